@@ -16,8 +16,8 @@ import pytest
 from harness._backtest.setup import prepare
 from harness._backtest.tasks import choose_task
 from harness._backtest.views import Views
-from harness._backtest.workers.job import Job, forecast
-from harness._backtest.workers.worker import Worker
+from harness._execution.job import Job, forecast
+from harness._execution.worker import Worker
 from harness._plugins.code import locate_code
 from harness._plugins.contract import Needs
 from harness._plugins.registry import load_registry

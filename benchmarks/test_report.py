@@ -7,7 +7,7 @@ from conftest import real_hub, shared  # noqa: F401
 from report_browser import CHROMIUM, DRIVER, Browser
 
 import harness
-from harness._report.api import write_leaderboard
+from harness._api.leaderboard import write_leaderboard
 from support import require
 
 

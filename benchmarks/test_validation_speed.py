@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from conftest import real_hub, shared  # noqa: F401
 
-from harness._tables.observations import TableOptions, read_observations
+from harness._observations.reader import TableOptions, read_observations
 from support import run_harness
 
 

@@ -7,23 +7,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from harness._backtest.api import backtest as backtest
-    from harness._backtest.listing import list_data as list_data
-    from harness._backtest.listing import list_models as list_models
-    from harness._backtest.listing import list_submissions as list_submissions
-    from harness._backtest.listing import list_tasks as list_tasks
-    from harness._backtest.listing import show_data as show_data
+    from harness._api.backtest import backtest as backtest
+    from harness._api.data import list_data as list_data
+    from harness._api.data import show_data as show_data
+    from harness._api.leaderboard import leaderboard as leaderboard
+    from harness._api.listing import list_models as list_models
+    from harness._api.listing import list_submissions as list_submissions
+    from harness._api.listing import list_tasks as list_tasks
+    from harness._api.report import report as report
+    from harness._api.score import score as score
+    from harness._api.validate import validate as validate
     from harness._base.errors import HarnessError as HarnessError
-    from harness._data.fetch import fetch_data as fetch_data
-    from harness._hub.validation import validate as validate
     from harness._plugins.contract import Forecast as Forecast
     from harness._plugins.contract import History as History
     from harness._plugins.contract import MemberForecasts as MemberForecasts
     from harness._plugins.contract import Needs as Needs
     from harness._plugins.contract import Request as Request
-    from harness._report.api import leaderboard as leaderboard
-    from harness._report.api import report as report
-    from harness._scoring.api import score as score
+    from harness._sources.fetch import fetch_data as fetch_data
     from harness._studies.ablation import ablate as ablate
     from harness._studies.attribution import attribute as attribute
     from harness._studies.sensitivity import sensitivity as sensitivity
@@ -46,24 +46,24 @@ _HOMES = {
     "Request": "_plugins.contract",
     "ablate": "_studies.ablation",
     "attribute": "_studies.attribution",
-    "backtest": "_backtest.api",
+    "backtest": "_api.backtest",
     "check": "_teams.checks",
-    "fetch_data": "_data.fetch",
+    "fetch_data": "_sources.fetch",
     "forecast": "_teams.weekly",
     "init": "_teams.scaffold",
-    "leaderboard": "_report.api",
-    "list_data": "_backtest.listing",
-    "list_models": "_backtest.listing",
-    "list_submissions": "_backtest.listing",
-    "list_tasks": "_backtest.listing",
+    "leaderboard": "_api.leaderboard",
+    "list_data": "_api.data",
+    "list_models": "_api.listing",
+    "list_submissions": "_api.listing",
+    "list_tasks": "_api.listing",
     "new": "_teams.scaffold",
     "refresh": "_teams.automation",
-    "report": "_report.api",
+    "report": "_api.report",
     "review": "_teams.automation",
-    "score": "_scoring.api",
+    "score": "_api.score",
     "sensitivity": "_studies.sensitivity",
-    "show_data": "_backtest.listing",
-    "validate": "_hub.validation",
+    "show_data": "_api.data",
+    "validate": "_api.validate",
 }
 
 __all__ = list(_HOMES)

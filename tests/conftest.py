@@ -27,7 +27,7 @@ def shared():
 
 @pytest.fixture(scope="session")
 def real_hub(shared, tmp_path_factory):
-    """A function from `flusight`, `example-all-types` or `legacy` to that hub, to read only."""
+    """A function from an archive's name, such as `flusight`, to its folder, to read only."""
     base = tmp_path_factory.getbasetemp()
     if "PYTEST_XDIST_WORKER" in os.environ:
         base = base.parent

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from harness._base.arguments import DateLike, parse_date
 from harness._base.errors import HarnessError, listed
+from harness._observations.calendar import WEEKDAYS
 
-WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _DAYS_APART = {"daily": 1, "weekly": 7, "biweekly": 14, "monthly": 0}
 
 Schedule = str | tuple[dt.date, ...]
@@ -30,7 +30,7 @@ def parse_schedule(value: DateLike | Iterable[DateLike]) -> Schedule:
 
 
 @dataclass(frozen=True)
-class Calendar:
+class Choices:
     """The dates that can be cutoffs.
 
     Attributes:

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
-from harness._backtest.outcome import Outcome
 from harness._backtest.setup import Setup
 from harness._base.errors import HarnessError, unknown
 from harness._base.text import one_line
+from harness._execution.outcome import Outcome
 from harness._plugins.code import Code, locate_code
 from harness._plugins.contract import Needs
 from harness._plugins.registry import Registry

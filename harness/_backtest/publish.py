@@ -16,9 +16,9 @@ from harness._backtest.setup import Setup
 from harness._base.errors import HarnessError
 from harness._base.files import write_atomically
 from harness._base.text import spreadsheet_text
-from harness._data.dataset import releases_to_long, to_long
 from harness._hub import write
 from harness._hub.manifest import MANIFEST_FILE, Manifest
+from harness._observations.observations import releases_to_long, to_long
 
 _OUR_FOLDERS = ("hub-config", "model-output", "model-metadata", "target-data", "auxiliary-data")
 
@@ -88,7 +88,7 @@ def _truth(setup: Setup) -> pd.DataFrame:
 
 
 def _locations_csv(setup: Setup) -> bytes:
-    facts = setup.timeline.dataset.locations.loc[list(setup.timeline.locations)]
+    facts = setup.timeline.dataset.series.loc[list(setup.timeline.locations)]
     facts = facts.rename(columns={"name": "location_name"}).dropna(axis=1, how="all")
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

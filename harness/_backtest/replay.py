@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed, log
-from harness._data.dataset import Dataset, Signal
 from harness._hub.config import Hub, ModelFile, load_hub
 from harness._hub.forecasts import read_quantiles
 from harness._hub.truth import read_time_series
 from harness._hub.write import Columns
+from harness._observations.calendar import Calendar
+from harness._observations.observations import Observations, Signal
 from harness._plugins.output import Output
 from harness._tables.locations import repair_locations
 from harness._tables.reader import read_table
@@ -109,17 +110,18 @@ class Replay:
                 constants[name] = values[0]
         return Columns(str(roles[0]), str(roles[1]), roles[2], roles[3], keys, constants)
 
-    def dataset(self) -> Dataset:
+    def dataset(self) -> Observations:
         series = read_time_series(self.hub, self.target)
         if "as_of" not in series:
             log.warning("%s has no releases (as_of), so models see final data.", self.hub.path)
-        signal = Signal.from_long(series, self.period_days)
+        calendar = Calendar.of(self.period_days, pd.Timestamp(series["date"].iloc[0]))
+        signal = Signal.from_long(series, calendar)
         locations = signal.values.columns
         if self.hub.layout.location:
             locations = locations[
                 locations.isin(self.hub.values(self.target, self.hub.layout.location))
             ]
-        return Dataset(self.period_days, self._facts(locations), {self.target: signal})
+        return Observations(calendar, self._facts(locations), {self.target: signal})
 
     def forecasts(
         self, cutoff: dt.date, horizons: tuple[int, ...], levels: tuple[float, ...]

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from harness._backtest import members
-from harness._backtest.cache import Cache
-from harness._backtest.outcome import Outcome
 from harness._backtest.plan import Node, Plan
 from harness._backtest.views import View, Views, unmet_need
-from harness._backtest.workers import job as work
-from harness._backtest.workers.job import Job
-from harness._backtest.workers.pool import Executor, run_all
 from harness._base.digest import digest
 from harness._base.errors import HarnessError
 from harness._base.progress import progress
+from harness._execution import job as work
+from harness._execution.cache import Cache
+from harness._execution.job import Job
+from harness._execution.outcome import Outcome
+from harness._execution.pool import Executor, run_all
 from harness._plugins.contract import Needs
 from harness._plugins.output import Output
 
@@ -187,7 +187,8 @@ def _needs(outcome: Outcome) -> Needs:
     answer = outcome.answer
     names: dict[str, Any] = {
         key: (answer[key],) if isinstance(answer[key], str) else tuple(answer[key])
-        for key in ("targets", "signals", "facts")
+        for key in ("targets", "signals", "facts", "periods")
+        if key in answer
     }
     return Needs(**answer | names)
 

@@ -14,12 +14,9 @@ from harness._backtest.runner import NOT_RUN, Runner
 from harness._backtest.setup import Setup
 from harness._base.errors import HarnessError, listed, log, unknown
 from harness._base.text import one_line
-from harness._hub.layout import guess_layout
 from harness._hub.manifest import Manifest, Problem, read_manifest
 from harness._plugins.registry import Registry
 from harness._plugins.submission import Submission
-from harness._scoring.exclusions import Exclusions
-from harness._scoring.options import parse_exclusions
 
 
 @dataclass
@@ -49,21 +46,6 @@ class Published:
     manifest: Manifest
     runs: pd.DataFrame
     failed: list[str]
-
-
-def check_call(setup: Setup, out: Path, timeout: float | None) -> None:
-    """Refuse before the runs what would otherwise go wrong after them."""
-    if setup.replay and out.resolve().is_relative_to(setup.replay.hub.path.resolve()):
-        raise HarnessError(
-            f"The output would go inside the hub {setup.replay.hub.path}.",
-            "A replay writes nothing into the hub: give --out a folder outside it.",
-        )
-    if timeout is not None and not timeout > 0:
-        raise HarnessError(f"--timeout is {timeout:g}.", "Give a positive number of seconds.")
-    names = setup.hub_spec.columns
-    columns = filter(None, (names.cutoff, names.horizon, names.location, names.target_date))
-    layout = guess_layout([*columns, *setup.hub_spec.fixed_columns], (), {})
-    Exclusions(parse_exclusions(setup.task.settings.exclude), layout)
 
 
 def choose_field(

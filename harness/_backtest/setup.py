@@ -6,18 +6,19 @@ from functools import cached_property
 
 import pandas as pd
 
-from harness._backtest.cutoffs import WEEKDAYS, Calendar, Schedule
+from harness._backtest.cutoffs import Choices, Schedule
 from harness._backtest.replay import Replay
 from harness._backtest.tasks import PathLike, Task, choose_task
+from harness._backtest.timeline import Timeline
 from harness._base.digest import digest
 from harness._base.errors import HarnessError, unknown
-from harness._data.catalog import SOURCES, resolve_data_dir
-from harness._data.dataset import SATURDAY, Dataset
-from harness._data.load import from_observations, load_sources
-from harness._data.timeline import Timeline
 from harness._hub.write import Columns, HubSpec
+from harness._observations.calendar import DAYS, SATURDAY, WEEKDAYS, Calendar
+from harness._observations.observations import Observations
+from harness._observations.reader import read_observations
 from harness._plugins.contract import HUB_QUANTILES
-from harness._tables.observations import read_observations
+from harness._sources.catalog import SOURCES, resolve_data_dir
+from harness._sources.load import from_observations, load_sources
 
 DEFAULT_BASELINE = "ref-baseline"
 _DEFAULT_HORIZONS = (1, 2, 3, 4)
@@ -40,7 +41,7 @@ class Setup:
 
     @cached_property
     def daily_timeline(self) -> Timeline:
-        return replace(self.timeline, period_days=1)
+        return replace(self.timeline, calendar=DAYS)
 
     @cached_property
     def hub_spec(self) -> HubSpec:
@@ -131,24 +132,31 @@ def load(task: Task, data_dir: PathLike | None = None) -> Setup:
     return setup
 
 
-def _timeline(task: Task, dataset: Dataset, target: str) -> Timeline:
+def _timeline(task: Task, dataset: Observations, target: str) -> Timeline:
     settings, where = task.settings, f"task {task.name}"
-    period_days = {"daily": 1, "weekly": 7, None: dataset.period_days}[settings.period]
-    if period_days < dataset.period_days or (settings.hub and period_days != dataset.period_days):
+    period_days = {"daily": 1, "weekly": 7, None: dataset.calendar.days}[settings.period]
+    if period_days < dataset.calendar.days or (
+        settings.hub and period_days != dataset.calendar.days
+    ):
         raise HarnessError(
             f"The data of {where} cannot be made {settings.period}.", "Leave the period unset."
         )
     week_ends = WEEKDAYS.index(settings.week_ends) if settings.week_ends else SATURDAY
-    if dataset.period_days == 7:
+    if dataset.calendar.days == 7:
         week_ends = dataset.signals[target].values.index[0].weekday()
     for location in (*settings.locations, *settings.exclude_locations):
-        if location not in dataset.locations.index:
-            raise unknown("location", location, dataset.locations.index, where)
-    kept = set(settings.locations or dataset.locations.index) - set(settings.exclude_locations)
+        if location not in dataset.series.index:
+            raise unknown("location", location, dataset.series.index, where)
+    kept = set(settings.locations or dataset.series.index) - set(settings.exclude_locations)
     if not kept:
         raise HarnessError(f"There is no location in {where}.", "Check its data and its keys.")
     dataset = dataset if settings.train_on_all else dataset.only(sorted(kept))
-    return Timeline(dataset, target, period_days, sorted(kept), week_ends)
+    return Timeline(
+        dataset,
+        target,
+        Calendar("daily" if period_days == 1 else "weekly", week_ends),
+        sorted(kept),
+    )
 
 
 def _check_horizons(setup: Setup) -> None:
@@ -164,7 +172,7 @@ def _check_horizons(setup: Setup) -> None:
             raise unknown("horizon", horizon, setup.replay.horizons, setup.task.name)
 
 
-def _calendar(setup: Setup) -> Calendar:
+def _calendar(setup: Setup) -> Choices:
     dates = setup.timeline.truth().index
     if len(dates) < 2:
         raise HarnessError(
@@ -186,7 +194,7 @@ def _calendar(setup: Setup) -> Calendar:
             "Check the horizons, and that `as_of` dates the release of each row.",
         )
     start, end = _default_bounds(setup, possible, dates)
-    return Calendar(possible, setup.period_days, start, end)
+    return Choices(possible, setup.period_days, start, end)
 
 
 def _hub_rounds(setup: Setup, possible: list[dt.date]) -> list[dt.date]:
@@ -210,5 +218,5 @@ def _default_bounds(
     reach = dt.timedelta(days=setup.horizons[-1] * setup.period_days)
     scorable = [date for date in possible if date + reach <= dates[-1].date()] or possible
     late = [date for date in scorable if date >= dates[len(dates) // 3].date()] or scorable[-1:]
-    week_ends = [date for date in late if date.weekday() == setup.timeline.week_ends]
+    week_ends = [date for date in late if date.weekday() == setup.timeline.calendar.week_ends]
     return (late if setup.task.settings.cutoffs == "daily" else week_ends or late)[0], late[-1]

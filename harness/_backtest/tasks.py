@@ -4,22 +4,24 @@ import datetime as dt
 import os
 import re
 import shlex
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from harness._backtest.cutoffs import WEEKDAYS, Schedule, parse_schedule
+from harness._backtest.cutoffs import Schedule, parse_schedule
 from harness._base.arguments import optional_date, parse_horizons
 from harness._base.config import config_folders, one_of, parse, read_toml, shown
 from harness._base.errors import HarnessError, unknown
+from harness._base.options import options_of, picked
+from harness._observations.calendar import WEEKDAYS
 from harness._plugins.submission import Names
 from harness._tables.options import TableOptions
 
 PathLike = str | os.PathLike[str]
 _TASK_NAME = re.compile(r"\w[\w.+ -]*")
-_TABLE_KEYS = tuple(field.name for field in fields(TableOptions))
+_READING_KEYS = tuple(field.name for field in options_of(TableOptions))
 
 
 class TaskSettings(BaseModel):
@@ -48,13 +50,15 @@ class TaskSettings(BaseModel):
     baseline: str | None = None
     exclude: Names = ()
 
-    date_column: str | None = None
-    location_column: str | None = None
-    as_of_column: str | None = None
-    date_order: str | None = None
-    counts: str | None = None
-    decimal_mark: str | None = None
-    encoding: str | None = None
+    reading: TableOptions = TableOptions()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_reading(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        """The options for reading a table are keys like any other."""
+        own = {key: value for key, value in keys.items() if key not in _READING_KEYS}
+        reading = {**keys.get("reading", {}), **picked(TableOptions, keys)}
+        return own | {"reading": TableOptions(**reading)}
 
     @field_validator("week_ends")
     @classmethod
@@ -70,7 +74,7 @@ class TaskSettings(BaseModel):
 
     @property
     def table_options(self) -> TableOptions:
-        return TableOptions(**{key: getattr(self, key) for key in _TABLE_KEYS})
+        return replace(self.reading, target=self.target)
 
 
 @dataclass(frozen=True)
@@ -125,11 +129,13 @@ def choose_task(
     base = _named_task(task) if data is None and hub is None else _task_from_path(data, hub)
     given = {key: value for key, value in options.items() if value is not None and value != []}
     settings = parse(TaskSettings, base.settings.model_dump() | given, "The options")
-    changed = [key for key in given if getattr(settings, key) != getattr(base.settings, key)]
+    before, after = (
+        vars(it) | vars(it.reading) | {"target": it.target} for it in (base.settings, settings)
+    )
     arguments = list(base.arguments)
-    for key in (key for key in TaskSettings.model_fields if key in changed):
-        value = getattr(settings, key)
-        for item in value if key == "exclude" else [value]:
+    for key in (key for key in after if key in given and after[key] != before[key]):
+        value: Any = after[key]
+        for item in value if key in ("exclude", "where", "missing") else [value]:
             words = item if isinstance(item, tuple) else [item]
             arguments += [f"--{key.replace('_', '-')}", ",".join(map(str, words))]
     arguments += ["--name", name] if name else []

@@ -79,13 +79,15 @@ class Views:
 def unmet_need(needs: Needs, setup: Setup) -> str:
     """Why the task cannot be served, or nothing."""
     dataset, target = setup.timeline.dataset, setup.timeline.target
-    if needs.period == "daily" and dataset.period_days != 1:
+    if needs.period == "daily" and dataset.calendar.days != 1:
         return "It needs daily data."
     if needs.period == "weekly" and setup.period_days != 7:
         return "It serves only weekly tasks."
+    if needs.periods and setup.timeline.calendar.period not in needs.periods:
+        return f"It serves only {' and '.join(needs.periods)} tasks."
     if needs.targets and target not in needs.targets:
         return f"It forecasts only {' or '.join(needs.targets)}."
-    facts = {name for name, column in dataset.locations.items() if column.notna().any()}
+    facts = {name for name, column in dataset.series.items() if column.notna().any()}
     facts |= {n for n in ("ages", "policies", "adjacency") if getattr(dataset, n) is not None}
     missing = [name for name in needs.signals if name not in dataset.signals]
     missing += [name for name in needs.facts if name not in facts]

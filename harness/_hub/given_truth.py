@@ -50,7 +50,7 @@ def read_given_truth(
 def _from_observations(
     source: Path | pd.DataFrame, layout: Layout, options: TableOptions
 ) -> TruthTable:
-    from harness._tables.observations import read_observations
+    from harness._observations.reader import read_observations
 
     known = layout.known.get(layout.location or "")
     read = read_observations(source, options, known_locations=known or None)

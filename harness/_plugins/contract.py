@@ -5,7 +5,7 @@ A model is any class with `forecast(self, history: History, request: Request) ->
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -24,7 +24,7 @@ class History:
         target: dates x locations, a row per period with none skipped. Counts are new counts;
             corrections can be negative, and what was not reported is NaN.
         target_name: the target's name among the signals, such as `cases`.
-        period_days: 1 or 7. A week is labelled with its last day.
+        period_days: 1, 7 or, for calendar months, 30. A period is labelled with its last day.
         signals: every signal by name, the target too, each on the target's rows and columns.
         locations: a row per column of `target`: name, population, parent, latitude, longitude.
             What is not known is missing.
@@ -37,6 +37,11 @@ class History:
         wider: the same history over every location that may be used for training, where the
             task forecasts only some of them; otherwise None.
         members: for an ensemble, its members' forecasts; otherwise None.
+        related: other series to learn from, by name, each as dates x series on its own dates;
+            or None.
+        strata: where series are split by more than location, a row per column of `target` with
+            its `location` and each stratum; otherwise None.
+        unit: `rate` or `share` where the target is no count; otherwise None.
     """
 
     target: pd.DataFrame
@@ -50,6 +55,9 @@ class History:
     releases: pd.DataFrame | None = None
     wider: History | None = None
     members: MemberForecasts | None = None
+    related: Mapping[str, pd.DataFrame] | None = None
+    strata: pd.DataFrame | None = None
+    unit: Literal["rate", "share"] | None = None
 
     def __post_init__(self) -> None:
         # So that `History(target=frame)` is a complete history in a team's own tests.
@@ -57,6 +65,13 @@ class History:
         facts = ["name", "population", "parent", "latitude", "longitude"]
         locations = self.locations.reindex(index=self.target.columns, columns=facts)
         object.__setattr__(self, "locations", locations)
+
+    def dates(self, steps: Sequence[int]) -> pd.DatetimeIndex:
+        """The last day of each of these periods after the last row."""
+        last = self.target.index[-1]
+        if self.period_days == 30:
+            return pd.DatetimeIndex([last + pd.offsets.MonthEnd(int(step)) for step in steps])
+        return last + pd.to_timedelta(np.asarray(steps) * self.period_days, unit="D")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +85,8 @@ class Request:
         seed: for every random choice; the same for the same submission and cutoff.
         summed: True when daily steps will be summed into weeks. Quantiles cannot be summed, so
             return `samples` (whole paths) or `points`.
+        paths: how many sample paths are wanted beside the quantiles, or None. They are derived
+            from the quantiles of a model that gives none.
     """
 
     cutoff: pd.Timestamp
@@ -77,6 +94,7 @@ class Request:
     quantiles: tuple[float, ...] = HUB_QUANTILES
     seed: int = 0
     summed: bool = False
+    paths: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -112,6 +130,7 @@ class Needs:
         facts: any of `population`, `parent`, `ages`, `policies` and `adjacency`.
         min_history: the fewest rows of history; earlier cutoffs are skipped.
         past_cutoffs: for an ensemble, how many earlier rounds of its members to show it.
+        periods: those of `daily`, `weekly` and `monthly` that it can serve; empty for all.
     """
 
     period: Literal["daily", "weekly"] | None = None
@@ -120,6 +139,7 @@ class Needs:
     facts: tuple[str, ...] = ()
     min_history: int = 1
     past_cutoffs: int = 0
+    periods: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

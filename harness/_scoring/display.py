@@ -11,9 +11,9 @@ import pandas as pd
 from tabulate import tabulate
 
 from harness._base.text import markdown_text, one_line
-from harness._scoring.api import Result
 from harness._scoring.averages import POINT_METRICS
 from harness._scoring.evaluation import Evaluation
+from harness._scoring.result import Result
 
 RANKED_PARTICIPATION = 0.75
 _MOST_FORECAST_ROWS = 40

@@ -10,7 +10,7 @@ import pandas as pd
 from harness._base.errors import HarnessError, unknown
 from harness._base.files import replacing, write_atomically
 from harness._base.text import spreadsheet_text
-from harness._scoring.api import Result
+from harness._scoring.result import Result
 
 FORMATS = ("table", "markdown", "csv", "json")
 JSON_VERSION = 1

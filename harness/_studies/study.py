@@ -8,15 +8,16 @@ from typing import TypedDict
 
 import pandas as pd
 
+from harness._api.backtest import check_call
 from harness._backtest import session
-from harness._backtest.cache import Cache
 from harness._backtest.runner import Runner
 from harness._backtest.setup import Setup, prepare
 from harness._backtest.tasks import PathLike, choose_task
-from harness._backtest.workers.pool import open_executor
 from harness._base.errors import HarnessError, listed, unknown
 from harness._base.locks import locked
 from harness._base.text import spreadsheet_text
+from harness._execution.cache import Cache
+from harness._execution.pool import open_executor
 from harness._hub.manifest import Problem
 from harness._plugins.registry import load_registry
 from harness._plugins.submission import Submission
@@ -66,7 +67,7 @@ class Study:
         self._options, self.name = options, task.output_name
         self.out = Path(options.get("out", ".")).expanduser()
         self.setup, self.registry = prepare(task, options.get("data_dir")), load_registry()
-        session.check_call(self.setup, self.out, options.get("timeout"))
+        check_call(self.setup, self.out, options.get("timeout"))
 
     def submission(self, name: str) -> Submission:
         """As it runs on this task, at every cutoff."""

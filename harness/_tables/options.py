@@ -1,11 +1,16 @@
 """What a user can say about a table when the table does not say it itself."""
 
 import codecs
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from harness._base.errors import HarnessError, unknown
+from harness._base.options import option
 
 _CHOICES = {
+    "weeks": ("mmwr", "iso"),
+    "dated": ("start", "end"),
+    "aggregate": ("sum", "mean"),
     "date_order": ("day-first", "month-first"),
     "counts": ("new", "cumulative"),
     "decimal_mark": ("point", "comma"),
@@ -14,29 +19,42 @@ _CHOICES = {
 
 @dataclass(frozen=True, kw_only=True)
 class TableOptions:
-    """How to read a table. Whatever is left as None is worked out from the table.
+    """How to read a table. Whatever is left unset is worked out from the table.
 
     Attributes:
         target: The column, or the signal, to forecast or to score against.
-        date_column: The column of dates.
-        location_column: The column of locations, or several joined by commas.
-        as_of_column: The column that dates each release of the data.
-        date_order: `day-first` or `month-first`, for dates such as 01/02/2024.
-        counts: `new` (per period) or `cumulative` (running totals).
-        decimal_mark: `point` or `comma`, for numbers such as 1.234.
-        encoding: The encoding of a text file that is neither Unicode nor Windows-1252.
     """
 
     target: str | None = None
-    date_column: str | None = None
-    location_column: str | None = None
-    as_of_column: str | None = None
-    date_order: str | None = None
-    counts: str | None = None
-    decimal_mark: str | None = None
-    encoding: str | None = None
+    where: tuple[str, ...] = option("COL=V", "Keep only these rows.", repeatable=True)
+    value_column: str | None = option("NAME", "The column that observes the target.")
+    date_column: str | None = option("NAME[,NAME]", "The column of dates, or YEAR,WEEK.")
+    location_column: str | None = option(
+        "NAME[,NAME]", "The column of locations, or several that together name one."
+    )
+    series_column: str | None = option("NAME[,NAME]", "Strata, such as age groups, to keep apart.")
+    as_of_column: str | None = option("NAME", "The column of release dates.")
+    releases: str | None = option(
+        "git|DIR", "Each commit of the file, or each dated file in the folder, is a release."
+    )
+    weeks: str | None = option("mmwr|iso", "For week numbers that do not say which.")
+    dated: str | None = option("start|end", "Which day of its period a date is.")
+    aggregate: str | None = option("sum|mean", "How days become weeks.")
+    counts: str | None = option("new|cumulative", "Counts per period, or running totals.")
+    missing: tuple[str, ...] = option("MARK", "Another mark for a missing value.", repeatable=True)
+    date_order: str | None = option("day-first|month-first", "How to read 01/02/2024.")
+    decimal_mark: str | None = option("point|comma", "How to read 1.234.")
+    encoding: str | None = option("NAME", "For text that is neither Unicode nor Windows-1252.")
 
     def __post_init__(self) -> None:
+        # Python and TOML give one value, a list or, for `where`, a mapping.
+        for field in ("where", "missing"):
+            object.__setattr__(self, field, _repeated(getattr(self, field)))
+        for field in ("date_column", "location_column", "series_column"):
+            if isinstance(names := getattr(self, field), list | tuple):
+                object.__setattr__(self, field, ",".join(names))
+        if self.releases is not None:
+            object.__setattr__(self, "releases", str(self.releases))
         for field, choices in _CHOICES.items():
             value = getattr(self, field)
             if value is not None and value not in choices:
@@ -50,3 +68,11 @@ class TableOptions:
                     f"Unknown --encoding '{self.encoding}'.",
                     "Give a name such as utf-8, cp1250, cp1251, shift_jis or gb18030.",
                 ) from None
+
+
+def _repeated(given: object) -> tuple[str, ...]:
+    if isinstance(given, Mapping):
+        return tuple(f"{name}={it}" for name, values in given.items() for it in _repeated(values))
+    if isinstance(given, list | tuple | set):
+        return tuple(map(str, given))
+    return () if given is None else (str(given),)

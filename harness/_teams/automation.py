@@ -6,22 +6,22 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness._backtest.api import backtest
+from harness._api.backtest import backtest
+from harness._api.validate import validate
 from harness._backtest.session import enters
 from harness._backtest.tasks import PathLike, choose_task, known_tasks
 from harness._base.config import builtin_folder
 from harness._base.errors import HarnessError, listed
 from harness._base.text import markdown_text, one_line
-from harness._data.catalog import SOURCES, resolve_data_dir
-from harness._data.fetch import fetch_data
 from harness._hub.config import is_hub
-from harness._hub.validation import validate
-from harness._hub.validation.deadlines import Changes
 from harness._plugins.code import locate_code
 from harness._plugins.files import date_in_name
 from harness._plugins.registry import Registry, load_registry
 from harness._plugins.submission import TEAM_FILE, Submission
+from harness._sources.catalog import SOURCES, resolve_data_dir
+from harness._sources.fetch import fetch_data
 from harness._teams.checks import check
+from harness._validation.deadlines import Changes
 
 _COLUMNS = ["subject", "step", "status", "detail"]
 Row = tuple[str, str, str, str]

@@ -8,16 +8,16 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from harness._backtest.outcome import Outcome
 from harness._backtest.tasks import known_tasks
-from harness._backtest.workers.pool import open_executor
 from harness._base.errors import HarnessError, listed, unknown
 from harness._base.text import one_line
-from harness._data.catalog import resolve_data_dir
+from harness._execution.outcome import Outcome
+from harness._execution.pool import open_executor
 from harness._plugins.files import Files
 from harness._plugins.output import GAPS
 from harness._plugins.registry import load_registry
 from harness._plugins.submission import Submission
+from harness._sources.catalog import resolve_data_dir
 from harness._teams import probes
 from harness._teams.trial import Trials
 

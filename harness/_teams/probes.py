@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness._backtest.outcome import Outcome
-from harness._backtest.workers.job import Job, answer
 from harness._base.digest import digest
+from harness._execution.job import Job, answer
+from harness._execution.outcome import Outcome
 
 _LATER_PERIODS = 8
 

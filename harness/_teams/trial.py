@@ -8,20 +8,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from harness._backtest.cache import Cache
-from harness._backtest.outcome import Outcome
 from harness._backtest.plan import Node, Plan
 from harness._backtest.runner import Runner
 from harness._backtest.setup import Setup
 from harness._backtest.tasks import Task, TaskSettings
-from harness._backtest.workers import job
-from harness._backtest.workers.pool import Executor
-from harness._data.dataset import Dataset, Signal
-from harness._data.simulator import simulate
-from harness._data.timeline import Timeline
+from harness._backtest.timeline import Timeline
+from harness._execution import job
+from harness._execution.cache import Cache
+from harness._execution.outcome import Outcome
+from harness._execution.pool import Executor
+from harness._observations.calendar import DAYS, Calendar
+from harness._observations.observations import Observations, Signal
 from harness._plugins.contract import HUB_QUANTILES, Needs
 from harness._plugins.registry import Registry
 from harness._plugins.submission import Settings, Submission
+from harness._sources.simulator import simulate
 
 SHORT_HISTORY = 8
 _LOCATIONS = 5
@@ -87,7 +88,12 @@ class Trials:
         settings = TaskSettings(sources=("simulated",), history_length=length)
         return Setup(
             task=Task("check", settings, ()),
-            timeline=Timeline(dataset, target, period_days, list(dataset.locations.index)),
+            timeline=Timeline(
+                dataset,
+                target,
+                DAYS if period_days == 1 else Calendar("weekly"),
+                list(dataset.series.index),
+            ),
             horizons=tuple(range(1, 5 if period_days == 7 else 8)),
             quantiles=HUB_QUANTILES,
             data_lag_days=0,
@@ -104,7 +110,9 @@ def _findings(runner: Runner, node: Node, cutoff: dt.date) -> list[tuple[str, ob
     return [item for item in runner.runs[node, cutoff].outcome.answer.items() if item[1]]
 
 
-def _dataset(weeks: int, needed: tuple[str, ...], change: Change | None, period: int) -> Dataset:
+def _dataset(
+    weeks: int, needed: tuple[str, ...], change: Change | None, period: int
+) -> Observations:
     dataset = simulate(_LOCATIONS, weeks, seed=1)
     signals = dict.fromkeys(needed, dataset.signals["cases"]) | dict(dataset.signals)
     if change:

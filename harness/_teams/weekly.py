@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from harness._backtest.cache import Cache
-from harness._backtest.cutoffs import WEEKDAYS
+from harness._api.validate import validate
 from harness._backtest.plan import Plan
 from harness._backtest.replay import Replay
 from harness._backtest.runner import Runner
 from harness._backtest.setup import Setup, load
 from harness._backtest.tasks import PathLike, choose_task
-from harness._backtest.workers.pool import open_executor
 from harness._base.arguments import optional_date
 from harness._base.errors import HarnessError, listed, log
 from harness._base.files import write_atomically
-from harness._hub.validation import validate
+from harness._execution.cache import Cache
+from harness._execution.pool import open_executor
 from harness._hub.write import forecast_table, parquet_bytes
+from harness._observations.calendar import WEEKDAYS
 from harness._plugins.output import Output
 from harness._plugins.registry import load_registry
 

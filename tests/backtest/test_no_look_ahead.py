@@ -8,10 +8,11 @@ import pytest
 from plugin_support import stored, submit
 
 import harness
+from harness._backtest.timeline import POLICY_DATES, Timeline
 from harness._base.digest import digest
-from harness._data.dataset import Signal
-from harness._data.simulator import simulate
-from harness._data.timeline import POLICY_DATES, Timeline
+from harness._observations.calendar import Calendar
+from harness._observations.observations import Signal
+from harness._sources.simulator import simulate
 
 CUTOFF = pd.Timestamp("2021-02-06")
 # Its forecast is a checksum of all that it was shown.
@@ -76,7 +77,9 @@ def test_policies_and_other_locations_hide_their_future_too(period_days):
     changed = replace(dataset, policies=policies).with_signals(mobility=Signal(values, "level"))
 
     def history(data):
-        return Timeline(data, "cases", period_days, ["sim01", "sim02"]).history(CUTOFF.date())
+        return Timeline(
+            data, "cases", Calendar.of(period_days, CUTOFF), ["sim01", "sim02"]
+        ).history(CUTOFF.date())
 
     assert 0 < len(history(dataset).wider.policies) < len(policies)
     assert digest(history(dataset)) == digest(history(changed))
@@ -86,7 +89,7 @@ def test_the_bytes_sent_to_a_worker_hold_no_later_value():
     dates, secret = pd.date_range("2021-01-01", periods=30), 123456.789
     values = pd.DataFrame({"a": np.where(dates > "2021-01-20", secret, 1.0)}, dates)
     dataset = replace(
-        simulate(1, 2), locations=pd.DataFrame(index=["a"]), signals={"x": Signal(values)}
+        simulate(1, 2), series=pd.DataFrame(index=["a"]), signals={"x": Signal(values)}
     )
     timeline = Timeline(dataset, "x", 1, ["a"])
     marker = np.float64(secret).tobytes()

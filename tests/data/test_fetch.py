@@ -8,9 +8,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from harness._base.errors import HarnessError
-from harness._data import download
-from harness._data.catalog import SOURCES
-from harness._data.fetch import fetch_data
+from harness._sources import download
+from harness._sources.catalog import SOURCES
+from harness._sources.fetch import fetch_data
 from support import run_harness
 
 TABLE = b"orgfips,adjfips,instate\n" + b"01001,01021,1\n" * 20_000

@@ -6,7 +6,7 @@ import pytest
 from harness import HarnessError
 from harness._backtest.setup import prepare
 from harness._backtest.tasks import choose_task
-from harness._data.load import load_sources
+from harness._sources.load import load_sources
 
 LOOKUP = """iso2,FIPS,Admin2,Province_State,Country_Region,Lat,Long_,Population
 NA,,,,Namibia,-22,18,2500000
@@ -60,7 +60,7 @@ def data_dir(tmp_path):
 def test_the_forms_that_the_upstream_files_take(data_dir, source, expected):
     dataset = load_sources([source], data_dir)
     assert dataset.signals["cases"].values.diff()[1:].to_dict("list") == expected
-    assert dataset.locations["name"].notna().all()
+    assert dataset.series["name"].notna().all()
 
 
 def test_an_unreported_count_is_not_zero(data_dir):

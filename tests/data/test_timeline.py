@@ -5,18 +5,21 @@ import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from harness._backtest.timeline import Timeline
 from harness._base.digest import digest
-from harness._data.dataset import Dataset, Signal
-from harness._data.simulator import simulate
-from harness._data.timeline import Timeline
+from harness._observations.calendar import DAYS, Calendar
+from harness._observations.observations import Observations, Signal
+from harness._sources.simulator import simulate
 
 START = pd.Timestamp("2024-01-01")
 
 
 def timeline(rows, period_days=1, kind="new", week_ends=5):
-    signal = Signal.from_long(pd.DataFrame(rows).assign(location="a"), 1, kind)
-    dataset = Dataset(1, pd.DataFrame(index=["a"]), {"x": signal})
-    return Timeline(dataset, "x", period_days, ["a"], week_ends)
+    signal = Signal.from_long(pd.DataFrame(rows).assign(location="a"), DAYS, kind)
+    dataset = Observations(DAYS, pd.DataFrame(index=["a"]), {"x": signal})
+    return Timeline(
+        dataset, "x", Calendar("daily" if period_days == 1 else "weekly", week_ends), ["a"]
+    )
 
 
 def days(numbers):

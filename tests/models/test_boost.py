@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import norm, poisson
 
 from harness import History, Request
-from harness._data.simulator import simulate
-from harness._data.timeline import Timeline
+from harness._backtest.timeline import Timeline
+from harness._sources.simulator import simulate
 from harness_models.boost import Boost
 from harness_models.boost.backfill import correct_backfill
 from harness_models.boost.features import describe
@@ -30,7 +30,7 @@ def forecast(history, steps=(1, 2), trees=20, **params):
 
 def simulated(period=7, day=dt.date(2021, 7, 3)):
     dataset = simulate(locations=6, weeks=30)
-    timeline = Timeline(dataset, "cases", period, list(dataset.locations.index))
+    timeline = Timeline(dataset, "cases", period, list(dataset.series.index))
     return timeline.history(day), timeline.truth()
 
 

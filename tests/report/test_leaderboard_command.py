@@ -5,7 +5,7 @@ import pytest
 from report_hubs import noisy, off_by, store
 
 import harness
-from harness._report.api import write_leaderboard
+from harness._api.leaderboard import write_leaderboard
 from support import run_harness
 
 MODELS = {"ref-baseline": off_by(noisy(1), spread=20), "a-x": off_by(noisy(2, 4), spread=9)}

@@ -9,8 +9,8 @@ from markdown_it import MarkdownIt
 from report_hubs import CUTOFFS, HOSTILE, noisy, off_by, series, store, write_hub
 
 import harness
+from harness._api.leaderboard import write_leaderboard
 from harness._hub.manifest import Entrant, Problem
-from harness._report.api import write_leaderboard
 from harness._report.slices import horizon_bins
 
 

@@ -7,8 +7,8 @@ import pytest
 from plugin_support import TWO_CUTOFFS, submit, weekly_table
 
 import harness
-from harness._data.simulator import simulate
-from harness._data.timeline import Timeline
+from harness._backtest.timeline import Timeline
+from harness._sources.simulator import simulate
 from harness._studies import decomposition
 from harness._studies.attribution import sample_space
 from harness._studies.sensitivity import Noise

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from harness._base.errors import HarnessError
-from harness._tables.observations import TableOptions, read_observations
+from harness._observations.reader import TableOptions, read_observations
 
 LONG = """date,location,cases
 2024-01-07,01,5

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from validation_hub import FILE, ROUND, forecasts, found, tasks, told, write_hub
 
-from harness._hub.validation import validate
+from harness._api.validate import validate
 
 # A frame's index i is the file's row i + 2.
 MEAN, SAMPLE, PMF, CDF = 12, 16, 28, 30

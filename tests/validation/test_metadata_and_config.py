@@ -3,7 +3,7 @@ import json
 import pytest
 from validation_hub import METADATA, found, tasks, told, write_hub
 
-from harness._hub.validation import validate
+from harness._api.validate import validate
 
 NAMED = "team_abbr: acme\nmodel_abbr: drift\n"
 SCHEMA = "metadata_matches_schema"

@@ -7,8 +7,8 @@ import subprocess
 import pytest
 from validation_hub import FILE, METADATA, forecasts, tasks, write_hub
 
+from harness._api.validate import validate
 from harness._base.errors import HarnessError
-from harness._hub.validation import validate
 from support import require, run_harness
 
 OPEN, LATE = "2024-01-02", "2024-02-01"

@@ -4,14 +4,15 @@ from typing import Annotated, Any
 import typer
 
 import harness
-from harness._cli import table_options as table
-from harness._cli import task_options as option
+from harness._cli import options as option
+from harness._tables.options import TableOptions
 
 
 def register(app: typer.Typer) -> None:
     app.command("backtest")(backtest)
 
 
+@option.flags(TableOptions)
 def backtest(
     task: option.Task = None,
     data: option.Data = None,
@@ -46,16 +47,10 @@ def backtest(
     seed: Annotated[int, typer.Option(metavar="N", help="Changes every run's seed.")] = 0,
     timeout: option.Timeout = None,
     rerun: Annotated[bool, typer.Option("--rerun", help="Ignore cached runs.")] = False,
-    date_column: table.DateColumn = None,
-    location_column: table.LocationColumn = None,
-    as_of_column: table.AsOfColumn = None,
-    date_order: table.DateOrder = None,
-    counts: table.Counts = None,
-    decimal_mark: table.DecimalMark = None,
-    encoding: table.Encoding = None,
+    **reading: Any,
 ) -> None:
     """Replay history and rank the submissions."""
-    options: dict[str, Any] = locals() | {"submissions": submissions or ()}
+    options = option.given(locals() | reading | {"reading": None})
     leaderboard = harness.backtest(**options)
     print(leaderboard.attrs["text"])
     raise typer.Exit(1 if leaderboard.attrs["failed"] else 0)

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 import harness
-from harness._cli import task_options as option
+from harness._cli import options as option
 
 Summary = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also append the Markdown to this file.")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from harness._cli.task_options import DataDir
+from harness._cli.options import DataDir
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,7 +45,7 @@ def fetch(
 ) -> None:
     """Download the public sources into the data folder."""
     from harness._base.errors import log
-    from harness._data.fetch import fetch_data
+    from harness._sources.fetch import fetch_data
 
     files = fetch_data(sources, data_dir=data_dir, mirror=mirror, refresh=refresh)
     _print(files[["file", "status", "bytes"]], "table")
@@ -56,7 +56,7 @@ def fetch(
 
 def list_(data_dir: DataDir = None, output_format: Format = "table") -> None:
     """List the public sources, and whether they have been fetched."""
-    from harness._backtest.listing import list_data
+    from harness._api.data import list_data
 
     _print(list_data(data_dir=data_dir), output_format)
 
@@ -70,7 +70,7 @@ def show(
     output_format: Format = "table",
 ) -> None:
     """Show a task's data: its last rows, or all of it as CSV."""
-    from harness._backtest.listing import show_data
+    from harness._api.data import show_data
     from harness._base.errors import log
 
     frame = show_data(task, data_dir=data_dir, as_of=as_of)

@@ -1,18 +1,19 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import harness
 from harness._base.errors import HarnessError, log
-from harness._cli import table_options as table
-from harness._cli import task_options as option
+from harness._cli import options as option
+from harness._tables.options import TableOptions
 
 
 def register(app: typer.Typer) -> None:
     app.command("forecast")(forecast)
 
 
+@option.flags(TableOptions)
 def forecast(
     name: Annotated[str | None, typer.Argument(metavar="ID", help="The submission.")] = None,
     submission: Annotated[
@@ -31,16 +32,10 @@ def forecast(
     data_dir: option.DataDir = None,
     out: option.Out = Path(),
     timeout: option.Timeout = None,
-    date_column: table.DateColumn = None,
-    location_column: table.LocationColumn = None,
-    as_of_column: table.AsOfColumn = None,
-    date_order: table.DateOrder = None,
-    counts: table.Counts = None,
-    decimal_mark: table.DecimalMark = None,
-    encoding: table.Encoding = None,
+    **reading: Any,
 ) -> None:
     """Write this round's file, ready to submit to a hub."""
-    options = {key: value for key, value in locals().items() if key not in ("name", "submission")}
+    options = option.given(locals() | reading | dict.fromkeys(("name", "submission", "reading")))
     if bool(name) == bool(submission):
         raise HarnessError("Name one submission.", "For example: harness forecast acme-drift")
     result = harness.forecast(name or submission or "", **options).attrs

@@ -6,14 +6,15 @@ from typing import Annotated, Any
 import typer
 
 import harness
-from harness._cli import score_options as scoring
-from harness._cli import table_options as table
+from harness._cli import options as option
+from harness._tables.options import TableOptions
 
 
 def register(app: typer.Typer) -> None:
     app.command()(report)
 
 
+@option.flags(TableOptions)
 def report(
     source: Annotated[
         list[str] | None,
@@ -22,33 +23,21 @@ def report(
         ),
     ] = None,
     out: Annotated[
-        Path, scoring.option("--out", "DIR", "Write DIR/site (the current folder).")
+        Path, option.flag("--out", "DIR", "Write DIR/site (the current folder).")
     ] = Path(),
-    task: Annotated[
-        str | None, scoring.option("--task", "NAME", "Show only this backtest.")
-    ] = None,
-    target: scoring.Target = None,
-    truth: scoring.Truth = None,
-    as_of: scoring.AsOf = None,
-    start: scoring.Start = None,
-    end: scoring.End = None,
-    horizons: scoring.Horizons = None,
-    models: scoring.Models = None,
-    exclude: scoring.Exclude = None,
-    baseline: scoring.Baseline = None,
-    scale: scoring.Scale = "natural",
-    date_column: table.DateColumn = None,
-    location_column: table.LocationColumn = None,
-    as_of_column: table.AsOfColumn = None,
-    date_order: table.DateOrder = None,
-    counts: table.Counts = None,
-    decimal_mark: table.DecimalMark = None,
-    encoding: table.Encoding = None,
+    task: Annotated[str | None, option.flag("--task", "NAME", "Show only this backtest.")] = None,
+    target: option.Target = None,
+    truth: option.Truth = None,
+    as_of: option.AsOf = None,
+    start: option.Start = None,
+    end: option.End = None,
+    horizons: option.Horizons = None,
+    models: option.Models = None,
+    exclude: option.Exclude = None,
+    baseline: option.Baseline = None,
+    scale: option.Scale = "natural",
+    **reading: Any,
 ) -> None:
     """Write a static site with tables, fan charts and maps."""
-    given: dict[str, Any] = locals() | {
-        "source": source or None,
-        "models": models or None,
-        "exclude": exclude or (),
-    }
+    given = option.given(locals() | reading | {"reading": None})
     print(harness.report(**given).attrs["path"])

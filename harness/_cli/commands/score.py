@@ -7,14 +7,15 @@ from typing import Annotated, Any
 import typer
 
 from harness._base.errors import log
-from harness._cli import score_options as flags
-from harness._cli import table_options
+from harness._cli import options as option
+from harness._tables.options import TableOptions
 
 
 def register(app: typer.Typer) -> None:
     app.command()(score)
 
 
+@option.flags(TableOptions)
 def score(
     source: Annotated[
         list[str],
@@ -22,69 +23,61 @@ def score(
             metavar="HUB_OR_FILE", help="A hub's folder or a forecast file; several are one field."
         ),
     ],
-    target: flags.Target = None,
+    target: option.Target = None,
     output_type: Annotated[
         str | None,
-        flags.option(
+        option.flag(
             "--output-type", "TYPE", "quantile, median, mean, point, sample, pmf, cdf or binary."
         ),
     ] = None,
-    truth: flags.Truth = None,
-    as_of: flags.AsOf = None,
-    start: flags.Start = None,
-    end: flags.End = None,
-    horizons: flags.Horizons = None,
-    models: flags.Models = None,
-    exclude: flags.Exclude = None,
-    baseline: flags.Baseline = None,
+    truth: option.Truth = None,
+    as_of: option.AsOf = None,
+    start: option.Start = None,
+    end: option.End = None,
+    horizons: option.Horizons = None,
+    models: option.Models = None,
+    exclude: option.Exclude = None,
+    baseline: option.Baseline = None,
     by: Annotated[
         list[str] | None,
-        flags.option("--by", "COL", "Break the table down by a task id. Repeatable."),
+        option.flag("--by", "COL", "Break the table down by a task id. Repeatable."),
     ] = None,
-    scale: flags.Scale = "natural",
+    scale: option.Scale = "natural",
     cumulative: Annotated[
         bool, typer.Option("--cumulative", help="Score points summed over the horizons.")
     ] = False,
     average: Annotated[
-        str, flags.option("--average", "pooled|location", "location averages each location first.")
+        str, option.flag("--average", "pooled|location", "location averages each location first.")
     ] = "pooled",
     categories: Annotated[
         str,
-        flags.option(
+        option.flag(
             "--categories", "A,B,C", "The order of a pmf's categories, if nothing gives it."
         ),
     ] = "",
     table: Annotated[
         str,
-        flags.option(
+        option.flag(
             "--table", "KIND", "summary (the default), forecasts, pairwise or calibration."
         ),
     ] = "summary",
     format_: Annotated[
         str | None,
-        flags.option("--format", "FORMAT", "table (the default), markdown, csv or json."),
+        option.flag("--format", "FORMAT", "table (the default), markdown, csv or json."),
     ] = None,
     out: Annotated[
         Path | None,
-        flags.option("--out", "FILE", "Write a .csv, .parquet, .json, .md or .txt file."),
+        option.flag("--out", "FILE", "Write a .csv, .parquet, .json, .md or .txt file."),
     ] = None,
-    date_column: table_options.DateColumn = None,
-    location_column: table_options.LocationColumn = None,
-    as_of_column: table_options.AsOfColumn = None,
-    date_order: table_options.DateOrder = None,
-    counts: table_options.Counts = None,
-    decimal_mark: table_options.DecimalMark = None,
-    encoding: table_options.Encoding = None,
+    **reading: Any,
 ) -> None:
     """Score and rank the forecasts in a hub or a file."""
-    given: dict[str, Any] = {
-        name: value for name, value in locals().items() if name not in ("format_", "out")
-    }
-    from harness._scoring import api, export
+    given = option.given(locals() | reading | dict.fromkeys(("format_", "out", "reading")))
+    from harness._api.score import score_tables
+    from harness._scoring import export
 
-    given["models"] = models or None
     format_ = export.choose_format(format_, out)
-    result = api.score_tables(**given)
+    result = score_tables(**given)
     if out:
         export.write(result, table, format_, out)
         log.info("Wrote %s", out)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import harness
-from harness._cli import task_options as option
+from harness._cli import options as option
 
 Submission = Annotated[str | None, option.flag("--submission", "ID", "The one to study (ref-ar).")]
 

@@ -38,13 +38,13 @@ def validate(
     ] = "text",
 ) -> None:
     """Check forecasts and model metadata against a hub's rules."""
+    from harness._api.validate import validate as find_faults
     from harness._base.errors import unknown
-    from harness._hub import validation
-    from harness._hub.validation import output
+    from harness._validation import output
 
     formats = {"text": output.as_text, "json": output.as_json, "github": output.as_github}
     if output_format not in formats:
         raise unknown("--format", output_format, formats)
-    faults = validation.validate(path, hub=hub, window=window, base=base, submitted_at=submitted_at)
+    faults = find_faults(path, hub=hub, window=window, base=base, submitted_at=submitted_at)
     print(formats[output_format](faults))
     raise typer.Exit(0 if faults.empty else 1)

@@ -1,0 +1,132 @@
+"""`harness.backtest`."""
+
+import datetime as dt
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from harness._api.leaderboard import write_leaderboard
+from harness._backtest import session
+from harness._backtest.runner import Runner
+from harness._backtest.setup import Setup, prepare
+from harness._backtest.tasks import PathLike, choose_task
+from harness._base.errors import HarnessError, listed, log
+from harness._base.locks import locked
+from harness._base.options import takes
+from harness._execution.cache import Cache
+from harness._execution.pool import open_executor, warm_up_workers
+from harness._hub.layout import guess_layout
+from harness._plugins.registry import load_registry
+from harness._scoring.exclusions import Exclusions
+from harness._scoring.options import parse_exclusions
+from harness._tables.options import TableOptions
+
+
+@takes(TableOptions)
+def backtest(
+    task: str | None = None,
+    *,
+    data: PathLike | pd.DataFrame | None = None,
+    hub: PathLike | None = None,
+    target: str | None = None,
+    submissions: str | Sequence[str] = (),
+    all_submissions: bool = False,
+    cutoffs: str | Iterable[str | dt.date] | None = None,
+    start: str | dt.date | None = None,
+    end: str | dt.date | None = None,
+    horizons: str | Iterable[int] | None = None,
+    period: str | None = None,
+    history_length: int | None = None,
+    data_lag_days: int | None = None,
+    baseline: str | None = None,
+    exclude: str | Sequence[str] | None = None,
+    final_data: bool = False,
+    data_dir: PathLike | None = None,
+    out: PathLike = ".",
+    name: str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    seed: int = 0,
+    timeout: float | None = None,
+    rerun: bool = False,
+    **reading: Any,
+) -> pd.DataFrame:
+    """Replay history, write `out/forecasts/<task>` and `out/leaderboards`, and return the scores.
+
+    The arguments are the options of `harness backtest`; see docs/backtesting.md.
+
+    Returns:
+        The leaderboard, a row per model. `attrs["failed"]` lists the submissions asked for that
+        had a failed run, `attrs["problems"]` everything that failed or was left out, and
+        `attrs["text"]` is the page that the command prints.
+    """
+    chosen = choose_task(
+        task,
+        data,
+        hub,
+        name,
+        target=target,
+        cutoffs=cutoffs,
+        start=start,
+        end=end,
+        horizons=horizons,
+        period=period,
+        history_length=history_length,
+        data_lag_days=data_lag_days,
+        baseline=baseline,
+        exclude=exclude,
+        **reading,
+    )
+    out = Path(out).expanduser()
+    if not (scheduler or Cache.of(out).folder.exists()):
+        warm_up_workers(min(jobs or 2, 2))
+    setup, registry = prepare(chosen, data_dir), load_registry()
+    check_call(setup, out, timeout)
+    if final_data and not setup.has_releases:
+        raise HarnessError(
+            f"--final-data needs releases (as_of), and task {setup.task.name} has none.",
+            "Leave the option out: models already see the final data.",
+        )
+    ids = [submissions] if isinstance(submissions, str) else list(submissions)
+    field = session.choose_field(setup, registry, ids, all_submissions)
+    folder, runs_folder = out / "forecasts" / chosen.output_name, out / "runs" / chosen.output_name
+    flags = [*(["--seed", str(seed)] if seed else []), *(["--final-data"] if final_data else [])]
+    final_name, failed = f"{chosen.output_name}-final-data" if final_data else None, set()
+    with locked(out, chosen.output_name), open_executor(jobs, scheduler) as executor:
+        field.kept = session.earlier_entrants(folder, registry, field)
+        runner = Runner(executor, Cache.of(out), seed, rerun, timeout)
+        if final_name:
+            places = folder.with_name(final_name), runs_folder.with_name(final_name)
+            final = setup.on_final_data()
+            failed.update(
+                session.run_and_publish(
+                    final, registry, field, replace(runner), *places, flags
+                ).failed
+            )
+        published = session.run_and_publish(
+            setup, registry, field, runner, folder, runs_folder, flags, final_name
+        )
+        table = write_leaderboard(folder, out, published.runs)
+    table.attrs["failed"] = sorted(failed.union(published.failed))
+    table.attrs["problems"] = [problem.model_dump() for problem in published.manifest.problems]
+    if table.attrs["failed"]:
+        log.warning("Runs of %s failed; see %s.", listed(table.attrs["failed"], 20), runs_folder)
+    return table
+
+
+def check_call(setup: Setup, out: Path, timeout: float | None) -> None:
+    """Refuse before the runs what would otherwise go wrong after them."""
+    if setup.replay and out.resolve().is_relative_to(setup.replay.hub.path.resolve()):
+        raise HarnessError(
+            f"The output would go inside the hub {setup.replay.hub.path}.",
+            "A replay writes nothing into the hub: give --out a folder outside it.",
+        )
+    if timeout is not None and not timeout > 0:
+        raise HarnessError(f"--timeout is {timeout:g}.", "Give a positive number of seconds.")
+    names = setup.hub_spec.columns
+    columns = filter(None, (names.cutoff, names.horizon, names.location, names.target_date))
+    layout = guess_layout([*columns, *setup.hub_spec.fixed_columns], (), {})
+    Exclusions(parse_exclusions(setup.task.settings.exclude), layout)

@@ -1,0 +1,100 @@
+"""`harness.report`."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from harness._api.score import TableSource, parse_options, parse_sources
+from harness._base.arguments import DateLike
+from harness._base.errors import HarnessError, log
+from harness._base.locks import locked
+from harness._base.options import takes
+from harness._hub.manifest import MANIFEST_FILE
+from harness._report.site.build import check_destination, write_site
+from harness._report.site.view import View, view_of_backtest, views_of_sources
+from harness._report.stored import stored_folders
+from harness._tables.options import TableOptions
+
+_OWN = ("source", "out", "task", "reading")
+
+
+@takes(TableOptions)
+def report(
+    source: TableSource | Sequence[TableSource] | None = None,
+    *,
+    out: str | os.PathLike[str] = ".",
+    task: str | None = None,
+    target: str | None = None,
+    truth: TableSource | None = None,
+    as_of: DateLike | None = None,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    horizons: str | int | Iterable[int] | None = None,
+    models: str | Iterable[str] | None = None,
+    exclude: str | Mapping[str, object] | Iterable[str | Mapping[str, object]] = (),
+    baseline: str | None = None,
+    scale: str = "natural",
+    **reading: Any,
+) -> pd.DataFrame:
+    """Write a static site to `out/site`. It opens from disk and needs no network.
+
+    Args:
+        source: Whatever `score` reads. By default, every backtest in `out/forecasts`.
+        out: The folder that holds `forecasts` and gets `site`.
+        task: The one backtest to show.
+
+    The other arguments are those of `score`.
+
+    Returns:
+        The scores, a row per `leaderboard` and model. `attrs["path"]` is the page to open.
+
+    Raises:
+        HarnessError: If an option is wrong or nothing can be scored.
+    """
+    given = {name: it for name, it in (locals() | reading).items() if name not in _OWN}
+    if source is not None and task is not None:
+        raise HarnessError("--task and a hub or file exclude each other.", "Give one of them.")
+    out, changes, tables = Path(out).expanduser(), parse_options(given), []
+    views = _views(source, out, task, changes)
+    check_destination(out / "site")
+
+    def noted(view: View) -> View:
+        tables.append(view.standings.table.assign(leaderboard=view.title))
+        return view
+
+    with locked(out, ".site"):
+        path = write_site(out / "site", map(noted, views))
+    table = pd.concat(tables, ignore_index=True)
+    table.insert(0, "leaderboard", table.pop("leaderboard"))
+    table.attrs["path"] = path
+    return table
+
+
+def _views(source: Any, out: Path, task: str | None, changes: Mapping[str, Any]) -> Iterable[View]:
+    if source is None:
+        return _backtests(list(stored_folders(out, task).values()), changes)
+    origins = parse_sources(source)
+    if (
+        len(origins) == 1
+        and isinstance(origins[0], Path)
+        and (origins[0] / MANIFEST_FILE).is_file()
+    ):
+        return _backtests(origins, changes)
+    return list(views_of_sources(origins, changes))
+
+
+def _backtests(folders: Sequence[Path], changes: Mapping[str, Any]) -> Iterator[View]:
+    empty = []
+    for folder in folders:
+        view = view_of_backtest(folder, changes)
+        if isinstance(view, View):
+            yield view
+        else:
+            empty.append(f"{folder.name} has nothing to show. {' '.join(view[:3])}")
+    if len(empty) == len(folders):
+        raise HarnessError("\n".join(empty))
+    for reason in empty:
+        log.warning("%s", reason)

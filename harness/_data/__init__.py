@@ -1,1 +1,0 @@
-"""Sources, the versioned dataset, histories, downloads and the simulator."""

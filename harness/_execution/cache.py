@@ -1,0 +1,34 @@
+"""Finished runs on disk, a file per key."""
+
+import os
+from pathlib import Path
+
+from harness._base.errors import log
+from harness._base.files import write_atomically
+from harness._execution.outcome import Outcome
+
+
+class Cache:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    @classmethod
+    def of(cls, out: Path) -> "Cache":
+        """The one in `HARNESS_CACHE_DIR` if that is set, and otherwise the one under `out`."""
+        return cls(Path(os.environ.get("HARNESS_CACHE_DIR") or out / ".harness" / "cache"))
+
+    def get(self, key: str) -> Outcome | None:
+        path = self._path(key)
+        try:
+            outcome = Outcome.decode(path.read_bytes())
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        if outcome is None:
+            log.warning("The cache file %s is damaged; its run will be repeated.", path)
+        return outcome
+
+    def put(self, key: str, outcome: Outcome) -> None:
+        write_atomically(self._path(key), outcome.encode())
+
+    def _path(self, key: str) -> Path:
+        return self.folder / key[:2] / f"{key[2:40]}.run"

@@ -1,0 +1,86 @@
+"""The same jobs on Dask distributed. Each job carries its history and the team's files."""
+
+import logging
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from harness._base.errors import HarnessError, log
+from harness._base.text import one_line
+from harness._execution.job import Job
+from harness._execution.outcome import Outcome
+from harness._execution.pool import run_on_idle_worker
+
+_CONNECT_SECONDS = 10
+
+
+class ClusterExecutor:
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError as error:
+            raise HarnessError(
+                "--scheduler needs Dask distributed.",
+                'In a clone of harness, run: pip install ".[cluster]"',
+            ) from error
+        logging.getLogger("distributed").setLevel(logging.ERROR)
+        self._address = address
+        try:
+            self._client = distributed.Client(
+                address, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
+        except (OSError, ValueError) as error:
+            raise self._unreachable(error) from error
+        self._slots, self._counted = 1, -float("inf")
+        if not self._client.nthreads():
+            log.warning("The scheduler at %s has no workers yet; waiting for them.", address)
+
+    @property
+    def slots(self) -> int:
+        """Recounted now and then: a batch queue delivers workers over time."""
+        if time.monotonic() - self._counted > 2:
+            self._slots = max(sum(self._client.nthreads().values()), 1)
+            self._counted = time.monotonic()
+        return self._slots
+
+    def submit(self, job: Job) -> Any:
+        return self._client.submit(_run_remotely, _Parcel(job), pure=False)
+
+    def result(self, future: Any) -> Outcome:
+        from distributed import KilledWorker
+
+        try:
+            return future.result()
+        except KilledWorker:
+            return Outcome("failed", "Every cluster worker that tried this run died.")
+        except Exception as error:
+            raise self._unreachable(error) from error
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _unreachable(self, error: Exception) -> HarnessError:
+        return HarnessError(
+            f"Cannot use the scheduler at {self._address}: {one_line(error)}",
+            "Check the address (tcp://HOST:8786) and that every worker has this release of "
+            "harness. Finished runs are in the cache.",
+        )
+
+
+class _Parcel:
+    """Hides a job from Dask, which would take a dataclass apart to look for futures."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+
+def _run_remotely(parcel: _Parcel) -> Outcome:
+    """Models run in a child of the Dask worker, under the same limits as on one machine."""
+    with tempfile.TemporaryDirectory(prefix="harness-") as scratch:
+        try:
+            code = parcel.job.code.unpacked_in(Path(scratch).resolve())
+        except HarnessError as error:
+            return Outcome("failed", one_line(error))
+        return run_on_idle_worker(replace(parcel.job, code=code))

@@ -1,0 +1,86 @@
+"""One piece of work on a team's model, and how it is done inside the worker process."""
+
+import copy
+import pickle
+import random
+import traceback
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from harness._base.errors import HarnessError
+from harness._base.text import one_line
+from harness._execution.outcome import Outcome
+from harness._plugins.code import Code
+from harness._plugins.contract import History, MemberForecasts, Request
+from harness._plugins.loader import load_model, needs_of
+from harness._plugins.output import Fault, NoForecast, Output, Shown, checked_output
+
+_LONGEST_REASON = 400
+
+
+@dataclass(frozen=True)
+class Job:
+    """What is sent to a worker.
+
+    Attributes:
+        work: a module-level function that takes the job and a maker of fresh models.
+        history: a pickled History, shared by all the runs at one cutoff.
+        week_ends: where daily steps are summed, the step on which each week ends.
+    """
+
+    work: Callable[["Job", Callable[[], Any]], Outcome]
+    code: Code
+    params: dict[str, Any]
+    timeout: float
+    memory_mb: int | None = None
+    history: bytes = field(default=b"", repr=False)
+    members: MemberForecasts | None = None
+    request: Request | None = None
+    week_ends: tuple[int, ...] = ()
+
+    def fresh_history(self) -> History:
+        history = pickle.loads(self.history)
+        return replace(history, members=self.members) if self.members else history
+
+
+def describe(job: Job, make_model: Callable[[], Any]) -> Outcome:
+    return Outcome("ok", answer=asdict(needs_of(make_model())))
+
+
+def forecast(job: Job, make_model: Callable[[], Any]) -> Outcome:
+    return Outcome("ok", output=answer(job, make_model, job.fresh_history()))
+
+
+def answer(job: Job, make_model: Callable[[], Any], history: History) -> Output:
+    """A new model's checked forecast from `history`."""
+    assert job.request is not None
+    shown = Shown.of(history.target)
+    # For models that use the global generators instead of the request's seed.
+    random.seed(job.request.seed)
+    np.random.seed(job.request.seed)
+    result = make_model().forecast(history, job.request)
+    made_elsewhere = job.code.kind == "files"
+    return checked_output(result, shown, job.request, job.week_ends, made_elsewhere)
+
+
+def perform(job: Job) -> Outcome:
+    """Whatever the model raises becomes a failed outcome."""
+    try:
+        return job.work(job, lambda: load_model(job.code, copy.deepcopy(job.params)))
+    except NoForecast as absence:
+        return Outcome("skipped", str(absence))
+    except BaseException as error:
+        traceback.print_exc()
+        found = {"check": error.check} if isinstance(error, Fault) else {}
+        return Outcome("failed", one_line(_reason(error))[:_LONGEST_REASON], answer=found)
+
+
+def _reason(error: BaseException) -> str:
+    if isinstance(error, HarnessError):
+        return str(error)
+    if isinstance(error, SystemExit):
+        return f"The model exited with code {error.code}."
+    return f"{type(error).__name__}: {error}"

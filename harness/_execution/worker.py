@@ -1,0 +1,251 @@
+"""Running one job at a time in a child of the nursery, and holding it to its limits."""
+
+import contextlib
+import json
+import os
+import pickle
+import select
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import replace
+from multiprocessing.connection import Connection
+
+import psutil
+
+from harness._base.errors import HarnessError
+from harness._execution.job import Job
+from harness._execution.nursery import end_process_tree
+from harness._execution.outcome import Outcome
+
+MOST_OUTPUT_MB = 10
+_KEPT_LOG_BYTES = 32_000
+_KILLED = "The worker process was killed."
+_TICK_SECONDS = 0.1
+# Finding descendants means reading every process on the machine, so it is done less often.
+_TICKS_PER_SEARCH = 20
+_THREAD_SETTINGS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "LOKY_MAX_CPU_COUNT",
+)
+_START = (
+    "import gc, json, sys; gc.disable(); sys.path[:] = json.loads(sys.argv[1]); "
+    "from harness._execution.nursery import serve; serve(int(sys.argv[2]))"
+)
+
+
+class Worker:
+    """Owns one nursery, started on first use. For one thread at a time."""
+
+    def __init__(self) -> None:
+        if not hasattr(os, "fork"):
+            raise HarnessError(
+                "Running models needs Linux or macOS.", "On Windows, run harness inside WSL."
+            )
+        self._nursery: subprocess.Popen[bytes] | None = None
+        self._preload: list[str] = []
+        self._started_with: object = None
+
+    def run(self, job: Job, stopped: threading.Event | None = None) -> Outcome:
+        """Setting `stopped`, from any thread, ends the run at once."""
+        self.warm_up()
+        try:
+            return self._supervise(job, stopped or threading.Event())
+        except (EOFError, ConnectionError):
+            self.close()
+            return Outcome("failed", _KILLED)
+        except BaseException:
+            self.close()
+            raise
+
+    def warm_up(self) -> None:
+        """Have the nursery import its libraries now. This does not wait for it."""
+        if self._started_with != _conditions() or (
+            self._nursery and self._nursery.poll() is not None
+        ):
+            self.close()
+        if self._nursery is None:
+            self._start()
+
+    def close(self) -> None:
+        if self._nursery is not None:
+            self._control.close()
+            self._socket.close()
+            self._nursery.kill()
+            self._nursery.wait()
+            self._nursery = None
+
+    def _start(self) -> None:
+        self._started_with = _conditions()
+        self._socket, theirs = socket.socketpair()
+        self._control = Connection(os.dup(self._socket.fileno()))
+        with theirs:
+            self._nursery = subprocess.Popen(
+                [
+                    sys.executable,
+                    "-P",
+                    "-u",
+                    "-c",
+                    _START,
+                    json.dumps(sys.path),
+                    str(theirs.fileno()),
+                ],
+                env=_environment(),
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                process_group=0,
+            )
+        self._process = psutil.Process(self._nursery.pid)
+
+    def _supervise(self, job: Job, stopped: threading.Event) -> Outcome:
+        self._control.send(self._preload)
+        self._control.recv()
+        self._preload = []
+        with contextlib.closing(_Run(job, stopped)) as run:
+            run.hand_over(self._socket)
+            pid = self._control.recv()
+            try:
+                broken_limit = run.watch(psutil.Process(pid), self._process)
+                self._control.send(bool(run.reply))
+                header, _, encoded = run.reply.partition(b"\n")
+                if run.reply:
+                    exit_code, (self._preload, cpu_seconds, peak_bytes) = 0, json.loads(header)
+                else:
+                    exit_code, cpu_seconds, peak_bytes = self._control.recv()
+            except BaseException as error:
+                end_process_tree(pid)
+                if not isinstance(error, EOFError | ConnectionError | psutil.NoSuchProcess):
+                    raise
+                self.close()
+                run.read_log()
+                return Outcome("failed", _KILLED, log=run.log)
+            run.read_log()
+            broken_limit = broken_limit or run.over_limit(peak_bytes)
+            outcome = None if broken_limit else Outcome.decode(encoded)
+            return replace(
+                outcome or Outcome("failed", broken_limit or _death(exit_code)),
+                log=run.log,
+                seconds=run.seconds,
+                cpu_seconds=cpu_seconds,
+                memory_mb=peak_bytes / 2**20,
+            )
+
+
+class _Run:
+    """The parent's ends of one child's channel and log, and what came through them."""
+
+    def __init__(self, job: Job, stopped: threading.Event) -> None:
+        self.reply = b""
+        self.seconds = 0.0
+        self._job, self._stopped = job, stopped
+        self._head, self._tail, self._printed = b"", b"", 0
+        self._memory_at_start = 0
+        self._memory_mb = job.memory_mb or psutil.virtual_memory().total // 2**21
+
+    def hand_over(self, nursery: socket.socket) -> None:
+        ours, theirs = socket.socketpair()
+        self._channel = Connection(ours.detach())
+        self._log, log_end = os.pipe()
+        os.set_blocking(self._log, False)
+        with theirs, open(log_end, "wb"):
+            socket.send_fds(nursery, [b"f"], [theirs.fileno(), log_end])
+
+    def watch(self, child: psutil.Process, nursery: psutil.Process) -> str:
+        """Wait for the reply or the child's death. Returns the limit that it broke, if any."""
+        started = checked = time.monotonic()
+        ticks = 0
+        self._memory_at_start = nursery.memory_info().rss
+        watched = select.poll()
+        watched.register(self._log, select.POLLIN)
+        watched.register(self._channel, select.POLLIN)
+        try:
+            self._channel.send_bytes(
+                pickle.dumps((os.getcwd(), _environment(), self._job), protocol=5)
+            )
+            while not self._stopped.is_set():
+                ready = dict(watched.poll(1000 * _TICK_SECONDS))
+                if self._log in ready and not self.read_log():
+                    watched.unregister(self._log)
+                if self._channel.fileno() in ready:
+                    self.reply = self._channel.recv_bytes()
+                    return ""
+                now = time.monotonic()
+                if now - started > self._job.timeout:
+                    return f"Timed out after {self._job.timeout:g} s (the key `timeout` sets this)."
+                if now - checked >= _TICK_SECONDS:
+                    checked, ticks = now, ticks + 1
+                    if limit := self.over_limit(
+                        _memory_in_use(child, ticks % _TICKS_PER_SEARCH == 0)
+                    ):
+                        return limit
+                    if child.status() == psutil.STATUS_ZOMBIE and not self._channel.poll():
+                        return ""
+            return "Stopped."
+        except (EOFError, OSError, psutil.Error):
+            return ""
+        finally:
+            self.seconds = time.monotonic() - started
+
+    def over_limit(self, memory_bytes: int) -> str:
+        if self._printed > MOST_OUTPUT_MB * 2**20:
+            return f"Printed more than the limit of {MOST_OUTPUT_MB} MB of output."
+        if memory_bytes - self._memory_at_start > self._memory_mb * 2**20:
+            limit = f"{self._job.memory_mb} MB" if self._job.memory_mb else "half the machine's"
+            return f"Exceeded its memory limit, {limit} (the key `memory_mb` sets this)."
+        return ""
+
+    def read_log(self) -> bool:
+        """Take what has been printed. False once no process can print any more."""
+        try:
+            chunk = os.read(self._log, 2**20)
+        except BlockingIOError:
+            return True
+        self._printed += len(chunk)
+        room = _KEPT_LOG_BYTES - len(self._head)
+        self._head += chunk[:room]
+        self._tail = (self._tail + chunk[room:])[-_KEPT_LOG_BYTES:]
+        return bool(chunk)
+
+    @property
+    def log(self) -> str:
+        cut = b"\n[...]\n" if self._printed > 2 * _KEPT_LOG_BYTES else b""
+        return (self._head + cut + self._tail).decode(errors="replace")
+
+    def close(self) -> None:
+        self._channel.close()
+        os.close(self._log)
+
+
+def _environment() -> dict[str, str]:
+    # A fixed count, whatever --jobs is: sums in another order would change the forecasts.
+    threads = dict.fromkeys(_THREAD_SETTINGS, os.environ.get("HARNESS_THREADS", "1"))
+    return {**os.environ, **threads, "PYTHONHASHSEED": "0"}
+
+
+def _conditions() -> object:
+    """What a running nursery cannot follow a change in."""
+    return tuple(sys.path), os.environ.get("HARNESS_THREADS")
+
+
+def _memory_in_use(child: psutil.Process, with_descendants: bool) -> int:
+    """The child's memory, and what its descendants do not share with it."""
+    total = child.memory_info().rss
+    for descendant in child.children(recursive=True) if with_descendants else ():
+        with contextlib.suppress(psutil.Error):
+            total += descendant.memory_full_info().uss
+    return int(total)
+
+
+def _death(exit_code: int) -> str:
+    if exit_code >= 0:
+        return f"The model exited with code {exit_code} before it gave a forecast."
+    return f"The model crashed: {signal.strsignal(-exit_code)} (signal {-exit_code})."

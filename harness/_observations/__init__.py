@@ -1,0 +1,1 @@
+"""What was observed: series by period and release, on a calendar, from any origin."""

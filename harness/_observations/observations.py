@@ -1,0 +1,166 @@
+"""Observations: signals by period and series, and what each release said of them."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from harness._observations.calendar import Calendar
+
+Kind = Literal["new", "cumulative", "level"]
+Unit = Literal["count", "rate", "share"]
+POLICY_DATES = ("issued", "enacted", "eased", "ended", "expiry")
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One measured quantity.
+
+    Attributes:
+        values: periods x series as last reported, with no period skipped.
+        kind: `new` and `cumulative` counts are summed into weeks; a `level` is averaged.
+        reports: with releases, every (as_of, date, location, value), sorted by as_of.
+            `location` holds the series' name.
+    """
+
+    values: pd.DataFrame
+    kind: Kind = "new"
+    reports: pd.DataFrame | None = None
+    unit: Unit = "count"
+
+    @classmethod
+    def from_long(cls, table: pd.DataFrame, calendar: Calendar, kind: Kind = "new") -> "Signal":
+        """From rows of date, location, value and, optionally, as_of."""
+        table = table.assign(date=pd.to_datetime(table["date"]).astype("datetime64[ns]"))
+        reports = None
+        if "as_of" in table:
+            table["as_of"] = pd.to_datetime(table["as_of"]).astype("datetime64[ns]")
+            reports = table[["as_of", "date", "location", "value"]].sort_values(
+                ["as_of", "date", "location"], ignore_index=True
+            )
+            table = reports.drop_duplicates(["date", "location"], keep="last")
+        values = table.pivot(index="date", columns="location", values="value")
+        return cls(on_grid(values, calendar), kind, reports)
+
+    def known_on(self, day: dt.date | None) -> pd.DataFrame:
+        """The values as they stood on `day`; the latest for None."""
+        if day is None:
+            return self.values
+        rows = self.values.index.searchsorted(pd.Timestamp(day), side="right")
+        if self.reports is None:
+            return self.values.iloc[:rows]
+        published = self.reports["as_of"].searchsorted(pd.Timestamp(day), side="right")
+        # The reports are in order of release, so a cell's highest position is its latest.
+        latest = np.full(self.values.size, -1)
+        np.maximum.at(latest, self._cells[:published], np.arange(published))
+        values = np.where(latest >= 0, self.reports["value"].to_numpy(dtype=float)[latest], np.nan)
+        values = values.reshape(self.values.shape)[:rows]
+        return pd.DataFrame(values, self.values.index[:rows], self.values.columns)
+
+    @property
+    def release_dates(self) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex([] if self.reports is None else self.reports["as_of"].unique())
+
+    def never_revised(self) -> "Signal":
+        """As if each release had given the final values at once."""
+        if self.reports is None:
+            return self
+        final = self.values.to_numpy().ravel()[self._cells]
+        return replace(self, reports=self.reports.assign(value=final))
+
+    @cached_property
+    def _cells(self) -> np.ndarray:
+        """Each report's position in the flattened values."""
+        assert self.reports is not None
+        rows = self.values.index.get_indexer(self.reports["date"])
+        columns = self.values.columns.get_indexer(self.reports["location"])
+        return rows * self.values.shape[1] + columns
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Signals and facts, joined by series. The facts are described on `harness.History`.
+
+    Attributes:
+        series: a row per series, indexed by its name, with whatever facts are known. Without
+            strata a series is named after its location. With them, its name joins the location
+            and its strata with `/`, and there is a column for `location` and for each stratum.
+        target: the signal that was asked for, or that the origin is about.
+        strata: the names of the keys, beside the location, that tell series apart.
+        notes: how it was read, a sentence each: the file, columns, calendar and what was dropped.
+    """
+
+    calendar: Calendar
+    series: pd.DataFrame
+    signals: Mapping[str, Signal]
+    ages: pd.DataFrame | None = None
+    policies: pd.DataFrame | None = None
+    adjacency: pd.DataFrame | None = None
+    target: str = "cases"
+    strata: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def keys(self) -> pd.DataFrame:
+        """For each series, its `location` and strata."""
+        if self.strata:
+            return self.series[["location", *self.strata]]
+        return pd.DataFrame({"location": self.series.index}, self.series.index)
+
+    def with_signals(self, **signals: Signal) -> "Observations":
+        return replace(self, signals={**self.signals, **signals})
+
+    def only(self, series: Sequence[str]) -> "Observations":
+        return replace(self, series=self.series.loc[list(series)])
+
+    def never_revised(self) -> "Observations":
+        return self.with_signals(**{n: s.never_revised() for n, s in self.signals.items()})
+
+
+def on_grid(values: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
+    """`values` as floats with a row for every period from its first date to its last."""
+    dates = pd.DatetimeIndex(values.index).as_unit("ns")
+    grid = calendar.grid(dates.min(), dates.max())
+    columns = pd.Index(values.columns, name="location")
+    return pd.DataFrame(values.to_numpy(dtype=float), dates, columns).reindex(grid)
+
+
+def coarsened(daily: pd.DataFrame, calendar: Calendar, kind: Kind) -> pd.DataFrame:
+    """Days as whole periods of `calendar`. A sum with a missing day is missing."""
+    days = daily.index.to_numpy().astype("datetime64[D]")
+    numbers = calendar.numbers(days)
+    ends = np.flatnonzero(days == calendar.last_days(numbers))
+    if kind == "cumulative":
+        return daily.iloc[ends]
+    starts = np.flatnonzero(days == calendar.first_days(numbers))
+    ends = ends[ends >= starts[0]] if len(starts) else ends[:0]
+    if not len(ends):
+        return daily.iloc[:0]
+    values, starts = daily.to_numpy()[: ends[-1] + 1], starts[: len(ends)]
+    if kind == "level":
+        reported = np.add.reduceat(~np.isnan(values), starts, dtype=float)
+        totals = np.add.reduceat(np.nan_to_num(values), starts)
+        totals /= np.where(reported, reported, np.nan)
+    else:
+        totals = np.add.reduceat(values, starts)
+    return pd.DataFrame(totals, daily.index[ends], daily.columns)
+
+
+def to_long(values: pd.DataFrame) -> pd.DataFrame:
+    """Rows of date, location and value, without the missing ones."""
+    return releases_to_long({pd.NaT: values}).drop(columns="as_of")
+
+
+def releases_to_long(releases: Mapping[pd.Timestamp, pd.DataFrame]) -> pd.DataFrame:
+    """Rows of as_of, date, location and value from frames that have the same columns."""
+    frames = list(releases.values())
+    as_of = np.repeat(pd.DatetimeIndex(list(releases)).as_unit("ns"), list(map(len, frames)))
+    dates = np.concatenate([frame.index.to_numpy() for frame in frames])
+    values = np.concatenate([frame.to_numpy() for frame in frames])
+    rows, columns = np.nonzero(~np.isnan(values))
+    keys = {"as_of": as_of[rows], "date": dates[rows], "location": frames[0].columns[columns]}
+    return pd.DataFrame({**keys, "value": values[rows, columns]})

@@ -1,0 +1,54 @@
+"""The evaluations of one call, and their tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from harness._base.errors import HarnessError, log
+from harness._scoring.evaluation import Evaluation
+
+
+@dataclass(frozen=True)
+class Result:
+    evaluations: Sequence[Evaluation]
+    by: Sequence[str]
+
+    def tables(self, kind: str) -> list[tuple[Evaluation, pd.DataFrame]]:
+        """The table of each evaluation that has one."""
+        scored = [it for it in self.evaluations if not it.is_empty]
+        if kind == "forecasts":
+            return [(it, it.per_forecast) for it in scored]
+        if kind == "calibration" and not (scored := [it for it in scored if it.levels]):
+            raise HarnessError(
+                "Calibration needs quantile forecasts, and there are none to score.",
+                "Choose another --table, or leave out --cumulative and --output-type.",
+            )
+        return [(it, getattr(it, kind)(self.by)) for it in scored]
+
+    def combined(self, kind: str) -> pd.DataFrame:
+        """All tables as one, with the target and output type of each row."""
+        tables = [
+            table.assign(target=evaluation.target, output_type=evaluation.output_type)
+            for evaluation, table in self.tables(kind)
+        ]
+        table = pd.concat(tables, ignore_index=True)
+        if "point_only" in table:
+            table["point_only"] = table["point_only"].eq(True)
+        if "observed" in table and table["observed"].dtype == object:
+            # Categories and numbers can share a column only as text.
+            table["observed"] = table["observed"].astype(str)
+        leading = ["model", "target", "output_type"]
+        return table[[*leading, *(name for name in table if name not in leading)]]
+
+    def warn_of_damage(self) -> None:
+        """For callers who may not look at the notes."""
+        for warning in self.evaluations[0].warnings:
+            log.warning("%s", warning)
+
+    def notes(self) -> list[str]:
+        """Each note once, led by its table's title unless it holds for all."""
+        first, *others = self.evaluations
+        shared = [note for note in first.notes if all(note in other.notes for other in others)]
+        own = [(it, note) for it in self.evaluations for note in it.notes if note not in shared]
+        return [*(f"{it.title}: {note}" for it, note in own), *shared]

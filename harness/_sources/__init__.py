@@ -1,0 +1,1 @@
+"""Public data: its catalogue, downloads and readers, and the simulator."""

@@ -1,0 +1,111 @@
+"""`fetch_data`: filling the data folder from the public sources."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from harness._base.errors import HarnessError, log, unknown
+from harness._base.files import PARTIAL_SUFFIX
+from harness._sources.catalog import SOURCES, resolve_data_dir
+from harness._sources.download import DownloadError, download
+
+_COLUMNS = ["file", "status", "bytes", "url", "problem"]
+
+
+def fetch_data(
+    sources: str | Iterable[str] | None = None,
+    *,
+    data_dir: str | os.PathLike[str] | None = None,
+    mirror: str | None = None,
+    refresh: bool = False,
+) -> pd.DataFrame:
+    """Download public data. A file that fails is reported, and the others still arrive.
+
+    Args:
+        sources: Names such as `jhu-counties`; all of them by default.
+        data_dir: Where files go; by default `HARNESS_DATA_DIR`, else the user's cache.
+        mirror: The URL of a copy of the data folder, to use in place of the sources' own sites.
+        refresh: Also download the files that are already there.
+
+    Returns:
+        A row for each file: `file`, `status` (`downloaded`, `present` or `failed`), `bytes`,
+        `url` and, where it failed, `problem`.
+    """
+    names = [sources] if isinstance(sources, str) else list(sources or SOURCES)
+    if strangers := [name for name in names if name not in SOURCES]:
+        raise unknown("source", strangers[0], SOURCES)
+    urls = {file: url for name in names for file, url in SOURCES[name].files.items()}
+    if mirror is not None:
+        urls = {file: f"{_base_url(mirror)}/{file}" for file in urls}
+    folder = resolve_data_dir(data_dir)
+    wanted = {file: url for file, url in urls.items() if refresh or not _size(folder / file)}
+    problems = _download_all(wanted, folder) if wanted else {}
+    log.info("Data folder: %s", folder)
+    for credit in dict.fromkeys(SOURCES[name].credit for name in names):
+        log.info("Credit: %s", credit)
+
+    def status(file: str) -> str:
+        return "failed" if file in problems else "downloaded" if file in wanted else "present"
+
+    rows = [(f, status(f), _size(folder / f), url, problems.get(f, "")) for f, url in urls.items()]
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _base_url(mirror: str) -> str:
+    try:
+        parts = urlsplit(mirror)
+        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable or not mirror.isascii() or set(mirror) & set(" @?#"):
+        raise HarnessError(
+            "--mirror is not the plain URL of a folder.",
+            "Give one such as https://example.org/data, with no password, query or spaces. "
+            "For a folder on this machine, use --data-dir.",
+        )
+    return mirror.rstrip("/")
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.is_file() else 0
+
+
+def _download_all(urls: dict[str, str], folder: Path) -> dict[str, str]:
+    """The files that failed, each with its cause."""
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / ".fetch.lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        log.info("Waiting for another download into %s.", folder)
+        lock.acquire()
+    problems: dict[str, str] = {}
+    unreachable: dict[str, str] = {}
+    try:
+        for number, (file, url) in enumerate(urls.items(), 1):
+            log.info("Fetching %s (%d of %d)", file, number, len(urls))
+            if problem := _download_one(url, folder / file, unreachable):
+                problems[file] = problem
+                log.warning("%s was not downloaded: %s.", url, problem)
+    finally:
+        lock.release()
+    return problems
+
+
+def _download_one(url: str, path: Path, unreachable: dict[str, str]) -> str | None:
+    for leftover in path.parent.glob(f".{path.name}.*{PARTIAL_SUFFIX}"):  # of a killed run
+        leftover.unlink()
+    host = urlsplit(url).netloc
+    if host in unreachable:  # so that being offline does not cost every file its retries
+        return unreachable[host]
+    try:
+        download(url, path)
+    except DownloadError as error:
+        if error.unreachable:
+            unreachable[host] = str(error)
+        return str(error)
+    return None

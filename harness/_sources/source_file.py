@@ -1,0 +1,75 @@
+"""Reading one file of a public source, with errors that say how to replace it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from harness._base.errors import HarnessError, listed
+from harness._observations.calendar import DAYS
+from harness._observations.observations import on_grid
+
+
+class SourceFile:
+    def __init__(self, data_dir: Path, name: str, columns: Sequence[str]) -> None:
+        """Read the file, which must have `columns`."""
+        self.path = data_dir / name
+        if not self.path.is_file():
+            raise HarnessError(
+                f"{self.path} is missing.",
+                "Run `harness data fetch`, or point --data-dir at the folder that holds "
+                f"{name.split('/')[0]}/.",
+            )
+        try:
+            # Only an empty cell is missing: `NA` is Namibia.
+            self.table = pd.read_csv(
+                self.path,
+                keep_default_na=False,
+                na_values=[""],
+                encoding_errors="replace",
+                low_memory=False,
+            )
+        except ValueError as error:
+            raise self.damaged(str(error).strip()) from error
+        if missing := [column for column in columns if column not in self.table]:
+            raise self.damaged(f"it has no column {listed(missing)}")
+        if self.table.empty:
+            raise self.damaged("it has no rows")
+
+    def damaged(self, cause: str) -> HarnessError:
+        return HarnessError(
+            f"{self.path} cannot be used: {cause}.", "Delete it and run `harness data fetch`."
+        )
+
+    def numbers(self, column: str) -> pd.Series:
+        cells = self.table[column]
+        if pd.api.types.is_numeric_dtype(cells):
+            return cells.astype(float)
+        return self._checked(column, pd.to_numeric(cells, errors="coerce"), "a number")
+
+    def dates(self, column: str, pattern: str) -> pd.Series:
+        text = self.table[column].astype(str).str.removesuffix(".0")
+        parsed = pd.to_datetime(text, format=pattern, errors="coerce").astype("datetime64[ns]")
+        return self._checked(column, parsed, "a date")
+
+    def codes(self, column: str, width: int) -> pd.Series:
+        """FIPS codes with their leading zeros; missing where the file has none."""
+        return self.numbers(column).map(lambda code: f"{code:0{width}.0f}", na_action="ignore")
+
+    def by_date_columns(self, pattern: str, locations: pd.Series) -> pd.DataFrame:
+        """Dates x locations from a column per date. Rows of one location are summed."""
+        dates = pd.to_datetime(self.table.columns, format=pattern, errors="coerce")
+        if dates.isna().all():
+            raise self.damaged("no column is headed by a date")
+        values = np.column_stack([self.numbers(name) for name in self.table.columns[dates.notna()]])
+        rows = pd.DataFrame(values, locations.index, dates.dropna())
+        return on_grid(rows.groupby(locations).sum(min_count=1).T, DAYS)
+
+    def _checked(self, column: str, parsed: pd.Series, expected: str) -> pd.Series:
+        cells = self.table[column]
+        wrong = parsed.isna() & cells.notna() & (cells != "NA")
+        if wrong.any():
+            row = wrong.idxmax()
+            raise self.damaged(f"row {row + 2}, column {column}: '{cells[row]}' is not {expected}")
+        return parsed

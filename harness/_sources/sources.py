@@ -1,0 +1,115 @@
+"""Readers of the public case and death counts, each of which defines a set of locations."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+
+from harness._observations.calendar import DAYS
+from harness._observations.observations import Observations, Signal, on_grid
+from harness._sources.source_file import SourceFile
+
+_JHU_KINDS = {"cases": "confirmed", "deaths": "deaths"}
+_LAST_STATE = 56
+
+
+def read_jhu_counties(data_dir: Path) -> Observations:
+    """The counties of the 50 states and DC; rows for unassigned cases and ships are not places."""
+
+    def county(file: SourceFile) -> pd.Series:
+        return file.codes("FIPS", 5).where(file.numbers("FIPS").between(1000, 56999))
+
+    return _read_jhu(data_dir, "US", ["FIPS"], county, _county_facts(_lookup(data_dir)))
+
+
+def read_jhu_states(data_dir: Path) -> Observations:
+    """The 50 states and DC, each the sum of all its rows, unassigned cases included."""
+    facts = _state_facts(_lookup(data_dir))
+    facts = facts[facts.index.astype(int) <= _LAST_STATE]
+    codes = dict(zip(facts["name"], facts.index, strict=True))
+    return _read_jhu(
+        data_dir, "US", ["Province_State"], lambda f: f.table["Province_State"].map(codes), facts
+    )
+
+
+def read_jhu_countries(data_dir: Path) -> Observations:
+    """Countries by ISO 3166 two-letter code, each the sum of its provinces and territories."""
+    lookup = _lookup(data_dir)
+    rows = lookup.table["Province_State"].isna() & lookup.table["iso2"].notna()
+    facts = _facts(lookup, lookup.table["iso2"].where(rows), lookup.table["Country_Region"])
+    codes = dict(zip(facts["name"], facts.index, strict=True))
+    column = "Country/Region"
+    return _read_jhu(data_dir, "global", [column], lambda f: f.table[column].map(codes), facts)
+
+
+def read_nyt_states(data_dir: Path) -> Observations:
+    file = SourceFile(data_dir, "nyt/us-states.csv", ["date", "fips", "cases", "deaths"])
+    return _read_nyt(file, file.codes("fips", 2), _state_facts(_lookup(data_dir)))
+
+
+def read_nyt_counties(data_dir: Path) -> Observations:
+    """Rows without a FIPS code are places too, named like `36 New York City` or `53 Unknown`."""
+    columns = ["date", "county", "state", "fips", "cases", "deaths"]
+    file, lookup = SourceFile(data_dir, "nyt/us-counties.csv", columns), _lookup(data_dir)
+    states = _state_facts(lookup)
+    state = file.table["state"].map(dict(zip(states["name"], states.index, strict=True)))
+    locations = file.codes("fips", 5).fillna(state + " " + file.table["county"])
+    names = file.table["county"] + ", " + file.table["state"]
+    own = pd.DataFrame({"name": names, "parent": state}).groupby(locations).first()
+    return _read_nyt(file, locations, _county_facts(lookup).combine_first(own))
+
+
+def _read_jhu(
+    data_dir: Path,
+    region: str,
+    columns: list[str],
+    locate: Callable[[SourceFile], pd.Series],
+    facts: pd.DataFrame,
+) -> Observations:
+    totals = {}
+    for name, kind in _JHU_KINDS.items():
+        file = SourceFile(data_dir, f"jhu/time_series_covid19_{kind}_{region}.csv", columns)
+        totals[name] = file.by_date_columns("%m/%d/%y", locate(file))
+    return _from_totals(totals, facts)
+
+
+def _read_nyt(file: SourceFile, locations: pd.Series, facts: pd.DataFrame) -> Observations:
+    keys = [file.dates("date", "%Y-%m-%d"), locations]
+    totals = {}
+    for name in ("cases", "deaths"):
+        values = file.numbers(name).groupby(keys).sum(min_count=1).unstack()
+        listed = file.table["date"].notna().groupby(keys).any().unstack(fill_value=False)
+        # A place has no row on days when its total is zero; an empty cell is unknown.
+        totals[name] = on_grid(values.where(listed, 0.0), DAYS)
+    return _from_totals(totals, facts)
+
+
+def _from_totals(totals: dict[str, pd.DataFrame], facts: pd.DataFrame) -> Observations:
+    signals = {}
+    for name, values in totals.items():
+        # These series begin with the pandemic, so the total on the day before was zero.
+        day_before = pd.DataFrame(0.0, [values.index[0] - pd.Timedelta(days=1)], values.columns)
+        signals[name] = Signal(on_grid(pd.concat([day_before, values]), DAYS), "cumulative")
+    return Observations(DAYS, facts.reindex(signals["cases"].values.columns), signals)
+
+
+def _lookup(data_dir: Path) -> SourceFile:
+    columns = ["iso2", "FIPS", "Admin2", "Province_State", "Country_Region", "Lat", "Long_"]
+    return SourceFile(data_dir, "jhu/UID_ISO_FIPS_LookUp_Table.csv", [*columns, "Population"])
+
+
+def _state_facts(lookup: SourceFile) -> pd.DataFrame:
+    codes = lookup.codes("FIPS", 2).where(lookup.numbers("FIPS") < 100)
+    return _facts(lookup, codes, lookup.table["Province_State"]).assign(parent="US")
+
+
+def _county_facts(lookup: SourceFile) -> pd.DataFrame:
+    codes = lookup.codes("FIPS", 5).where(lookup.numbers("FIPS").between(1000, 79999))
+    facts = _facts(lookup, codes, lookup.table["Admin2"] + ", " + lookup.table["Province_State"])
+    return facts.assign(parent=facts.index.str[:2])
+
+
+def _facts(lookup: SourceFile, codes: pd.Series, names: pd.Series) -> pd.DataFrame:
+    columns = {"population": "Population", "latitude": "Lat", "longitude": "Long_"}
+    facts = {"name": names, **{fact: lookup.numbers(name) for fact, name in columns.items()}}
+    return pd.DataFrame(facts).groupby(codes.rename("location")).first()

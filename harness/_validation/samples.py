@@ -1,0 +1,154 @@
+"""Checks of samples: their ids, their number, and which tasks each draw covers jointly."""
+
+import numpy as np
+import pandas as pd
+
+from harness._base.errors import listed
+from harness._tables.table import quoted
+from harness._validation.faults import Faults
+from harness._validation.rules import ABSENT, ID, number_key
+from harness._validation.sheet import Part, combine, representatives
+
+
+def check_samples(faults: Faults, parts: list[Part]) -> None:
+    sampled = [p for p in parts if p.type.name == "sample" and p.task.sample_parameters()]
+    _check_one_task_each(faults, sampled)
+    for part in sampled:
+        parameters = part.task.sample_parameters()
+        _check_ids(faults, part)
+        declared = parameters.get("compound_taskid_set")
+        compound = [key for key in part.task.keys if declared is None or key in declared]
+        units = part.group(compound)
+        draws = combine([units, part.ids], len(part.at))  # a sample's rows within one unit
+        if not _check_joint(faults, part, compound):
+            continue
+        if declared is not None:
+            _check_overlap(faults, part, units, draws)
+        _check_coverage(faults, part, compound, draws)
+        _check_number(faults, part, compound, units, draws)
+
+
+def _check_ids(faults: Faults, part: Part) -> None:
+    parameters = part.task.sample_parameters()
+    most, whole = parameters.get("max_length", np.inf), parameters.get("type") == "integer"
+    codes, texts = part.sheet.labels(ID)
+
+    def is_wrong(text: str) -> bool:
+        if whole:
+            return not number_key(text).removeprefix("-").isdecimal()
+        return text in ABSENT or len(text) > most
+
+    wrong = np.array([is_wrong(text) for text in texts])[codes[part.at]]
+    if wrong.any():
+        limit = f" of at most {most} characters" if np.isfinite(most) else ""
+        faults.add(
+            "valid_vals",
+            f"{ID} {quoted(part.id(int(wrong.argmax())))} cannot name a sample.",
+            "Use whole numbers." if whole else f"Give each sample a name{limit}.",
+            part.rows[wrong],
+        )
+
+
+def _check_one_task_each(faults: Faults, parts: list[Part]) -> None:
+    for number, part in enumerate(parts[1:], 1):
+        codes = part.sheet.labels(ID)[0]
+        earlier = np.concatenate([codes[other.at] for other in parts[:number]])
+        if (shared := np.isin(codes[part.at], earlier)).any():
+            faults.add(
+                "spl_mt_unique",
+                f"The sample id {quoted(part.id(int(shared.argmax())))} is in two model tasks.",
+                "Give each model task's samples their own ids.",
+                part.rows[shared],
+            )
+
+
+def _distinct_within(groups: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """For each group, how many distinct members it has."""
+    firsts = representatives(combine([groups, members], len(groups)))
+    return np.bincount(groups[firsts])
+
+
+def _fingerprints(groups: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """For each row, a code that is equal where the rows' groups have the same set of members."""
+    firsts = representatives(combine([groups, members], len(groups)))
+    sums = np.zeros(groups.max() + 1, np.uint64)
+    np.add.at(sums, groups[firsts], pd.util.hash_array(members[firsts].astype(np.int64) + 1))
+    return pd.factorize(sums)[0][groups]
+
+
+def _check_joint(faults: Faults, part: Part, compound: list[str]) -> bool:
+    """Samples may be coarser than the hub asks, and never finer."""
+    split = [
+        key
+        for key in part.task.keys
+        if key not in compound
+        and np.ptp(part.codes[key]) > 0
+        and _distinct_within(part.ids, part.codes[key]).max() == 1
+    ]
+    if split:
+        faults.add(
+            "spl_compound_taskid_set",
+            f"Each sample covers one {listed(split)} only, but must be a joint draw over all.",
+            f"Use one {ID} for the rows of one draw, across every {listed(split)}.",
+            part.rows,
+        )
+    return not split
+
+
+def _check_overlap(faults: Faults, part: Part, units: np.ndarray, draws: np.ndarray) -> None:
+    reach = _fingerprints(part.ids, units)
+    if (_distinct_within(units, reach) == 1).all():
+        return
+    pairs = combine([units, reach], len(units))
+    support = _distinct_within(pairs, draws)[pairs]
+    leaders = pd.DataFrame({"unit": units, "reach": reach, "support": support})
+    usual = leaders.sort_values("support", kind="stable").groupby("unit")["reach"].last()
+    at = np.flatnonzero(np.isin(part.ids, part.ids[reach != usual.to_numpy()[units]]))
+
+    def explain(i: int) -> tuple[str, str]:
+        return (
+            f"The sample {quoted(part.id(at[i]))} shares some of its tasks with other samples, "
+            "but not all.",
+            "Make samples cover either the same tasks or none in common.",
+        )
+
+    faults.add_each("spl_overlap", part.ids[at], part.rows[at], explain)
+
+
+def _check_coverage(faults: Faults, part: Part, compound: list[str], draws: np.ndarray) -> None:
+    joint = [key for key in part.task.keys if key not in compound]
+    covers = _fingerprints(draws, part.group(joint))
+    at = np.flatnonzero(covers != _distinct_within(covers, draws).argmax())
+    shown = [key for key in part.named_by if key in compound]
+
+    def explain(i: int) -> tuple[str, str]:
+        unit = part.sheet.describe(shown, part.at[at[i]]) or "the target"
+        return (
+            f"The sample {quoted(part.id(at[i]))} of {unit} does not cover the same "
+            f"{listed(joint)} as the others.",
+            f"Give every sample a row for the same values of {listed(joint)}.",
+        )
+
+    faults.add_each("spl_non_compound_tid", draws[at], part.rows[at], explain)
+
+
+def _check_number(
+    faults: Faults, part: Part, compound: list[str], units: np.ndarray, draws: np.ndarray
+) -> None:
+    parameters = part.task.sample_parameters()
+    low = parameters.get("min_samples_per_task", 1)
+    high = parameters.get("max_samples_per_task", np.inf)
+    counts = _distinct_within(units, draws)
+    wrong = (counts < low) | (counts > high)
+    fix = f"Give {low} samples." if low == high else f"Give from {low} to {high} samples."
+    if not wrong.any():
+        usual = np.bincount(counts).argmax()
+        wrong, fix = counts != usual, f"Give {usual} samples, as for the others."
+    at = np.flatnonzero(wrong[units])
+    shown = [key for key in part.named_by if key in compound]
+
+    def explain(i: int) -> tuple[str, str]:
+        unit = part.sheet.describe(shown, part.at[at[i]]) or "the target"
+        return f"There are {counts[units[at[i]]]:,} samples of {unit}.", fix
+
+    faults.add_each("spl_n", units[at], part.rows[at], explain)
