@@ -16,11 +16,18 @@ Absence = Literal["failed", "skipped", "locations"]
 
 
 class Entrant(BaseModel):
-    """A submission that has forecasts in the hub."""
+    """A submission that has forecasts in the hub.
+
+    Attributes:
+        design_periods: the first and last day of each stretch of real data seen in its design.
+        leaks: whether it is known to see the future, so that it must not be ranked.
+    """
 
     description: str = ""
     categories: list[str] = []
     made_elsewhere: bool = False
+    design_periods: list[tuple[dt.date, dt.date]] = []
+    leaks: bool = False
 
 
 class Problem(BaseModel):
@@ -49,6 +56,7 @@ class Manifest(BaseModel):
         exclude: `COLUMN=VALUE` filters that apply to scoring.
         replayed_hub: for a replay, the real hub whose teams and truth these are ranked with.
         final_data_hub: the name of a sibling hub with the same runs on data that was never revised.
+        notes: what a reader of the leaderboard must be told, a sentence each.
     """
 
     format: int = FORMAT
@@ -70,6 +78,7 @@ class Manifest(BaseModel):
     final_data_hub: str | None = None
     entrants: dict[str, Entrant] = {}
     problems: list[Problem] = []
+    notes: list[str] = []
 
     def write(self, hub: Path) -> None:
         write_atomically(hub / MANIFEST_FILE, self.model_dump_json(indent=1) + "\n")
