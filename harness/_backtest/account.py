@@ -31,6 +31,7 @@ class Account:
                 description=node.settings.description,
                 categories=list(node.settings.category),
                 made_elsewhere=any(part.settings.files for part in _parts(node)),
+                design_periods=sorted(_design_periods(node)),
             )
             for name, node in self._nodes.items()
             if any(run.outcome.status == "ok" for run in self.runs_of(node).values())
@@ -99,3 +100,8 @@ class Account:
 
 def _parts(node: Node) -> list[Node]:
     return [node, *node.members] if node.is_wrapper else [node]
+
+
+def _design_periods(node: Node) -> set[tuple[dt.date, dt.date]]:
+    """An ensemble inherits what its members' designers saw."""
+    return set(node.settings.design_periods).union(*map(_design_periods, node.members))

@@ -53,6 +53,7 @@ class Settings(BaseModel):
 
     description: str = ""
     category: Names = ()
+    design_periods: tuple[tuple[dt.date, dt.date], ...] = ()
     metadata: dict[str, Any] = {}
 
     @model_validator(mode="after")
@@ -62,6 +63,8 @@ class Settings(BaseModel):
             raise ValueError("`ensemble` and `members` (or `hub_members`) go together")
         if self.needs and not self.command:
             raise ValueError("`needs` is for a `command`; a class has the attribute `needs`")
+        if any(first > last for first, last in self.design_periods):
+            raise ValueError("each of `design_periods` is [first day, last day], in that order")
         return self
 
 
