@@ -2,17 +2,18 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import pandas as pd
 
 from harness._backtest.plan import Node
-from harness._backtest.publish import remove_others, write_if_changed
 from harness._backtest.runner import Run, Runner
 from harness._backtest.setup import Setup
+from harness._base.owned import Owned
 from harness._hub.manifest import Absence, Entrant, Problem
 
+_TIMES = "times.csv"
 _RUN_COLUMNS = ["model", "cutoff", "status", "reason", "seconds", "cpu_seconds", "memory_mb"]
 
 
@@ -57,7 +58,7 @@ class Account:
     def write_runs(self, folder: Path) -> None:
         """Times and logs. They differ from one machine to the next, so they stay out of the hub."""
         times = self.run_table().drop(columns="reason").to_csv(index=False, lineterminator="\n")
-        files = {"times.csv": times}
+        files = {_TIMES: times}
         for name, node in self._nodes.items():
             outcomes = {str(c): run.outcome for c, run in self.runs_of(node).items()}
             for label, outcome in (
@@ -65,8 +66,7 @@ class Account:
             ).items():
                 if outcome.log or outcome.status == "failed":
                     files[f"{name}/{label}.log"] = f"{outcome.log}{outcome.reason}\n"
-        kept = {write_if_changed(folder / name, text.encode()) for name, text in files.items()}
-        remove_others(folder, kept)
+        _runs_folder(folder).write(files)
 
     def _problems_of(self, name: str, node: Node) -> list[Problem]:
         if (verdict := node.verdict) and verdict.status != "ok":
@@ -96,6 +96,25 @@ class Account:
             )
             for (status, reason), dates in cutoffs.items()
         ]
+
+
+def check_runs_folder(
+    folder: Path, names: Iterable[str], setup: Setup, inputs: Iterable[object] = ()
+) -> None:
+    """Refuse before the runs if their times or logs would replace a file of the user's."""
+    logs = [f"{name}/{label}.log" for name in names for label in (*setup.cutoffs, "load")]
+    _runs_folder(folder, inputs).check([_TIMES, *logs])
+
+
+def _runs_folder(folder: Path, inputs: Iterable[object] = ()) -> Owned:
+    def unrecorded() -> list[str]:
+        times = folder / _TIMES
+        if not (times.is_file() and times.read_bytes().startswith(b"model,cutoff,status,seconds")):
+            return []
+        logs = [*folder.glob("*-*/????-??-??.log"), *folder.glob("*-*/load.log")]
+        return [_TIMES, *(path.relative_to(folder).as_posix() for path in logs)]
+
+    return Owned(folder, inputs=tuple(inputs), unrecorded=unrecorded)
 
 
 def _parts(node: Node) -> list[Node]:
