@@ -4,70 +4,28 @@ import datetime as dt
 import json
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from harness._base.errors import HarnessError, log, unknown
+from harness._base.errors import HarnessError, listed, log, unknown
 from harness._hub.layout import Layout, guess_layout
+from harness._hub.rules import ModelTask, Round, Target, TargetRules, iso_date, parse_round
+from harness._hub.rules import OutputType as OutputType
+from harness._hub.rules import Values as Values
 
 TABLE_SUFFIXES = (".csv", ".parquet", ".arrow", ".feather", ".gz", ".tsv", ".xlsx")
-_DATE = re.compile(r"\d{4}-\d\d-\d\d")
-
-
-@dataclass(frozen=True)
-class Values:
-    """Declared values, as text."""
-
-    required: tuple[str, ...] = ()
-    optional: tuple[str, ...] = ()
-
-    @property
-    def all(self) -> tuple[str, ...]:
-        return self.required + self.optional
-
-
-@dataclass(frozen=True)
-class OutputType:
-    name: str
-    ids: Values
-    is_required: bool
-    spec: Mapping[str, Any]
-    """The entry of tasks.json, with `value` and any `output_type_id_params`."""
-
-
-@dataclass(frozen=True)
-class Target:
-    id: str
-    keys: Mapping[str, str]
-    """The task-id values that select this target; empty in a hub with a single one."""
-    name: str = ""
-    units: str = ""
-    type: str = "continuous"
-    time_unit: str | None = None
-
-    @property
-    def period_days(self) -> int | None:
-        return {"day": 1, "week": 7}.get(self.time_unit or "")
-
-
-@dataclass(frozen=True)
-class ModelTask:
-    task_ids: Mapping[str, Values]
-    output_types: Mapping[str, OutputType]
-    targets: tuple[Target, ...]
-
-
-@dataclass(frozen=True)
-class Round:
-    id_column: str | None
-    """The task id whose values name the rounds, if one does."""
-    ids: tuple[str, ...]
-    model_tasks: tuple[ModelTask, ...]
-    spec: Mapping[str, Any]
-    """The entry of tasks.json, with `submissions_due`."""
+_STRING_OR_COMMENT = re.compile(rb'("(?:[^"\\]|\\.)*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
+# Some systems leave out the older names, which hubs still use.
+_ZONES = {
+    "US/Eastern": "America/New_York",
+    "US/Central": "America/Chicago",
+    "US/Mountain": "America/Denver",
+    "US/Pacific": "America/Los_Angeles",
+}
 
 
 @dataclass(frozen=True)
@@ -83,6 +41,8 @@ class Hub:
     path: Path
     schema_version: tuple[int, ...]
     rounds: tuple[Round, ...]
+    spec: Mapping[str, Any]
+    """tasks.json."""
     admin: Mapping[str, Any]
     target_data: Mapping[str, Any]
     """target-data.json; empty before v6."""
@@ -105,7 +65,7 @@ class Hub:
         for task in self.model_tasks:
             for name, values in task.task_ids.items():
                 known[name] = known.get(name, frozenset()).union(values.all)
-        dated = [r.id_column for r in self.rounds if r.ids and _DATE.fullmatch(r.ids[0])]
+        dated = [r.id_column for r in self.rounds if r.ids and iso_date(r.ids[0])]
         return guess_layout(
             known,
             dict.fromkeys(name for target in self.targets.values() for name in target.keys),
@@ -119,24 +79,56 @@ class Hub:
             raise unknown("target", name, self.targets, str(self.path))
         return self.targets[name]
 
+    @property
+    def zone(self) -> ZoneInfo:
+        name = self.admin.get("timezone") or "UTC"
+        try:
+            return ZoneInfo(_ZONES.get(name, name))
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise HarnessError(
+                f"The timezone '{name}' is not known.", "Use a name such as America/New_York."
+            ) from None
+
+    def round(self, round_id: str | dt.date) -> Round | None:
+        return next((it for it in self.rounds if str(round_id) in it.ids), None)
+
+    def rules(self, target: str, cutoff: dt.date | None = None) -> TargetRules:
+        """What the round of `cutoff` asks for a target; without one, what any round does."""
+        found = self.target(target)
+        pairs = [(r, t) for r in self.rounds for t in r.model_tasks if target in t.target_ids]
+        if cutoff is None:
+            return TargetRules(found, self.layout, tuple(task for _, task in pairs))
+        column = self.layout.cutoff
+        pairs = [(r, t) for r, t in pairs if str(cutoff) in (*t.values(column).all, *r.named_ids)]
+        if not pairs:
+            nearest = sorted(self.cutoffs(target), key=lambda date: abs(date - cutoff))[:3]
+            raise HarnessError(
+                f"{cutoff} is no round of this hub for '{target}'.",
+                f"Nearest: {listed(sorted(nearest))}.",
+            )
+        tasks = tuple(task for _, task in pairs)
+        return TargetRules(found, self.layout, tasks, pairs[0][0], cutoff)
+
+    def cutoffs(self, target: str) -> list[dt.date]:
+        """The dates of the rounds that ask for a target."""
+        return sorted(
+            filter(None, map(iso_date, self.rules(target).values(self.layout.cutoff).all))
+        )
+
     def tasks_for(self, target: str) -> list[ModelTask]:
-        return [task for task in self.model_tasks if any(t.id == target for t in task.targets)]
+        return list(self.rules(target).tasks)
 
     def values(self, target: str, column: str) -> tuple[str, ...]:
-        """What a task id may be for a target, in any round."""
-        tasks = self.tasks_for(target)
-        return _distinct(task.task_ids.get(column, Values()).all for task in tasks)
+        return self.rules(target).values(column).all
 
     def output_types(self, target: str) -> tuple[str, ...]:
-        return _distinct(task.output_types for task in self.tasks_for(target))
+        return tuple(self.rules(target).output_types)
 
     def output_ids(self, target: str, output_type: str) -> tuple[str, ...]:
-        """Levels, categories or thresholds, in the order of tasks.json."""
-        types = [task.output_types.get(output_type) for task in self.tasks_for(target)]
-        return _distinct(found.ids.all for found in types if found)
+        return self.rules(target).ids(output_type).all if target in self.targets else ()
 
     def levels(self, target: str) -> tuple[float, ...]:
-        return tuple(sorted({round(float(t), 10) for t in self.output_ids(target, "quantile")}))
+        return self.rules(target).levels
 
     def model_files(self) -> list[ModelFile]:
         return list_model_files(self.model_output_dir)
@@ -171,8 +163,9 @@ def load_hub(path: str | Path) -> Hub:
             "Give the folder that holds hub-config and model-output.",
         )
     tasks = _read_json(tasks_path)
+    admin = _read_json(tasks_path.with_name("admin.json"))
     try:
-        rounds = tuple(_round(spec) for spec in tasks["rounds"])
+        rounds = tuple(parse_round(spec, tasks, admin) for spec in tasks["rounds"])
     except (KeyError, TypeError, AttributeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else "an entry is misshapen"
         raise HarnessError(
@@ -184,7 +177,8 @@ def load_hub(path: str | Path) -> Hub:
         path=path,
         schema_version=tuple(map(int, version[1].split("."))) if version else (),
         rounds=rounds,
-        admin=_read_json(tasks_path.with_name("admin.json")),
+        spec=tasks,
+        admin=admin,
         target_data=_read_json(tasks_path.with_name("target-data.json")),
     )
 
@@ -211,18 +205,18 @@ def list_tables(folder: Path) -> list[Path]:
 
 
 def model_file(path: Path, model: str) -> ModelFile:
-    try:
-        date = dt.date.fromisoformat(path.name[:10]) if _DATE.match(path.name) else None
-    except ValueError:
-        date = None
-    return ModelFile(path, model, date)
+    return ModelFile(path, model, iso_date(path.name[:10]))
 
 
 def _read_json(path: Path) -> dict[str, Any]:
     if not path.is_file():
         return {}
     try:
-        content = json.loads(path.read_bytes())
+        try:
+            content = json.loads(path.read_bytes())
+        except ValueError:
+            # R's parser, which hubs are checked with, skips comments.
+            content = json.loads(_STRING_OR_COMMENT.sub(_keep_strings, path.read_bytes()))
     except (ValueError, RecursionError) as error:
         raise HarnessError(f"{path} is not valid JSON: {error}.", "Correct the file.") from error
     if not isinstance(content, dict):
@@ -230,52 +224,5 @@ def _read_json(path: Path) -> dict[str, Any]:
     return content
 
 
-def _round(spec: Mapping[str, Any]) -> Round:
-    tasks = tuple(_model_task(task) for task in spec["model_tasks"])
-    if not spec.get("round_id_from_variable"):
-        return Round(None, (str(spec["round_id"]),), tasks, spec)
-    column = spec["round_id"]
-    return Round(column, _distinct(task.task_ids[column].all for task in tasks), tasks, spec)
-
-
-def _model_task(spec: Mapping[str, Any]) -> ModelTask:
-    return ModelTask(
-        task_ids={name: _values(values) for name, values in spec["task_ids"].items()},
-        output_types={name: _output_type(name, it) for name, it in spec["output_type"].items()},
-        targets=tuple(_target(target) for target in spec["target_metadata"]),
-    )
-
-
-def _output_type(name: str, spec: Mapping[str, Any]) -> OutputType:
-    ids = _values(spec.get("output_type_id") or spec.get("type_id") or {})
-    # Before v4 a type was required through its ids, or for samples through its parameters.
-    implied = spec.get("output_type_id_params", {}).get("is_required", bool(ids.required))
-    is_point = name in ("mean", "median")
-    return OutputType(name, Values() if is_point else ids, spec.get("is_required", implied), spec)
-
-
-def _target(spec: Mapping[str, Any]) -> Target:
-    return Target(
-        id=str(spec["target_id"]),
-        keys={name: _text(value) for name, value in (spec.get("target_keys") or {}).items()},
-        name=spec.get("target_name", ""),
-        units=spec.get("target_units", ""),
-        type=spec.get("target_type", "continuous"),
-        time_unit=spec.get("time_unit"),
-    )
-
-
-def _values(spec: Mapping[str, Any]) -> Values:
-    def texts(values: Any) -> tuple[str, ...]:
-        listed = values if isinstance(values, list) else [values]
-        return tuple(_text(value) for value in listed if value is not None)
-
-    return Values(texts(spec.get("required")), texts(spec.get("optional")))
-
-
-def _text(value: object) -> str:
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
-
-
-def _distinct(groups: Iterable[Iterable[str]]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(value for group in groups for value in group))
+def _keep_strings(match: re.Match[bytes]) -> bytes:
+    return match[1] or b"\n" * match[0].count(b"\n")

@@ -7,6 +7,7 @@ CUTOFF_NAMES = ("reference_date", "origin_date", "forecast_date", "nowcast_date"
 TARGET_DATE_NAMES = ("target_end_date", "target_date", "date", "time_value", "week_ending_date")
 HORIZON_NAMES = ("horizon",)
 LOCATION_NAMES = ("location", "geo_value", "fips", "location_id", "region", "state")
+SAMPLE_NAMES = ("run_grouping", "stochastic_run")
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,17 @@ class Layout:
     @property
     def dates(self) -> tuple[str, ...]:
         return tuple(name for name in (self.cutoff, self.target_date) if name)
+
+    @property
+    def others(self) -> tuple[str, ...]:
+        """The task ids with no role: strata such as an age group, and scenario ids."""
+        roles = (*self.dates, self.horizon, self.location, *self.target_columns)
+        return tuple(name for name in self.columns if name not in roles)
+
+
+def sample_columns(columns: Iterable[str], task_ids: Iterable[str]) -> list[str]:
+    """The columns beyond the hubverse schema that between them name a sample."""
+    return [name for name in SAMPLE_NAMES if name in columns and name not in task_ids]
 
 
 def first_present(names: Iterable[str | None], columns: Iterable[str]) -> str | None:

@@ -1,0 +1,46 @@
+"""Which of a hub's models are its baselines, its ensembles and its designated models."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+_BASELINES = (r"(.*-)?baseline", r".*baseline", r".*baseline.*")
+"""From the surest name to the least sure."""
+_HUB_TEAM = re.compile(r"[^-]*hub[^-]*-.*|.*-.*hub.*", re.IGNORECASE)
+
+
+def find_baseline(models: Iterable[str]) -> str | None:
+    """The model that is named as a baseline; None if there is none, or no telling which."""
+    models = list(models)
+    for pattern in _BASELINES:
+        named = [name for name in models if re.fullmatch(pattern, name, re.IGNORECASE)]
+        if len(named) > 1:
+            named = [name for name in named if _HUB_TEAM.fullmatch(name)] or named
+        if named:
+            return named[0] if len(named) == 1 else None
+    return None
+
+
+def is_baseline(model: str) -> bool:
+    """A hub may run several, though only one is the yardstick."""
+    return "baseline" in model.lower()
+
+
+def is_hub_ensemble(model: str, metadata: Mapping[str, Any]) -> bool:
+    """Whether the model combines the hub's other models."""
+    if "ensemble_of_hub_models" in metadata:
+        return _is_true(metadata["ensemble_of_hub_models"])
+    is_named_so = "ensemble" in model.lower()
+    return is_named_so and (
+        bool(_HUB_TEAM.fullmatch(model)) or model.lower().startswith("ensemble")
+    )
+
+
+def is_designated(metadata: Mapping[str, Any]) -> bool:
+    if "designated_model" in metadata:
+        return _is_true(metadata["designated_model"])
+    return metadata.get("team_model_designation") in ("primary", "secondary")
+
+
+def _is_true(value: object) -> bool:
+    return str(value).lower() in ("true", "yes", "[true]")

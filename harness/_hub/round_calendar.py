@@ -1,0 +1,118 @@
+"""Learning from a hub's own files which period a round and a horizon stand for."""
+
+import datetime as dt
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from harness._base.errors import HarnessError
+from harness._hub import cells, reading
+from harness._hub.coded import encode, group_rows
+from harness._hub.config import Hub
+from harness._hub.rules import TargetRules, iso_date
+from harness._hub.target_data import hub_observations
+from harness._observations.calendar import Calendar, Period, RoundCalendar
+from harness._tables.options import TableOptions
+
+_WITNESSES = 5
+_START = re.compile(r"start|begin|commenc")
+
+
+def round_calendar(hub: Hub, target: str, observed: Calendar | None = None) -> RoundCalendar:
+    """The calendar that most of a few models' files follow, or else the declared dates fit.
+
+    `observed` is the calendar of the target's observations, for a caller who has read them.
+    """
+    rules, layout = hub.rules(target), hub.layout
+    cutoffs = hub.cutoffs(target)
+    if not (cutoffs and rules.target.period):
+        raise HarnessError(
+            f"{hub.path} gives '{target}' no dated rounds or no time_unit, so it has no calendar.",
+            "Choose a target that is forecast some days, weeks or months ahead.",
+        )
+    period = rules.target.period
+    dates = sorted(filter(None, map(iso_date, rules.values(layout.target_date).all)))
+    if not (dates and rules.horizons):
+        if observed is None and period == "weekly" and not dates:
+            with suppress(HarnessError):
+                observed = hub_observations(hub, target, releases=False).calendar
+        if observed is None or observed.period != period:
+            observed = Calendar(period, (dates or cutoffs)[-1].weekday())
+        return nearest_periods(observed, cutoffs[-1])
+
+    def following(cutoff: dt.date, horizon: int, date: dt.date) -> RoundCalendar:
+        calendar, dated = _labelled(period, date, layout.target_date or "", observed)
+        return RoundCalendar(calendar, calendar.between(cutoff, date) - horizon, dated)
+
+    def fit(it: RoundCalendar) -> tuple[int, int]:
+        asked = it.target_dates(np.array(cutoffs, "datetime64[D]")[:, None], rules.horizons)
+        days = (it.target_dates(cutoffs[-1], 0).item() - cutoffs[-1]).days
+        return len({*asked.ravel().tolist()} & {*dates}), -abs(days)
+
+    held = following(cutoffs[-1], 0, dates[-1])
+    fitting = max((RoundCalendar(held.calendar, n, held.dated) for n in range(-4, 3)), key=fit)
+    votes = Counter[RoundCalendar]()
+    for rows in _witnesses(hub, rules):
+        votes.update([Counter(following(*row) for row in rows).most_common(1)[0][0]])
+        if max(votes.values()) > _WITNESSES // 2 or votes.total() == _WITNESSES:
+            break
+    # One file alone cannot overrule the hubverse's convention where the declared dates bear it out.
+    if not fit(fitting)[1]:
+        votes[fitting] += 1
+    return max(votes, key=lambda it: (votes[it], fit(it)), default=fitting)
+
+
+def nearest_periods(calendar: Calendar, cutoff: dt.date) -> RoundCalendar:
+    """For forecasts with no target date: horizon h ends nearest to h periods after the cutoff."""
+    is_early = calendar.period == "weekly" and (calendar.end(cutoff) - cutoff).days > 3
+    return RoundCalendar(calendar, -1 if is_early else 0)
+
+
+def _labelled(period: Period, date: dt.date, column: str, observed: Calendar | None) -> tuple:
+    """The calendar that a target date belongs to, and which day of its period it is."""
+    eve = (date.weekday() - 1) % 7
+    if period == "monthly":
+        return Calendar(period), "start" if date.day == 1 else "end"
+    if period == "weekly" and (_START.search(column) or observed == Calendar(period, eve)):
+        return Calendar(period, eve), "start"
+    return Calendar(period, date.weekday()), "end"
+
+
+def _witnesses(hub: Hub, rules: TargetRules) -> Iterator[list[tuple[dt.date, int, dt.date]]]:
+    """The distinct cutoffs, horizons and target dates of one file after another."""
+    layout = hub.layout
+    names = [reading.plain_name(it) for it in (layout.cutoff, layout.horizon, layout.target_date)]
+    reader = reading.Reader(TableOptions(), dates=layout.dates, others=layout.columns)
+    for path in _likely_files(hub, rules, names):
+        with suppress(*reading.NOT_CLEAN, KeyError):
+            table = reader.interpret(path, lambda table: table)
+            keys = [encode(table[name]) for name in names]
+            wanted = np.ones(len(table), bool)
+            for name, value in rules.target.keys.items():
+                if name in table.column_names:
+                    wanted &= encode(table[name]).isin([value])
+            keys = [key[wanted] for key in keys]
+            rows = []
+            for row in group_rows(keys, int(wanted.sum()))[1]:
+                cutoff, date = (iso_date(cells.iso_date(key.at(row))) for key in keys[::2])
+                if cutoff and date and (horizon := cells.whole_number(keys[1].at(row))):
+                    rows.append((cutoff, int(horizon), date))
+            if rows:
+                yield rows
+
+
+def _likely_files(hub: Hub, rules: TargetRules, columns: list[str]) -> Iterator[Path]:
+    """Each model's latest file; then any table of the hub's own that lists its rounds."""
+    cutoffs = set(hub.cutoffs(rules.target.id))
+    files = [it for it in hub.model_files() if it.date in cutoffs or it.date is None]
+    latest = {file.model: file.path for file in files}
+    yield from sorted(latest.values(), key=lambda path: (path.stat().st_size, path))[:40]
+    for path in sorted(hub.path.glob("*/*.csv")):
+        with suppress(OSError), path.open(errors="replace") as file:
+            header = file.readline(4096)
+            if all(name in header for name in columns):
+                yield path
