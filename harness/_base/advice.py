@@ -1,0 +1,84 @@
+"""Advice that works when pasted: the present call, with some of its options changed."""
+
+import json
+import shlex
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+_MOST_CHOICES = 8
+
+
+@dataclass(frozen=True)
+class _Call:
+    arguments: Sequence[str]
+    flags: frozenset[str]
+
+
+# Not a context variable: the threads that a command starts give advice too.
+_calls: list[_Call] = []
+
+
+@contextmanager
+def invoked_as(arguments: Sequence[str], command: Any) -> Iterator[None]:
+    """Advice inside the block amends `harness ARGUMENTS`. `command` is the parser's root."""
+    for word in arguments:
+        command = getattr(command, "commands", {}).get(word, command)
+    flags = frozenset(flag for parameter in command.params for flag in parameter.opts)
+    with _during(_Call(arguments, flags)):
+        yield
+
+
+@contextmanager
+def elsewhere() -> Iterator[None]:
+    """Inside the block, options come from harness.toml, and the command's flags do not apply."""
+    with _during(_Call((), frozenset())):
+        yield
+
+
+def retry_with(**options: object) -> str:
+    """The present command with `options` set: a list repeats its flag, and None removes it.
+
+    Outside a command these are keywords, and where the command lacks a flag, keys of a task.
+    """
+    flags = {"--" + name.replace("_", "-"): value for name, value in options.items()}
+    wanted = {name: _plain(value) for name, value in options.items() if value is not None}
+    if not _calls:
+        return ", ".join(f"{name}={value!r}" for name, value in wanted.items())
+    call = _calls[-1]
+    if any(flag not in call.flags for flag, value in flags.items() if value is not None):
+        keys = (f"{name} = {json.dumps(v, ensure_ascii=False)}" for name, v in wanted.items())
+        return f"in harness.toml: {' and '.join(keys)}"
+    kept, words = [], iter(call.arguments)
+    for word in words:
+        if word in flags:
+            next(words, None)
+        elif word.partition("=")[0] not in flags:
+            kept.append(word)
+    for flag, value in flags.items():
+        for item in value if isinstance(value, list | tuple) else [value]:
+            if item is not None:
+                kept += [f"{flag}={item}"] if str(item).startswith("-") else [flag, str(item)]
+    return shlex.join(["harness", *kept])
+
+
+def choices(lead: str, options: Iterable[Mapping[str, object]]) -> str:
+    """`lead`, then a line with the amended call for each of the first few choices."""
+    lines = [f"  {retry_with(**choice)}" for choice in list(options)[:_MOST_CHOICES]]
+    return "\n".join([lead, *lines])
+
+
+@contextmanager
+def _during(call: _Call) -> Iterator[None]:
+    _calls.append(call)
+    try:
+        yield
+    finally:
+        _calls.remove(call)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return value if isinstance(value, int | float) else str(value)
