@@ -26,20 +26,33 @@ def ask(days=7, quantiles=(0.1, 0.5, 0.9)):
     return Request(cutoff=pd.Timestamp("2021-01-01"), steps=steps, quantiles=quantiles)
 
 
-def test_holt_matches_statsmodels():
+@pytest.mark.parametrize("damping", [1.0, 0.9])
+def test_holt_matches_statsmodels(damping):
     series = torch.tensor(np.random.default_rng(0).normal(0.1, 1, (2, 150)).cumsum(axis=1))
     weights, starts = [[0.3, 0.2], [0.05, 0.6]], [[2.0, -0.5], [-1.0, 0.25]]
-    model = holt.Holt(series)
+    model = holt.Holt(series, damping)
     with torch.no_grad():
         model.logits.copy_(series.new_tensor(weights).logit())
         model.start.copy_(series.new_tensor(starts))
         levels, trends = model(series, torch.arange(2))
+        ahead = model.extrapolate(levels[:, -1], trends[:, -1], 28)
     for region, (level, trend) in enumerate(starts):
         start = {"initialization_method": "known", "initial_level": level, "initial_trend": trend}
-        found = ReferenceHolt(series[region].numpy(), **start)
-        found = found.fit(*weights[region], optimized=False)
+        found = ReferenceHolt(series[region].numpy(), damped_trend=True, **start)
+        found = found.fit(*weights[region], damping_trend=damping, optimized=False)
         np.testing.assert_allclose(levels[region], found.level, atol=1e-9)
         np.testing.assert_allclose(trends[region], found.trend, atol=1e-9)
+        np.testing.assert_allclose(ahead[region], found.forecast(28), atol=1e-9)
+
+
+def test_a_straight_trend_takes_a_decline_to_zero_and_the_damped_one_does_not():
+    decline = np.concatenate([np.full(40, 600), np.linspace(600, 130, 60)])
+    history = History(target=frame(np.tile(decline[:, None], 3)))
+    straight, damped = (
+        ACTS(epochs=1, **params).forecast(history, ask(28)).points[:, -1]
+        for params in ({"damping": 1}, {})
+    )
+    assert straight.max() == 0 < damped.min()
 
 
 def test_attention_weighs_only_the_allowed_keys():

@@ -1,4 +1,4 @@
-"""Holt's linear smoothing, with its four numbers learned for each region."""
+"""Holt's smoothing with a damped trend, and its four numbers learned for each region."""
 
 import torch
 from torch import Tensor, nn
@@ -9,10 +9,15 @@ _FIRST_DAYS = 7
 
 
 class Holt(nn.Module):
-    """a_t = alpha y_t + (1 - alpha) (a_t-1 + b_t-1); b_t = beta (a_t - a_t-1) + (1 - beta) b_t-1"""
+    """The level a and the trend b of each series y, with phi the `damping`.
 
-    def __init__(self, series: Tensor) -> None:
+    a_t = alpha y_t + (1 - alpha) (a_t-1 + phi b_t-1)
+    b_t = beta (a_t - a_t-1) + (1 - beta) phi b_t-1
+    """
+
+    def __init__(self, series: Tensor, damping: float = 1.0) -> None:
         super().__init__()
+        self.damping = damping
         level = series[:, :_FIRST_DAYS].mean(dim=1)
         self.start = nn.Parameter(torch.stack([level, torch.zeros_like(level)], dim=1))
         weights = series.new_tensor([_LEVEL_WEIGHT, _TREND_WEIGHT])
@@ -28,6 +33,7 @@ class Holt(nn.Module):
         alpha, beta = torch.sigmoid(self.logits[regions]).T
         both = alpha * beta
         transition = torch.stack([1 - alpha, 1 - alpha, -both, 1 - both], dim=1).view(-1, 2, 2)
+        transition = transition * series.new_tensor([1, self.damping])
         gain = torch.stack([alpha, both], dim=1)
         first = torch.cat([gain[:, :, None], transition @ start[:, :, None]], dim=2)
         response, remainder = (
@@ -37,6 +43,11 @@ class Holt(nn.Module):
         spectrum = torch.fft.rfft(response, size) * torch.fft.rfft(series[:, None], size)
         level, trend = (torch.fft.irfft(spectrum, size)[:, :, :days] + remainder).unbind(dim=1)
         return level, trend
+
+    def extrapolate(self, level: Tensor, trend: Tensor, days: int) -> Tensor:
+        """Series x day ahead h: a + b (phi + ... + phi^h)."""
+        kept = self.damping ** torch.arange(1, days + 1, dtype=level.dtype, device=level.device)
+        return level[:, None] + trend[:, None] * kept.cumsum(dim=0)
 
 
 def _orbit(matrix: Tensor, vectors: Tensor, count: int) -> Tensor:

@@ -30,6 +30,7 @@ class ACTS:
         hidden: the size of the embeddings, queries, keys and values.
         learning_rate: Adam's.
         segment_days: the length of the segments that are compared.
+        damping: the share of the trend that is kept each day; 1 is the paper's straight line.
         device: where torch computes.
     """
 
@@ -40,15 +41,22 @@ class ACTS:
         hidden: int = 32,
         learning_rate: float = 0.001,
         segment_days: int = 14,
+        damping: float = 0.95,
         device: str = "cpu",
     ) -> None:
         if min(epochs, hidden, learning_rate) <= 0:
             raise ValueError("epochs, hidden and learning_rate must be above 0")
         if segment_days < BLOCK_DAYS:
             raise ValueError(f"segment_days must be at least {BLOCK_DAYS}")
+        if not 0 <= damping <= 1:
+            raise ValueError(f"damping must lie between 0 and 1, not {damping}")
         self.epochs, self.hidden, self.learning_rate = epochs, hidden, learning_rate
-        self.segment_days, self.device = segment_days, device
-        self.needs = Needs(period="daily", min_history=self._days_needed(_USUAL_DAYS_AHEAD))
+        self.segment_days, self.damping, self.device = segment_days, damping, device
+        self.needs = Needs(
+            period="daily",
+            periods=("daily", "weekly"),
+            min_history=self._days_needed(_USUAL_DAYS_AHEAD),
+        )
 
     def _days_needed(self, days_ahead: int) -> int:
         """A segment, its development, and after that one target to train on."""
@@ -69,7 +77,12 @@ class ACTS:
                 for each in (counts / np.where(means, means, 1), seen.notna().T.to_numpy(), levels)
             )
             network = Network(
-                series, wanted, segment_days=self.segment_days, blocks=blocks, hidden=self.hidden
+                series,
+                wanted,
+                segment_days=self.segment_days,
+                blocks=blocks,
+                hidden=self.hidden,
+                damping=self.damping,
             ).to(device)
             self._train(network, reported, wanted)
             scaled = _predict(network, torch.tensor(rows, device=device)).cpu().numpy()

@@ -37,11 +37,18 @@ class Network(nn.Module):
     """Forecasts `blocks` weeks after any segment of region x day `series`."""
 
     def __init__(
-        self, series: Tensor, levels: Tensor, *, segment_days: int, blocks: int, hidden: int
+        self,
+        series: Tensor,
+        levels: Tensor,
+        *,
+        segment_days: int,
+        blocks: int,
+        hidden: int,
+        damping: float = 1.0,
     ) -> None:
         super().__init__()
         self.series, self.segment_days, self.days_ahead = series, segment_days, blocks * BLOCK_DAYS
-        self.holt = Holt(series)
+        self.holt = Holt(series, damping)
         self.segment = Embedding(segment_days, hidden)
         self.development = Embedding(BLOCK_DAYS, hidden)
         self.query = nn.Linear(self.segment.width, hidden, bias=False)
@@ -68,8 +75,7 @@ class Network(nn.Module):
         )
         attended = (weights @ values.flatten(1)).unflatten(1, values.shape[1:])
         residuals = (attended @ self.heads).view(-1, *self.spread.shape) + self.spread
-        ahead = torch.arange(1, self.days_ahead + 1, device=level.device)
-        line = level[queries][:, None] + trend[queries][:, None] * ahead
+        line = self.holt.extrapolate(level[queries], trend[queries], self.days_ahead)
         return line[:, :, None] + query_ranges[:, :, None] * residuals
 
     def _segments(self, totals: Tensor, places: Places) -> tuple[Tensor, Tensor]:
