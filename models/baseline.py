@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ class Baseline:
         paths: how many to simulate.
         train_from: the first date to learn from, by the date from which that choice applies.
         skip: (first, last) ranges of dates to leave out of training.
-        whole_numbers: round levels below the median down and the others up.
+        whole_numbers: round levels below the median down and the others up, if these are counts.
     """
 
     needs = Needs(min_history=2)
@@ -41,12 +42,18 @@ class Baseline:
         changes = np.diff(self._training_values(history.target, request.cutoff), axis=0)
         pool = np.concatenate([changes, -changes])
         rng = np.random.default_rng(request.seed)
-        shuffles = [rng.permutation(self.paths) for _ in range(max(request.steps) - 1)]
+        # A location whose reports end early has further to walk.
+        late = history.target.notna().to_numpy()[::-1].argmax(axis=0)
+        shuffles = [rng.permutation(self.paths) for _ in range(max(request.steps) + late.max() - 1)]
         width = max(_VALUES_PER_BLOCK // self.paths, 1)
-        blocks = [pool[:, first : first + width] for first in range(0, pool.shape[1], width)]
-        offsets = np.concatenate([self._walk(block, shuffles, request) for block in blocks])
+        offsets = np.empty((len(late), len(request.steps), len(request.quantiles)))
+        for rows in np.unique(late):
+            columns = np.flatnonzero(late == rows)
+            further = replace(request, steps=tuple(step + rows for step in request.steps))
+            for block in np.split(columns, range(width, len(columns), width)):
+                offsets[block] = self._walk(pool[:, block], shuffles, further)
         quantiles = np.maximum(filled(history.target)[-1][:, None, None] + offsets, 0)
-        if self.whole_numbers:
+        if self.whole_numbers and history.unit is None:
             quantiles = np.round(quantiles, 9)
             below_median = np.asarray(request.quantiles) < 0.5
             quantiles = np.where(below_median, np.floor(quantiles), np.ceil(quantiles))

@@ -5,6 +5,8 @@ import pandas as pd
 
 from harness import History
 
+from .panel import rows_in_week
+
 _RELEASE_WEEKS = 16  # how far back releases are learned from
 _REVISED_WEEKS = 4  # how many of the latest weeks are corrected
 _PRIOR_RELEASES = 4.0  # a location's own record counts as much as all others' after this many
@@ -36,8 +38,8 @@ def _vintages(history: History) -> tuple[np.ndarray, np.ndarray]:
     target, releases = history.target, history.releases
     if releases is None or releases.empty:
         return np.empty((0, 0, 0)), np.empty((0, 0, 0))
-    ages = min(_REVISED_WEEKS * 7 // history.period_days, len(target))
-    oldest = target.index[-1] - pd.Timedelta(weeks=_RELEASE_WEEKS)
+    ages = min(_REVISED_WEEKS * rows_in_week(history), len(target))
+    oldest = target.index[-1] - _RELEASE_WEEKS * pd.Timedelta(days=max(history.period_days, 7))
     rows = releases[releases["as_of"] >= oldest].dropna(subset="value")
     release, dates = pd.factorize(rows["as_of"])
     row = target.index.get_indexer(rows["date"])

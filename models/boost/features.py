@@ -90,6 +90,12 @@ class _Group:
         return (total / np.where(weight > 0, weight, np.nan)) @ self.belongs
 
 
+def parent_labels(history: History) -> np.ndarray:
+    """A number for each series' parent. The strata of one location have it as their parent."""
+    parents = history.locations["parent"] if history.strata is None else history.strata["location"]
+    return pd.factorize(parents, use_na_sentinel=False)[0]
+
+
 def _groups(history: History) -> Iterator[tuple[str, _Group]]:
     locations = history.target.columns
     count = len(locations)
@@ -102,7 +108,7 @@ def _groups(history: History) -> Iterator[tuple[str, _Group]]:
         return _Group(members, members.T.tocsr())
 
     yield "all", partition(np.zeros(count, int))
-    parents = pd.factorize(history.locations["parent"], use_na_sentinel=False)[0]
+    parents = parent_labels(history)
     if parents.max() > 0:
         yield "parent", partition(parents)
     if history.adjacency is not None and len(history.adjacency):
@@ -117,7 +123,7 @@ def _shared_trends(panel: Panel, groups: dict[str, _Group], history: History) ->
     level, week = panel.log(panel.weekly), panel.week
     size = np.sqrt(np.maximum(trailing_mean(panel.weekly, 4 * week), 0))
     growth = (level - earlier(level, week)).clip(-_LARGEST_GROWTH, _LARGEST_GROWTH)
-    people = np.broadcast_to(_population(history), level.shape)
+    people = np.broadcast_to(population(history), level.shape)
     for name, group in groups.items():
         shared = group.mean(growth, size)
         yield f"{name}: growth", shared
@@ -143,9 +149,10 @@ def _levels(panel: Panel, history: History) -> Named:
     level, week = panel.log(panel.weekly), panel.week
     yield "count", level
     yield "count of 4 weeks", panel.log(trailing_mean(panel.weekly, 4 * week))
-    yield "rate", level - np.log(_population(history))
+    yield "rate", level - np.log(population(history))
     yield "below peak", level - np.fmax.accumulate(level, axis=0)
-    yield "above mean of a year", level - panel.log(trailing_mean(panel.weekly, 52 * week))
+    year = 12 if history.period_days == 30 else 52 * week
+    yield "above mean of a year", level - panel.log(trailing_mean(panel.weekly, year))
     bend = level - 2 * earlier(level, week) + earlier(level, 2 * week)
     yield "noise", trailing_mean(np.abs(bend), 6 * week)
     if week > 1:
@@ -189,6 +196,6 @@ def _weekday_effects(
     return effects
 
 
-def _population(history: History) -> np.ndarray:
+def population(history: History) -> np.ndarray:
     people = pd.to_numeric(history.locations["population"]).to_numpy(float, na_value=np.nan)
     return np.where(people > 0, people, np.nan)

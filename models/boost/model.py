@@ -11,7 +11,7 @@ from .backfill import correct_backfill
 from .centre import expected_changes
 from .features import describe
 from .folds import Folds
-from .panel import Cases, Panel, are_counts, unit_of
+from .panel import Cases, Panel, are_counts, rows_in_week, silent_rows, unit_of
 from .spread import error_quantiles, error_sizes, tame_upper_tail
 from .trees import binned
 
@@ -47,15 +47,16 @@ class Boost:
             releases=history.releases if self.backfill else None,
         )
         reported = history.target.to_numpy(dtype=float)
-        unit = unit_of(reported)
+        unit = unit_of(reported, history.unit)
         values, doubt = correct_backfill(history, unit)
-        panel = Panel(np.maximum(values, 0), 7 // history.period_days, unit)
+        panel = Panel(np.maximum(values, 0), rows_in_week(history), unit)
 
         columns, steps = history.target.columns.get_indexer(locations), np.asarray(request.steps)
+        late = np.repeat(silent_rows(reported)[columns], len(steps))
         new = Cases(
-            origin=np.full(len(columns) * len(steps), len(values) - 1),
+            origin=len(values) - 1 - late,
             location=np.repeat(columns, len(steps)),
-            step=np.tile(steps, len(columns)),
+            step=np.tile(steps, len(columns)) + late,
         )
         shape = (len(columns), len(steps), len(request.quantiles))
         budget = int(np.clip(_EXAMPLES_PER_LOCATION * values.shape[1], *_EXAMPLE_BUDGET))
@@ -68,7 +69,7 @@ class Boost:
         quantiles = np.maximum(np.exp(np.sort(logs, axis=1)) - unit, 0).reshape(shape)
         silent = locations[np.isnan(panel.anchor[-1, columns])]
         return Forecast(
-            quantiles=np.round(quantiles) if are_counts(reported) else quantiles,
+            quantiles=np.round(quantiles) if are_counts(reported, history.unit) else quantiles,
             failed=dict.fromkeys(silent, "no report"),
         )
 
@@ -85,6 +86,8 @@ class Boost:
         """New case x level. Arrays over all cases hold the examples first."""
         cases, count = examples + new, len(weight)
         features = describe(cases, panel, history, self.season)
+        longest = max(examples.step.max(), request.steps[-1]) / panel.week
+        features = replace(features, weeks_ahead=np.minimum(features.weeks_ahead, longest))
         ranks, change = binned(features.for_trees), panel.change(examples)
         folds = Folds(examples.origin + examples.step, panel.week)
         centre = expected_changes(features, ranks, change, weight, folds, self.trees, request.seed)

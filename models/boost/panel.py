@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from harness import History
+
 _HALF_LIFE_WEEKS = 8.0
 _OLD_WEIGHT = 0.25  # what remains of an old example's weight, so that earlier waves still teach
 _SIZE_POWER = 0.5
@@ -31,7 +33,7 @@ class Cases:
 class Panel:
     """Attributes:
     values: dates x locations; NaN where unreported, and never negative.
-    week: rows in a week.
+    week: rows in a week. On monthly data a month stands for the week, in every window.
     unit: the amount added before taking logs.
     """
 
@@ -91,15 +93,24 @@ def _chances(weight: np.ndarray, count: float) -> np.ndarray:
     return chance
 
 
-def are_counts(values: np.ndarray) -> bool:
+def are_counts(values: np.ndarray, unit: str | None = None) -> bool:
     known = values[np.isfinite(values)]
-    return bool((known == np.round(known)).all())
+    return unit is None and bool((known == np.round(known)).all())
 
 
-def unit_of(values: np.ndarray) -> float:
+def unit_of(values: np.ndarray, unit: str | None = None) -> float:
     """1 for counts. For rates, in whatever units, a small share of a typical value."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    return 1.0 if are_counts(sizes) else 0.02 * float(np.median(sizes))
+    return 1.0 if are_counts(sizes, unit) or not len(sizes) else 0.02 * float(np.median(sizes))
+
+
+def rows_in_week(history: History) -> int:
+    return max(7 // history.period_days, 1)
+
+
+def silent_rows(values: np.ndarray) -> np.ndarray:
+    """For each column, the rows since its last report; 0 if it has none."""
+    return np.isfinite(values)[::-1].argmax(axis=0)
 
 
 def trailing_mean(values: np.ndarray, rows: int) -> np.ndarray:

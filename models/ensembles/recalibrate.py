@@ -8,7 +8,6 @@ import numpy as np
 from .combine import weighted_quantile
 from .record import Record
 
-_WEEK = np.timedelta64(7, "D")
 _FAST_HALF_LIFE = 2.0
 # The rounds of evidence that are half believed. Too narrow costs more than too wide.
 _ROUNDS_TO_WIDEN, _ROUNDS_TO_NARROW = 2.0, 10.0
@@ -27,7 +26,8 @@ def follow_errors(
     shifts = np.zeros(len(rounds))
     for now in range(1, len(rounds)):
         age = record.known_to[now] - record.dates[now - 1]
-        latest = np.isfinite(errors[now - 1]) & (age >= np.timedelta64(0, "D")) & (age < _WEEK)
+        fresh = (age >= np.timedelta64(0, "D")) & (age < record.spacing)
+        latest = np.isfinite(errors[now - 1]) & fresh
         if latest.any():
             size = np.sqrt(centre[now - 1][latest])
             shifts[now] = weighted_quantile(errors[now - 1][latest], size, 0.5)

@@ -8,6 +8,7 @@ from scipy.stats import norm, poisson
 
 from harness import History, Request
 from harness._backtest.timeline import Timeline
+from harness._observations.calendar import Calendar
 from harness._sources.simulator import simulate
 from harness_models.boost import Boost
 from harness_models.boost.backfill import correct_backfill
@@ -30,7 +31,7 @@ def forecast(history, steps=(1, 2), trees=20, **params):
 
 def simulated(period=7, day=dt.date(2021, 7, 3)):
     dataset = simulate(locations=6, weeks=30)
-    timeline = Timeline(dataset, "cases", period, list(dataset.series.index))
+    timeline = Timeline(dataset, "cases", Calendar.of(period, day), list(dataset.series.index))
     return timeline.history(day), timeline.truth()
 
 
