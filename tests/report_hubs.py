@@ -4,7 +4,7 @@ import hub_builder as build
 import numpy as np
 import pandas as pd
 
-from harness._hub.manifest import Entrant, Manifest
+from harness._hub.manifest import Entrant, Manifest, Problem
 
 DAYS = [str(day.date()) for day in pd.date_range("2024-01-06", periods=45, freq="7D")]
 CUTOFFS = DAYS[3:15]
@@ -39,9 +39,13 @@ def noisy(seed, size=10):
     return lambda units: np.random.default_rng(seed).normal(0, size, len(units))
 
 
-def write_hub(folder, models, observed=None, locations=LOCATIONS, horizons=HORIZONS):
+def write_hub(folder, models, observed=None, locations=LOCATIONS, horizons=HORIZONS, strata=None):
     task = build.model_task(
-        reference_date=DAYS, target_end_date=DAYS, location=locations, horizon=horizons
+        reference_date=DAYS,
+        target_end_date=DAYS,
+        location=locations,
+        horizon=horizons,
+        **strata or {},
     )
     observed = series(locations) if observed is None else observed
     build.write_config(folder, [task])
@@ -51,7 +55,7 @@ def write_hub(folder, models, observed=None, locations=LOCATIONS, horizons=HORIZ
     return folder
 
 
-def store(out, models, *, task="flu", folder=None, observed=None, **fields):
+def store(out, models, *, task="flu", folder=None, observed=None, strata=None, **fields):
     """Write `out/forecasts/task` as a backtest would."""
     fields = {
         "task": task,
@@ -67,6 +71,14 @@ def store(out, models, *, task="flu", folder=None, observed=None, **fields):
         "entrants": {model: Entrant() for model in models},
     } | fields
     hub = out / "forecasts" / (folder or task)
-    write_hub(hub, models, observed, fields["locations"], fields["horizons"])
+    write_hub(hub, {}, observed, fields["locations"], fields["horizons"], strata)
+    skipped = []
+    for model, rows in models.items():
+        rounds = dict(list(rows.groupby("reference_date")))
+        for day, own in rounds.items():
+            build.write_table(hub / "model-output" / model / f"{day}-{model}.parquet", own)
+        if days := [day for day in fields["cutoffs"] if day not in rounds]:
+            skipped.append(Problem(model=model, status="skipped", reason="Idle.", cutoffs=days))
+    fields["problems"] = [*fields.get("problems", ()), *skipped]
     Manifest(**fields).write(hub)
     return hub

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -9,22 +10,32 @@ import pandas as pd
 from harness._base.errors import HarnessError, listed, log
 from harness._base.locks import locked
 from harness._report import index
-from harness._report.leaderboards import COLUMNS, page_files, score_table
-from harness._report.page import Page
+from harness._report.folder import drift
+from harness._report.leaderboard import files
+from harness._report.leaderboard.board import Leaderboard
+from harness._report.leaderboard.screen import screen
 from harness._report.stored import Stored, stored_folders
 
 
-def write_leaderboard(hub_folder: Path, out: Path, runs: pd.DataFrame | None) -> pd.DataFrame:
+def check_leaderboard(out: Path, task: str, inputs: Iterable[object] = ()) -> None:
+    """Before a backtest: refuse if its leaderboard would replace a user's file, or an input."""
+    files.owned_files(out, task, inputs).check(files.file_names(task))
+
+
+def write_leaderboard(
+    hub_folder: Path, out: Path, runs: pd.DataFrame | None, own: Collection[str] = ()
+) -> pd.DataFrame:
     """Write a task's page, CSV and plots, and the index. The caller holds the task's lock.
 
-    Returns the scores, with the page for a terminal in `attrs["text"]`.
+    Returns the scores, with the screen for a terminal in `attrs["text"]`. That always shows the
+    submissions that the user named, `own`.
     """
-    page = Page(Stored.open(hub_folder))
-    files = page_files(page, out)
-    files.write()
+    board = Leaderboard(Stored.open(hub_folder))
+    owned = files.owned_files(out, board.manifest.task)
+    owned.write(files.file_texts(board, owned.folder))
     index.write_index(out)
-    table = score_table(page)
-    table.attrs["text"] = page.terminal(runs, files.root / f"{page.manifest.task}.md")
+    table = files.score_table(board)
+    table.attrs["text"] = screen(board, runs, owned.folder / f"{board.manifest.task}.md", own)
     return table
 
 
@@ -54,24 +65,25 @@ def leaderboard(
     for name, folder in folders.items():
         try:
             with contextlib.nullcontext() if check else locked(out, name):
-                page = Page(_named(folder))
-                files = page_files(page, out)
+                owned = files.owned_files(out, name)
+                board = Leaderboard(_named(folder))
+                texts = files.file_texts(board, owned.folder)
                 if check:
-                    faults += files.drift()
+                    faults += drift(owned, texts)
                 else:
-                    files.write()
+                    owned.write(texts)
         except HarnessError as error:
             faults.append(f"{error.problem} {error.hint}".strip())
         else:
-            tables.append(score_table(page).assign(task=name))
+            tables.append(files.score_table(board).assign(task=name))
     if check:
-        faults += index.index_files(out).drift()
+        faults += index.index_drift(out)
     else:
         index.write_index(out)
     for fault in faults:
         log.warning("%s", fault)
     filled = [table for table in tables if len(table)] or [pd.DataFrame()]
-    table = pd.concat(filled, ignore_index=True).reindex(columns=["task", *COLUMNS])
+    table = pd.concat(filled, ignore_index=True).reindex(columns=["task", *files.COLUMNS])
     table.attrs |= {"faults": faults, "tasks": list(folders)}
     return table
 
@@ -83,4 +95,6 @@ def _named(folder: Path) -> Stored:
             f"{folder} holds the forecasts of task {stored.manifest.task}.",
             f"Rename it {stored.manifest.task}, or move it out of {folder.parent}.",
         )
-    return stored
+    if final := stored.on_final_data():
+        final.intact()
+    return stored.intact()

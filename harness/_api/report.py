@@ -13,7 +13,7 @@ from harness._base.errors import HarnessError, log
 from harness._base.locks import locked
 from harness._base.options import takes
 from harness._hub.manifest import MANIFEST_FILE
-from harness._report.site.build import check_destination, write_site
+from harness._report.site.build import owned_site, write_site
 from harness._report.site.view import View, view_of_backtest, views_of_sources
 from harness._report.stored import stored_folders
 from harness._tables.options import TableOptions
@@ -58,25 +58,30 @@ def report(
     if source is not None and task is not None:
         raise HarnessError("--task and a hub or file exclude each other.", "Give one of them.")
     out, changes, tables = Path(out).expanduser(), parse_options(given), []
-    views = _views(source, out, task, changes)
-    check_destination(out / "site")
+    origins = [] if source is None else parse_sources(source)
+    inputs = [
+        it for it in (*origins, changes.get("truth")) if isinstance(it, Path) and it.is_file()
+    ]
+    owned = owned_site(out / "site", inputs)
+    views = _views(origins, out, task, changes)
 
     def noted(view: View) -> View:
         tables.append(view.standings.table.assign(leaderboard=view.title))
         return view
 
     with locked(out, ".site"):
-        path = write_site(out / "site", map(noted, views))
+        path = write_site(owned, map(noted, views))
     table = pd.concat(tables, ignore_index=True)
     table.insert(0, "leaderboard", table.pop("leaderboard"))
     table.attrs["path"] = path
     return table
 
 
-def _views(source: Any, out: Path, task: str | None, changes: Mapping[str, Any]) -> Iterable[View]:
-    if source is None:
+def _views(
+    origins: Sequence[Any], out: Path, task: str | None, changes: Mapping[str, Any]
+) -> Iterable[View]:
+    if not origins:
         return _backtests(list(stored_folders(out, task).values()), changes)
-    origins = parse_sources(source)
     if (
         len(origins) == 1
         and isinstance(origins[0], Path)

@@ -1,4 +1,4 @@
-"""A page as a list of blocks, written as Markdown or for a terminal. All text stays text."""
+"""A document as a list of blocks, written as Markdown or for a terminal. All text stays text."""
 
 import re
 import shlex
@@ -10,7 +10,8 @@ from urllib.parse import quote
 
 from harness._base.text import markdown_text, one_line
 
-TERMINAL_WIDTH = 80
+TERMINAL_WIDTH = 100
+_COMMAND_WIDTH = 80
 # In characters: what GitHub shows of a table before it scrolls, and what it pads each cell by.
 _PAGE_WIDTH, _CELL_PADDING = 104, 4
 _MOST_OPEN_ROWS = 20
@@ -69,6 +70,7 @@ class Table:
     keys: int = 1
     folds: bool = True
     """Whether Markdown may hide it behind a click when it is long."""
+    splits: bool = True
 
 
 Block: TypeAlias = Heading | Paragraph | Bullets | Command | Figure | Verbatim | Table
@@ -104,12 +106,12 @@ def _as_markdown(block: Block) -> str:
 def _as_terminal(block: Block) -> str:
     match block:
         case Heading(text, level):
-            title = _wrapped(text)
+            title = wrapped(text)
             return f"{title}\n{'=' * min(len(title), TERMINAL_WIDTH)}" if level == 1 else title
         case Paragraph(text, lead):
-            return _wrapped(f"{lead} {text}")
+            return wrapped(f"{lead} {text}")
         case Bullets(items):
-            return "\n".join(_wrapped(item, "- ") for item in items)
+            return "\n".join(wrapped(item, "- ") for item in items)
         case Command(words):
             return _shell_lines(words)
         case Table():
@@ -122,7 +124,7 @@ def _line(text: str) -> str:
     return re.sub(r"^(\d+(?=[.)](?: |$))|(?=[#+=-]))", r"\1\\", markdown_text(text))
 
 
-def _wrapped(text: str, lead: str = "") -> str:
+def wrapped(text: str, lead: str = "") -> str:
     return textwrap.fill(
         one_line(text),
         TERMINAL_WIDTH,
@@ -141,7 +143,7 @@ def _shell_lines(words: Sequence[str]) -> str:
         phrases[-1] += " " + shlex.quote(one_line(word))
     lines = [phrases[0].strip()]
     for phrase in phrases[1:]:
-        if len(lines[-1]) + len(phrase) > TERMINAL_WIDTH - 2:
+        if len(lines[-1]) + len(phrase) > _COMMAND_WIDTH - 2:
             lines.append(" ")
         lines[-1] += phrase
     return " \\\n".join(lines)
@@ -188,6 +190,7 @@ def _pieces(table: Table, widths: Sequence[int], room: int) -> Iterator[list[Col
     """The fewest tables that fit, with the columns shared out evenly where that fits too."""
     keys, room = list(table.columns[: table.keys]), room - sum(widths[: table.keys])
     rest = [i for i in range(table.keys, len(widths)) if any(table.columns[i].cells)]
+    room = room if table.splits else sum(widths)
     for count in range(1, len(rest) + 1):
         size = -(-len(rest) // count)
         groups = [rest[start : start + size] for start in range(0, len(rest), size)]

@@ -1,7 +1,5 @@
 """A set of generated files: writing it, and telling how the files on disk differ from it."""
 
-import contextlib
-import glob
 import math
 import operator
 from collections.abc import Iterator, Mapping
@@ -9,47 +7,34 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
 
-from harness._base.files import PARTIAL_SUFFIX, write_atomically
+from harness._base.owned import Owned
 
 # Another processor may round the last of a CSV's 12 digits the other way.
 _ROUNDING = 2e-11
+
+
+def drift(owned: Owned, texts: Mapping[str, str]) -> Iterator[str]:
+    """A sentence for each file that writing `texts` would change."""
+    for name, text in texts.items():
+        path = owned.folder / name
+        if not path.is_file():
+            yield f"{path} is missing."
+        elif line := _first_difference(path, text.encode()):
+            yield f"{path} differs from line {line}."
+    yield from (
+        f"{owned.folder / it} belongs to no page." for it in owned.names() if it not in texts
+    )
 
 
 @dataclass(frozen=True)
 class Files:
     root: Path
     texts: Mapping[str, str]
-    plots: str | None = None
-    """A subfolder in which any other plot is stale."""
+    plots: str
 
     def write(self) -> None:
-        """The caller holds the lock for these files."""
-        for name, text in self.texts.items():
-            path = self.root / name
-            for leftover in path.parent.glob(
-                f".{glob.escape(path.name)}.{'?' * 8}{PARTIAL_SUFFIX}"
-            ):
-                leftover.unlink(missing_ok=True)
-            if not path.is_file() or path.read_bytes() != text.encode():
-                write_atomically(path, text)
-        for path in self._stale(f".*{PARTIAL_SUFFIX}") + self._stale("*.svg"):
-            path.unlink(missing_ok=True)
-        if self.plots:
-            with contextlib.suppress(OSError):
-                (self.root / self.plots).rmdir()
-
-    def drift(self) -> Iterator[str]:
-        for name, text in self.texts.items():
-            path = self.root / name
-            if not path.is_file():
-                yield f"{path} is missing."
-            elif line := _first_difference(path, text.encode()):
-                yield f"{path} differs from line {line}."
-        yield from (f"{path} belongs to no page." for path in self._stale("*.svg"))
-
-    def _stale(self, pattern: str) -> list[Path]:
-        found = set((self.root / self.plots).glob(pattern)) if self.plots else set()
-        return sorted(found - {self.root / name for name in self.texts})
+        record = f"study-{Path(self.plots).name}"
+        Owned(self.root, record, unrecorded=lambda: self.texts).write(self.texts)
 
 
 def _first_difference(path: Path, wanted: bytes) -> int | None:

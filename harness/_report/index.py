@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from harness._base.errors import log
+from harness._base.errors import HarnessError, log
 from harness._base.locks import locked
+from harness._base.owned import Owned
 from harness._base.text import markdown_text
-from harness._report.folder import Files
+from harness._report.folder import drift
 
 FORMAT = 1
 INDEX = "README.md"
@@ -33,6 +34,10 @@ def stamp(facts: Mapping[str, str]) -> str:
     return f"\n<!-- harness leaderboard {text} -->\n"
 
 
+def is_stamped(page: Path) -> bool:
+    return page.is_file() and bool(_STAMP.search(_read(page)))
+
+
 def stamped_pages(folder: Path) -> dict[str, dict[str, Any]]:
     pages = {}
     for path in sorted(folder.glob("[!.]*.md"), key=lambda path: path.stem):
@@ -44,18 +49,32 @@ def stamped_pages(folder: Path) -> dict[str, dict[str, Any]]:
     return pages
 
 
-def index_files(out: Path) -> Files:
-    """The index as it should be; no file if a README of the user's own is in its place."""
-    folder = out / "leaderboards"
-    if (folder / INDEX).is_file() and "<!-- harness index" not in _read(folder / INDEX):
-        return Files(folder, {})
-    return Files(folder, {INDEX: "\n".join(_lines(folder)) + "\n"})
-
-
 def write_index(out: Path) -> None:
     """Call it after writing a page. Whoever comes last sees every page."""
+    folder = out / "leaderboards"
     with locked(out, ".index"):
-        index_files(out).write()
+        try:
+            if not _is_users_own(folder):
+                _owned(folder).write({INDEX: _text(folder)})
+        except HarnessError:
+            log.warning("%s was changed, so it stays. Delete it for a new index.", folder / INDEX)
+
+
+def index_drift(out: Path) -> list[str]:
+    folder = out / "leaderboards"
+    return [] if _is_users_own(folder) else list(drift(_owned(folder), {INDEX: _text(folder)}))
+
+
+def _is_users_own(folder: Path) -> bool:
+    return (folder / INDEX).is_file() and "<!-- harness index" not in _read(folder / INDEX)
+
+
+def _owned(folder: Path) -> Owned:
+    return Owned(folder, "index", unrecorded=lambda: [INDEX])
+
+
+def _text(folder: Path) -> str:
+    return "\n".join(_lines(folder)) + "\n"
 
 
 def _lines(folder: Path) -> Iterator[str]:
@@ -69,7 +88,7 @@ def _lines(folder: Path) -> Iterator[str]:
         yield ""
         yield "Relative WIS is the leader's score over the baseline's; lower is better. A lead is"
         yield "clear if the paired 95% interval of the gap to the runner-up excludes zero."
-        yield "(retro) marks a model that was run after the season, not submitted in real time."
+        yield "Each page explains the marks in brackets."
         yield ""
     studies = [it for it in folder.glob("studies/[!.]*.md") if not it.name.endswith(".summary.md")]
     if studies:

@@ -1,27 +1,37 @@
-"""Small plots as SVG text, legible on light and dark pages. NaN is left undrawn."""
+"""The kinds of plot that pages show, each from a table to SVG text. NaN is left undrawn."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from harness._report.svg import (
+from harness._report.plot_style import (
     COLOURS,
     GREY,
     WIDTH,
-    Axis,
-    Canvas,
+    as_svg,
+    house_style,
+    label,
     number_label,
-    shortened,
-    text_width,
+    printable,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+
+# Margins come from counts of characters: measuring text is slow, and the reader's font is unknown.
+_CHARACTER = 7
 _ROW = 21
 _TOP = 38
 _LINES_HEIGHT = 210
+_MOST_MARKERS = 8
+_LARGEST = 1e100
 
 
+@house_style()
 def dots(
     table: pd.DataFrame,
     *,
@@ -35,52 +45,60 @@ def dots(
 
     The axis ends at `limit` if values lie beyond it.
     """
-    canvas, values = Canvas(title), table.to_numpy(float)
-    marks = [*np.minimum(values, limit).ravel(), *([] if reference is None else [reference])]
-    axis, bottom = _row_frame(canvas, table.index, marks, _TOP, _ROW, log)
+    axes, values = _rows(table.index, title, _ROW), table.to_numpy(float)
+    shown = _drawable(values, limit, log)
+    rows, colours = np.arange(len(table)), colours or [COLOURS[0]] * len(table)
+    _scale(axes.xaxis, [*shown.ravel(), *([] if reference is None else [reference])], log)
     if reference is not None:
-        canvas.line([(axis(reference), _TOP), (axis(reference), bottom)], GREY, 1, dashed=True)
-    for row, (value, low, high) in enumerate(values):
-        y, colour = _TOP + _ROW * (row + 0.5), colours[row] if colours else COLOURS[0]
-        if not np.isnan([low, high]).any():
-            canvas.line([(axis(low), y), (axis(high), y)], colour)
-        if not math.isnan(value):
-            canvas.dot(axis(value), y, colour)
-            text = f"{value:.2f}" if 0.1 <= abs(value) < 100 else number_label(value)
-            canvas.text(WIDTH - 12, y + 4, "▸ " * bool(value > axis.high) + text, "e")
-    return canvas.finish(bottom + 26)
+        axes.axvline(reference, color=GREY, linewidth=1, linestyle="--")
+    for colour in dict.fromkeys(colours):
+        own = np.array(colours) == colour
+        ends = np.column_stack([shown[own, 1:], np.full(own.sum(), np.nan)])
+        axes.plot(ends.ravel(), np.repeat(rows[own], 3), color=colour, clip_on=False)
+        axes.plot(shown[own, 0], rows[own], "o", color=colour, markersize=7, clip_on=False)
+    for row, value in enumerate(values[:, 0]):
+        text = f"{value:.2f}" if 0.1 <= abs(value) < 100 else number_label(value)
+        _figure_of_row(axes, row, "" if math.isnan(value) else text, value > limit)
+    return _finished(axes, title)
 
 
+@house_style()
 def stacked_bars(table: pd.DataFrame, *, title: str, limit: float = math.inf) -> str:
     """A bar per label of the index, with a part per column, none negative.
 
     A bar longer than `limit` is shrunk to it and marked.
     """
-    canvas, values = Canvas(title), table.fillna(0).to_numpy(float)
-    top, totals = _legend(canvas, table.columns), values.sum(axis=1)
-    axis, bottom = _row_frame(canvas, table.index, [0, *np.minimum(totals, limit)], top, _ROW)
-    for row, (parts, total) in enumerate(zip(values, totals, strict=True)):
-        y, is_cut = top + _ROW * row, bool(total > limit)
-        edges = [axis(it) for it in np.cumsum([0, *parts]) * (limit / total if is_cut else 1)]
-        for part in np.flatnonzero(parts > 0).tolist():
-            canvas.box(edges[part], y + 3, edges[part + 1] - edges[part], _ROW - 6, _colour(part))
-        canvas.text(WIDTH - 12, y + _ROW / 2 + 4, "▸ " * is_cut + number_label(total), "e")
-    return canvas.finish(bottom + 26)
+    axes = _rows(table.index, title, _ROW, table.columns)
+    values = np.nan_to_num(_drawable(table.to_numpy(float)))
+    totals = values.sum(axis=1)
+    shrunk = values * np.divide(limit, totals, np.ones(len(totals)), where=totals > limit)[:, None]
+    ends = shrunk.cumsum(axis=1)
+    _scale(axes.xaxis, [0, *ends[:, -1]])
+    for part, (end, length) in enumerate(zip(ends.T, shrunk.T, strict=True)):
+        _bars(axes, np.arange(len(table)), end - length, end, _ROW - 6, part)
+    for row, total in enumerate(totals):
+        _figure_of_row(axes, row, number_label(total), total > limit)
+    return _finished(axes, title)
 
 
+@house_style()
 def grouped_bars(table: pd.DataFrame, *, title: str) -> str:
     """For each label of the index, a bar per column."""
-    canvas, values, thickness = Canvas(title), table.to_numpy(float), 13
-    top, height = _legend(canvas, table.columns), thickness * table.shape[1] + 10
-    axis, bottom = _row_frame(canvas, table.index, [0, *values.ravel()], top, height)
-    for row, column in np.argwhere(~np.isnan(values)):
-        y, value = top + height * row + 5 + thickness * column, values[row, column]
-        left, right = sorted((axis(0), axis(value)))
-        canvas.box(left, y, right - left, thickness - 2, _colour(column))
-        canvas.text(right + 5, y + 10, number_label(value))
-    return canvas.finish(bottom + 26)
+    values, thickness = _drawable(table.to_numpy(float)), 13
+    height = thickness * table.shape[1] + 10
+    axes = _rows(table.index, title, height, table.columns)
+    _scale(axes.xaxis, [0, *values.ravel()])
+    for part, column in enumerate(values.T):
+        rows = np.flatnonzero(~np.isnan(column))
+        middles = rows + (part - (table.shape[1] - 1) / 2) * thickness / height
+        _bars(axes, middles, np.zeros(len(rows)), column[rows], thickness - 2, part)
+        for middle, value in zip(middles, column[rows], strict=True):
+            place = (max(value, 0), middle)
+            axes.annotate(number_label(value), place, (5, -4), textcoords="offset points")
+    return _finished(axes, title)
 
 
+@house_style()
 def lines(
     table: pd.DataFrame,
     *,
@@ -95,85 +113,135 @@ def lines(
 
     `diagonal` draws y = x, with both axes from 0 to 1.
     """
-    canvas, values = Canvas(title), table.to_numpy(float)
-    labels = [shortened(label) for label in table.columns]
-    right, bottom = WIDTH - 50 - text_width(labels), _TOP + max(_LINES_HEIGHT, _ROW * len(labels))
-    is_dated = isinstance(table.index, pd.DatetimeIndex)
-    positions = table.index.to_numpy("datetime64[D]" if is_dated else float).astype(float)
-    x = Axis.around(positions, 62, right, pad=0.02)
-    y = Axis.around(np.minimum(values, limit).ravel(), bottom, _TOP, log)
+    names, values = list(map(label, table.columns)), _drawable(table.to_numpy(float), limit, log)
+    height = max(_LINES_HEIGHT, _ROW * len(names))
+    axes = _frame(title, 70, 60 + _width(names), _TOP, height, 46 if x_label else 28)
+    x = _x_positions(axes, table.index)
+    _scale(axes.yaxis, values.ravel(), log)
     if diagonal:
-        x, y = Axis(0, 1, 62, right), Axis(0, 1, bottom, _TOP)
-        canvas.line([(x(0), y(0)), (x(1), y(1))], GREY, 1, dashed=True)
-    for tick in y.ticks():
-        canvas.rule(x.start, y(tick), x.end, y(tick))
-        canvas.text(x.start - 6, y(tick) + 4, number_label(tick, 6), "e")
-    for tick, text in _x_ticks(x, positions, is_dated):
-        canvas.rule(x(tick), bottom, x(tick), bottom + 5)
-        canvas.text(x(tick), bottom + 18, text, "m")
-    for column in reversed(range(len(labels))):
-        colour = colours[column] if colours else _colour(column)
-        points = [(x(a), y(b)) for a, b in zip(positions, values[:, column], strict=True)]
-        _series(canvas, points, colour)
-        middle = _TOP + _ROW * (column + 0.5)
-        canvas.line([(right + 16, middle), (right + 32, middle)], colour, 3)
-        canvas.text(right + 38, middle + 4, labels[column])
-    if x_label:
-        canvas.text((x.start + x.end) / 2, bottom + 36, x_label, "m")
-    return canvas.finish(bottom + (46 if x_label else 28))
+        axes.set(xlim=(0, 1), ylim=(0, 1))
+        axes.plot([0, 1], [0, 1], color=GREY, linewidth=1, linestyle="--")
+    drawn = []
+    for number, column in enumerate(values.T):
+        gaps = np.isnan([np.nan, *column, np.nan])
+        marked = (gaps[:-2] & gaps[2:]) | (len(column) <= _MOST_MARKERS)
+        style: dict[str, Any] = {"marker": "o", "markersize": 5, "markevery": marked}
+        style = style if marked.any() else {}
+        colour, order = colours[number] if colours else _colour(number), 9 - number / len(names)
+        drawn += axes.plot(x, column, color=colour, zorder=order, clip_on=False, **style)
+    axes.set_xlabel(printable(x_label))
+    legend = axes.legend(
+        drawn, ["-"] * len(names), loc="upper left", bbox_to_anchor=(1.01, 1), handlelength=1.3
+    )
+    # Set afterwards, since a legend would drop a name that begins with an underscore.
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(name)
+    return _finished(axes, title)
 
 
-def _series(canvas: Canvas, points: Sequence[tuple[float, float]], colour: str) -> None:
-    canvas.line(points, colour)
-    drawn = [False, *(not math.isnan(y) for _, y in points), False]
-    for i, point in enumerate(points):
-        if drawn[i + 1] and (len(points) <= 8 or not (drawn[i] or drawn[i + 2])):
-            canvas.dot(*point, colour, 3)
+def _frame(
+    title: str, left: float, right: float, top: float, height: float, below: float
+) -> "Axes":
+    """Axes of `height`, with these margins around them."""
+    from matplotlib.figure import Figure
+
+    whole = top + height + below
+    figure = Figure((WIDTH / 72, whole / 72))
+    figure.text(12 / WIDTH, 1 - 22 / whole, printable(title), size=14, weight="bold")
+    box = (left / WIDTH, below / whole, 1 - (left + right) / WIDTH, height / whole)
+    return figure.add_axes(box)
 
 
-def _x_ticks(axis: Axis, positions: np.ndarray, is_dated: bool) -> list[tuple[float, str]]:
-    if is_dated:
-        days = positions[:: max(1, -(-len(positions) // 5))]
-        spaced: list[float] = []
-        for day in days:
-            if not spaced or axis(day) - axis(spaced[-1]) > 76:
-                spaced.append(day)
-        return [(day, str(np.datetime64(int(day), "D"))) for day in spaced]
-    is_whole = bool((positions % 1 == 0).all())
-    return [(it, number_label(it, 6)) for it in axis.ticks() if it % 1 == 0 or not is_whole]
+def _finished(axes: "Axes", title: str) -> str:
+    return as_svg(axes.figure, title)  # type: ignore[arg-type]
 
 
-def _row_frame(
-    canvas: Canvas,
-    index: pd.Index,
-    values: Sequence[float],
-    top: float,
-    height: float,
-    log: bool = False,
-) -> tuple[Axis, float]:
-    """Draw the rows' labels and the grid. Returns the axis and the lower edge."""
-    labels = [shortened(label) for label in index]
-    left, bottom = 24 + text_width(labels), top + height * len(labels)
-    axis = Axis.around(values, left, WIDTH - 76, log)
-    for tick in axis.ticks():
-        canvas.rule(axis(tick), top, axis(tick), bottom)
-        canvas.text(axis(tick), bottom + 16, number_label(tick, 6), "m")
-    for row, label in enumerate(labels):
-        canvas.text(left - 10, top + height * (row + 0.5) + 4, label, "e")
-    return axis, bottom
-
-
-def _legend(canvas: Canvas, names: pd.Index) -> float:
-    """Draw it under the title, and return where the plot may begin."""
-    x, y = 12.0, float(_TOP)
-    for number, label in enumerate(map(shortened, names)):
-        width = 30 + text_width([label])
-        if x + width > WIDTH:
+def _rows(index: pd.Index, title: str, height: float, parts: Iterable[object] = ()) -> "Axes":
+    """Axes with a labelled row of `height` for each of `index`, under a key to `parts`."""
+    x, y, key = 12, _TOP + 7, []
+    for name in map(label, parts):
+        if x + 30 + _width([name]) > WIDTH:
             x, y = 12, y + 18
-        canvas.box(x, y - 3, 11, 11, _colour(number))
-        canvas.text(x + 16, y + 7, label)
-        x += width
-    return y + 18
+        key.append((x, y, name))
+        x += 30 + _width([name])
+    names, count = list(map(label, index)), max(1, len(index))
+    axes = _frame(title, 24 + _width(names), 84, y + 11 if key else _TOP, height * count, 26)
+    whole = axes.figure.bbox.height
+    for part, (x, y, name) in enumerate(key):
+        axes.figure.text(x / WIDTH, 1 - y / whole, "■", color=_colour(part))
+        axes.figure.text((x + 16) / WIDTH, 1 - y / whole, name)
+    axes.set_ylim(count - 0.5, -0.5)
+    axes.yaxis.set_visible(False)
+    for row, name in enumerate(names):
+        axes.text(-0.02, row + 4 / height, name, ha="right", transform=axes.get_yaxis_transform())
+    return axes
+
+
+def _figure_of_row(axes: "Axes", row: int, text: str, is_cut: bool) -> None:
+    right, text = 1 + 72 / axes.bbox.width, f"▸ {text}" if is_cut else text
+    axes.text(right, row + 4 / _ROW, text, ha="right", transform=axes.get_yaxis_transform())
+
+
+def _bars(
+    axes: "Axes", rows: np.ndarray, starts: np.ndarray, ends: np.ndarray, thickness: int, part: int
+) -> None:
+    """As one thick, broken line, which is far quicker to draw than a rectangle each."""
+    x = np.column_stack([starts, ends, np.full(len(rows), np.nan)]).ravel()
+    style: dict[str, Any] = {"linewidth": thickness, "solid_capstyle": "butt", "clip_on": False}
+    axes.plot(x, np.repeat(rows, 3), color=_colour(part), **style)
+
+
+def _drawable(values: np.ndarray, limit: float = math.inf, log: bool = False) -> np.ndarray:
+    values = np.clip(values, -_LARGEST, min(limit, _LARGEST))
+    if not log:
+        return values
+    # A perfect score has no place on a log axis, so it sits at the lower end.
+    return np.maximum(values, values[values > 1 / _LARGEST].min(initial=1))
+
+
+def _scale(axis: "Axis", values: Iterable[float], log: bool = False) -> None:
+    """Limits around `values`, with a grid at round numbers."""
+    from matplotlib import ticker
+
+    known = [it for it in values if not math.isnan(it)] or [1.0]
+    low, high, name = min(known), max(known), axis.axis_name  # type: ignore[attr-defined]
+    locator: ticker.Locator = ticker.MaxNLocator(7, steps=[1, 2, 5, 10])
+    if log:
+        margin = (high / low) ** 0.04 if high > low * 1.001 else 1.1
+        low, high = low / margin, high * margin
+        axis.axes.set(**{f"{name}scale": "log"})
+        axis.set_minor_locator(ticker.NullLocator())
+        if high / low > 3:
+            steps = (1, 1.5, 2, 3, 5, 7) if high / low < 15 else (1, 2, 5)
+            locator = ticker.LogLocator(subs=steps if high / low < 300 else (1,), numticks=8)
+    else:
+        margin = 0.04 * (high - low) if high - low > 1e-9 * abs(high) else abs(high) / 10 or 1
+        low, high = low - margin if low else 0, high + margin
+    ticks = [it for it in locator.tick_values(low, high) if low <= it <= high]
+    axis.set_ticks(ticks, [number_label(it, 6) for it in ticks])
+    axis.axes.set(**{f"{name}lim": (low, high)})
+    axis.grid(True)
+
+
+def _x_positions(axes: "Axes", index: pd.Index) -> np.ndarray:
+    """Where each of `index` lies, once the axis is labelled."""
+    is_dated = isinstance(index, pd.DatetimeIndex)
+    x = index.to_numpy("datetime64[D]" if is_dated else float).astype(float)
+    _scale(axes.xaxis, x)
+    axes.xaxis.grid(False)
+    if is_dated:
+        room, days = 90 * np.ptp(axes.get_xlim()) / axes.bbox.width, list(x[:1])
+        for day in x:
+            days += [day] if day - days[-1] > room else []
+        axes.set_xticks(days, [str(np.datetime64(int(day), "D")) for day in days])
+    elif (x % 1 == 0).all():
+        ticks = [it for it in axes.get_xticks() if it % 1 == 0]
+        axes.set_xticks(ticks, [number_label(it, 6) for it in ticks])
+    return x
+
+
+def _width(labels: Iterable[str]) -> int:
+    return _CHARACTER * max(map(len, labels), default=0)
 
 
 def _colour(number: int) -> str:

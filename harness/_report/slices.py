@@ -1,4 +1,4 @@
-"""Comparisons by cutoff and by horizon, from one pass over an evaluation's scores."""
+"""Comparisons by cutoff, horizon and stratum, from one pass over an evaluation's scores."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -18,12 +18,12 @@ _MOST_HORIZON_COLUMNS = 6
 class Slices:
     """A cell is a cutoff and a horizon. Frames have a row per model."""
 
-    def __init__(self, evaluation: Evaluation) -> None:
-        self.evaluation = evaluation
+    def __init__(self, evaluation: Evaluation, never_ranked: Sequence[str] = ()) -> None:
+        self.evaluation, self._never_ranked = evaluation, never_ranked
         self.grid = grid = Grid(evaluation, ())
         self.models = pd.Index(grid.models)
         self.reach = grid.reach
-        scores = grid.matrix(evaluation.column(evaluation.metric))
+        self._scores = scores = grid.matrix(evaluation.column(evaluation.metric))
         scores[np.isinf(scores).any(axis=1)] = np.nan
         starts = group_frame(grid.units, [grid.cutoff, grid.horizon])[1]
         self._keys = grid.units.iloc[starts].reset_index(drop=True)
@@ -65,13 +65,24 @@ class Slices:
         bins = self.horizon_bins if binned else {str(it): [it] for it in self.horizons}
         return self._frame(compare.relative_skill(self._totals(bins), self._baseline), list(bins))
 
+    def skill_by_stratum(self, column: str) -> pd.DataFrame:
+        group, first = group_frame(self.grid.units, [column])
+        order = np.argsort(group, kind="stable")
+        starts = np.searchsorted(group[order], np.arange(len(first)))
+        shared = compare.overlap(self._scores[:, order], starts)
+        values = self.grid.units[column].iloc[first].astype(object).fillna("none")
+        return self._frame(compare.relative_skill(shared, self._baseline), list(values))
+
     def mean_by_horizon(self) -> pd.DataFrame:
         totals = self._totals(self.horizon_bins)
         sums, counts = (np.einsum("cii->ci", it) for it in (totals.sums, totals.counts))
         return self._frame(sums / np.where(counts, counts, np.nan), list(self.horizon_bins))
 
     def rank_by_horizon(self) -> pd.DataFrame:
-        ranks = compare.ranks(compare.skill(self._cells))
+        is_fair = ~self.models.isin(self._never_ranked)
+        ranks = np.full(self._cells.sums.shape[:2], np.nan)
+        fair = (it[:, is_fair][:, :, is_fair] for it in (self._cells.sums, self._cells.counts))
+        ranks[:, is_fair] = compare.ranks(compare.skill(compare.Overlap(*fair)))
         bins = Groups(self.bin_of(self._horizon_of_cell), len(self.horizon_bins))
         means = np.column_stack([bins.mean(column) for column in ranks.T])
         return self._frame(means, list(self.horizon_bins))

@@ -1,23 +1,28 @@
 """The models of an evaluation in order, and who leads."""
 
+import datetime as dt
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import pandas as pd
 
 from harness._base.errors import listed
-from harness._hub.manifest import Manifest
+from harness._hub.manifest import Entrant, Manifest
+from harness._report.absurdities import ABSURD_FACTOR, absurdities
 from harness._report.intervals import coverages
 from harness._report.slices import Slices
-from harness._report.wording import fixed, metric_name
+from harness._report.wording import change, metric_name
 from harness._scoring import compare
 from harness._scoring.averages import Groups
 from harness._scoring.display import RANKED_PARTICIPATION
 from harness._scoring.evaluation import Evaluation
 
 _FEW_CUTOFFS = 10
+_PLACINGS = ["mean_rank", "best_share"]
+"""What a model that leaks must not take from the others."""
 MARKS = {
     "retrospective": (
         "retro",
@@ -27,6 +32,15 @@ MARKS = {
     "made_elsewhere": (
         "elsewhere",
         "forecasts made elsewhere, so nothing checked what data they had seen.",
+    ),
+    "seen_in_design": (
+        "seen",
+        "its design period overlaps the forecasts of these cutoffs, so its scores may flatter it.",
+    ),
+    "leaks": ("leaks", "it is declared to see the future, so it is never ranked."),
+    "absurd": (
+        "absurd",
+        f"some forecasts missed by over {ABSURD_FACTOR} times their series' highest observation.",
     ),
 }
 
@@ -42,23 +56,29 @@ class Verdict:
 
 class Standings:
     def __init__(self, evaluation: Evaluation, manifest: Manifest | None = None) -> None:
-        self.evaluation = evaluation
+        self.evaluation, self._manifest = evaluation, manifest
+        self.absurdities = dict(absurdities(evaluation))
         self.relative = f"relative_{evaluation.metric}"
-        self.table = _ranked(evaluation.summary(), self.relative, manifest)
+        self.table = self._ranked(self._marked(evaluation.summary()))
         self.rows = self.table.set_index("model")
         self.ranked: list[str] = list(self.rows.index[self.rows["rank"].notna()])
-        self.unranked: list[str] = list(self.rows.index[self.rows["rank"].isna()])
+        self.leaking: list[str] = list(self.rows.index[self.rows["leaks"]])
+        self.unranked = [it for it in self.rows.index if it not in (*self.ranked, *self.leaking)]
+
+    @property
+    def yardstick(self) -> str:
+        return self.evaluation.baseline or "the field's geometric mean"
 
     @cached_property
     def slices(self) -> Slices:
-        return Slices(self.evaluation)
+        return Slices(self.evaluation, self.leaking)
 
     @cached_property
     def labels(self) -> dict[str, str]:
         """Each model's name with its marks."""
         labels = {}
-        for model, flags in self.rows[list(MARKS)].iterrows():
-            marks = ", ".join(MARKS[name][0] for name in MARKS if flags[name])
+        for model, *flags in self.rows[list(MARKS)].itertuples():
+            marks = ", ".join(mark for mark, _ in compress(MARKS.values(), flags))
             labels[model] = f"{model} ({marks})" if marks else model
         return labels
 
@@ -80,7 +100,7 @@ class Standings:
         """At most `count` leaders, counting the baseline; and those of `also`."""
         everyone = self.ranked or self.unranked
         baseline = [self.evaluation.baseline] if self.evaluation.baseline else []
-        chosen = {*list(dict.fromkeys([*baseline, *everyone]))[:count], *also}
+        chosen = {*list(dict.fromkeys([*baseline, *everyone]))[:count], *also} - {*self.leaking}
         return [model for model in self.rows.index if model in chosen]
 
     @cached_property
@@ -90,6 +110,8 @@ class Standings:
             return Verdict("No model is ranked.", reason)
         leader, *others = self.ranked
         context = [*self._against_baseline(leader), *self._retrospective()]
+        if self.rows["seen_in_design"][leader]:
+            context.append(f"{leader} was designed with data of this period in view.")
         if not others:
             return Verdict(f"{leader} is the only ranked model.", " ".join(context), leader)
         tied = [model for model in self.ranked if self.rows["rank"][model] == 1]
@@ -102,14 +124,14 @@ class Standings:
     def _gap(self, leader: str, second: str) -> tuple[str, bool | None]:
         skill, name = self.rows[self.relative], metric_name(self.evaluation.metric)
         gap = (
-            f"Its relative {name} is {_change(skill[leader] / skill[second])} than that of {second}"
+            f"Its relative {name} is {change(skill[leader] / skill[second])} than that of {second}"
         )
         low, high = self.slices.interval_against(leader, second)
         cutoffs = self.slices.cutoff_count
         if math.isnan(low) or self.rows[f"{self.relative}_low"][[leader, second]].isna().any():
             fewest = compare.FEWEST_CUTOFFS
             return f"{gap}. With under {fewest} cutoffs, the uncertainty of that is unknown.", None
-        gap += f" (paired 95% interval: {_change(low)} to {_change(high)})"
+        gap += f" (paired 95% interval: {change(low)} to {change(high)})"
         if high >= 1:
             return f"{gap}, so the gap is within the uncertainty.", False
         if cutoffs < _FEW_CUTOFFS:
@@ -122,8 +144,8 @@ class Standings:
         if baseline in self.ranked[:2] and len(self.ranked) > 1:
             yield f"{baseline} is the baseline."
         elif baseline and baseline != leader:
-            change = _change(self.rows[self.relative][leader])
-            yield f"Against the baseline, {baseline}, it is {change}."
+            gain = change(self.rows[self.relative][leader])
+            yield f"Against the baseline, {baseline}, it is {gain}."
 
     def _retrospective(self) -> Iterator[str]:
         ours = [model for model in self.ranked if self.rows["retrospective"][model]]
@@ -134,23 +156,39 @@ class Standings:
         elif ours and teams:
             yield f"{ours[0]} is a retrospective run; the best real-time model is {teams[0]}."
 
+    def _marked(self, table: pd.DataFrame) -> pd.DataFrame:
+        manifest = self._manifest
+        entrants = manifest.entrants if manifest else {}
+        entries = [entrants.get(model, Entrant()) for model in table["model"]]
+        return table.assign(
+            retrospective=table["model"].isin(entrants) & bool(manifest and manifest.replayed_hub),
+            point_only=table.get("point_only", False),
+            made_elsewhere=[it.made_elsewhere for it in entries],
+            seen_in_design=[bool(manifest and _was_seen(it, manifest)) for it in entries],
+            leaks=[it.leaks for it in entries],
+            absurd=table["model"].isin(self.absurdities),
+        )
 
-def _ranked(table: pd.DataFrame, relative: str, manifest: Manifest | None) -> pd.DataFrame:
-    """The summary with `rank` and the marks, unranked models last."""
-    entrants = manifest.entrants if manifest else {}
-    is_replay = bool(manifest and manifest.replayed_hub)
-    # Rounded, so that equal forecasts tie whatever order their scores were added in.
-    skill = table[relative].map(lambda value: float(f"{value:.12g}"))
-    rank = skill.where(table["participation"] >= RANKED_PARTICIPATION).rank(method="min")
-    table = table.assign(
-        point_only=table.get("point_only", False),
-        made_elsewhere=[it in entrants and entrants[it].made_elsewhere for it in table["model"]],
-        retrospective=[is_replay and model in entrants for model in table["model"]],
-        rank=rank.astype("Int64"),
+    def _ranked(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With `rank`. Unranked models come last, and of them those that leak."""
+        if table["leaks"].any():
+            fair = self.evaluation.frame["model"].isin(table["model"][~table["leaks"]]).to_numpy()
+            others = replace(self.evaluation, frame=self.evaluation.frame[fair]).summary()
+            places = others.set_index("model").reindex(index=table["model"], columns=_PLACINGS)
+            table = table.assign(**{it: places[it].to_numpy(float) for it in _PLACINGS})
+        # Rounded, so that equal forecasts tie whatever order their scores were added in.
+        skill = table[self.relative].map(lambda value: float(f"{value:.12g}"))
+        is_ranked = (table["participation"] >= RANKED_PARTICIPATION) & ~table["leaks"]
+        table = table.assign(rank=skill.where(is_ranked).rank(method="min").astype("Int64"))
+        return table.sort_values(["leaks", "rank"], kind="stable", ignore_index=True)
+
+
+def _was_seen(entrant: Entrant, manifest: Manifest) -> bool:
+    """Whether a design period holds a day that some cutoff forecasts."""
+    start = dt.timedelta((min(manifest.horizons) - 1) * manifest.period_days + 1)
+    end = dt.timedelta(max(manifest.horizons) * manifest.period_days)
+    return any(
+        first <= cutoff + end and cutoff + start <= last
+        for first, last in entrant.design_periods
+        for cutoff in manifest.cutoffs
     )
-    return table.sort_values("rank", kind="stable", ignore_index=True)
-
-
-def _change(ratio: float) -> str:
-    percent = abs(ratio - 1) * 100
-    return f"{fixed(percent, 2 if percent < 0.1 else 1)}% {'lower' if ratio < 1 else 'higher'}"

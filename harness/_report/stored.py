@@ -1,12 +1,14 @@
 """The hubs that `harness backtest` wrote, and how they are to be scored."""
 
 import os
+import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from harness._base.errors import HarnessError, unknown
+from harness._base.errors import HarnessError, listed, unknown
+from harness._base.owned import Owned
 from harness._hub.config import is_hub, load_hub
 from harness._hub.manifest import MANIFEST_FILE, Manifest, read_manifest
 from harness._scoring.evaluate import Evaluation, ScoreOptions, evaluate
@@ -44,40 +46,76 @@ class Stored:
             )
         return cls(folder, manifest)
 
+    def intact(self) -> "Stored":
+        """This, unless a forecast or its truth was lost or altered since the backtest."""
+        if missing := [it for it in self._forecast_files() if not (self.folder / it).is_file()]:
+            raise self._damage(missing, "missing")
+        changed = Owned(self.folder).changed()
+        if changed := [it for it in changed if it.startswith(("model-output/", "target-data/"))]:
+            raise self._damage(changed, "damaged or edited")
+        return self
+
+    @property
+    def out(self) -> Path:
+        return self.folder.parents[1] if len(self.folder.parents) > 1 else self.folder / "../.."
+
+    def command(self, *words: str) -> str:
+        """A command line that finds this backtest from the current folder."""
+        is_here = self.out.resolve() == Path.cwd()
+        return shlex.join([*words, *([] if is_here else ["--out", str(self.out)])])
+
+    def previous(self, model: str) -> Path:
+        """Where a backtest keeps the forecasts of `model` that it replaced."""
+        return self.out / ".harness" / "previous" / self.manifest.task / model
+
+    @property
+    def models(self) -> list[str]:
+        """The entrants, and a replay's teams. A folder that a user added is neither."""
+        real = self.manifest.replayed_hub
+        teams = {file.model for file in load_hub(real).model_files()} if real else set()
+        return sorted({*self.manifest.entrants, *teams})
+
     @property
     def sources(self) -> list[Path]:
         real = self.manifest.replayed_hub
         return [*([real] if real else []), *([self.folder] if self.manifest.entrants else [])]
 
     def options(self) -> ScoreOptions:
-        manifest = self.manifest
-        options = ScoreOptions(target=manifest.target, exclude=parse_exclusions(manifest.exclude))
-        models = set(manifest.entrants)
+        manifest, models = self.manifest, self.models
+        options = ScoreOptions(
+            target=manifest.target,
+            models=models,
+            cutoffs=frozenset(manifest.cutoffs),
+            exclude=parse_exclusions(manifest.exclude),
+        )
         if manifest.replayed_hub:
             hub = load_hub(manifest.replayed_hub)
-            models |= {file.model for file in hub.model_files()}
             options = replace(
                 options,
                 output_type="quantile",
-                cutoffs=frozenset(manifest.cutoffs),
                 horizons=manifest.horizons,
                 locations=manifest.locations if hub.layout.location else None,
             )
         return replace(options, baseline=manifest.baseline if manifest.baseline in models else None)
 
-    def score(self, **changes: Any) -> Outcome:
-        """The scores under the backtest's own options, or with `changes` to them."""
+    def score(self, *others: Path, **changes: Any) -> Outcome:
+        """The scores under the backtest's options or `changes` to them, with `others`' models."""
         if not self.sources:
             return Outcome(None, ["No submission made a forecast."])
         options = self.options()
         changes["exclude"] = [*options.exclude, *changes.get("exclude", ())]
         options = replace(options, **changes)
         try:
-            evaluation = _evaluated(self.sources, options)
+            evaluation = _evaluated([*self.sources, *others], options)
         except HarnessError as error:
             if not error.problem.startswith(_NOTHING_TO_SCORE):
                 raise
             return Outcome(None, self.without_paths(error.problem.splitlines()))
+        unreadable = "\n".join(evaluation.unreadable)
+        if unreadable and (
+            damaged := [it for it in self._forecast_files() if Path(it).name in unreadable]
+        ):
+            raise self._damage(damaged, "damaged")
         notes = self.without_paths(evaluation.notes)
         if options.baseline is None:
             # No other model may stand in for a failed baseline on the strength of its name.
@@ -100,6 +138,21 @@ class Stored:
             for path in (os.path.abspath(hub), str(hub)):
                 texts = [text.replace(path, hub.name) for text in texts]
         return texts
+
+    def _forecast_files(self) -> list[str]:
+        manifest = self.manifest
+        failures = [it for it in manifest.problems if it.status != "locations"]
+        absent = {(problem.model, day) for problem in failures for day in problem.cutoffs}
+        runs = ((model, day) for model in manifest.entrants for day in manifest.cutoffs)
+        return [f"model-output/{m}/{day}-{m}.parquet" for m, day in runs if (m, day) not in absent]
+
+    def _damage(self, names: Sequence[str], state: str) -> HarnessError:
+        paths = listed((self.folder / name for name in names), 3)
+        first = "Run" if state == "missing" else "Delete what is damaged, and run"
+        return HarnessError(
+            f"{paths} {'is' if len(names) == 1 else 'are'} {state}.",
+            f"{first} the backtest again: {self.command(*self.manifest.command)}",
+        )
 
 
 def _evaluated(sources: Sequence[Path], options: ScoreOptions) -> Evaluation:

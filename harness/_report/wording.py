@@ -45,6 +45,11 @@ def interval(low: float, high: float, decimals: int = 2) -> str:
     return "" if math.isnan(low) else f"{fixed(low, decimals)} to {fixed(high, decimals)}"
 
 
+def change(ratio: float) -> str:
+    percent = abs(ratio - 1) * 100
+    return f"{fixed(percent, 2 if percent < 0.1 else 1)}% {'lower' if ratio < 1 else 'higher'}"
+
+
 def duration(seconds: float) -> str:
     if math.isnan(seconds):
         return ""

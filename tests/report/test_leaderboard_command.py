@@ -2,10 +2,11 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from report_hubs import noisy, off_by, store
+from report_hubs import CUTOFFS, noisy, off_by, store
 
 import harness
-from harness._api.leaderboard import write_leaderboard
+from harness._api.leaderboard import check_leaderboard, write_leaderboard
+from harness._report import plots
 from support import run_harness
 
 MODELS = {"ref-baseline": off_by(noisy(1), spread=20), "a-x": off_by(noisy(2, 4), spread=9)}
@@ -20,7 +21,8 @@ def out(tmp_path):
 
 def contents(out):
     folder = out / "leaderboards"
-    return {str(it.relative_to(folder)): it.read_bytes() for it in folder.rglob("*.*")}
+    paths = [it for it in folder.rglob("*.*") if ".harness-written" not in it.parts]
+    return {str(it.relative_to(folder)): it.read_bytes() for it in paths}
 
 
 def faults(out):
@@ -91,14 +93,67 @@ def test_nothing_to_check_is_an_error(out):
         faults(out)
 
 
-def test_only_this_tasks_leftovers_are_cleared(out):
-    own = [".flu.md.0123abcd.partial", "plots/flu/old.svg", "plots/flu/.a.svg.0123abcd.partial"]
-    others = [".rsv.md.0123abcd.partial", ".flu.md.x.md.0123abcd.partial"]
-    for name in own + others:
-        (out / "leaderboards" / name).touch()
-    assert "old.svg belongs to no page" in faults(out)[0]
-    harness.leaderboard(out=out)
-    assert [name for name in own + others if (out / "leaderboards" / name).exists()] == others
+def test_a_plot_that_is_no_longer_made_goes_and_a_users_stays(out):
+    folder = out / "leaderboards" / "plots" / "flu"
+    (folder / "mine.svg").write_text("Mine")
+    store(out, {"ref-baseline": MODELS["ref-baseline"]})
+    assert f"{folder / 'skill.svg'} belongs to no page." in faults(out)
+    assert list(harness.leaderboard(out=out)["model"]) == ["ref-baseline"]
+    assert {it.name for it in folder.iterdir()} == {"mine.svg", "parts.svg", "calibration.svg"}
+    assert faults(out) == []
+
+
+@pytest.mark.parametrize("name", ["flu.md", "flu.csv", "plots/flu/time.svg"])
+@pytest.mark.parametrize("is_edit", [True, False])
+def test_a_users_file_in_the_way_is_refused_and_kept(tmp_path, name, is_edit):
+    store(tmp_path, MODELS)
+    if is_edit:
+        harness.leaderboard(out=tmp_path)
+    path = tmp_path / "leaderboards" / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("a") as file:
+        file.write("Mine")
+    before = contents(tmp_path)
+    with pytest.raises(harness.HarnessError, match="would be lost"):
+        check_leaderboard(tmp_path, "flu")
+    assert str(path) in harness.leaderboard(out=tmp_path).attrs["faults"][0]
+    assert contents(tmp_path)[name] == before[name]
+
+
+def test_pages_without_a_record_are_taken_over_and_kept_aside(out):
+    shutil.rmtree(out / "leaderboards" / ".harness-written")
+    before = contents(out)["flu.md"]
+    store(out, MODELS | {"a-x": off_by(1)})
+    assert harness.leaderboard(out=out).attrs["faults"] == faults(out) == []
+    assert (out / "leaderboards/.harness-written/replaced/flu.md").read_bytes() == before
+
+
+def test_plots_from_another_matplotlib_pass_the_check_and_are_not_redrawn(tmp_path, monkeypatch):
+    store(tmp_path, MODELS)
+    with monkeypatch.context() as patch:
+        patch.setattr(plots, "as_svg", lambda figure, title: "<svg>other bytes</svg>\n")
+        harness.leaderboard(out=tmp_path)
+    assert faults(tmp_path) == []
+    harness.leaderboard(out=tmp_path)
+    assert b"other bytes" in contents(tmp_path)["plots/flu/skill.svg"]
+    store(tmp_path, MODELS | {"a-x": off_by(1)})
+    assert any("skill.svg differs" in fault for fault in faults(tmp_path))
+
+
+@pytest.mark.parametrize("content", [None, b"", b"PAR1 cut short", b"no table"])
+def test_a_damaged_forecast_is_a_fault_and_the_page_stays(out, content):
+    path = out / "forecasts/flu/model-output/a-x" / f"{CUTOFFS[2]}-a-x.parquet"
+    before = contents(out)
+    path.unlink() if content is None else path.write_bytes(content)
+    (fault,) = harness.leaderboard(out=out).attrs["faults"]
+    assert str(path) in fault and f"harness backtest --task flu --out {out}" in fault
+    assert contents(out) == before
+
+
+def test_what_a_user_adds_to_the_stored_hub_is_not_ranked(out):
+    output = out / "forecasts/flu/model-output"
+    shutil.copytree(output / "a-x", output / "a-copy")
+    assert faults(out) == []
 
 
 def test_the_index_keeps_tasks_whose_forecasts_are_gone_and_lists_studies(out):

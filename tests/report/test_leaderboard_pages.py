@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
-from report_hubs import CUTOFFS, HOSTILE, noisy, off_by, series, store, write_hub
+from report_hubs import CUTOFFS, DAYS, HOSTILE, noisy, off_by, series, store, write_hub
 
 import harness
 from harness._api.leaderboard import write_leaderboard
@@ -88,6 +88,72 @@ def test_sparse_models_stand_apart_and_special_ones_are_marked(publish):
     assert table["model"].iloc[-1] == "a-sparse" and pd.isna(table["rank"].iloc[-1])
 
 
+def test_the_ranking_shows_relative_mae(publish):
+    _, page = publish({"ref-baseline": off_by(10, spread=900), "a-x": off_by(20)})
+    rows = rows_after(page, "## Ranking")
+    assert dict(zip(rows["#"], rows["1"], strict=True))["Relative MAE"] == "2.000"
+
+
+@pytest.mark.parametrize(
+    ("period", "is_seen"),
+    [
+        (("2023-01-01", CUTOFFS[0]), False),
+        (("2023-01-01", CUTOFFS[1]), True),
+        ((DAYS[16], "2025-01-01"), True),
+        ((DAYS[17], "2025-01-01"), False),
+    ],
+)
+def test_a_model_designed_on_the_days_that_it_forecasts_is_marked(publish, period, is_seen):
+    entrants = {"ref-baseline": Entrant(), "a-x": Entrant(design_periods=[period])}
+    table, page = publish({"ref-baseline": off_by(2), "a-x": off_by(1)}, entrants=entrants)
+    assert list(table["seen_in_design"]) == [is_seen, False]
+    assert ("a-x (seen)" in page) == ("was designed with" in page.splitlines()[2]) == is_seen
+
+
+def test_a_model_that_leaks_is_shown_apart_and_takes_no_place(publish):
+    models = {"ref-baseline": off_by(10), "a-x": off_by(5), "b-peek": off_by(1)}
+    entrants = {name: Entrant(leaks=name == "b-peek") for name in models}
+    table, page = publish(models, entrants=entrants)
+    assert list(table["model"]) == ["a-x", "ref-baseline", "b-peek"]
+    assert table.loc[0, ["rank", "mean_rank", "best_share"]].tolist() == [1, 1, 1]
+    assert table.loc[2, ["rank", "mean_rank", "best_share"]].isna().all()
+    assert "**a-x leads" in page and rows_after(page, "### Mean rank")["a-x"][0] == "1.0"
+    assert rows_after(page, "see the future:")["b-peek (leaks)"][0] == "0.100"
+
+
+def test_absurd_forecasts_are_flagged_and_bad_ones_are_not(publish):
+    def once(units):
+        where = units[["location", "reference_date", "horizon"]] == ["02", CUTOFFS[3], 1]
+        return np.where(where.all(axis=1), 1e6, 0)
+
+    models = {"ref-baseline": off_by(10), "a-wild": off_by(once), "b-poor": off_by(9000)}
+    table, page = publish(models)
+    assert list(table["model"][table["absurd"]]) == ["a-wild"] and "a-wild (absurd)" in page
+    assert "a-wild: 1 absurd forecast, with 100% of its score. The worst (location 02," in page
+    assert "gave 1,000,307 where 307 was observed" in page
+
+
+def test_the_screen_is_one_and_shows_the_users_model_among_fifty_teams(tmp_path):
+    where = {"cutoffs": CUTOFFS[:3], "horizons": [1]}
+    teams = {f"team{n}-a_model_with_a_long_name": off_by(n, **where) for n in range(1, 51)}
+    real = write_hub(tmp_path / "hub", teams | {"hub-baseline": off_by(45.5, **where)})
+    failures = [Problem(model=f"me-{n}", status="failed", reason=f"{n} " * 200) for n in range(9)]
+    replay = {"replayed_hub": real, "baseline": "hub-baseline", "problems": failures}
+    hub = store(tmp_path, {"me-x": off_by(30.5, **where)}, **replay, **where)
+    lines = write_leaderboard(hub, tmp_path, None).attrs["text"].splitlines()
+    assert len(lines) <= 24 and max(map(len, lines[:-3])) <= 100
+    shown = {line.split()[0]: line.split()[1] for line in lines if re.match(r" ?\d+  ", line)}
+    assert (shown["1"][:5], shown["31"], shown["47"]) == ("team1", "me-x", "hub-baseline")
+    assert any(line.startswith("me-0: failed") for line in lines)
+    assert "harness compare me-x team1-a_model_with_a_long_name --task flu" in lines[-2]
+
+
+def test_the_backtests_own_notes_stand_by_the_verdict(publish):
+    table, page = publish({"ref-baseline": off_by(1)}, notes=["One release came late."])
+    assert page.index("One release came late.") < page.index("## Ranking")
+    assert "One release came late." in table.attrs["text"]
+
+
 def test_deciles_show_the_coverage_that_they_have(publish):
     misses = weekly([0] * 6 + [35] * 3 + [45] * 3)
     _, page = publish({"ref-baseline": off_by(misses, spread=100, levels=np.arange(1, 10) / 10)})
@@ -164,7 +230,7 @@ def test_one_cutoff_and_one_location(publish):
 def test_perfect_and_exploding_models(publish, tmp_path, errors):
     table, page = publish({"ref-baseline": off_by(errors[0]), "a-x": off_by(errors[1])})
     assert table["wis"][0] == min(errors)
-    assert max(map(len, table.attrs["text"].splitlines()[:-1])) <= 80
+    assert max(map(len, table.attrs["text"].splitlines()[:-3])) <= 100
     for text in (page, *(path.read_text() for path in tmp_path.rglob("*.svg"))):
         assert not re.search(r"\bnan\b|inf%", text)
 
@@ -209,7 +275,7 @@ def test_only_the_terminal_shows_run_times(publish):
     runs = pd.DataFrame({"model": "ref-baseline", "seconds": [1.5, 2.0]})
     table, page = publish(models, runs, command=words)
     text = table.attrs["text"]
-    assert "3.5s" in text and max(map(len, text.splitlines()[:-1])) <= 80
+    assert "3.5s" in text and max(map(len, text.splitlines()[:-3])) <= 100
     assert page == publish(models, command=words)[1]
     assert shlex.split(page.split("```")[1].replace("\\\n", ""))[1:] == words
 

@@ -2,7 +2,7 @@
 "use strict";
 
 (() => {
-  const FORMAT = 1;
+  const FORMAT = 2;
   const FILTERS = ["location", "horizon", "from", "to"];
   const distinct = (values) => [...new Set(values)];
   const state = new URLSearchParams(location.hash.slice(1));

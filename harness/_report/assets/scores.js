@@ -80,7 +80,8 @@ const Scores = (() => {
       }
       return row;
     }).filter((row) => row.n > 0);
-    const ranked = found.filter((row) => row.participation >= board.rankedShare && row.relative >= 0);
+    const ranked = found.filter((row) => row.participation >= board.rankedShare && row.relative >= 0
+      && !board.models[row.model].leaks);
     for (const row of found) {
       const better = ranked.filter((other) => other.relative < row.relative * (1 - 1e-11));
       row.rank = ranked.includes(row) ? better.length + 1 : NaN;

@@ -1,68 +1,62 @@
 """Writing the site's folder."""
 
 import hashlib
-import shutil
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 from importlib.resources import files
 from pathlib import Path
 
-from harness._base.errors import HarnessError
-from harness._base.files import PARTIAL_SUFFIX, write_atomically
+from harness._base.owned import Owned
 from harness._report.site.content import content
 from harness._report.site.packing import script
 from harness._report.site.view import View
 
-FORMAT = 1
+FORMAT = 2
 _PAGE = "index.html"
-_OURS = "harness"
 _SIGNATURE = b'<meta name="generator" content="harness">'
+_DATA_FILE = re.compile(r"harness/\d+/(board|observed|(residuals|series)-\d+)\.js")
+_ASSETS = ("app.js", "charts.js", "data.js", "scores.js", "style.css", "tables.js")
+_FIXED = (_PAGE, *(f"harness/{name}" for name in (*_ASSETS, "plotly.min.js", "site.js")))
 
 
-def check_destination(folder: Path) -> None:
-    page, ours = folder / _PAGE, folder / _OURS
-    is_foreign = _SIGNATURE not in page.read_bytes() if page.exists() else False
-    if is_foreign or (ours.exists() and not (ours / "site.js").is_file()):
-        raise HarnessError(
-            f"{page if is_foreign else ours} was not written by `harness report`.",
-            "Move it away, or choose another --out.",
-        )
+def owned_site(folder: Path, inputs: Iterable[object]) -> Owned:
+    """The site's files. It refuses if a user's file is in their way."""
+
+    def unrecorded() -> list[str]:
+        if not ((folder / _PAGE).is_file() and _SIGNATURE in (folder / _PAGE).read_bytes()):
+            return []
+        data = (path.relative_to(folder).as_posix() for path in folder.glob("harness/*/*.js"))
+        return [*_FIXED, *filter(_DATA_FILE.fullmatch, data)]
+
+    owned = Owned(folder, inputs=tuple(inputs), unrecorded=unrecorded)
+    owned.check(_FIXED)
+    return owned
 
 
-def write_site(folder: Path, views: Iterable[View]) -> Path:
-    """Replace index.html and harness/ once all is built, and leave other files alone."""
-    scratch, old = (folder / f".{name}{PARTIAL_SUFFIX}" for name in ("new", "old"))
-    try:
-        shutil.rmtree(scratch, ignore_errors=True)
-        version = _fill(scratch, views)
-        shutil.rmtree(old, ignore_errors=True)
-        if (folder / _OURS).exists():
-            (folder / _OURS).rename(old)
-        scratch.rename(folder / _OURS)
-    finally:
-        for leftover in (scratch, old):
-            shutil.rmtree(leftover, ignore_errors=True)
-    page = files("harness._report").joinpath("assets", _PAGE).read_text(encoding="utf-8")
-    write_atomically(folder / _PAGE, page.replace("{version}", version))
-    return folder / _PAGE
+def write_site(owned: Owned, views: Iterable[View]) -> Path:
+    """Nothing is written until all is built, so a failure leaves the old site whole."""
+    built = {f"harness/{name}": data for name, data in _scripts(views)}
+    # The checksum keeps browsers from mixing cached files with new ones.
+    checksum = hashlib.sha256()
+    for data in built.values():
+        checksum.update(data)
+    page = _asset(_PAGE).replace(b"{version}", checksum.hexdigest()[:12].encode())
+    owned.write(built | {_PAGE: page})
+    return owned.folder / _PAGE
 
 
-def _fill(folder: Path, views: Iterable[View]) -> str:
-    """Returns a checksum, which keeps browsers from mixing cached files with new ones."""
+def _scripts(views: Iterable[View]) -> Iterator[tuple[str, bytes]]:
     from plotly.offline import get_plotlyjs
 
-    checksum, titles = hashlib.sha256(), []
-
-    def write(name: str, data: bytes) -> None:
-        checksum.update(data)
-        write_atomically(folder / name, data)
-
+    titles = []
     for number, view in enumerate(views):
         titles.append(view.title)
         for name, data in content(view):
-            write(f"{number}/{name}.js", script(f"{number}/{name}", data).encode())
-    for asset in sorted(files("harness._report").joinpath("assets").iterdir(), key=str):
-        if asset.name.endswith((".js", ".css")):
-            write(asset.name, asset.read_bytes())
-    write("plotly.min.js", get_plotlyjs().encode())
-    write("site.js", script("site", {"format": FORMAT, "views": titles}).encode())
-    return checksum.hexdigest()[:12]
+            yield f"{number}/{name}.js", script(f"{number}/{name}", data).encode()
+    yield from ((name, _asset(name)) for name in _ASSETS)
+    yield "plotly.min.js", get_plotlyjs().encode()
+    yield "site.js", script("site", {"format": FORMAT, "views": titles}).encode()
+
+
+def _asset(name: str) -> bytes:
+    return files("harness._report").joinpath("assets", name).read_bytes()

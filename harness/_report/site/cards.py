@@ -30,6 +30,7 @@ def card(view: View, model: str) -> dict[str, Any]:
     return {
         "id": model,
         "marks": [mark for name, (mark, _) in MARKS.items() if row[name]],
+        "leaks": bool(row["leaks"]),
         "interval": [row[f"{relative}_low"], row[f"{relative}_high"]],
         "team": _text(metadata.get("team_name")),
         "methods": _text(metadata.get("methods")),

@@ -10,7 +10,7 @@ import pandas as pd
 
 from harness._hub.sources import Source, open_source
 from harness._hub.truths import Truths
-from harness._report.page import Page
+from harness._report.leaderboard.board import Leaderboard
 from harness._report.standings import Standings
 from harness._report.stored import Stored
 from harness._scoring.evaluate import Evaluation, ScoreOptions, evaluate
@@ -46,16 +46,16 @@ class View:
 
 def view_of_backtest(folder: Path, changes: Mapping[str, Any]) -> View | list[str]:
     """The view, or else the reasons why nothing could be scored."""
-    page = Page(Stored.open(folder), **changes)
-    if page.standings is None:
-        return page.notes
+    board = Leaderboard(Stored.open(folder).intact(), **changes)
+    if board.standings is None:
+        return board.notes
     return View(
-        title=page.manifest.task,
-        description=page.manifest.description or page.manifest.target,
-        standings=page.standings,
-        origins=page.stored.sources,
-        notes=[*page.notes, *page.provenance],
-        command=page.manifest.command,
+        title=board.manifest.task,
+        description=board.manifest.description or board.manifest.target,
+        standings=board.standings,
+        origins=board.stored.sources,
+        notes=[*board.caveats, *board.notes, *board.provenance],
+        command=board.manifest.command,
     )
 
 
@@ -67,12 +67,18 @@ def views_of_sources(
     unscored = [f"{it.title}: {note}" for it in evaluations if it.is_empty for note in it.notes[:1]]
     scored = [it for it in evaluations if not it.is_empty]
     for evaluation in sorted(scored, key=lambda it: it.output_type != "quantile"):
+        standings = Standings(evaluation)
         view = View(
             title=evaluation.title,
             description="",
-            standings=Standings(evaluation),
+            standings=standings,
             origins=origins,
-            notes=[*evaluation.notes, *unscored, f"Truth: {evaluation.truth}."],
+            notes=[
+                *standings.absurdities.values(),
+                *evaluation.notes,
+                *unscored,
+                f"Truth: {evaluation.truth}.",
+            ],
         )
         hub = view.sources[0].hub
         words = (hub.admin.get("name"), hub.target(evaluation.target).name) if hub else ()

@@ -1,12 +1,13 @@
-"""The plots of a leaderboard."""
+"""Which plots a leaderboard shows, and of which models."""
 
 import math
 
 import pandas as pd
 
 from harness._report import plots
+from harness._report.plot_file import PlotFile
+from harness._report.plot_style import COLOURS, GREY
 from harness._report.standings import Standings
-from harness._report.svg import COLOURS, GREY
 
 DESCRIPTIONS = {
     "skill": "Relative WIS with 95% intervals (lower is better)",
@@ -21,16 +22,16 @@ _MOST_LINES = 6
 _ROOM = 4
 
 
-def draw(standings: Standings) -> dict[str, str]:
-    """The SVG of each figure that has something to show."""
-    drawn = {
+def score_plots(standings: Standings) -> dict[str, PlotFile]:
+    """Those that have something to show."""
+    chosen = {
         "skill": _skill(standings),
         "horizon": _relative(standings, "horizon"),
         "time": _relative(standings, "time"),
         "parts": _parts(standings),
         "calibration": _calibration(standings),
     }
-    return {name: svg for name, svg in drawn.items() if svg}
+    return {name: plot for name, plot in chosen.items() if plot}
 
 
 def _chosen(standings: Standings, count: int) -> list[str]:
@@ -45,13 +46,14 @@ def _limit(values: pd.Series) -> float:
     return _ROOM * typical if math.isfinite(typical) else math.inf
 
 
-def _skill(standings: Standings) -> str | None:
+def _skill(standings: Standings) -> PlotFile | None:
     rows = standings.rows.loc[_chosen(standings, _MOST_ROWS)]
     if len(rows) < 2:
         return None
     baseline = standings.evaluation.baseline
     table = rows[["relative_wis", "relative_wis_low", "relative_wis_high"]]
-    return plots.dots(
+    return PlotFile(
+        plots.dots,
         table.rename(standings.labels),
         title=DESCRIPTIONS["skill"] + _extent(standings, len(rows)),
         reference=1,
@@ -61,7 +63,7 @@ def _skill(standings: Standings) -> str | None:
     )
 
 
-def _relative(standings: Standings, name: str) -> str | None:
+def _relative(standings: Standings, name: str) -> PlotFile | None:
     models, slices = _chosen(standings, _MOST_LINES), standings.slices
     if name == "horizon":
         table = slices.skill_by_horizon(binned=False).loc[models].T.rename(int)
@@ -71,7 +73,8 @@ def _relative(standings: Standings, name: str) -> str | None:
         return None
     limit = 2 * max(1, _limit(table.median()))
     cut = f"; cut off at {limit:.3g}" if (table > limit).any(axis=None) else ""
-    return plots.lines(
+    return PlotFile(
+        plots.lines,
         table.rename(columns=standings.labels),
         title=DESCRIPTIONS[name] + _extent(standings, len(models)) + cut,
         x_label="Horizon" if name == "horizon" else "",
@@ -81,20 +84,21 @@ def _relative(standings: Standings, name: str) -> str | None:
     )
 
 
-def _parts(standings: Standings) -> str | None:
+def _parts(standings: Standings) -> PlotFile | None:
     rows = standings.rows.loc[_chosen(standings, _MOST_ROWS)]
     extent, rows = _extent(standings, len(rows)), rows[~rows["point_only"]]
     table = rows[["dispersion", "overprediction", "underprediction"]].dropna()
     if table.empty:
         return None
-    return plots.stacked_bars(
+    return PlotFile(
+        plots.stacked_bars,
         table.rename(standings.labels),
         title=DESCRIPTIONS["parts"] + extent,
         limit=_limit(rows["wis"]),
     )
 
 
-def _calibration(standings: Standings) -> str | None:
+def _calibration(standings: Standings) -> PlotFile | None:
     found = standings.evaluation.calibration()
     models = [it for it in _chosen(standings, _MOST_LINES) if it in set(found["model"])]
     if not models:
@@ -102,7 +106,8 @@ def _calibration(standings: Standings) -> str | None:
     # Counts often equal a quantile; those count half.
     found = found.assign(share=(found["below"] + found["at_or_below"]) / 2)
     table = found.pivot(index="level", columns="model", values="share")[models]
-    return plots.lines(
+    return PlotFile(
+        plots.lines,
         table.rename(columns=standings.labels),
         title=DESCRIPTIONS["calibration"],
         x_label="Quantile level",

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from harness._report.breakdowns import model_column
 from harness._report.document import Block, Column, Heading, Paragraph, Table
+from harness._report.leaderboard.breakdowns import model_column
 from harness._report.standings import Standings
 from harness._report.stored import Stored
 from harness._report.wording import fixed, numbers
@@ -14,17 +14,17 @@ from harness._scoring import compare
 from harness._scoring.evaluation import Evaluation
 
 
-def revisions(standings: Standings, final: Stored | None) -> list[Block]:
-    return list(_section(standings, final)) if final else []
-
-
-def _section(standings: Standings, final: Stored) -> Iterator[Block]:
-    yield Heading("How much final data flatters")
+def flattery(standings: Standings, final: Stored) -> pd.DataFrame:
+    """By model, the mean WIS of the forecasts in both runs, their ratio and its interval."""
     models = [model for model in standings.rows.index if model in final.manifest.entrants]
     scored = final.score(models=models, baseline=None).evaluation if models else None
     if scored and scored.levels not in ((), standings.evaluation.levels):
         scored = final.score().evaluation  # The field as a whole decides the common levels.
-    table = flattery(standings, scored, models) if scored else pd.DataFrame()
+    return _compared(standings, scored, models) if scored else pd.DataFrame(columns=["ratio"])
+
+
+def revisions(standings: Standings, table: pd.DataFrame) -> Iterator[Block]:
+    yield Heading("How much final data flatters")
     if table.empty:
         yield Paragraph("No forecast was scored on both the data as it stood and the final data.")
         return
@@ -36,16 +36,15 @@ def _section(standings: Standings, final: Stored) -> Iterator[Block]:
     yield Table(
         [
             model_column(standings, list(table.index)),
-            Column("WIS as it stood", numbers(table["stood"]), short_name="WIS"),
-            Column("WIS on final data", numbers(table["final"]), short_name="On final"),
-            Column("Change", [_percent(ratio) for ratio in table["ratio"]]),
+            Column("WIS as it stood", numbers(table["stood"])),
+            Column("WIS on final data", numbers(table["final"])),
+            Column("Change", [percent_change(ratio) for ratio in table["ratio"]]),
             Column("95% interval", [_range(low, high) for low, high in ends]),
         ]
     )
 
 
-def flattery(standings: Standings, final: Evaluation, models: list[str]) -> pd.DataFrame:
-    """By model, the mean WIS of the forecasts in both runs, their ratio and its interval."""
+def _compared(standings: Standings, final: Evaluation, models: list[str]) -> pd.DataFrame:
     keys, cutoff = ["model", *final.task_ids], final.layout.cutoff
     stood = standings.evaluation.frame
     stood = stood.loc[stood["model"].isin(models), [*keys, "wis"]]
@@ -62,9 +61,9 @@ def flattery(standings: Standings, final: Evaluation, models: list[str]) -> pd.D
     return pd.DataFrame([rows[model] for model in order], order, columns)
 
 
-def _percent(ratio: float) -> str:
+def percent_change(ratio: float) -> str:
     return "" if np.isnan(ratio) else f"{'+' * bool(ratio > 1)}{fixed(100 * (ratio - 1), 1)}%"
 
 
 def _range(low: float, high: float) -> str:
-    return "" if np.isnan(low) else f"{_percent(low)} to {_percent(high)}"
+    return "" if np.isnan(low) else f"{percent_change(low)} to {percent_change(high)}"

@@ -6,15 +6,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from harness._hub.coded import codes_of
+from harness._hub.coded import group_frame
 from harness._hub.manifest import Entrant
 from harness._report.document import Block, Column, Heading, Paragraph, Table
-from harness._report.places import read_places
+from harness._report.series import series_columns, series_names, strata, varying
 from harness._report.standings import Standings
 from harness._report.wording import numbers, shares
 from harness._scoring.averages import Groups, point_metrics
 
 _HARDEST = 5
+_MOST_STRATA = 24
 _CATEGORY_METRICS = {"rmse": None, "mape": 1, "pcorr": 3}
 
 
@@ -29,13 +30,14 @@ def horizon_columns(values: pd.DataFrame, decimals: int | None) -> list[Column]:
 
 def breakdowns(standings: Standings, entrants: Mapping[str, Entrant], hub: Path) -> Iterator[Block]:
     yield Heading("Breakdowns")
+    yield from _strata(standings)
     yield from _ranks(standings)
     yield from _hardest_locations(standings, hub)
     yield from _categories(standings, entrants)
 
 
 def _ranks(standings: Standings) -> Iterator[Block]:
-    rows = standings.rows
+    rows = standings.rows.drop(standings.leaking)
     yield Heading("Mean rank and best performances", 3)
     yield Paragraph(
         "Models are ranked at each cutoff and horizon (h). Best share is the share of "
@@ -51,27 +53,40 @@ def _ranks(standings: Standings) -> Iterator[Block]:
     )
 
 
+def _strata(standings: Standings) -> Iterator[Block]:
+    models, slices = list(standings.rows.index), standings.slices
+    for name in varying(slices.grid.units, strata(standings.evaluation.layout)):
+        skill = slices.skill_by_stratum(name).loc[models]
+        yield Heading(f"Relative WIS by {name}", 3)
+        if skill.shape[1] > _MOST_STRATA:
+            yield Paragraph(f"It has {skill.shape[1]:,} values; harness score --by lists them all.")
+        else:
+            columns = [Column(str(value), numbers(it, 3)) for value, it in skill.items()]
+            yield Table([model_column(standings, models), *columns])
+
+
 def _hardest_locations(standings: Standings, hub: Path) -> Iterator[Block]:
-    frame, location = standings.evaluation.frame, standings.evaluation.layout.location
-    if not location or len(frame[location].array.categories) < 2:
+    evaluation, model = standings.evaluation, standings.rows.index[0]
+    own = evaluation.frame[(evaluation.frame["model"] == model).to_numpy()]
+    keys = varying(own, series_columns(evaluation))
+    if not keys:
         return
-    model = standings.rows.index[0]
-    own = frame.loc[(frame["model"] == model).to_numpy(), [location, "point", "observed"]]
-    codes, groups = own[location].array.categories, Groups(*codes_of(own[location]))
+    series, first = group_frame(own, keys)
+    groups = Groups(series, len(first))
     point, observed = own["point"].to_numpy(), own["observed"].to_numpy()
     columns = point_metrics(groups, point, observed, False) | {"observed": groups.mean(observed)}
-    errors = pd.DataFrame(columns).iloc[1:].set_axis(codes)
-    names = read_places(hub, codes)["name"]
+    errors = pd.DataFrame(
+        columns, series_names(own[keys].iloc[first], evaluation.layout.location, hub)
+    )
     yield Heading("Hardest locations", 3)
     for metric, kind in (("mae", "absolute"), ("mape", "percentage")):
         worst = errors.dropna(subset=metric).nlargest(_HARDEST, metric)
         if worst.empty:
             continue
-        labels = [f"{names[it]} ({it})" if names[it] not in ("", it) else it for it in worst.index]
         yield Paragraph(f"The largest {kind} errors of {model}:")
         yield Table(
             [
-                Column("Location", labels, is_text=True),
+                Column("Location", list(worst.index), is_text=True),
                 Column("MAE", numbers(worst["mae"])),
                 Column("MAPE %", numbers(worst["mape"], 1)),
                 Column("Mean observed", numbers(worst["observed"])),
@@ -107,7 +122,8 @@ def errors_by_location_first(standings: Standings) -> dict[str, pd.DataFrame]:
     horizon, bins = frame[layout.horizon].array, list(slices.horizon_bins)
     cell = slices.grid.model.astype(int) * len(bins)
     cell += slices.bin_of(horizon.categories.to_numpy())[horizon.codes]
-    place, places = codes_of(frame[layout.location]) if layout.location else (0, 1)
+    place, first = group_frame(frame, series_columns(evaluation))
+    places = len(first)
     cells = len(slices.models) * len(bins)
     groups = Groups(cell * places + place, cells * places)
     metrics = point_metrics(

@@ -1,0 +1,45 @@
+"""Forecasts so far from anything observed that they are faults, not misses."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from harness._hub.coded import group_frame
+from harness._report.series import series_columns
+from harness._report.wording import counted, numbers, shares
+from harness._scoring.evaluation import Evaluation
+
+ABSURD_FACTOR = 100
+
+
+def absurdities(evaluation: Evaluation) -> Iterator[tuple[str, str]]:
+    """Each model that made any, with a sentence on how many and the worst."""
+    if "point" not in evaluation.columns or evaluation.options.scale == "log":
+        return
+    frame, observed = evaluation.frame, evaluation.column("observed")
+    point, score = evaluation.column("point"), evaluation.column(evaluation.metric)
+    # Squared errors, which rank means, are not in the unit of the data.
+    in_units = score if evaluation.metric in ("wis", "crps") else np.nan
+    errors, sizes = np.fmax(np.abs(point - observed), in_units), np.abs(observed)
+    # A series that stayed at zero is judged by the others, and a count by 1 at least.
+    least = max(sizes.mean(), float((observed == np.round(observed)).all()))
+    if not (errors > ABSURD_FACTOR * least).any():
+        return
+    series, first = group_frame(frame, series_columns(evaluation))
+    peaks = np.full(len(first), least)
+    np.maximum.at(peaks, series, sizes)
+    rows = np.flatnonzero(errors > ABSURD_FACTOR * peaks[series])
+    models = frame["model"].array
+    for code in np.unique(models.codes[rows]):
+        own, model = rows[models.codes[rows] == code], models.categories[code]
+        worst = own[errors[own].argmax()]
+        names = filter(None, [*series_columns(evaluation), evaluation.layout.cutoff])
+        where = ", ".join(f"{it} {frame[it].iloc[[worst]].astype(str).item()}" for it in names)
+        with np.errstate(over="ignore", invalid="ignore"):
+            part = np.nan_to_num(score[own].sum() / score[models.codes == code].sum(), nan=1)
+        said, seen = numbers([point[worst]])[0] or "no median", f"{observed[worst]:,.6g}"
+        yield (
+            model,
+            f"{model}: {counted(len(own), 'absurd forecast')}, with {shares([part])[0]} of its "
+            f"score. The worst{f' ({where})' * bool(where)} gave {said} where {seen} was observed.",
+        )

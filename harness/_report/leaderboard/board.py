@@ -1,0 +1,87 @@
+"""A stored backtest with its scores, and what must be said about them."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from harness._observations.calendar import PERIOD_DAYS, UNITS
+from harness._report.leaderboard.absences import absences
+from harness._report.leaderboard.revisions import flattery
+from harness._report.series import strata
+from harness._report.standings import Standings, Verdict
+from harness._report.stored import Stored
+from harness._report.wording import counted
+
+_UNITS = {days: f"{UNITS[period]}s" for period, days in PERIOD_DAYS.items()}
+_REVISED = (
+    "The models saw revised data: the counts as later corrected, not as first published. "
+    "Scores in real time would likely be worse."
+)
+
+
+class Leaderboard:
+    def __init__(self, stored: Stored, **changes: Any) -> None:
+        self.stored, self.manifest = stored, stored.manifest
+        outcome = stored.score(**changes)
+        scored = outcome.evaluation
+        self.standings = Standings(scored, self.manifest) if scored else None
+        absurd = self.standings.absurdities.values() if self.standings else ()
+        self.notes = [*stored.without_paths(absences(self.manifest)), *absurd, *outcome.notes]
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.standings:
+            return self.standings.verdict
+        return Verdict("Nothing could be scored.", "The notes below say why.")
+
+    @property
+    def scope(self) -> str:
+        """What was forecast, where and when."""
+        manifest, cutoffs = self.manifest, self.manifest.cutoffs
+        places = counted(len(manifest.locations), "location")
+        if self.standings:
+            units = self.standings.slices.grid.units
+            sizes = {
+                name: units[name].nunique() for name in strata(self.standings.evaluation.layout)
+            }
+            places += "".join(f" by {n:,} values of {name}" for name, n in sizes.items() if n > 1)
+        unit = _UNITS.get(manifest.period_days, "periods")
+        span = f"{cutoffs[0]} to {cutoffs[-1]}" if len(cutoffs) > 1 else "".join(map(str, cutoffs))
+        return (
+            f"{(manifest.description or manifest.target).rstrip('.')}. {places}, "
+            f"{counted(len(cutoffs), 'cutoff')} ({span}), "
+            f"horizons in {unit}: {_span(manifest.horizons)}."
+            + (f" Not scored: {'; '.join(manifest.exclude)}." if manifest.exclude else "")
+        )
+
+    @property
+    def failed(self) -> list[str]:
+        return sorted({it.model for it in self.manifest.problems if it.status == "failed"})
+
+    @property
+    def caveats(self) -> list[str]:
+        """What belongs next to the verdict, not among the notes."""
+        return self.stored.without_paths(self.manifest.notes)
+
+    @property
+    def provenance(self) -> list[str]:
+        manifest = self.manifest
+        facts = [f"Data checksum: {manifest.data_checksum}."]
+        if manifest.data_credit:
+            facts.append(f"Data: {'; '.join(manifest.data_credit).rstrip('.')}.")
+        if manifest.replayed_hub and self.standings:
+            facts.append(f"Truth: the hub's {self.standings.evaluation.truth}.")
+        return [*facts, *([] if manifest.data_has_releases else [_REVISED])]
+
+    @cached_property
+    def flattery(self) -> pd.DataFrame | None:
+        final = self.stored.on_final_data()
+        return flattery(self.standings, final) if final and self.standings else None
+
+
+def _span(horizons: Sequence[int]) -> str:
+    if len(horizons) > 2 and horizons[-1] - horizons[0] == len(horizons) - 1:
+        return f"{horizons[0]} to {horizons[-1]}"
+    return ", ".join(map(str, horizons))

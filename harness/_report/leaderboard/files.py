@@ -1,0 +1,79 @@
+"""The files of one task's leaderboard."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from harness._base.errors import HarnessError
+from harness._base.owned import Owned
+from harness._base.text import one_line, spreadsheet_text
+from harness._report import index
+from harness._report.leaderboard.board import Leaderboard
+from harness._report.leaderboard.score_plots import DESCRIPTIONS, score_plots
+from harness._report.leaderboard.sections import markdown
+from harness._report.standings import MARKS
+from harness._report.wording import fixed
+from harness._scoring.averages import POINT_METRICS
+
+COLUMNS = (
+    *("model", "rank", "n", "participation"),
+    *("relative_wis", "relative_wis_low", "relative_wis_high", "pinball", "wis"),
+    *("dispersion", "overprediction", "underprediction", "bias"),
+    *("coverage_50", "coverage_90", "coverage_95"),
+    *POINT_METRICS,
+    *("relative_mae", "mean_rank", "best_share"),
+    *MARKS,
+)
+
+
+def score_table(board: Leaderboard) -> pd.DataFrame:
+    if board.standings is None:
+        return pd.DataFrame(columns=COLUMNS)
+    return board.standings.table.reindex(columns=COLUMNS)
+
+
+def file_names(task: str) -> list[str]:
+    """All that a leaderboard may have, within `leaderboards`."""
+    return [f"{task}.md", f"{task}.csv", *(f"plots/{task}/{name}.svg" for name in DESCRIPTIONS)]
+
+
+def owned_files(out: Path, task: str, inputs: Iterable[object] = ()) -> Owned:
+    root = out / "leaderboards"
+    if f"{task}.md".lower() == index.INDEX.lower():
+        raise HarnessError(
+            f"A task called {task} would overwrite the index of {root}.", "Give it another name."
+        )
+
+    def unrecorded() -> list[str]:
+        return file_names(task) if index.is_stamped(root / f"{task}.md") else []
+
+    return Owned(root, f"task-{task}", tuple(inputs), unrecorded)
+
+
+def file_texts(board: Leaderboard, root: Path) -> dict[str, str]:
+    task = board.manifest.task
+    folder, plots = f"plots/{task}", score_plots(board.standings) if board.standings else {}
+    page = markdown(board, folder, plots, root / "studies" / f"{task}-attribution.summary.md")
+    paths = {f"{folder}/{name}.svg": plot for name, plot in plots.items()}
+    return {path: plot.text(root / path) for path, plot in paths.items()} | {
+        f"{task}.csv": _csv(score_table(board)),
+        f"{task}.md": page + index.stamp(_index_row(board)),
+    }
+
+
+def _csv(table: pd.DataFrame) -> str:
+    # Twelve digits are past any use, and short of where machines begin to disagree.
+    names = [spreadsheet_text(one_line(model)) for model in table["model"]]
+    return table.assign(model=names).to_csv(index=False, lineterminator="\n", float_format="%.12g")
+
+
+def _index_row(board: Leaderboard) -> dict[str, str]:
+    standings, verdict = board.standings, board.verdict
+    row = {"description": board.manifest.description or board.manifest.target}
+    if standings and verdict.leader:
+        row["leader"] = standings.labels[verdict.leader]
+        if standings.evaluation.baseline:
+            row["relative_wis"] = fixed(standings.rows["relative_wis"][verdict.leader], 3)
+        row["clear"] = {True: "yes", False: "no", None: "unknown"}[verdict.is_clear]
+    return row | {"models": str(len(standings.rows) if standings else 0)}

@@ -1,0 +1,142 @@
+"""The one screen that ends a backtest: the headline, the ranking, what failed, and what next."""
+
+import textwrap
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from harness._base.errors import listed
+from harness._base.text import one_line
+from harness._report import document
+from harness._report.document import TERMINAL_WIDTH, Column, Table
+from harness._report.leaderboard.absences import absences
+from harness._report.leaderboard.board import Leaderboard
+from harness._report.leaderboard.breakdowns import model_column
+from harness._report.leaderboard.revisions import percent_change
+from harness._report.leaderboard.sections import score_columns
+from harness._report.standings import MARKS, Standings
+from harness._report.wording import duration
+
+_HEIGHT = 23
+"""The backtest has said in a line of its own how many runs it made."""
+_FEWEST_ROWS = 5
+_MOST_TROUBLES = 3
+_MARKS = {
+    "retrospective": "run after the season",
+    "point_only": "no intervals",
+    "made_elsewhere": "made elsewhere",
+    "seen_in_design": "designed on this period",
+    "leaks": "sees the future",
+    "absurd": "some absurd forecasts",
+}
+
+
+def screen(board: Leaderboard, runs: pd.DataFrame | None, page: Path, own: Collection[str]) -> str:
+    """`own` are the submissions that the user named."""
+    verdict, standings = board.verdict, board.standings
+    head = [
+        *_lines(f"{board.manifest.task}: {board.scope}", 2),
+        *_lines(f"{verdict.headline} {verdict.detail}", 8),
+    ]
+    if standings is None:
+        reasons = [line for note in board.notes[:5] for line in _lines(note, 3)]
+        return "\n".join([*head, "", *reasons, "", f"Full page: {page}"])
+    own = _own(board, standings, own)
+    foot = [*_troubles(board, own), "", *_next_steps(board, standings, own, page)]
+    times = pd.Series() if runs is None else runs.groupby("model")["seconds"].sum()
+    for rows in range(min(_HEIGHT, len(standings.rows)), 0, -1):
+        models = _shown(standings, own, rows)
+        key = _lines(_key(standings, models), 3)
+        if len(head) + 2 + rows + len(key) + len(foot) <= _HEIGHT or rows <= _FEWEST_ROWS:
+            break
+    return "\n".join([*head, "", *_table(standings, models, times), *key, *foot])
+
+
+def _lines(text: str, most: int) -> list[str]:
+    return textwrap.wrap(
+        one_line(text), TERMINAL_WIDTH, max_lines=most, placeholder=" ...", break_on_hyphens=False
+    )
+
+
+def _own(board: Leaderboard, standings: Standings, named: Collection[str]) -> list[str]:
+    """The user's models, best first: those named, or else those that are not built in."""
+    entrants, baseline = board.manifest.entrants, standings.evaluation.baseline
+    named = named or [model for model in entrants if not model.startswith("ref-")]
+    return [model for model in standings.rows.index if model in named and model != baseline]
+
+
+def _shown(standings: Standings, own: Sequence[str], count: int) -> list[str]:
+    everyone, baseline = list(standings.rows.index), standings.evaluation.baseline
+    replayed = list(standings.rows.index[standings.rows["retrospective"]])
+    wanted = [*everyone[:1], *own[:1], baseline, *own, *everyone[:2], *replayed[:3], *everyone]
+    chosen = list(dict.fromkeys(filter(None, wanted)))[:count]
+    return [model for model in everyone if model in chosen]
+
+
+def _table(standings: Standings, models: Sequence[str], times: pd.Series) -> list[str]:
+    ranks = standings.rows["rank"][models]
+    columns = [
+        Column("#", ["-" if pd.isna(rank) else str(rank) for rank in ranks]),
+        model_column(standings, models),
+        *(it for it in score_columns(standings, models) if it.name != "Made" or ranks.hasnans),
+        Column("Time", [duration(it) for it in times.reindex(models)]),
+    ]
+    while True:
+        table = document.terminal([Table(columns, keys=2, splits=False)])
+        heading, _rule, *rows = table.splitlines()
+        spare = [it for it in columns if it.name == "WIS" or it.name.endswith("coverage")]
+        if len(heading) <= TERMINAL_WIDTH or len(columns) == 3:
+            break
+        columns.remove((spare or columns)[-1])
+    return [heading, *rows]
+
+
+def _key(standings: Standings, models: Sequence[str]) -> str:
+    rows, total = standings.rows.loc[models], len(standings.rows)
+    marks = [f"{MARKS[name][0]}: {text}" for name, text in _MARKS.items() if rows[name].any()]
+    parts = [
+        f"{len(rows)} of {total} models; {len(standings.ranked)} are ranked." * (len(rows) < total),
+        f"Lower is better; {standings.yardstick} is 1.",
+        f"({'; '.join(marks)})" * bool(marks),
+    ]
+    return " ".join(filter(None, parts))
+
+
+def _troubles(board: Leaderboard, own: Sequence[str]) -> Iterator[str]:
+    """Failures and the user's own gaps. That a built-in model skipped a run is no news."""
+    manifest = board.manifest
+    scored = board.standings.rows.index if board.standings else ()
+    news = [
+        it
+        for it in manifest.problems
+        if it.status == "failed" or it.model in own or it.model not in scored
+    ]
+    absurd = board.standings.absurdities if board.standings else {}
+    sentences = [
+        *board.stored.without_paths(absences(manifest.model_copy(update={"problems": news}))),
+        *board.caveats,
+        *(absurd[model] for model in own if model in absurd),
+    ]
+    for sentence in sentences[:_MOST_TROUBLES]:
+        yield from _lines(sentence, 2 if len(sentences) < _MOST_TROUBLES else 1)
+    if rest := sentences[_MOST_TROUBLES:]:
+        failed = f"Runs failed: {listed(board.failed, 4)}. " * bool(board.failed)
+        yield from _lines(f"{failed}The page has {len(rest)} more such notes.", 1)
+    if board.flattery is not None and len(board.flattery):
+        changes = (f"{model} {percent_change(it)}" for model, it in board.flattery["ratio"].items())
+        yield from _lines(f"On final data, WIS changes by: {listed(changes, 3)}.", 1)
+
+
+def _next_steps(
+    board: Leaderboard, standings: Standings, own: Sequence[str], page: Path
+) -> Iterator[str]:
+    stored, task = board.stored, ("--task", board.manifest.task)
+    yield f"Full page:  {one_line(page)}"
+    order = list(standings.rows.index)
+    if len(order) > 1:
+        model = own[0] if own else order[1]
+        rival = "previous" if own and stored.previous(model).is_dir() else None
+        rival = rival or next(it for it in order if it != model)
+        yield f"Why:        {one_line(stored.command('harness', 'compare', model, rival, *task))}"
+    yield f"Fan charts: {one_line(stored.command('harness', 'report', *task))}"

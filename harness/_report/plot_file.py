@@ -1,0 +1,43 @@
+"""A plot that is drawn only if its file does not show it already.
+
+The file's last line has checksums of the numbers that it shows and of its own bytes. So a plot
+stays up to date under another version of matplotlib, and an edit to it is still noticed.
+"""
+
+import hashlib
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+FORMAT = 1
+"""Raise it to have every plot drawn again."""
+
+
+class PlotFile:
+    def __init__(self, draw: Callable[..., str], table: pd.DataFrame, **options: Any) -> None:
+        self._draw, self._table = draw, table.astype(float).map(_rounded)
+        self._options = {
+            name: _rounded(it) if isinstance(it, float) else it for name, it in options.items()
+        }
+
+    def text(self, path: Path) -> str:
+        """What `path` should hold."""
+        found = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
+        if found == self._stamped(found.rpartition("<!--")[0]):
+            return found
+        return self._stamped(self._draw(self._table, **self._options))
+
+    def _stamped(self, svg: str) -> str:
+        table = self._table
+        labels = [list(map(str, axis)) for axis in table.axes]
+        shown = json.dumps([self._draw.__name__, labels, table.to_numpy().tolist(), self._options])
+        checksums = " ".join(hashlib.sha256(it.encode()).hexdigest()[:12] for it in (shown, svg))
+        return f"{svg}<!-- harness plot, format {FORMAT}: {checksums} -->\n"
+
+
+def _rounded(value: float) -> float:
+    # Twice, so that noise in the last bit cannot tip a value that ends in 5.
+    return float(f"{float(f'{value:.10g}'):z.5g}")
