@@ -18,6 +18,7 @@ from harness._base.locks import locked
 from harness._base.options import takes
 from harness._execution.cache import Cache
 from harness._execution.pool import open_executor, warm_up_workers
+from harness._hub.config import Hub
 from harness._hub.layout import guess_layout
 from harness._plugins.registry import load_registry
 from harness._scoring.exclusions import Exclusions
@@ -32,6 +33,9 @@ def backtest(
     data: PathLike | pd.DataFrame | None = None,
     hub: PathLike | None = None,
     target: str | None = None,
+    truth: PathLike | pd.DataFrame | None = None,
+    with_: Any = (),
+    train_on: Any = (),
     submissions: str | Sequence[str] = (),
     all_submissions: bool = False,
     cutoffs: str | Iterable[str | dt.date] | None = None,
@@ -69,6 +73,9 @@ def backtest(
         hub,
         name,
         target=target,
+        truth=truth,
+        with_=with_,
+        train_on=train_on,
         cutoffs=cutoffs,
         start=start,
         end=end,
@@ -97,6 +104,11 @@ def backtest(
     final_name, failed = f"{chosen.output_name}-final-data" if final_data else None, set()
     with locked(out, chosen.output_name), open_executor(jobs, scheduler) as executor:
         field.kept = session.earlier_entrants(folder, registry, field)
+        for hub_name in filter(None, (chosen.output_name, final_name)):
+            places = folder.with_name(hub_name), runs_folder.with_name(hub_name)
+            session.check_folders(setup, field, *places)
+        for note in setup.notes:
+            log.warning("%s", note)
         runner = Runner(executor, Cache.of(out), seed, rerun, timeout)
         if final_name:
             places = folder.with_name(final_name), runs_folder.with_name(final_name)
@@ -107,7 +119,15 @@ def backtest(
                 ).failed
             )
         published = session.run_and_publish(
-            setup, registry, field, runner, folder, runs_folder, flags, final_name
+            setup,
+            registry,
+            field,
+            runner,
+            folder,
+            runs_folder,
+            flags,
+            final_name,
+            out / ".harness" / "previous" / chosen.output_name,
         )
         table = write_leaderboard(folder, out, published.runs)
     table.attrs["failed"] = sorted(failed.union(published.failed))
@@ -119,14 +139,19 @@ def backtest(
 
 def check_call(setup: Setup, out: Path, timeout: float | None) -> None:
     """Refuse before the runs what would otherwise go wrong after them."""
-    if setup.replay and out.resolve().is_relative_to(setup.replay.hub.path.resolve()):
+    if setup.replay and _is_inside(out, setup.replay.hub):
         raise HarnessError(
             f"The output would go inside the hub {setup.replay.hub.path}.",
             "A replay writes nothing into the hub: give --out a folder outside it.",
         )
     if timeout is not None and not timeout > 0:
         raise HarnessError(f"--timeout is {timeout:g}.", "Give a positive number of seconds.")
-    names = setup.hub_spec.columns
-    columns = filter(None, (names.cutoff, names.horizon, names.location, names.target_date))
-    layout = guess_layout([*columns, *setup.hub_spec.fixed_columns], (), {})
+    layout = guess_layout(setup.hub_spec.task_ids, (), {})
     Exclusions(parse_exclusions(setup.task.settings.exclude), layout)
+
+
+def _is_inside(out: Path, hub: Hub) -> bool:
+    """A hub with a harness.toml keeps its own leaderboards at its root."""
+    is_home = (hub.path / "harness.toml").is_file() and hub.model_output_dir.name != "forecasts"
+    out, root = out.resolve(), hub.path.resolve()
+    return out.is_relative_to(root) and not (is_home and out == root)

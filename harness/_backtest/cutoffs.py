@@ -6,11 +6,15 @@ from dataclasses import dataclass
 
 from harness._base.arguments import DateLike, parse_date
 from harness._base.errors import HarnessError, listed
-from harness._observations.calendar import WEEKDAYS
+from harness._observations.calendar import WEEKDAYS, Calendar
 
 _DAYS_APART = {"daily": 1, "weekly": 7, "biweekly": 14, "monthly": 0}
 
 Schedule = str | tuple[dt.date, ...]
+
+
+class NoCutoff(HarnessError):
+    """No date has both a history and a truth yet, as in a hub's first week."""
 
 
 def parse_schedule(value: DateLike | Iterable[DateLike]) -> Schedule:
@@ -34,12 +38,12 @@ class Choices:
     """The dates that can be cutoffs.
 
     Attributes:
-        possible: ascending; for a weekly task, only the days on which its weeks end.
+        possible: ascending; a hub's rounds, or the days on which the task's periods end.
         start, end: the bounds where the call sets none.
     """
 
     possible: Sequence[dt.date]
-    period_days: int
+    calendar: Calendar
     start: dt.date
     end: dt.date
 
@@ -51,9 +55,10 @@ class Choices:
         if not isinstance(schedule, str):
             dates = [date for date in schedule if (start or date) <= date <= (end or date)]
             self._check(dates)
-        elif schedule == "daily" and self.period_days == 7:
+        elif schedule == "daily" and self.calendar.period != "daily":
             raise HarnessError(
-                "--cutoffs daily does not fit a weekly task, whose weeks end on one weekday.",
+                f"--cutoffs daily does not fit a {self.calendar.period} task, whose cutoffs are "
+                f"a {self.calendar.unit} apart.",
                 "Choose from: weekly, biweekly, monthly or dates; or, if the data is daily, add "
                 "--period daily.",
             )
@@ -78,7 +83,24 @@ class Choices:
     def _choices(self) -> str:
         weekdays = {date.weekday() for date in self.possible}
         kind = f"{WEEKDAYS[weekdays.pop()]}s" if len(weekdays) == 1 else "days"
+        if self.calendar.period == "monthly" and self.calendar.end(self.start) == self.start:
+            kind = "the last days of months"
         return f"Valid cutoffs are {kind} from {self.possible[0]} to {self.possible[-1]}."
+
+
+def default_bounds(
+    possible: Sequence[dt.date],
+    dates: Sequence[dt.date],
+    calendar: Calendar,
+    reach: int,
+    daily: bool,
+) -> tuple[dt.date, dt.date]:
+    """The last two thirds of the data, as far as a forecast `reach` periods ahead has a truth."""
+    scorable = [date for date in possible if calendar.end(date, reach) <= dates[-1]] or possible
+    late = [date for date in scorable if date >= dates[len(dates) // 3]] or scorable[-1:]
+    if calendar.period == "daily" and not daily:
+        return next((day for day in late if day.weekday() == calendar.week_ends), late[0]), late[-1]
+    return late[0], late[-1]
 
 
 def _thinned(dates: list[dt.date], schedule: str) -> list[dt.date]:

@@ -1,10 +1,9 @@
-"""Writing a finished plan as a hub. Afterwards the hub holds these forecasts and no others."""
+"""Writing a finished plan as a hub."""
 
-import contextlib
 import csv
 import datetime as dt
 import io
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -14,65 +13,117 @@ from harness._backtest.plan import Node
 from harness._backtest.runner import Runner
 from harness._backtest.setup import Setup
 from harness._base.errors import HarnessError
-from harness._base.files import write_atomically
+from harness._base.owned import Owned
 from harness._base.text import spreadsheet_text
 from harness._hub import write
-from harness._hub.manifest import MANIFEST_FILE, Manifest
+from harness._hub.manifest import MANIFEST_FILE, Manifest, read_manifest
 from harness._observations.observations import releases_to_long, to_long
 
-_OUR_FOLDERS = ("hub-config", "model-output", "model-metadata", "target-data", "auxiliary-data")
+_CONFIGURATION = ("tasks", "admin", "target-data", "model-metadata-schema")
+_FIXED_FILES = (
+    MANIFEST_FILE,
+    *(f"hub-config/{name}.json" for name in _CONFIGURATION),
+    "target-data/time-series.parquet",
+    "target-data/oracle-output.parquet",
+    "auxiliary-data/locations.csv",
+)
 
 
-def check_destination(folder: Path) -> None:
-    """Publishing deletes files, so it must never land on a folder that is someone else's."""
-    if any(folder.glob("[!.]*")) and not (folder / MANIFEST_FILE).is_file():
-        raise HarnessError(
-            f"{folder} holds files that `harness backtest` did not write.",
-            "Move them away, or choose another --out.",
-        )
+def check_destination(folder: Path, models: Iterable[str], setup: Setup) -> None:
+    """Refuse before the runs if the hub would replace a file that is not ours."""
+    _owned(folder, setup).check(_file_names(models, setup.cutoffs))
 
 
 def publish(
-    folder: Path, setup: Setup, runner: Runner, nodes: Mapping[str, Node], manifest: Manifest
+    folder: Path,
+    setup: Setup,
+    runner: Runner,
+    nodes: Mapping[str, Node],
+    manifest: Manifest,
+    previous: Path | None = None,
 ) -> None:
-    manifest.model_copy(update={"complete": False}).write(folder)
-    spec = setup.hub_spec
-    files = write.config_files(spec, setup.has_releases) | write.truth_files(spec, _truth(setup))
+    """Afterwards the hub holds these forecasts, and none of an earlier call's.
+
+    A model whose forecasts change has its last ones kept in the folder `previous`.
+    """
+    spec, owned = setup.hub_spec, _owned(folder, setup)
+    files = write.hub_files(spec, _truth(setup))
     files["auxiliary-data/locations.csv"] = _locations_csv(setup)
     for name in manifest.entrants:
         files[f"model-metadata/{name}.yml"] = write.metadata_bytes(name, _metadata(nodes[name]))
-    written = {write_if_changed(folder / name, content) for name, content in files.items()}
 
-    def write_forecast(run: tuple[str, dt.date]) -> Path | None:
-        name, cutoff = run
+    def forecast_bytes(name: str, cutoff: dt.date) -> bytes | None:
         if (output := runner.output(nodes[name], cutoff)) is None:
             return None
         table = write.forecast_table(spec, cutoff, output.locations, output.values)
-        path = folder / "model-output" / name / f"{cutoff}-{name}.parquet"
-        return write_if_changed(path, write.parquet_bytes(table))
+        return write.parquet_bytes(table) if len(table) else None
 
-    with ThreadPoolExecutor(2) as threads:
-        runs = [(name, cutoff) for name in manifest.entrants for cutoff in setup.cutoffs]
-        written.update(filter(None, threads.map(write_forecast, runs)))
-    for name in _OUR_FOLDERS:
-        remove_others(folder / name, written)
+    owned.write(
+        {MANIFEST_FILE: manifest.model_copy(update={"complete": False}).text()}, prune=False
+    )
+    with owned.writing() as put, ThreadPoolExecutor(2) as threads:
+        for name, content in files.items():
+            put(name, content)
+        for name in manifest.entrants:
+            made = threads.map(forecast_bytes, [name] * len(setup.cutoffs), setup.cutoffs)
+            paths = (_forecast_file(name, cutoff) for cutoff in setup.cutoffs)
+            _put_forecasts(put, zip(paths, made, strict=True), folder, previous and previous / name)
+        put(MANIFEST_FILE, manifest.text())
     (folder / "model-output").mkdir(exist_ok=True)
-    manifest.write(folder)
 
 
-def write_if_changed(path: Path, content: bytes) -> Path:
-    if not (path.is_file() and path.read_bytes() == content):
-        write_atomically(path, content)
-    return path
+def _put_forecasts(
+    put: Callable[[str, bytes], None],
+    files: Iterable[tuple[str, bytes | None]],
+    folder: Path,
+    previous: Path | None,
+) -> None:
+    for name, content in files:
+        path = folder / name
+        if previous and path.is_file() and path.read_bytes() != content:
+            earlier = path.parent.glob(f"????-??-??-{previous.name}.parquet")
+            Owned(previous).write({file.name: file.read_bytes() for file in earlier})
+            previous = None
+        if content:
+            put(name, content)
 
 
-def remove_others(folder: Path, kept: set[Path]) -> None:
-    for path in [*sorted(folder.rglob("*"), reverse=True), folder]:
-        if path.is_dir():
-            with contextlib.suppress(OSError):
-                path.rmdir()
-        elif path not in kept:
-            path.unlink(missing_ok=True)
+def _owned(folder: Path, setup: Setup) -> Owned:
+    def unrecorded() -> list[str]:
+        try:
+            manifest = read_manifest(folder)
+        except HarnessError:
+            return []
+        return _file_names(manifest.entrants, manifest.cutoffs) if manifest else []
+
+    return Owned(folder, inputs=setup.task.settings.inputs, unrecorded=unrecorded)
+
+
+def _file_names(models: Iterable[str], cutoffs: Iterable[dt.date]) -> list[str]:
+    names = list(_FIXED_FILES)
+    for model in models:
+        names += [f"model-metadata/{model}.yml", *(_forecast_file(model, c) for c in cutoffs)]
+    return names
+
+
+def _forecast_file(model: str, cutoff: dt.date) -> str:
+    return f"model-output/{model}/{cutoff}-{model}.parquet"
+
+
+def _locations_csv(setup: Setup) -> bytes:
+    dataset, series = setup.timeline.dataset, list(setup.timeline.locations)
+    facts = dataset.series.loc[series].set_axis(dataset.keys["location"].loc[series])
+    if dataset.strata:
+        # What differs between a location's strata, such as their populations, is not its own.
+        facts = facts.drop(columns=["location", *dataset.strata])
+        facts = facts.loc[:, (facts.groupby(level=0).nunique() <= 1).all()]
+        facts = facts[~facts.index.duplicated()]
+    facts = facts.rename(columns={"name": "location_name"}).dropna(axis=1, how="all")
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["location", *facts.columns])
+    writer.writerows(map(_cell, row) for row in facts.itertuples())
+    return text.getvalue().encode()
 
 
 def _truth(setup: Setup) -> pd.DataFrame:
@@ -85,16 +136,6 @@ def _truth(setup: Setup) -> pd.DataFrame:
     seen = releases[sorted(set(releases.searchsorted(days, side="right") - 1) - {-1})]
     series = {as_of: timeline.truth(as_of.date()) for as_of in seen}
     return releases_to_long(series | {releases[-1]: timeline.truth()})
-
-
-def _locations_csv(setup: Setup) -> bytes:
-    facts = setup.timeline.dataset.series.loc[list(setup.timeline.locations)]
-    facts = facts.rename(columns={"name": "location_name"}).dropna(axis=1, how="all")
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["location", *facts.columns])
-    writer.writerows(map(_cell, row) for row in facts.itertuples())
-    return text.getvalue().encode()
 
 
 def _cell(value: object) -> str:

@@ -1,6 +1,7 @@
-"""A real hub as a task: its rounds, horizons, levels, locations, releases and teams."""
+"""A real hub as a task: its rounds, what each asked for, and its teams."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -8,65 +9,94 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from harness._base.errors import HarnessError, listed, log
+from harness._base.errors import HarnessError, listed, log, unknown
 from harness._hub.config import Hub, ModelFile, load_hub
 from harness._hub.forecasts import read_quantiles
-from harness._hub.truth import read_time_series
-from harness._hub.write import Columns
-from harness._observations.calendar import Calendar
-from harness._observations.observations import Observations, Signal
+from harness._hub.roles import find_baseline, is_hub_ensemble
+from harness._hub.round_calendar import round_calendar
+from harness._hub.rules import TargetRules
+from harness._hub.target_data import hub_observations
+from harness._hub.write import Asked, Columns
+from harness._observations.calendar import RoundCalendar
+from harness._observations.observations import Observations
+from harness._plugins.contract import HUB_QUANTILES
 from harness._plugins.output import Output
-from harness._tables.locations import repair_locations
-from harness._tables.reader import read_table
+from harness._tables.options import TableOptions
+from harness._tables.reader import Source
 
-# Covers both ways of labelling `as_of`: the day of publication and the last week of data.
-_NOWCAST_LAG_DAYS = 2
+
+def step_ahead_targets(hub: Hub) -> list[str]:
+    """Those whose value in some period a model can forecast."""
+    return [
+        name
+        for name, target in hub.targets.items()
+        if target.period and target.type in ("continuous", "discrete") and hub.rules(name).horizons
+    ]
+
+
+def replayed_target(hub: Hub, target: str | None) -> str:
+    """`target`, or the hub's only one, if models can be ranked among the teams on it."""
+    usable = [name for name in step_ahead_targets(hub) if hub.rules(name).levels]
+    if target is None and len(usable) == 1:
+        return usable[0]
+    if target is not None and target in usable:
+        return target
+    problem = f"'{target}' cannot be replayed" if target else "--target is needed"
+    raise HarnessError(
+        f"{hub.path}: {problem}. A replay takes a daily, weekly or monthly target with horizons "
+        "and quantiles.",
+        f"Choose from: {listed(usable, 40)}." if usable else "This hub has none.",
+    )
 
 
 @dataclass(frozen=True)
 class Replay:
     hub: Hub
     target: str
-    _rounds: dict[tuple, dict[str, Output]] = field(default_factory=dict, repr=False)
+    observations: Observations
+    round_calendar: RoundCalendar
+    _outputs: dict[tuple, dict[str, Output]] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def open(cls, path: Path, target: str | None) -> "Replay":
-        hub = load_hub(path)
-        usable = [name for name, found in hub.targets.items() if found.period_days]
-        usable = [name for name in usable if hub.levels(name)]
-        if target is None and len(usable) == 1:
-            target = usable[0]
-        if target not in usable:
-            problem = f"'{target}' cannot be replayed" if target else "--target is needed"
-            raise HarnessError(
-                f"{path}: {problem}. A target must be daily or weekly, with quantiles.",
-                f"Choose from: {listed(usable, 40)}." if usable else "This hub has none.",
-            )
+    def open(
+        cls, hub: Hub | Path, target: str, truth: Source | None, options: TableOptions
+    ) -> "Replay":
+        hub = hub if isinstance(hub, Hub) else load_hub(hub)
         if not (hub.layout.cutoff and hub.layout.horizon):
             raise HarnessError(
-                f"{path} cannot be replayed: its task ids lack a reference date or a horizon.",
+                f"{hub.path} cannot be replayed: its task ids lack a reference date or a horizon.",
                 "Use --data with its time series instead.",
             )
-        return cls(hub, str(target))
+        observations = hub_observations(hub, target, truth, options)
+        if observations.signals[target].reports is None:
+            log.warning("%s has no releases of its data, so models see final data.", hub.path)
+        replay = cls(hub, target, observations, round_calendar(hub, target, observations.calendar))
+        replay._check_strata()
+        return replay
 
-    @property
-    def period_days(self) -> int:
-        return self.hub.target(self.target).period_days or 7
+    def rules(self, cutoff: dt.date | None = None) -> TargetRules:
+        """Those for quantiles, where the round takes them."""
+        rules = self.hub.rules(self.target, cutoff)
+        return rules.of_type("quantile") if rules.levels else rules
 
-    @property
-    def horizons(self) -> tuple[int, ...]:
-        """Negative horizons are left out: they ask about periods that have been published."""
-        values = self.hub.values(self.target, str(self.hub.layout.horizon))
-        return tuple(sorted(int(value) for value in values if value.isdigit()))
+    def asked(self, cutoff: dt.date) -> Asked:
+        """All that the round accepts, horizons that were already observed included."""
+        rules, keys = self.rules(cutoff), self.observations.keys
+        wanted = np.ones(len(keys), bool)
+        for name in keys:
+            allowed = rules.locations if name == "location" else rules.values(name).all
+            wanted &= keys[name].isin(allowed).to_numpy() if allowed else True
+        shared = tuple((n, it.all) for n, it in rules.others.items() if n not in keys)
+        series = None if wanted.all() else frozenset(keys.index[wanted])
+        return Asked(rules.horizons, rules.levels or HUB_QUANTILES, series, shared)
 
-    @property
-    def data_lag_days(self) -> int:
-        return _NOWCAST_LAG_DAYS if 0 in self.horizons else 0
+    def check_horizons(self, horizons: Sequence[int]) -> None:
+        for horizon in sorted(set(horizons) - set(self.rules().horizons)):
+            raise unknown("horizon", horizon, self.rules().horizons, self.hub.path.name)
 
     @cached_property
     def declared_rounds(self) -> list[dt.date]:
-        values = self.hub.values(self.target, str(self.hub.layout.cutoff))
-        return sorted(map(dt.date.fromisoformat, values))
+        return self.hub.cutoffs(self.target)
 
     @cached_property
     def held_rounds(self) -> list[dt.date]:
@@ -85,83 +115,75 @@ class Replay:
     @cached_property
     def independent_teams(self) -> list[str]:
         """Without the models that are ensembles of the hub's other models."""
-        metadata = {name: self.hub.model_metadata(name) for name in self.teams}
-        return [name for name in self.teams if not metadata[name].get("ensemble_of_hub_models")]
+        return [n for n in self.teams if not is_hub_ensemble(n, self.hub.model_metadata(n))]
 
     @property
     def baseline(self) -> str | None:
-        named = [name for name in self.teams if name.lower().endswith("-baseline")]
-        return named[0] if len(named) == 1 else None
+        return find_baseline(self.teams)
 
     @cached_property
     def columns(self) -> Columns:
         layout, keys = self.hub.layout, self.hub.target(self.target).keys
-        roles = (layout.cutoff, layout.horizon, layout.location, layout.target_date)
-        constants = {}
-        for name in (name for name in layout.columns if name not in (*roles, *keys)):
-            values = self.hub.values(self.target, name)
-            if len(values) > 1:
-                raise HarnessError(
-                    f"{self.hub.path} splits '{self.target}' by {name} ({listed(values)}), and a "
-                    "replay has one series per location.",
-                    "Use --data with the rows of one such group.",
-                )
-            if values:
-                constants[name] = values[0]
-        return Columns(str(roles[0]), str(roles[1]), roles[2], roles[3], keys, constants)
-
-    def dataset(self) -> Observations:
-        series = read_time_series(self.hub, self.target)
-        if "as_of" not in series:
-            log.warning("%s has no releases (as_of), so models see final data.", self.hub.path)
-        calendar = Calendar.of(self.period_days, pd.Timestamp(series["date"].iloc[0]))
-        signal = Signal.from_long(series, calendar)
-        locations = signal.values.columns
-        if self.hub.layout.location:
-            locations = locations[
-                locations.isin(self.hub.values(self.target, self.hub.layout.location))
-            ]
-        return Observations(calendar, self._facts(locations), {self.target: signal})
+        return Columns(
+            str(layout.cutoff), str(layout.horizon), layout.location, layout.target_date, keys
+        )
 
     def forecasts(
         self, cutoff: dt.date, horizons: tuple[int, ...], levels: tuple[float, ...]
     ) -> dict[str, Output]:
         """The teams' quantile forecasts in one round."""
+        if cutoff not in self.held_rounds:
+            return {}
         key = (cutoff, horizons, levels)
-        if key not in self._rounds:
-            self._rounds[key] = self._read_round(*key) if cutoff in self.held_rounds else {}
-        return self._rounds[key]
+        if key not in self._outputs:
+            self._outputs[key] = _as_outputs(self.submitted(cutoff), horizons, levels)
+        return self._outputs[key]
 
-    def _read_round(
-        self, cutoff: dt.date, horizons: tuple[int, ...], levels: tuple[float, ...]
-    ) -> dict[str, Output]:
-        found = read_quantiles(self.hub, self.target, cutoffs=[cutoff], horizons=horizons)
-        table = pd.DataFrame(found.values, columns=np.round(found.levels, 10))
-        quantiles = table.reindex(columns=np.round(levels, 10)).to_numpy()
-        # Incomplete and crossing forecasts are left out, as they are from the scores.
-        usable = np.isfinite(quantiles).all(axis=1) & (np.diff(quantiles) >= 0).all(axis=1)
-        outputs = {}
-        for model, rows in found.frame.reset_index(drop=True)[usable].groupby("model"):
-            places = rows[self.columns.location] if self.columns.location else ["all"] * len(rows)
-            location, locations = pd.factorize(pd.Series(places), sort=True)
-            horizon = np.searchsorted(horizons, rows[self.columns.horizon].to_numpy(dtype=int))
-            values = np.full((len(locations), len(horizons), len(levels)), np.nan)
-            values[location, horizon] = quantiles[rows.index]
-            outputs[str(model)] = Output(tuple(locations), values)
-        return outputs
+    def submitted(self, cutoff: dt.date, models: Sequence[str] | None = None) -> pd.DataFrame:
+        """A round's quantiles: a column per level, indexed by model, series and horizon."""
+        found = read_quantiles(self.hub, self.target, cutoffs=[cutoff], models=models)
+        rows, keys = found.frame, self.observations.keys
+        names = [self.columns.location if name == "location" else name for name in keys]
+        given = [
+            rows[n].astype(str) if n else [keys["location"].iloc[0]] * len(rows) for n in names
+        ]
+        series = pd.MultiIndex.from_frame(keys).get_indexer(pd.MultiIndex.from_arrays(given))
+        horizons = pd.to_numeric(rows[self.columns.horizon]).to_numpy(float, na_value=np.nan)
+        known = (series >= 0) & ~np.isnan(horizons)
+        index = pd.MultiIndex.from_arrays(
+            [rows["model"][known], keys.index[series[known]], horizons[known].astype(int)],
+            names=["model", "series", "horizon"],
+        )
+        table = pd.DataFrame(found.values[known], index, np.round(found.levels, 10))
+        # Forecasts that differ by scenario answer another question than a model's one does.
+        return table[~index.duplicated(keep=False)]
 
-    def _facts(self, locations: pd.Index) -> pd.DataFrame:
-        """Names and populations, where the hub keeps them in the customary file."""
-        path = self.hub.path / "auxiliary-data" / "locations.csv"
-        facts = pd.DataFrame(index=locations)
-        if not path.is_file():
-            return facts
-        table = read_table(path)
-        if (codes := table.find("location")) is None:
-            return facts
-        known = pd.DataFrame(index=repair_locations(list(table.text(codes)), locations, str(path)))
-        if names := table.find("location_name", "name"):
-            known["name"] = np.asarray(table.text(names))
-        if people := table.find("population"):
-            known["population"] = table.try_numbers(people)[0]
-        return known[~known.index.duplicated()].reindex(locations)
+    def _check_strata(self) -> None:
+        """Only a scenario leaves the observations as they are."""
+        for cutoff in self.declared_rounds[-1:]:
+            for name, values in self.asked(cutoff).shared:
+                if len(values) > 1 and "scenario" not in name.lower():
+                    raise HarnessError(
+                        f"{self.hub.path} splits '{self.target}' by {name} ({listed(values)}), and "
+                        "its observations are not split so.",
+                        f"Give --truth a table that has the column {name}.",
+                    )
+
+
+def _as_outputs(
+    table: pd.DataFrame, horizons: tuple[int, ...], levels: tuple[float, ...]
+) -> dict[str, Output]:
+    quantiles = table.reindex(columns=np.round(levels, 10)).to_numpy()
+    model, series, horizon = (table.index.get_level_values(i).to_numpy() for i in range(3))
+    # Incomplete and crossing forecasts are left out, as they are from the scores.
+    usable = np.isfinite(quantiles).all(axis=1) & (np.diff(quantiles) >= 0).all(axis=1)
+    usable &= np.isin(horizon, horizons)
+    codes, models = pd.factorize(model, sort=True)
+    outputs = {}
+    for code in np.unique(codes[usable]):
+        rows = np.flatnonzero(usable & (codes == code))
+        place, names = pd.factorize(series[rows], sort=True)
+        values = np.full((len(names), len(horizons), len(levels)), np.nan)
+        values[place, np.searchsorted(horizons, horizon[rows])] = quantiles[rows]
+        outputs[str(models[code])] = Output(tuple(names), values)
+    return outputs

@@ -1,5 +1,6 @@
 """One backtest from a prepared task to a published hub."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
@@ -7,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness._backtest.account import Account
+from harness._backtest.account import Account, check_runs_folder
 from harness._backtest.plan import Plan
 from harness._backtest.publish import check_destination, publish
 from harness._backtest.runner import NOT_RUN, Runner
@@ -17,6 +18,8 @@ from harness._base.text import one_line
 from harness._hub.manifest import Manifest, Problem, read_manifest
 from harness._plugins.registry import Registry
 from harness._plugins.submission import Submission
+from harness._sources.load import SIMULATED
+from harness._tables.options import TableOptions
 
 
 @dataclass
@@ -76,11 +79,17 @@ def choose_field(
 def earlier_entrants(folder: Path, registry: Registry, present: Field) -> list[Submission]:
     try:
         manifest = read_manifest(folder)
-    except HarnessError as error:
-        log.warning("%s It will be replaced.", error.problem)
+    except HarnessError:
         return []
     names = set(manifest.entrants if manifest else ()) - {named.id for named in present.named}
     return [registry.submissions[name] for name in sorted(names & set(registry.submissions))]
+
+
+def check_folders(setup: Setup, entrants: Field, folder: Path, runs_folder: Path) -> None:
+    """Refuse before the runs what `run_and_publish` could not write after them."""
+    names = [submission.id for submission in (*entrants.named, *entrants.kept)]
+    check_destination(folder, names, setup)
+    check_runs_folder(runs_folder, names, setup, setup.task.settings.inputs)
 
 
 def run_and_publish(
@@ -92,9 +101,9 @@ def run_and_publish(
     runs_folder: Path | None = None,
     flags: Sequence[str] = (),
     final_data_hub: str | None = None,
+    previous: Path | None = None,
 ) -> Published:
     """Write the hub `folder`, and times and logs in `runs_folder`. `flags` join its command."""
-    check_destination(folder)
     plan = Plan(setup, registry)
     named = {submission.id: plan.add(submission) for submission in entrants.named}
     kept = {submission.id: plan.add(submission) for submission in entrants.kept}
@@ -110,26 +119,32 @@ def run_and_publish(
     ]
     names = sorted({*nodes, *entrants.broken} - {setup.baseline}) or [setup.baseline]
     choice = [word for name in names for word in ("--submission", name)]
+    settings, described = setup.task.settings, account.entrants()
+    if SIMULATED in settings.sources:
+        described = {n: it.model_copy(update={"design_periods": []}) for n, it in described.items()}
     manifest = Manifest(
         task=setup.task.output_name,
-        description=setup.task.settings.description,
+        description=settings.description,
         target=setup.hub_spec.target,
         period_days=setup.period_days,
         cutoffs=list(setup.cutoffs),
         horizons=list(setup.horizons),
-        locations=list(setup.timeline.locations),
+        locations=sorted(set(setup.hub_spec.keys["location"])),
         baseline=setup.baseline,
         command=["harness", "backtest", *setup.task.arguments, *flags, *choice],
         data_checksum=setup.data_checksum,
         data_credit=setup.data_credit,
         data_has_releases=setup.has_releases,
-        exclude=list(setup.task.settings.exclude),
-        replayed_hub=setup.replay.hub.path if setup.replay else None,
+        exclude=list(settings.exclude),
+        replayed_hub=_replayed_hub(setup, folder),
+        own_truth=bool(setup.replay)
+        and (settings.truth is not None or settings.reading != TableOptions()),
         final_data_hub=final_data_hub,
-        entrants=account.entrants(),
+        entrants=described,
+        notes=setup.notes,
         problems=problems,
     )
-    publish(folder, setup, runner, nodes, manifest)
+    publish(folder, setup, runner, nodes, manifest, previous)
     if runs_folder:
         account.write_runs(runs_folder)
     runs = [run for (node, _), run in runner.runs.items() if node in plan.nodes and run.key]
@@ -139,6 +154,14 @@ def run_and_publish(
     )
     failed = {problem.model for problem in problems if problem.status == "failed"} - set(kept)
     return Published(manifest, account.run_table(), sorted(failed))
+
+
+def _replayed_hub(setup: Setup, folder: Path) -> Path | None:
+    """Relative where the hub holds its own leaderboards, so that a clone of it finds itself."""
+    if setup.replay is None:
+        return None
+    hub, folder = setup.replay.hub.path.resolve(), folder.resolve()
+    return Path(os.path.relpath(hub, folder)) if folder.is_relative_to(hub) else hub
 
 
 def enters(submission: Submission, task: str, target: str, on_request: bool) -> bool:

@@ -4,58 +4,130 @@ import datetime as dt
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
-from harness._backtest.cutoffs import Choices, Schedule
-from harness._backtest.replay import Replay
+from harness._backtest.cutoffs import Choices, NoCutoff, Schedule, default_bounds
+from harness._backtest.deadlines import Deadlines
+from harness._backtest.further_data import with_further_data
+from harness._backtest.replay import Replay, replayed_target
 from harness._backtest.tasks import PathLike, Task, choose_task
 from harness._backtest.timeline import Timeline
 from harness._base.digest import digest
 from harness._base.errors import HarnessError, unknown
-from harness._hub.write import Columns, HubSpec
-from harness._observations.calendar import DAYS, SATURDAY, WEEKDAYS, Calendar
+from harness._hub.config import load_hub
+from harness._hub.write import LONGEST_TARGET_ID, Asked, Columns, HubSpec
+from harness._observations.calendar import DAYS, SATURDAY, WEEKDAYS, Calendar, RoundCalendar
 from harness._observations.observations import Observations
 from harness._observations.reader import read_observations
 from harness._plugins.contract import HUB_QUANTILES
+from harness._plugins.output import Output
 from harness._sources.catalog import SOURCES, resolve_data_dir
 from harness._sources.load import from_observations, load_sources
 
 DEFAULT_BASELINE = "ref-baseline"
 _DEFAULT_HORIZONS = (1, 2, 3, 4)
+_TARGET_PREFIXES = {"daily": "day", "weekly": "wk", "monthly": "month"}
 
 
 @dataclass(frozen=True)
 class Setup:
+    """What a call runs models on.
+
+    Attributes:
+        horizons, quantiles: those of any round; `asked` has each round's own.
+        data_lag_days: None where a hub's deadlines say what was known.
+        paths: how many sample paths to ask each model for.
+        beyond_rules: whether to ask for all of `horizons`, whatever the round accepts.
+    """
+
     task: Task
     timeline: Timeline
     horizons: tuple[int, ...]
     quantiles: tuple[float, ...]
-    data_lag_days: int
+    data_lag_days: int | None
     baseline: str
     cutoffs: tuple[dt.date, ...] = ()
-    replay: Replay | None = None
+    deadlines: Deadlines | None = None
+    paths: int | None = None
+    beyond_rules: bool = False
+
+    @property
+    def replay(self) -> Replay | None:
+        return self.deadlines.replay if self.deadlines else None
 
     @property
     def period_days(self) -> int:
         return self.timeline.period_days
 
+    @property
+    def round_calendar(self) -> RoundCalendar:
+        return self.replay.round_calendar if self.replay else RoundCalendar(self.timeline.calendar)
+
     @cached_property
     def daily_timeline(self) -> Timeline:
         return replace(self.timeline, calendar=DAYS)
 
+    def asked(self, cutoff: dt.date) -> Asked:
+        if cutoff not in self._asked:
+            asked = Asked(self.horizons, self.quantiles)
+            if self.replay:
+                asked = self.replay.asked(cutoff)
+                horizons = tuple(
+                    h for h in self.horizons if self.beyond_rules or h in asked.horizons
+                )
+                levels = self.quantiles if self.task.settings.quantiles else asked.levels
+                asked = replace(asked, horizons=horizons or self.horizons, levels=levels)
+            self._asked[cutoff] = asked
+        return self._asked[cutoff]
+
+    @cached_property
+    def _asked(self) -> dict[dt.date, Asked]:
+        return {}
+
+    def period_ends(self, cutoff: dt.date) -> list[dt.date]:
+        """The last day of each period that the round asks for."""
+        return self.round_calendar.period_ends(cutoff, self.asked(cutoff).horizons).tolist()
+
+    def realigned(self, output: Output, made: dt.date, shown: dt.date) -> Output:
+        """The forecast of round `made` on the horizons and levels of round `shown`."""
+        old, new = self.asked(made), self.asked(shown)
+        if (old.horizons, old.levels) == (new.horizons, new.levels):
+            return output
+        values, axes = output.values, [(old.horizons, new.horizons), (old.levels, new.levels)]
+        for axis, (had, wanted) in enumerate(axes[: values.ndim - 1], 1):
+            gap = np.full_like(values.take([0], axis), np.nan)
+            values = np.concatenate([values, gap], axis).take(
+                pd.Index(had).get_indexer(wanted), axis
+            )
+        return Output(output.locations, values, output.failed)
+
+    def known_on(self, cutoff: dt.date) -> dt.date:
+        """Models see what was dated and published on or before this day."""
+        if self.data_lag_days is None and self.deadlines:
+            return self.deadlines.known_on(cutoff)
+        return cutoff - dt.timedelta(days=self.data_lag_days or 0)
+
+    def last_period(self, cutoff: dt.date) -> dt.date:
+        """No later period is shown, even one that was published early."""
+        last = self.round_calendar.period_ends(cutoff, self.horizons[0]).item() - dt.timedelta(1)
+        if self.data_lag_days is None and self.deadlines:
+            return min(last, self.deadlines.last_period(cutoff))
+        return last
+
     @cached_property
     def hub_spec(self) -> HubSpec:
-        unit = "wk" if self.period_days == 7 else "day"
-        target = self.replay.target if self.replay else f"{unit} inc {self.timeline.target}"
+        timeline = self.timeline
+        target = f"{_TARGET_PREFIXES[timeline.calendar.period]} inc {timeline.target}"
+        target = self.replay.target if self.replay else target[:LONGEST_TARGET_ID].rstrip()
         return HubSpec(
             name=self.task.output_name,
             target=target,
             description=self.task.settings.description,
-            period_days=self.period_days,
-            cutoffs=self.cutoffs,
-            horizons=self.horizons,
-            locations=self.timeline.locations,
-            levels=self.quantiles,
+            unit=timeline.dataset.signals[timeline.target].unit,
+            round_calendar=self.round_calendar,
+            rounds={cutoff: self.asked(cutoff) for cutoff in self.cutoffs},
+            keys=timeline.dataset.keys.loc[list(timeline.locations)],
             columns=self.replay.columns if self.replay else Columns(target_keys={"target": target}),
         )
 
@@ -63,31 +135,41 @@ class Setup:
     def has_releases(self) -> bool:
         return self.timeline.dataset.signals[self.timeline.target].reports is not None
 
+    @cached_property
+    def notes(self) -> list[str]:
+        """What a reader of the results must be told about the data."""
+        days = [self.known_on(cutoff) for cutoff in self.cutoffs]
+        return self.deadlines.notes(self.cutoffs, days) if self.deadlines else []
+
     @property
     def data_checksum(self) -> str:
         """Of the values, so the same data has the same checksum however it was saved."""
-        return digest(self.timeline.dataset)[:16]
+        timeline = self.timeline
+        origins = [timeline.dataset, *(it.origin for it in timeline.covariates.values())]
+        origins += timeline.related.values()
+        return digest([(o.series, o.signals, o.ages, o.policies, o.adjacency) for o in origins])[
+            :16
+        ]
 
     @property
     def data_credit(self) -> list[str]:
-        if self.replay:
-            return [str(self.replay.hub.admin.get("name", self.task.name))]
-        return [SOURCES[name].credit for name in self.task.settings.sources if name in SOURCES]
-
-    def known_on(self, cutoff: dt.date) -> dt.date:
-        return cutoff - dt.timedelta(days=self.data_lag_days)
+        settings = self.task.settings
+        names = [*settings.sources, *(it.source for it in (*settings.with_, *settings.train_on))]
+        hub = [str(self.replay.hub.admin.get("name", self.task.name))] if self.replay else []
+        return list(dict.fromkeys([*hub, *(SOURCES[n].credit for n in names if n in SOURCES)]))
 
     def earlier_rounds(self, cutoff: dt.date, count: int) -> list[dt.date]:
-        """Up to `count` rounds before `cutoff`, ascending: a hub's own, or a week apart."""
+        """Up to `count` rounds before `cutoff`, in order: a hub's own, or a week or month apart."""
         if self.replay:
             rounds = self.replay.held_rounds or self.replay.declared_rounds
             return [date for date in rounds if date < cutoff][::-1][:count][::-1]
-        return [cutoff - dt.timedelta(weeks=weeks) for weeks in range(count, 0, -1)]
+        calendar = self.timeline.calendar
+        spacing = 7 if calendar == DAYS else 1
+        return [calendar.end(cutoff, -spacing * back) for back in range(count, 0, -1)]
 
     def on_final_data(self) -> "Setup":
         """The same task, had no release ever been revised."""
-        timeline = replace(self.timeline, dataset=self.timeline.dataset.never_revised())
-        return replace(self, timeline=timeline)
+        return replace(self, timeline=self.timeline.never_revised())
 
 
 def prepare(task: Task, data_dir: PathLike | None = None) -> Setup:
@@ -99,124 +181,129 @@ def prepare(task: Task, data_dir: PathLike | None = None) -> Setup:
 def with_cutoffs(
     setup: Setup, schedule: Schedule, start: dt.date | None = None, end: dt.date | None = None
 ) -> Setup:
-    return replace(setup, cutoffs=tuple(_calendar(setup).cutoffs(schedule, start, end)))
+    return at_cutoffs(setup, _choices(setup).cutoffs(schedule, start, end))
 
 
-def load(task: Task, data_dir: PathLike | None = None) -> Setup:
+def at_cutoffs(setup: Setup, cutoffs: list[dt.date]) -> Setup:
+    horizons = sorted({horizon for cutoff in cutoffs for horizon in setup.asked(cutoff).horizons})
+    return replace(setup, cutoffs=tuple(cutoffs), horizons=tuple(horizons))
+
+
+def load(task: Task, data_dir: PathLike | None = None, replay: Replay | None = None) -> Setup:
     """Everything but the cutoffs."""
-    settings = task.settings
-    replay = Replay.open(settings.hub, settings.target) if settings.hub else None
+    settings, folder = task.settings, resolve_data_dir(data_dir)
+    if settings.hub and not replay:
+        hub = load_hub(settings.hub)
+        target = replayed_target(hub, settings.target)
+        replay = Replay.open(hub, target, settings.truth, settings.table_options)
     if replay:
-        dataset, target = replay.dataset(), replay.target
-    elif settings.data:
-        source = settings.data if task.frame is None else task.frame
-        observations = read_observations(source, settings.table_options)
-        dataset, target = from_observations(observations), observations.target
+        dataset = replace(replay.observations, target=replay.target)
+    elif settings.data is not None:
+        dataset = from_observations(read_observations(settings.data, settings.table_options))
     else:
-        dataset = load_sources(settings.sources, resolve_data_dir(data_dir))
-        target = settings.target or "cases"
-        if target not in dataset.signals:
-            raise unknown("target", target, dataset.signals, f"task {task.name}")
-    lag = settings.data_lag_days
+        dataset = load_sources(settings.sources, folder)
+        dataset = replace(dataset, target=settings.target or dataset.target)
+        if dataset.target not in dataset.signals:
+            raise unknown("target", dataset.target, dataset.signals, f"task {task.name}")
     setup = Setup(
         task=task,
-        timeline=_timeline(task, dataset, target),
-        horizons=settings.horizons or (replay.horizons if replay else _DEFAULT_HORIZONS),
-        quantiles=tuple(sorted(set(settings.quantiles)))
-        or (replay.hub.levels(target) if replay else HUB_QUANTILES),
-        data_lag_days=lag if lag is not None else replay.data_lag_days if replay else 0,
+        timeline=with_further_data(_timeline(task, dataset), settings, folder),
+        horizons=settings.horizons or _DEFAULT_HORIZONS,
+        quantiles=tuple(sorted(set(settings.quantiles))) or HUB_QUANTILES,
+        data_lag_days=settings.data_lag_days,
         baseline=settings.baseline or (replay and replay.baseline) or DEFAULT_BASELINE,
-        replay=replay,
     )
-    _check_horizons(setup)
+    setup = _under_rules(setup, replay) if replay else setup
+    _check_first_horizon(setup)
     return setup
 
 
-def _timeline(task: Task, dataset: Observations, target: str) -> Timeline:
-    settings, where = task.settings, f"task {task.name}"
-    period_days = {"daily": 1, "weekly": 7, None: dataset.calendar.days}[settings.period]
-    if period_days < dataset.calendar.days or (
-        settings.hub and period_days != dataset.calendar.days
-    ):
-        raise HarnessError(
-            f"The data of {where} cannot be made {settings.period}.", "Leave the period unset."
-        )
-    week_ends = WEEKDAYS.index(settings.week_ends) if settings.week_ends else SATURDAY
-    if dataset.calendar.days == 7:
-        week_ends = dataset.signals[target].values.index[0].weekday()
-    for location in (*settings.locations, *settings.exclude_locations):
-        if location not in dataset.series.index:
-            raise unknown("location", location, dataset.series.index, where)
-    kept = set(settings.locations or dataset.series.index) - set(settings.exclude_locations)
-    if not kept:
+def _under_rules(setup: Setup, replay: Replay) -> Setup:
+    settings, deadlines, rules = setup.task.settings, Deadlines(replay), replay.rules()
+    replay.check_horizons(settings.horizons or ())
+    horizons = settings.horizons or tuple(h for h in rules.horizons if h >= deadlines.first_horizon)
+    quantiles = setup.quantiles if settings.quantiles else rules.levels or HUB_QUANTILES
+    return replace(setup, horizons=horizons, quantiles=quantiles, deadlines=deadlines)
+
+
+def _timeline(task: Task, dataset: Observations) -> Timeline:
+    settings, where, calendar = task.settings, f"task {task.name}", dataset.calendar
+    if settings.period not in (None, calendar.period):
+        if calendar != DAYS or settings.hub:
+            raise HarnessError(
+                f"The data of {where} is {calendar.period}, and cannot be made {settings.period}.",
+                "Leave the period unset.",
+            )
+        week_ends = WEEKDAYS.index(settings.week_ends) if settings.week_ends else SATURDAY
+        calendar = Calendar(settings.period, week_ends)
+    places = dataset.keys["location"]
+    for location in {*settings.locations, *settings.exclude_locations} - set(places):
+        raise unknown("location", location, places.unique(), where)
+    wanted = places.isin(settings.locations or places) & ~places.isin(settings.exclude_locations)
+    if not (kept := sorted(places.index[wanted].tolist())):
         raise HarnessError(f"There is no location in {where}.", "Check its data and its keys.")
-    dataset = dataset if settings.train_on_all else dataset.only(sorted(kept))
-    return Timeline(
-        dataset,
-        target,
-        Calendar("daily" if period_days == 1 else "weekly", week_ends),
-        sorted(kept),
-    )
+    dataset = dataset if settings.train_on_all else dataset.only(kept)
+    return Timeline(dataset, dataset.target, calendar, kept)
 
 
-def _check_horizons(setup: Setup) -> None:
-    first = setup.horizons[0]
-    if first * setup.period_days + setup.data_lag_days <= 0:
-        lowest = -setup.data_lag_days // setup.period_days + 1
+def _check_first_horizon(setup: Setup) -> None:
+    first, calendar = setup.horizons[0], setup.round_calendar
+    if setup.deadlines and setup.data_lag_days is None:
+        lowest = setup.deadlines.first_horizon
+    elif setup.deadlines and setup.has_releases:
+        lowest = min(setup.deadlines.first_horizon, _first_unknown(setup, calendar))
+    else:
+        lowest = _first_unknown(setup, calendar)
+    if first < lowest:
         raise HarnessError(
             f"Horizon {first} is already in the history, so it would be no forecast.",
             f"Use horizons from {lowest}, or hide the last days with --data-lag-days.",
         )
-    for horizon in setup.horizons if setup.replay else ():
-        if setup.replay and horizon not in setup.replay.horizons:
-            raise unknown("horizon", horizon, setup.replay.horizons, setup.task.name)
 
 
-def _calendar(setup: Setup) -> Choices:
-    dates = setup.timeline.truth().index
+def _first_unknown(setup: Setup, rounds: RoundCalendar) -> int:
+    """The horizon of the period that holds the first day that is hidden."""
+    last = setup.timeline.dataset.signals[setup.timeline.target].values.index[-1].date()
+    cutoff = setup.replay.declared_rounds[-1] if setup.replay else rounds.calendar.end(last)
+    hidden = setup.known_on(cutoff) + dt.timedelta(days=1)
+    return rounds.calendar.between(rounds.period_ends(cutoff, 0).item(), hidden)
+
+
+def _choices(setup: Setup) -> Choices:
+    timeline, task, calendar = setup.timeline, setup.task, setup.timeline.calendar
+    dates = timeline.truth().index.date
     if len(dates) < 2:
         raise HarnessError(
-            f"The data of task {setup.task.name} has {len(dates)} whole periods.",
+            f"The data of task {task.name} has {len(dates)} whole {calendar.unit}s.",
             "A backtest needs at least two: one to see and one to forecast.",
         )
-    period, lag = pd.Timedelta(days=setup.period_days), pd.Timedelta(days=setup.data_lag_days)
-    reports = setup.timeline.dataset.signals[setup.timeline.target].reports
-    first_known = dates[0] if reports is None else max(dates[0], reports["as_of"].iloc[0])
-    grid = pd.date_range(dates[0], dates[-1] + lag + period, freq=period)
+    releases = timeline.dataset.signals[timeline.target].release_dates
+    first_known = max([dates[0], *releases[:1].date])
+    if replay := setup.replay:
+        is_listed = not isinstance(task.settings.cutoffs, str)
+        rounds = (not is_listed and replay.held_rounds) or replay.declared_rounds
+        rounds = [c for c in rounds if set(replay.asked(c).horizons) & set(setup.horizons)]
+    else:
+        lag = dt.timedelta(days=setup.data_lag_days or 0)
+        rounds = list(calendar.grid(dates[0], calendar.end(dates[-1] + lag, 1)).date)
     # From the first cutoff that has a history to the last whose first horizon has a truth.
-    grid = grid[(grid - lag >= first_known) & (grid + setup.horizons[0] * period <= dates[-1])]
-    possible = [date.date() for date in grid]
-    if setup.replay:
-        possible = _hub_rounds(setup, possible)
+    firsts = setup.round_calendar.period_ends(np.array(rounds), setup.horizons[0]).tolist()
+    possible = [
+        cutoff
+        for cutoff, first in zip(rounds, firsts, strict=True)
+        if dates[0] < first <= dates[-1] and setup.known_on(cutoff) >= first_known
+    ]
     if not possible:
-        raise HarnessError(
-            f"Task {setup.task.name} has no date with both a history and a truth to score.",
+        raise NoCutoff(
+            f"Task {task.name} has no date with both a history and a truth to score.",
             "Check the horizons, and that `as_of` dates the release of each row.",
         )
-    start, end = _default_bounds(setup, possible, dates)
-    return Choices(possible, setup.period_days, start, end)
-
-
-def _hub_rounds(setup: Setup, possible: list[dt.date]) -> list[dt.date]:
-    assert setup.replay is not None
-    settings, held = setup.task.settings, set(setup.replay.held_rounds)
-    if not isinstance(settings.cutoffs, str) or not held:
-        held = set(setup.replay.declared_rounds)
-    return [date for date in possible if date in held]
-
-
-def _default_bounds(
-    setup: Setup, possible: list[dt.date], dates: pd.DatetimeIndex
-) -> tuple[dt.date, dt.date]:
-    """A hub's rounds, a task's listed dates, or the last two thirds of the data."""
-    if setup.replay:
-        return possible[0], possible[-1]
-    if setup.task.arguments[0] == "--task":
-        own = choose_task(setup.task.name).settings.cutoffs
-        if not isinstance(own, str):
-            return own[0], own[-1]
-    reach = dt.timedelta(days=setup.horizons[-1] * setup.period_days)
-    scorable = [date for date in possible if date + reach <= dates[-1].date()] or possible
-    late = [date for date in scorable if date >= dates[len(dates) // 3].date()] or scorable[-1:]
-    week_ends = [date for date in late if date.weekday() == setup.timeline.calendar.week_ends]
-    return (late if setup.task.settings.cutoffs == "daily" else week_ends or late)[0], late[-1]
+    own = choose_task(task.name).settings.cutoffs if task.arguments[:1] == ("--task",) else ""
+    if replay:
+        start, end = possible[0], possible[-1]
+    elif not isinstance(own, str):
+        start, end = own[0], own[-1]
+    else:
+        is_daily = task.settings.cutoffs == "daily"
+        start, end = default_bounds(possible, dates, calendar, setup.horizons[-1], is_daily)
+    return Choices(possible, calendar, start, end)

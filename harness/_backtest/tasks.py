@@ -4,37 +4,98 @@ import datetime as dt
 import os
 import re
 import shlex
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
+import pandas as pd
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from harness._backtest.cutoffs import Schedule, parse_schedule
 from harness._base.arguments import optional_date, parse_horizons
-from harness._base.config import config_folders, one_of, parse, read_toml, shown
+from harness._base.config import config_folders, parse, read_toml, shown
 from harness._base.errors import HarnessError, unknown
 from harness._base.options import options_of, picked
-from harness._observations.calendar import WEEKDAYS
+from harness._observations.calendar import UNITS, WEEKDAYS, Period
 from harness._plugins.submission import Names
+from harness._sources.catalog import SOURCES
 from harness._tables.options import TableOptions
 
 PathLike = str | os.PathLike[str]
 _TASK_NAME = re.compile(r"\w[\w.+ -]*")
-_READING_KEYS = tuple(field.name for field in options_of(TableOptions))
+_READING_KEYS = tuple(option.name for option in options_of(TableOptions))
+_FURTHER_KEYS = ("with_", "train_on")
+_REPEATED_KEYS = ("exclude", "where", "missing", *_FURTHER_KEYS)
+
+
+@dataclass(frozen=True, eq=False)
+class FurtherData:
+    """One entry of `with` or `train_on`: a public source, or a table and how to read it."""
+
+    source: str | None = None
+    data: Any = None
+    reading: TableOptions = field(default_factory=TableOptions)
+    name: str | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name or self.source or _stem(self.data)
+
+
+def _table(given: Any) -> Path | pd.DataFrame | None:
+    if given is None or isinstance(given, pd.DataFrame):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise ValueError("give a file or a pandas DataFrame")
+    return Path(given).expanduser()
+
+
+def _further(given: Any, folder: Path = Path()) -> tuple[FurtherData, ...]:
+    """From one entry, a list of them, or a mapping from names to them."""
+    if isinstance(given, Mapping) and not given.keys() & {"data", "source"}:
+        return tuple(replace(_entry(it, folder), name=str(name)) for name, it in given.items())
+    return tuple(
+        _entry(it, folder) for it in (given if isinstance(given, list | tuple) else [given])
+    )
+
+
+def _entry(given: Any, folder: Path) -> FurtherData:
+    if isinstance(given, FurtherData):
+        return given
+    keys = dict(given) if isinstance(given, Mapping) else {"data": given}
+    for key in keys.keys() - (allowed := {"data", "source", "name", "target", *_READING_KEYS}):
+        raise unknown("key", key, sorted(allowed), "`with` or `train_on`")
+    data, name = keys.get("data", keys.get("source")), keys.get("name")
+    reading = TableOptions(
+        **picked(TableOptions, _located(keys, folder)), target=keys.get("target")
+    )
+    if isinstance(data, str) and data in SOURCES and not (folder / data).is_file():
+        return FurtherData(data, None, reading, name)
+    if isinstance(data := _table(data), Path) and not (data := folder / data).exists():
+        error = unknown("source", data, SOURCES)
+        raise HarnessError(f"There is no file or public source '{data}'.", error.hint)
+    return FurtherData(None, data, reading, name)
+
+
+Table = Annotated[Any, BeforeValidator(_table)]
+Further = Annotated[tuple[Any, ...], BeforeValidator(_further)]
 
 
 class TaskSettings(BaseModel):
-    """The keys of a task; docs/tasks.md explains each."""
+    """The keys of a task; docs/tasks.md explains each. `with` is `with_` here and in Python."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     description: str = ""
     sources: Names = ()
-    data: Path | None = None
+    data: Table = None
     hub: Path | None = None
     target: str | None = None
-    period: Literal["daily", "weekly"] | None = None
+    truth: Table = None
+    with_: Further = ()
+    train_on: Further = ()
+    period: Period | None = None
     week_ends: str | None = None
     locations: Names = ()
     exclude_locations: Names = ()
@@ -57,8 +118,8 @@ class TaskSettings(BaseModel):
     def _gather_reading(cls, keys: dict[str, Any]) -> dict[str, Any]:
         """The options for reading a table are keys like any other."""
         own = {key: value for key, value in keys.items() if key not in _READING_KEYS}
-        reading = {**keys.get("reading", {}), **picked(TableOptions, keys)}
-        return own | {"reading": TableOptions(**reading)}
+        reading = replace(keys.get("reading", TableOptions()), **picked(TableOptions, keys))
+        return own | {"reading": reading}
 
     @field_validator("week_ends")
     @classmethod
@@ -69,12 +130,27 @@ class TaskSettings(BaseModel):
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> "TaskSettings":
-        one_of(self, ("sources", "data", "hub"))
+        if bool(self.sources) + (self.data is not None) + bool(self.hub) != 1:
+            raise ValueError("give exactly one of `sources`, `data`, `hub`")
+        if self.truth is not None and not self.hub:
+            raise ValueError("`truth` replaces a hub's observations, and this task has no hub")
         return self
 
     @property
     def table_options(self) -> TableOptions:
         return replace(self.reading, target=self.target)
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """The files and folders that the task reads."""
+        further = [*self.with_, *self.train_on]
+        releases = [it.releases for it in (self.reading, *(each.reading for each in further))]
+        tables = [self.data, self.truth, *(each.data for each in further)]
+        tables += [Path(folder) for folder in releases if folder not in (None, "git")]
+        return tuple(it for it in tables if isinstance(it, Path))
+
+
+_KEYS = [key.rstrip("_") for key in TaskSettings.model_fields if key != "reading"]
 
 
 @dataclass(frozen=True)
@@ -83,14 +159,12 @@ class Task:
 
     Attributes:
         arguments: the words that ask for it on the command line, with no path of this machine.
-        frame: the observations, where they were passed from Python as a DataFrame.
         alias: what to call its hub and pages, so that two seasons can share a folder.
     """
 
     name: str
     settings: TaskSettings
     arguments: tuple[str, ...]
-    frame: Any = None
     alias: str | None = None
 
     @property
@@ -118,28 +192,19 @@ def choose_task(
     name: str | None = None,
     **options: Any,
 ) -> Task:
-    """The task that a call means. `options` are keys of TaskSettings; None leaves one alone."""
+    """The task that a call means. `options` are keys of a task; None leaves one alone."""
     if sum(choice is not None for choice in (task, data, hub)) > 1:
         raise HarnessError("--task, --data and --hub exclude each other.", "Give one of them.")
     if name is not None and not _TASK_NAME.fullmatch(name):
         raise HarnessError(f"--name '{name}' cannot name a folder.", "Use letters, digits and -.")
     options |= {key: optional_date(options.get(key), f"--{key}") for key in ("start", "end")}
-    if options.get("period") not in (None, "daily", "weekly"):
-        raise unknown("--period", options["period"], ["daily", "weekly"])
+    if options.get("period") not in (None, *UNITS):
+        raise unknown("--period", options["period"], UNITS)
     base = _named_task(task) if data is None and hub is None else _task_from_path(data, hub)
-    given = {key: value for key, value in options.items() if value is not None and value != []}
-    settings = parse(TaskSettings, base.settings.model_dump() | given, "The options")
-    before, after = (
-        vars(it) | vars(it.reading) | {"target": it.target} for it in (base.settings, settings)
-    )
-    arguments = list(base.arguments)
-    for key in (key for key in after if key in given and after[key] != before[key]):
-        value: Any = after[key]
-        for item in value if key in ("exclude", "where", "missing") else [value]:
-            words = item if isinstance(item, tuple) else [item]
-            arguments += [f"--{key.replace('_', '-')}", ",".join(map(str, words))]
-    arguments += ["--name", name] if name else []
-    return Task(base.name, settings, tuple(arguments), base.frame, name)
+    given = _known_keys({k: v for k, v in options.items() if not _is_unset(v)}, "the options")
+    settings = parse(TaskSettings, dict(base.settings) | given, "The options")
+    arguments = [*base.arguments, *_flags(base.settings, settings, given)]
+    return Task(base.name, settings, (*arguments, *(["--name", name] if name else [])), name)
 
 
 class _TaskFile(BaseModel):
@@ -147,6 +212,37 @@ class _TaskFile(BaseModel):
 
     default_task: str | None = None
     tasks: dict[str, dict[str, Any]] = {}
+
+
+def _is_unset(value: object) -> bool:
+    return value is None or (isinstance(value, list | tuple) and not value)
+
+
+def _known_keys(keys: Mapping[str, Any], where: str) -> dict[str, Any]:
+    for key in keys.keys() - {*_KEYS, *_READING_KEYS, "with_"}:
+        raise unknown("key", key, [*_KEYS, *_READING_KEYS], where)
+    return {"with_" if key == "with" else key: value for key, value in keys.items()}
+
+
+def _flags(before: TaskSettings, after: TaskSettings, given: Mapping[str, Any]) -> Iterator[str]:
+    old, new = (vars(it.reading) | dict(it) for it in (before, after))
+    for key in (key for key in (*dict(after), *_READING_KEYS) if key in given):
+        if isinstance(new[key], pd.DataFrame) or key == "truth" or new[key] != old[key]:
+            for item in new[key] if key in _REPEATED_KEYS else [new[key]]:
+                yield f"--{key.rstrip('_').replace('_', '-')}"
+                yield _word(Path(item) if key == "releases" else item)
+
+
+def _word(value: Any) -> str:
+    if isinstance(value, FurtherData):
+        return value.source or (
+            value.data.name if isinstance(value.data, Path) else f"{value.label}.csv"
+        )
+    if isinstance(value, pd.DataFrame):
+        return "data.csv"
+    if isinstance(value, Path):
+        return value.name if value.is_absolute() else value.as_posix()
+    return ",".join(map(str, value if isinstance(value, tuple) else [value]))
 
 
 def _named_task(name: str | None) -> Task:
@@ -158,21 +254,37 @@ def _named_task(name: str | None) -> Task:
     where = f"{shown(path)}, task {shlex.quote(name)}"
     if not _TASK_NAME.fullmatch(name):
         raise HarnessError(f"{where}: this cannot name a folder.", "Use letters, digits and -.")
-    paths = {key: path.parent / str(keys[key]) for key in ("data", "hub") if key in keys}
     try:
-        settings = parse(TaskSettings, keys | paths, where)
+        keys = _located(_known_keys(keys, where), path.parent)
+        keys |= {
+            key: path.parent / str(keys[key]) for key in ("data", "hub", "truth") if key in keys
+        }
+        keys |= {key: _further(keys[key], path.parent) for key in _FURTHER_KEYS if key in keys}
+        settings = parse(TaskSettings, keys, where)
+    except ValueError as error:
+        raise HarnessError(f"{where}: {error}.", "Correct `with` or `train_on`.") from error
     except HarnessError as error:
         problem = error.problem if where in error.problem else f"{where}: {error.problem}"
         raise HarnessError(problem, error.hint) from error
     return Task(name, settings, ("--task", name))
 
 
+def _located(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+    is_folder = keys.get("releases", "git") != "git"
+    return keys | {"releases": folder / str(keys["releases"])} if is_folder else keys
+
+
 def _task_from_path(data: Any, hub: PathLike | None) -> Task:
     if hub is not None:
         folder = Path(hub).expanduser().resolve()
         return Task(folder.name, TaskSettings(hub=folder), ("--hub", folder.name))
-    if not isinstance(data, str | os.PathLike):
-        return Task("data", TaskSettings(data=Path("data.csv")), ("--data", "data.csv"), data)
-    path = Path(data).expanduser()
-    stem = Path(re.sub(r"\.(gz|bz2|xz|zip|zst)$", "", path.name, flags=re.IGNORECASE)).stem
-    return Task(stem.lstrip(".") or "data", TaskSettings(data=path), ("--data", path.name))
+    settings = parse(TaskSettings, {"data": data}, "The options")
+    word = settings.data.name if isinstance(settings.data, Path) else "data.csv"
+    return Task(_stem(settings.data), settings, ("--data", word))
+
+
+def _stem(table: Path | pd.DataFrame) -> str:
+    if not isinstance(table, Path):
+        return "data"
+    stem = Path(re.sub(r"\.(gz|bz2|xz|zip|zst)$", "", table.name, flags=re.IGNORECASE)).stem
+    return stem.lstrip(".") or "data"

@@ -1,14 +1,14 @@
-"""The one place where a dataset is cut down to what was known on a given day."""
+"""The one place where observations are cut down to what was known on a given day."""
 
 import datetime as dt
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from harness._observations.calendar import Calendar
+from harness._observations.calendar import DAYS, Calendar
 from harness._observations.observations import (
     POLICY_DATES,
     Observations,
@@ -17,62 +17,101 @@ from harness._observations.observations import (
 )
 from harness._plugins.contract import History
 
-_RELEASE_WINDOW = pd.Timedelta(days=120)
+_RELEASE_WINDOW = {"daily": 120, "weekly": 120, "monthly": 370}
 # Daily releases would multiply the size of every history and teach a model little more.
 _RELEASE_SPACING = pd.Timedelta(days=4)
 
 
 @dataclass(frozen=True)
+class Covariate:
+    """A signal from another origin. `matches` names, for each of the task's series, its own."""
+
+    origin: Observations
+    signal: str
+    matches: pd.Series
+
+
+@dataclass(frozen=True)
 class Timeline:
-    """A dataset seen as one target at one period.
+    """Observations seen as one target on one calendar.
 
     Attributes:
-        locations: those to forecast. Any others in the dataset may be used for training.
+        locations: the names of the series to forecast. Any others may be used for training.
+        covariates: further signals for the same series, by name.
+        related: other series to learn from, by name; each origin's target is shown.
     """
 
     dataset: Observations
     target: str
     calendar: Calendar
     locations: Sequence[str]
+    covariates: Mapping[str, Covariate] = field(default_factory=dict)
+    related: Mapping[str, Observations] = field(default_factory=dict)
 
     @property
     def period_days(self) -> int:
         return self.calendar.days
 
+    @property
+    def signal_names(self) -> list[str]:
+        return [*self.dataset.signals, *self.covariates]
+
     def truth(self, known_on: dt.date | None = None) -> pd.DataFrame:
-        """The target, dates x locations, as it stood on a day; the latest for None."""
-        values = self._signal(self.target, known_on).reindex(columns=list(self.locations))
-        return _reported_rows(values)
+        """The target, dates x series, as it stood on a day; the latest for None."""
+        values = _known(self.dataset, self.target, known_on, self.calendar)
+        return _reported_rows(values.reindex(columns=list(self.locations)))
 
-    def history(self, known_on: dt.date, length: int | None = None) -> History:
-        """The last `length` periods known on a day, for the locations that had reported by then.
+    def never_revised(self) -> "Timeline":
+        return replace(
+            self,
+            dataset=self.dataset.never_revised(),
+            covariates={
+                name: replace(covariate, origin=covariate.origin.never_revised())
+                for name, covariate in self.covariates.items()
+            },
+            related={name: origin.never_revised() for name, origin in self.related.items()},
+        )
 
-        The history has no rows if nothing was known.
+    def history(
+        self, known_on: dt.date, length: int | None = None, through: dt.date | None = None
+    ) -> History:
+        """The last `length` periods known on a day, for the series that had reported by then.
+
+        Periods that end after `through` are hidden even if they were published. The history has
+        no rows if nothing was known.
         """
-        signals = {name: self._signal(name, known_on) for name in self.dataset.signals}
-        own = self._assemble(signals, self.locations, known_on, length)
+        last = pd.Timestamp(min(known_on, through or known_on))
+        signals = {
+            n: _known(self.dataset, n, known_on, self.calendar) for n in self.dataset.signals
+        }
+        for name, covariate in self.covariates.items():
+            values = _known(covariate.origin, covariate.signal, known_on, self.calendar)
+            values = values.reindex(columns=covariate.matches.tolist())
+            signals[name] = values.set_axis(covariate.matches.index, axis=1)
+        signals[self.target] = signals[self.target].loc[:last]
+        related = {name: _related(origin, known_on, last) for name, origin in self.related.items()}
+        own = replace(
+            self._assemble(signals, self.locations, known_on, length), related=related or None
+        )
         if len(self.locations) == len(self.dataset.series) or own.target.empty:
             return own
         # Both histories end on the same row, so that the request's steps hold for both.
         signals = {name: values.loc[: own.target.index[-1]] for name, values in signals.items()}
         wider = self._assemble(signals, self.dataset.series.index, known_on, length)
-        return replace(own, wider=wider)
+        return replace(own, wider=replace(wider, related=own.related))
 
     def _assemble(
         self,
         signals: dict[str, pd.DataFrame],
-        locations: Sequence[str],
+        series: Sequence[str],
         known_on: dt.date,
         length: int | None,
     ) -> History:
-        target = signals[self.target].reindex(columns=pd.Index(locations, name="location"))
+        target = signals[self.target].reindex(columns=pd.Index(series, name="location"))
         target = _reported_rows(target)
-        target = target.iloc[-length:] if length else target
-        # A slice of the dataset's own index would keep later dates reachable.
-        rows = pd.DatetimeIndex(target.index.to_numpy().copy(), name="date")
-        columns = target.columns[~np.isnan(target.to_numpy()).all(axis=0)]
+        rows, columns = _axes(target.iloc[-length:] if length else target)
         aligned = {name: _own_copy(values, rows, columns) for name, values in signals.items()}
-        data = self.dataset
+        data, unit = self.dataset, self.dataset.signals[self.target].unit
         return History(
             target=aligned[self.target],
             target_name=self.target,
@@ -83,21 +122,18 @@ class Timeline:
             policies=_policies_known(data.policies, columns, known_on),
             adjacency=_rows_within(data.adjacency, ("location", "neighbor"), columns),
             releases=self._releases_known(rows, columns, known_on),
+            strata=data.keys.loc[columns].copy() if data.strata else None,
+            unit=None if unit == "count" else unit,
         )
-
-    def _signal(self, name: str, known_on: dt.date | None) -> pd.DataFrame:
-        signal = self.dataset.signals[name]
-        values = signal.known_on(known_on)
-        if self.calendar != self.dataset.calendar:
-            values = coarsened(values, self.calendar, signal.kind)
-        return values.diff() if signal.kind == "cumulative" else values
 
     @cached_property
     def _releases(self) -> pd.DataFrame | None:
         releases: dict[pd.Timestamp, pd.DataFrame] = {}
+        window = pd.Timedelta(days=_RELEASE_WINDOW[self.calendar.period])
         for as_of in self.dataset.signals[self.target].release_dates:
             if not releases or as_of - next(reversed(releases)) >= _RELEASE_SPACING:
-                releases[as_of] = self._signal(self.target, as_of).loc[as_of - _RELEASE_WINDOW :]
+                known = _known(self.dataset, self.target, as_of, self.calendar)
+                releases[as_of] = known.loc[as_of - window :]
         return releases_to_long(releases) if releases else None
 
     def _releases_known(
@@ -109,6 +145,34 @@ class Timeline:
         known = table["as_of"].to_numpy() <= np.datetime64(known_on)
         known &= np.isin(table["date"].to_numpy(), rows.to_numpy())
         return _rows_within(table, ("location",), locations, known)
+
+
+def _known(
+    origin: Observations, name: str, day: dt.date | None, calendar: Calendar
+) -> pd.DataFrame:
+    """A signal's values per period of `calendar`, as they stood on `day`."""
+    signal = origin.signals[name]
+    values = signal.known_on(day)
+    if origin.calendar == DAYS and calendar != DAYS:
+        values = coarsened(values, calendar, signal.kind)
+    values = values.diff() if signal.kind == "cumulative" else values
+    if origin.calendar in (DAYS, calendar):
+        return values
+    # A week or month goes to the period in which it ends, so never to an earlier one.
+    ends = calendar.last_days(calendar.numbers(values.index.to_numpy()))
+    return values.groupby(pd.DatetimeIndex(ends).as_unit("ns")).mean()
+
+
+def _related(origin: Observations, known_on: dt.date, last: pd.Timestamp) -> pd.DataFrame:
+    values = _reported_rows(_known(origin, origin.target, known_on, origin.calendar).loc[:last])
+    return _own_copy(values, *_axes(values))
+
+
+def _axes(values: pd.DataFrame) -> tuple[pd.Index, pd.Index]:
+    """The rows, and the columns that have reported."""
+    # A slice of the dataset's own index would keep later dates reachable.
+    rows = pd.DatetimeIndex(values.index.to_numpy().copy(), name="date")
+    return rows, values.columns[~np.isnan(values.to_numpy()).all(axis=0)]
 
 
 def _reported_rows(values: pd.DataFrame) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from harness._backtest.setup import Setup
 from harness._base.digest import digest
+from harness._observations.calendar import Calendar
 from harness._plugins.contract import History, Needs, Request
 from harness._plugins.submission import Alteration
 
@@ -32,8 +33,8 @@ class View:
     @cached_property
     def _target_steps(self) -> tuple[int, ...]:
         last = self.history.target.index[-1].date()
-        dates = self.setup.hub_spec.target_dates(self.cutoff)
-        return tuple((date - last).days // self.history.period_days for date in dates)
+        calendar = Calendar.of(self.history.period_days, last)
+        return tuple(calendar.between(last, end) for end in self.setup.period_ends(self.cutoff))
 
     @property
     def week_ends(self) -> tuple[int, ...]:
@@ -45,9 +46,10 @@ class View:
         return Request(
             cutoff=pd.Timestamp(self.cutoff),
             steps=tuple(range(1, steps[-1] + 1)) if self.week_ends else steps,
-            quantiles=self.setup.quantiles,
+            quantiles=self.setup.asked(self.cutoff).levels,
             seed=int(digest(seed_name, str(self.cutoff), seed)[:8], 16) >> 1,
             summed=bool(self.week_ends),
+            paths=self.setup.paths,
         )
 
 
@@ -68,7 +70,8 @@ class Views:
         length = min(limits, default=0) * setup.period_days // period_days or None
         if (period_days, length) not in self._built:
             timeline = setup.timeline if period_days == setup.period_days else setup.daily_timeline
-            history = timeline.history(setup.known_on(self._cutoff), length)
+            cutoff = self._cutoff
+            history = timeline.history(setup.known_on(cutoff), length, setup.last_period(cutoff))
             self._built[period_days, length] = View(setup, self._cutoff, history)
         view = self._built[period_days, length]
         if alter and not view.history.target.empty:
@@ -81,6 +84,8 @@ def unmet_need(needs: Needs, setup: Setup) -> str:
     dataset, target = setup.timeline.dataset, setup.timeline.target
     if needs.period == "daily" and dataset.calendar.days != 1:
         return "It needs daily data."
+    if needs.period == "daily" and setup.timeline.calendar.period == "monthly":
+        return "It serves only daily and weekly tasks."
     if needs.period == "weekly" and setup.period_days != 7:
         return "It serves only weekly tasks."
     if needs.periods and setup.timeline.calendar.period not in needs.periods:
@@ -89,6 +94,6 @@ def unmet_need(needs: Needs, setup: Setup) -> str:
         return f"It forecasts only {' or '.join(needs.targets)}."
     facts = {name for name, column in dataset.series.items() if column.notna().any()}
     facts |= {n for n in ("ages", "policies", "adjacency") if getattr(dataset, n) is not None}
-    missing = [name for name in needs.signals if name not in dataset.signals]
+    missing = [name for name in needs.signals if name not in setup.timeline.signal_names]
     missing += [name for name in needs.facts if name not in facts]
     return f"It needs {', '.join(missing)}, which this task lacks." if missing else ""

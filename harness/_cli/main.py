@@ -13,9 +13,13 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from harness import __version__
+from harness._base import advice
 from harness._base.errors import HarnessError, listed, log
 from harness._base.text import one_line
 from harness._cli import commands
+
+# Apart from 1, a failed run or a fault that was found, so that scripts can tell them apart.
+_BUG = 70
 
 
 def build_app() -> typer.Typer:
@@ -94,7 +98,9 @@ def main() -> None:
     log.setLevel(logging.INFO)
     _print_any_text()
     try:
-        code = build_app()(arguments, prog_name="harness", standalone_mode=False)
+        command = typer.main.get_command(build_app())
+        with advice.invoked_as(arguments, command):
+            code = command(arguments, prog_name="harness", standalone_mode=False)
         sys.stdout.flush()
     except (KeyboardInterrupt, typer.Abort):
         sys.exit(130)
@@ -111,5 +117,5 @@ def main() -> None:
         if isinstance(error, OSError) and error.strerror:
             place = f"{error.filename}: " if error.filename else ""
             _fail(f"{place}{error.strerror}.\nPut that right and run the command again.", 2)
-        _fail(f"{type(error).__name__}: {error}\nThis is a bug; --debug shows where.", 1)
+        _fail(f"{type(error).__name__}: {error}\nThis is a bug; --debug shows where.", _BUG)
     sys.exit(code if isinstance(code, int) else 0)

@@ -66,7 +66,7 @@ Start = Annotated[str | None, flag("--start", "DATE", "The earliest cutoff.")]
 End = Annotated[str | None, flag("--end", "DATE", "The latest cutoff.")]
 Horizons = Annotated[str | None, flag("--horizons", "LIST", "Such as 0,1,2,3 or 1-14.")]
 Period = Annotated[
-    str | None, flag("--period", "daily|weekly", "Forecast days, or their weekly sums.")
+    str | None, flag("--period", "daily|weekly|monthly", "Forecast days, or their weeks or months.")
 ]
 DataLagDays = Annotated[
     int | None, flag("--data-lag-days", "N", "Hide the last N days before each cutoff.")
@@ -80,7 +80,9 @@ DataDir = Annotated[
 ]
 Out = Annotated[Path, flag("--out", "DIR", "Where to write (the current folder).")]
 Name = Annotated[str | None, flag("--name", "NAME", "Of the output files (the task's).")]
-Jobs = Annotated[int | None, flag("--jobs", "N", "Runs at a time (one for each core).")]
+Jobs = Annotated[
+    int | None, flag("--jobs", "N", "Runs at a time (one for each core); 0 runs in this process.")
+]
 Scheduler = Annotated[
     str | None, flag("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")
 ]
@@ -94,3 +96,40 @@ Models = Annotated[
 ]
 Baseline = Annotated[str | None, flag("--baseline", "ID", "The model that skill is relative to.")]
 Scale = Annotated[str, flag("--scale", "natural|log", "log scores ln(1 + x).")]
+Seed = Annotated[int, flag("--seed", "N", "Changes every run's seed.")]
+
+
+def running(
+    task: Task = None,
+    data: Data = None,
+    hub: Hub = None,
+    target: Target = None,
+    truth: Truth = None,
+    with_: Annotated[
+        list[str] | None,
+        flag("--with", "FILE|SOURCE", "More signals for the same series. Repeatable."),
+    ] = None,
+    train_on: Annotated[
+        list[str] | None,
+        flag("--train-on", "FILE|SOURCE", "Related series to learn from. Repeatable."),
+    ] = None,
+    horizons: Horizons = None,
+    period: Period = None,
+    data_lag_days: DataLagDays = None,
+    data_dir: DataDir = None,
+    out: Out = Path(),
+    jobs: Jobs = None,
+    timeout: Timeout = None,
+) -> None:
+    """The flags of every command that runs models on a task."""
+
+
+def replaying(
+    cutoffs: Cutoffs = None,
+    start: Start = None,
+    end: End = None,
+    exclude: Exclude = None,
+    name: Name = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """The flags of those that do so at many cutoffs."""

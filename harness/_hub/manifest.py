@@ -55,6 +55,9 @@ class Manifest(BaseModel):
         command: the words that reproduce it.
         exclude: `COLUMN=VALUE` filters that apply to scoring.
         replayed_hub: for a replay, the real hub whose teams and truth these are ranked with.
+            It is stored relative to this hub where that lies inside it.
+        own_truth: whether a replay is scored on this hub's time series, as it was given other
+            truth than the real hub's, or options to read it.
         final_data_hub: the name of a sibling hub with the same runs on data that was never revised.
         notes: what a reader of the leaderboard must be told, a sentence each.
     """
@@ -75,13 +78,17 @@ class Manifest(BaseModel):
     data_has_releases: bool = False
     exclude: list[str] = []
     replayed_hub: Path | None = None
+    own_truth: bool = False
     final_data_hub: str | None = None
     entrants: dict[str, Entrant] = {}
     problems: list[Problem] = []
     notes: list[str] = []
 
+    def text(self) -> str:
+        return self.model_dump_json(indent=1) + "\n"
+
     def write(self, hub: Path) -> None:
-        write_atomically(hub / MANIFEST_FILE, self.model_dump_json(indent=1) + "\n")
+        write_atomically(hub / MANIFEST_FILE, self.text())
 
 
 def read_manifest(hub: Path) -> Manifest | None:
@@ -98,4 +105,6 @@ def read_manifest(hub: Path) -> Manifest | None:
         ) from error
     if manifest.format > FORMAT:
         raise HarnessError(f"{path} was written by a later release.", "Upgrade harness.")
+    if manifest.replayed_hub and not manifest.replayed_hub.is_absolute():
+        manifest.replayed_hub = (hub / manifest.replayed_hub).resolve()
     return manifest

@@ -1,9 +1,11 @@
 """The files of a hubverse hub (schema v6) with one step-ahead target, as bytes."""
 
 import datetime as dt
+import itertools
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from harness._observations.calendar import RoundCalendar
+
+LONGEST_TARGET_ID = 30
 _SCHEMAS = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v6.0.0"
+# The schema's list of zones has no UTC; this one never differs from it.
+_UTC = "Atlantic/Reykjavik"
 
 
 @dataclass(frozen=True)
@@ -23,62 +30,102 @@ class Columns:
     location: str | None = "location"
     target_date: str | None = "target_end_date"
     target_keys: Mapping[str, str] = field(default_factory=dict)
-    constants: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Asked:
+    """What one round asks for.
+
+    Attributes:
+        series: the names of those that it takes; None for all.
+        shared: task ids that do not split the observations, such as scenarios, with their
+            values. Each value gets the same forecast.
+    """
+
+    horizons: tuple[int, ...]
+    levels: tuple[float, ...]
+    series: frozenset[str] | None = None
+    shared: tuple[tuple[str, tuple[str, ...]], ...] = ()
 
 
 @dataclass(frozen=True)
 class HubSpec:
+    """A hub to write. `keys` has each series' `location` and strata, indexed by its name."""
+
     name: str
     target: str
     description: str
-    period_days: int
-    cutoffs: Sequence[dt.date]
-    horizons: Sequence[int]
-    locations: Sequence[str]
-    levels: Sequence[float]
+    unit: str
+    round_calendar: RoundCalendar
+    rounds: Mapping[dt.date, Asked]
+    keys: pd.DataFrame
     columns: Columns
 
     def target_dates(self, cutoff: dt.date) -> list[dt.date]:
-        return [cutoff + dt.timedelta(days=h * self.period_days) for h in self.horizons]
+        horizons = self.rounds[cutoff].horizons if cutoff in self.rounds else self.horizons
+        return self.round_calendar.target_dates(cutoff, horizons).tolist()
 
     @property
-    def all_target_dates(self) -> list[dt.date]:
-        return sorted({date for cutoff in self.cutoffs for date in self.target_dates(cutoff)})
+    def horizons(self) -> tuple[int, ...]:
+        return next(iter(self.rounds.values())).horizons
 
     @property
-    def fixed_columns(self) -> dict[str, str]:
-        return {**self.columns.target_keys, **self.columns.constants}
+    def levels(self) -> tuple[float, ...]:
+        return next(iter(self.rounds.values())).levels
+
+    @cached_property
+    def series_columns(self) -> pd.DataFrame:
+        """`keys` under the names that the hub gives them."""
+        if self.columns.location:
+            return self.keys.rename(columns={"location": self.columns.location})
+        return self.keys.drop(columns="location")
 
     @property
     def truth_date_column(self) -> str:
         return self.columns.target_date or "date"
 
+    @property
+    def task_ids(self) -> list[str]:
+        return list(_task_ids(self, list(self.rounds)[:1]))
+
 
 def forecast_table(
-    spec: HubSpec, cutoff: dt.date, locations: Sequence[str], values: np.ndarray
+    spec: HubSpec, cutoff: dt.date, series: Sequence[str], values: np.ndarray
 ) -> pa.Table:
-    """Model output from location x horizon (points) or location x horizon x level, without NaN."""
-    is_point = values.ndim == 2
+    """Model output from series x horizon (points) or series x horizon x level, without NaN."""
+    asked, names, is_point = spec.rounds[cutoff], spec.columns, values.ndim == 2
     cube = values[:, :, None] if is_point else values
     present = ~np.isnan(cube)
-    location, horizon, level = (axis.astype(np.int32) for axis in np.nonzero(present))
-    first = np.zeros(len(location), np.int32)
+    if asked.series is not None:
+        present &= np.array([name in asked.series for name in series])[:, None, None]
+    row, horizon, level = (axis.astype(np.int32) for axis in np.nonzero(present))
+    first = np.zeros(len(row), np.int32)
 
-    def repeated(choices: Sequence[Any], picks: np.ndarray) -> pa.Array:
-        return pa.DictionaryArray.from_arrays(picks, pa.array(choices, pa.string()))
+    def repeated(choices: Iterable[Any], picks: np.ndarray) -> pa.Array:
+        codes, distinct = pd.factorize(np.array(list(choices), object))
+        return pa.DictionaryArray.from_arrays(
+            codes.astype(np.int32)[picks], pa.array(distinct, pa.string())
+        )
 
-    names = spec.columns
-    columns: dict[Any, Any] = {
-        names.cutoff: pa.array([cutoff]).take(first),
-        **{name: repeated([value], first) for name, value in spec.fixed_columns.items()},
-        names.horizon: pa.array(spec.horizons, pa.int32()).take(horizon),
-        names.location: repeated(locations, location),
-        names.target_date: pa.array(spec.target_dates(cutoff)).take(horizon),
-        "output_type": repeated(["median" if is_point else "quantile"], first),
-        "output_type_id": pa.array([None] if is_point else spec.levels, pa.float64()).take(level),
-        "value": cube[present],
-    }
-    return pa.table({name: column for name, column in columns.items() if name})
+    def table(shared: Mapping[str, str]) -> pa.Table:
+        fixed, keys = {**names.target_keys, **shared}, spec.series_columns.loc[list(series)]
+        columns: dict[Any, Any] = {
+            names.cutoff: pa.array([cutoff]).take(first),
+            **{name: repeated([value], first) for name, value in fixed.items()},
+            names.horizon: pa.array(asked.horizons, pa.int32()).take(horizon),
+            **{name: repeated(keys[name].tolist(), row) for name in keys},
+            names.target_date: pa.array(spec.target_dates(cutoff)).take(horizon),
+            "output_type": repeated(["median" if is_point else "quantile"], first),
+            "output_type_id": pa.array([None] if is_point else asked.levels, pa.float64()).take(
+                level
+            ),
+            "value": cube[present],
+        }
+        return pa.table({name: column for name, column in columns.items() if name})
+
+    shared = dict(asked.shared)
+    choices = itertools.product(*shared.values())
+    return pa.concat_tables(table(dict(zip(shared, choice, strict=True))) for choice in choices)
 
 
 def parquet_bytes(table: pa.Table) -> bytes:
@@ -94,53 +141,24 @@ def parquet_bytes(table: pa.Table) -> bytes:
     return sink.getvalue().to_pybytes()
 
 
-def config_files(spec: HubSpec, versioned: bool) -> dict[str, bytes]:
-    unit = [spec.truth_date_column, *filter(None, [spec.columns.location]), *spec.fixed_columns]
-    target_data = {
-        "schema_version": f"{_SCHEMAS}/target-data-schema.json",
-        "observable_unit": unit,
-        "date_col": spec.truth_date_column,
-        "versioned": False,
-        "time-series": {"versioned": versioned},
-        "oracle-output": {"has_output_type_ids": False},
-    }
-    admin = {
-        "schema_version": f"{_SCHEMAS}/admin-schema.json",
-        "name": spec.name,
-        "maintainer": "harness backtest",
-        "contact": {},
-        "repository": {"host": "github", "owner": "local", "name": spec.name},
-        "file_format": ["parquet"],
-        "timezone": "UTC",
-    }
-    text_fields = ("team_abbr", "model_abbr", "team_name", "methods")
-    metadata_schema = {
-        "$schema": "https://json-schema.org/draft/2020-12/schema",
-        "title": "Model metadata",
-        "type": "object",
-        "properties": {name: {"type": "string"} for name in text_fields},
-        "required": ["team_abbr", "model_abbr"],
-    }
-    documents = {
-        "tasks": _tasks(spec),
-        "admin": admin,
-        "target-data": target_data,
-        "model-metadata-schema": metadata_schema,
-    }
-    return {
+def hub_files(spec: HubSpec, truth: pd.DataFrame) -> dict[str, bytes]:
+    """The configuration and the target data.
+
+    Args:
+        truth: rows of date, location (the series' name), value and, for each release's whole
+            series, as_of.
+    """
+    truth = truth.assign(date=spec.round_calendar.labels(truth["date"].to_numpy()))
+    files = {
         f"hub-config/{name}.json": (json.dumps(content, indent=1) + "\n").encode()
-        for name, content in documents.items()
+        for name, content in _configuration(spec, truth).items()
     }
-
-
-def truth_files(spec: HubSpec, truth: pd.DataFrame) -> dict[str, bytes]:
-    """From rows of date, location, value and, for each release's whole series, as_of."""
-    latest = truth
-    if "as_of" in truth:
-        latest = truth[truth["as_of"] == truth["as_of"].max()].drop(columns="as_of")
-    files = {"target-data/time-series.parquet": _truth_bytes(spec, truth, "observation")}
+    files["target-data/time-series.parquet"] = _truth_bytes(spec, truth, "observation")
     if spec.columns.target_date:
-        scored = latest[latest["date"].isin(pd.DatetimeIndex(spec.all_target_dates))]
+        if "as_of" in truth:
+            truth = truth[truth["as_of"] == truth["as_of"].max()].drop(columns="as_of")
+        forecast = {date for cutoff in spec.rounds for date in spec.target_dates(cutoff)}
+        scored = truth[truth["date"].isin(pd.DatetimeIndex(sorted(forecast)))]
         files["target-data/oracle-output.parquet"] = _truth_bytes(spec, scored, "oracle_value")
     return files
 
@@ -153,63 +171,108 @@ def metadata_bytes(model: str, fields: Mapping[str, Any]) -> bytes:
     return yaml.safe_dump(json.loads(json.dumps(content, default=str)), allow_unicode=True).encode()
 
 
+def _configuration(spec: HubSpec, truth: pd.DataFrame) -> dict[str, Any]:
+    alike: dict[Asked, list[dt.date]] = {}
+    for cutoff, asked in spec.rounds.items():
+        alike.setdefault(asked, []).append(cutoff)
+    observed = np.unique(truth["date"].to_numpy()).astype("datetime64[D]").tolist()
+    text_fields = ("team_abbr", "model_abbr", "team_name", "methods")
+    unit = [spec.truth_date_column, *spec.series_columns, *spec.columns.target_keys]
+    return {
+        "tasks": {
+            "schema_version": f"{_SCHEMAS}/tasks-schema.json",
+            "rounds": [_round(spec, cutoffs, observed) for cutoffs in alike.values()],
+            "output_type_id_datatype": "double",
+            "derived_task_ids": [spec.columns.target_date] if spec.columns.target_date else None,
+        },
+        "admin": {
+            "schema_version": f"{_SCHEMAS}/admin-schema.json",
+            "name": spec.name,
+            "maintainer": "harness backtest",
+            "contact": {},
+            "repository": {"host": "github", "owner": "local", "name": spec.name},
+            "file_format": ["parquet"],
+            "timezone": _UTC,
+        },
+        "target-data": {
+            "schema_version": f"{_SCHEMAS}/target-data-schema.json",
+            "observable_unit": unit,
+            "date_col": spec.truth_date_column,
+            "versioned": False,
+            "time-series": {"versioned": "as_of" in truth},
+            "oracle-output": {"has_output_type_ids": False},
+        },
+        "model-metadata-schema": {
+            "$schema": "https://json-schema.org/draft/2020-12/schema",
+            "title": "Model metadata",
+            "type": "object",
+            "properties": {name: {"type": "string"} for name in text_fields},
+            "required": ["team_abbr", "model_abbr"],
+        },
+    }
+
+
 def _truth_bytes(spec: HubSpec, truth: pd.DataFrame, value_column: str) -> bytes:
     def dates(name: str) -> pa.Array:
         return pa.array(truth[name].to_numpy().astype("datetime64[D]"), pa.date32())
 
-    columns: dict[Any, Any] = {
+    keys = spec.series_columns
+    rows = keys.index.get_indexer(truth["location"])
+    columns = {
         **({"as_of": dates("as_of")} if "as_of" in truth else {}),
         spec.truth_date_column: dates("date"),
-        spec.columns.location: pa.array(truth["location"], pa.string()),
-        **{name: pa.repeat(value, len(truth)) for name, value in spec.fixed_columns.items()},
+        **{name: pa.array(keys[name].tolist(), pa.string()).take(rows) for name in keys},
+        **{name: pa.repeat(value, len(truth)) for name, value in spec.columns.target_keys.items()},
         value_column: pa.array(truth["value"], pa.float64()),
     }
-    return parquet_bytes(pa.table({name: column for name, column in columns.items() if name}))
+    return parquet_bytes(pa.table(columns))
 
 
-def _tasks(spec: HubSpec) -> dict[str, Any]:
-    names = spec.columns
-    task_ids: dict[Any, Sequence[Any]] = {
-        names.cutoff: [cutoff.isoformat() for cutoff in spec.cutoffs],
-        **{name: [value] for name, value in spec.fixed_columns.items()},
-        names.horizon: spec.horizons,
-        names.location: spec.locations,
-        names.target_date: [date.isoformat() for date in spec.all_target_dates],
+def _task_ids(
+    spec: HubSpec, cutoffs: Sequence[dt.date], observed: Sequence[dt.date] = ()
+) -> dict[str, list[Any]]:
+    """The observed dates are listed too, since the target data may hold no others."""
+    asked, names = spec.rounds[cutoffs[0]], spec.columns
+    dates = {*observed, *(date for cutoff in cutoffs for date in spec.target_dates(cutoff))}
+    task_ids: dict[Any, Iterable[Any]] = {
+        names.cutoff: [cutoff.isoformat() for cutoff in cutoffs],
+        **{name: [value] for name, value in names.target_keys.items()},
+        **dict(asked.shared),
+        names.horizon: asked.horizons,
+        **{name: dict.fromkeys(values.tolist()) for name, values in spec.series_columns.items()},
+        names.target_date: [date.isoformat() for date in sorted(dates)],
     }
+    return {name: list(values) for name, values in task_ids.items() if name}
+
+
+def _round(spec: HubSpec, cutoffs: list[dt.date], observed: list[dt.date]) -> dict[str, Any]:
+    names, levels = spec.columns, list(spec.rounds[cutoffs[0]].levels)
     # Neither type is required, since a model gives either quantiles or points.
     optional = {"is_required": False, "value": {"type": "double"}}
     model_task = {
         "task_ids": {
-            name: {"required": None, "optional": list(values)}
-            for name, values in task_ids.items()
-            if name
+            name: {"required": None, "optional": values}
+            for name, values in _task_ids(spec, cutoffs, observed).items()
         },
         "output_type": {
-            "quantile": {"output_type_id": {"required": list(spec.levels)}, **optional},
+            "quantile": {"output_type_id": {"required": levels}, **optional},
             "median": {"output_type_id": {"required": None}, **optional},
         },
         "target_metadata": [
             {
                 "target_id": spec.target,
                 "target_name": (spec.description or spec.target)[:100],
-                "target_units": "count",
+                "target_units": spec.unit,
                 "target_keys": dict(names.target_keys) or None,
                 "target_type": "continuous",
                 "is_step_ahead": True,
-                "time_unit": "week" if spec.period_days == 7 else "day",
+                "time_unit": spec.round_calendar.calendar.unit,
             }
         ],
     }
     return {
-        "schema_version": f"{_SCHEMAS}/tasks-schema.json",
-        "rounds": [
-            {
-                "round_id_from_variable": True,
-                "round_id": names.cutoff,
-                "model_tasks": [model_task],
-                "submissions_due": {"relative_to": names.cutoff, "start": -6, "end": 0},
-            }
-        ],
-        "output_type_id_datatype": "double",
-        "derived_task_ids": [names.target_date] if names.target_date else None,
+        "round_id_from_variable": True,
+        "round_id": names.cutoff,
+        "model_tasks": [model_task],
+        "submissions_due": {"relative_to": names.cutoff, "start": -6, "end": 0},
     }

@@ -3,7 +3,7 @@
 import json
 import tomllib
 from collections.abc import Mapping, Sequence
-from typing import Any, Unpack
+from typing import Any
 
 import pandas as pd
 
@@ -14,7 +14,7 @@ from harness._report import plots
 from harness._report.document import Block, Column, Figure, Heading, Paragraph, Table
 from harness._report.wording import interval, numbers
 from harness._scoring.evaluation import Evaluation
-from harness._studies.study import Options, Study, scope
+from harness._studies.study import Study, scope
 
 _FULL = "unchanged"
 _MOST_LINES = 8
@@ -25,7 +25,7 @@ def ablate(
     submission: str = "ref-ar",
     *,
     variants: Sequence[str] = (),
-    **options: Unpack[Options],
+    **options: Any,
 ) -> pd.DataFrame:
     """Compare a submission with variants of it; see docs/studies.md.
 

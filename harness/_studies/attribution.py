@@ -3,11 +3,12 @@
 After section V of Zhao et al., "Empirical Quantitative Analysis of COVID-19 Forecasting Models".
 """
 
+import datetime as dt
 import math
 import random
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from harness._hub.manifest import Problem
 from harness._plugins.submission import Submission
 from harness._studies import attribution_page, decomposition
 from harness._studies.attribution_page import METRICS, Design
-from harness._studies.study import Options, Study, as_csv, items
+from harness._studies.study import Study, as_csv, items
 
 _MOST_SETTINGS = 5000
 
@@ -40,7 +41,7 @@ def attribute(
     lengths: str | Iterable[int | str] | None = None,
     windows: str | Iterable[str] = (),
     reference: str | None = None,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> pd.DataFrame:
     """Run a grid of models, settings and history lengths, and say what each dimension is worth.
 
@@ -115,7 +116,7 @@ def _window(setup: Setup, text: str) -> tuple[str, Setup]:
     day, _, count = text.partition(":")
     if not count.isdecimal() or not 0 < int(count) <= 1000:
         raise HarnessError(f"--windows: cannot read '{text}'.", "Write CUTOFF:N, as 2021-05-08:7.")
-    cutoff, unit = parse_date(day, "--windows"), "days" if setup.period_days == 1 else "weeks"
+    cutoff, unit = parse_date(day, "--windows"), f"{setup.timeline.calendar.unit}s"
     window = with_cutoffs(replace(setup, horizons=tuple(range(1, int(count) + 1))), (cutoff,))
     return f"{int(count)} {unit} from {cutoff}", window
 
@@ -126,7 +127,11 @@ def _rows_of_history(span: str, setup: Setup) -> int | None:
         return None
     if span.isdecimal():
         return int(span)
-    return (setup.cutoffs[-1] - parse_date(span, "--lengths")).days // setup.period_days + 1
+    return _periods_since(parse_date(span, "--lengths"), setup)
+
+
+def _periods_since(first: dt.date, setup: Setup) -> int:
+    return setup.timeline.calendar.between(first, setup.cutoffs[-1]) + 1
 
 
 def _run_grid(

@@ -8,7 +8,7 @@ import datetime as dt
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from harness._plugins.contract import History
 from harness._report import plots
 from harness._report.document import Block, Column, Figure, Heading, Paragraph, Table
 from harness._report.wording import numbers
-from harness._studies.study import Options, Study, as_csv, items, scope
+from harness._studies.study import Study, as_csv, items, scope
 
 _MOST_VARIANTS = 2000
 _LOSSES = {"pinball": "Pinball loss", "rmse": "RMSE"}
@@ -65,7 +65,7 @@ def sensitivity(
     sizes: str | Iterable[float] = (0.1, 0.2, 0.3),
     draws: int = 2,
     cumulative: bool = False,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> pd.DataFrame:
     """Rerun a submission with noise on its latest data, and score it against the clean truth.
 

@@ -1,10 +1,9 @@
 """What the studies share: running variants as a backtest, and writing a page."""
 
-import datetime as dt
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypedDict
+from typing import Any
 
 import pandas as pd
 
@@ -12,8 +11,8 @@ from harness._api.backtest import check_call
 from harness._backtest import session
 from harness._backtest.runner import Runner
 from harness._backtest.setup import Setup, prepare
-from harness._backtest.tasks import PathLike, choose_task
-from harness._base.errors import HarnessError, listed, unknown
+from harness._backtest.tasks import choose_task
+from harness._base.errors import HarnessError, listed
 from harness._base.locks import locked
 from harness._base.text import spreadsheet_text
 from harness._execution.cache import Cache
@@ -30,26 +29,7 @@ from harness._scoring.evaluate import evaluate
 from harness._scoring.evaluation import Evaluation
 from harness._scoring.options import ScoreOptions, parse_exclusions
 
-
-class Options(TypedDict, total=False):
-    """The arguments that every study shares with `harness.backtest`."""
-
-    task: str | None
-    data: PathLike | pd.DataFrame | None
-    hub: PathLike | None
-    target: str | None
-    cutoffs: str | Iterable[str | dt.date] | None
-    start: str | dt.date | None
-    end: str | dt.date | None
-    horizons: str | Iterable[int] | None
-    period: str | None
-    exclude: str | Sequence[str] | None
-    data_dir: PathLike | None
-    out: PathLike
-    name: str | None
-    jobs: int | None
-    scheduler: str | None
-    timeout: float | None
+_OWN_KEYS = ("data_dir", "out", "jobs", "scheduler", "timeout")
 
 
 @dataclass(frozen=True)
@@ -59,11 +39,9 @@ class Trial:
 
 
 class Study:
-    def __init__(self, options: Options) -> None:
-        for name in options.keys() - Options.__annotations__.keys():
-            raise unknown("argument", name, Options.__annotations__)
-        own = ("data_dir", "out", "jobs", "scheduler", "timeout")
-        task = choose_task(**{key: value for key, value in options.items() if key not in own})  # type: ignore[arg-type]
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        """`options` are those that every study shares with `harness.backtest`."""
+        task = choose_task(**{key: it for key, it in options.items() if key not in _OWN_KEYS})
         self._options, self.name = options, task.output_name
         self.out = Path(options.get("out", ".")).expanduser()
         self.setup, self.registry = prepare(task, options.get("data_dir")), load_registry()
@@ -88,6 +66,7 @@ class Study:
         with locked(self.out, f".study-{name}"), executor as workers:
             runner = Runner(workers, Cache.of(self.out), timeout=options.get("timeout"))
             field = session.Field(list(variants))
+            session.check_folders(setup, field, hub, runs)
             made = session.run_and_publish(setup, self.registry, field, runner, hub, runs).manifest
             if not made.entrants or (baseline and baseline not in made.entrants):
                 reasons = dict.fromkeys(problem.reason for problem in made.problems)

@@ -39,6 +39,7 @@ def forecast(
     data_dir: PathLike | None = None,
     out: PathLike = ".",
     timeout: float | None = None,
+    jobs: int | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Write `out/model-output/<submission>/<cutoff>-<submission>.csv` and return its rows.
@@ -90,7 +91,9 @@ def _round(setup: Setup, wanted: dt.date | None) -> dt.date:
             nearest = sorted(sorted(rounds, key=lambda date: abs(date - day))[:3])
             raise HarnessError(f"{day} is no round of this hub.", f"Nearest: {listed(nearest)}.")
     else:
-        day = wanted or max(coming, last + period * -(-setup.data_lag_days // setup.period_days))
+        day = wanted or max(
+            coming, last + period * -(-(setup.data_lag_days or 0) // setup.period_days)
+        )
     if (day - last).days % setup.period_days:
         raise HarnessError(f"{day} ends no week.", f"Give a {WEEKDAYS[last.weekday()]}.")
     if day - last > _MOST_PERIODS_WITHOUT_DATA * period:

@@ -5,13 +5,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness import HarnessError
-from harness._backtest.cutoffs import Calendar, parse_schedule
+from harness._backtest.cutoffs import Choices, parse_schedule
 from harness._base.arguments import parse_horizons
+from harness._observations.calendar import Calendar
 
 SATURDAYS = [dt.date(2020, 1, 4) + dt.timedelta(weeks=week) for week in range(52)]
 DAYS = [dt.date(2020, 1, 1) + dt.timedelta(days=day) for day in range(366)]
-WEEKLY = Calendar(SATURDAYS, 7, dt.date(2020, 5, 16), dt.date(2020, 8, 15))
-DAILY = Calendar(DAYS, 1, dt.date(2020, 1, 30), dt.date(2020, 3, 2))
+WEEKLY = Choices(SATURDAYS, Calendar("weekly"), dt.date(2020, 5, 16), dt.date(2020, 8, 15))
+DAILY = Choices(DAYS, Calendar("daily"), dt.date(2020, 1, 30), dt.date(2020, 3, 2))
 
 
 @pytest.mark.parametrize(

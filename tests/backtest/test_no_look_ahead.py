@@ -10,7 +10,7 @@ from plugin_support import stored, submit
 import harness
 from harness._backtest.timeline import POLICY_DATES, Timeline
 from harness._base.digest import digest
-from harness._observations.calendar import Calendar
+from harness._observations.calendar import DAYS, Calendar
 from harness._observations.observations import Signal
 from harness._sources.simulator import simulate
 
@@ -91,7 +91,7 @@ def test_the_bytes_sent_to_a_worker_hold_no_later_value():
     dataset = replace(
         simulate(1, 2), series=pd.DataFrame(index=["a"]), signals={"x": Signal(values)}
     )
-    timeline = Timeline(dataset, "x", 1, ["a"])
+    timeline = Timeline(dataset, "x", DAYS, ["a"])
     marker = np.float64(secret).tobytes()
     assert marker not in pickle.dumps(timeline.history(dt.date(2021, 1, 20)), 5)
     assert marker in pickle.dumps(timeline.history(dt.date(2021, 1, 21)), 5)

@@ -1,4 +1,5 @@
-from pathlib import Path
+"""`harness backtest`."""
+
 from typing import Annotated, Any
 
 import typer
@@ -12,45 +13,28 @@ def register(app: typer.Typer) -> None:
     app.command("backtest")(backtest)
 
 
-@option.flags(TableOptions)
-def backtest(
-    task: option.Task = None,
-    data: option.Data = None,
-    hub: option.Hub = None,
-    target: option.Target = None,
+def _entrants(
     submissions: option.Submissions = None,
     all_submissions: Annotated[
         bool, typer.Option("--all", help="Also run the slow submissions that enter this task.")
     ] = False,
-    cutoffs: option.Cutoffs = None,
-    start: option.Start = None,
-    end: option.End = None,
-    horizons: option.Horizons = None,
-    period: option.Period = None,
+    baseline: option.Baseline = None,
     history_length: Annotated[
-        int | None, typer.Option(metavar="N", help="Show models only the last N periods.")
+        int | None, option.flag("--history-length", "N", "Show models only the last N periods.")
     ] = None,
-    data_lag_days: option.DataLagDays = None,
-    baseline: Annotated[
-        str | None, typer.Option(metavar="ID", help="The model that skill is relative to.")
-    ] = None,
-    exclude: option.Exclude = None,
     final_data: Annotated[
         bool,
         typer.Option("--final-data", help="Also run on final data, to see what revisions hide."),
     ] = False,
-    data_dir: option.DataDir = None,
-    out: option.Out = Path(),
-    name: option.Name = None,
-    jobs: option.Jobs = None,
-    scheduler: option.Scheduler = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="Changes every run's seed.")] = 0,
-    timeout: option.Timeout = None,
+    seed: option.Seed = 0,
     rerun: Annotated[bool, typer.Option("--rerun", help="Ignore cached runs.")] = False,
-    **reading: Any,
 ) -> None:
+    """The flags that only a backtest takes."""
+
+
+@option.flags(option.running, option.replaying, _entrants, TableOptions)
+def backtest(**options: Any) -> None:
     """Replay history and rank the submissions."""
-    options = option.given(locals() | reading | {"reading": None})
-    leaderboard = harness.backtest(**options)
+    leaderboard = harness.backtest(**option.given(options))
     print(leaderboard.attrs["text"])
     raise typer.Exit(1 if leaderboard.attrs["failed"] else 0)

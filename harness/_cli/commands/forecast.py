@@ -1,4 +1,5 @@
-from pathlib import Path
+"""`harness forecast`."""
+
 from typing import Annotated, Any
 
 import typer
@@ -13,32 +14,23 @@ def register(app: typer.Typer) -> None:
     app.command("forecast")(forecast)
 
 
-@option.flags(TableOptions)
+@option.flags(option.running, TableOptions)
 def forecast(
     name: Annotated[str | None, typer.Argument(metavar="ID", help="The submission.")] = None,
     submission: Annotated[
         str | None, typer.Option(metavar="ID", help="The submission, as in `backtest`.")
     ] = None,
-    task: option.Task = None,
-    data: option.Data = None,
-    hub: option.Hub = None,
-    target: option.Target = None,
     cutoff: Annotated[
         str | None, typer.Option(metavar="DATE", help="The round (the first after the data).")
     ] = None,
-    horizons: option.Horizons = None,
-    period: option.Period = None,
-    data_lag_days: option.DataLagDays = None,
-    data_dir: option.DataDir = None,
-    out: option.Out = Path(),
-    timeout: option.Timeout = None,
-    **reading: Any,
+    **options: Any,
 ) -> None:
     """Write this round's file, ready to submit to a hub."""
-    options = option.given(locals() | reading | dict.fromkeys(("name", "submission", "reading")))
     if bool(name) == bool(submission):
         raise HarnessError("Name one submission.", "For example: harness forecast acme-drift")
-    result = harness.forecast(name or submission or "", **options).attrs
+    result = harness.forecast(
+        name or submission or "", cutoff=cutoff, **option.given(options)
+    ).attrs
     for fault in result["faults"]:
         log.warning("%s", fault)
     if result["path"]:

@@ -1,14 +1,13 @@
 """`harness attribute`, `sensitivity` and `ablate`, which share most of their options."""
 
-import inspect
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import harness
 from harness._cli import options as option
+from harness._tables.options import TableOptions
 
 Submission = Annotated[str | None, option.flag("--submission", "ID", "The one to study (ref-ar).")]
 
@@ -65,36 +64,12 @@ def ablate(
     """Compare a model with its variants, or an ensemble without each member."""
 
 
-def _shared(
-    task: option.Task = None,
-    data: option.Data = None,
-    hub: option.Hub = None,
-    target: option.Target = None,
-    cutoffs: option.Cutoffs = None,
-    start: option.Start = None,
-    end: option.End = None,
-    horizons: option.Horizons = None,
-    period: option.Period = None,
-    exclude: option.Exclude = None,
-    data_dir: option.DataDir = None,
-    out: option.Out = Path(),
-    name: option.Name = None,
-    jobs: option.Jobs = None,
-    scheduler: option.Scheduler = None,
-    timeout: option.Timeout = None,
-) -> None:
-    """The options that all three take after their own."""
-
-
 def _command(own: Callable[..., None]) -> Callable[..., None]:
     """The public function of the same name, with the options of `own` and the shared ones."""
 
+    @option.flags(own, option.running, option.replaying, TableOptions)
     def command(**options: Any) -> None:
-        given = {key: value for key, value in options.items() if value is not None}
-        print(getattr(harness, own.__name__)(**given).attrs["text"])
+        print(getattr(harness, own.__name__)(**option.given(options)).attrs["text"])
 
-    parameters = [p for each in (own, _shared) for p in inspect.signature(each).parameters.values()]
-    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    command.__annotations__ = own.__annotations__ | _shared.__annotations__
     command.__doc__ = own.__doc__
     return command

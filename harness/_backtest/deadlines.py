@@ -1,0 +1,163 @@
+"""What a hub's teams could know when each round closed."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from harness._backtest.replay import Replay
+from harness._base.errors import listed
+from harness._observations.observations import Signal
+
+_DAY = dt.timedelta(days=1)
+# A window that stays open longer than this after its round says nothing of the round's data.
+_LONGEST_GRACE = dt.timedelta(days=6)
+
+
+@dataclass(frozen=True)
+class Deadlines:
+    replay: Replay
+    _known_on: dict[dt.date, dt.date] = field(default_factory=dict, repr=False)
+
+    def known_on(self, cutoff: dt.date) -> dt.date:
+        """The last day whose releases the round could use."""
+        if cutoff not in self._known_on:
+            day = self._extension(cutoff) or self._deadline(cutoff)
+            if not self._is_dated_by_publication:
+                # A release that is named after its last period appears once that has ended.
+                day = min(day, self._end(cutoff, self.first_horizon) - _DAY)
+            self._known_on[cutoff] = day
+        return self._known_on[cutoff]
+
+    def last_period(self, cutoff: dt.date) -> dt.date:
+        """The end of the last period that is history, not forecast, in this round."""
+        return self._end(cutoff, self.first_horizon - 1)
+
+    @cached_property
+    def first_horizon(self) -> int:
+        """The first from 0 up that was usually still unpublished at the deadline.
+
+        Without releases to show that, it is the first that half of the teams forecast.
+        """
+        replay = self.replay
+        declared = [h for h in replay.rules().horizons if h >= 0] or replay.rules().horizons[-1:]
+        first = declared[0]
+        if self._is_dated_by_publication:
+            rounds = replay.held_rounds or replay.declared_rounds
+            seen = Counter(self._horizon_published(c, self._deadline(c)) for c in rounds)
+            usual = [h for h, _ in seen.most_common() if h is not None]
+            first = usual[0] + 1 if usual else first
+        elif (
+            replay.held_rounds and self._end(replay.held_rounds[-1], first) < replay.held_rounds[-1]
+        ):
+            given = replay.submitted(replay.held_rounds[-1]).index.to_frame(index=False)
+            teams = given.groupby("horizon")["model"].nunique()
+            first = min(teams.index[2 * teams >= teams.max()], default=first)
+        return next((h for h in declared if h >= first), declared[0])
+
+    def notes(self, cutoffs: Sequence[dt.date], days: Sequence[dt.date]) -> list[str]:
+        """On the rounds whose release came late, each seen as of its day in `days`."""
+        if self._published is None:
+            return []
+        seen = dict(zip(cutoffs, days, strict=True))
+        found = {cutoff: self._horizon_published(cutoff, day) for cutoff, day in seen.items()}
+        published = {cutoff: h for cutoff, h in found.items() if h is not None}
+        usual = min(self.first_horizon - 1, max(published.values(), default=0))
+        notes, unit = [], self.replay.round_calendar.calendar.unit
+        for last in sorted({h for h in published.values() if h < usual}, reverse=True):
+            late = [self._with_release(c, seen[c]) for c, h in published.items() if h == last]
+            notes.append(
+                f"The release for {_rounds(late)} came late, so the replay saw a "
+                f"history {usual - last} {unit}{'s' * (usual - last > 1)} shorter than in other "
+                "rounds. The teams may have had more."
+            )
+        extended = [c for c, day in seen.items() if day == self._extension(c)]
+        if extended:
+            notes.append(
+                f"The release for {_rounds(extended)} came after the stated deadline. The replay "
+                "saw it, as the hub's own baseline was made from it."
+            )
+        return notes
+
+    def _with_release(self, cutoff: dt.date, day: dt.date) -> str:
+        later = next((release for release in self._release_days if release > day), None)
+        return f"{cutoff} (next release {later})" if later else str(cutoff)
+
+    def _deadline(self, cutoff: dt.date) -> dt.date:
+        deadline = self.replay.rules(cutoff).deadline
+        if deadline is None:
+            # A round that is named after the period it forecasts closes before that has ended.
+            return cutoff - 2 * _DAY if self._end(cutoff, 0) == cutoff and self._has(0) else cutoff
+        return deadline if deadline - cutoff <= _LONGEST_GRACE else cutoff
+
+    def _extension(self, cutoff: dt.date) -> dt.date | None:
+        """A release between the deadline and the round's date, if the hub evidently waited for it.
+
+        Hubs extend a deadline without recording it, but their baseline repeats its last value.
+        """
+        replay, deadline = self.replay, self._deadline(cutoff)
+        if not (self._is_dated_by_publication and replay.baseline and cutoff in replay.held_rounds):
+            return None
+        later = [day for day in self._release_days if deadline < day < cutoff]
+        if not later:
+            return None
+        medians = replay.submitted(cutoff, [replay.baseline]).get(0.5)
+        if medians is None:
+            return None
+        medians = medians.groupby("series").last()
+
+        def repeated(day: dt.date) -> int:
+            known = self._signal.known_on(day).loc[: pd.Timestamp(self.last_period(cutoff))]
+            last = known.ffill().reindex(columns=medians.index).to_numpy()[-1:]
+            return int(np.isclose(last, medians.to_numpy()).sum())
+
+        best = max([deadline, *later], key=repeated)
+        return best if best > deadline and 2 * repeated(best) > len(medians) else None
+
+    def _horizon_published(self, cutoff: dt.date, day: dt.date) -> int | None:
+        """The horizon of the last period that had been published by `day`."""
+        assert self._published is not None
+        last = self._published.loc[: pd.Timestamp(day)]
+        calendar = self.replay.round_calendar.calendar
+        if last.empty:
+            return None
+        ended = min(last.iloc[-1].date(), calendar.end(day + _DAY, -1))
+        return calendar.between(self._end(cutoff, 0), ended)
+
+    @cached_property
+    def _published(self) -> pd.Series | None:
+        """For each release, the last period published by then."""
+        reports = self._signal.reports
+        if reports is None:
+            return None
+        return reports.dropna(subset="value").groupby("as_of")["date"].max().cummax()
+
+    @cached_property
+    def _is_dated_by_publication(self) -> bool:
+        published = self._published
+        if published is None:
+            return False
+        is_daily = self.replay.round_calendar.calendar.period == "daily"
+        return is_daily or 2 * (published.index == published.to_numpy()).sum() < len(published)
+
+    @cached_property
+    def _release_days(self) -> list[dt.date]:
+        return list(self._signal.release_dates.date)
+
+    @property
+    def _signal(self) -> Signal:
+        return self.replay.observations.signals[self.replay.target]
+
+    def _has(self, horizon: int) -> bool:
+        return horizon in self.replay.rules().horizons
+
+    def _end(self, cutoff: dt.date, horizon: int) -> dt.date:
+        return self.replay.round_calendar.period_ends(cutoff, horizon).item()
+
+
+def _rounds(cutoffs: Sequence[object]) -> str:
+    return f"round{'s' * (len(cutoffs) > 1)} {listed(cutoffs, 12)}"

@@ -1,0 +1,105 @@
+"""`--with` and `--train-on`: more signals for a task's series, and related series."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from harness._backtest.tasks import FurtherData, TaskSettings
+from harness._backtest.timeline import Covariate, Timeline
+from harness._base.errors import HarnessError, listed, log
+from harness._observations.calendar import DAYS
+from harness._observations.observations import Observations
+from harness._observations.reader import read_observations
+from harness._sources.load import _COVARIATES as JOINED_SOURCES
+from harness._sources.load import load_sources
+from harness._tables.locations import location_repairs
+
+
+def with_further_data(timeline: Timeline, settings: TaskSettings, data_dir: Path) -> Timeline:
+    for given in settings.with_:
+        timeline = _with_signals(timeline, given, data_dir)
+    related: dict[str, Observations] = {}
+    for given in settings.train_on:
+        origin = _read(given, timeline, data_dir)
+        for name, signal in _related_signals(given, origin, timeline.target).items():
+            if name in related:
+                raise HarnessError(
+                    f"--train-on has two sets of series called '{name}'.",
+                    "Rename one file, or give each a `name` in harness.toml.",
+                )
+            related[name] = replace(origin, target=signal)
+            log.info("history.related['%s']: %d series.", name, len(origin.series))
+    return replace(timeline, related=related)
+
+
+def _read(given: FurtherData, timeline: Timeline, data_dir: Path) -> Observations:
+    if given.source in JOINED_SOURCES:
+        places = pd.Index(timeline.dataset.keys["location"].unique(), name="location")
+        bare = Observations(DAYS, pd.DataFrame(index=places), {})
+        joined = JOINED_SOURCES[given.source](bare, data_dir)
+        return replace(joined, target=next(iter(joined.signals), ""))
+    if given.source:
+        return load_sources([given.source], data_dir)
+    return read_observations(given.data, given.reading)
+
+
+def _with_signals(timeline: Timeline, given: FurtherData, data_dir: Path) -> Timeline:
+    origin, dataset = _read(given, timeline, data_dir), timeline.dataset
+    for fact in ("ages", "policies", "adjacency"):
+        if getattr(origin, fact) is not None and getattr(dataset, fact) is None:
+            dataset = replace(dataset, **{fact: getattr(origin, fact)})
+    covariates, matches = dict(timeline.covariates), _matches(dataset, origin, given)
+    for signal in [origin.target] if given.reading.target else origin.signals:
+        is_plain = signal == "value" or (given.name and len(origin.signals) == 1)
+        name = given.label if is_plain else signal
+        if name in (*dataset.signals, *covariates):
+            name = f"{given.label}.{signal}"
+        covariates[name] = Covariate(origin, signal, matches)
+    if added := [name for name in covariates if name not in timeline.covariates]:
+        is_coarser = origin.calendar not in (DAYS, timeline.calendar)
+        how = f" Each of its {origin.calendar} stands at the period in which it ends." * is_coarser
+        log.info("history.signals gains %s from %s.%s", listed(added, 20), given.label, how)
+    return replace(timeline, dataset=dataset, covariates=covariates)
+
+
+def _matches(dataset: Observations, origin: Observations, given: FurtherData) -> pd.Series:
+    """For each of the task's series, the one of `origin` with its location and shared strata."""
+    if unshared := [name for name in origin.strata if name not in dataset.strata]:
+        raise HarnessError(
+            f"--with {given.label} is split by {listed(unshared)}, and the task is not.",
+            "Keep one group with the key `where` of that entry in harness.toml.",
+        )
+    wanted, offered = dataset.keys, origin.keys
+    repairs = location_repairs(offered["location"], wanted["location"])
+    offered = offered.assign(location=offered["location"].map(lambda it: repairs.get(it, it)))
+    # A table without locations, such as a national index, holds for all of them.
+    is_shared = set(offered["location"]) == {"all"} or (
+        offered["location"].nunique() == 1 and set(wanted["location"]) == {"all"}
+    )
+    keys = [name for name in offered if not (is_shared and name == "location")]
+    names = dict(zip(map(tuple, offered[keys].to_numpy()), offered.index, strict=True))
+    matches = pd.Series([names.get(tuple(it)) for it in wanted[keys].to_numpy()], wanted.index)
+    if matches.isna().all():
+        raise HarnessError(
+            f"--with {given.label} has none of the task's locations: it has "
+            f"{listed(offered['location'].unique())}, and the task "
+            f"{listed(wanted['location'].unique())}.",
+            "Name its column of locations in harness.toml, or use --train-on for other places.",
+        )
+    if matches.isna().any():
+        log.warning(
+            "--with %s has nothing for %s.", given.label, listed(matches.index[matches.isna()])
+        )
+    return matches.fillna("")
+
+
+def _related_signals(given: FurtherData, origin: Observations, target: str) -> dict[str, str]:
+    """The name that each chosen signal goes by."""
+    if not origin.signals:
+        raise HarnessError(f"--train-on {given.label} has no series.", "Use --with for its facts.")
+    if given.reading.target or len(origin.signals) == 1:
+        return {given.label: origin.target}
+    if target in origin.signals or given.source:
+        return {given.label: target if target in origin.signals else origin.target}
+    return {f"{given.label}.{signal}": signal for signal in origin.signals}
