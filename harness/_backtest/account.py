@@ -38,6 +38,11 @@ class Account:
             if any(run.outcome.status == "ok" for run in self.runs_of(node).values())
         }
 
+    def notes(self) -> list[str]:
+        """What a reader of the scores must know about how they were made."""
+        parts = [part for node in self._nodes.values() for part in _parts(node)]
+        return list(filter(None, map(self._runner.carried_state, parts)))
+
     def problems(self) -> list[Problem]:
         return [p for name, node in self._nodes.items() for p in self._problems_of(name, node)]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
 from harness._backtest.setup import Setup
-from harness._base.errors import HarnessError, unknown
+from harness._base.errors import HarnessError, log, unknown
 from harness._base.text import one_line
 from harness._execution.outcome import Outcome
 from harness._plugins.code import Code, locate_code
@@ -59,6 +59,8 @@ class Plan:
         key = (submission.id, submission.alter)
         if key not in self._added:
             node = Node(submission.on_task(self.setup.task.name, self.setup.timeline.target))
+            for doubt in submission.doubts:
+                log.warning("%s", doubt)
             try:
                 self._resolve(node, [*users, submission.id])
             except (HarnessError, OSError) as error:
@@ -104,6 +106,7 @@ class Plan:
             names = _matching(settings.members, own)
         if settings.ensemble and not (names or node.hub_members):
             node.verdict = Outcome("skipped", "None of its members exists on this task.")
+        self._check_weights(settings, [*names, *node.hub_members])
         for name in names:
             if name not in self._registry.ids:
                 raise unknown(
@@ -111,6 +114,19 @@ class Plan:
                 )
             member = replace(self._registry.get(name), alter=node.submission.alter)
             node.members.append(self.add(member, users))
+
+    def _check_weights(self, settings: Settings, members: list[str]) -> None:
+        """The model sees only members that have forecasts, so it cannot tell a misspelling."""
+        weights = settings.params.get("weights")
+        if not (members and isinstance(weights, dict)):
+            return
+        # One table of weights may serve both `members` and `hub_members`.
+        named = [*members, *settings.members, *settings.hub_members]
+        elsewhere = () if self.setup.replay else settings.hub_members
+        for name in weights:
+            may_be_team = name not in self._registry.ids and _matching(elsewhere, [name]) == [name]
+            if name not in named and not may_be_team:
+                raise unknown("member", name, members, "`weights`")
 
     def _wrapped(self, inner: Node) -> Node:
         """`uncertainty` is an ensemble of one: a model that sees the inner one's past errors."""

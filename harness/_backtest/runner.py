@@ -9,10 +9,11 @@ from harness._backtest import members
 from harness._backtest.plan import Node, Plan
 from harness._backtest.views import View, Views, unmet_need
 from harness._base.digest import digest
-from harness._base.errors import HarnessError
+from harness._base.errors import HarnessError, listed, log
 from harness._base.progress import progress
 from harness._execution import job as work
 from harness._execution.cache import Cache
+from harness._execution.dependencies import carried_files
 from harness._execution.job import Job
 from harness._execution.outcome import Outcome
 from harness._execution.pool import Executor, run_all
@@ -65,15 +66,15 @@ class Runner:
                 if node.code is not None and node.verdict is None:
                     job = self._job(node, work.describe)
                     key = digest("needs", job.code.checksum, job.params)
-                    if known := None if self.rerun else self.cache.get(key):
-                        node.needs = _needs(known)
+                    if known := None if self.rerun else self.cache.current(key, job):
+                        _described(node, known)
                     else:
                         yield (node, key), job
 
         for (node, key), outcome in run_all(self.executor, jobs()):
             if outcome.status == "ok":
                 self.cache.put(key, outcome)
-                node.needs = _needs(outcome)
+                _described(node, outcome)
             else:
                 node.verdict = outcome
 
@@ -95,6 +96,20 @@ class Runner:
                     self.cache.put(key, outcome)
                     self.runs[node, cutoff] = _recorded(plan, outcome, key, fresh=True)
                     advance(1)
+        for node in nodes:
+            if note := self.carried_state(node):
+                log.warning("%s", note)
+
+    def carried_state(self, node: Node) -> str:
+        """A sentence if its runs read a file that its runs write, and otherwise nothing."""
+        runs = (self.runs.get((node, cutoff)) for cutoff in node.cutoffs)
+        files = carried_files(run.outcome.dependencies for run in runs if run)
+        if not files or (node.is_wrapper and self.carried_state(node.members[0])):
+            return ""
+        return (
+            f"{node.submission.id} carries state between cutoffs through {listed(files)}, which it "
+            "writes and reads, so it can see the future and its scores may be too good."
+        )
 
     def output(self, node: Node, cutoff: dt.date) -> Output | None:
         run = self.runs.get((node, cutoff))
@@ -137,7 +152,7 @@ class Runner:
             job.code.checksum, job.params, request, job.week_ends, view.checksum, shown or None
         )
         may_run = node.cutoffs[view.cutoff]
-        known = None if self.rerun and may_run else self.cache.get(key)
+        known = None if self.rerun and may_run else self.cache.current(key, job)
         # A failure may have been the machine's doing, so it is tried again when asked for.
         if known and not (known.status == "failed" and may_run):
             return _recorded(plan, known, key, fresh=False)
@@ -183,14 +198,16 @@ def _team_outputs(plan: Plan, node: Node, cutoff: dt.date) -> dict[str, Output]:
     return {name: teams[name] for name in node.hub_members if name in teams}
 
 
-def _needs(outcome: Outcome) -> Needs:
+def _described(node: Node, outcome: Outcome) -> None:
+    for doubt in outcome.reason.splitlines():
+        log.warning("%s, %s", node.submission.id, doubt)
     answer = outcome.answer
     names: dict[str, Any] = {
         key: (answer[key],) if isinstance(answer[key], str) else tuple(answer[key])
         for key in ("targets", "signals", "facts", "periods")
         if key in answer
     }
-    return Needs(**answer | names)
+    node.needs = Needs(**answer | names)
 
 
 def _recorded(plan: Plan, outcome: Outcome, key: str, fresh: bool) -> Run:

@@ -215,7 +215,9 @@ def _is_input(path: Path, inputs: Inputs) -> bool:
 
 
 def _is_cut_short(content: bytes) -> bool:
-    """A Parquet file has its mark at both ends."""
+    """Parquet has its mark at both ends, and JSON its brace."""
+    if content.startswith(b"{"):
+        return content.count(b"{") > content.count(b"}")
     return content.startswith(b"PAR1") and content.count(b"PAR1") == 1
 
 

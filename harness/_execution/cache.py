@@ -1,21 +1,37 @@
 """Finished runs on disk, a file per key."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from harness._base.errors import log
 from harness._base.files import write_atomically
+from harness._execution.dependencies import Present, presumed
+from harness._execution.job import Job
 from harness._execution.outcome import Outcome
 
 
 class Cache:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self._present = Present()
 
     @classmethod
     def of(cls, out: Path) -> "Cache":
         """The one in `HARNESS_CACHE_DIR` if that is set, and otherwise the one under `out`."""
         return cls(Path(os.environ.get("HARNESS_CACHE_DIR") or out / ".harness" / "cache"))
+
+    def current(self, key: str, job: Job) -> Outcome | None:
+        """The stored outcome, unless a file that it read or a library has changed since."""
+        outcome = self.get(key)
+        if outcome is None or (outcome.dependencies is None and outcome.status == "failed"):
+            return outcome
+        if outcome.dependencies is not None:
+            return outcome if self._present.matches(outcome.dependencies, job.code) else None
+        if (used := presumed(job.code, job.params)) is None:
+            return None
+        self.put(key, replace(outcome, dependencies=used))
+        return outcome
 
     def get(self, key: str) -> Outcome | None:
         path = self._path(key)
@@ -28,6 +44,10 @@ class Cache:
         return outcome
 
     def put(self, key: str, outcome: Outcome) -> None:
+        if outcome.dependencies is not None:
+            outcome = replace(
+                outcome, dependencies=self._present.with_versions(outcome.dependencies)
+            )
         write_atomically(self._path(key), outcome.encode())
 
     def _path(self, key: str) -> Path:

@@ -9,6 +9,7 @@ from typing import Any
 
 from harness._base.errors import HarnessError, log
 from harness._base.text import one_line
+from harness._execution.dependencies import Present
 from harness._execution.job import Job
 from harness._execution.outcome import Outcome
 from harness._execution.pool import run_on_idle_worker
@@ -83,4 +84,6 @@ def _run_remotely(parcel: _Parcel) -> Outcome:
             code = parcel.job.code.unpacked_in(Path(scratch).resolve())
         except HarnessError as error:
             return Outcome("failed", one_line(error))
-        return run_on_idle_worker(replace(parcel.job, code=code))
+        outcome = run_on_idle_worker(replace(parcel.job, code=code))
+    used = outcome.dependencies
+    return replace(outcome, dependencies=used and Present().with_versions(used))

@@ -12,11 +12,14 @@ import numpy as np
 
 from harness._base.errors import HarnessError
 from harness._base.text import one_line
+from harness._execution.dependencies import Dependencies
 from harness._execution.outcome import Outcome
+from harness._execution.watch import Watch
 from harness._plugins.code import Code
 from harness._plugins.contract import History, MemberForecasts, Request
 from harness._plugins.loader import load_model, needs_of
 from harness._plugins.output import Fault, NoForecast, Output, Shown, checked_output
+from harness._plugins.parameters import doubtful_parameters
 
 _LONGEST_REASON = 400
 
@@ -47,7 +50,10 @@ class Job:
 
 
 def describe(job: Job, make_model: Callable[[], Any]) -> Outcome:
-    return Outcome("ok", answer=asdict(needs_of(make_model())))
+    model = make_model()
+    is_class = job.code.kind not in ("command", "files")
+    doubts = doubtful_parameters(type(model), job.params) if is_class else []
+    return Outcome("ok", "\n".join(doubts), answer=asdict(needs_of(model)))
 
 
 def forecast(job: Job, make_model: Callable[[], Any]) -> Outcome:
@@ -67,6 +73,16 @@ def answer(job: Job, make_model: Callable[[], Any], history: History) -> Output:
 
 
 def perform(job: Job) -> Outcome:
+    """The job's outcome, with what it depended on."""
+    if job.code.kind == "files":
+        return replace(_attempt(job), dependencies=Dependencies())
+    watch = Watch(job.code, job.params)
+    with watch.watching():
+        outcome = _attempt(job)
+    return replace(outcome, dependencies=watch.dependencies())
+
+
+def _attempt(job: Job) -> Outcome:
     """Whatever the model raises becomes a failed outcome."""
     try:
         return job.work(job, lambda: load_model(job.code, copy.deepcopy(job.params)))

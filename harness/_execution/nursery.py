@@ -26,14 +26,12 @@ import psutil
 
 from harness._execution.job import perform
 from harness._execution.outcome import Outcome
+from harness._execution.watch import PRELOADABLE
 from harness._plugins.contract import Forecast, History, Request
 from harness._plugins.output import Shown, checked_output
 
 if sys.platform != "win32":
     import resource
-
-# Libraries known to survive a fork after being imported. A child reports which parts it used.
-_PRELOADABLE = ("harness", "numpy", "pandas", "pyarrow", "scipy", "sklearn", "statsmodels", "torch")
 
 
 def serve(control_descriptor: int) -> None:
@@ -137,7 +135,7 @@ def _run_child(channel_descriptor: int, log_descriptor: int) -> NoReturn:
         _move_to(folder, environment)
         outcome = perform(job)
         added = islice(reversed(sys.modules), max(len(sys.modules) - inherited, 0))
-        used = [name for name in added if name.split(".")[0] in _PRELOADABLE][::-1]
+        used = [name for name in added if name.split(".")[0] in PRELOADABLE][::-1]
         for stream in (sys.stdout, sys.stderr):
             with contextlib.suppress(Exception):
                 stream.flush()

@@ -2,14 +2,18 @@
 
 import hashlib
 import json
+import math
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
+from harness._execution.dependencies import Dependencies
 from harness._plugins.output import Output
 
-_MAGIC = b"harness-run 1\n"
+# Format 1 has neither dependencies nor samples.
+_FORMATS = (b"harness-run 1\n", b"harness-run 2\n")
+_ARRAYS = ("values", "samples")
 _CHECKSUM_BYTES = 32
 
 Status = Literal["ok", "failed", "skipped"]
@@ -20,10 +24,11 @@ class Outcome:
     """How a job ended.
 
     Attributes:
-        reason: why it failed or was skipped.
+        reason: why it failed or was skipped; after a success, any warnings, a line each.
         output: the forecast of a successful run.
         answer: what a job that makes no forecast found out.
         log: what the run printed, and its traceback.
+        dependencies: what it used beyond its key, where that is known.
     """
 
     status: Status
@@ -34,29 +39,35 @@ class Outcome:
     seconds: float = 0.0
     cpu_seconds: float = 0.0
     memory_mb: float = 0.0
+    dependencies: Dependencies | None = None
 
     def encode(self) -> bytes:
         """The format's name, a checksum of the rest, a line of JSON, then float64 values."""
-        header, values = vars(self) | {"output": None}, b""
-        if self.output is not None:
-            header["output"] = {
-                "locations": self.output.locations,
-                "values": self.output.values.shape,
-                "failed": self.output.failed,
-            }
-            values = self.output.values.astype("<f8").tobytes()
-        body = json.dumps(header).encode() + b"\n" + values
-        return _MAGIC + hashlib.sha256(body).digest() + body
+        used = self.dependencies and vars(self.dependencies)
+        header, arrays = vars(self) | {"output": None, "dependencies": used}, {}
+        if output := self.output:
+            arrays = {name: it for name in _ARRAYS if (it := getattr(output, name)) is not None}
+            shapes = {name: array.shape for name, array in arrays.items()}
+            header["output"] = {"locations": output.locations, "failed": output.failed, **shapes}
+        values = [array.astype("<f8", copy=False).tobytes() for array in arrays.values()]
+        body = b"".join([json.dumps(header).encode(), b"\n", *values])
+        return _FORMATS[-1] + hashlib.sha256(body).digest() + body
 
     @classmethod
     def decode(cls, content: bytes) -> "Outcome | None":
         """None for bytes that are damaged or cut short."""
-        start = len(_MAGIC) + _CHECKSUM_BYTES
-        if content[:start] != _MAGIC + hashlib.sha256(memoryview(content)[start:]).digest():
+        start = len(_FORMATS[-1]) + _CHECKSUM_BYTES
+        checksum = hashlib.sha256(memoryview(content)[start:]).digest()
+        if content[:start] not in (name + checksum for name in _FORMATS):
             return None
         end = content.index(b"\n", start)
         header = json.loads(content[start:end])
         if stored := header["output"]:
-            values = np.frombuffer(content[end + 1 :], "<f8").reshape(stored["values"])
-            header["output"] = Output(tuple(stored["locations"]), values, stored["failed"])
+            values, arrays = np.frombuffer(content[end + 1 :], "<f8"), {}
+            for name in (name for name in _ARRAYS if name in stored):
+                size = math.prod(stored[name])
+                arrays[name], values = values[:size].reshape(stored[name]), values[size:]
+            header["output"] = Output(tuple(stored["locations"]), failed=stored["failed"], **arrays)
+        if used := header.get("dependencies"):
+            header["dependencies"] = Dependencies(**used)
         return cls(**header)

@@ -36,6 +36,16 @@ class Code:
     checksum: str
     snapshot: dict[Path, bytes] = field(repr=False)
 
+    @property
+    def project(self) -> Path:
+        """The folder that holds submissions/."""
+        return self.folder.parent.parent
+
+    @property
+    def package(self) -> str:
+        """The installed package that the model is in, if it is in one."""
+        return self.location[0].partition(".")[0] if self.kind == "module" else ""
+
     def unpacked_in(self, scratch: Path) -> Code:
         """A copy that runs on another machine, with the team's files written under `scratch`."""
         if self.kind == "module":
@@ -45,7 +55,7 @@ class Code:
                     f"The worker has another version of {self.location[0]}.",
                     "Install the same packages on every worker.",
                 )
-            return replace(installed, folder=scratch)
+            return replace(installed, folder=scratch / "submissions" / self.folder.name)
         moved = {scratch.joinpath(*p.parts[1:]): content for p, content in self.snapshot.items()}
         folder = scratch.joinpath(*self.folder.parts[1:])
         folder.mkdir(parents=True, exist_ok=True)
@@ -128,12 +138,12 @@ def _module_code(location: tuple[str, ...], folder: Path) -> Code:
         path = Path(spec.origin or "")
         snapshot = imported_files([path] if path.is_file() else [], [], {})
     # A release of a package that only rewords its comments keeps its users' cached runs.
-    checksum = digest(location, sorted(map(_behaviour, snapshot.values())))
+    checksum = digest(location, sorted(map(behaviour, snapshot.values())))
     return Code("module", location, folder, checksum, snapshot)
 
 
 @cache
-def _behaviour(source: bytes) -> str:
+def behaviour(source: bytes) -> str:
     return digest(without_prose(source))
 
 

@@ -1,8 +1,13 @@
 """The files that a Python file imports, found by reading it, never by running it."""
 
 import ast
+import threading
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
+
+# Python 3.11 keeps one count of the depth of a syntax tree for all its threads.
+_PARSING = threading.Lock()
 
 
 def imported_files(
@@ -38,7 +43,7 @@ def module_files(folder: Path, parts: Sequence[str], is_package: bool = True) ->
 
 def without_prose(source: bytes) -> str:
     """What the code does, whatever its comments, docstrings and layout."""
-    tree = _parsed(source)
+    tree = parsed(source)
     for node in ast.walk(tree):
         documented = ast.Module | ast.ClassDef | ast.FunctionDef
         if isinstance(node, documented) and ast.get_docstring(node, clean=False) is not None:
@@ -46,9 +51,19 @@ def without_prose(source: bytes) -> str:
     return ast.dump(tree)
 
 
-def _imports(source: bytes) -> Iterator[tuple[int, list[str]]]:
+def imported_names(source: bytes) -> set[str]:
+    """The top-level modules that `source` imports."""
+    return {parts[0] for level, parts in _imports(source) if not level}
+
+
+@lru_cache(maxsize=1024)
+def _imports(source: bytes) -> list[tuple[int, list[str]]]:
+    return list(_imports_in(parsed(source)))
+
+
+def _imports_in(tree: ast.Module) -> Iterator[tuple[int, list[str]]]:
     """Each import's number of leading dots and the parts of its name."""
-    for node in ast.walk(_parsed(source)):
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from ((0, alias.name.split(".")) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -60,9 +75,10 @@ def _imports(source: bytes) -> Iterator[tuple[int, list[str]]]:
                 yield 0, str(node.args[0].value).split(".")
 
 
-def _parsed(source: bytes) -> ast.Module:
+def parsed(source: bytes) -> ast.Module:
     try:
-        return ast.parse(source)
+        with _PARSING:
+            return ast.parse(source)
     except (SyntaxError, ValueError):
         # The worker reports the error, with its line, when it imports the file.
         return ast.Module([ast.Expr(ast.Constant(source))], [])

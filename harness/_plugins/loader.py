@@ -2,7 +2,6 @@
 
 import importlib
 import importlib.util
-import inspect
 import sys
 from collections.abc import Mapping
 from functools import reduce
@@ -14,6 +13,8 @@ from typing import Any
 from harness._base.errors import HarnessError, unknown
 from harness._plugins.code import Code
 from harness._plugins.contract import Needs
+from harness._plugins.libraries import is_installed
+from harness._plugins.parameters import check_parameters
 
 _TEAM_PACKAGE = "harness_submission"
 
@@ -22,12 +23,12 @@ def load_model(code: Code, params: Mapping[str, Any]) -> Any:
     if code.kind == "command":
         from harness._plugins.command import Command
 
-        _check_params(Needs, params["needs"], "[needs]")
+        check_parameters(Needs, params["needs"], "[needs]")
         return Command(code.location, code.folder, params["params"], Needs(**params["needs"]))
     if code.kind == "files":
         from harness._plugins.files import Files
 
-        _check_params(Files, params)
+        check_parameters(Files, params)
         return Files(code.folder / code.location[0], **params)
     _import_from_snapshot(code.snapshot)
     source, name = code.location
@@ -42,7 +43,7 @@ def load_model(code: Code, params: Mapping[str, Any]) -> Any:
     except AttributeError:
         classes = [key for key, value in vars(module).items() if hasattr(value, "forecast")]
         raise unknown("class", name, classes, source) from None
-    _check_params(factory, params)
+    check_parameters(factory, params)
     model = factory(**params)
     if not callable(getattr(model, "forecast", None)):
         raise HarnessError(
@@ -67,9 +68,11 @@ def _import_from_snapshot(snapshot: Mapping[Path, bytes]) -> None:
     from_disk = SourceFileLoader.get_code
 
     def get_code(loader: SourceFileLoader, fullname: str) -> CodeType | None:
-        if loader.path in sources:
-            return compile(sources[loader.path], loader.path, "exec", dont_inherit=True)
-        return from_disk(loader, fullname)
+        if loader.path not in sources and is_installed(loader.path):
+            return from_disk(loader, fullname)
+        # Python's own cache misses an edit that keeps a file's size and comes within a second.
+        source = sources[loader.path] if loader.path in sources else loader.get_data(loader.path)
+        return compile(source, loader.path, "exec", dont_inherit=True)
 
     SourceFileLoader.get_code = get_code  # type: ignore[method-assign, assignment]
 
@@ -81,14 +84,3 @@ def _import_file(path: Path) -> ModuleType:
     spec.submodule_search_locations = [str(path.parent)]
     sys.modules[_TEAM_PACKAGE] = importlib.util.module_from_spec(spec)
     return importlib.import_module(f"{_TEAM_PACKAGE}.{path.stem}")
-
-
-def _check_params(factory: Any, params: Mapping[str, Any], where: str = "[params]") -> None:
-    if not params:
-        return
-    accepted = inspect.signature(factory).parameters
-    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values()):
-        return
-    for name in params:
-        if name not in accepted:
-            raise unknown("parameter", name, accepted, where)

@@ -36,11 +36,13 @@ class Output:
         values: location x horizon for points, or location x horizon x level for quantiles; NaN
             where there is no forecast.
         failed: the reason for each location without one.
+        samples: location x horizon x draw, where paths were requested and the model gave some.
     """
 
     locations: tuple[str, ...]
     values: np.ndarray
     failed: dict[str, str] = field(default_factory=dict)
+    samples: np.ndarray | None = None
 
     @cached_property
     def checksum(self) -> str:
@@ -92,8 +94,14 @@ def checked_output(
         values = np.moveaxis(np.quantile(values, request.quantiles, axis=2), 0, 2)
     if kind != "points":
         values = _ordered(values, shown, request)
-    failed = dict(sorted(failed.items()))
-    return Output(tuple(shown.locations), np.ascontiguousarray(values), failed)
+    failed, samples = dict(sorted(failed.items())), None
+    if request.paths and forecast.samples is not None:
+        _, samples = _chosen_array(Forecast(samples=forecast.samples), shown, request)
+        samples = _sum_into_weeks(samples, shown.values, week_ends) if week_ends else samples
+        if not allow_gaps and (gaps := _locations_with_gaps(samples, shown, failed)):
+            raise Fault("finite", f"`samples` is NaN or infinite for {listed(gaps)}.")
+        samples[shown.among(failed)] = np.nan
+    return Output(tuple(shown.locations), np.ascontiguousarray(values), failed, samples)
 
 
 def _chosen_array(forecast: Any, shown: Shown, request: Request) -> tuple[str, np.ndarray]:

@@ -16,6 +16,10 @@ from harness._plugins.contract import History
 
 TEAM_FILE = "team.toml"
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_+]{0,63}")
+# What hubs ask for in a model's metadata.
+_HUB_KEY = re.compile(
+    r"(team|model|designated|ensemble_of|methods|data)_\w+|\w+_url|methods|license|citation"
+)
 
 Alteration = Callable[[History, dt.date], History]
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
@@ -77,6 +81,7 @@ class Submission:
         team: the descriptive keys of team.toml.
         seed_name: what its seeds derive from. Variants keep it, so they differ only as intended.
         alter: for a study, a hashable change to each history that it and its members are shown.
+        doubts: warnings about its file, for whoever runs it.
     """
 
     id: str
@@ -85,13 +90,15 @@ class Submission:
     team: dict[str, Any]
     seed_name: str
     alter: Alteration | None = None
+    doubts: tuple[str, ...] = ()
 
     def changed(self, new_id: str | None = None, **keys: Any) -> "Submission":
         """A variant with other keys. `params` are merged into the present ones."""
         content = self.settings.model_dump() | keys
         content["params"] = self.settings.params | dict(keys.get("params", {}))
         settings = parse(Settings, content, f"submission {self.id}")
-        return replace(self, id=new_id or self.id, settings=settings)
+        doubts = () if new_id else self.doubts
+        return replace(self, id=new_id or self.id, settings=settings, doubts=doubts)
 
     def on_task(self, task: str, target: str) -> "Submission":
         """With the `overrides` for this target, then those for this task."""
@@ -122,10 +129,20 @@ def read_submission(path: Path) -> Submission:
     settings = settings.model_copy(update={"metadata": described | settings.metadata})
     name = f"{path.parent.name}-{path.stem}"
     team = read_toml(team_file) if team_file.is_file() else {}
-    submission = Submission(name, path.parent, settings, team, seed_name=name)
+    doubts = tuple(_doubt(key, where) for key in described if not _HUB_KEY.fullmatch(key))
+    submission = Submission(name, path.parent, settings, team, seed_name=name, doubts=doubts)
     for override in settings.overrides.values():
         parse(Settings, settings.model_dump() | override, f"{where}, under `overrides`")
     return submission
+
+
+def _doubt(key: str, where: str) -> str:
+    close = difflib.get_close_matches(key, Settings.model_fields, n=1)
+    guess = f"Did you mean `{close[0]}`? " if close else ""
+    return (
+        f"{where}: `{key}` is no setting, so it only describes the model. {guess}"
+        "Put a parameter under [params], and a description under [metadata]."
+    )
 
 
 def _is_descriptive(key: str, where: str) -> bool:

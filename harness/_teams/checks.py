@@ -79,7 +79,14 @@ class _Examination:
         return fault and f"With negative counts: {fault}"
 
     def no_future(self) -> str:
-        if not self._is_repeatable:
+        _ = self._working
+        is_repeatable = self._is_repeatable
+        if files := self._trials.carried_files:
+            return (
+                f"It carries state between runs through {listed(files)}, so it can see the future. "
+                "Work from the history alone."
+            )
+        if not is_repeatable:
             raise _Skip("`same_seed` failed.")
         outcome = self._trials.run(action=partial(probes.watch_for_leaks, _truth_places()))
         return outcome.answer.get("leak", "") if outcome.status == "ok" else _explained(outcome)

@@ -15,6 +15,7 @@ from harness._backtest.tasks import Task, TaskSettings
 from harness._backtest.timeline import Timeline
 from harness._execution import job
 from harness._execution.cache import Cache
+from harness._execution.dependencies import Dependencies, carried_files
 from harness._execution.outcome import Outcome
 from harness._execution.pool import Executor
 from harness._observations.calendar import DAYS, Calendar
@@ -43,6 +44,7 @@ class Trials:
 
     def __post_init__(self) -> None:
         self._count = 0
+        self._used: list[Dependencies | None] = []
         warm_up = min(self.submission.settings.warm_up or _MEMBER_ROUNDS, _MEMBER_ROUNDS)
         self.submission = self.submission.changed(warm_up=warm_up)
         self.registry = _with_stand_ins(self.registry, self.submission)
@@ -57,6 +59,11 @@ class Trials:
     def short_length(self) -> int:
         """What the model says is enough, or `SHORT_HISTORY` if it says nothing."""
         return self.needs.min_history if self.needs.min_history > 1 else SHORT_HISTORY
+
+    @property
+    def carried_files(self) -> list[str]:
+        """Those that the runs so far have both written and read."""
+        return carried_files(self._used)
 
     def run(
         self,
@@ -73,6 +80,7 @@ class Trials:
             return node.verdict
         cutoff = setup.cutoffs[0]
         findings = {k: v for part in _own(node) for k, v in _findings(runner, part, cutoff)}
+        self._used += [runner.runs[part, cutoff].outcome.dependencies for part in _own(node)]
         outcome = runner.runs[node, cutoff].outcome
         return replace(outcome, output=runner.output(node, cutoff), answer=findings)
 

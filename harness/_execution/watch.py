@@ -1,0 +1,228 @@
+"""Watching, from inside a run, which files it reads and writes and which libraries it imports."""
+
+import builtins
+import contextlib
+import importlib
+import os
+import sys
+import threading
+from collections.abc import Iterator, Mapping
+from functools import cache
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+from harness._execution.dependencies import ALWAYS_IMPORTED, Dependencies, fingerprint
+from harness._execution.mentions import files_in_reach, named_files
+from harness._plugins.code import Code
+from harness._plugins.libraries import is_installed, module_root
+
+# They survive a fork, so a nursery may have imported them before the run. What they import in
+# turn then goes unseen, so it never counts.
+PRELOADABLE = ("harness", "numpy", "pandas", "pyarrow", "scipy", "sklearn", "statsmodels", "torch")
+_BUILT_ON_SCIPY = {"sklearn", "statsmodels"}
+_LOADERS = "harness._plugins.load"
+_STARTS = ("subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn")
+_LISTINGS = ("os.listdir", "os.scandir")
+_TEMPORARY = ("tempfile.mkdtemp", "tempfile.mkstemp")
+_EVENTS = frozenset(("open", "os.rename", "sqlite3.connect", *_STARTS, *_LISTINGS, *_TEMPORARY))
+
+_watches: list["Watch"] = []
+_handling = threading.local()
+
+
+class Watch:
+    """Python announces the files that it opens. For the others, see `mentions`."""
+
+    def __init__(self, code: Code, params: Mapping[str, Any]) -> None:
+        self._code, self._params = code, params
+        self._search_path = list(sys.path)
+        self._package = str(module_root(code.package)) if code.package else None
+        self._names: dict[str, str] = {}
+        self._read: dict[str, str] = {}
+        self._written: set[str] = set()
+        self._emptied: set[str] = set()
+        self._databases: set[str] = set()
+        self._temporary: tuple[str, ...] = ()
+        self._suspected: dict[str, os.stat_result | None] = {}
+        self._imported = set(ALWAYS_IMPORTED)
+        self._ignored = {*sys.stdlib_module_names, *PRELOADABLE}
+
+    @contextlib.contextmanager
+    def watching(self) -> Iterator[None]:
+        if self._code.kind != "command":
+            self._suspect(named_files(self._code, self._params))
+        _listen()
+        plain_import, plain_import_module = builtins.__import__, importlib.import_module
+
+        def watched_import(name: str, globals: Any = None, *rest: Any, **keywords: Any) -> Any:
+            if not (rest[2] if len(rest) > 2 else keywords.get("level")):
+                self._on_import(name, globals)
+            return plain_import(name, globals, *rest, **keywords)
+
+        def watched_import_module(name: str, package: str | None = None) -> Any:
+            self._on_import(name, sys._getframe(1).f_globals)
+            return plain_import_module(name, package)
+
+        builtins.__import__, importlib.import_module = watched_import, watched_import_module  # type: ignore[assignment]
+        _watches.append(self)
+        try:
+            yield
+        finally:
+            _watches.remove(self)
+            builtins.__import__, importlib.import_module = plain_import, plain_import_module
+
+    def dependencies(self) -> Dependencies:
+        """Call it after `watching`."""
+        self._settle_suspects()
+        imported = self._imported - {*sys.stdlib_module_names, "harness", self._code.package}
+        imported |= {"scipy"} if imported & _BUILT_ON_SCIPY else set()
+        libraries = sorted(name for name in imported if name == "python" or name in sys.modules)
+        for name in libraries:
+            self._anchor_at_module(name)
+        # What has gone by the end of the run was its own scratch work.
+        read = {path: it for path, it in self._read.items() if not it or os.path.exists(path)}
+        return Dependencies(
+            read=dict(sorted((self._names[path], it) for path, it in read.items())),
+            libraries=dict.fromkeys(libraries),
+            written=sorted(self._names[path] for path in self._written if os.path.isfile(path)),
+        )
+
+    def _on_import(self, name: str, importer: Mapping[str, Any] | None) -> None:
+        top, by = name.partition(".")[0], str((importer or {}).get("__name__", ""))
+        if by.partition(".")[0] not in self._ignored or by.startswith(_LOADERS):
+            self._imported.add(top)
+        elif top not in self._imported and top != self._code.package:
+            self._ignored.add(top)
+
+    def on_event(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event in _STARTS:
+            if self._code.kind != "module":
+                self._suspect(files_in_reach(self._code, self._params))
+            return
+        given = arguments[event == "os.rename"]
+        if isinstance(given, int) or (path := self._local(given or ".")) is None:
+            return
+        if event in _TEMPORARY:
+            self._temporary += (path,)
+        elif _is_housekeeping(sys._getframe(2), event in _LISTINGS, self._code.package):
+            return
+        elif event == "os.rename":
+            self._on_open(path, os.O_WRONLY | os.O_TRUNC)
+        elif event == "sqlite3.connect":
+            self._databases.add(path)
+            self._suspect([Path(os.fsdecode(given))])
+        elif event in _LISTINGS or not os.path.isdir(path):
+            self._on_open(path, arguments[2] if event == "open" else os.O_RDONLY)
+
+    def _on_open(self, path: str, flags: int) -> None:
+        if flags & (os.O_WRONLY | os.O_RDWR):
+            self._written.add(path)
+        if flags & (os.O_TRUNC | os.O_EXCL):
+            self._emptied.add(path)
+        if not flags & os.O_WRONLY and path not in self._emptied and path not in self._read:
+            self._read[path] = fingerprint(self._names[path], Path(path), self._code)
+
+    def _suspect(self, files: list[Path]) -> None:
+        for path in filter(None, map(self._local, files)):
+            if path not in self._suspected and not os.path.isdir(path):
+                self._suspected[path] = _status(path)
+
+    def _settle_suspects(self) -> None:
+        """An unchanged one may have been read. A changed one shows that by its access time."""
+        for path, before in self._suspected.items():
+            if path in self._read or path in self._written or os.path.isdir(path):
+                continue
+            after = _status(path)
+            if _version(before) == _version(after):
+                self._on_open(path, os.O_RDONLY)
+                continue
+            self._written.add(path)
+            if before and after and (path in self._databases or after.st_atime > before.st_atime):
+                self._read[path] = "changed during the run"
+
+    def _local(self, given: Any) -> str | None:
+        """The absolute path, unless the file is no concern of the run's record."""
+        given = os.fsdecode(given)
+        path, code = os.path.abspath(given), self._code
+        if self._package and _is_within(path, self._package) and "__pycache__" not in path:
+            name = f"module {code.package}:{os.path.relpath(path, self._package)}"
+        elif is_installed(path) or path.startswith(self._temporary):
+            return None
+        elif not os.path.isabs(given):
+            name = f"here:{os.path.normpath(given)}"
+        elif _is_within(given, str(code.project)) and not self._spells_out(code.project):
+            name = f"project:{os.path.relpath(path, code.project)}"
+        else:
+            name = f"root:{path}"
+        if path.endswith(".py") and Path(path) in code.snapshot:
+            return None
+        self._names.setdefault(path, name)
+        return path
+
+    def _spells_out(self, folder: Path) -> bool:
+        """Code that names this very folder would read the same files from a clone."""
+        sources = self._code.snapshot.values()
+        return str(folder) in repr(self._params) or any(bytes(folder) in it for it in sources)
+
+    def _anchor_at_module(self, name: str) -> None:
+        """A module on the caller's own search path is looked up there again, in case that moves."""
+        file = getattr(sys.modules.get(name), "__file__", None)
+        if not file or is_installed(file) or Path(file) in self._code.snapshot:
+            return
+        # It may have been imported before the run, or be compiled.
+        if path := self._local(file):
+            self._on_open(path, os.O_RDONLY)
+        root = os.path.dirname(file) if hasattr(sys.modules[name], "__path__") else file
+        if os.path.dirname(root) in set(sys.path) - set(self._search_path):
+            return
+        for path in self._names:
+            if _is_within(path, root):
+                self._names[path] = f"module {name}:{os.path.relpath(path, root)}"
+
+
+@cache
+def _listen() -> None:
+    """An audit hook cannot be removed, so a process has one for all its watches."""
+
+    def hook(event: str, arguments: tuple[Any, ...]) -> None:
+        if event in _EVENTS and _watches and not getattr(_handling, "now", False):
+            _handling.now = True
+            try:
+                with contextlib.suppress(OSError, TypeError, ValueError):
+                    _watches[-1].on_event(event, arguments)
+            finally:
+                _handling.now = False
+
+    sys.addaudithook(hook)
+
+
+def _is_housekeeping(frame: FrameType | None, is_listing: bool, package: str) -> bool:
+    """Whether it is a library starting up, a search for a module, or a debugger showing code."""
+    while frame:
+        file, module = frame.f_code.co_filename, str(frame.f_globals.get("__name__"))
+        if module in ("linecache", "pdb", "zipimport") or (is_listing and "importlib" in module):
+            return True
+        if module.partition(".")[0] == package or not (file[:7] == "<frozen" or is_installed(file)):
+            return False
+        if frame.f_code.co_name == "<module>":
+            return True
+        if module == "harness._execution.job":
+            return False
+        frame = frame.f_back
+    return False
+
+
+def _is_within(path: str, folder: str) -> bool:
+    return (path + os.sep).startswith(folder + os.sep)
+
+
+def _status(path: str) -> os.stat_result | None:
+    try:
+        return os.stat(path)
+    except (OSError, ValueError):
+        return None
+
+
+def _version(status: os.stat_result | None) -> object:
+    return status and (status.st_mtime_ns, status.st_size)

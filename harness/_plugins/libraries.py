@@ -1,0 +1,61 @@
+"""Telling installed libraries from a user's own code, and finding their versions quickly."""
+
+import importlib.util
+import os
+import re
+import sys
+import sysconfig
+from pathlib import Path
+
+_ENGINE = str(Path(__file__).resolve().parents[1])
+_SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share", "/System")
+_ROOTS = tuple(root + os.sep for root in (_ENGINE, sysconfig.get_path("stdlib"), *_SYSTEM))
+_INSTALLED = re.compile(
+    r"(site|dist)-packages[/\\]|\.(dist|egg)-info[/\\]|__pycache__|python\d+\.zip"
+)
+_VERSION = re.compile(rb"^Version: *(\S+)", re.MULTILINE)
+
+
+def is_installed(path: str) -> bool:
+    """Whether an absolute path belongs to the system, Python, a library or the engine."""
+    path += os.sep
+    is_system = path.startswith(_ROOTS) and not path.startswith("/dev/shm/")
+    return is_system or _INSTALLED.search(path) is not None
+
+
+def module_root(name: str) -> Path | None:
+    """The folder or the one file that a top-level module is imported from, without importing it."""
+    try:
+        spec = importlib.util.find_spec(name)
+    except (ImportError, ValueError):
+        return None
+    if spec and spec.submodule_search_locations:
+        return Path(next(iter(spec.submodule_search_locations)))
+    return Path(spec.origin) if spec and spec.has_location and spec.origin else None
+
+
+def version_of(name: str) -> str | None:
+    """Of the distribution that holds a top-level module, if there is one.
+
+    `importlib.metadata` would read the file list of every installed package to find it.
+    """
+    if name == "python":
+        return "{}.{}".format(*sys.version_info)
+    if (root := module_root(name)) is None:
+        return None
+    try:
+        entries = sorted(os.listdir(root.parent))
+    except OSError:
+        return None
+    named = {e.split("-")[0].lower(): root.parent / e for e in entries if e.endswith(".dist-info")}
+    # Only a distribution that is named after none of the modules is searched for this one.
+    unlike = sorted(named.keys() - {entry.lower().removesuffix(".py") for entry in entries})
+    listed = f"\n{root.name}{'/' if root.is_dir() else ','}".encode()
+    holders = (named[it] for it in unlike if listed in b"\n" + _read(named[it] / "RECORD"))
+    holder = named.get(name.lower()) or next(holders, None)
+    found = holder and _VERSION.search(_read(holder / "METADATA"))
+    return found[1].decode(errors="replace") if found else None
+
+
+def _read(path: Path) -> bytes:
+    return path.read_bytes() if path.is_file() else b""
