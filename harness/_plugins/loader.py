@@ -14,7 +14,7 @@ from harness._base.errors import HarnessError, unknown
 from harness._plugins.code import Code
 from harness._plugins.contract import Needs
 from harness._plugins.libraries import is_installed
-from harness._plugins.parameters import check_parameters
+from harness._plugins.parameters import check_parameters, doubtful_parameters
 
 _TEAM_PACKAGE = "harness_submission"
 
@@ -44,7 +44,12 @@ def load_model(code: Code, params: Mapping[str, Any]) -> Any:
         classes = [key for key, value in vars(module).items() if hasattr(value, "forecast")]
         raise unknown("class", name, classes, source) from None
     check_parameters(factory, params)
-    model = factory(**params)
+    try:
+        model = factory(**params)
+    except (TypeError, ValueError) as error:
+        if doubts := doubtful_parameters(factory, params):
+            raise HarnessError(doubts[0], f"The model said: {error}") from error
+        raise
     if not callable(getattr(model, "forecast", None)):
         raise HarnessError(
             f"{name} has no method `forecast`.", "Add `def forecast(self, history, request)`."
