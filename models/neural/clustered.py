@@ -23,6 +23,10 @@ class Clustered(Recurrent):
 
     method: str = "kmeans"
     clusters: int = 50
+    # An epoch shows a network only a sample of its cluster, so it needs more than the paper's.
+    epochs: int = 1500
+    patience: int = 150
+    min_gain: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -13,35 +13,29 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import elu, normalize
 
-from harness import Forecast, History, Needs, Request
+from harness import Forecast, History, Request
 
-from .fitting import Examples, Learner
+from .fitting import Examples
 from .layers import Dense, Encoder, glorot
 from .training import seeded
-from .windows import as_forecast, counts, following, outcomes, scaled, windows
+from .windows import WindowLearner, as_forecast, counts, following, outcomes, scaled, windows
 
 
 @dataclass(frozen=True, kw_only=True)
-class _GraphModel(Learner):
+class _GraphModel(WindowLearner):
     """Attributes:
-    window: the periods that a network reads.
     hidden: the units of its recurrent layer.
-    draws: the Monte Carlo predictions.
     """
 
-    window: int = 3
     hidden: int = 20
-    dropout: float = 0.2
-    draws: int = 50
+    # An example is a whole period. The one or two held out would stop a network before it learns.
+    held_out: float = 0.0
 
     # Memory and time grow with the square of the number of locations.
     most_locations: ClassVar[int]
 
-    @property
-    def needs(self) -> Needs:
-        return Needs(min_history=self.window + 4)
-
     def forecast(self, history: History, request: Request) -> Forecast:
+        history = self._since_start(history)
         locations, steps = history.target.shape[1], len(request.steps)
         if locations > self.most_locations:
             raise ValueError(f"it takes at most {self.most_locations} locations, not {locations}")
@@ -85,6 +79,7 @@ class CNNRNNRes(_GraphModel):
     """
 
     ratio: float = 0.1
+    epochs: int = 2000  # Each is one small step, and 500 end with the error still falling.
 
     most_locations = 4000
 
@@ -161,9 +156,13 @@ class ColaGNNNetwork(nn.Module):
 
     def edge_weights(self, states: Tensor, grid: torch.Size) -> Tensor:
         """Network x row x receiver x source: attention, mixed with the borders by a gate."""
-        source = (states @ self.from_source).unflatten(1, grid)[:, :, None]
-        receiver = self.from_receiver(states).unflatten(1, grid)[:, :, :, None]
-        scores = self.influence(elu(source + receiver).flatten(1, 3))
+        # With the few units before the many pairs, the sum over them is several times faster.
+        source, receiver = (
+            each.mT.contiguous().unflatten(2, grid)
+            for each in (states @ self.from_source, self.from_receiver(states))
+        )
+        pairs = elu(source[..., None, :] + receiver[..., None], inplace=True).flatten(2)
+        scores = torch.baddbmm(self.influence.bias[:, 0], self.influence.weight[:, 0].mT, pairs)
         attention = normalize(scores.view(len(states), -1, grid[1]), dim=-1)
         gate = self.gate(attention).sigmoid().unflatten(1, grid)
         return gate * self.adjacency + (1 - gate) * attention.unflatten(1, grid)

@@ -71,6 +71,7 @@ class GRULayer(RecurrentLayer):
 
 class LSTMLayer(RecurrentLayer):
     gates = 4
+    candidate_slope = 1.0
 
     def __init__(self, networks: int, inputs: int, hidden: int, branches: int = 1) -> None:
         super().__init__(networks, inputs, hidden, branches)
@@ -79,17 +80,30 @@ class LSTMLayer(RecurrentLayer):
     def run(self, drives: tuple[Tensor, ...], recurrent: Tensor) -> list[Tensor]:
         states: list[Tensor] = []
         memory = None
+        # One sigmoid serves all four gates, since tanh(x) is 2 sigmoid(2 x) - 1.
+        slopes = recurrent.new_tensor([1, 1, 2 * self.candidate_slope, 1])
+        slopes = slopes.repeat_interleave(recurrent.shape[1])
         for drive in drives:
             gates = torch.baddbmm(drive, states[-1], recurrent) if states else drive
-            # One sigmoid serves all four: the candidate 2 s(x) - 1 is tanh(x / 2).
-            write, keep, new, read = gates.sigmoid().chunk(4, dim=-1)
+            write, keep, new, read = (gates * slopes).sigmoid_().chunk(4, dim=-1)
             written = write * new.mul(2).sub_(1)
             memory = written if memory is None else written.addcmul(keep, memory)
             states.append(read * tanh(memory))
         return states
 
 
-CELLS = {"rnn": RecurrentLayer, "gru": GRULayer, "lstm": LSTMLayer}
+class HalfSlopeLSTMLayer(LSTMLayer):
+    """An LSTM whose candidate is tanh(x / 2)."""
+
+    candidate_slope = 0.5
+
+
+CELLS = {
+    "rnn": RecurrentLayer,
+    "gru": GRULayer,
+    "lstm": LSTMLayer,
+    "lstm_half_slope": HalfSlopeLSTMLayer,
+}
 
 
 class Encoder(nn.Module):

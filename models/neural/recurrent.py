@@ -11,27 +11,25 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from harness import Forecast, History, Needs, Request
+from harness import Forecast, History, Request
 
-from .fitting import Examples, Learner, rows_of
+from .fitting import Examples, rows_of
 from .layers import CELLS, Dense, Encoder
 from .training import seeded
-from .windows import as_forecast, counts, following, outcomes, scaled, windows
+from .windows import WindowLearner, as_forecast, counts, following, outcomes, scaled, windows
 
 
 @dataclass(frozen=True, kw_only=True)
-class Recurrent(Learner):
+class Recurrent(WindowLearner):
     """Attributes:
-    cell: `rnn`, `gru` or `lstm`.
+    cell: `rnn`, `gru`, `lstm` or `lstm_half_slope`.
     features: `single` reads the target alone and feeds its forecasts back. `multi` reads every
         feature at once and `attention` has a branch per feature; both predict each step directly.
     separate_steps: whether those two have a network per step, or one with an output per step.
     growth: whether the features include growth rates.
     testing: whether they include tests and the share that were positive.
-    window: the periods that a network reads.
     hidden: the units of each of the `layers` recurrent layers.
     dense: the units of the layer after them.
-    draws: the Monte Carlo predictions.
     """
 
     cell: str = "rnn"
@@ -39,12 +37,9 @@ class Recurrent(Learner):
     separate_steps: bool = True
     growth: bool = True
     testing: bool = True
-    window: int = 3
     layers: int = 2
     hidden: int = 32
     dense: int = 16
-    dropout: float = 0.2
-    draws: int = 50
     min_gain: float = 0.001
 
     def __post_init__(self) -> None:
@@ -53,11 +48,8 @@ class Recurrent(Learner):
             if (value := getattr(self, name)) not in choices:
                 raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
 
-    @property
-    def needs(self) -> Needs:
-        return Needs(min_history=self.window + 4)
-
     def forecast(self, history: History, request: Request) -> Forecast:
+        history = self._since_start(history)
         recursive = self.features == "single"
         series = [counts(history.target)]
         if not recursive:

@@ -1,4 +1,4 @@
-"""Stacking: a small network per location that combines other models' point forecasts.
+"""Stacking: a small network that combines other models' point forecasts.
 
 From section III-E of Wang et al., "Examining Deep Learning Models with Multiple Data Sources for
 COVID-19 Forecasting", but trained only on forecasts whose truth was known at the cutoff.
@@ -14,23 +14,36 @@ from torch import Tensor, nn
 
 from harness import Forecast, History, Needs, Request
 
-from .fitting import Examples, Learner
+from .fitting import Examples, Learner, rows_of
 from .layers import Dense
 from .training import seeded
 from .windows import counts
+
+# In units of a location's largest count: forecasts far below this are alike.
+_NEGLIGIBLE = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
 class Stack(Learner):
     """Attributes:
+    output: `weights` for a weighted mean of the members, trained on absolute error; `counts` for
+        the paper's free function of them, trained on squared error.
+    pooled: whether all locations share one network; the paper has one each.
     hidden: the units of the one hidden layer.
     past_cutoffs: how many earlier rounds of the members to learn from.
     """
 
+    output: str = "weights"
+    pooled: bool = True
     hidden: int = 32
     past_cutoffs: int = 16
     epochs: int = 200
     batch_size: int = 8
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.output not in NETWORKS:
+            raise ValueError(f"output must be one of {', '.join(NETWORKS)}, not {self.output!r}")
 
     @property
     def needs(self) -> Needs:
@@ -47,19 +60,27 @@ class Stack(Learner):
         truth = target.reindex(pd.DatetimeIndex(members.target_dates.ravel())).to_numpy()
         truth = truth.reshape(*members.target_dates.shape, -1).swapaxes(1, 2) / unit
         when, where, step = np.nonzero(np.isfinite(truth) & np.isfinite(inputs).all(axis=-1))
-        examples = Examples(inputs[when, where, step], truth[when, where, step, None], where)
+        owners = np.zeros(len(unit), dtype=int) if self.pooled else np.arange(len(unit))
+        examples = Examples(
+            inputs[when, where, step], truth[when, where, step, None], owners[where]
+        )
 
         points = np.full(inputs.shape[1:3], np.nan)
-        build = partial(StackingNetwork, members=inputs.shape[-1], hidden=self.hidden)
+        build = partial(NETWORKS[self.output], members=inputs.shape[-1], hidden=self.hidden)
         with seeded(request.seed, self.device):
-            for locations, network in self._fit(build, examples):
-                combined = network(self._tensor(inputs[-1, locations]))
-                points[locations] = combined.cpu().numpy()[..., 0]
+            for numbers, network in self._fit(build, examples):
+                served = rows_of(owners, numbers)  # Network x location.
+                latest = self._tensor(inputs[-1, served])
+                combined = network(latest.flatten(1, 2)).view(latest.shape[:3])
+                points[served] = combined.cpu().numpy()
         untrained = target.columns[np.isnan(points).any(axis=1)]
         failed = dict.fromkeys(untrained, "no earlier forecast of a member has a known truth")
         unserved = target.columns[np.isnan(inputs[-1]).any(axis=(1, 2))]
         failed |= dict.fromkeys(unserved, "no member has a forecast")
         return Forecast(points=np.maximum(points * unit, 0), failed=failed)
+
+    def _penalty(self, errors: Tensor) -> Tensor:
+        return errors.abs() if self.output == "weights" else errors.square()
 
 
 def completed(forecasts: np.ndarray) -> np.ndarray:
@@ -70,7 +91,7 @@ def completed(forecasts: np.ndarray) -> np.ndarray:
     return np.where(known, forecasts, mean)
 
 
-class StackingNetwork(nn.Module):
+class CountNetwork(nn.Module):
     """Network x row x member -> network x row x 1.
 
     It starts as the members' mean, since the first cutoffs give it only a handful of examples.
@@ -86,3 +107,26 @@ class StackingNetwork(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         return self.output(self.hidden(x).relu())
+
+
+class WeightNetwork(nn.Module):
+    """The same shapes and start, but it weighs the members by how each stands to their mean.
+
+    It cannot leave their range. A free network learns that they were too low during a rise, and
+    then overshoots the peak further than they do.
+    """
+
+    def __init__(self, networks: int, members: int, hidden: int) -> None:
+        super().__init__()
+        self.hidden = Dense(networks, members, hidden)
+        self.output = Dense(networks, hidden, members)
+        nn.init.zeros_(self.output.weight)
+
+    def forward(self, x: Tensor) -> Tensor:
+        logs = (x.clamp(min=0) + _NEGLIGIBLE).log()
+        standing = logs - logs.mean(dim=-1, keepdim=True)
+        weights = self.output(self.hidden(standing).relu()).softmax(dim=-1)
+        return (weights * x).sum(dim=-1, keepdim=True)
+
+
+NETWORKS = {"weights": WeightNetwork, "counts": CountNetwork}

@@ -1,14 +1,53 @@
 """From a history to scaled windows, and from scaled draws back to a forecast."""
 
-from dataclasses import dataclass
+import datetime as dt
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from harness import Forecast
+from harness import Forecast, History, Needs
 
 from ..series import filled
+from .fitting import Learner
+
+
+@dataclass(frozen=True, kw_only=True)
+class WindowLearner(Learner):
+    """The settings of every network that reads a window and forecasts by Monte Carlo dropout.
+
+    Attributes:
+        window: the periods that a network reads.
+        draws: the Monte Carlo predictions.
+        history_start: periods that end before this date are not read, as long as enough remain.
+    """
+
+    window: int = 3
+    dropout: float = 0.2
+    draws: int = 50
+    history_start: dt.date | str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        try:
+            dt.date.fromisoformat(str(self.history_start or dt.date.min))
+        except ValueError:
+            raise ValueError(
+                f"history_start must be a date such as 2020-03-07, not {self.history_start!r}"
+            ) from None
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(min_history=self.window + 4)
+
+    def _since_start(self, history: History) -> History:
+        if not self.history_start:
+            return history
+        since = (history.target.index >= pd.Timestamp(self.history_start)).sum()
+        rows = max(since, self.needs.min_history)
+        signals = {name: values.iloc[-rows:] for name, values in history.signals.items()}
+        return replace(history, target=history.target.iloc[-rows:], signals=signals)
 
 
 def counts(values: pd.DataFrame) -> np.ndarray:

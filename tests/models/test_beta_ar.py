@@ -64,7 +64,7 @@ def test_the_coupling_finds_the_region_that_leads_another():
     counts = rng.poisson(np.repeat(rng.lognormal(4, 1, (12, 6)), 7, axis=0)).astype(float)
     counts[7:, 0] = [counts[day - 7 : day, 3].mean() for day in range(7, len(counts))]
     with seeded(0):
-        model = prepared(History(target=frame(counts)))
+        model = prepared(History(target=frame(counts)), prior_scale=2.0)
         model.coupling.pull(0, 1.0)
         assert model.train()
     weights = model.coupling.matrix()[0]
@@ -82,6 +82,23 @@ def test_the_prior_holds_the_couplings_near_its_mean():
 
     assert spread() < 0.3
     assert spread(prior=False) > 1
+
+
+@pytest.mark.parametrize("regions", [6, 600])
+def test_only_the_prior_tells_the_fit_its_mean(regions):
+    def alphas(coupling, prior):
+        with seeded(0):
+            model = prepared(noisy(35, regions), couplings=[coupling], prior=prior)
+            first = model.coupling.matrix().detach()
+            model.train()
+        return first, model.coupling.matrix().detach()
+
+    (first, low), (same, high) = alphas(0.1, True), alphas(0.6, True)
+    (also, free), (_, other) = alphas(0.1, False), alphas(0.6, False)
+    assert torch.equal(first, same)
+    assert torch.equal(first, also)
+    assert torch.equal(free, other)
+    assert [low.median(), high.median()] == pytest.approx([0.1, 0.6], abs=0.15)
 
 
 def test_a_step_ahead_is_equation_4_with_several_blocks_of_regions():
@@ -187,7 +204,8 @@ def test_it_trains_on_the_wider_history_and_names_a_silent_location():
 
 
 @pytest.mark.parametrize(
-    "params", [{"windows": 7}, {"couplings": [1.0]}, {"persistence": 2}, {"training_days": 7}]
+    "params",
+    [{"windows": 7}, {"couplings": [1.0]}, {"persistence": 2}, {"training_days": 7}, {"start": 0}],
 )
 def test_a_bad_parameter_is_named(params):
     with pytest.raises(ValueError, match=next(iter(params))):

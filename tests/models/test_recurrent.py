@@ -1,10 +1,12 @@
 """The recurrent and graph models: their equations, what they learn, and odd histories."""
 
+import datetime as dt
 from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 
 from harness import History, Request
 from support import require
@@ -15,7 +17,12 @@ import torch  # noqa: E402
 
 from harness_models.neural import layers  # noqa: E402
 from harness_models.neural.clustered import Clustered  # noqa: E402
-from harness_models.neural.graph import CNNRNNRes, ColaGNN, normalised_adjacency  # noqa: E402
+from harness_models.neural.graph import (  # noqa: E402
+    CNNRNNRes,
+    ColaGNN,
+    ColaGNNNetwork,
+    normalised_adjacency,
+)
 from harness_models.neural.recurrent import (  # noqa: E402
     AttentionNetwork,
     Recurrent,
@@ -64,17 +71,53 @@ def test_each_network_of_a_batch_is_torchs_own_cell(cell):
     with seeded(0):
         ours, x = layers.Encoder(3, cell, 2, 5, layers=2), torch.randn(3, 7, 4, 2)
         theirs = getattr(torch.nn, cell.upper())(2, 5, 2, batch_first=True).requires_grad_(False)
-    # Our LSTM's candidate is tanh(x / 2).
-    scale = torch.tensor([1, 1, 0.5, 1]).repeat_interleave(5) if cell == "lstm" else 1
     for n, layer in enumerate(ours.layers):
-        getattr(theirs, f"weight_ih_l{n}").copy_((layer.input.weight[1, 0] * scale).T.detach())
-        getattr(theirs, f"weight_hh_l{n}").copy_((layer.recurrent[1, 0] * scale).T.detach())
-        getattr(theirs, f"bias_ih_l{n}").copy_((layer.input.bias[1, 0, 0] * scale).detach())
+        getattr(theirs, f"weight_ih_l{n}").copy_(layer.input.weight[1, 0].T.detach())
+        getattr(theirs, f"weight_hh_l{n}").copy_(layer.recurrent[1, 0].T.detach())
+        getattr(theirs, f"bias_ih_l{n}").copy_(layer.input.bias[1, 0, 0].detach())
         getattr(theirs, f"bias_hh_l{n}").zero_()
     x.requires_grad_()
     found, expected = ours(x)[1], theirs(x[1])[0][:, -1]
     torch.testing.assert_close(found, expected)
     torch.testing.assert_close(*(torch.autograd.grad(y.sum(), x) for y in (found, expected)))
+
+
+def test_the_half_slope_variant_halves_the_candidates_input():
+    drive = torch.tensor([[[0.3, 0.0, 1.2, -0.4]]])
+    (state,) = layers.HalfSlopeLSTMLayer(1, 1, 1).run((drive,), torch.zeros(1, 1, 4))
+    assert state.item() == pytest.approx(expit(-0.4) * np.tanh(expit(0.3) * np.tanh(0.6)), rel=1e-5)
+
+
+def test_cola_gnns_edges_are_gated_additive_attention():
+    borders = torch.eye(3)
+    with seeded(0):
+        network, states = ColaGNNNetwork(2, borders, ColaGNN(hidden=4)), torch.randn(2, 6, 4)
+    h = states[1, 3:]
+    source = h @ network.from_source[1]
+    receiver = h @ network.from_receiver.weight[1, 0]
+    pairs = torch.stack([torch.nn.functional.elu(source + each) for each in receiver])
+    scores = pairs @ network.influence.weight[1, 0, :, 0]
+    attention = scores / scores.norm(dim=1, keepdim=True)
+    gate = (attention @ network.gate.weight[1, 0]).sigmoid()
+    found = network.edge_weights(states, torch.Size([2, 3]))[1, 1]
+    torch.testing.assert_close(found, gate * borders + (1 - gate) * attention)
+
+
+def test_cnnrnn_res_trains_long_enough_to_follow_a_steady_rise():
+    data = frame(100 + np.arange(15)[:, None] * [10, 30])
+    forecast = ask(CNNRNNRes(), History(target=data[:14]), steps=(1,))
+    assert error_against_naive(forecast, data[:14], data[14:]) < 0.3
+
+
+@pytest.mark.parametrize(("kind", "params"), [FAMILIES[1], FAMILIES[4], FAMILIES[-1]])
+@pytest.mark.parametrize(("start", "rows"), [("2020-01-25", 9), (dt.date(2030, 1, 1), 7)])
+def test_nothing_before_the_start_is_read_while_enough_remains(kind, params, start, rows):
+    data = waves(12)
+    whole, recent = (
+        History(target=each, signals={"tests": each**2}) for each in (data, data[-rows:])
+    )
+    found = ask(kind(**params, epochs=2, history_start=start), whole)
+    np.testing.assert_array_equal(found.samples, ask(kind(**params, epochs=2), recent).samples)
 
 
 def test_attention_follows_equations_4_and_5():
@@ -200,7 +243,15 @@ def test_divergence_is_reported():
 
 
 @pytest.mark.parametrize(
-    "params", [{"cell": "x"}, {"features": "x"}, {"method": "x"}, {"window": 0}, {"dropout": 1}]
+    "params",
+    [
+        {"cell": "x"},
+        {"features": "x"},
+        {"method": "x"},
+        {"window": 0},
+        {"dropout": 1},
+        {"history_start": "March"},
+    ],
 )
 def test_a_bad_parameter_is_named(params):
     with pytest.raises(ValueError, match=f"{next(iter(params))} must be"):

@@ -19,6 +19,10 @@ TRUTH = np.random.default_rng(0).uniform(1, 9, (18, 2)) * [10, 1000]
 AHEAD = np.stack([TRUTH[1:17], TRUTH[2:18]], axis=-1)
 
 
+PAPER = {"output": "counts", "pooled": False}
+FORMS = [{}, PAPER]
+
+
 def stacked(points, **params):
     rounds = points.shape[1]
     members = MemberForecasts(
@@ -36,29 +40,54 @@ def test_each_location_learns_which_member_to_trust():
     noise = np.random.default_rng(1).uniform(1, 9, AHEAD.shape) * np.c_[[10, 1000]]
     in_a = np.c_[[True, False]]
     points = np.stack([np.where(in_a, AHEAD, noise), np.where(in_a, noise, AHEAD)])
-    error = np.abs(stacked(points).points - AHEAD[-1]).mean(axis=1)
+    error = np.abs(stacked(points, **PAPER).points - AHEAD[-1]).mean(axis=1)
     assert (error < 0.2 * np.abs(points.mean(axis=0)[-1] - AHEAD[-1]).mean(axis=1)).all()
     assert (error < 0.2 * np.abs(TRUTH[15, :, None] - AHEAD[-1]).mean(axis=1)).all()
 
 
-def test_forecasts_whose_truth_is_still_to_come_teach_nothing():
+def test_the_weights_learn_to_ignore_a_member_that_runs_away():
+    rng = np.random.default_rng(2)
+    wild = AHEAD * rng.uniform(2, 6, AHEAD.shape)
+    points = np.stack([AHEAD * 0.9, AHEAD * 1.1, wild])
+    error = np.abs(stacked(points).points - AHEAD[-1]).mean(axis=1)
+    assert (error < 0.1 * np.abs(points.mean(axis=0)[-1] - AHEAD[-1]).mean(axis=1)).all()
+
+
+def test_members_that_were_too_low_are_scaled_up_only_by_the_papers_form():
+    points = np.stack([AHEAD * 0.4, AHEAD * 0.5])
+    points[:, -1] *= 2
+    assert (stacked(points).points <= 1.0001 * AHEAD[-1]).all()
+    assert (stacked(points, **PAPER).points > 1.5 * AHEAD[-1]).all()
+
+
+def test_a_location_without_a_past_borrows_the_pooled_weights():
+    points = np.stack([AHEAD, AHEAD * 3])
+    points[:, :-1, 0] = np.nan
+    np.testing.assert_allclose(stacked(points).points, AHEAD[-1], rtol=0.1)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_forecasts_whose_truth_is_still_to_come_teach_nothing(form):
     points = np.stack([AHEAD * 0.5, AHEAD * 0.8])
     changed = points.copy()
     changed[:, -2, :, 1] *= 9
-    np.testing.assert_array_equal(*(stacked(p, epochs=5).points for p in (points, changed)))
+    np.testing.assert_array_equal(*(stacked(p, epochs=5, **form).points for p in (points, changed)))
     changed[:, :-2] *= 9
-    assert not np.array_equal(*(stacked(p, epochs=5).points for p in (points, changed)))
+    assert not np.array_equal(*(stacked(p, epochs=5, **form).points for p in (points, changed)))
 
 
-def test_it_starts_as_the_mean_of_the_members_that_are_present():
+@pytest.mark.parametrize("form", FORMS)
+def test_it_starts_as_the_mean_of_the_members_that_are_present(form):
     points = np.stack([AHEAD, AHEAD * 2, AHEAD * np.nan])
-    np.testing.assert_allclose(stacked(points, learning_rate=0).points, 1.5 * AHEAD[-1], rtol=1e-5)
+    np.testing.assert_allclose(
+        stacked(points, learning_rate=0, **form).points, 1.5 * AHEAD[-1], rtol=1e-5
+    )
 
 
 def test_a_location_with_nothing_to_learn_from_or_to_combine_fails():
     points = AHEAD[None].copy()
     points[:, :-1, 0] = points[:, -1, 1] = np.nan
-    failed = stacked(points, epochs=1).failed
+    failed = stacked(points, epochs=1, pooled=False).failed
     assert "known truth" in failed["a"]
     assert failed["b"] == "no member has a forecast"
 

@@ -16,6 +16,7 @@ OWN_LAGS = 7
 _OWN_TOTAL = 3.0
 _BLOCK_REGIONS = 256
 _ALPHA_SPEED = 15
+_SPARSE_COUPLING = 1 / (1 + math.exp(3))  # The authors start alpha at -3.
 _WEIGHT_DECAY = 0.25
 _CLIP = 5.0
 _SMOOTHNESS = 100.0
@@ -30,6 +31,7 @@ class Settings:
 
     window: int
     coupling: float
+    sparse_start: bool
     prior_scale: float
     persistence: float
     steps: int
@@ -59,9 +61,13 @@ class Fit:
         self.own = nn.Parameter(torch.full((OWN_LAGS,), own, device=device))
         self.log_dispersion = nn.Parameter(_moment_dispersion(self.observed, self.lags).log())
         self.coupling = None
+        start = _SPARSE_COUPLING if settings.sparse_start else settings.coupling
         if settings.relational:
-            self.coupling = Coupling(self.means, self.blocks, settings.coupling)
-        total = _OWN_TOTAL + settings.coupling * settings.relational
+            self.coupling = Coupling(
+                self.means, self.blocks, start=start, typical=settings.coupling
+            )
+        expected = settings.coupling if settings.prior else start
+        total = _OWN_TOTAL + expected * settings.relational
         self.damping = Damping(regions, self.covariates.shape[2], 1 / total).to(device)
 
     def _before_each_day(self, length: int, days: int) -> Tensor:
@@ -94,8 +100,9 @@ class Fit:
         ]
         if self.coupling is not None:
             # An alpha has few steps, and a gradient far below Adam's usual epsilon.
-            alphas = list(self.coupling.alphas)
-            groups.append({"params": alphas, "lr": rate * _ALPHA_SPEED, "eps": 1e-14})
+            # The blocks take turns, so from a far start each needs longer steps to arrive.
+            speed = _ALPHA_SPEED * (math.sqrt(self.blocks) if self.settings.sparse_start else 1)
+            groups.append({"params": list(self.coupling.alphas), "lr": rate * speed, "eps": 1e-14})
         return torch.optim.AdamW(groups, weight_decay=0.0, fused=True)
 
     def _loss(self, block: int) -> Tensor:

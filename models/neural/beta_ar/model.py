@@ -22,6 +22,8 @@ class BetaAR:
         windows: candidates for the number of days over which other regions' counts are averaged.
         couplings: candidates for the prior's median weight between two regions, in (0, 1).
         prior_scale: the prior's standard deviation, in logits.
+        start: `sparse` starts the weights between regions near zero, whatever the prior; `prior`
+            starts them at its median.
         persistence: the share of beta's distance from a steady state that is kept with each day
             ahead; 1 is the paper's form.
         validation_days: the last days, held out to choose among the candidates.
@@ -40,7 +42,8 @@ class BetaAR:
         *,
         windows: Sequence[int] = (7, 21),
         couplings: Sequence[float] = (0.2, 0.4),
-        prior_scale: float = 2.0,
+        prior_scale: float = 1.0,
+        start: str = "sparse",
         persistence: float = 0.8,
         validation_days: int = 21,
         training_days: int = 77,
@@ -64,11 +67,15 @@ class BetaAR:
             raise ValueError(
                 "prior_scale, validation_days, steps, learning_rate and draws must be above 0"
             )
-        grid = list(product(windows, couplings))
+        if start not in ("sparse", "prior"):
+            raise ValueError(f"start must be sparse or prior, not {start!r}")
+        # Candidates that would give the same fit are left out.
+        grid = list(product(windows, couplings if prior or start == "prior" else couplings[:1]))
         self.candidates = [
             Settings(
                 window=window,
                 coupling=coupling,
+                sparse_start=start == "sparse",
                 prior_scale=prior_scale,
                 persistence=persistence,
                 steps=steps,
@@ -82,7 +89,11 @@ class BetaAR:
         self.validation_days, self.training_days = validation_days, training_days
         self.draws, self.device = draws, device
         self.lead = max(*windows, OWN_LAGS)
-        self.needs = Needs(period="daily", min_history=self.lead + _LEAST_TRAINING_DAYS)
+        self.needs = Needs(
+            period="daily",
+            periods=("daily", "weekly"),
+            min_history=self.lead + _LEAST_TRAINING_DAYS,
+        )
 
     def forecast(self, history: History, request: Request) -> Forecast:
         seen = history.wider or history

@@ -48,16 +48,19 @@ class Coupling(nn.Module):
     Block k holds the rows k, k + blocks, ..., so that a step on one block leaves the others alone.
     """
 
-    def __init__(self, curves: Tensor, blocks: int, typical: float) -> None:
-        """Start around `typical`, and higher where two of the region x day `curves` are alike."""
+    def __init__(self, curves: Tensor, blocks: int, *, start: float, typical: float) -> None:
+        """Start around `start`, and higher where two of the region x day `curves` are alike.
+
+        `typical` is the prior's median weight.
+        """
         super().__init__()
-        self.centre = math.log(typical / (1 - typical))
+        first, self.centre = (math.log(each / (1 - each)) for each in (start, typical))
         shapes = curves.log1p()
         shapes = functional.normalize(shapes - shapes.mean(dim=1, keepdim=True), dim=1, eps=1e-3)
         # Correlations, less the mean of their row.
         others = _INITIAL_SPREAD * (shapes - shapes.mean(dim=0)).T
         self.alphas = nn.ParameterList(
-            self.centre + shapes[block::blocks] @ others for block in range(blocks)
+            first + shapes[block::blocks] @ others for block in range(blocks)
         )
         for block in range(blocks):
             self.pull(block, 0.0)
