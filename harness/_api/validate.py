@@ -2,8 +2,9 @@
 
 import datetime as dt
 import os
+from collections import defaultdict
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,13 @@ import pandas as pd
 
 from harness._base.errors import HarnessError, log
 from harness._base.progress import progress
+from harness._hub.batches import in_threads
 from harness._hub.config import is_hub
-from harness._validation import deadlines, metadata
-from harness._validation.configuration import load_rules
+from harness._validation import deadlines, metadata, target_data
+from harness._validation.changes import Changes
+from harness._validation.configuration import load_context
+from harness._validation.context import Context
 from harness._validation.faults import Fault, Faults, as_frame
-from harness._validation.rules import Rules
 from harness._validation.submission import check_submission
 
 
@@ -27,7 +30,7 @@ def validate(
     base: str | None = None,
     submitted_at: str | dt.date | None = None,
 ) -> pd.DataFrame:
-    """Check a forecast file, a metadata file, a folder of them or a whole hubverse hub.
+    """Check a file of forecasts, metadata or target data, a folder of them, or a hubverse hub.
 
     Args:
         path: What to check.
@@ -50,21 +53,25 @@ def validate(
     if submitted_at is not None and not (window or base):
         raise HarnessError("--submitted-at has no effect alone.", "Add --window or --base.")
     now = deadlines.parse_time(submitted_at)
-    rules, faults = load_rules(_find_hub(path, hub), current=window or base is not None)
-    if rules is None:
+    context, faults = load_context(_find_hub(path, hub), current=window or base is not None)
+    if context is None:
         return as_frame(faults)
-    changes = None if base is None else deadlines.Changes(rules.hub.path, base)
+    changes = None if base is None else Changes(context.hub.path, base)
     before = changes.hub_at_base() if changes else None
-    clock = deadlines.Clock(now, (before, rules.hub) if before else (rules.hub,))
-    run = _Run(rules, clock, window)
+    clock = deadlines.Clock(now, (before, context.hub) if before else (context.hub,))
+    run = _Run(context, clock, window, changes)
     files = run.changed_under(path, changes) if changes else run.files_under(path)
+    checked = []
     with progress("Validating", len(files)) as advance:
-        for file, verb in files.items():
-            faults += run.check(file, verb)
+        for result in in_threads([partial(run.check, *file) for file in files.items()]):
+            checked.append(result)
             advance(1)
-    faults = run.schema_faults + faults
-    _summarise(rules, len(files), faults)
-    return as_frame(faults)
+    run.targets.check_together(checked)
+    faults = run.schema_faults + [fault for result in checked for fault in result.found]
+    _summarise(checked, faults)
+    table = as_frame(faults)
+    table.attrs["files"] = [str(file) for file in files]
+    return table
 
 
 def _find_hub(path: Path, hub: str | os.PathLike[str] | None) -> Path:
@@ -77,6 +84,8 @@ def _find_hub(path: Path, hub: str | os.PathLike[str] | None) -> Path:
         return found
     if hub is None and (inner := sorted(path.glob("forecasts/*/hub-config"))):
         hint = f"Give one of the hubs inside it, such as {inner[0].parent}."
+    elif any((folder / "data-processed").is_dir() for folder in candidates):
+        hint = "A hub in the legacy format states no rules to check; `harness score` reads it."
     else:
         hint = "Name the folder that holds hub-config and model-output with --hub."
     problem = f"{hub} is not a hubverse hub" if hub else f"{path} is not in a hubverse hub"
@@ -84,9 +93,12 @@ def _find_hub(path: Path, hub: str | os.PathLike[str] | None) -> Path:
 
 
 def _within(path: Path, folder: Path) -> bool:
+    return _place(path).is_relative_to(folder.resolve())
+
+
+def _place(path: Path) -> Path:
     """Links in folders are followed, but a file is where its own name is."""
-    place = path.resolve() if path.is_dir() else path.parent.resolve() / path.name
-    return place.is_relative_to(folder.resolve())
+    return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
 
 
 def _is_aside(path: Path) -> bool:
@@ -100,22 +112,30 @@ def _walk(folder: Path) -> Iterator[Path]:
 
 
 class _Run:
-    def __init__(self, rules: Rules, clock: deadlines.Clock, window: bool) -> None:
-        self.rules, self.clock, self.window = rules, clock, window
-        self.root = rules.hub.path
-        self.folders = (self.root / metadata.FOLDER, rules.hub.model_output_dir)
+    def __init__(
+        self, context: Context, clock: deadlines.Clock, window: bool, changes: Changes | None
+    ) -> None:
+        self.context, self.clock, self.window, self.changes = context, clock, window, changes
+        self.root, self.targets = context.hub.path, target_data.TargetData(context)
+        output = context.hub.model_output_dir
+        self.folders = (self.root / metadata.FOLDER, output, self.root / target_data.FOLDER)
+        self._real_root, self._real_metadata, _, self._real_targets = (
+            folder.resolve() for folder in (self.root, *self.folders)
+        )
         self.schema_faults: list[Fault] = []
 
     def files_under(self, path: Path) -> dict[Path, str | None]:
         if not path.is_dir():
             return {path: None}
         folders = self.folders if _within(self.root, path) else (path,)
-        files: dict[Path, str | None] = {f: None for folder in folders for f in _walk(folder)}
+        files: dict[Path, str | None] = {
+            file: None for folder in folders for file in _walk(folder) if self._is_checked(file)
+        }
         if not files and folders == (path,):
-            raise HarnessError(f"{path} holds no files.", "Give a forecast file or a hub.")
+            raise HarnessError(f"{path} holds no files to check.", "Give a forecast file or a hub.")
         return files
 
-    def changed_under(self, path: Path, changes: deadlines.Changes) -> dict[Path, str | None]:
+    def changed_under(self, path: Path, changes: Changes) -> dict[Path, str | None]:
         if not (_within(path, self.root) or _within(self.root, path)):
             raise HarnessError(f"{path} is outside the hub.", "With --base, give a path inside it.")
         return {
@@ -123,46 +143,68 @@ class _Run:
             for file, verb in sorted(changes.verbs.items())
             if any(file.is_relative_to(folder) for folder in self.folders)
             and (_within(file, path) or _within(self.root, path))
-            and not _is_aside(file)
+            and not any(_is_aside(Path(part)) for part in file.relative_to(self.root).parts)
+            and self._is_checked(file)
         }
 
-    def check(self, path: Path, verb: str | None) -> list[Fault]:
-        faults, in_hub = Faults(path), _within(path, self.root)
-        is_metadata = _within(path, self.folders[0]) or path.suffix.lower() in metadata.SUFFIXES
-        if verb in ("changed", "removed") and not is_metadata:
-            deadlines.check_change(faults, self.clock, verb)
-        elif self.window and not is_metadata:
-            deadlines.check_window(faults, self.clock)
+    def _is_checked(self, file: Path) -> bool:
+        """A hub may keep anything else beside its target data."""
+        is_beside = target_data.FOLDER in file.parts and _within(file, self.folders[2])
+        return not is_beside or self.targets.holds(file)
+
+    def check(self, path: Path, verb: str | None) -> Faults:
+        faults, place = Faults(path), _place(path)
+        in_hub = place.is_relative_to(self._real_root)
+        is_target = place.is_relative_to(self._real_targets) or self.targets.is_draft(path)
+        is_metadata = not is_target and (
+            place.is_relative_to(self._real_metadata) or path.suffix.lower() in metadata.SUFFIXES
+        )
+        if not (is_target or is_metadata):
+            self._check_time(faults, verb)
         if verb == "removed":
             if is_metadata and not metadata.metadata_files(self.root, path.stem):
                 faults.add("model_metadata_mod", "A model's metadata was removed.", "Restore it.")
         elif not path.is_file() or (verb and path.is_symlink()):
             faults.add("file_exists", "It is not a plain file.", "Put the file itself here.")
+        elif is_target:
+            self.targets.check(faults)
         elif is_metadata:
-            metadata.check_metadata(faults, self.rules, self._schema, in_hub=in_hub)
+            metadata.check_metadata(faults, self.context, self._schema, in_hub=in_hub)
         else:
-            check_submission(faults, self.rules, in_hub=in_hub)
-        return faults.found
+            check_submission(faults, self.context, in_hub=in_hub)
+        return faults
+
+    def _check_time(self, faults: Faults, verb: str | None) -> None:
+        if self.changes and verb and verb != "added":
+            with self.changes.before(faults.path) as submitted:
+                deadlines.check_change(faults, self.clock, verb, submitted)
+        elif self.window:
+            deadlines.check_window(faults, self.clock)
 
     @cached_property
     def _schema(self) -> Any:
         try:
             return metadata.load_schema(self.root)
         except HarnessError as error:
-            faults = Faults(self.root / metadata.SCHEMA, self.schema_faults)
+            faults = Faults(self.root / metadata.SCHEMA)
             faults.add("metadata_schema_exists", error.problem, error.hint)
+            self.schema_faults = faults.found
             return None
 
 
-def _summarise(rules: Rules, checked: int, faults: list[Fault]) -> None:
+def _summarise(checked: list[Faults], faults: list[Fault]) -> None:
     def count(number: int, noun: str) -> str:
         return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
-    for note, names in rules.allowances.items():
-        others = len(set(names)) - 1
+    allowed = defaultdict(list)
+    for result in checked:
+        for note in result.allowances:
+            allowed[note].append(result.path.name)
+    for note, names in allowed.items():
+        others = len(names) - 1
         log.warning(
             "%s%s: %s.", names[0], f" and {count(others, 'other file')}" * bool(others), note
         )
     faulty = len({fault.file for fault in faults})
     found = f"{count(len(faults), 'fault')} in {count(faulty, 'file')}" if faults else "no faults"
-    log.info("Checked %s: %s.", count(checked, "file"), found)
+    log.info("Checked %s: %s.", count(len(checked), "file"), found)

@@ -21,7 +21,7 @@ from harness._plugins.submission import TEAM_FILE, Submission
 from harness._sources.catalog import SOURCES, resolve_data_dir
 from harness._sources.fetch import fetch_data
 from harness._teams.checks import check
-from harness._validation.deadlines import Changes
+from harness._validation.changes import Changes
 
 _COLUMNS = ["subject", "step", "status", "detail"]
 Row = tuple[str, str, str, str]

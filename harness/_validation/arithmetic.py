@@ -1,87 +1,88 @@
 """The check that target dates follow from the cutoff and the horizon."""
 
-import numpy as np
-import pandas as pd
+from collections.abc import Callable
+from functools import partial
 
+import numpy as np
+
+from harness._hub.rules import Round
+from harness._observations.calendar import RoundCalendar
+from harness._validation.context import Context
 from harness._validation.extras import DateRule
 from harness._validation.faults import Faults
-from harness._validation.rules import RoundRules, Rules, TaskRules, iso_date
 from harness._validation.sheet import Sheet, combine, representatives
 
 _MOST_STEPS = 10_000
+# From the start dates, the horizons and the dates as written, to the dates that are right.
+Expect = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
-def check_dates(faults: Faults, sheet: Sheet, rules: Rules, entry: RoundRules) -> None:
-    declared = rules.extras.dates
+def check_dates(faults: Faults, sheet: Sheet, context: Context, round_: Round) -> None:
+    """A rule in validations.yml goes first; else the hub's calendar applies."""
+    declared, layout = context.extras.dates, context.hub.layout
+    unchecked = np.ones(len(sheet.rows), bool)
     for rule in declared:
-        _check(faults, sheet, rule, np.ones(len(sheet.rows), bool), None)
-    layout = rules.hub.layout
+        _check(faults, sheet, (rule.start, rule.horizon, rule.end), unchecked, partial(_by, rule))
     if not (layout.cutoff and layout.horizon and layout.target_date):
         return
     if any(rule.end == layout.target_date for rule in declared):
         return
-    unchecked = np.ones(len(sheet.rows), bool)
-    for task in entry.tasks:
-        for target in task.task.targets:
-            if target.time_unit in ("day", "week", "month"):
-                rows = np.logical_and.reduce(
-                    [unchecked, *(sheet.among(key, [value]) for key, value in target.keys.items())]
-                )
-                unchecked &= ~rows
-                rule = DateRule(layout.cutoff, layout.target_date, layout.horizon, target.time_unit)
-                _check(faults, sheet, rule, rows, task)
+    columns = (layout.cutoff, layout.horizon, layout.target_date)
+    for target in (it for task in round_.model_tasks for it in task.targets if it.period):
+        masks = [sheet.among(key, [value]) for key, value in target.keys.items()]
+        rows = np.logical_and.reduce([unchecked, *masks])
+        if rows.any() and (calendar := context.calendar(target.id, round_)):
+            unchecked &= ~rows
+            _check(faults, sheet, columns, rows, partial(_on, calendar))
 
 
 def _check(
-    faults: Faults, sheet: Sheet, rule: DateRule, rows: np.ndarray, task: TaskRules | None
+    faults: Faults,
+    sheet: Sheet,
+    roles: tuple[str, str | None, str],
+    rows: np.ndarray,
+    expect: Expect,
 ) -> None:
-    columns = [column for column in (rule.start, rule.horizon, rule.end) if column]
-    if not set(columns) <= set(sheet.names) or not rows.any():
+    (first, horizon, last), columns = roles, [column for column in roles if column]
+    if not set(columns) <= set(sheet.names):
         return
     at = np.flatnonzero(rows)
     cases = combine([sheet.labels(column)[0][at] for column in columns], len(at))
     firsts = at[representatives(cases)]
-    horizons = sheet.numbers(rule.horizon)[firsts] if rule.horizon else np.ones(len(firsts))
-    start, end = (_days(sheet, column)[firsts] for column in (rule.start, rule.end))
-    expected = _advance(start, horizons * rule.steps, rule.unit)
-    known = ~(np.isnat(expected) | np.isnat(end))
-    if task and known.any() and _counts_from_another_day(task, rule, expected[known]):
-        offsets = pd.Series((end - expected)[cases][known[cases]])
-        expected = expected + offsets.mode().to_numpy().astype("timedelta64[D]")[0]
+    steps = sheet.numbers(horizon, firsts) if horizon else np.ones(len(firsts))
+    start, end = sheet.days(first, firsts), sheet.days(last, firsts)
+    known = (np.abs(steps) < _MOST_STEPS) & (np.floor(steps) == steps)
+    known &= ~(np.isnat(start) | np.isnat(end))
+    expected = end.copy()
+    expected[known] = expect(start[known], steps[known].astype(int), end[known])
     wrong = (known & (expected != end))[cases]
     at, cases = at[wrong], cases[wrong]
 
     def explain(i: int) -> tuple[str, str]:
         return (
-            f"{rule.end} is {end[cases[i]]}, but from {sheet.describe(columns[:-1], at[i])} "
+            f"{last} is {end[cases[i]]}, but from {sheet.describe(columns[:-1], at[i])} "
             f"it should be {expected[cases[i]]}.",
-            f"Correct {rule.end}{f' or {rule.horizon}' if rule.horizon else ''}.",
+            f"Correct {last}{f' or {horizon}' if horizon else ''}.",
         )
 
-    check = "horizon_timediff" if rule.horizon else "col_timediff"
+    check = "horizon_timediff" if horizon else "col_timediff"
     faults.add_each(check, cases, sheet.rows[at], explain)
 
 
-def _days(sheet: Sheet, column: str) -> np.ndarray:
-    codes, texts = sheet.labels(column)
-    return np.array([iso_date(text) for text in texts], "datetime64[D]")[codes]
+def _on(hubs: RoundCalendar, start: np.ndarray, steps: np.ndarray, end: np.ndarray) -> np.ndarray:
+    expected = hubs.target_dates(start, steps)
+    if hubs.calendar.period != "monthly":
+        return expected
+    # Which day stands for a month is for tasks.json to say.
+    return np.where(hubs.calendar.numbers(end) == hubs.calendar.numbers(expected), end, expected)
 
 
-def _advance(start: np.ndarray, steps: np.ndarray, unit: str) -> np.ndarray:
-    usable = (np.abs(steps) < _MOST_STEPS) & (np.floor(steps) == steps)
-    whole = np.where(usable, steps, 0).astype(int)
-    if unit == "month":
-        month = start.astype("datetime64[M]")
-        last = (month + whole + 1).astype("datetime64[D]") - 1
-        moved = np.minimum((month + whole).astype("datetime64[D]") + (start - month), last)
-        ends_month = (start + 1).astype("datetime64[M]") != month
-        moved = np.where(ends_month, last, moved)
-    else:
-        moved = start + whole * (7 if unit == "week" else 1)
-    return np.where(usable, moved, np.datetime64("NaT", "D"))
-
-
-def _counts_from_another_day(task: TaskRules, rule: DateRule, expected: np.ndarray) -> bool:
-    """Whether the hub itself rules out plain arithmetic: Monday rounds, Saturday targets."""
-    allowed = task.columns.get(rule.end)
-    return allowed is not None and not set(map(str, expected)) & set(allowed.values)
+def _by(rule: DateRule, start: np.ndarray, steps: np.ndarray, _: np.ndarray) -> np.ndarray:
+    steps = steps * rule.steps
+    if rule.unit != "month":
+        return start + (steps * (7 if rule.unit == "week" else 1)).astype("timedelta64[D]")
+    month, day = start.astype("datetime64[M]"), np.timedelta64(1, "D")
+    later = month + steps.astype("timedelta64[M]")
+    last = (later + np.timedelta64(1, "M")).astype("datetime64[D]") - day
+    moved = np.minimum(later.astype("datetime64[D]") + (start - month), last)
+    return np.where((start + day).astype("datetime64[M]") != month, last, moved)

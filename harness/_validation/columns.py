@@ -1,17 +1,23 @@
 """Checks of how a forecast file is saved: its form, its columns and its round."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pyarrow as pa
 
-from harness._base.errors import listed
+from harness._base.errors import HarnessError, listed
+from harness._hub.config import Hub
+from harness._hub.layout import sample_columns
+from harness._hub.rules import Round
+from harness._tables.reader import read_table
 from harness._tables.table import Table, quoted
+from harness._validation.allowed import ID, TYPE, VALUE
 from harness._validation.faults import Faults
 from harness._validation.names import Name
-from harness._validation.rules import ID, TYPE, VALUE, RoundRules, Rules
 from harness._validation.sheet import Sheet
 
 _KINDS = {
-    "character": lambda kind: pa.types.is_string(kind) or "string" in str(kind),
+    "character": lambda kind: kind in (pa.string(), pa.large_string(), pa.string_view()),
     "date": pa.types.is_date,
     "integer": pa.types.is_integer,
     "double": pa.types.is_floating,
@@ -20,8 +26,13 @@ _KINDS = {
 _ARROW_NAMES = {"character": "string", "date": "date32", "integer": "int32", "logical": "bool"}
 
 
-def check_form(faults: Faults, table: Table) -> None:
+def read_checked(faults: Faults, check: str) -> Table | None:
     """We can read much that the hubverse's own readers cannot, so say what those would hit."""
+    try:
+        table = read_table(faults.path)
+    except HarnessError as error:
+        faults.add(check, error.problem.replace(str(faults.path), "The file", 1), error.hint)
+        return None
     form, suffix = table.form, faults.path.suffix.lstrip(".")
     oddities = list(form.oddities)
     if form.delimiter not in (None, ","):
@@ -31,24 +42,24 @@ def check_form(faults: Faults, table: Table) -> None:
     if oddities:
         plain = "plain UTF-8 CSV, with commas and the header in row 1"
         fix = f"Save it as {suffix if suffix in ('parquet', 'arrow') else plain}."
-        faults.add("file_read", f"It {listed(oddities, 8)}.", fix)
+        faults.add(check, f"It {listed(oddities, 8)}.", fix)
+    return table
 
 
-def find_round(table: Table, rules: Rules, name: Name | None) -> RoundRules | None:
+def find_round(table: Table, hub: Hub, name: Name | None) -> Round | None:
     """The round by the file's name, else by its content, else the only kind there is."""
-    if name and name.round_id in rules.rounds:
-        return rules.rounds[name.round_id]
-    entries = list({id(entry): entry for entry in rules.rounds.values()}.values())
-    for entry in entries:
-        column = table.find(entry.round.id_column or "")
-        if column and set(table.labels(column)[1]) & set(entry.round.ids):
-            return entry
-    return entries[0] if len(entries) == 1 else None
+    if name and (named := hub.round(name.round_id)):
+        return named
+    for round_ in hub.rounds:
+        column = table.find(round_.id_column or "")
+        if column and set(table.labels(column)[1]) & set(round_.ids):
+            return round_
+    return hub.rounds[0] if len(hub.rounds) == 1 else None
 
 
-def check_columns(faults: Faults, table: Table, entry: RoundRules) -> Sheet | None:
+def check_columns(faults: Faults, table: Table, round_: Round) -> Sheet | None:
     """The sheet, if every column that the other checks need can be found."""
-    expected = [*entry.task_ids, TYPE, ID, VALUE]
+    expected = [*round_.task_ids, TYPE, ID, VALUE]
     names = {name: found for name in expected if (found := table.find(name))}
     header = [1] if table.form.format == "csv" else []
     for name, found in names.items():
@@ -58,31 +69,54 @@ def check_columns(faults: Faults, table: Table, entry: RoundRules) -> Sheet | No
             )
     missing = [name for name in expected if name not in names]
     for name in missing:
-        check = "valid_round_id_col" if name == entry.round.id_column else "colnames"
+        check = "valid_round_id_col" if name == round_.id_column else "colnames"
         fix = f"Add it. The columns must be: {listed(expected, 30)}."
         faults.add(check, f"The column {quoted(name)} is missing.", fix, header)
-    if extra := [quoted(column) for column in table.columns if column not in names.values()]:
+    takes_samples = any("sample" in task.output_types for task in round_.model_tasks)
+    naming = sample_columns(table.columns, expected) if takes_samples else []
+    if extra := [quoted(it) for it in table.columns if it not in (*names.values(), *naming)]:
         faults.add("colnames", f"The hub has no column {listed(extra)}.", "Remove it.", header)
-    return None if missing else Sheet(table, names)
+    sheet = None if missing else Sheet(table, names)
+    if sheet and naming and len(table):
+        faults.allow(f"samples are named by {listed(naming)}, which hubValidations does not know")
+        sheet.name_samples_by(naming)
+    return sheet
 
 
-def check_types(faults: Faults, sheet: Sheet, rules: Rules) -> None:
+def check_types(faults: Faults, sheet: Sheet, kinds: Mapping[str, str | None], check: str) -> None:
     """In a text file a wrong type shows as a wrong value, which other checks report."""
     if sheet.table.form.format not in ("parquet", "arrow"):
         return
+    stored_types = _stored_types(faults, sheet.table)
     for name, column in sheet.names.items():
-        array, kind = sheet.table.raw(column), rules.column_kinds[name]
-        if array.null_count < len(array) and kind in _KINDS and not _KINDS[kind](array.type):
-            stored = getattr(array.type, "value_type", array.type)
-            faults.add(
-                "col_types",
-                f"The column {quoted(name)} is stored as {stored}.",
-                f"Store it as {_ARROW_NAMES.get(kind, kind)}.",
-            )
+        if name not in kinds or (name == ID and sheet.has_renamed_samples):
+            continue
+        stored, kind = stored_types.get(column, sheet.table.raw(column).type), kinds[name]
+        fix = f"Store it as {_ARROW_NAMES.get(kind or 'character', kind)}"
+        if pa.types.is_dictionary(stored):
+            faults.add(check, f"The column {quoted(name)} is stored as categories.", f"{fix}.")
+        elif pa.types.is_null(stored):
+            problem = f"The column {quoted(name)} is stored with no type (null)."
+            faults.add(check, problem, f"{fix}, though every cell is missing.")
+        elif kind in _KINDS and not _KINDS[kind](stored):
+            faults.add(check, f"The column {quoted(name)} is stored as {stored}.", f"{fix}.")
 
 
-def check_round(faults: Faults, sheet: Sheet, entry: RoundRules, name: Name | None) -> None:
-    column = entry.round.id_column
+def _stored_types(faults: Faults, table: Table) -> dict[str, pa.DataType]:
+    """As the file declares them, before our reader makes them easier to use."""
+    from pyarrow import parquet
+
+    try:
+        with pa.OSFile(str(faults.path)) as file:
+            is_parquet = table.form.format == "parquet"
+            schema = parquet.read_schema(file) if is_parquet else pa.ipc.open_file(file).schema
+    except (pa.ArrowException, OSError):  # compressed as a whole, which is a fault already
+        return {}
+    return dict(zip(schema.names, schema.types, strict=True))
+
+
+def check_round(faults: Faults, sheet: Sheet, round_: Round, name: Name | None) -> None:
+    column = round_.id_column
     if column is None:
         return
     codes, texts = sheet.labels(column)

@@ -1,16 +1,13 @@
 """Checks that every required row is there, once."""
 
-from collections.abc import Iterable
-
 import numpy as np
-import pandas as pd
 
 from harness._base.errors import listed
+from harness._hub.config import Hub
+from harness._hub.rules import Round
+from harness._validation.allowed import ID
 from harness._validation.faults import MOST_ALIKE, Faults
-from harness._validation.rules import ID, Rules, TaskRules
 from harness._validation.sheet import Part, combine, describe, representatives
-
-_ONE = "\0"  # a constant column, so that no frame of forecasts is without columns
 
 
 def check_unique(faults: Faults, part: Part) -> None:
@@ -35,7 +32,7 @@ def check_ids_complete(faults: Faults, part: Part) -> None:
 
     def explain(i: int) -> tuple[str, str]:
         absent = np.flatnonzero(~present[part.forecasts[at[i]], :required])
-        ids = listed((part.allowed_ids.values[code] for code in absent), 8)
+        ids = listed((part.allowed_ids.all[code] for code in absent), 8)
         return (
             f"The {part.type.name} forecast of {part.name(at[i])} lacks {ID} {ids}.",
             "Add those rows.",
@@ -44,54 +41,63 @@ def check_ids_complete(faults: Faults, part: Part) -> None:
     faults.add_each("req_vals", part.forecasts[at], part.rows[at], explain)
 
 
-def check_tasks_complete(
-    faults: Faults, rules: Rules, parts: list[Part], round_column: str | None
-) -> None:
+def check_tasks_complete(faults: Faults, parts: list[Part], hub: Hub, round_: Round) -> None:
     """Required task-id values must go with every combination of the others that is given."""
-    for task in {id(part.task): part.task for part in parts}.values():
-        keys = [c for c in task.keys if c != round_column and task.columns[c].values]
-        own = [part for part in parts if part.task is task]
-        given = {part.type.name: _forecasts(part, keys) for part in own}
-        everything = pd.concat(given.values())
-        for part in own:
-            found = given[part.type.name]
-            # Since v4, each output type that is given may cover its own optional tasks.
-            alone = rules.hub.schema_version >= (4,) and len(found)
-            seeds = found if alone or not part.type.is_required else everything
-            expected = _expected(task, keys, seeds, always=part.type.is_required)
-            if len(expected) > len(found):
-                both = expected.merge(found, how="left", indicator="\0side")
-                _report_missing(faults, part, both.loc[both["\0side"] == "left_only", keys])
+    # Since v4, an output type that is given counts as required, with its own optional tasks.
+    is_modern = hub.schema_version >= (4,)
+    for part in parts:
+        is_forced = is_modern and len(part.at) > 0
+        seeding = [part] if is_forced or not part.type.is_required else parts
+        seeding = [other for other in seeding if other.task is part.task and len(other.at)]
+        required = [len(part.task.task_ids[key].required) for key in part.named_by]
+        is_due = part.type.is_required and all(required)
+        if not (is_due or any(other is not part or any(required) for other in seeding)):
+            continue
+        found, seeds = _forecasts([part]), _forecasts(seeding or [part])
+        first = np.zeros((int(is_due), len(required)), np.intp)
+        expected = _expected(np.concatenate([seeds, first]), required)
+        # hubValidations asks an optional type for the wholly required tasks only if it gives one.
+        is_bare = {*part.task.task_ids} <= {*part.named_by, round_.id_column}
+        is_excused = is_bare and not (is_forced or part.type.is_required)
+        if is_excused and not (found < required).all(axis=1).any():
+            expected = expected[~(expected < required).all(axis=1)]
+        both = np.concatenate([found, expected])
+        codes = combine(list(both.T), len(both))
+        _report_missing(faults, part, expected[~np.isin(codes[len(found) :], codes[: len(found)])])
 
 
-def _forecasts(part: Part, keys: list[str]) -> pd.DataFrame:
-    firsts = representatives(part.forecasts)
-    columns = {_ONE: np.zeros(len(firsts), int), **{key: part.codes[key][firsts] for key in keys}}
-    return pd.DataFrame(columns).drop_duplicates()
+def _forecasts(parts: list[Part]) -> np.ndarray:
+    """Forecast x task id: the codes of the forecasts that these parts of one model task give."""
+    tables = []
+    for part in parts:
+        firsts = representatives(part.forecasts)
+        columns = np.array([part.codes[key][firsts] for key in part.named_by], np.intp)
+        tables.append(columns.reshape(len(part.named_by), len(firsts)).T)
+    return np.concatenate(tables)
 
 
-def _expected(
-    task: TaskRules, keys: list[str], seeds: pd.DataFrame, *, always: bool
-) -> pd.DataFrame:
-    required = [key for key in keys if task.columns[key].required]
-    if always and required == keys:
-        seeds = pd.concat([seeds, pd.DataFrame(0, [0], seeds.columns)])
-    expected = seeds.drop_duplicates()
-    for key in required:
-        values = pd.DataFrame({key: task.columns[key].required})
-        others = expected.drop(columns=key).drop_duplicates()
-        expected = pd.concat([expected, others.merge(values, how="cross")]).drop_duplicates()
+def _expected(seeds: np.ndarray, required: list[int]) -> np.ndarray:
+    """The seeds, and each with any of its cells replaced by a required value."""
+    expected = _distinct(seeds)
+    for column, count in enumerate(required):
+        if count:
+            others = _distinct(np.where(np.arange(len(required)) == column, 0, expected))
+            added = others.repeat(count, axis=0)
+            added[:, column] = np.tile(np.arange(count), len(others))
+            expected = _distinct(np.concatenate([expected, added]))
     return expected
 
 
-def _report_missing(faults: Faults, part: Part, missing: pd.DataFrame) -> None:
-    def name(codes: Iterable[int]) -> str:
-        pairs = zip(missing.columns, codes, strict=True)
-        return describe((key, part.task.columns[key].values[code]) for key, code in pairs)
+def _distinct(rows: np.ndarray) -> np.ndarray:
+    return rows[representatives(combine(list(rows.T), len(rows)))]
 
-    shown = missing.to_numpy()[:MOST_ALIKE]
+
+def _report_missing(faults: Faults, part: Part, missing: np.ndarray) -> None:
+    shown = missing[:MOST_ALIKE]
     for number, codes in enumerate(shown, 1):
-        problem = f"There is no {part.type.name} forecast of {name(codes) or 'the target'}."
+        pairs = zip(part.named_by, codes, strict=True)
+        name = describe((key, part.task.task_ids[key].all[code]) for key, code in pairs)
+        problem = f"There is no {part.type.name} forecast of {name or 'the target'}."
         if number == len(shown) < len(missing):
             problem += f" There are {len(missing) - number:,} more like it."
         faults.add("req_vals", problem, "Add it: tasks.json requires it.")

@@ -3,67 +3,49 @@
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from harness._base.errors import HarnessError, listed
-from harness._hub.config import Hub, ModelTask, Round, load_hub
+from harness._hub.config import Hub, load_hub
+from harness._hub.rules import ModelTask, Round, iso_date
+from harness._validation.allowed import NUMBER
+from harness._validation.context import Context
 from harness._validation.faults import Fault, Faults
-from harness._validation.rules import NUMBER, Rules, iso_date
 
 _OUTPUT_TYPES = ("mean", "median", "quantile", "cdf", "pmf", "sample")
 _FORMATS = ("csv", "parquet", "arrow")
 _FIX = "Correct it, following the hubverse schema that its schema_version names."
 
 
-def load_rules(path: Path, *, current: bool) -> tuple[Rules | None, list[Fault]]:
-    """The hub's rules, unless its configuration has faults."""
+def load_context(path: Path, *, current: bool) -> tuple[Context | None, list[Fault]]:
+    """The hub, unless its configuration has faults."""
     folder = path / "hub-config"
     whole, tasks, admin = (Faults(folder / name) for name in ("", "tasks.json", "admin.json"))
     try:
-        rules = Rules(load_hub(path), current)
-        for problem in dict.fromkeys(_task_problems(rules.hub)):
+        context = Context(load_hub(path), current)
+        for problem in dict.fromkeys(_task_problems(context.hub)):
             tasks.add("valid_config", problem, _FIX)
-        for problem in _admin_problems(rules):
+        for problem in _admin_problems(context.hub, current=current):
             admin.add("valid_config", problem, _FIX)
         if not tasks.found:
-            _ = rules.extras, rules.column_kinds
+            _ = context.extras, context.column_kinds
     except HarnessError as error:
         whole.add("valid_config", error.problem, error.hint)
     except (AttributeError, KeyError, TypeError):
         whole.add("valid_config", "An entry of tasks.json or admin.json is misshapen.", _FIX)
     faults = whole.found + tasks.found + admin.found
-    return None if faults else rules, faults
+    return None if faults else context, faults
 
 
-def _admin_problems(rules: Rules) -> Iterator[str]:
-    hub = rules.hub
+def _admin_problems(hub: Hub, *, current: bool) -> Iterator[str]:
     if not (hub.path / "hub-config" / "admin.json").is_file():
         yield "The file is missing."
-    for name in {name for round_ in hub.rounds for name in rules.formats(round_)}:
+    for name in {name for round_ in hub.rounds for name in round_.formats}:
         if name not in _FORMATS:
             yield f"The file format '{name}' is not one of {listed(_FORMATS)}."
-    if zone := hub.admin.get("timezone"):
-        try:
-            time_zone(zone)
-        except HarnessError as error:
-            if rules.current:  # only a deadline needs it
-                yield error.problem
-
-
-def time_zone(name: str) -> ZoneInfo:
-    # Some systems leave out the older names, which hubs still use.
-    older = {
-        "US/Eastern": "America/New_York",
-        "US/Central": "America/Chicago",
-        "US/Mountain": "America/Denver",
-        "US/Pacific": "America/Los_Angeles",
-    }
     try:
-        return ZoneInfo(older.get(name, name))
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise HarnessError(
-            f"The timezone '{name}' is not known.", "Use a name such as America/New_York."
-        ) from None
+        _ = current and hub.zone  # only a deadline needs it
+    except HarnessError as error:
+        yield error.problem
 
 
 def _task_problems(hub: Hub) -> Iterator[str]:

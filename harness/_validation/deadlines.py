@@ -1,18 +1,17 @@
-"""Submission windows, and what a change has done to files that were already submitted."""
+"""Submission windows."""
 
 import datetime as dt
-import os
-import subprocess
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 from harness._base.errors import HarnessError
-from harness._hub.config import Hub, load_hub
-from harness._validation.configuration import time_zone
+from harness._hub.config import Hub
+from harness._hub.rules import iso_date
+from harness._tables.reader import read_table
 from harness._validation.faults import Faults
 from harness._validation.names import parse_name
-from harness._validation.rules import iso_date
+
+Window = tuple[dt.date, dt.date]
 
 
 @dataclass(frozen=True)
@@ -24,36 +23,26 @@ class Clock:
 
     def today(self) -> dt.date:
         """The date at the hub. A time without a zone is already the hub's."""
-        if self.now.tzinfo is None:
-            return self.now.date()
-        return self.now.astimezone(time_zone(self.zone)).date()
+        return (self.now.astimezone(self.hubs[0].zone) if self.now.tzinfo else self.now).date()
 
-    @property
-    def zone(self) -> str:
-        return self.hubs[0].admin.get("timezone") or "UTC"
-
-    def window(self, path: Path) -> tuple[dt.date, dt.date] | None:
+    def window(self, path: Path) -> Window | None:
         """The first and last day for the file's round, if the hub sets them."""
         name = parse_name(path)
-        rounds = (r for hub in self.hubs for r in hub.rounds if name and name.round_id in r.ids)
-        round_ = next(rounds, None)
-        due = round_.spec.get("submissions_due") if round_ else None
-        if not (name and due):
+        round_ = name and next(filter(None, (hub.round(name.round_id) for hub in self.hubs)), None)
+        if not (name and round_):
             return None
-        if "relative_to" not in due:
-            return dt.date.fromisoformat(due["start"]), dt.date.fromisoformat(due["end"])
-        day = iso_date(name.round_id)
-        return (day + dt.timedelta(due["start"]), day + dt.timedelta(due["end"])) if day else None
+        is_in_file = round_.relative_to not in (None, round_.id_column)
+        day = _earliest(path, str(round_.relative_to)) if is_in_file else None
+        return round_.window(name.round_id, day)
 
-    def is_open(self, path: Path) -> bool:
-        window = self.window(path)
-        return window is not None and window[0] <= self.today() <= window[1]
-
-    def explain(self, path: Path) -> str:
-        window = self.window(path)
+    def objection(self, window: Window | None) -> str | None:
+        """Why nothing may be submitted now; None if the window is open."""
         if window is None:
             return "its round has no submission window"
-        return f"its window is {window[0]} to {window[1]}, and it is {self.today()} ({self.zone})"
+        if window[0] <= self.today() <= window[1]:
+            return None
+        zone = self.hubs[0].admin.get("timezone") or "UTC"
+        return f"its window is {window[0]} to {window[1]}, and it is {self.today()} ({zone})"
 
 
 def parse_time(value: str | dt.date | None) -> dt.datetime:
@@ -72,62 +61,25 @@ def parse_time(value: str | dt.date | None) -> dt.datetime:
 
 
 def check_window(faults: Faults, clock: Clock) -> None:
-    if clock.window(faults.path) and not clock.is_open(faults.path):
+    if (window := clock.window(faults.path)) and (objection := clock.objection(window)):
         faults.add(
             "submission_time",
-            f"It is not due now: {clock.explain(faults.path)}.",
+            f"It is not due now: {objection}.",
             "Submit within the window, or ask the hub's maintainers for an exception.",
         )
 
 
-def check_change(faults: Faults, clock: Clock, verb: str) -> None:
-    if not clock.is_open(faults.path):
-        faults.add(
-            "model_output_mod",
-            f"A submitted file was {verb}, but {clock.explain(faults.path)}.",
-            "Restore it as it was submitted.",
-        )
+def check_change(faults: Faults, clock: Clock, verb: str, submitted: Path) -> None:
+    """The window is that of the file as it was `submitted`, so that a change cannot move it."""
+    if objection := clock.objection(clock.window(submitted)):
+        problem = f"A submitted file was {verb}, but {objection}."
+        faults.add("model_output_mod", problem, "Restore it as it was submitted.")
 
 
-class Changes:
-    """The hub's files that differ from where the working tree left the commit `base`."""
-
-    def __init__(self, hub: Path, base: str) -> None:
-        self._hub, self._base = hub, base
-        commit = self._git("rev-parse", "--verify", "--end-of-options", f"{base}^{{commit}}")
-        self._commit = commit.decode().strip()
-        fork = self._git("merge-base", self._commit, "HEAD").decode().strip()
-        # A rename counts as a removal and an addition.
-        diff = self._git("diff", "--name-status", "--no-renames", "--relative", "-z", fork, "--")
-        fields = os.fsdecode(diff).split("\0")[:-1]
-        untracked = os.fsdecode(self._git("ls-files", "--others", "--exclude-standard", "-z"))
-        verbs = {"A": "added", "D": "removed"}
-        self.verbs = {hub / name: "added" for name in untracked.split("\0")[:-1]}
-        for status, name in zip(fields[::2], fields[1::2], strict=True):
-            self.verbs[hub / name] = verbs.get(status, "changed")
-
-    def hub_at_base(self) -> Hub | None:
-        """The configuration before the change, which must not move its own deadline."""
-        with tempfile.TemporaryDirectory() as folder:
-            (Path(folder) / "hub-config").mkdir()
-            try:
-                for name in ("hub-config/tasks.json", "hub-config/admin.json"):
-                    (Path(folder) / name).write_bytes(self._git("show", f"{self._commit}:./{name}"))
-                return load_hub(folder)
-            except HarnessError:  # the change creates or repairs the hub
-                return None
-
-    def _git(self, *arguments: str) -> bytes:
-        try:
-            done = subprocess.run(["git", *arguments], cwd=self._hub, capture_output=True)
-        except FileNotFoundError:
-            raise HarnessError("--base needs git.", "Install git.") from None
-        if done.returncode:
-            cause = done.stderr.decode(errors="replace").strip().partition("\n")[0]
-            raise HarnessError(
-                f"--base: git cannot compare {self._hub} with '{self._base}' "
-                f"({cause or 'they have no commit in common'}).",
-                "Give a branch or commit of the hub's repository, such as origin/main, and "
-                "fetch its whole history (fetch-depth: 0 on GitHub).",
-            )
-        return done.stdout
+def _earliest(path: Path, column: str) -> dt.date | None:
+    try:
+        table = read_table(path)
+        texts = table.labels(table.require(column))[1]
+    except HarnessError:  # the checks of its content say why
+        return None
+    return min(filter(None, map(iso_date, texts)), default=None)

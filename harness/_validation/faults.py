@@ -29,6 +29,12 @@ class Faults:
 
     path: Path
     found: list[Fault] = field(default_factory=list)
+    allowances: list[str] = field(default_factory=list)
+
+    def allow(self, note: str) -> None:
+        """Let something pass, with a warning that is given once for all files."""
+        if note not in self.allowances:
+            self.allowances.append(note)
 
     def add(
         self, check: str, problem: str, fix: str, rows: Iterable[int] | np.ndarray = ()

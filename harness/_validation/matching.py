@@ -6,23 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness._base.errors import listed
+from harness._hub.rules import ModelTask, Round, Values, iso_date
 from harness._tables import dates
 from harness._tables.locations import location_repairs
 from harness._tables.table import clean_text, quoted
+from harness._validation.allowed import ID, TYPE, number_key, positions
+from harness._validation.context import Context
 from harness._validation.faults import Faults
-from harness._validation.rules import (
-    ID,
-    TYPE,
-    Allowed,
-    RoundRules,
-    Rules,
-    TaskRules,
-    iso_date,
-    number_key,
-)
 from harness._validation.sheet import Part, Sheet, combine
 
-_NOTHING = Allowed((), (), None)
 _OTHER_SEASON = "the pmf's dates were not held against tasks.json, which lists a later season's"
 
 
@@ -30,85 +22,91 @@ _OTHER_SEASON = "the pmf's dates were not held against tasks.json, which lists a
 class _Fit:
     """How each row's cells stand among the values that one model task allows; -1 if not."""
 
-    task: TaskRules
+    task: ModelTask
     codes: dict[str, np.ndarray]
-    types: Allowed
-    ids: dict[str, Allowed]
+    ids: dict[str, Values]
+
+    @property
+    def target_columns(self) -> list[str]:
+        return list(dict.fromkeys(key for target in self.task.targets for key in target.keys))
 
     def misses(self) -> np.ndarray:
         """A wrong target outweighs all else, so that a row is explained by its own target."""
-        keys = {key for target in self.task.task.targets for key in target.keys}
-        weights = np.array([100 if column in keys else 1 for column in self.codes], np.int16)
-        wrong = np.stack([codes < 0 for codes in self.codes.values()])
-        return (wrong * weights[:, None]).sum(axis=0, dtype=np.int16)
+        weights = dict.fromkeys(self.target_columns, 100)
+        return np.sum([(it < 0) * weights.get(name, 1) for name, it in self.codes.items()], axis=0)
 
 
-def match_rows(faults: Faults, sheet: Sheet, rules: Rules, entry: RoundRules) -> list[Part]:
-    fits = [_fit(faults, sheet, rules, entry, task) for task in entry.tasks]
-    misses = np.stack([fit.misses() for fit in fits])
-    best, valid = misses.argmin(axis=0), misses.min(axis=0) == 0
-    if not valid.all():
+def match_rows(faults: Faults, sheet: Sheet, context: Context, round_: Round) -> list[Part]:
+    """A part for every output type of every model task, though it may have no rows."""
+    unclaimed, parts = np.ones(len(sheet.rows), bool), []
+    for task in round_.model_tasks:
+        keys = context.keys(round_, task)
+        named_by = [key for key in keys if key != round_.id_column and task.task_ids[key].all]
+        fit = _fit(faults, sheet, context, round_, task) if _may_fit(sheet, task) else None
+        mine = unclaimed & (np.bitwise_or.reduce([*fit.codes.values()]) >= 0) if fit else False
+        unclaimed &= np.logical_not(mine)
+        for code, kind in enumerate(task.output_types.values()):
+            at = np.flatnonzero(mine & (fit.codes[TYPE] == code) if fit else ())
+            codes = {name: fit.codes[name][at] if fit else at for name in (*keys, ID)}
+            allowed = fit.ids[kind.name] if fit else kind.ids
+            parts.append(Part(sheet, task, kind, at, codes, allowed, keys, named_by))
+    if unclaimed.any():
+        fits = [_fit(faults, sheet, context, round_, task) for task in round_.model_tasks]
+        best = np.argmin([fit.misses() for fit in fits], axis=0)
         for column in fits[0].codes:
             _explain(faults, sheet, fits, best, column)
-    parts = []
-    for number, fit in enumerate(fits):
-        mine = valid & (best == number)
-        named_by = [
-            c for c in fit.task.keys if c != entry.round.id_column and fit.task.columns[c].values
-        ]
-        for code, (name, kind) in enumerate(fit.task.task.output_types.items()):
-            at = np.flatnonzero(mine & (fit.codes[TYPE] == code))
-            codes = {column: fit.codes[column][at] for column in fit.task.columns}
-            ids = fit.codes[ID][at]
-            parts.append(Part(sheet, fit.task, kind, at, codes, ids, fit.ids[name], named_by))
     return parts
 
 
-def _fit(faults: Faults, sheet: Sheet, rules: Rules, entry: RoundRules, task: TaskRules) -> _Fit:
-    codes = {c: sheet.positions(c, task.columns.get(c, _NOTHING)) for c in entry.task_ids}
-    in_task = np.logical_and.reduce([column >= 0 for column in codes.values()])
-    types, ids = Allowed(tuple(task.ids), (), "character"), dict(task.ids)
-    codes[TYPE] = sheet.positions(TYPE, types)
-    codes[ID] = np.zeros(len(sheet.rows), np.int32)
-    for code, name in enumerate(types.values):
-        typed = codes[TYPE] == code
+def _may_fit(sheet: Sheet, task: ModelTask) -> bool:
+    """A quick look at the targets, since most files hold few of a hub's model tasks."""
+    columns = {key for target in task.targets for key in target.keys}
+    return all(positions(sheet.labels(it)[1], task.values(it)).max() >= 0 for it in columns)
+
+
+def _fit(faults: Faults, sheet: Sheet, context: Context, round_: Round, task: ModelTask) -> _Fit:
+    codes = {column: sheet.positions(column, task.values(column)) for column in round_.task_ids}
+    ids = {name: kind.ids for name, kind in task.output_types.items()}
+    types, id_codes = sheet.positions(TYPE, Values(tuple(ids))), np.zeros(len(sheet.rows), np.intp)
+    for code, name in enumerate(task.output_types):
+        typed = types == code
         if not typed.any():
             continue
-        if not rules.current and (own := _own_season(sheet, entry, ids[name], typed & in_task)):
-            rules.allowances[_OTHER_SEASON].append(faults.path.name)
-            ids[name] = own
-        if name == "sample" and not ids[name].values:
-            codes[ID][typed] = _sample_codes(sheet, task)[typed]
+        if ids[name].kind == "date" and not context.current:
+            rows = typed & (np.bitwise_or.reduce([*codes.values()]) >= 0)
+            if own := _own_season(sheet, round_, ids[name], rows):
+                faults.allow(_OTHER_SEASON)
+                ids[name] = own
+        if name == "sample" and not ids[name].all:
+            id_codes[typed] = _sample_codes(sheet, task)[typed]
         else:
-            codes[ID][typed] = sheet.positions(ID, ids[name], typed)
-    return _Fit(task, codes, types, ids)
+            id_codes[typed] = sheet.positions(ID, ids[name], typed)
+    return _Fit(task, codes | {TYPE: types, ID: id_codes}, ids)
 
 
-def _sample_codes(sheet: Sheet, task: TaskRules) -> np.ndarray:
+def _sample_codes(sheet: Sheet, task: ModelTask) -> np.ndarray:
     codes, texts = sheet.labels(ID)
-    if task.sample_parameters().get("type") != "integer":
+    if task.output_types["sample"].spec.get("output_type_id_params", {}).get("type") != "integer":
         return codes
     return np.unique([number_key(text) for text in texts], return_inverse=True)[1][codes]
 
 
-def _own_season(
-    sheet: Sheet, entry: RoundRules, declared: Allowed, rows: np.ndarray
-) -> Allowed | None:
+def _own_season(sheet: Sheet, round_: Round, declared: Values, rows: np.ndarray) -> Values | None:
     """The file's own dates as categories, if the declared ones belong to a later season.
 
     Hubs overwrite the weeks of a peak-week target each autumn, while old files stay.
     """
-    if declared.kind != "date" or entry.round.id_column is None or not rows.any():
+    if round_.id_column is None or not rows.any():
         return None
     codes, texts = sheet.labels(ID)
     own = sorted(day for code in np.unique(codes[rows]) if (day := iso_date(texts[code])))
-    round_day = iso_date(sheet.cell(entry.round.id_column, int(rows.argmax())))
-    first_declared = iso_date(min(declared.values))
+    round_day = iso_date(sheet.cell(round_.id_column, int(rows.argmax())))
+    first_declared = iso_date(min(declared.all))
     if not (own and round_day and first_declared) or own[-1] >= first_declared:
         return None
     if max(own[0] - round_day, round_day - own[-1]) >= first_declared - round_day:
         return None
-    return Allowed(tuple(map(str, own)), tuple(range(len(own))), "date")
+    return Values(tuple(map(str, own)), (), "date")
 
 
 def _explain(faults: Faults, sheet: Sheet, fits: list[_Fit], best: np.ndarray, column: str) -> None:
@@ -120,35 +118,36 @@ def _explain(faults: Faults, sheet: Sheet, fits: list[_Fit], best: np.ndarray, c
 
     def describe(i: int) -> tuple[str, str]:
         position, fit = int(at[i]), fits[best[at[i]]]
-        text = sheet.cell(column, position)
-        keys = list(dict.fromkeys(key for target in fit.task.task.targets for key in target.keys))
+        text, keys = sheet.cell(column, position), fit.target_columns
         if column in keys:
-            values = (value for other in fits for value in other.task.columns[column].values)
-            allowed, keys = Allowed(tuple(dict.fromkeys(values)), (), "character"), []
+            values = (value for other in fits for value in other.task.values(column).all)
+            allowed, keys = Values(tuple(dict.fromkeys(values)), (), "character"), []
         elif column == ID:
             allowed, keys = fit.ids[sheet.cell(TYPE, position)], [*keys, TYPE]
         else:
-            allowed = fit.types if column == TYPE else fit.task.columns.get(column, _NOTHING)
+            types = Values(tuple(fit.ids), (), "character")
+            allowed = types if column == TYPE else fit.task.values(column)
         context = f" for {sheet.describe(keys, position)}" if keys else ""
         subject = f"{column} {quoted(text)}" if text else f"An empty {column}"
-        return f"{subject} is not allowed{context}.", _advice(text, allowed)
+        return f"{subject} is not allowed{context}.", advice(text, allowed)
 
     faults.add_each("valid_vals", combine(causes, len(at)), sheet.rows[at], describe)
 
 
-def _advice(text: str, allowed: Allowed) -> str:
-    if not allowed.values:
+def advice(text: str, allowed: Values) -> str:
+    """What to write in place of `text`."""
+    if not allowed.all:
         return "Write NA."
     cleaned = clean_text(text)
     readings = [cleaned, cleaned.replace(",", ".")]
     readings += [str(day[0]) for day in dates.readings([cleaned]).values()]
-    meant = {allowed.values[i] for i in map(allowed.position, readings) if i >= 0}
-    meant = meant or set(location_repairs([cleaned], allowed.values).values())
+    meant = {allowed.all[i] for i in positions(readings, allowed) if i >= 0}
+    meant = meant or set(location_repairs([cleaned], allowed.all).values())
     if len(meant) == 1:
         return f"Write {quoted(meant.pop())}."
     if allowed.kind == "date":
-        first, last = min(allowed.values), max(allowed.values)
+        first, last = min(allowed.all), max(allowed.all)
         return f"Use a date that tasks.json lists ({first} to {last}), as YYYY-MM-DD."
-    close = difflib.get_close_matches(cleaned[:100], allowed.values, n=1, cutoff=0.8)
+    close = difflib.get_close_matches(cleaned[:100], allowed.all, n=1, cutoff=0.8)
     guess = f"Did you mean {quoted(close[0])}? " if close and allowed.kind == "character" else ""
-    return f"{guess}Choose from: {listed(allowed.values, 23)}."
+    return f"{guess}Choose from: {listed(allowed.all, 23)}."

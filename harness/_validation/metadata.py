@@ -1,14 +1,17 @@
 """Checks of a model's metadata file."""
 
 import json
+import re
 from collections.abc import Iterator
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
 from harness._base.errors import HarnessError, listed
 from harness._tables.table import quoted
+from harness._validation.context import Context
 from harness._validation.faults import Faults
-from harness._validation.rules import Rules
 from harness._validation.yaml_files import Document, YamlError, read_yaml
 
 FOLDER = "model-metadata"
@@ -20,6 +23,18 @@ _SCHEMA_FIX = "The hub's maintainers must correct it."
 def metadata_files(hub: Path, model: str) -> list[Path]:
     paths = (hub / FOLDER / f"{model}{suffix}" for suffix in SUFFIXES)
     return [path for path in paths if path.is_file()]
+
+
+def refused_id(model: str) -> HarnessError | None:
+    """Why the hubverse's checks would refuse every file of a model with this id, if they would."""
+    if re.fullmatch(r"\w+-\w+", model, re.ASCII):
+        return None
+    team, _, name = model.partition("-")
+    parts = (re.sub(r"\W", "_", it, flags=re.ASCII) for it in (team or "team", name or "model"))
+    return HarnessError(
+        f"The id {quoted(model)} is not TEAM-MODEL in letters, digits and _, as the hubverse asks.",
+        f"Use one such as {'-'.join(parts)}.",
+    )
 
 
 def load_schema(hub: Path) -> Any:
@@ -41,8 +56,8 @@ def load_schema(hub: Path) -> Any:
     return kind(schema, format_checker=formats, registry=referencing.Registry())
 
 
-def check_metadata(faults: Faults, rules: Rules, schema: Any, *, in_hub: bool) -> None:
-    path, hub = faults.path, rules.hub.path
+def check_metadata(faults: Faults, context: Context, schema: Any, *, in_hub: bool) -> None:
+    path, hub = faults.path, context.hub.path
     if path.suffix not in SUFFIXES:
         faults.add("metadata_file_ext", "The name must end in .yml or .yaml.", "Rename the file.")
         return
@@ -63,14 +78,17 @@ def check_metadata(faults: Faults, rules: Rules, schema: Any, *, in_hub: bool) -
     if schema is not None:
         _check_schema(faults, document, schema)
     _check_name(faults, document)
-    _check_model_count(faults, rules)
+    _check_model_count(faults, context)
 
 
 def _check_schema(faults: Faults, document: Document, schema: Any) -> None:
     from referencing.exceptions import Unresolvable
 
+    content = json.loads(json.dumps(document.content, default=list))
     try:
-        errors = list(schema.iter_errors(json.loads(json.dumps(document.content, default=list))))
+        if _unbox(content, schema):
+            faults.allow("a list of one value stands for that value. Remove the brackets")
+        errors = list(schema.iter_errors(content))
     except Unresolvable as error:
         problem = f"{SCHEMA} refers to {quoted(error.ref)}, which is not inside it."
         faults.add("metadata_matches_schema", problem, _SCHEMA_FIX)
@@ -78,6 +96,20 @@ def _check_schema(faults: Faults, document: Document, schema: Any) -> None:
     for error_ in sorted(errors, key=lambda e: document.line(e.absolute_path)):
         for keys, problem, fix in _explain(error_):
             faults.add("metadata_matches_schema", problem, fix, document.line(keys))
+
+
+def _unbox(content: Any, schema: Any) -> bool:
+    """Read `[x]` as `x` where no list is wanted, as R does. Returns whether there was any."""
+    boxed = [
+        error
+        for error in schema.iter_errors(content)
+        if error.validator == "type" and isinstance(error.instance, list)
+        if len(error.instance) == 1 and not isinstance(error.instance[0], list | dict)
+    ]
+    for error in boxed:
+        *above, key = error.absolute_path
+        reduce(getitem, above, content)[key] = error.instance[0]
+    return bool(boxed)
 
 
 def _explain(error: Any) -> Iterator[tuple[list[str | int], str, str]]:
@@ -96,7 +128,7 @@ def _explain(error: Any) -> Iterator[tuple[list[str | int], str, str]]:
         fixes = {
             "required": "Add that key.",
             "type": "Put the value in quotes."
-            if limit == "string"
+            if limit == "string" and not isinstance(error.instance, list | dict | None)
             else f"Give a value of type {limit}.",
             "enum": "Use one of those.",
         }
@@ -121,10 +153,12 @@ def _check_name(faults: Faults, document: Document) -> None:
             "Make the name and the content agree.",
             document.line([key]),
         )
+    elif refusal := refused_id(model):
+        faults.add("metadata_file_name", refusal.problem, refusal.hint, document.line([key]))
 
 
-def _check_model_count(faults: Faults, rules: Rules) -> None:
-    most, folder = rules.extras.most_models, rules.hub.path / FOLDER
+def _check_model_count(faults: Faults, context: Context) -> None:
+    most, folder = context.extras.most_models, context.hub.path / FOLDER
     if most is None:
         return
     team = faults.path.stem.partition("-")[0]

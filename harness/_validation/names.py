@@ -1,17 +1,18 @@
 """Checks of a forecast file's name and place."""
 
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from harness._base.errors import listed
+from harness._hub.config import Hub
 from harness._tables.table import quoted
 from harness._validation.faults import Faults
-from harness._validation.metadata import FOLDER, metadata_files
-from harness._validation.rules import RoundRules, Rules
+from harness._validation.metadata import FOLDER, metadata_files, refused_id
 
 _CODECS = "snappy|gzip|gz|brotli|zstd|lz4|lzo|bz2"
-_NAME = re.compile(rf"(\d{{4}}-\d\d-\d\d|\w+)-(\w+-\w+)(?:\.(?:{_CODECS}))?\.(\w+)", re.ASCII)
+_NAME = re.compile(rf"(\d{{4}}-\d\d-\d\d|\w+)-([\w+]+-[\w+]+)(?:\.(?:{_CODECS}))?\.(\w+)", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -27,13 +28,14 @@ def parse_name(path: Path) -> Name | None:
     return Name(*match.groups()) if match else None
 
 
-def check_name(faults: Faults, rules: Rules, *, in_hub: bool) -> Name | None:
+def check_name(faults: Faults, hub: Hub, *, in_hub: bool) -> Name | None:
     path, name = faults.path, parse_name(faults.path)
     if name is None:
+        example = hub.rounds[0]
         faults.add(
             "file_name",
             f"The name {quoted(path.name)} is not ROUND-TEAM-MODEL.FORMAT.",
-            f"Name it like {next(iter(rules.rounds), 'round')}-team-model.{rules.formats(None)[0]}"
+            f"Name it like {next(iter(example.ids), 'round')}-team-model.{example.formats[0]}"
             ", with only letters, digits and _ in the team and the model.",
         )
         return None
@@ -41,34 +43,32 @@ def check_name(faults: Faults, rules: Rules, *, in_hub: bool) -> Name | None:
         faults.add(
             "file_name", "The name holds a space.", f"Rename it {''.join(path.name.split())}."
         )
-    entry = rules.rounds.get(name.round_id)
-    if entry is None:
+    if refusal := refused_id(name.model):
+        faults.add("file_name", refusal.problem, refusal.hint)
+    round_ = hub.round(name.round_id)
+    if round_ is None:
         problem = f"The name's round, {quoted(name.round_id)}, is not a round of this hub."
-        faults.add("round_id_valid", problem, f"Use one such as {_nearest(name, rules)}.")
-    _check_format(faults, rules, name, entry)
+        faults.add("round_id_valid", problem, f"Use one such as {_nearest(name, hub)}.")
+    formats = (round_ or hub.rounds[-1]).formats
+    if name.format not in formats:
+        problem = f"The hub does not take .{name.format} files."
+        faults.add("file_format", problem, f"Save it as {' or '.join(formats)}.")
     if in_hub:
-        _check_place(faults, rules, name)
-    if not metadata_files(rules.hub.path, name.model):
+        _check_place(faults, hub.model_output_dir, name)
+    if not metadata_files(hub.path, name.model):
         problem = f"The model {quoted(name.model)} has no metadata."
         faults.add("metadata_exists", problem, f"Add {FOLDER}/{name.model}.yml to the hub.")
     return name
 
 
-def _nearest(name: Name, rules: Rules) -> str:
-    ids = sorted(rules.rounds)
+def _nearest(name: Name, hub: Hub) -> str:
+    ids = sorted(round_id for round_ in hub.rounds for round_id in round_.ids)
     before = sum(round_id < name.round_id for round_id in ids)
     return " or ".join(ids[max(before - 1, 0) : before + 1])
 
 
-def _check_format(faults: Faults, rules: Rules, name: Name, entry: RoundRules | None) -> None:
-    formats = rules.formats(entry.round if entry else None)
-    if name.format not in formats:
-        problem = f"The hub does not take .{name.format} files."
-        faults.add("file_format", problem, f"Save it as {' or '.join(formats)}.")
-
-
-def _check_place(faults: Faults, rules: Rules, name: Name) -> None:
-    path, output = faults.path, rules.hub.model_output_dir
+def _check_place(faults: Faults, output: Path, name: Name) -> None:
+    path = faults.path
     if path.parent.resolve() != output.resolve() / name.model:
         faults.add(
             "file_location",
@@ -76,11 +76,12 @@ def _check_place(faults: Faults, rules: Rules, name: Name) -> None:
             f"Move it to {output.name}/{name.model}/, or correct its name.",
         )
         return
-    siblings = (other for other in path.parent.glob(f"{name.round_id}*") if other.name != path.name)
+    siblings = (it for it in os.listdir(path.parent) if it.startswith(name.round_id))
     if rivals := sorted(
-        other.name
+        other
         for other in siblings
-        if (found := parse_name(other))
+        if other != path.name
+        and (found := parse_name(Path(other)))
         and (found.round_id, found.model) == (name.round_id, name.model)
     ):
         problem = f"The model has another file for this round: {listed(rivals)}."

@@ -5,19 +5,20 @@ import pandas as pd
 
 from harness._base.errors import listed
 from harness._tables.table import quoted
+from harness._validation.allowed import ABSENT, ID, number_key
 from harness._validation.faults import Faults
-from harness._validation.rules import ABSENT, ID, number_key
 from harness._validation.sheet import Part, combine, representatives
 
 
 def check_samples(faults: Faults, parts: list[Part]) -> None:
-    sampled = [p for p in parts if p.type.name == "sample" and p.task.sample_parameters()]
+    sampled = [p for p in parts if p.type.name == "sample" and p.sampling]
     _check_one_task_each(faults, sampled)
     for part in sampled:
-        parameters = part.task.sample_parameters()
-        _check_ids(faults, part)
+        parameters = part.sampling
+        if not part.sheet.has_renamed_samples:
+            _check_ids(faults, part)
         declared = parameters.get("compound_taskid_set")
-        compound = [key for key in part.task.keys if declared is None or key in declared]
+        compound = [key for key in part.keys if declared is None or key in declared]
         units = part.group(compound)
         draws = combine([units, part.ids], len(part.at))  # a sample's rows within one unit
         if not _check_joint(faults, part, compound):
@@ -29,7 +30,7 @@ def check_samples(faults: Faults, parts: list[Part]) -> None:
 
 
 def _check_ids(faults: Faults, part: Part) -> None:
-    parameters = part.task.sample_parameters()
+    parameters = part.sampling
     most, whole = parameters.get("max_length", np.inf), parameters.get("type") == "integer"
     codes, texts = part.sheet.labels(ID)
 
@@ -80,7 +81,7 @@ def _check_joint(faults: Faults, part: Part, compound: list[str]) -> bool:
     """Samples may be coarser than the hub asks, and never finer."""
     split = [
         key
-        for key in part.task.keys
+        for key in part.keys
         if key not in compound
         and np.ptp(part.codes[key]) > 0
         and _distinct_within(part.ids, part.codes[key]).max() == 1
@@ -116,7 +117,7 @@ def _check_overlap(faults: Faults, part: Part, units: np.ndarray, draws: np.ndar
 
 
 def _check_coverage(faults: Faults, part: Part, compound: list[str], draws: np.ndarray) -> None:
-    joint = [key for key in part.task.keys if key not in compound]
+    joint = [key for key in part.keys if key not in compound]
     covers = _fingerprints(draws, part.group(joint))
     at = np.flatnonzero(covers != _distinct_within(covers, draws).argmax())
     shown = [key for key in part.named_by if key in compound]
@@ -135,7 +136,7 @@ def _check_coverage(faults: Faults, part: Part, compound: list[str], draws: np.n
 def _check_number(
     faults: Faults, part: Part, compound: list[str], units: np.ndarray, draws: np.ndarray
 ) -> None:
-    parameters = part.task.sample_parameters()
+    parameters = part.sampling
     low = parameters.get("min_samples_per_task", 1)
     high = parameters.get("max_samples_per_task", np.inf)
     counts = _distinct_within(units, draws)

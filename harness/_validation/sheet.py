@@ -1,17 +1,21 @@
 """A forecast file's cells, and the parts into which its model tasks divide them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from harness._hub.config import OutputType
+from harness._hub.rules import ModelTask, OutputType, Values, iso_date
 from harness._tables.numbers import plain_numbers
 from harness._tables.table import Table, is_number_type, quoted
-from harness._validation.rules import ID, NUMBER, VALUE, Allowed, TaskRules
+from harness._validation.allowed import ABSENT, ID, NUMBER, TYPE, VALUE, positions
+
+Labels = tuple[np.ndarray, list[str]]
+EVERY_ROW = slice(None)
 
 
 class Sheet:
@@ -21,12 +25,30 @@ class Sheet:
         self.table = table
         self.names = names
         self.rows = table.rows
-        self._labels: dict[str, tuple[np.ndarray, list[str]]] = {}
+        self.has_renamed_samples = False
+        self._labels: dict[str, Labels] = {}
 
-    def labels(self, column: str) -> tuple[np.ndarray, list[str]]:
+    def labels(self, column: str) -> Labels:
+        """A code for each row, and the distinct texts that they stand for."""
         if column not in self._labels:
-            self._labels[column] = self.table.exact_labels(self.names[column])
+            codes, texts = self.table.exact_labels(self.names[column])
+            self._labels[column] = codes.astype(np.intp), texts
         return self._labels[column]
+
+    def fill(self, column: str, text: str) -> None:
+        """Add a column that holds `text` throughout."""
+        self._labels[column] = np.zeros(len(self.rows), np.intp), [text]
+
+    def name_samples_by(self, columns: Sequence[str]) -> None:
+        """Give the samples that have no id one that is made of these columns of the table."""
+        at = np.flatnonzero(self.among(TYPE, ["sample"]) & self.among(ID, ABSENT))
+        parts = [self.table.exact_labels(column) for column in columns]
+        samples = combine([codes[at] for codes, _ in parts], len(at))
+        firsts = at[representatives(samples)]
+        names = ["/".join(texts[codes[row]] for codes, texts in parts) for row in firsts]
+        codes, texts = self.labels(ID)
+        codes[at] = len(texts) + samples
+        self._labels[ID], self.has_renamed_samples = (codes, texts + names), bool(len(at))
 
     def cell(self, column: str, position: int) -> str:
         codes, texts = self.labels(column)
@@ -36,20 +58,23 @@ class Sheet:
         (codes, texts), wanted = self.labels(column), set(values)
         return np.array([text in wanted for text in texts])[codes]
 
-    def positions(
-        self, column: str, allowed: Allowed, rows: np.ndarray | None = None
-    ) -> np.ndarray:
+    def positions(self, column: str, allowed: Values, rows: np.ndarray | None = None) -> np.ndarray:
         """The position of each cell, or of those in `rows`, among the allowed values; else -1."""
         codes, texts = self.labels(column)
         if rows is None:
-            return np.array([allowed.position(text) for text in texts], np.int32)[codes]
-        found, used = np.zeros(len(texts), np.int32), np.flatnonzero(np.bincount(codes[rows]))
-        found[used] = [allowed.position(texts[code]) for code in used]
-        return found[codes[rows]]
+            return positions(texts, allowed)[codes]
+        codes, found = codes[rows], np.zeros(len(texts), np.intp)
+        used = np.flatnonzero(np.bincount(codes))
+        found[used] = positions((texts[code] for code in used), allowed)
+        return found[codes]
 
-    def numbers(self, column: str) -> np.ndarray:
+    def numbers(self, column: str, at: np.ndarray | slice = EVERY_ROW) -> np.ndarray:
         codes, texts = self.labels(column)
-        return np.array([float(t) if NUMBER.fullmatch(t) else np.nan for t in texts])[codes]
+        return np.array([float(t) if NUMBER.fullmatch(t) else np.nan for t in texts])[codes[at]]
+
+    def days(self, column: str, at: np.ndarray | slice = EVERY_ROW) -> np.ndarray:
+        codes, texts = self.labels(column)
+        return np.array([iso_date(text) for text in texts], "datetime64[D]")[codes[at]]
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -73,11 +98,16 @@ def combine(codes: Sequence[np.ndarray], length: int) -> np.ndarray:
     """One code, counted from 0, for each distinct combination of non-negative `codes`."""
     combined, size = np.zeros(length, np.int64), 1
     for column in codes:
-        width = int(column.max(initial=0)) + 1
+        if (width := int(column.max(initial=0)) + 1) == 1:
+            continue
         if size * width >= 2**62:
             combined, size = pd.factorize(combined)[0], length
         combined, size = combined * width + column, size * width
-    return pd.factorize(combined)[0]
+    if size > 8 * length:
+        return pd.factorize(combined)[0]
+    is_used = np.zeros(size, bool)
+    is_used[combined] = True
+    return (is_used.cumsum() - 1)[combined]
 
 
 def representatives(groups: np.ndarray) -> np.ndarray:
@@ -92,13 +122,21 @@ class Part:
     """The valid rows of one output type in one model task."""
 
     sheet: Sheet
-    task: TaskRules
+    task: ModelTask
     type: OutputType
     at: np.ndarray  # positions in the sheet
-    codes: dict[str, np.ndarray]  # of each task id, among its allowed values
-    ids: np.ndarray  # likewise of the output type id; for samples, any distinct codes
-    allowed_ids: Allowed
-    named_by: list[str]  # the task ids that a message needs to name a forecast
+    codes: dict[str, np.ndarray]  # of each key and the id, among its allowed values
+    allowed_ids: Values  # samples have none, and any distinct codes
+    keys: list[str]  # the task ids that tell forecasts apart
+    named_by: list[str]  # those of them that a message needs
+
+    @property
+    def ids(self) -> np.ndarray:
+        return self.codes[ID]
+
+    @property
+    def sampling(self) -> Mapping[str, Any]:
+        return self.type.spec.get("output_type_id_params") or {}
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -110,7 +148,7 @@ class Part:
 
     @cached_property
     def forecasts(self) -> np.ndarray:
-        return self.group(self.task.keys)
+        return self.group(self.keys)
 
     def group(self, columns: Iterable[str]) -> np.ndarray:
         return combine([self.codes[column] for column in columns], len(self.at))

@@ -1,41 +1,36 @@
 """Every check of one forecast file, in order."""
 
-from harness._base.errors import HarnessError
-from harness._tables.reader import read_table
+from harness._hub.rules import Round
 from harness._validation import columns, completeness, values
 from harness._validation.arithmetic import check_dates
+from harness._validation.context import Context
 from harness._validation.faults import Faults
 from harness._validation.matching import match_rows
 from harness._validation.names import check_name
-from harness._validation.rules import RoundRules, Rules
 from harness._validation.samples import check_samples
-from harness._validation.sheet import Sheet
+from harness._validation.sheet import Part, Sheet
 
 
-def check_submission(faults: Faults, rules: Rules, *, in_hub: bool) -> None:
-    """A fault stops only those checks that it leaves without meaning."""
-    name = check_name(faults, rules, in_hub=in_hub)
-    try:
-        table = read_table(faults.path)
-    except HarnessError as error:
-        problem = error.problem.replace(str(faults.path), "The file", 1)
-        faults.add("file_read", problem, error.hint)
-        return
-    columns.check_form(faults, table)
-    entry = columns.find_round(table, rules, name)
-    sheet = columns.check_columns(faults, table, entry) if entry else None
+def check_submission(faults: Faults, context: Context, *, in_hub: bool) -> list[Part]:
+    """Return the rows that the hub allows. A fault stops only checks that it leaves senseless."""
+    name = check_name(faults, context.hub, in_hub=in_hub)
+    if (table := columns.read_checked(faults, "file_read")) is None:
+        return []
+    round_ = columns.find_round(table, context.hub, name)
+    sheet = columns.check_columns(faults, table, round_) if round_ else None
     if not len(table):
         faults.add("file_read", "It has no rows.", "Add the forecasts, or remove the file.")
-    elif entry and sheet:
-        columns.check_types(faults, sheet, rules)
-        columns.check_round(faults, sheet, entry, name)
-        _check_rows(faults, sheet, rules, entry)
+    elif round_ and sheet:
+        columns.check_types(faults, sheet, context.column_kinds, "col_types")
+        columns.check_round(faults, sheet, round_, name)
+        return _check_rows(faults, sheet, context, round_)
+    return []
 
 
-def _check_rows(faults: Faults, sheet: Sheet, rules: Rules, entry: RoundRules) -> None:
-    parts = match_rows(faults, sheet, rules, entry)
-    check_dates(faults, sheet, rules, entry)
-    completeness.check_tasks_complete(faults, rules, parts, entry.round.id_column)
+def _check_rows(faults: Faults, sheet: Sheet, context: Context, round_: Round) -> list[Part]:
+    parts = match_rows(faults, sheet, context, round_)
+    check_dates(faults, sheet, context, round_)
+    completeness.check_tasks_complete(faults, parts, context.hub, round_)
     values.check_numbers(faults, sheet)
     parts = [part for part in parts if len(part.at)]
     for part in parts:
@@ -43,7 +38,8 @@ def _check_rows(faults: Faults, sheet: Sheet, rules: Rules, entry: RoundRules) -
         completeness.check_ids_complete(faults, part)
         values.check_range(faults, part)
         values.check_ascending(faults, part)
-        values.check_sum(faults, part, rules)
+        values.check_sum(faults, part, current=context.current)
     check_samples(faults, parts)
-    for rule in rules.extras.populations:
+    for rule in context.extras.populations:
         values.check_population(faults, sheet, rule)
+    return parts

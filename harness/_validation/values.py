@@ -3,10 +3,10 @@
 import numpy as np
 
 from harness._tables.table import quoted
+from harness._validation.allowed import ABSENT, NUMERIC, VALUE
 from harness._validation.extras import PopulationRule
 from harness._validation.faults import Faults
-from harness._validation.rules import ABSENT, VALUE, Rules
-from harness._validation.sheet import Part, Sheet
+from harness._validation.sheet import Part, Sheet, representatives
 
 # R's all.equal, which hubValidations uses.
 _HUBVERSE_TOLERANCE = 1.5e-8
@@ -53,15 +53,18 @@ def check_ascending(faults: Faults, part: Part) -> None:
     if part.type.name not in ("quantile", "cdf"):
         return
     ranks = part.ids
-    if part.allowed_ids.kind in ("integer", "double"):
-        ranks = np.array(part.allowed_ids.values, float).argsort().argsort()[part.ids]
-    keys = part.forecasts * len(part.allowed_ids.values) + ranks
+    if part.allowed_ids.kind in NUMERIC:
+        ranks = np.array(part.allowed_ids.all, float).argsort().argsort()[part.ids]
+    keys = part.forecasts * len(part.allowed_ids.all) + ranks
     order = np.argsort(keys, kind="stable")
     order = order[np.isfinite(part.values[order])]
     low, high = order[:-1], order[1:]
     falls = (part.forecasts[low] == part.forecasts[high]) & (ranks[low] < ranks[high])
     falls &= part.values[high] < part.values[low]
-    low, high = low[falls], high[falls]
+    if not falls.any():
+        return
+    by_row = np.argsort(representatives(part.forecasts)[part.forecasts[low[falls]]], kind="stable")
+    low, high = low[falls][by_row], high[falls][by_row]
 
     def explain(i: int) -> tuple[str, str]:
         first, second = (f"{part.values[j]:.15g} at {part.id(j)}" for j in (low[i], high[i]))
@@ -74,14 +77,14 @@ def check_ascending(faults: Faults, part: Part) -> None:
     faults.add_each("value_col_non_desc", part.forecasts[both], part.rows[both], explain)
 
 
-def check_sum(faults: Faults, part: Part, rules: Rules) -> None:
+def check_sum(faults: Faults, part: Part, *, current: bool) -> None:
     if part.type.name != "pmf":
         return
     sums = np.bincount(part.forecasts, part.values)[part.forecasts]
     errors = np.where(np.isfinite(sums), np.abs(sums - 1), 0)
-    tolerance = _HUBVERSE_TOLERANCE if rules.current else _ROUNDING
+    tolerance = _HUBVERSE_TOLERANCE if current else _ROUNDING
     if ((errors > _HUBVERSE_TOLERANCE) & (errors <= tolerance)).any():
-        rules.allowances[_ROUNDED].append(faults.path.name)
+        faults.allow(_ROUNDED)
     at = np.flatnonzero(errors > tolerance)
 
     def explain(i: int) -> tuple[str, str]:

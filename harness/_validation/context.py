@@ -1,0 +1,78 @@
+"""A hub, with what is worked out once for all of its files."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from harness._base.errors import HarnessError
+from harness._hub.config import Hub
+from harness._hub.round_calendar import round_calendar
+from harness._hub.rules import ModelTask, Round, iso_date
+from harness._observations.calendar import RoundCalendar
+from harness._validation.allowed import ID, TYPE, VALUE
+from harness._validation.extras import Extras, read_extras
+
+
+@dataclass
+class Context:
+    hub: Hub
+    # Whether the files are being submitted now, so that no allowance is made for their age.
+    current: bool = False
+    _calendars: dict[tuple[str, int | None], RoundCalendar | None] = field(default_factory=dict)
+
+    @cached_property
+    def extras(self) -> Extras:
+        return read_extras(self.hub.path)
+
+    @cached_property
+    def column_kinds(self) -> dict[str, str | None]:
+        return column_kinds(self.hub)
+
+    def keys(self, round_: Round, task: ModelTask) -> list[str]:
+        """The task ids that tell forecasts apart: all but those that follow from the others."""
+        layout, derived = self.hub.layout, set(round_.derived)
+        if all(task.values(role).all for role in (layout.cutoff, layout.horizon)):
+            derived.add(layout.target_date or "")
+        return [column for column in task.task_ids if column not in derived]
+
+    def calendar(self, target: str, round_: Round) -> RoundCalendar | None:
+        """Learned from the rounds on this one's weekday, since a hub may have changed its day."""
+        key = (target, _weekday(round_))
+        if key not in self._calendars:
+            alike = tuple(other for other in self.hub.rounds if _weekday(other) == key[1])
+            try:
+                self._calendars[key] = round_calendar(replace(self.hub, rounds=alike), target)
+            except HarnessError:
+                self._calendars[key] = None
+        return self._calendars[key]
+
+
+def column_kinds(hub: Hub) -> dict[str, str | None]:
+    """The type of each column in a typed file: the simplest that holds every round's values.
+
+    It is None for a column that has no values in any round.
+    """
+    kinds: dict[str, set[str | None]] = defaultdict(set)
+    for task in hub.model_tasks:
+        for column, values in task.task_ids.items():
+            kinds[column].add(values.kind)
+        for output in task.output_types.values():
+            kinds[ID] |= {output.ids.kind, output.spec.get("output_type_id_params", {}).get("type")}
+            kinds[VALUE].add(output.spec[VALUE].get("type"))
+    declared = str(hub.spec.get("output_type_id_datatype", "auto")).lower()
+    if declared != "auto":
+        kinds[ID] = {declared}
+    return {TYPE: "character", **{name: _widest(found) for name, found in kinds.items()}}
+
+
+def _widest(kinds: Iterable[str | None]) -> str | None:
+    found = {kind for kind in kinds if kind}
+    if found == {"integer", "double"}:
+        return "double"
+    return "character" if len(found) > 1 else next(iter(found), None)
+
+
+def _weekday(round_: Round) -> int | None:
+    day = iso_date(round_.ids[-1]) if round_.ids else None
+    return day.weekday() if day else None
