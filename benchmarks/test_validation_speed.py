@@ -1,6 +1,7 @@
 """Speed of `harness validate` as a whole process, and of the table reader beside pandas."""
 
 import resource
+import time
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,6 @@ def child_cpu_seconds():
 
 
 def test_validate_the_largest_flusight_file(benchmark, real_hub):  # noqa: F811
-    """The target is 1.5 s."""
     files = (real_hub("flusight") / "model-output").glob("*/*")
     largest = max(files, key=lambda path: path.stat().st_size)
     rounds, before = 5, child_cpu_seconds()
@@ -25,6 +25,27 @@ def test_validate_the_largest_flusight_file(benchmark, real_hub):  # noqa: F811
     benchmark.extra_info["cpu_seconds"] = (child_cpu_seconds() - before) / rounds
     print(benchmark.extra_info)
     assert done.returncode == 0
+
+
+def test_validate_flusight_against_scoring_a_season(benchmark, real_hub, tmp_path):  # noqa: F811
+    hub, seconds = real_hub("flusight"), {"score": [], "validate": []}
+
+    def timed(command, *arguments):
+        wall, cpu = time.perf_counter(), child_cpu_seconds()
+        nothing_kept = {"HARNESS_CACHE_DIR": str(tmp_path / str(wall))}
+        done = run_harness(command, hub, *arguments, env=nothing_kept, cwd=tmp_path)
+        seconds[command].append((time.perf_counter() - wall, child_cpu_seconds() - cpu))
+        return done
+
+    def score():
+        assert timed("score", "--start", "2024-11-23", "--end", "2025-05-31").returncode == 0
+
+    done = benchmark.pedantic(lambda: timed("validate"), setup=score, rounds=2)
+    scoring, validating = (np.min(runs, axis=0) for runs in seconds.values())
+    benchmark.extra_info["wall_ratio"], benchmark.extra_info["cpu_ratio"] = validating / scoring
+    print(seconds, benchmark.extra_info)
+    assert "7 faults in 7 files" in done.stderr
+    assert benchmark.extra_info["cpu_ratio"] < 4
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,7 @@ import datetime as dt
 import os
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -93,12 +93,9 @@ def _find_hub(path: Path, hub: str | os.PathLike[str] | None) -> Path:
 
 
 def _within(path: Path, folder: Path) -> bool:
-    return _place(path).is_relative_to(folder.resolve())
-
-
-def _place(path: Path) -> Path:
     """Links in folders are followed, but a file is where its own name is."""
-    return path.resolve() if path.is_dir() else path.parent.resolve() / path.name
+    place = path.resolve() if path.is_dir() else path.parent.resolve() / path.name
+    return place.is_relative_to(folder.resolve())
 
 
 def _is_aside(path: Path) -> bool:
@@ -119,9 +116,7 @@ class _Run:
         self.root, self.targets = context.hub.path, target_data.TargetData(context)
         output = context.hub.model_output_dir
         self.folders = (self.root / metadata.FOLDER, output, self.root / target_data.FOLDER)
-        self._real_root, self._real_metadata, _, self._real_targets = (
-            folder.resolve() for folder in (self.root, *self.folders)
-        )
+        self._is_in = cache(_within)
         self.schema_faults: list[Fault] = []
 
     def files_under(self, path: Path) -> dict[Path, str | None]:
@@ -149,15 +144,14 @@ class _Run:
 
     def _is_checked(self, file: Path) -> bool:
         """A hub may keep anything else beside its target data."""
-        is_beside = target_data.FOLDER in file.parts and _within(file, self.folders[2])
+        is_beside = self._is_in(file.parent, self.folders[2])
         return not is_beside or self.targets.holds(file)
 
     def check(self, path: Path, verb: str | None) -> Faults:
-        faults, place = Faults(path), _place(path)
-        in_hub = place.is_relative_to(self._real_root)
-        is_target = place.is_relative_to(self._real_targets) or self.targets.is_draft(path)
+        faults, in_hub = Faults(path), self._is_in(path.parent, self.root)
+        is_target = self._is_in(path.parent, self.folders[2]) or self.targets.is_draft(path)
         is_metadata = not is_target and (
-            place.is_relative_to(self._real_metadata) or path.suffix.lower() in metadata.SUFFIXES
+            self._is_in(path.parent, self.folders[0]) or path.suffix.lower() in metadata.SUFFIXES
         )
         if not (is_target or is_metadata):
             self._check_time(faults, verb)

@@ -1,15 +1,14 @@
-"""Checks of how a forecast file is saved: its form, its columns and its round."""
+"""Checks of how a forecast file is saved: its columns and its round."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
 
-from harness._base.errors import HarnessError, listed
+from harness._base.errors import listed
 from harness._hub.config import Hub
 from harness._hub.layout import sample_columns
 from harness._hub.rules import Round
-from harness._tables.reader import read_table
 from harness._tables.table import Table, quoted
 from harness._validation.allowed import ID, TYPE, VALUE
 from harness._validation.faults import Faults
@@ -24,26 +23,6 @@ _KINDS = {
     "logical": pa.types.is_boolean,
 }
 _ARROW_NAMES = {"character": "string", "date": "date32", "integer": "int32", "logical": "bool"}
-
-
-def read_checked(faults: Faults, check: str) -> Table | None:
-    """We can read much that the hubverse's own readers cannot, so say what those would hit."""
-    try:
-        table = read_table(faults.path)
-    except HarnessError as error:
-        faults.add(check, error.problem.replace(str(faults.path), "The file", 1), error.hint)
-        return None
-    form, suffix = table.form, faults.path.suffix.lstrip(".")
-    oddities = list(form.oddities)
-    if form.delimiter not in (None, ","):
-        oddities.append(f"separates cells with {form.delimiter!r}")
-    if suffix in ("csv", "parquet", "arrow") and form.format != suffix:
-        oddities.append(f"is {form.format}, whatever its name says")
-    if oddities:
-        plain = "plain UTF-8 CSV, with commas and the header in row 1"
-        fix = f"Save it as {suffix if suffix in ('parquet', 'arrow') else plain}."
-        faults.add(check, f"It {listed(oddities, 8)}.", fix)
-    return table
 
 
 def find_round(table: Table, hub: Hub, name: Name | None) -> Round | None:

@@ -12,6 +12,8 @@ from harness._validation.sheet import Part, combine, describe, representatives
 
 def check_unique(faults: Faults, part: Part) -> None:
     keys = combine([part.forecasts, part.ids], len(part.at))
+    if keys.max() + 1 == len(keys):
+        return
     at = np.flatnonzero(np.bincount(keys)[keys] > 1)
 
     def explain(i: int) -> tuple[str, str]:

@@ -1,7 +1,9 @@
 """Giving each row to the model task that allows it, and explaining rows that none allows."""
 
 import difflib
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -43,7 +45,7 @@ def match_rows(faults: Faults, sheet: Sheet, context: Context, round_: Round) ->
         keys = context.keys(round_, task)
         named_by = [key for key in keys if key != round_.id_column and task.task_ids[key].all]
         fit = _fit(faults, sheet, context, round_, task) if _may_fit(sheet, task) else None
-        mine = unclaimed & (np.bitwise_or.reduce([*fit.codes.values()]) >= 0) if fit else False
+        mine = unclaimed & _all_allowed(fit.codes.values()) if fit else False
         unclaimed &= np.logical_not(mine)
         for code, kind in enumerate(task.output_types.values()):
             at = np.flatnonzero(mine & (fit.codes[TYPE] == code) if fit else ())
@@ -56,6 +58,10 @@ def match_rows(faults: Faults, sheet: Sheet, context: Context, round_: Round) ->
         for column in fits[0].codes:
             _explain(faults, sheet, fits, best, column)
     return parts
+
+
+def _all_allowed(columns: Iterable[np.ndarray]) -> np.ndarray:
+    return reduce(np.bitwise_or, columns) >= 0
 
 
 def _may_fit(sheet: Sheet, task: ModelTask) -> bool:
@@ -73,7 +79,7 @@ def _fit(faults: Faults, sheet: Sheet, context: Context, round_: Round, task: Mo
         if not typed.any():
             continue
         if ids[name].kind == "date" and not context.current:
-            rows = typed & (np.bitwise_or.reduce([*codes.values()]) >= 0)
+            rows = typed & _all_allowed(codes.values())
             if own := _own_season(sheet, round_, ids[name], rows):
                 faults.allow(_OTHER_SEASON)
                 ids[name] = own

@@ -68,15 +68,16 @@ def _nearest(name: Name, hub: Hub) -> str:
 
 
 def _check_place(faults: Faults, output: Path, name: Name) -> None:
-    path = faults.path
-    if path.parent.resolve() != output.resolve() / name.model:
+    path, folder = faults.path, faults.path.parent
+    is_plainly_there = folder == output / name.model and not folder.is_symlink()
+    if not is_plainly_there and folder.resolve() != output.resolve() / name.model:
         faults.add(
             "file_location",
             f"It is not in the folder of {quoted(name.model)}.",
             f"Move it to {output.name}/{name.model}/, or correct its name.",
         )
         return
-    siblings = (it for it in os.listdir(path.parent) if it.startswith(name.round_id))
+    siblings = (it for it in os.listdir(folder) if it.startswith(name.round_id))
     if rivals := sorted(
         other
         for other in siblings

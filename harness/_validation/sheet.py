@@ -31,7 +31,11 @@ class Sheet:
     def labels(self, column: str) -> Labels:
         """A code for each row, and the distinct texts that they stand for."""
         if column not in self._labels:
-            codes, texts = self.table.exact_labels(self.names[column])
+            array = self.table.raw(self.names[column])
+            if self.table.form.format == "csv" and pa.types.is_dictionary(array.type):
+                codes, texts = array.indices.to_numpy(), array.dictionary.to_pylist()
+            else:
+                codes, texts = self.table.exact_labels(self.names[column])
             self._labels[column] = codes.astype(np.intp), texts
         return self._labels[column]
 

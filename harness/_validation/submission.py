@@ -1,12 +1,14 @@
 """Every check of one forecast file, in order."""
 
 from harness._hub.rules import Round
+from harness._tables.table import Table
 from harness._validation import columns, completeness, values
 from harness._validation.arithmetic import check_dates
 from harness._validation.context import Context
 from harness._validation.faults import Faults
 from harness._validation.matching import match_rows
-from harness._validation.names import check_name
+from harness._validation.names import Name, check_name
+from harness._validation.reading import read_checked, read_plain
 from harness._validation.samples import check_samples
 from harness._validation.sheet import Part, Sheet
 
@@ -14,8 +16,17 @@ from harness._validation.sheet import Part, Sheet
 def check_submission(faults: Faults, context: Context, *, in_hub: bool) -> list[Part]:
     """Return the rows that the hub allows. A fault stops only checks that it leaves senseless."""
     name = check_name(faults, context.hub, in_hub=in_hub)
-    if (table := columns.read_checked(faults, "file_read")) is None:
-        return []
+    if plain := read_plain(faults.path):
+        trial = Faults(faults.path)
+        parts = _check_table(trial, plain, context, name)
+        if not trial.found:
+            faults.allowances += trial.allowances
+            return parts
+    table = read_checked(faults, "file_read")
+    return [] if table is None else _check_table(faults, table, context, name)
+
+
+def _check_table(faults: Faults, table: Table, context: Context, name: Name | None) -> list[Part]:
     round_ = columns.find_round(table, context.hub, name)
     sheet = columns.check_columns(faults, table, round_) if round_ else None
     if not len(table):

@@ -17,6 +17,7 @@ from harness._validation.allowed import ABSENT, ID, TYPE, VALUE
 from harness._validation.context import Context
 from harness._validation.faults import Faults
 from harness._validation.matching import advice
+from harness._validation.reading import read_checked
 from harness._validation.sheet import Sheet, combine
 
 FOLDER = "target-data"
@@ -49,7 +50,7 @@ class TargetData:
         dataset = self._dataset(faults.path)
         # Without target-data.json a hub has not taken on the standard, so only wrong data fails.
         form = faults if dataset and self._hub.target_data else Faults(faults.path)
-        table = columns.read_checked(form, "target_file_read")
+        table = read_checked(form, "target_file_read")
         if table is None and form is not faults:
             faults.found += form.found
         elif table is not None:

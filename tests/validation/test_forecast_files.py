@@ -223,7 +223,7 @@ def test_an_old_file_keeps_the_peak_weeks_of_its_own_season(check, caplog):
     assert set(check(stale, tasks())["check"]) == {"valid_vals"}
 
 
-def test_a_hub_whose_targets_fall_on_another_weekday_is_held_to_one_offset(check, hub):
+def test_a_hub_whose_targets_fall_on_another_weekday_is_held_to_its_calendar(check, hub):
     config = tasks()
     sundays = {"2024-01-13": "2024-01-07", "2024-01-20": "2024-01-14", "": ""}
     ids = config["rounds"][0]["model_tasks"][0]["task_ids"]
@@ -232,6 +232,57 @@ def test_a_hub_whose_targets_fall_on_another_weekday_is_held_to_one_offset(check
     assert check(frame, config).empty
     frame.loc[0, "target_end_date"] = "2024-01-14"
     assert found(check(frame)) == [("horizon_timediff", rows(0))]
+
+
+def test_a_file_that_is_late_by_a_week_throughout_is_outvoted(check, hub):
+    config = tasks()
+    sundays = ["2024-01-07", "2024-01-14", "2024-01-21", "2024-01-28"]
+    config["rounds"][0]["model_tasks"][0]["task_ids"]["target_end_date"]["optional"] = sundays
+    frame = forecasts()[:MEAN]
+    right = frame.assign(target_end_date=frame["horizon"].map({"1": sundays[0], "2": sundays[1]}))
+    late = frame.assign(target_end_date=frame["horizon"].map({"1": sundays[1], "2": sundays[2]}))
+    for model in ("b-one", "b-two"):
+        (hub / "model-output" / model).mkdir()
+        right.to_csv(hub / f"model-output/{model}/{ROUND}-{model}.csv", index=False)
+    assert check(right, config).empty
+    assert set(check(late)["check"]) == {"horizon_timediff"}
+
+
+@pytest.mark.parametrize(
+    "months",
+    [
+        ["2024-02-01", "2024-03-01", "2024-04-01"],
+        ["2024-02-29", "2024-03-31", "2024-04-30"],
+        ["2024-02-06", "2024-03-06", "2024-04-06"],
+    ],
+)
+def test_months_are_counted_whichever_day_stands_for_them(check, months):
+    config = tasks()
+    task = config["rounds"][0]["model_tasks"][0]
+    task["task_ids"]["target_end_date"]["optional"] = months
+    task["target_metadata"][0]["time_unit"] = "month"
+    frame = forecasts()[:MEAN]
+    frame = frame.assign(target_end_date=frame["horizon"].map({"1": months[0], "2": months[1]}))
+    assert check(frame, config).empty
+    frame.loc[0, "target_end_date"] = months[2]
+    assert found(check(frame)) == [("horizon_timediff", rows(0))]
+
+
+def test_samples_may_be_named_by_extra_columns(check):
+    frame = forecasts().assign(run_grouping=lambda f: f["output_type_id"], stochastic_run="1")
+    frame.loc[SAMPLE : PMF - 1, "output_type_id"] = "NA"
+    assert check(frame).empty
+    frame.loc[SAMPLE + 1, "run_grouping"] = frame.loc[SAMPLE, "run_grouping"]
+    assert ("rows_unique", rows(SAMPLE, SAMPLE + 1)) in found(check(frame))
+
+
+def test_a_plus_in_a_models_name_fails_its_files(hub):
+    (hub / "model-metadata/acme-a+b.yml").write_text("team_abbr: acme\nmodel_abbr: a+b\n")
+    (hub / "model-output/acme-a+b").mkdir()
+    (hub / FILE).rename(hub / FILE.replace("drift", "a+b"))
+    faults = validate(hub)
+    assert found(faults) == [("file_name", []), ("metadata_file_name", [1])]
+    assert set(faults["fix"]) == {"Use one such as acme-a_b."}
 
 
 def test_parquet_columns_must_have_the_hubs_types(hub):
@@ -248,6 +299,13 @@ def test_parquet_columns_must_have_the_hubs_types(hub):
     assert validate(hub).empty
     frame.assign(reference_date=ROUND).astype({"horizon": float}).to_parquet(path)
     assert found(validate(hub)) == [("col_types", [])] * 2
+    frame.astype({"location": "category"}).to_parquet(path)
+    assert told(validate(hub)).startswith("The column 'location' is stored as categories.")
+    peaks = frame[PMF:].assign(target_end_date=None)
+    peaks.to_parquet(path)
+    assert told(validate(hub)).startswith("The column 'target_end_date' is stored with no type")
+    peaks.astype({"target_end_date": "date32[pyarrow]"}).to_parquet(path)
+    assert validate(hub).empty
 
 
 @pytest.mark.parametrize(

@@ -75,3 +75,19 @@ def test_a_broken_configuration_is_the_only_fault_reported(hub, old, new, words)
     faults = validate(hub)
     assert set(faults["check"]) == {"valid_config"}
     assert words in told(faults)
+
+
+def test_a_list_of_one_is_read_as_its_value_with_a_warning(tmp_path, caplog):
+    path = write_hub(tmp_path) / METADATA
+    path.write_text("team_abbr: acme\nmodel_abbr: drift\nversion: ['1']\ncontacts: [a@b.org]\n")
+    assert validate(path).empty
+    assert "Remove the brackets" in caplog.text
+    path.write_text("team_abbr: acme\nmodel_abbr: drift\nversion: ['1', '2']\n")
+    assert validate(path)["fix"].tolist() == ["Give a value of type string."]
+
+
+def test_comments_and_listed_target_keys_pass_in_tasks_json(tmp_path):
+    path = write_hub(tmp_path) / "hub-config/tasks.json"
+    text = path.read_text().replace('{"target": "cases"}', '{"target": ["cases"]}')
+    path.write_text("// As of January\n" + text.replace("v5.0.0", "v3.0.1"))
+    assert validate(tmp_path).empty

@@ -127,3 +127,26 @@ def test_the_command_prints_each_format_and_sets_its_exit_code(tmp_path):
     (annotation,) = run("github").splitlines()
     assert annotation.startswith(f"::error file=a%2Cb/{FILE},line=3,title=value_col_valid::")
     assert "'5%25 " in annotation
+
+
+def test_a_named_rounds_window_is_counted_from_a_column_of_the_file(hub):
+    config = tasks()
+    config["rounds"][0] |= {"round_id_from_variable": False, "round_id": "winter"}
+    (hub / "hub-config/tasks.json").write_text(json.dumps(config))
+    path = (hub / FILE).rename(hub / FILE.replace("2024-01-06", "winter"))
+    assert validate(path, window=True, submitted_at=OPEN).empty
+    late = validate(path, window=True, submitted_at="2024-01-09")
+    assert late["check"].tolist() == ["submission_time"]
+    assert "2023-12-31 to 2024-01-03" in late["problem"][0]
+    commit(hub)
+    git(hub, "branch", "--force", "main")
+    forecasts()[-2:].assign(reference_date="2024-01-13").to_csv(path, index=False)
+    assert checks(hub, "2024-01-09") == ["model_output_mod"]
+
+
+def test_target_data_may_be_revised_at_any_time_and_is_checked(hub):
+    (hub / "target-data").mkdir()
+    for value, expected in [("7", []), ("seven", ["target_tbl_coltypes"])]:
+        text = f"date,target,location,observation\n2024-01-06,cases,01,{value}\n"
+        (hub / "target-data/time-series.csv").write_text(text)
+        assert checks(hub, LATE, window=True) == expected
