@@ -1,14 +1,17 @@
 """Many small nonlinear least-squares problems, one per location, solved together."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 # From parameters (parameter x column) and each column's problem to residuals (residual x column).
 Residuals = Callable[[np.ndarray, np.ndarray], np.ndarray]
+# From the same to residuals (column x residual) and derivatives (column x residual x parameter).
+Linearised = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _STEP = 1e-6
-_BLOCK = 512  # problems at a time, to keep the working arrays in the processor's cache
+_BLOCK = 256  # problems at a time, to keep the working arrays in the processor's cache
 
 
 def jacobian(
@@ -23,31 +26,63 @@ def jacobian(
 
 
 def minimise(residuals: Residuals, start: np.ndarray, iterations: int = 50) -> np.ndarray:
-    """Levenberg-Marquardt from `start` (parameter x problem), for parameters of about size one."""
-    best = start.copy()
-    damping = np.full(start.shape[1], 1e-2)
-    active = np.ones(start.shape[1], dtype=bool)
-    for _ in range(iterations):
-        unfinished = np.flatnonzero(active)
-        for first in range(0, len(unfinished), _BLOCK):
-            problems = unfinished[first : first + _BLOCK]
-            trial, gain = _try_step(residuals, best[:, problems], problems, damping[problems])
-            better = gain > 0
-            best[:, problems[better]] = trial[:, better]
-            damping[problems] *= np.where(better, 0.3, 5)
-            active[problems] = np.where(better, gain > 1e-5, damping[problems] < 1e3)
-    return best
+    """`descend` without bounds, on derivatives by finite differences."""
+    return descend(partial(jacobian, residuals), start, iterations=iterations)[0]
 
 
-def _try_step(
-    residuals: Residuals, parameters: np.ndarray, problems: np.ndarray, damping: np.ndarray
+def descend(
+    linearised: Linearised,
+    start: np.ndarray,
+    *,
+    bounds: np.ndarray | None = None,
+    iterations: int = 50,
+    tolerance: float = 1e-5,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The next parameters, and the share of the squared error that they remove."""
-    errors, slopes = jacobian(residuals, parameters, problems)
-    curvature = slopes.swapaxes(1, 2) @ slopes
-    ridge = np.maximum(damping, 1e-9) * np.einsum("lpp->l", curvature) / len(parameters) + 1e-12
-    curvature += ridge[:, None, None] * np.eye(len(parameters))
-    step = np.linalg.solve(curvature, slopes.swapaxes(1, 2) @ errors[..., None])[..., 0]
-    trial = parameters - (step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)).T
-    before, after = (errors**2).sum(axis=1), (residuals(trial, problems) ** 2).sum(axis=0)
-    return trial, (before - after) / np.maximum(before, 1e-300)
+    """Levenberg-Marquardt for parameters of about size one: the best, and their squared errors.
+
+    Args:
+        start: parameter x problem.
+        bounds: parameter x (lowest, highest).
+        tolerance: a problem is solved once a step removes less than this share of its error.
+    """
+    size, count = start.shape
+    low, high = (-np.inf, np.inf) if bounds is None else bounds.T
+    best, active, damping = start.T.copy(), np.arange(count), np.full(count, 1e-2)
+    cost, gradient, curvature = _quadratic(linearised, best, active)
+    for _ in range(iterations):
+        now, slope = best[active], gradient[active]
+        free = ~(((now <= low) & (slope > 0)) | ((now >= high) & (slope < 0)))
+        matrix = curvature[active] * free[:, None] * free[..., None]
+        diagonal = np.einsum("lpp->lp", matrix)
+        usual = diagonal.sum(axis=1) / np.maximum(np.count_nonzero(diagonal, axis=1), 1)
+        ridge = np.maximum(damping[active], 1e-12) * usual + 1e-14
+        matrix += ridge[:, None, None] * np.eye(size)
+        step = np.linalg.solve(matrix, (slope * free)[..., None])[..., 0]
+        step /= np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
+        trial = np.clip(now - step, low, high)
+        after = _quadratic(linearised, trial, active)
+        gain = (cost[active] - after[0]) / np.maximum(cost[active], 1e-300)
+        better = gain > 0
+        for kept, new in zip((best, cost, gradient, curvature), (trial, *after), strict=True):
+            kept[active[better]] = new[better]
+        damping[active] *= np.where(better, 0.3, 5)
+        active = active[np.where(better, gain > tolerance, damping[active] < 1e3)]
+        if not len(active):
+            break
+    return best.T, cost
+
+
+def _quadratic(
+    linearised: Linearised, parameters: np.ndarray, problems: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By problem: the squared error r'r, the gradient J'r and the curvature J'J."""
+    count, size = parameters.shape
+    cost, gradient = np.empty(count), np.empty((count, size))
+    curvature = np.empty((count, size, size))
+    for first in range(0, count, _BLOCK):
+        block = slice(first, first + _BLOCK)
+        errors, slopes = linearised(np.ascontiguousarray(parameters[block].T), problems[block])
+        cost[block] = (errors**2).sum(axis=1)
+        gradient[block] = (errors[:, None] @ slopes)[:, 0]
+        curvature[block] = slopes.mT @ slopes
+    return cost, gradient, curvature

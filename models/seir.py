@@ -40,7 +40,7 @@ class SEIR:
     weeks: int = 8
     r_change: float = 0.2
 
-    needs = Needs(targets=("cases",), min_history=2)
+    needs = Needs(periods=("daily", "weekly"), targets=("cases",), min_history=2)
 
     def __post_init__(self) -> None:
         if min(self.incubation_days, self.infectious_days) < 1 or self.delay_days < 0:

@@ -17,7 +17,7 @@ from harness import Forecast, History, Needs, Request
 from .series import filled
 
 _PENALTIES = np.logspace(-3, 3, 13)
-_RECENT_DAYS = 56
+_RECENT_WEEKS = 8  # or months
 
 
 class VAR:
@@ -45,10 +45,10 @@ class VAR:
         centre, scale = values.mean(axis=0), np.maximum(values.std(axis=0), 1e-12)
         values = (values - centre) / scale
         steps, period = max(request.steps), history.period_days
-        week = values[-(7 // period) :]
+        week = values[-max(7 // period, 1) :]
         weeks_ahead = np.ceil(np.arange(1, steps + 1) * period / 7)
         ceiling = (week @ scale + centre.sum()).max() * self.max_growth**weeks_ahead
-        fits = self._predictions(values, steps, _RECENT_DAYS // period)
+        fits = self._predictions(values, steps, _RECENT_WEEKS * max(7 // period, 1))
         mean, deviation = next(fits)
         while (mean @ scale + centre.sum() > ceiling).any() and (tamer := next(fits, None)):
             mean, deviation = tamer

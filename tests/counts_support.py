@@ -14,7 +14,8 @@ def history_of(values, *, deaths=None, target="cases", period_days=1, population
 
     def frame(array):
         array = np.asarray(array, dtype=float).reshape(len(array), -1)
-        dates = pd.date_range(end="2021-01-02", periods=len(array), freq=f"{period_days}D")
+        period = "ME" if period_days == 30 else f"{period_days}D"
+        dates = pd.date_range(end="2021-01-02", periods=len(array), freq=period)
         return pd.DataFrame(array, dates, [str(n) for n in range(array.shape[1])])
 
     signals = {"cases": frame(values)} | ({} if deaths is None else {"deaths": frame(deaths)})

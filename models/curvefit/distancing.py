@@ -14,6 +14,9 @@ _MEASURES = {
     "non_essential": ("NEBusinessClose",),
     "travel": ("TravelRestrictIntra",),
 }
+_OTHER_SPELLINGS = {"GathRestrict": "GathRestrictAny"}
+# What else COVID19StatePolicy records.
+_UNUSED_PREFIXES = ("CaseIsolation", "EmergDec", "GathRecom", "Quarantine", "TravelRestrictE")
 _COUNTED = ["schools", "non_essential", "stay_at_home", "travel"]
 _WEIGHED = ["gatherings", "stay_at_home", "schools", "any_business", "non_essential"]
 
@@ -39,6 +42,8 @@ def days_without(
 
     A measure that is not in force by the cutoff is assumed to come `delay_days` after it.
     """
+    policies = policies.assign(policy=policies["policy"].astype(str).replace(_OTHER_SPELLINGS))
+    _check_names(set(policies["policy"]))
     mandates = policies[policies["mandate"] & policies["statewide"]]
     mandates = mandates[mandates["enacted"] <= cutoff]
     assumed = cutoff + pd.Timedelta(days=delay_days)
@@ -47,6 +52,25 @@ def days_without(
         enacted = mandates[mandates["policy"].isin(names)].groupby("location")["enacted"].min()
         days[measure] = (enacted.reindex(day_zero.index).fillna(assumed) - day_zero).dt.days
     return pd.DataFrame(days).clip(lower=0)
+
+
+def _check_names(found: set[str]) -> None:
+    """A policy that is yet to be issued is absent too, so only a strange name shows a fault."""
+    expected = {name for names in _MEASURES.values() for name in names}
+    absent = ", ".join(sorted(expected - found))
+    strange = [
+        name
+        for name in sorted(found - expected)
+        if not name.startswith(_UNUSED_PREFIXES) and not name.endswith("Mask")
+    ]
+    if absent and strange:
+        raise ValueError(
+            f"the policies have no {absent}, but have the unknown {', '.join(strange)}. If a "
+            "policy was renamed, its mandates would be lost: give it the expected name, or set "
+            "`covariates = []` to forecast without policies"
+        )
+    if absent:
+        print(f"No location has issued {absent}; each is taken as still to come.")
 
 
 def covariate(name: str, days: pd.DataFrame, reference_days: float) -> np.ndarray:

@@ -93,7 +93,9 @@ def fisher_draws(
     stage: Stage, trial: Trial, whole: Series, draws: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Curves whose effects are drawn around the fit. Atoms keep their weights."""
-    everywhere, fit = stage.fit(whole), stage.fit(trial.present)
+    # The printed sigma is a weight for fitting, far below the errors that it would stand for here.
+    cautious = replace(stage, settings=replace(stage.settings, sigma="rescaled"))
+    everywhere, fit = cautious.fit(whole), stage.fit(trial.present)
     between = np.diag(_SPREAD_BETWEEN_FEW**2)
     if len(everywhere.effects) >= _LOCATIONS_FOR_COVARIANCE:
         between = np.cov(everywhere.effects.T) + _LEAST_SPREAD**2 * np.eye(len(between))

@@ -19,7 +19,9 @@ from .stages import Stage
 class CurveFit:
     """One wave of deaths in each location. The keywords are the fields of `Settings`."""
 
-    needs = Needs(period="daily", targets=("deaths",), facts=("population",))
+    needs = Needs(
+        period="daily", periods=("daily", "weekly"), targets=("deaths",), facts=("population",)
+    )
 
     def __init__(self, **settings: Any) -> None:
         self.settings = Settings(**settings)

@@ -11,6 +11,7 @@ from .curves import CURVES, Space
 from .distancing import COVARIATES
 
 Intervals = Literal["predictive_validity", "fisher"]
+Form = Literal["printed", "rescaled"]
 
 # Infection fatality ratios in percent, ages 0-9 to 80+: Verity and others, "Estimates of the
 # severity of coronavirus disease 2019: a model-based analysis", table 1.
@@ -21,6 +22,7 @@ _MORTALITY_BY_AGE = (0.00161, 0.00695, 0.0309, 0.0844, 0.161, 0.595, 1.93, 4.28,
 class Settings:
     curve: str | Callable[..., np.ndarray] = "erf"
     space: Space = "log"
+    sigma: Form = "printed"
     covariates: Sequence[str] = ("descartes", "google", "safegraph")
     mandate_delay_days: int = 21
     reference_days: float = 25.0
@@ -29,6 +31,7 @@ class Settings:
     backlogs: Mapping[str, Sequence[dt.date]] = field(default_factory=dict)
     pseudo_weight: float = 0.2
     peaked: Sequence[str] | None = None
+    timing_prior: Form = "printed"
     shape_prior: Sequence[float] = (0.7, 0.1)
     atoms_from: int = 18
     intervals: Intervals = "predictive_validity"
@@ -38,6 +41,8 @@ class Settings:
         if not callable(self.curve):
             _check_choice("curve", self.curve, list(CURVES))
         _check_choice("space", self.space, get_args(Space))
+        for name in ("sigma", "timing_prior"):
+            _check_choice(name, getattr(self, name), get_args(Form))
         _check_choice("intervals", self.intervals, get_args(Intervals))
         for name in ("covariates", "peaked"):
             names = getattr(self, name) or ()

@@ -89,19 +89,26 @@ class Stage:
 
     def _prior_scale(self, counts: np.ndarray) -> np.ndarray | float:
         """Equation 13: the less data, the closer a long-term fit keeps to the peaked places."""
-        return 10 ** np.clip(counts / 10 - 1.5, -1, 0) if self.long_term else 1.0
+        if not self.long_term:
+            return 1.0
+        spread = 10 ** np.clip(counts / 10 - 1.5, -1, 0)
+        # As printed it is the prior's standard deviation; rescaled, it multiplies the peaked ones'.
+        is_printed = self.settings.timing_prior == "printed" and np.isfinite(self.gamma_prior[1])
+        return spread / self.gamma_prior[1] if is_printed else spread
 
     def _observations(self, series: Series, jointly: bool = False) -> Observations:
         y = data_in_space(series.log_rates, self.settings.space)
         t = np.broadcast_to(np.arange(y.shape[1], dtype=float), y.shape)
         weights = series.weights(self.settings.pseudo_weight) * np.isfinite(y)
         y = np.where(weights > 0, y, 0)
-        # Equations 12 and 11, rescaled so that their mean is the mean absolute observation.
-        sd = 1 / (1 + t) if self.long_term else 1 / (0.1 + t**2)
-        axis = None if jointly else 1
-        size = np.abs(y).sum(axis, keepdims=True)
-        total = np.where(weights > 0, sd, 0).sum(axis, keepdims=True)
-        precision = np.sqrt(weights) / sd * total / np.where(size > 0, size, np.inf)
+        sd = 1 / (1 + t) if self.long_term else 1 / (0.1 + t**2)  # equations 12 and 11
+        precision = np.sqrt(weights) / sd
+        # The printed sigma is in log rates. Other spaces have no size for it but the data's.
+        if self.settings.sigma == "rescaled" or self.settings.space != "log":
+            axis = None if jointly else 1
+            size = np.abs(y).sum(axis, keepdims=True)
+            total = np.where(weights > 0, sd, 0).sum(axis, keepdims=True)
+            precision = precision * total / np.where(size > 0, size, np.inf)
         covariates = np.ones((len(y), 3))
         covariates[:, 1] = self.covariate[series.locations]
         return Observations(t, y, precision, covariates)

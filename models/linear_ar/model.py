@@ -42,7 +42,13 @@ class LinearAR:
     cluster_power: float = 1.0
     stretch: float = 1.2
 
-    needs = Needs(period="daily", targets=SIGNALS, signals=SIGNALS, min_history=14)
+    needs = Needs(
+        period="daily",
+        periods=("daily", "weekly"),
+        targets=SIGNALS,
+        signals=SIGNALS,
+        min_history=14,
+    )
 
     def __post_init__(self) -> None:
         bounds = (0, 0) if self.growth_bounds is None else self.growth_bounds

@@ -93,9 +93,10 @@ def read_record(history: History, request: Request) -> Record:
     dates = pd.DatetimeIndex(members.target_dates.ravel())
     truth = target.reindex(dates).to_numpy(float).reshape(len(points), len(request.steps), -1)
 
-    period = pd.Timedelta(days=history.period_days)
+    days = history.period_days
+    period = pd.offsets.MonthEnd() if days == 30 else pd.Timedelta(days=days)
     last_seen = pd.DatetimeIndex(members.target_dates[:, 0]) - request.steps[0] * period
-    recent = target.clip(lower=0).rolling(_SIZE_DAYS // history.period_days, min_periods=1).mean()
+    recent = target.clip(lower=0).rolling(max(_SIZE_DAYS // days, 1), min_periods=1).mean()
     periods = (target > 0).cummax().cumsum().reindex(last_seen, fill_value=0).to_numpy()
     return Record(
         locations=target.columns,
@@ -103,7 +104,7 @@ def read_record(history: History, request: Request) -> Record:
         quantiles=quantiles if has_quantiles else None,
         truth=truth.transpose(0, 2, 1),
         sizes=recent.ffill().reindex(last_seen).fillna(0).to_numpy(),
-        weeks=periods * history.period_days // 7,
+        weeks=periods * days // 7,
     )
 
 

@@ -111,6 +111,32 @@ def test_covariates_use_only_the_mandates_in_force_at_the_cutoff(name, exposed):
     assert distancing.covariate(name, days, 25) == pytest.approx([(exposed + 21) / 25])
 
 
+@pytest.mark.parametrize("spelling", ["GathRestrictAny", "GathRestrict"])
+def test_a_gathering_ban_counts_under_either_spelling(spelling):
+    policies = policy_table([("a", spelling, 15), ("a", "EmergDec", 1)])
+    days = distancing.days_without(policies, pd.Series({"a": day(10)}), day(30), 21)
+    assert days.loc["a", "gatherings"] == 5
+
+
+def test_a_renamed_policy_stops_the_forecast():
+    history = replace(waves(20)[0], policies=policy_table([("0", "SchoolsShut", 5)]))
+    with pytest.raises(ValueError, match=r"no .*SchoolClose.* unknown SchoolsShut"):
+        forecast(history)
+    assert forecast(history, covariates=[]).samples.any()
+
+
+def test_the_printed_sigma_lets_a_long_wave_overrule_the_priors():
+    history, _ = waves(100, locations=1)
+    expected = np.diff(3000 / 2 * erfc(-0.03 * (np.arange(108) - 95)))
+    history = changed(history, history.target.assign(**{"0": expected[:100]}))
+    printed, rescaled = (
+        median_total(forecast(history, range(1, 8), sigma=form, timing_prior=form)).item()
+        for form in ("printed", "rescaled")
+    )
+    assert printed == pytest.approx(expected[100:].sum(), rel=0.2)
+    assert rescaled < 0.2 * printed
+
+
 def test_blending_moves_from_the_short_term_growth_rate_to_the_long_term_one():
     def growing(rate):
         return np.diff(100 * np.exp(rate * np.arange(31)))[None, :, None]

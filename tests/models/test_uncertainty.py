@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -164,3 +166,18 @@ def test_the_spread_matrix_matches_plain_loops():
     expected = [[pooled[near(n, 2), near(i, 1)].mean() for i in range(6)] for n in range(8)]
     found = spread_matrix(amounts, residuals, 8, (2, 1), with_bias=False)
     assert found == pytest.approx(np.array(expected))
+
+
+@both
+def test_months_give_what_weeks_with_the_same_errors_give(wrapper):
+    history, request = wrapped(100 + np.arange(16)[:, None] ** 2, steps=(1, 2))
+    months = pd.date_range("2020-01-31", periods=18, freq="ME")
+    members = replace(
+        history.members,
+        cutoffs=months[3:16],
+        target_dates=np.column_stack([months[4:17], months[5:18]]),
+    )
+    monthly = History(target=history.target.set_axis(months[:16]), period_days=30, members=members)
+    model = wrapper() if wrapper is Conformal else wrapper(data_window_weeks=100)
+    found = model.forecast(monthly, replace(request, cutoff=months[15])).quantiles
+    assert found == pytest.approx(model.forecast(history, request).quantiles)

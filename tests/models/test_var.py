@@ -49,3 +49,12 @@ def test_awkward_series(length):
     assert_usable(forecast)
     assert set(forecast.failed) == ({"2", "5"} if length == 6 else {"5"})
     assert (forecast.quantiles[0] == 0).all()
+
+
+def test_months_are_served():
+    values = 1000 + np.random.default_rng(1).normal(size=(40, 2)).cumsum(axis=0)
+    quantiles = (
+        VAR(penalty=1e9).forecast(history_of(values, period_days=30), request_for(1)).quantiles
+    )
+    step = np.sqrt((np.diff(values, axis=0)[-8:] ** 2).mean(axis=0))
+    assert quantiles[:, 0, -1] - values[-1] == pytest.approx(1.645 * step, rel=1e-3)

@@ -1,0 +1,165 @@
+"""From counts to quantiles: transform, choose the orders, fit, and transform back."""
+
+import sys
+import warnings
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from harness import Forecast, History, Needs, Request
+
+from .likelihood import maximum_likelihood
+from .orders import Order
+from .search import Search, run_searches
+
+TABLE_V = {"p": range(5), "d": (1, 2), "q": range(5), "P": range(5), "D": range(3), "Q": range(5)}
+_SEASONS = {1: 7, 30: 12}  # by the days in a period
+_FEWEST_REPORTS = 6
+_ADF_LEVEL = 0.05
+_ADF_LAGS = 14
+# Nearer the logarithm, a few weeks of early growth give upper quantiles above the population.
+_LOWEST_POWER = 0.25
+_ATTEMPTS = 3
+
+
+class BoxCox:
+    """Counts as `series`: transformed, starting from zero, and with changes of size one."""
+
+    def __init__(self, counts: np.ndarray, power: float | None) -> None:
+        self.power = box_cox_power(counts) if power is None else power
+        transformed = special.boxcox(counts + 1, self.power)
+        self._origin, self._unit = transformed[0], np.sqrt(np.mean(np.diff(transformed) ** 2))
+        self.series = (transformed - self._origin) / self._unit
+
+    def counts(self, values: np.ndarray) -> np.ndarray:
+        return special.inv_boxcox(np.maximum(self._origin + self._unit * values, 0), self.power) - 1
+
+
+class SARIMA:
+    """SARIMA(p, d, q)(P, D, Q) with a season of 7 days or 12 months; weeks have no seasonal part.
+
+    Args:
+        p, q, P, D, Q: a number fixes that order; None searches the paper's Table V.
+        d: `adf` takes one difference if the ADF test then finds stationarity, and otherwise two.
+            None does the same, except that deaths take one, as in the paper, and a series of mostly
+            zeros takes one and no seasonal one.
+        box_cox: the transform's power, from 0 (logarithm) to 1 (none); None estimates it.
+        budget: the most orders that the search tries for one series.
+    """
+
+    needs = Needs(min_history=_FEWEST_REPORTS)
+
+    def __init__(
+        self,
+        *,
+        p: int | None = None,
+        d: int | Literal["adf"] | None = None,
+        q: int | None = None,
+        P: int | None = None,
+        D: int | None = None,
+        Q: int | None = None,
+        box_cox: float | None = None,
+        budget: int = 60,
+    ) -> None:
+        given = {"p": p, "d": None if d == "adf" else d, "q": q, "P": P, "D": D, "Q": Q}
+        self.fixed = {name: value for name, value in given.items() if value is not None}
+        for name, value in self.fixed.items():
+            if not isinstance(value, int) or value < 0:
+                raise ValueError(f"{name} must be a whole number from 0, not {value!r}")
+        if box_cox is not None and not 0 <= box_cox <= 1:
+            raise ValueError("box_cox must be from 0 to 1")
+        if budget < 1:
+            raise ValueError("budget must be at least 1")
+        self.always_test, self.box_cox, self.budget = d == "adf", box_cox, budget
+
+    def forecast(self, history: History, request: Request) -> Forecast:
+        names = history.target.columns
+        quantiles = np.zeros((len(names), len(request.steps), len(request.quantiles)))
+        failed, transforms, searches = {}, {}, {}
+        for row, reports in enumerate(np.maximum(history.target.to_numpy(float).T, 0)):
+            seen = np.flatnonzero(np.isfinite(reports))
+            if len(seen) < _FEWEST_REPORTS:
+                failed[names[row]] = f"fewer than {_FEWEST_REPORTS} reports"
+                continue
+            counts = since_first_count(np.interp(range(seen[0], len(reports)), seen, reports[seen]))
+            if np.ptp(counts) == 0:
+                quantiles[row] = counts[-1]
+                continue
+            transforms[row] = BoxCox(counts, self.box_cox)
+            searches[row] = self._search(counts, transforms[row].series, history)
+        run_searches(list(searches.values()), self.budget)
+        for row, search in searches.items():
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    quantiles[row] = _quantiles(names[row], search, transforms[row], request)
+            except ValueError as error:
+                failed[names[row]] = str(error)
+        return Forecast(quantiles=quantiles, failed=failed)
+
+    def _search(self, counts: np.ndarray, series: np.ndarray, history: History) -> Search:
+        season = _SEASONS.get(history.period_days, 1)
+        space = {name: list(values) for name, values in TABLE_V.items()}
+        # Each seasonal lag or difference that is searched needs a few seasons of data.
+        space |= {name: space[name][: len(series) // (3 * season) + 1] for name in "PDQ"}
+        if not self.always_test:
+            if np.median(counts) == 0:
+                # Among zeros, one late count passes for a trend, which a second difference extends.
+                space |= {"d": [1], "D": [0]}
+            elif "death" in history.target_name.lower():
+                space["d"] = [1]
+        space |= {name: [value] for name, value in self.fixed.items()}
+        if len(space["d"]) > 1:
+            space["d"] = [differences_needed(series)]
+        if season == 1:
+            space |= {name: [0] for name in "PDQ"}
+        lowest, highest = (Order(*map(end, space.values()), season) for end in (min, max))
+        return Search(series, lowest, highest)
+
+
+def _quantiles(name: str, search: Search, transform: BoxCox, request: Request) -> np.ndarray:
+    """Step x level, from the best order that can be fitted. The transform keeps quantiles."""
+    problem = f"{len(search.series)} periods are too few for these orders"
+    rows = np.asarray(request.steps) - 1
+    for order in search.ranked()[:_ATTEMPTS]:
+        try:
+            fit = maximum_likelihood(search.series, order, search.tried[order][1])
+            mean, deviation = (part[rows, None] for part in fit.forecast(max(request.steps)))
+        except np.linalg.LinAlgError as error:
+            problem = f"the fit of {order} failed: {error}"
+            continue
+        checks = " ".join(f"{check}={value:.3f}" for check, value in fit.diagnostics().items())
+        summary = f"{order} box_cox={transform.power:.2f} converged={fit.converged} {checks}"
+        print(f"{name}: {summary}", file=sys.stderr)
+        quantiles = transform.counts(mean + deviation * special.ndtri(request.quantiles))
+        if np.isfinite(quantiles).all():
+            return quantiles
+        problem = f"the forecast of {order} is not finite"
+    raise ValueError(problem)
+
+
+def since_first_count(counts: np.ndarray) -> np.ndarray:
+    """Without the zeros before an outbreak, except those needed to make up a usable length."""
+    return counts[min(int(np.argmax(counts > 0)), len(counts) - _FEWEST_REPORTS) :]
+
+
+def box_cox_power(counts: np.ndarray) -> float:
+    """The power under which the series' changes are most like normal noise of one size."""
+    powers = np.linspace(_LOWEST_POWER, 1, 16)
+    changes = np.diff(special.boxcox(counts + 1, powers[:, None]))
+    jacobian = (powers - 1) * np.log1p(counts[1:]).mean()
+    return float(powers[np.argmax(jacobian - np.log(np.mean(changes**2, axis=1)) / 2)])
+
+
+def differences_needed(series: np.ndarray) -> int:
+    """1 or 2, by the augmented Dickey-Fuller test. Too short a series for it gets 1."""
+    changes = np.diff(series)
+    if len(changes) < 20 or np.ptp(changes) == 0:
+        return 1
+    from statsmodels.tsa.stattools import adfuller
+
+    # Its regressions may be singular, and it announces a new result type that unpacks alike.
+    with warnings.catch_warnings(action="ignore"):
+        longest = min(_ADF_LAGS, len(changes) // 8)
+        _, p_value, *_ = adfuller(changes, maxlag=longest, regression="n")
+    return 2 if p_value > _ADF_LEVEL else 1
