@@ -1,13 +1,24 @@
 """`harness.list_data` and `harness.show_data`."""
 
 import datetime as dt
+import os
+from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from harness._backtest.setup import load
-from harness._backtest.tasks import PathLike, choose_task
+from harness._backtest.tasks import PathLike, choose_task, known_tasks
 from harness._base.arguments import optional_date
+from harness._base.errors import HarnessError
+from harness._base.options import takes
+from harness._observations.signals import SeveralSignals
 from harness._sources.catalog import SOURCES, resolve_data_dir
+from harness._tables.options import TableOptions
+
+_LAST_DAY = dt.date(2200, 1, 1)
+_PARTS_OF_HUBS = ("hub-config", "model-output", "data-processed", "data-truth")
 
 
 def list_data(*, data_dir: PathLike | None = None) -> pd.DataFrame:
@@ -23,13 +34,52 @@ def list_data(*, data_dir: PathLike | None = None) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["source", "present", "megabytes", "credit"])
 
 
+@takes(TableOptions)
 def show_data(
-    task: str | None = None, *, data_dir: PathLike | None = None, as_of: str | dt.date | None = None
+    task: str | PathLike | pd.DataFrame | None = None,
+    *,
+    data: PathLike | pd.DataFrame | None = None,
+    hub: PathLike | None = None,
+    target: str | None = None,
+    period: str | None = None,
+    truth: PathLike | pd.DataFrame | None = None,
+    data_dir: PathLike | None = None,
+    as_of: str | dt.date | None = None,
+    **options: Any,
 ) -> pd.DataFrame:
-    """A task's signals as they stood on `as_of`: date, location and a column per signal."""
-    day = optional_date(as_of, "--as-of") or dt.date(2200, 1, 1)
-    history = load(choose_task(task), data_dir).timeline.history(day)
-    rows = pd.MultiIndex.from_product([history.target.index, history.target.columns])
-    signals = {history.target_name: history.target, **history.signals}
-    table = pd.DataFrame({name: s.to_numpy().ravel() for name, s in signals.items()}, rows)
-    return table.rename_axis(["date", "location"]).reset_index()
+    """The observations of a task, a table or a hub, as a model would see them on `as_of`.
+
+    Returns:
+        `date` (a period's last day), `location`, any strata, and a column for each signal.
+        `attrs["notes"]` says how they were read.
+    """
+    day = optional_date(as_of, "--as-of") or _LAST_DAY
+    origin = {"data": data, "hub": hub}
+    if task is not None and origin.get(kind := _kind_of(task)) is not None:
+        raise HarnessError(f"--{kind} and the argument both say what to show.", "Give one.")
+    origin |= {} if task is None else {kind: task}
+    keys = {**origin, "target": target, "period": period, "truth": truth, **options}
+    try:
+        timeline = load(choose_task(**keys), data_dir).timeline
+    except SeveralSignals as question:  # all of them are shown, whichever comes first
+        timeline = load(choose_task(**keys | question.answers[0]), data_dir).timeline
+    history = timeline.history(day)
+    dates, series = history.target.index, timeline.dataset.keys.loc[history.target.columns]
+    table = pd.DataFrame({"date": dates.repeat(len(series))})
+    for name, labels in series.items():
+        table[name] = np.tile(labels.to_numpy(), len(dates))
+    for name, values in {history.target_name: history.target, **history.signals}.items():
+        table.insert(table.shape[1], name, values.to_numpy().ravel(), allow_duplicates=True)
+    table.attrs["notes"] = list(timeline.dataset.notes)
+    return table
+
+
+def _kind_of(origin: object) -> str:
+    """`task`, `data` or `hub`. A task's name comes first, since a path can be written as ./NAME."""
+    if isinstance(origin, pd.DataFrame):
+        return "data"
+    path = Path(str(origin)).expanduser()
+    is_path = path.exists() or path.suffix or os.sep in str(origin)
+    if isinstance(origin, str) and (origin in known_tasks()[0] or not is_path):
+        return "task"
+    return "hub" if any((path / part).is_dir() for part in _PARTS_OF_HUBS) else "data"

@@ -11,8 +11,7 @@ from harness._base.errors import HarnessError, listed, log
 from harness._observations.calendar import DAYS
 from harness._observations.observations import Observations
 from harness._observations.reader import read_observations
-from harness._sources.load import _COVARIATES as JOINED_SOURCES
-from harness._sources.load import load_sources
+from harness._sources.load import JOINED_SOURCES, load_sources
 from harness._tables.locations import location_repairs
 
 

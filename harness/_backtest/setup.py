@@ -23,7 +23,7 @@ from harness._observations.reader import read_observations
 from harness._plugins.contract import HUB_QUANTILES
 from harness._plugins.output import Output
 from harness._sources.catalog import SOURCES, resolve_data_dir
-from harness._sources.load import from_observations, load_sources
+from harness._sources.load import load_sources
 
 DEFAULT_BASELINE = "ref-baseline"
 _DEFAULT_HORIZONS = (1, 2, 3, 4)
@@ -199,7 +199,7 @@ def load(task: Task, data_dir: PathLike | None = None, replay: Replay | None = N
     if replay:
         dataset = replace(replay.observations, target=replay.target)
     elif settings.data is not None:
-        dataset = from_observations(read_observations(settings.data, settings.table_options))
+        dataset = read_observations(settings.data, settings.table_options)
     else:
         dataset = load_sources(settings.sources, folder)
         dataset = replace(dataset, target=settings.target or dataset.target)

@@ -84,6 +84,32 @@ class Calendar:
 
 
 DAYS = Calendar("daily")
+MONTHS = Calendar("monthly")
+WEEK_SYSTEMS = {"mmwr": Calendar("weekly", SATURDAY), "iso": Calendar("weekly", SATURDAY + 1)}
+
+
+def weekdays(dates: ArrayLike) -> np.ndarray:
+    """Monday is 0."""
+    return (np.asarray(dates, "datetime64[D]").astype(np.int64) + _EPOCH_WEEKDAY) % 7
+
+
+def week_ends(years: ArrayLike, weeks: ArrayLike, system: str) -> np.ndarray:
+    """The last days of numbered weeks; NaT for a number that its year lacks."""
+    calendar, years, weeks = WEEK_SYSTEMS[system], np.asarray(years), np.asarray(weeks)
+    # In both systems week 1 is the one that holds 4 January.
+    first, following = (
+        calendar.numbers((year - 1970).astype("datetime64[Y]") + np.timedelta64(3, "D"))
+        for year in (years, years + 1)
+    )
+    exists = (weeks >= 1) & (weeks <= following - first)
+    return np.where(exists, calendar.last_days(first + weeks - 1), np.datetime64("NaT", "D"))
+
+
+def week_numbers(dates: ArrayLike, system: str) -> np.ndarray:
+    """The number, within its year, of the week that holds each date."""
+    calendar = WEEK_SYSTEMS[system]
+    middles = calendar.last_days(calendar.numbers(dates)) - np.timedelta64(3, "D")
+    return (middles - middles.astype("datetime64[Y]")).astype(np.int64) // 7 + 1
 
 
 @dataclass(frozen=True)

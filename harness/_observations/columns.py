@@ -1,4 +1,6 @@
-"""Which column of a table of observations is which."""
+"""The usual names of columns, and what a column's name or cells say of its role."""
+
+import re
 
 import numpy as np
 
@@ -11,33 +13,46 @@ from harness._tables.table import Table, is_number_type, plain_name, quoted
 _words = str.split
 
 DATES = _words(
-    "date target_end_date week_ending_date week_end_date week_ending week_end end_date "
-    "time_value observation_date date_reported report_date date_rep submission_date ds "
-    "timestamp datetime datum fecha"
+    "date target_end_date truth_date target_date week_ending_date week_end_date week_ending "
+    "week_end end_date time_value observation_date submission_date ds timestamp datetime datum "
+    "fecha"
 )
 # These may as well hold a week's number or a weekday, so their cells must look like dates.
-_PERHAPS_DATES = ["data", "day", "week", "time", "period"]
-RELEASES = ["as_of", "as_of_date", "issue", "issue_date", "release", "release_date", "vintage"]
+PERHAPS_DATES = _words("data day week month time period reference_date")
+RELEASES = _words("as_of as_of_date release_date issue_date issue release vintage")
+# These date the observation itself where nothing else does.
+REPORT_DATES = _words("date_reported report_date date_rep reporting_date date_of_report")
+# These often stamp a whole download, so their dates must behave as releases do.
+PERHAPS_RELEASES = REPORT_DATES + _words(
+    "version data_version version_date snapshot snapshot_date published published_date "
+    "date_published publication_date pub_date data_as_of date_updated last_updated updated "
+    "updated_at update_date extract_date revision_date datenstand"
+)
 CODES = _words(
     "location location_id location_code fips fips_code county_fips state_fips geoid geo_value "
     "geo_id area_code region_code unique_id combined_key"
 )
 # From the finest to the coarsest.
 PLACES = _words(
-    "location_name area_name place city municipality district admin2 county area jurisdiction "
-    "state state_name province province_state admin1 region country country_region country_name "
-    "entity"
+    "location_name area_name place city municipality borough district admin2 adm_2_name county "
+    "area jurisdiction geographic_aggregation geography geo_name reporting_area state state_name "
+    "province province_state admin1 adm_1_name bundesland region region_name country "
+    "country_region country_name country_area_territory adm_0_name entity"
 )
-_OTHER_CODES = ["iso_code", "country_code", "iso3", "iso2", "geo", "abbreviation", "code"]
-SIGNALS = ["target", "signal", "variable", "indicator", "metric", "measure"]
-VALUES = ["observation", "value", "oracle_value", "count", "y"]
+OTHER_CODES = _words("iso_code country_code iso3 iso2 geo abbreviation code")
+SIGNALS = _words("target target_variable signal variable indicator metric measure")
+VALUES = _words(
+    "observation value oracle_value observed true_value truth metric_value obs_value count y"
+)
 POPULATIONS = ["population", "pop"]
-# Numbers that label a record and measure nothing.
+# Where a record came from, which does not make it another observation.
+PROVENANCE = _words("source data_source status note notes comment comments url")
 _LABELS = frozenset(
-    map(
-        plain_name,
-        "id uid index year month week day epiweek mmwr_week mmwr_year lat latitude long lon "
-        f"longitude code3 horizon {' '.join([*CODES, *_OTHER_CODES, *POPULATIONS])}".split(),
+    map(plain_name, [*CODES, *OTHER_CODES, *POPULATIONS, *RELEASES, *SIGNALS])
+) | frozenset(
+    _words(
+        "id uid index year month week day epiweek epiyear mmwrweek mmwryear isoweek isoyear "
+        "yearweek weeknumber seasonweek lat latitude long lon longitude code3 horizon lag"
     )
 )
 _SIGNAL_WORDS = _words(
@@ -46,9 +61,23 @@ _SIGNAL_WORDS = _words(
 _SAMPLE = 200
 
 
-def _share_of_dates(table: Table, column: str) -> float:
-    texts = [text for text in table.labels(column)[1][:_SAMPLE] if text.lower() not in MISSING]
-    return float(_are_dates(texts).mean()) if texts else 0.0
+def words(name: str) -> list[str]:
+    """`ILI_weekStart2` as ili, week, start, 2."""
+    return re.findall(r"[^\W\d_]+|\d+|%", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def written(table: Table, column: str) -> list[str]:
+    """Some of the column's distinct texts, without the marks for a missing value."""
+    cells = table.raw(column)
+    # Listing a long column of measurements would cost more than reading it.
+    if is_number_type(cells.type):
+        return [f"{number:.15g}" for number in cells[:_SAMPLE].drop_null().unique().to_pylist()]
+    return [text for text in table.labels(column)[1][:_SAMPLE] if text.lower() not in MISSING]
+
+
+def holds_dates(table: Table, column: str) -> bool:
+    texts = written(table, column)
+    return bool(texts) and _are_dates(texts[:5]).any() and _are_dates(texts).mean() > 0.5
 
 
 def _are_dates(texts: list[str]) -> np.ndarray:
@@ -61,7 +90,7 @@ def dated_columns(table: Table) -> dict[str, str]:
     texts = [column.removeprefix("X") for column in table.columns]
     found = zip(table.columns, texts, _are_dates(texts), strict=True)
     dated = {column: text for column, text, is_date in found if is_date} or _day_counts(table)
-    if dated and _share_of_dates(table, next(iter(dated))) == 1:
+    if dated and holds_dates(table, next(iter(dated))):
         raise HarnessError(
             f"{table.name} has no header: it starts with {listed(map(quoted, table.columns), 3)}.",
             "Add a first row that names the columns, such as date,location,cases.",
@@ -75,43 +104,18 @@ def _day_counts(table: Table) -> dict[str, str]:
     if len(counts) < 3 or set(np.diff(list(map(int, counts)))) not in ({1}, {7}):
         return {}
     # Location codes can be as regular, but they come with a column of dates.
-    if table.find(*DATES) or _share_of_dates(table, table.columns[0]) > 0.5:
+    if table.find(*DATES) or holds_dates(table, table.columns[0]):
         return {}
     return {count: count for count in counts}
 
 
-def release_column(table: Table) -> str | None:
-    if table.options.as_of_column:
-        return table.require(table.options.as_of_column)
-    column = table.find(*RELEASES)
-    chosen = table.find(table.options.date_column or "")
-    return None if column == chosen else column
+def present(table: Table, names: list[str]) -> list[str]:
+    """The table's columns among `names`, in that order."""
+    return [column for column in dict.fromkeys(map(table.find, names)) if column]
 
 
-def date_column(table: Table, release: str | None) -> str:
-    if table.options.date_column:
-        return table.require(table.options.date_column)
-    if column := table.find(*DATES):
-        return column
-    others = [column for column in table.columns if column != release]
-    found = [column for column in others if _share_of_dates(table, column) > 0.5]
-    usual = table.find(*_PERHAPS_DATES)
-    if len(found) == 1 or usual in found:
-        return usual if usual in found else found[0]
-    problem = f"several columns of dates: {listed(found)}" if found else "no column of dates"
-    raise HarnessError(
-        f"{table.name} has {problem}.",
-        f"Name the one to use with --date-column. The columns are: {listed(table.columns, 30)}.",
-    )
-
-
-def place_columns(table: Table) -> list[str]:
-    """Every column with a usual name for locations, the likeliest first."""
-    found = (table.find(name) for name in (*CODES, *PLACES, *_OTHER_CODES))
-    return [c for c in dict.fromkeys(found) if c and any(table.labels(c)[1])]
-
-
-def named_places(table: Table, given: str) -> list[str]:
+def named(table: Table, given: str) -> list[str]:
+    """The columns of an option that takes several, joined with commas."""
     return [
         table.require(name.strip()) for name in ([given] if table.find(given) else given.split(","))
     ]
@@ -119,23 +123,55 @@ def named_places(table: Table, given: str) -> list[str]:
 
 def unrecognised_place(table: Table, others: list[str]) -> str | None:
     """The one column of words that can tell apart the records of a date."""
-    words = [c for c in others if not holds_numbers(table, c) and len(table.labels(c)[1]) > 1]
-    if len(words) != 1:
+    texts = [c for c in others if not holds_numbers(table, c) and len(table.labels(c)[1]) > 1]
+    texts = [column for column in texts if not holds_dates(table, column)]
+    if len(texts) != 1 or sounds_like_stratum(texts[0]):
         return None
-    if not words[0].startswith(UNNAMED):
-        log.info("%s: locations are read from the column %s.", table.name, quoted(words[0]))
-    return words[0]
+    if not texts[0].startswith(UNNAMED):
+        log.info("%s: locations are read from the column %s.", table.name, quoted(texts[0]))
+    return texts[0]
 
 
 def holds_numbers(table: Table, column: str) -> bool:
-    """Whether most of what is written in the column is numbers."""
+    """Whether most of what is written in the column, suppressed cells aside, is numbers."""
     if is_number_type(table.raw(column).type):
         return True
     try:
-        values, bad = table.try_numbers(column)
+        values, bad = table.try_numbers(column, "%")
     except HarnessError:  # numbers, whose decimal mark is in doubt
         return True
-    return not bad.any() or np.isfinite(values).sum() > bad.sum()
+    if not bad.any() or np.isfinite(values).sum() > bad.sum():
+        return True
+    return bool(np.isfinite(values).any() and not (bad & ~suppressed(table, column)).any())
+
+
+_SUPPRESSED = re.compile(
+    r"[<>\u2264\u2265]=?\s*[\d.,]+\s*%?|[*\u2020\u2021#^~?]+|x+|s|:|\.{3}|\u2026|-{3}|[\[(][a-z][])]"
+    r"|n[./]?[adrs]\.?|(data )?(suppressed|masked|redacted|withheld|censored|missing|unknown"
+    r"|unavailable|insufficient( data)?|not (available|reported|applicable)|no data)"
+)
+
+
+def suppressed(table: Table, column: str) -> np.ndarray:
+    """The cells in which an agency has withheld a number, or that `--missing` names."""
+    codes, texts = table.labels(column)
+    marks = {mark.casefold() for mark in table.options.missing}
+    folded = map(str.casefold, texts)
+    return np.array([it in marks or bool(_SUPPRESSED.fullmatch(it)) for it in folded])[codes]
+
+
+def counts_rows(table: Table, column: str) -> bool:
+    """Whether the column is the row numbers that R or pandas wrote."""
+    if plain_name(column) not in ("x", "x1", "v1", "1", "index") and not is_unnamed(column):
+        return False
+    if not holds_numbers(table, column):
+        return False
+    numbers = table.try_numbers(column)[0]
+    return column == table.columns[0] or bool((np.diff(numbers) == 1).all())
+
+
+def is_unnamed(column: str) -> bool:
+    return column.lower().startswith("unnamed")
 
 
 def may_be_location(column: str) -> bool:
@@ -143,9 +179,17 @@ def may_be_location(column: str) -> bool:
 
 
 def may_be_signal(column: str) -> bool:
-    return plain_name(column) not in _LABELS and not column.lower().startswith("unnamed")
+    """False for numbers that label a record and measure nothing."""
+    parts = words(column)
+    is_code = len(parts) > 1 and parts[-1] in ("id", "code", "fips", "insee")
+    return not (plain_name(column) in _LABELS or is_code or is_unnamed(column))
 
 
 def sounds_like_signal(column: str) -> bool:
     name = plain_name(column).replace("county", "").replace("country", "")
     return any(word in name for word in _SIGNAL_WORDS)
+
+
+def sounds_like_stratum(column: str) -> bool:
+    strata = "age agegroup agecat altersgruppe sex gender race ethnicity stratum pathogen subtype"
+    return bool(set(words(column)) & set(strata.split()))

@@ -1,15 +1,16 @@
 """Observations: signals by period and series, and what each release said of them."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from harness._observations.calendar import Calendar
+from harness._base.errors import HarnessError, log
+from harness._observations.calendar import WEEKDAYS, Calendar, weekdays
 
 Kind = Literal["new", "cumulative", "level"]
 Unit = Literal["count", "rate", "share"]
@@ -23,14 +24,17 @@ class Signal:
     Attributes:
         values: periods x series as last reported, with no period skipped.
         kind: `new` and `cumulative` counts are summed into weeks; a `level` is averaged.
-        reports: with releases, every (as_of, date, location, value), sorted by as_of.
-            `location` holds the series' name.
+        reports: with releases, rows of (as_of, date, location, value), sorted by as_of. A value
+            stands until a later row replaces it, and NaN withdraws it. `location` holds the
+            series' name.
+        closed: the weekdays, Monday being 0, on which daily data are never reported.
     """
 
     values: pd.DataFrame
     kind: Kind = "new"
     reports: pd.DataFrame | None = None
     unit: Unit = "count"
+    closed: tuple[int, ...] | None = None
 
     @classmethod
     def from_long(cls, table: pd.DataFrame, calendar: Calendar, kind: Kind = "new") -> "Signal":
@@ -53,13 +57,37 @@ class Signal:
         rows = self.values.index.searchsorted(pd.Timestamp(day), side="right")
         if self.reports is None:
             return self.values.iloc[:rows]
-        published = self.reports["as_of"].searchsorted(pd.Timestamp(day), side="right")
-        # The reports are in order of release, so a cell's highest position is its latest.
-        latest = np.full(self.values.size, -1)
-        np.maximum.at(latest, self._cells[:published], np.arange(published))
+        latest = self._latest_reports(day)
         values = np.where(latest >= 0, self.reports["value"].to_numpy(dtype=float)[latest], np.nan)
         values = values.reshape(self.values.shape)[:rows]
         return pd.DataFrame(values, self.values.index[:rows], self.values.columns)
+
+    def unfinished(self, day: dt.date | None = None) -> pd.DataFrame:
+        """Which values of `known_on(day)` were last released before their period had ended."""
+        values = self.known_on(day)
+        if self.reports is None:
+            return values.notna() & False
+        latest = self._latest_reports(day).reshape(self.values.shape)[: len(values)]
+        early = self.reports["as_of"].to_numpy()[latest] < values.index.to_numpy()[:, None]
+        return values.notna() & early
+
+    def in_periods(self, calendar: Calendar) -> "Signal":
+        """A daily signal as whole weeks or months, release by release."""
+
+        def periods(daily: pd.DataFrame) -> pd.DataFrame:
+            if self.closed and self.kind == "cumulative":
+                daily = _over_closed_days(daily, self.closed).ffill(limit=len(self.closed))
+            elif self.closed:
+                daily = _over_closed_days(daily, self.closed)
+                if self.kind == "new":
+                    daily.loc[np.isin(weekdays(daily.index), self.closed)] = 0.0
+            return coarsened(daily, calendar, self.kind)
+
+        values = periods(self.values)
+        if self.reports is None:
+            return replace(self, values=values, closed=None)
+        states = ((day, periods(daily).to_numpy()) for day, daily in self._states())
+        return replace(self, values=values, reports=changes(states, values), closed=None)
 
     @property
     def release_dates(self) -> pd.DatetimeIndex:
@@ -71,6 +99,27 @@ class Signal:
             return self
         final = self.values.to_numpy().ravel()[self._cells]
         return replace(self, reports=self.reports.assign(value=final))
+
+    def _latest_reports(self, day: dt.date | None) -> np.ndarray:
+        """For each of the flattened values, its last report by `day`, or -1."""
+        assert self.reports is not None
+        published = len(self.reports)
+        if day is not None:
+            published = int(self.reports["as_of"].searchsorted(pd.Timestamp(day), side="right"))
+        # The reports are in order of release, so a cell's highest position is its latest.
+        latest = np.full(self.values.size, -1)
+        np.maximum.at(latest, self._cells[:published], np.arange(published))
+        return latest
+
+    def _states(self) -> Iterator[tuple[pd.Timestamp, pd.DataFrame]]:
+        """All values after each release."""
+        assert self.reports is not None
+        state, reported = np.full(self.values.size, np.nan), self.reports["value"].to_numpy()
+        days, starts = np.unique(self.reports["as_of"].to_numpy(), return_index=True)
+        for day, start, stop in zip(days, starts, [*starts[1:], len(reported)], strict=True):
+            state[self._cells[start:stop]] = reported[start:stop]
+            grid = state.reshape(self.values.shape)
+            yield day, pd.DataFrame(grid, self.values.index, self.values.columns, copy=True)
 
     @cached_property
     def _cells(self) -> np.ndarray:
@@ -92,6 +141,10 @@ class Observations:
         target: the signal that was asked for, or that the origin is about.
         strata: the names of the keys, beside the location, that tell series apart.
         notes: how it was read, a sentence each: the file, columns, calendar and what was dropped.
+        origin: the file and the column that the target came from, in words.
+        columns: the file's own name for each of `date`, `location`, `value` and `as_of` that it
+            has, and under `signal` the label of the target's rows.
+        dated: which day of its period a date was in the file. Here it is always the last.
     """
 
     calendar: Calendar
@@ -103,6 +156,14 @@ class Observations:
     target: str = "cases"
     strata: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    origin: str = ""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    dated: Literal["start", "end"] = "end"
+
+    @property
+    def column(self) -> str:
+        """What the file calls the target."""
+        return self.columns.get("signal") or self.columns.get("value", self.target)
 
     @property
     def keys(self) -> pd.DataFrame:
@@ -110,6 +171,28 @@ class Observations:
         if self.strata:
             return self.series[["location", *self.strata]]
         return pd.DataFrame({"location": self.series.index}, self.series.index)
+
+    def in_periods(self, calendar: Calendar) -> "Observations":
+        """Days as whole weeks or months: counts are summed, and levels averaged."""
+        if calendar == self.calendar:
+            return self
+        if self.calendar.period != "daily":
+            raise HarnessError(
+                f"{self.origin or 'The data'} is in {self.calendar}, which cannot be made into "
+                f"{calendar}.",
+                "Only days can be joined into longer periods. Leave the period unset.",
+            )
+        signals = {name: signal.in_periods(calendar) for name, signal in self.signals.items()}
+        target = self.signals.get(self.target)
+        how = "averaged" if target and target.kind == "level" else "summed"
+        note = f"Days are {how} into {calendar}."
+        if target and target.closed:
+            absent = " and ".join(f"{WEEKDAYS[day]}s" for day in target.closed)
+            note = f"{absent} are absent, so the other days are {how} into {calendar}."
+            log.warning("%s: %s", self.origin, note)
+        elif target and target.unit != "count":
+            log.info("%s is a %s. %s", self.origin, target.unit, note)
+        return replace(self, calendar=calendar, signals=signals, notes=(*self.notes, note))
 
     def with_signals(self, **signals: Signal) -> "Observations":
         return replace(self, signals={**self.signals, **signals})
@@ -148,6 +231,32 @@ def coarsened(daily: pd.DataFrame, calendar: Calendar, kind: Kind) -> pd.DataFra
     else:
         totals = np.add.reduceat(values, starts)
     return pd.DataFrame(totals, daily.index[ends], daily.columns)
+
+
+def _over_closed_days(daily: pd.DataFrame, closed: tuple[int, ...]) -> pd.DataFrame:
+    """With rows for the closed days at both ends, which complete the first and last weeks."""
+    first, last, day = daily.index[0], daily.index[-1], pd.Timedelta(days=1)
+    while (first - day).weekday() in closed:
+        first -= day
+    while (last + day).weekday() in closed:
+        last += day
+    return daily.reindex(Calendar("daily").grid(first, last))
+
+
+def changes(states: Iterable[tuple[Any, np.ndarray]], like: pd.DataFrame) -> pd.DataFrame:
+    """Reports, from each release's date and all values after it, which are shaped as `like`."""
+    ends = like.index.to_numpy()
+    before, unfinished, parts = np.full(like.shape, np.nan), np.zeros((len(like), 1), bool), []
+    for day, state in states:
+        day, missing = np.datetime64(day, "ns"), np.isnan(state)
+        # A value given before its period ended is reported again once it is confirmed.
+        changed = np.where(missing, ~np.isnan(before), (state != before) | unfinished)
+        rows, columns = np.nonzero(changed)
+        parts.append((np.full(len(rows), day), ends[rows], columns, state[rows, columns]))
+        before, unfinished = state.copy(), (ends > day)[:, None]
+    as_of, dates, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    names = pd.Categorical.from_codes(columns, like.columns.rename(None))
+    return pd.DataFrame({"as_of": as_of, "date": dates, "location": names, "value": values})
 
 
 def to_long(values: pd.DataFrame) -> pd.DataFrame:

@@ -11,6 +11,7 @@ _JHU = f"{_GITHUB}/CSSEGISandData/COVID-19/master/csse_covid_19_data"
 _NYT = f"{_GITHUB}/nytimes/covid-19-data/master"
 # Of August 2020: the project later moved this table to an archive and changed its format.
 _POLICY_COMMIT = "f7daad8572d2e702120c7f83d797b082f5209d85"
+_ILINET_COMMIT = "ab82656e4724f1c33b4cf8b133f49befc4dc8e63"
 _JHU_CREDIT = "JHU CSSE COVID-19 Data (CC BY 4.0)"
 _NYT_CREDIT = "The New York Times, from state and local health agencies (non-commercial use)"
 
@@ -41,6 +42,15 @@ SOURCES = {
     "jhu-countries": Source(_JHU_CREDIT, _jhu_files("global")),
     "nyt-states": Source(_NYT_CREDIT, _nyt_files("us-states.csv")),
     "nyt-counties": Source(_NYT_CREDIT, _nyt_files("us-counties.csv")),
+    "ilinet": Source(
+        "CDC ILINet, through reichlab/flusion",
+        {
+            "ilinet/ilinet_state.csv": (
+                f"{_GITHUB}/reichlab/flusion/{_ILINET_COMMIT}/data-raw/influenza-ilinet/"
+                "ilinet_state.csv"
+            )
+        },
+    ),
     "covid-tracking": Source(
         "The COVID Tracking Project (CC BY 4.0)",
         {

@@ -5,17 +5,16 @@ from pathlib import Path
 
 import pandas as pd
 
+from harness._base.errors import listed
 from harness._observations.calendar import DAYS
 from harness._observations.observations import POLICY_DATES, Kind, Observations, Signal, on_grid
 from harness._sources.source_file import SourceFile
+from harness._sources.states import STATES
 
-_STATES = (
-    "AL01 AK02 AZ04 AR05 CA06 CO08 CT09 DE10 DC11 FL12 GA13 HI15 ID16 IL17 IN18 IA19 KS20 KY21 "
-    "LA22 ME23 MD24 MA25 MI26 MN27 MS28 MO29 MT30 NE31 NV32 NH33 NJ34 NM35 NY36 NC37 ND38 OH39 "
-    "OK40 OR41 PA42 RI44 SC45 SD46 TN47 TX48 UT49 VT50 VA51 WA53 WV54 WI55 WY56 AS60 GU66 MP69 "
-    "PR72 VI78"
-)
-_FIPS_BY_POSTAL_CODE = {state[:2]: state[2:] for state in _STATES.split()}
+_FIPS_BY_POSTAL_CODE = dict(zip(STATES["postal"], STATES.index, strict=True))
+# From August 2020 the file gives these policies shorter names.
+_RENAMED_POLICIES = {"GathRestrict": "GathRestrictAny", "GathRecom": "GathRecomAny"}
+_EXPECTED_POLICIES = ("GathRestrictAny", "NEBusinessClose", "SchoolClose", "StayAtHome")
 
 _TRACKING_SIGNALS: dict[str, tuple[str, Kind]] = {
     "tests": ("totalTestResults", "cumulative"),
@@ -55,10 +54,13 @@ def add_policies(dataset: Observations, data_dir: Path) -> Observations:
     dates = {name: f"Date{name.title()}" for name in POLICY_DATES}
     columns = ["StateFIPS", "StatePolicy", "Mandate", "StateWide", *dates.values()]
     file = SourceFile(data_dir, "policy/USstatesCov19distancingpolicy.csv", columns)
+    names = file.table["StatePolicy"].replace(_RENAMED_POLICIES)
+    if absent := [name for name in _EXPECTED_POLICIES if name not in set(names)]:
+        raise file.damaged(f"it has no policy named {listed(absent)}")
     policies = pd.DataFrame(
         {
             "state": file.codes("StateFIPS", 2),
-            "policy": file.table["StatePolicy"],
+            "policy": names,
             "mandate": file.numbers("Mandate") == 1,
             "statewide": file.numbers("StateWide") == 1,
             **{name: file.dates(column, "%Y%m%d") for name, column in dates.items()},

@@ -3,12 +3,8 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-import pandas as pd
-
 from harness._base.errors import unknown
-from harness._observations.calendar import Calendar
-from harness._observations.observations import Observations, Signal
-from harness._observations.reader import Tidy
+from harness._observations.observations import Observations
 from harness._sources import covariates, sources
 from harness._sources.simulator import simulate
 
@@ -21,8 +17,9 @@ _COUNTS: dict[str, Callable[[Path], Observations]] = {
     "jhu-countries": sources.read_jhu_countries,
     "nyt-states": sources.read_nyt_states,
     "nyt-counties": sources.read_nyt_counties,
+    "ilinet": sources.read_ilinet,
 }
-_COVARIATES: dict[str, Callable[[Observations, Path], Observations]] = {
+JOINED_SOURCES: dict[str, Callable[[Observations, Path], Observations]] = {
     "covid-tracking": covariates.add_covid_tracking,
     "mobility": covariates.add_mobility,
     "policy": covariates.add_policies,
@@ -37,27 +34,9 @@ def load_sources(names: Sequence[str], data_dir: Path) -> Observations:
     if first not in _COUNTS:
         raise unknown("first source", first, _COUNTS)
     for name in others:
-        if name not in _COVARIATES:
-            raise unknown("further source", name, _COVARIATES)
+        if name not in JOINED_SOURCES:
+            raise unknown("further source", name, JOINED_SOURCES)
     dataset = _COUNTS[first](data_dir)
     for name in others:
-        dataset = _COVARIATES[name](dataset, data_dir)
+        dataset = JOINED_SOURCES[name](dataset, data_dir)
     return dataset
-
-
-def from_observations(observations: Tidy) -> Observations:
-    table = observations.frame
-    calendar = Calendar.of(observations.period_days, table["date"].iloc[0])
-    keys = [name for name in ("as_of", "date", "location") if name in table]
-    signals = {
-        name: Signal.from_long(
-            table[keys].assign(value=table[name]),
-            calendar,
-            "cumulative" if name in observations.cumulative else "new",
-        )
-        for name in table.columns.difference(keys)
-    }
-    locations = pd.Index(sorted(table["location"].unique()), name="location")
-    return Observations(
-        calendar, observations.locations.reindex(locations), signals, target=observations.target
-    )

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness._observations.calendar import DAYS
+from harness._observations.calendar import DAYS, WEEK_SYSTEMS, week_ends
 from harness._observations.observations import Observations, Signal, on_grid
 from harness._sources.source_file import SourceFile
+from harness._sources.states import STATES
 
 _JHU_KINDS = {"cases": "confirmed", "deaths": "deaths"}
 _LAST_STATE = 56
@@ -57,6 +58,26 @@ def read_nyt_counties(data_dir: Path) -> Observations:
     names = file.table["county"] + ", " + file.table["state"]
     own = pd.DataFrame({"name": names, "parent": state}).groupby(locations).first()
     return _read_nyt(file, locations, _county_facts(lookup).combine_first(own))
+
+
+def read_ilinet(data_dir: Path) -> Observations:
+    """The percentage of outpatient visits that are for influenza-like illness, by state.
+
+    New York City reports apart from its state, and is added to it. CDC weights no state's figure.
+    """
+    columns = ["region", "year", "week", "ilitotal", "total_patients"]
+    file, calendar = SourceFile(data_dir, "ilinet/ilinet_state.csv", columns), WEEK_SYSTEMS["mmwr"]
+    codes = dict(zip(STATES["name"], STATES.index, strict=True))
+    codes |= {"New York City": "36", "Commonwealth of the Northern Mariana Islands": "69"}
+    ends = week_ends(*(file.numbers(c).fillna(0).astype(int) for c in ("year", "week")), "mmwr")
+    keys = [pd.Series(ends).astype("datetime64[ns]"), file.table["region"].map(codes)]
+    ill, visits = (file.numbers(c).groupby(keys).sum().unstack() for c in columns[-2:])
+    # A week without patients was not reported, though the file gives it as 0%.
+    percent = on_grid(100 * ill / visits.where(visits > 0), calendar).dropna(axis=1, how="all")
+    series = STATES.loc[percent.columns, ["name"]].assign(parent="US")
+    return Observations(
+        calendar, series, {"ili": Signal(percent, "level", unit="share")}, target="ili"
+    )
 
 
 def _read_jhu(

@@ -1,13 +1,14 @@
 """Dates, in the order that a whole column is written in."""
 
 import datetime as dt
+import functools
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
 ORDERS = ("day-first", "month-first")
-_MONTHS = str.split(
+MONTHS = str.split(
     "january february march april may june july august september october november december"
 )
 _TIME = re.compile(
@@ -49,6 +50,7 @@ def ambiguous(dates: dict[str, np.ndarray]) -> np.ndarray:
     return (day != month) & ~np.isnat(day) & ~np.isnat(month)
 
 
+@functools.lru_cache(maxsize=1 << 15)  # every release of a file repeats its dates
 def _read(text: str, serials: bool) -> tuple[dt.date | None, dt.date | None]:
     if len(text) > 60:
         return None, None
@@ -74,7 +76,7 @@ def _date(year: str, month: str, day: str) -> dt.date | None:
     number = int(year)
     if len(year) == 2:
         number += 2000 if number < 69 else 1900  # the POSIX rule
-    named = (i for i, name in enumerate(_MONTHS, 1) if name.startswith(month))
+    named = (i for i, name in enumerate(MONTHS, 1) if name.startswith(month))
     try:
         date = dt.date(number, int(month) if month.isdigit() else next(named, 0), int(day))
     except ValueError:

@@ -49,6 +49,8 @@ def filled(record: Sequence[str]) -> int:
 
 def find_header(name: str, records: Sequence[Sequence[str]]) -> int:
     """The position of the first record that is about as full as the body of the table."""
+    if _starts_with_header(records):
+        return 0
     counts = [0 if _is_comment(record) else filled(record) for record in records]
     if not any(counts):
         counts = [filled(record) for record in records]
@@ -64,6 +66,12 @@ def find_header(name: str, records: Sequence[Sequence[str]]) -> int:
         if count == 1 and usual == 2 and _heads_row_labels(records[position]):
             return position
     return next(position for position, count in enumerate(counts) if count >= needed)
+
+
+def _starts_with_header(records: Sequence[Sequence[str]]) -> bool:
+    """The usual case, told quickly: no record is wider than a full first one."""
+    width = max(map(len, records), default=0)
+    return width > 1 and filled(records[0]) == width and not _is_comment(records[0])
 
 
 def _is_comment(record: Sequence[str]) -> bool:

@@ -1,8 +1,9 @@
 """What a user can say about a table when the table does not say it itself."""
 
 import codecs
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from harness._base.errors import HarnessError, unknown
 from harness._base.options import option
@@ -11,10 +12,19 @@ _CHOICES = {
     "weeks": ("mmwr", "iso"),
     "dated": ("start", "end"),
     "aggregate": ("sum", "mean"),
+    "rows": ("sum", "count"),
     "date_order": ("day-first", "month-first"),
     "counts": ("new", "cumulative"),
     "decimal_mark": ("point", "comma"),
 }
+
+
+class Unsettled(HarnessError):
+    """A question that the table leaves open. Each of `answers` is a set of options for it."""
+
+    def __init__(self, problem: str, hint: str, answers: Iterable[dict[str, Any]] = ()) -> None:
+        super().__init__(problem, hint)
+        self.answers = list(answers)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +36,9 @@ class TableOptions:
     """
 
     target: str | None = None
-    where: tuple[str, ...] = option("COL=V", "Keep only these rows.", repeatable=True)
+    where: tuple[str, ...] = option(
+        "COL=V", "Keep only these rows; COL!=V leaves them out.", repeatable=True
+    )
     value_column: str | None = option("NAME", "The column that observes the target.")
     date_column: str | None = option("NAME[,NAME]", "The column of dates, or YEAR,WEEK.")
     location_column: str | None = option(
@@ -40,6 +52,7 @@ class TableOptions:
     weeks: str | None = option("mmwr|iso", "For week numbers that do not say which.")
     dated: str | None = option("start|end", "Which day of its period a date is.")
     aggregate: str | None = option("sum|mean", "How days become weeks.")
+    rows: str | None = option("sum|count", "Add up, or count, the rows of one date and series.")
     counts: str | None = option("new|cumulative", "Counts per period, or running totals.")
     missing: tuple[str, ...] = option("MARK", "Another mark for a missing value.", repeatable=True)
     date_order: str | None = option("day-first|month-first", "How to read 01/02/2024.")

@@ -16,7 +16,7 @@ from harness._tables.delimited import read_delimited
 from harness._tables.grid import Grid, rows_phrase
 from harness._tables.options import TableOptions
 from harness._tables.table import Table, clean_text, quoted
-from harness._tables.unpacking import ZIP, read_bytes
+from harness._tables.unpacking import ZIP, read_bytes, unpacked
 from harness._tables.workbook import read_workbook
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -37,14 +37,19 @@ def read_table(source: Source, options: TableOptions | None = None) -> Table:
     """Read CSV, TSV, xlsx, parquet or arrow, compressed or not, or take a DataFrame."""
     options = options or TableOptions()
     if isinstance(source, pd.DataFrame):
-        name = "The DataFrame"
-        grid = typed.from_frame(name, source)
-    else:
-        name = str(source)
-        data, compressed = read_bytes(Path(source).expanduser())
-        grid = _read_grid(name, data, options)
-        if compressed:
-            grid.form.oddities.append("is compressed")
+        return _table("The DataFrame", typed.from_frame("The DataFrame", source), options)
+    return parse_table(str(source), read_bytes(Path(source).expanduser()), options)
+
+
+def parse_table(name: str, content: bytes, options: TableOptions) -> Table:
+    data, compressed = unpacked(name, content)
+    grid = _read_grid(name, data, options)
+    if compressed:
+        grid.form.oddities.append("is compressed")
+    return _table(name, grid, options)
+
+
+def _table(name: str, grid: Grid, options: TableOptions) -> Table:
     table = Table(name, _named_columns(name, grid), grid.rows, options, grid.form)
     if grid.typed or not len(table):
         return table

@@ -14,7 +14,7 @@ from harness._base.errors import HarnessError, log, unknown
 from harness._tables import dates
 from harness._tables.grid import Form, rows_phrase
 from harness._tables.numbers import MISSING, NumberCells, plain_numbers
-from harness._tables.options import TableOptions
+from harness._tables.options import TableOptions, Unsettled
 
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 _SPREADSHEET_TEXT = re.compile(r'="(.*)"|\'(\d+)')
@@ -53,12 +53,14 @@ class Table:
         rows: np.ndarray,
         options: TableOptions,
         form: Form,
+        files: pd.Categorical | None = None,
     ) -> None:
         self.name = name
         self.columns = list(columns)
         self.rows = rows
         self.options = options
         self.form = form
+        self.files = files  # of each record, where several files make one table
         self._arrays = columns
         self._labels: dict[str, tuple[np.ndarray, list[str]]] = {}
 
@@ -84,13 +86,24 @@ class Table:
 
     def take(self, keep: np.ndarray) -> "Table":
         """The records where the mask `keep` is true, under their own row numbers."""
-        mask = pa.array(keep)
+        if keep.all():
+            return self
+        mask, files = pa.array(keep), None if self.files is None else self.files[keep]
         arrays = {name: array.filter(mask) for name, array in self._arrays.items()}
-        return Table(self.name, arrays, self.rows[keep], self.options, self.form)
+        return Table(self.name, arrays, self.rows[keep], self.options, self.form, files)
+
+    def under(self, options: TableOptions) -> "Table":
+        """The same cells, to be read with other options."""
+        table = Table(self.name, self._arrays, self.rows, options, self.form, self.files)
+        table._labels = self._labels
+        return table
 
     def place(self, where: np.ndarray) -> str:
         """`cases.csv, rows 7, 9` for a mask or for positions."""
-        return f"{self.name}, {rows_phrase(self.rows[where])}"
+        if self.files is None:
+            return f"{self.name}, {rows_phrase(self.rows[where])}"
+        files, rows = self.files[where], self.rows[where]
+        return "; ".join(f"{f}, {rows_phrase(rows[files == f])}" for f in files.unique()[:2])
 
     def labels(self, column: str) -> tuple[np.ndarray, list[str]]:
         """A code for each record, and the distinct texts they stand for. Blank is `""`."""
@@ -112,13 +125,13 @@ class Table:
         values, bad = self.try_numbers(column)
         if bad.any():
             raise HarnessError(
-                f"{self._first_of(column, bad)} is not a number.",
+                f"{self.first_of(column, bad)} is not a number.",
                 "Correct it, or leave the cell empty if the value is missing.",
             )
         return values
 
-    def try_numbers(self, column: str) -> tuple[np.ndarray, np.ndarray]:
-        """The numbers, and a mask of the cells that hold something else."""
+    def try_numbers(self, column: str, unit: str = "") -> tuple[np.ndarray, np.ndarray]:
+        """The numbers, which `unit` may follow, and a mask of the cells with something else."""
         array, values = self._arrays[column], None
         if is_number_type(array.type):
             values = array.cast(pa.float64(), safe=False).to_numpy(False, writable=True)
@@ -127,7 +140,8 @@ class Table:
         if values is not None:
             return values, np.zeros(len(self), bool)
         codes, texts = self.labels(column)
-        cells = NumberCells(pa.array(map(_usual_digits, texts), pa.string(), size=len(texts)))
+        bare = [_usual_digits(text).removesuffix(unit).rstrip() for text in texts]
+        cells = NumberCells(pa.array(bare, pa.string()))
         mark = self._decimal_mark(column, cells)
         return cells.values(mark)[codes], ~(cells.fits[mark] | cells.missing)[codes]
 
@@ -138,7 +152,7 @@ class Table:
         if bad.any():
             order = f" ({self.options.date_order})" if self.options.date_order else ""
             raise HarnessError(
-                f"{self._first_of(column, bad)} is not a date{order}.",
+                f"{self.first_of(column, bad)} is not a date{order}.",
                 "Write every date in one way, best as YYYY-MM-DD.",
             )
         return values
@@ -155,14 +169,15 @@ class Table:
         readings = dates.readings(texts)
         order = self.options.date_order or dates.evident_order(readings)
         if order is None and (unsure := dates.ambiguous(readings)).any():
-            order = self._evident_order
+            order = self.evident_order
             if order is None:
                 first = int(unsure.argmax())
                 day, month = (readings[order][first] for order in dates.ORDERS)
-                raise HarnessError(
+                raise Unsettled(
                     f"{self.name}, {where}: {quoted(texts[first])} may be {day} or {month}, "
                     "and no other date settles it.",
                     "Set --date-order day-first or --date-order month-first.",
+                    ({"date_order": order} for order in dates.ORDERS),
                 )
         return readings[order or dates.ORDERS[0]].astype("datetime64[ns]")
 
@@ -170,7 +185,8 @@ class Table:
     def _plain_names(self) -> dict[str, str]:
         return {plain_name(name): name for name in reversed(self.columns)}
 
-    def _first_of(self, column: str, bad: np.ndarray) -> str:
+    def first_of(self, column: str, bad: np.ndarray) -> str:
+        """The place of the cells in a mask, and what the first holds."""
         codes, texts = self.labels(column)
         return f"{self.place(bad)}: {quoted(texts[codes[bad.argmax()]])} in column {quoted(column)}"
 
@@ -208,10 +224,11 @@ class Table:
         if mark := self._evident_mark:
             return mark
         if self.form.delimiter not in (",", None):
-            doubt = self._first_of(column, unsure[self.labels(column)[0]])
+            doubt = self.first_of(column, unsure[self.labels(column)[0]])
             hint = "--decimal-mark point or --decimal-mark comma"
             if self.form.delimiter == ";":
-                raise HarnessError(f"{doubt} may have decimals or thousands.", f"Set {hint}.")
+                answers = ({"decimal_mark": mark} for mark in ("point", "comma"))
+                raise Unsettled(f"{doubt} may have decimals or thousands.", f"Set {hint}.", answers)
             log.warning("%s is read with a decimal point. To be sure, set %s.", doubt, hint)
         return "point"
 
@@ -227,7 +244,8 @@ class Table:
         return marks.pop() if len(marks) == 1 else None
 
     @cached_property
-    def _evident_order(self) -> str | None:
+    def evident_order(self) -> str | None:
+        """Whether days or months come first, where the columns show it and agree."""
         samples = (sample[:_EVIDENCE_ROWS].to_pylist() for sample in self._text_samples())
         orders = {dates.evident_order(dates.readings(sample)) for sample in samples} - {None}
         return orders.pop() if len(orders) == 1 else None

@@ -29,8 +29,7 @@ _DAMAGE = (
 )
 
 
-def read_bytes(path: Path) -> tuple[bytes, bool]:
-    """The content, and whether it was compressed. Formats are told by content, never by name."""
+def read_bytes(path: Path) -> bytes:
     name = str(path)
     if path.is_dir():
         raise HarnessError(f"{name} is a folder.", "Give the path of a file.")
@@ -38,11 +37,15 @@ def read_bytes(path: Path) -> tuple[bytes, bool]:
         size = path.stat().st_size
         limits.check_bytes(name, size, limits.MOST_BYTES)
         with path.open("rb") as file:
-            data = file.read() if size else _read_pipe(name, file)
+            return file.read() if size else _read_pipe(name, file)
     except FileNotFoundError:
         raise HarnessError(f"{name} does not exist.", "Check the path.") from None
     except OSError as error:
         raise HarnessError(f"{name}: {error.strerror}.", "Check the path and its rights.") from None
+
+
+def unpacked(name: str, data: bytes) -> tuple[bytes, bool]:
+    """The content, and whether it was compressed. Formats are told by content, never by name."""
     try:
         opener = _opener(name, data)
         return (data, False) if opener is None else (_unpack(name, opener), True)

@@ -1,11 +1,13 @@
-"""Long and wide tables of observations give one tidy frame."""
+"""Long and wide tables of observations give the same Observations."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from harness._base.errors import HarnessError
-from harness._observations.reader import TableOptions, read_observations
+from harness._observations.expected import Expected
+from harness._observations.reader import read_observations
+from harness._tables.options import TableOptions
 
 LONG = """date,location,cases
 2024-01-07,01,5
@@ -26,11 +28,20 @@ TIDY = pd.DataFrame(
 def read(tmp_path):
     def read(content, known=None, **options):
         (tmp_path / "data.csv").write_text(content)
-        return read_observations(
-            tmp_path / "data.csv", TableOptions(**options), known_locations=known
-        )
+        expected = Expected(locations=known or ())
+        return read_observations(tmp_path / "data.csv", TableOptions(**options), expected)
 
     return read
+
+
+def rows(found):
+    """A row for each period and series, with a column for each signal."""
+    signals = {name: s.values.stack(future_stack=True) for name, s in found.signals.items()}
+    return pd.DataFrame(signals).reset_index()
+
+
+def running_totals(found):
+    return tuple(name for name, signal in found.signals.items() if signal.kind == "cumulative")
 
 
 def series(values, start="2024-01-01", freq="D"):
@@ -55,69 +66,71 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_gives_the_same_frame(read, layout):
     found = read(LAYOUTS[layout], target="cases")
-    pd.testing.assert_frame_equal(found.frame.rename(columns={found.target: "cases"}), TIDY)
-    assert (found.period_days, found.cumulative) == (7, ())
+    pd.testing.assert_frame_equal(rows(found).rename(columns={found.target: "cases"}), TIDY)
+    assert (str(found.calendar), running_totals(found)) == ("weeks ending on Sunday", ())
 
 
 def test_columns_of_unusual_names_are_known_by_their_cells(read):
-    frame = read("quand,lieu,cas\n2024-01-01,Lyon,1\n2024-01-01,Nice,2\n").frame
+    frame = rows(read("quand,lieu,cas\n2024-01-01,Lyon,1\n2024-01-01,Nice,2\n"))
     assert frame.set_index("location")["cas"].to_dict() == {"Lyon": 1, "Nice": 2}
 
 
 def test_idaho_is_a_location(read):
-    assert read("date,IA,ID\n2024-01-01,1,2\n").locations.index.tolist() == ["IA", "ID"]
+    assert read("date,IA,ID\n2024-01-01,1,2\n").series.index.tolist() == ["IA", "ID"]
 
 
 def test_day_counts_in_the_header_are_dates_unless_there_is_a_date_column(read):
-    assert read("place,45297,45304,45311\na,1,2,3\n").frame["date"].dt.day.tolist() == [6, 13, 20]
-    assert len(read("date,45001,45002,45003\n2024-01-01,1,2,3\n").locations) == 3
+    assert rows(read("place,45297,45304,45311\na,1,2,3\n"))["date"].dt.day.tolist() == [6, 13, 20]
+    assert len(read("date,45001,45002,45003\n2024-01-01,1,2,3\n").series) == 3
 
 
 def test_wide_frames_with_an_index():
     wide = TIDY.pivot(index="date", columns="location", values="cases")
     for frame in (wide, wide.T, wide.rename_axis(None), wide.T.rename_axis(None)):
         found = read_observations(frame, TableOptions(target="cases"))
-        pd.testing.assert_frame_equal(found.frame, TIDY)
+        pd.testing.assert_frame_equal(rows(found), TIDY)
 
 
 def test_a_single_series_keeps_its_other_signals(read):
     found = read("day,cases,deaths,note\n2024-01-01,5,1,a\n2024-01-02,4,0,b\n", target="deaths")
-    assert found.frame.columns.tolist() == ["date", "location", "deaths", "cases"]
-    assert (found.period_days, found.locations.index.tolist()) == (1, ["all"])
+    assert rows(found).columns.tolist() == ["date", "location", "deaths", "cases"]
+    assert (found.calendar.days, found.series.index.tolist()) == (1, ["all"])
 
 
 def test_signals_named_in_a_column_become_columns(read):
-    rows = (
+    text = (
         "date,location,target,observation\n2024-01-01,a,x,1\n2024-01-01,a,y,2\n2024-01-02,a,y,3\n"
     )
-    frame = read(rows, target="y").frame
+    frame = rows(read(text, target="y"))
     np.testing.assert_array_equal(frame[["x", "y"]], [[1, 2], [np.nan, 3]])
 
 
 def test_columns_can_be_named(read):
-    rows = "a,b,c,d,n\n2024-01-01,2024-01-03,x,p,1\n2024-01-01,2024-01-04,x,p,2\n"
-    frame = read(rows, date_column="a", as_of_column="b", location_column="c,d").frame
+    text = "a,b,c,d,n\n2024-01-01,2024-01-03,x,p,1\n2024-01-01,2024-01-04,x,p,2\n"
+    frame = (
+        read(text, date_column="a", as_of_column="b", location_column="c,d").signals["n"].reports
+    )
     assert frame["location"].tolist() == ["x, p"] * 2
     assert frame["as_of"].dt.day.tolist() == [3, 4]
 
 
 def test_namesakes_are_told_apart_by_the_wider_place(read):
     found = read("date,county,state,n\n2024-01-01,Lee,AL,1\n2024-01-01,Lee,FL,2\n")
-    assert found.locations["parent"].to_dict() == {"Lee, AL": "AL", "Lee, FL": "FL"}
+    assert found.series["parent"].to_dict() == {"Lee, AL": "AL", "Lee, FL": "FL"}
 
 
 def test_fips_codes_regain_their_zeros_and_bring_their_facts(read, caplog):
     found = read("date,county,state,fips,population,n\n2024-01-01,Lee,AL,1081.0,170,1\n")
     facts = {"01081": {"name": "Lee", "population": 170, "parent": "AL"}}
-    assert found.locations.to_dict("index") == facts
-    assert found.frame.columns.tolist() == ["date", "location", "n"]
+    assert found.series.to_dict("index") == facts
+    assert rows(found).columns.tolist() == ["date", "location", "n"]
     assert "1081.0 as 01081" in caplog.text
 
 
 def test_known_locations_choose_the_column_and_repair_it(read):
-    rows = "date,location,abbreviation,n\n2024-01-01,1,AL,1\n"
-    assert read(rows, known=["01", "02"]).frame["location"][0] == "01"
-    assert read(rows, known=["AL", "AK"]).frame["location"][0] == "AL"
+    text = "date,location,abbreviation,n\n2024-01-01,1,AL,1\n"
+    assert rows(read(text, known=["01", "02"]))["location"][0] == "01"
+    assert rows(read(text, known=["AL", "AK"]))["location"][0] == "AL"
 
 
 @pytest.mark.parametrize(
@@ -132,12 +145,12 @@ def test_known_locations_choose_the_column_and_repair_it(read):
         (LONG, {"date_column": "when"}, "Choose from: date, location, cases"),
         (LONG, {"counts": "total"}, "new, cumulative"),
         (LONG.replace(",3", ",inf"), {}, "row 4: column 'cases' is infinite"),
-        (LONG.replace(",3", ",<5"), {"target": "cases"}, "row 4: '<5'"),
+        (LONG.replace(",3", ",few"), {"target": "cases"}, "row 4: 'few'"),
         (LONG.replace("2024-01-14,01", "2024-02-30,01"), {}, "row 4: '2024-02-30'"),
         ("state,1/13/24,1/32/24,1/14/24\na,1,2,3\n", {}, "'1/32/24' is not a date"),
         ("date,location,cases\n", {}, "no data"),
         (LONG.partition("\n")[2], {}, "has no header"),
-        (series([1] * 12, freq="MS"), {}, "31 days apart"),
+        (series([1] * 12, freq="QS"), {}, "days apart"),
         (series([1] * 8, freq="W-SAT") + "2024-03-01,1\n", {}, "row 10: 2024-03-01 is a Friday"),
     ],
     ids=lambda value: "" if "\n" in str(value) else str(value),
@@ -152,9 +165,9 @@ def test_cumulative_counts_passed_as_new_are_warned_of(read, caplog):
     read(series(new))
     read(series(new.cumsum()), counts="new")
     found = read(series(new.cumsum()), counts="cumulative")
-    assert (caplog.text, found.cumulative) == ("", ("cases",))
-    assert found.frame["cases"].iloc[-1] == new.sum()
-    assert read(series(new.cumsum())).cumulative == ()
+    assert (caplog.text, running_totals(found)) == ("", ("cases",))
+    assert rows(found)["cases"].iloc[-1] == new.sum()
+    assert running_totals(read(series(new.cumsum()))) == ()
     assert "--counts cumulative" in caplog.text
 
 
@@ -163,14 +176,16 @@ def test_a_spreadsheets_day_first_file_matches_its_source(shared):
     saved = read_observations(shared / "reference/as-saved/day-first-dates.csv", options)
     source = pd.read_csv(shared / "data/covid-tracking/all-states-history.csv")
     source = source[source["state"].isin(["AK", "NY"])].sort_values(["date", "state"])
-    assert saved.frame["date"].astype(str).tolist() == source["date"].tolist()
-    np.testing.assert_array_equal(saved.frame[["death", "positive"]], source[["death", "positive"]])
-    assert saved.cumulative == ("death", "positive")
+    found = rows(saved).astype({"date": str}).set_index(["date", "location"])
+    source = source.set_index(["date", "state"])[["death", "positive"]]
+    np.testing.assert_array_equal(found.loc[source.index, source.columns], source)
+    assert found["death"].sum() == source["death"].sum()
+    assert running_totals(saved) == ("death", "positive")
 
 
 def test_a_wide_public_file_reads_as_published(shared):
     path = shared / "data/jhu/time_series_covid19_deaths_US.csv"
     found = read_observations(path, TableOptions(counts="cumulative"))
-    last = found.frame[found.frame["date"] == "2020-11-30"]
+    last = rows(found)[rows(found)["date"] == "2020-11-30"]
     assert last["value"].sum() == pd.read_csv(path).dropna(subset="FIPS")["11/30/20"].sum()
-    assert found.locations.loc["01001"].tolist() == ["Autauga", 55869, "Alabama"]
+    assert found.series.loc["01001"].tolist() == ["Autauga", 55869, "Alabama"]

@@ -1,22 +1,23 @@
 """`harness data fetch`, `list` and `show`."""
 
 import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from harness._cli.options import DataDir
+from harness._cli.options import Data, DataDir, Hub, Period, Target, Truth, flags, given
+from harness._tables.options import TableOptions
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _FORMATS = ("table", "csv")
-_ROWS_SHOWN = 60
+_ROWS_SHOWN = 30
 Format = Annotated[str, typer.Option("--format", metavar="table|csv", help="How to print it.")]
 
 
 def register(app: typer.Typer) -> None:
-    group = typer.Typer(rich_markup_mode=None, help="Fetch, list and show the public data.")
+    group = typer.Typer(rich_markup_mode=None, help="Fetch public data, and see how data is read.")
     group.callback(invoke_without_command=True)(_help_if_bare)
     group.command("fetch")(fetch)
     group.command("list")(list_)
@@ -61,19 +62,36 @@ def list_(data_dir: DataDir = None, output_format: Format = "table") -> None:
     _print(list_data(data_dir=data_dir), output_format)
 
 
+@flags(TableOptions)
 def show(
-    task: Annotated[str, typer.Argument(help="A task from `harness list`.")] = "demo",
+    task: Annotated[
+        str | None,
+        typer.Argument(metavar="[FILE_OR_HUB_OR_TASK]", help="The task demo by default."),
+    ] = None,
+    data: Data = None,
+    hub: Hub = None,
+    target: Target = None,
+    period: Period = None,
+    truth: Truth = None,
     data_dir: DataDir = None,
     as_of: Annotated[
         str | None, typer.Option(metavar="DATE", help="Only what was known on this day.")
     ] = None,
     output_format: Format = "table",
+    **options: Any,
 ) -> None:
-    """Show a task's data: its last rows, or all of it as CSV."""
+    """Say how a table, a hub or a task is read, and show its last rows, or all as CSV."""
     from harness._api.data import show_data
     from harness._base.errors import log
+    from harness._base.text import one_line
 
-    frame = show_data(task, data_dir=data_dir, as_of=as_of)
+    options |= {"data": data, "hub": hub, "target": target, "period": period, "truth": truth}
+    frame = show_data(task, data_dir=data_dir, as_of=as_of, **given(options))
+    for note in frame.attrs["notes"]:
+        if output_format == "table":
+            print(one_line(note))
+        else:
+            log.info("%s", note)
     if output_format == "table" and len(frame) > _ROWS_SHOWN:
         log.info("The last %d of %s rows; --format csv gives all.", _ROWS_SHOWN, f"{len(frame):,}")
         frame = frame.tail(_ROWS_SHOWN)

@@ -1,0 +1,65 @@
+"""Turning a question that a table leaves open into commands that are known to read it."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from harness._base.advice import choices
+from harness._base.errors import HarnessError, log
+from harness._tables.options import TableOptions, Unsettled
+
+_MOST_ANSWERS = 4
+_MOST_TRIALS = 24
+_MOST_QUESTIONS = 5
+
+
+def with_commands(
+    error: Unsettled, options: TableOptions, read: Callable[[TableOptions], object]
+) -> Unsettled:
+    """`error`, with a command for each answer that works. Later questions are answered too."""
+    later: dict[str, None] = {}
+    trials = iter(range(_MOST_TRIALS))
+
+    def completed(answer: dict[str, Any], depth: int) -> list[dict[str, Any]]:
+        if depth > _MOST_QUESTIONS or next(trials, None) is None:
+            return []
+        try:
+            read(replace(options, **answer))
+        except Unsettled as question:
+            # An answer that has to be taken back was no answer.
+            fresh = [
+                it for it in question.answers if not set(it) & set(answer) - {"where", "missing"}
+            ]
+            found = [it for more in fresh[:2] for it in completed(answer | more, depth + 1)]
+            if found and not later:
+                later[question.problem] = None
+            return found[:2]
+        except HarnessError:
+            return []
+        return [answer]
+
+    with quietly():
+        found = [it for answer in error.answers[:_MOST_ANSWERS] for it in completed(answer, 1)]
+    if found:
+        lead = "\n".join([error.hint, *(f"Also: {problem}" for problem in later)])
+        error.hint = choices(lead, found)
+        error.args = (error.problem, error.hint)
+    return error
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Drop this thread's messages."""
+    thread = threading.get_ident()
+
+    def from_others(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    log.addFilter(from_others)
+    try:
+        yield
+    finally:
+        log.removeFilter(from_others)

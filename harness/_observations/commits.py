@@ -1,0 +1,98 @@
+"""The versions of a file in its git repository, each dated by its commit."""
+
+import datetime as dt
+import itertools
+import os
+import shlex
+import subprocess
+from functools import partial
+from pathlib import Path
+
+from harness._base.errors import HarnessError, log
+from harness._observations.releases import Snapshot
+from harness._tables import limits
+
+
+def committed_versions(path: Path) -> list[Snapshot]:
+    """The last version of each day, on the line of the current branch and through renames."""
+    file = path.resolve()
+    git = partial(_git, path, file.parent)
+    if git("rev-parse", "--is-shallow-repository").strip() == b"true":
+        log.warning(
+            "%s is in a shallow clone, so its earlier releases are missing. To get them:\n"
+            "  git -C %s fetch --unshallow",
+            path,
+            shlex.quote(str(file.parent)),
+        )
+    # A change is published when it reaches this branch, so a merge dates what it brings.
+    listing = git(
+        *["log", "--first-parent", "-m", "--follow", "--raw", "--no-abbrev", "--root"],
+        *["--no-show-signature", "--no-color", "--format=@ %h %cs %as", "--", file.name],
+    )
+    versions = list(_versions(listing.decode(errors="replace")))[::-1]
+    if not versions:
+        raise HarnessError(
+            f"{path} has never been committed, so it has no releases in git.",
+            "Give the file in a clone of its repository, or leave out --releases.",
+        )
+    commits, blobs, committed, authored = zip(*versions, strict=True)
+    days = committed
+    if len(set(committed)) == 1 < len(set(authored)):
+        log.info("%s: its commits were all made anew on one day, so their first dates count.", path)
+        days = authored
+    # No version can have been public before the one that it replaced.
+    latest = dict(
+        zip(itertools.accumulate(days, max), zip(commits, blobs, strict=True), strict=True)
+    )
+    return [
+        Snapshot(day, f"{path} at commit {commit[:8]}", str(path), blob, partial(_blob, git, blob))
+        for day, (commit, blob) in latest.items()
+    ]
+
+
+def _versions(listing: str) -> list[tuple[str, str, dt.date, dt.date]]:
+    """Commit, blob and both dates, from lines of `@ COMMIT DATE DATE` and `:MODE MODE OLD NEW`."""
+    versions = []
+    for line in listing.splitlines():
+        if line.startswith("@ "):
+            _, commit, committed, authored = line.split()
+        elif line.startswith(":") and (blob := line.split()[3]).strip("0"):
+            versions.append((commit, blob, *map(dt.date.fromisoformat, (committed, authored))))
+    return versions  # type: ignore[return-value]
+
+
+def _blob(git: partial[bytes], blob: str) -> bytes:
+    content = git("cat-file", "blob", blob)
+    limits.check_bytes(f"The git object {blob[:8]}", len(content), limits.MOST_BYTES)
+    return content
+
+
+def _git(path: Path, folder: Path, *arguments: str) -> bytes:
+    # Inside a git hook these would point at another repository.
+    environment = {
+        name: value
+        for name, value in os.environ.items()
+        if name not in ("GIT_DIR", "GIT_WORK_TREE")
+    }
+    try:
+        done = subprocess.run(
+            ["git", "--literal-pathspecs", "-C", str(folder), *arguments],
+            capture_output=True,
+            stdin=subprocess.DEVNULL,
+            env=environment,
+            check=False,
+        )
+    except FileNotFoundError:
+        raise HarnessError(
+            "--releases git needs git, which is not installed.", "Install it."
+        ) from None
+    if done.returncode:
+        cause = (
+            done.stderr.decode(errors="replace").strip().partition("\n")[0].removeprefix("fatal: ")
+        )
+        raise HarnessError(
+            f"The history of {path} cannot be read: {cause}.",
+            "Give the file in a clone of its repository, or a folder of dated copies with "
+            "--releases DIR.",
+        )
+    return done.stdout

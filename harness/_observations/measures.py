@@ -1,0 +1,131 @@
+"""A column of measurements: its numbers, its marks for missing ones, and what it measures."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from harness._base.advice import retry_with
+from harness._base.errors import HarnessError, listed, log
+from harness._observations import columns
+from harness._observations.observations import Kind, Unit
+from harness._tables.options import Unsettled
+from harness._tables.table import Table, is_number_type, plain_name, quoted
+
+_SHARES = re.compile(
+    r"%|percent\w*|pct|perc|prop|proportion|share|fraction|\w*positivity|prozent|anteil|w?wili"
+)
+_RATES = re.compile(
+    r"rates?|\w+(?:tion|hosp|case|death|ili|ari)rates?|per|ratio|inzidenz|taux|tasa"
+)
+_LEVELS = re.compile(r"avg|average|mean|median|occupancy|occupied|currently|prevalence|index")
+_PER_PERIOD = re.compile(r"per(day|week|month)")
+_PER_PEOPLE = re.compile(r"100k|100000|inc100")
+_SENTINELS = [sign * (10.0**digits - 1) for digits in range(3, 11) for sign in (-1, 1)]
+_DOUBTFUL = (-1.0, -9.0, -88.0, -99.0)
+_FEWEST_RISES = 5
+# Running totals fall only at corrections; new counts fall about as often as they rise.
+_MOST_FALLS = 0.05
+
+
+def read_values(table: Table, column: str, notes: list[str] | None) -> np.ndarray:
+    """Floats, with NaN for what is missing. With `notes`, such cells are told of, there too."""
+    values, bad = table.try_numbers(column, "%")
+    marks, told = table.options.missing, []
+    if bad.any():
+        withheld = bad & columns.suppressed(table, column)
+        if (bad := bad & ~withheld).any():
+            texts = sorted(set(table.text(column)[bad]))
+            raise Unsettled(
+                f"{table.first_of(column, bad)} is not a number.",
+                "Correct it, or name it with --missing if it marks a missing value.",
+                [{"missing": [*marks, *texts]}] if len(texts) <= 5 else [],
+            )
+        cells = pd.Series(table.text(column)).str.casefold()
+        told.append(withheld & ~cells.isin([mark.casefold() for mark in marks]).to_numpy())
+    if np.isinf(values).any():
+        raise HarnessError(
+            f"{table.place(np.isinf(values))}: column {quoted(column)} is infinite.",
+            "Correct it, or leave the cell empty if the value is missing.",
+        )
+    if marks:
+        values[np.isin(values, pd.to_numeric(pd.Series(marks), errors="coerce"))] = np.nan
+    told.append(_sentinels(values))
+    if (absent := np.any(told, axis=0)).any():
+        values[absent] = np.nan
+        if notes is not None:
+            count, texts = absent.sum(), map(quoted, pd.unique(table.text(column)[absent]))
+            note = (
+                f"{count:,} {'cell' if count == 1 else 'cells'} of {quoted(column)} with "
+                f"{listed(texts)} {'is' if count == 1 else 'are'} read as missing (suppressed)."
+            )
+            log.warning("%s: %s To confirm a mark, set --missing.", table.place(absent), note)
+            notes.append(note)
+    if notes is not None:
+        _warn_of_doubtful(table, column, values)
+    return values + 0.0  # no negative zero
+
+
+def _sentinels(values: np.ndarray) -> np.ndarray:
+    """Numbers such as -999999, where no real value is anywhere near."""
+    found = np.zeros(len(values), bool)
+    ends = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)
+    for end in set(ends) & set(_SENTINELS):
+        nines = np.isin(values, _SENTINELS) & (values * end > 0)
+        reach = np.fmax.reduce(values[~nines] * np.sign(end), initial=0)
+        # A count of 999 can be real, and so can any number that the column nearly reaches.
+        least = 10 * reach if end < 0 else max(50 * reach, 9998) if reach else np.inf
+        found |= nines & (np.abs(values) > least)
+    return found
+
+
+def _warn_of_doubtful(table: Table, column: str, values: np.ndarray) -> None:
+    negative = values < 0
+    marks = np.unique(values[negative])
+    if len(marks) == 1 and marks[0] in _DOUBTFUL and (marks[0] < -9 or negative.sum() > 2):
+        log.warning(
+            "%s is read as a number, and is its only negative one. If it marks a missing "
+            "value:\n  %s",
+            table.first_of(column, negative),
+            retry_with(missing=[*table.options.missing, f"{marks[0]:g}"]),
+        )
+
+
+def has_percent_signs(table: Table, column: str, rows: np.ndarray | None) -> bool:
+    cells = table.raw(column)
+    if is_number_type(cells.type):
+        return False
+    if rows is not None:
+        cells = cells.take(np.flatnonzero(rows[: len(cells)])[:200])
+    return any(str(cell).rstrip().endswith("%") for cell in cells[:200].to_pylist())
+
+
+def measured(names: list[str], values: np.ndarray, aggregate: str | None) -> tuple[Unit, Kind]:
+    """From what the table calls a signal: its unit, and whether days add up."""
+    text = " ".join(names)
+    found, plain = columns.words(text), plain_name(text)
+    if _PER_PERIOD.search(plain):
+        found = [word for word in found if word != "per"]
+    unit: Unit = "count"
+    if any(map(_SHARES.fullmatch, found)):
+        unit = "share"
+    elif any(map(_RATES.fullmatch, found)) or _PER_PEOPLE.search(plain):
+        unit = "rate"
+    elif "incidence" in found:  # which is as often said of counts
+        unit = "rate" if (values % 1 > 0).any() else "count"
+    is_level = unit != "count" or any(map(_LEVELS.fullmatch, found))
+    return unit, "level" if aggregate == "mean" or (is_level and not aggregate) else "new"
+
+
+def is_running_total(grid: np.ndarray) -> bool | None:
+    """Of periods x series; None where they do not show it."""
+    series, periods = np.nonzero(~np.isnan(grid.T))
+    steps = np.diff(grid[periods, series])[np.diff(series) == 0]
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    if rises >= _FEWEST_RISES and falls <= _MOST_FALLS * rises:
+        return True
+    if rises + falls < _FEWEST_RISES:
+        return None
+    # Small places are corrected often, but by little.
+    fallen, risen = -steps[steps < 0].sum(), steps[steps > 0].sum()
+    return bool(fallen <= _MOST_FALLS * risen and falls < rises / 4)

@@ -1,0 +1,100 @@
+"""Which rows of a table count: `--where`, a hub's keys, and a spreadsheet's margins."""
+
+import difflib
+from collections.abc import Sequence
+
+import numpy as np
+
+from harness._base.errors import HarnessError, listed, log, unknown
+from harness._observations.expected import Expected, NoSuchSignal
+from harness._tables.locations import location_repairs
+from harness._tables.options import Unsettled
+from harness._tables.table import Table, plain_name, quoted
+
+_TOTALS = {"total", "totals", "sum", "grandtotal"}
+
+
+def selected(table: Table, expected: Expected) -> Table:
+    """Conditions on one column are alternatives; those on different columns must all hold."""
+    wanted: dict[str, np.ndarray] = {}
+    keep = np.ones(len(table), bool)
+    for condition in table.options.where:
+        column, negated, rows = _matching(table, condition)
+        if negated:
+            keep &= ~rows
+        else:
+            wanted[column] = wanted.get(column, False) | rows
+    for rows in wanted.values():
+        keep &= rows
+    if not keep.any():
+        raise HarnessError(
+            f"{table.name} has no row with {' and '.join(table.options.where)}.",
+            "Leave out one of these conditions.",
+        )
+    for name, values in expected.keys.items():
+        # A user's own condition on the column says which rows observe the target.
+        if (column := table.find(name)) and column not in wanted and any(table.labels(column)[1]):
+            keep &= _rows_with(table, column, [values] if isinstance(values, str) else values)
+            if not keep.any():
+                raise no_such_signal(table, column, values)
+    return table.take(keep)
+
+
+def narrowed(table: Table, *conditions: str) -> dict[str, list[str]]:
+    """The option that adds `conditions` to those in force."""
+    return {"where": [*table.options.where, *conditions]}
+
+
+def no_such_signal(table: Table, column: str, wanted: object) -> NoSuchSignal:
+    return NoSuchSignal(
+        f"{table.name} has no rows for {quoted(wanted)}: its column {quoted(column)} holds "
+        f"{listed(map(quoted, table.labels(column)[1]), 10)}.",
+        f"If one of those observes it, name that with --where '{column}=...'.",
+    )
+
+
+def _matching(table: Table, condition: str) -> tuple[str, bool, np.ndarray]:
+    name, equals, value = (part.strip() for part in condition.partition("="))
+    if not equals or not name.rstrip("!"):
+        raise HarnessError(
+            f"--where {quoted(condition)} is no condition.",
+            f"Write COLUMN=VALUE. The columns of {table.name} are: {listed(table.columns, 30)}.",
+        )
+    column, negated = table.require(name.removesuffix("!")), name.endswith("!")
+    rows = _rows_with(table, column, [value])
+    if not rows.any() and "," in value:
+        parts = [_rows_with(table, column, [part.strip()]) for part in value.split(",")]
+        rows = np.any(parts, axis=0) if all(map(np.any, parts)) else rows
+    if not rows.any() and not negated:
+        texts = table.labels(column)[1]
+        error = unknown(f"value of {quoted(column)}:", value, texts, table.name)
+        others = [other for other in table.options.where if other != condition]
+        close = difflib.get_close_matches(value, texts)
+        answers = ({"where": [*others, f"{column}={text}"]} for text in close)
+        raise Unsettled(error.problem, error.hint, answers)
+    return column, negated, rows
+
+
+def _rows_with(table: Table, column: str, values: Sequence[str]) -> np.ndarray:
+    """Another case, or a code without its leading zeros, matches where nothing else does."""
+    codes, texts = table.labels(column)
+    repairs = location_repairs(values, texts)
+    wanted = {repairs.get(value, value) for value in values}
+    return np.array([text in wanted for text in texts], bool)[codes]
+
+
+def without_margins(table: Table, date: str) -> Table:
+    """A spreadsheet may give units under its header, and sums in its last row."""
+    codes, texts = table.labels(date)
+    for position, kind in ((0, "units"), (-1, "totals")):
+        if len(table) < 2 or any(map(str.isdigit, texts[codes[position]])):
+            continue
+        row = np.zeros(len(table), bool)
+        row[position] = True
+        record = table.take(row)
+        cells = [plain_name(record.text(column)[0]) for column in table.columns]
+        is_units = not any(cell[:1].isdigit() for cell in cells)
+        if is_units if kind == "units" else _TOTALS & set(cells[:3]):
+            log.warning("%s: left out as a row of %s.", table.place(row), kind)
+            table = table.take(~row)
+    return table

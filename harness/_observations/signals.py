@@ -1,0 +1,156 @@
+"""Which columns, or which rows, of a long table hold the target and the other signals."""
+
+import difflib
+
+import numpy as np
+
+from harness._base.errors import HarnessError, listed, log, unknown
+from harness._observations import columns
+from harness._observations.expected import Expected
+from harness._observations.measures import read_values
+from harness._observations.naming import best_fit, same_meaning
+from harness._observations.records import Measure
+from harness._observations.selection import narrowed, no_such_signal
+from harness._tables.options import Unsettled
+from harness._tables.table import Table, plain_name, quoted
+
+KEYS = ("date", "location", "as_of")
+
+
+class SeveralSignals(Unsettled):
+    """No target is named, and each of `answers` names one."""
+
+
+def read_measures(
+    table: Table, others: list[str], expected: Expected, notes: list[str]
+) -> tuple[str, dict[str, Measure]]:
+    """The target's name, and every signal, the target first."""
+    options = table.options
+    wanted = expected.target or options.target
+    if options.rows == "count":
+        return wanted or "count", {wanted or "count": Measure(np.ones(len(table)))}
+    column = table.require(options.value_column) if options.value_column else None
+    if column is None and table.find(wanted or "") in others:
+        column = wanted if wanted in others else table.find(wanted or "")
+    kind = signal_column(table, others, expected)
+    # A column that is named as the target is the signal, whatever its rows are called.
+    value = column if options.value_column else None if column else _value_column(table, others)
+    if kind and value and value != kind:
+        return by_label(table, kind, Measure(read_values(table, value, notes), value), expected)
+    column = column or _choose_column(table, others, expected)
+    name = wanted if wanted and (expected.target or options.value_column) else column
+    measures = {name: Measure(read_values(table, column, notes), column)}
+    for other in [] if expected.target else _numeric(table, others):
+        if other not in (column, name, *KEYS):
+            try:
+                values = read_values(table, other, None)
+            except HarnessError as error:
+                log.warning("%s That column is left out.", error.problem)
+                continue
+            if not np.isnan(values).all():
+                measures[other] = Measure(values, other)
+    return name, measures
+
+
+def signal_column(table: Table, others: list[str], expected: Expected) -> str | None:
+    """The column in which each row names its signal, as in hubverse data."""
+    found = [c for c in columns.present(table, columns.SIGNALS) if c in others]
+    found = [column for column in found if not columns.holds_numbers(table, column)]
+    wanted = plain_name(expected.target or table.options.target or "")
+    naming = [c for c in found if wanted in map(plain_name, table.labels(c)[1])]
+    varied = [column for column in found if len(table.labels(column)[1]) > 1]
+    return next(iter(naming or varied or found), None)
+
+
+def by_label(
+    table: Table, kind: str, whole: Measure, expected: Expected
+) -> tuple[str, dict[str, Measure]]:
+    """A signal for each text of the column `kind`. The records repeat the rows in order."""
+    codes, texts = table.labels(kind)
+    codes = np.resize(codes, len(whole.values))
+    labels = [text for text in texts if text and text not in KEYS]
+    label = _choose_label(table, kind, labels, expected)
+    name = expected.target or label
+    kept = {name: label} | ({} if expected.target else {text: text for text in labels})
+    return name, {
+        signal: Measure(whole.values, whole.column, text, codes == texts.index(text))
+        for signal, text in kept.items()
+    }
+
+
+def _choose_label(table: Table, kind: str, labels: list[str], expected: Expected) -> str:
+    wanted = expected.target or table.options.target
+    alike = [label for label in labels if plain_name(label) == plain_name(wanted or "")]
+    if alike:
+        return wanted if wanted in alike else alike[0]
+    if expected.target is None:
+        if len(labels) == 1 and table.options.value_column:
+            return labels[0]
+        return _only_signal(table, labels, expected)
+    conditions = (condition.partition("=")[0] for condition in table.options.where)
+    is_chosen = kind in map(table.find, (*conditions, *expected.keys))
+    is_hubs = kind == table.find("target", "target_variable")
+    if len(labels) == 1 and (is_chosen or not is_hubs):
+        return labels[0]
+    if match := (same_meaning if is_hubs else best_fit)(expected.target, labels):
+        return match
+    if is_hubs:
+        raise no_such_signal(table, kind, expected.target)
+    raise Unsettled(
+        f"{table.name} holds several signals, and none is named {quoted(wanted)}.",
+        f"Choose with --where '{kind}=...': {listed(labels, 80)}.",
+        (narrowed(table, f"{kind}={label}") for label in labels),
+    )
+
+
+def _numeric(table: Table, others: list[str]) -> list[str]:
+    return [c for c in others if columns.may_be_signal(c) and columns.holds_numbers(table, c)]
+
+
+def _value_column(table: Table, others: list[str]) -> str | None:
+    """One with a usual name, or else the only column of numbers, named or not."""
+    if usual := [column for column in columns.present(table, columns.VALUES) if column in others]:
+        return usual[0]
+    unnamed = [c for c in others if columns.is_unnamed(c) and columns.holds_numbers(table, c)]
+    found = _numeric(table, others) or [c for c in unnamed if not columns.counts_rows(table, c)]
+    found = [column for column in found if columns.written(table, column)]
+    return found[0] if len(found) == 1 else None
+
+
+def _choose_column(table: Table, others: list[str], expected: Expected) -> str:
+    numeric = _numeric(table, others)
+    if expected.target:
+        usual = _value_column(table, others)
+        if column := usual or best_fit(expected.target, numeric):
+            return column
+    elif table.options.target is None and (column := _value_column(table, others)):
+        return column
+    filled = [column for column in numeric if columns.written(table, column)] or numeric
+    filled = filled or list(filter(None, [_value_column(table, others)]))
+    if not filled:
+        raise Unsettled(
+            f"{table.name} has no column of numbers. Its columns are: {listed(table.columns, 30)}.",
+            "If each row is one case, count them with --rows count.",
+            [{"rows": "count"}],
+        )
+    if expected.target:
+        raise Unsettled(
+            f"{table.name} has several columns that might observe {quoted(expected.target)}.",
+            f"Choose one with --value-column: {listed(filled, 80)}.",
+            ({"value_column": column} for column in filled),
+        )
+    return _only_signal(table, filled, expected)
+
+
+def _only_signal(table: Table, names: list[str], expected: Expected) -> str:
+    if (wanted := table.options.target) is not None:
+        error = unknown("--target", wanted, names, table.name)
+        close = difflib.get_close_matches(wanted, names) or names
+        raise Unsettled(error.problem, error.hint, ({"target": name} for name in close))
+    if len(names) == 1 or (names and expected.any_target):
+        return names[0]
+    raise SeveralSignals(
+        f"{table.name} holds several signals.",
+        f"Choose one with --target: {listed(names, 80)}.",
+        ({"target": name} for name in names),
+    )

@@ -1,0 +1,227 @@
+"""The calendar that a table's dates show, and the rows that do not fit it."""
+
+import numpy as np
+import pandas as pd
+
+from harness._base.errors import HarnessError, listed, log
+from harness._observations.calendar import DAYS, MONTHS, WEEKDAYS, Calendar, weekdays
+from harness._observations.expected import IrregularDates
+from harness._observations.records import Records
+from harness._observations.selection import narrowed
+from harness._tables import limits
+from harness._tables.options import Unsettled
+from harness._tables.table import quoted
+
+_FEWEST_DATES = 4  # that show a spacing
+_YEARS_APART, _MONTHS_APART = 700, 180  # in days
+_MOST_CONDITIONS = 5
+_LONGER = "quarters or years"
+
+
+class UnevenDates(IrregularDates, Unsettled):
+    """Leaving out some rows would leave one calendar."""
+
+
+def find_calendar(records: Records, rows: np.ndarray, expected: Calendar | None) -> Calendar:
+    """The calendar of the records in the mask `rows`. Weeks end where their dates fall."""
+    timing, all_days = records.timing, records.timing.days
+    days = distinct_days(all_days[rows])
+    if timing.starts is not None:
+        _check_lengths(records, rows)
+    if expected is None:
+        _check_lone_dates(records, rows, days)
+    calendar = timing.calendar or _evident(days, expected)
+    _check_size(records, days, calendar or DAYS)
+    if timing.calendar is None and len(days) >= _FEWEST_DATES:
+        _check_series(records, rows, days)
+    if calendar is not None:
+        return calendar
+    usual = np.bincount(weekdays(all_days[rows]))
+    if usual.max() > 0.75 * usual.sum() and len(days) > _FEWEST_DATES:
+        stray = rows & (weekdays(all_days) != usual.argmax())
+        first = all_days[stray][0]
+        raise UnevenDates(
+            f"{records.place(stray)}: {first} is a {WEEKDAYS[weekdays(first)]}, but the other "
+            f"weeks are dated on {WEEKDAYS[usual.argmax()]}.",
+            "Correct such dates, or leave their rows out.",
+            _leaving_out(records, stray),
+        )
+    gaps = np.diff(days).astype(int)
+    if gaps.min() == 1 or expected == DAYS or records.table.options.rows == "count":
+        return DAYS
+    raise IrregularDates(
+        f"{records.table.name}: the dates are usually {np.median(gaps):g} days apart.",
+        "Give days, months, or weeks that are all dated on the same weekday.",
+    )
+
+
+def distinct_days(days: np.ndarray) -> np.ndarray:
+    first = days.min()
+    return first + np.flatnonzero(np.bincount((days - first).astype(np.int64)))
+
+
+def fits(calendar: Calendar, days: np.ndarray, example: np.datetime64) -> np.ndarray:
+    """Which `days` lie in their period where `example` lies in its own."""
+    if calendar == MONTHS:
+        return (_day_of_month(days) == _day_of_month(example)) | (
+            (_day_of_month(days + 1) == 0) & (_day_of_month(example + 1) == 0)
+        )
+    return (days - example).astype(np.int64) % calendar.days == 0
+
+
+def closed_days(days: np.ndarray) -> tuple[int, ...]:
+    """Saturday and Sunday, or the like, where daily data never has them."""
+    absent = tuple(sorted(set(range(7)) - set(weekdays(days).tolist())))
+    whole_weeks = (days[-1] - days[0]).astype(int) >= 11 and len(days) >= 10
+    return absent if whole_weeks and len(absent) <= 2 else ()
+
+
+def _day_of_month(days: np.ndarray | np.datetime64) -> np.ndarray:
+    return (days - days.astype("datetime64[M]")).astype(np.int64)
+
+
+def _evident(days: np.ndarray, expected: Calendar | None) -> Calendar | None:
+    weekly = Calendar("weekly", int(weekdays(days[0])))
+    are_weeks = fits(weekly, days, days[0]).all()
+    are_months = fits(MONTHS, days, days[0]).all() and np.diff(MONTHS.numbers(days)).all()
+    if expected and len(days) < _FEWEST_DATES:
+        if expected == DAYS or (expected == MONTHS and are_months):
+            return expected
+        if are_weeks:
+            return weekly
+    if are_months and len(days) > 1 and (expected == MONTHS or _spacing(days) != _LONGER):
+        return MONTHS
+    return weekly if are_weeks else None
+
+
+def _spacing(days: np.ndarray) -> str | None:
+    """The periods that one series' sorted dates plainly show."""
+    gaps = np.diff(days).astype(np.int64)
+    if gaps.min() == 1:
+        return "days"
+    if not (gaps % 7).any() and (gaps == 7).mean() >= 0.5:
+        return f"weeks dated on {WEEKDAYS[weekdays(days[0])]}"
+    if fits(MONTHS, days, days[0]).all():
+        return "months" if (np.diff(MONTHS.numbers(days)) % 3).any() else _LONGER
+    return "months" if gaps.min() >= 28 and np.median(gaps) <= 31 else None
+
+
+def _check_series(records: Records, rows: np.ndarray, days: np.ndarray) -> None:
+    """Every series that shows a spacing must show the same."""
+    codes, names = records.series.codes, records.series.categories
+    seen = np.zeros((len(names), len(days)), bool)
+    seen[codes[rows], np.searchsorted(days, records.timing.days[rows])] = True
+    spacings = pd.Series(
+        {i: _spacing(days[own]) for i, own in enumerate(seen) if own.sum() >= _FEWEST_DATES}
+    ).dropna()
+    # A running total that is reported less often loses nothing.
+    if records.table.options.counts == "cumulative" and "days" in set(spacings):
+        return
+    if spacings.nunique() > 1:
+        kinds = {kind: rows & np.isin(codes, own.index) for kind, own in spacings.groupby(spacings)}
+        raise _mixed(records, kinds)
+    if "days" in set(spacings):
+        _warn_of_weekly_stretch(records, rows, seen, days)
+
+
+def _warn_of_weekly_stretch(
+    records: Records, rows: np.ndarray, seen: np.ndarray, days: np.ndarray
+) -> None:
+    series, positions = np.nonzero(seen)
+    weekly = (np.diff(days[positions]) == 7) & (np.diff(series) == 0)
+    runs = np.flatnonzero(np.convolve(weekly, np.ones(_FEWEST_DATES), "valid") == _FEWEST_DATES)
+    if len(runs):
+        first, last = runs[0], runs[series[runs] == series[runs[0]]][-1] + _FEWEST_DATES
+        start, end, dates = days[positions[first + 1]], days[positions[last]], records.timing.days
+        stretch = rows & (records.series.codes == series[first]) & (dates >= start) & (dates <= end)
+        log.warning(
+            "%s: from %s to %s the daily data of %s has one row a week. Each is read as a day.",
+            records.place(stretch),
+            start,
+            end,
+            quoted(records.series.categories[series[first]]),
+        )
+
+
+def _check_lengths(records: Records, rows: np.ndarray) -> None:
+    assert records.timing.starts is not None
+    lengths = (records.timing.days - records.timing.starts).astype(np.int64) + 1
+    kinds = {
+        "weeks": lengths == 7,
+        "months": (lengths >= 28) & (lengths <= 31),
+        _LONGER: lengths > 80,
+    }
+    kinds = {kind: rows & own for kind, own in kinds.items() if (rows & own).any()}
+    if len(kinds) > 1:
+        raise _mixed(records, kinds)
+
+
+def _mixed(records: Records, kinds: dict[str, np.ndarray]) -> HarnessError:
+    kinds = dict(sorted(kinds.items(), key=lambda item: -item[1].sum()))
+    described = (
+        f"{kind} for {listed(map(quoted, records.series[own].unique()), 3)} "
+        f"({records.place(own).removeprefix(f'{records.table.name}, ')})"
+        for kind, own in kinds.items()
+    )
+    everything = np.any(list(kinds.values()), axis=0)
+    answers = (_keeping(records, own, everything & ~own) for own in kinds.values())
+    return UnevenDates(
+        f"{records.table.name} mixes periods: {'; '.join(described)}.",
+        "Keep one kind with --where.",
+        filter(None, answers),
+    )
+
+
+def _keeping(records: Records, keep: np.ndarray, drop: np.ndarray) -> dict[str, list[str]] | None:
+    """The fewest conditions on one column that keep some records and drop others."""
+    table, found = records.table, []
+    for column in records.label_columns():
+        codes, texts = table.labels(column)
+        kept, dropped = (np.unique(codes[records.positions[mask]]) for mask in (keep, drop))
+        if not np.intersect1d(kept, dropped).size:
+            found += [[f"{column}={texts[code]}" for code in kept]]
+            found += [[f"{column}!={texts[code]}" for code in dropped]]
+    best = min(found, key=len, default=None)
+    return narrowed(table, *best) if best and len(best) <= 10 * _MOST_CONDITIONS else None
+
+
+def _leaving_out(records: Records, stray: np.ndarray) -> list[dict[str, list[str]]]:
+    for column in records.timing.columns:
+        cells = records.table.text(column)[records.positions]
+        texts = sorted(set(cells[stray]))
+        if len(texts) <= _MOST_CONDITIONS and not np.isin(cells[~stray], texts).any():
+            return [narrowed(records.table, *(f"{column}!={text}" for text in texts))]
+    return []
+
+
+def _check_lone_dates(records: Records, rows: np.ndarray, days: np.ndarray) -> None:
+    """A mistyped year would stretch the calendar, and draw every default cutoff to itself."""
+    if len(days) <= _FEWEST_DATES:
+        return
+    gaps = np.diff(days).astype(np.int64)
+    for gap in dict.fromkeys((len(gaps) - 1, 0, len(gaps) - 2, 1)):
+        if gaps[gap] < max(_MONTHS_APART, 10 * np.median(gaps)):
+            continue
+        is_late = gap >= len(gaps) / 2
+        lone = rows & ((records.timing.days > days[gap]) == is_late)
+        # After a summer's pause a new season starts with one date too, but for every series.
+        is_sparse = lone.sum() < 0.5 * rows.sum() / len(days) or np.median(gaps) == 1
+        if gaps[gap] > _YEARS_APART or (is_sparse and records.table.options.rows != "count"):
+            years = gaps[gap] / 365.25
+            span = f"{years:.0f} years" if years >= 1.5 else f"{gaps[gap]} days"
+            raise UnevenDates(
+                f"{records.place(lone)}: {records.timing.days[lone][0]} is {span} "
+                f"{'after' if is_late else 'before'} all the other dates.",
+                "Correct it, or leave it out.",
+                _leaving_out(records, lone),
+            )
+
+
+def _check_size(records: Records, days: np.ndarray, calendar: Calendar) -> None:
+    cells = (calendar.between(days[0], days[-1]) + 1) * len(records.series.categories)
+    if cells > limits.MOST_GRID_CELLS:
+        raise HarnessError(
+            f"{records.table.name}: its series over {days[0]} to {days[-1]} make "
+            f"{cells:,} cells; the limit is {limits.MOST_GRID_CELLS:,}.",
+            "Check the first and last dates and --location-column, or keep fewer locations.",
+        )
