@@ -16,6 +16,7 @@ from harness._observations.numbered import Numbered
 from harness._tables.options import Unsettled
 from harness._tables.table import Table, plain_name, quoted
 
+NO_COLUMN = "none"
 _STARTS = re.compile(r"start|begin|commenc|debut|début|inicio|^weekof$|^wc$|^(date)?from(date)?$")
 _ENDS = re.compile(r"^end|end(ing|ed|s|e)?(date|day)?$|weekend|^(date)?to(date)?$")
 # Later than this after its period, a date stamps a download and not a release.
@@ -179,6 +180,8 @@ def read_releases(
     table: Table, timing: Timing | None, expected: Expected
 ) -> tuple[str, np.ndarray] | None:
     """The column of release dates, and each record's."""
+    if table.options.as_of_column == NO_COLUMN and not table.find(NO_COLUMN):
+        return None
     if table.options.as_of_column:
         column: str | None = table.require(table.options.as_of_column)
     else:
@@ -211,16 +214,20 @@ def _unusual_release_column(table: Table, timing: Timing, expected: Expected) ->
             days = table.try_dates(column)[0].astype("datetime64[D]")
         except HarnessError:
             continue
-        lags = days - timing.days
-        if np.isnat(days).any() or (lags < -7).mean() > 0.01 or not (lags > 0).any():
+        lags, dated = days - timing.days, ~np.isnat(days)
+        if (lags < -7).mean() > 0.01 or not (lags > 0).any() or len(np.unique(days[dated])) < 2:
             continue
-        # Several releases are seen where some period was released promptly by each of them.
-        prompt = np.unique(days[lags <= _LONGEST_LAG])
-        if len(prompt) < 2 or not (np.median(lags) <= _LONGEST_LAG or _revises(timing.days, days)):
+        is_prompt = (lags <= _LONGEST_LAG).mean() > 0.5
+        # Dates that all come after the data ended stamp its downloads, unless they revise it.
+        overlaps = days[dated].min() < timing.days.max() or _revises(timing.days, days)
+        if not (is_prompt or (overlaps and column in named)):
             continue
-        if column in named:
-            log.info("%s: releases are read from the column %s.", table.name, quoted(column))
+        if column in named and dated.all():
+            message = "%s: releases are read from the column %s (--as-of-column %s ignores it)."
+            log.info(message, table.name, quoted(column), NO_COLUMN)
             return column
+        if expected.target and not is_prompt:
+            continue
         log.warning(
             "%s: the dates in %s are ignored. If they say when each row was published, models "
             "see the future unless you set --as-of-column:\n  %s",

@@ -45,7 +45,7 @@ class TableOptions:
         "NAME[,NAME]", "The column of locations, or several that together name one."
     )
     series_column: str | None = option("NAME[,NAME]", "Strata, such as age groups, to keep apart.")
-    as_of_column: str | None = option("NAME", "The column of release dates.")
+    as_of_column: str | None = option("NAME", "The column of release dates, or none.")
     releases: str | None = option(
         "git|DIR", "Each commit of the file, or each dated file in the folder, is a release."
     )
