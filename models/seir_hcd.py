@@ -228,7 +228,7 @@ def from_recent(counts: np.ndarray, days: int, population: np.ndarray) -> Curves
     first = counts.shape[1] - days
     around = counts[:, first - _WEEK // 2 : first + _WEEK // 2 + 1]
     # Half a case, so that an outbreak which starts inside the window can still be fitted.
-    daily = np.maximum(around.sum(axis=1), [[0.5], [0]]) / around.shape[1] / population
+    daily = np.maximum(around.sum(axis=1), [[0.5], [0.0]]) / around.shape[1] / population
     so_far = counts[:, :first].sum(axis=1) / population
 
     def curves(parameters: np.ndarray, places: np.ndarray, ahead: int) -> np.ndarray:

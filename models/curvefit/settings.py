@@ -23,6 +23,7 @@ class Settings:
     curve: str | Callable[..., np.ndarray] = "erf"
     space: Space = "log"
     sigma: Form = "printed"
+    printed_from: int = 32
     covariates: Sequence[str] = ("descartes", "google", "safegraph")
     mandate_delay_days: int = 21
     reference_days: float = 25.0
@@ -53,7 +54,7 @@ class Settings:
         for name in ("reference_days", "threshold_per_million", "draws"):
             if not getattr(self, name) > 0:
                 raise ValueError(f"{name} must be positive")
-        for name in ("mandate_delay_days", "pseudo_weight"):
+        for name in ("mandate_delay_days", "pseudo_weight", "printed_from"):
             if not getattr(self, name) >= 0:
                 raise ValueError(f"{name} cannot be negative")
         if not min(self.mortality_by_age, default=0) > 0:

@@ -102,13 +102,16 @@ class Stage:
         weights = series.weights(self.settings.pseudo_weight) * np.isfinite(y)
         y = np.where(weights > 0, y, 0)
         sd = 1 / (1 + t) if self.long_term else 1 / (0.1 + t**2)  # equations 12 and 11
-        precision = np.sqrt(weights) / sd
-        # The printed sigma is in log rates. Other spaces have no size for it but the data's.
-        if self.settings.sigma == "rescaled" or self.settings.space != "log":
-            axis = None if jointly else 1
-            size = np.abs(y).sum(axis, keepdims=True)
-            total = np.where(weights > 0, sd, 0).sum(axis, keepdims=True)
-            precision = precision * total / np.where(size > 0, size, np.inf)
+        # Rescaled, their mean is the mean absolute observation, and the priors count for far more.
+        axis = None if jointly else 1
+        size = np.abs(y).sum(axis, keepdims=True)
+        total = np.where(weights > 0, sd, 0).sum(axis, keepdims=True)
+        rescaling = total / np.where(size > 0, size, np.inf)
+        # The printed sigma is in log rates, so it means nothing in another space.
+        if self.settings.sigma == "printed" and self.settings.space == "log":
+            is_young = series.counts[:, None] < (0 if jointly else self.settings.printed_from)
+            rescaling = np.where(is_young, rescaling, 1)
+        precision = np.sqrt(weights) / sd * rescaling
         covariates = np.ones((len(y), 3))
         covariates[:, 1] = self.covariate[series.locations]
         return Observations(t, y, precision, covariates)

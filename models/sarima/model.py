@@ -113,7 +113,7 @@ class SARIMA:
             space["d"] = [differences_needed(series)]
         if season == 1:
             space |= {name: [0] for name in "PDQ"}
-        lowest, highest = (Order(*map(end, space.values()), season) for end in (min, max))
+        lowest, highest = (Order._make([*map(end, space.values()), season]) for end in (min, max))
         return Search(series, lowest, highest)
 
 

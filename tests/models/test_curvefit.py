@@ -135,6 +135,8 @@ def test_the_printed_sigma_lets_a_long_wave_overrule_the_priors():
     )
     assert printed == pytest.approx(expected[100:].sum(), rel=0.2)
     assert rescaled < 0.2 * printed
+    too_young = forecast(history, range(1, 8), printed_from=101, timing_prior="rescaled")
+    assert median_total(too_young) == pytest.approx(rescaled)
 
 
 def test_blending_moves_from_the_short_term_growth_rate_to_the_long_term_one():
