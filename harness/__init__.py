@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from harness._api.backtest import backtest as backtest
+    from harness._api.compare import compare as compare
     from harness._api.data import list_data as list_data
     from harness._api.data import show_data as show_data
+    from harness._api.forecasts import forecasts as forecasts
+    from harness._api.forecasts import plot as plot
     from harness._api.leaderboard import leaderboard as leaderboard
     from harness._api.listing import list_models as list_models
     from harness._api.listing import list_submissions as list_submissions
@@ -48,8 +51,10 @@ _HOMES = {
     "attribute": "_studies.attribution",
     "backtest": "_api.backtest",
     "check": "_teams.checks",
+    "compare": "_api.compare",
     "fetch_data": "_sources.fetch",
     "forecast": "_teams.weekly",
+    "forecasts": "_api.forecasts",
     "init": "_teams.scaffold",
     "leaderboard": "_api.leaderboard",
     "list_data": "_api.data",
@@ -57,6 +62,7 @@ _HOMES = {
     "list_submissions": "_api.listing",
     "list_tasks": "_api.listing",
     "new": "_teams.scaffold",
+    "plot": "_api.forecasts",
     "refresh": "_teams.automation",
     "report": "_api.report",
     "review": "_teams.automation",

@@ -81,7 +81,9 @@ def markdown(blocks: Iterable[Block]) -> str:
 
 
 def terminal(blocks: Iterable[Block]) -> str:
-    return "\n\n".join(filter(None, map(_as_terminal, blocks)))
+    """A section's heading sits right above what follows it."""
+    texts = ((_as_terminal(it), isinstance(it, Heading) and it.level > 1) for it in blocks)
+    return "".join(text + "\n" * (2 - is_close) for text, is_close in texts if text).rstrip("\n")
 
 
 def _as_markdown(block: Block) -> str:

@@ -28,7 +28,7 @@ def varying(frame: pd.DataFrame, columns: Iterable[str]) -> list[str]:
 
 def series_names(keys: pd.DataFrame, location: str | None, hub: Path | None) -> list[str]:
     """For each row of `keys`, a name such as `Ohio (39), 65+`."""
-    texts = keys.astype(object).fillna("").astype(str)
+    texts = keys.astype(str).where(keys.notna(), "")
     if location and location in texts:
         names = read_places(hub, pd.Index(texts[location].unique()))["name"]
         named = {code: f"{it} ({code})" for code, it in names.items() if it not in ("", code)}

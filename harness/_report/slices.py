@@ -57,6 +57,10 @@ class Slices:
         low, high = ends[:, self.models.get_loc(model)]
         return float(low), float(high)
 
+    def p_values(self) -> np.ndarray:
+        """Models x models: the chance of so large a gap between equally good models."""
+        return np.full((len(self.models),) * 2, np.nan)
+
     def skill_by_cutoff(self) -> pd.DataFrame:
         dates = plain(self._keys.iloc[self._cutoff_starts])[self.grid.cutoff]
         return self._frame(compare.relative_skill(self._by_cutoff, self._baseline), dates)

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from harness._base.errors import HarnessError, listed, unknown
 from harness._base.owned import Owned
 from harness._hub.config import is_hub, load_hub
@@ -15,6 +17,7 @@ from harness._scoring.evaluate import Evaluation, ScoreOptions, evaluate
 from harness._scoring.options import parse_exclusions
 
 FINAL_DATA_SUFFIX = "-final-data"
+_OWN_TRUTH = "target-data/time-series.parquet"
 _NOTHING_TO_SCORE = ("No forecast could be scored", "No forecasts in")
 _ON_THE_BASELINE = ("The baseline is", "There is no --baseline")
 
@@ -93,12 +96,13 @@ class Stored:
             options = replace(
                 options,
                 output_type="quantile",
+                truth=self.folder / _OWN_TRUTH if manifest.own_truth else None,
                 horizons=manifest.horizons,
                 locations=manifest.locations if hub.layout.location else None,
             )
         return replace(options, baseline=manifest.baseline if manifest.baseline in models else None)
 
-    def score(self, *others: Path, **changes: Any) -> Outcome:
+    def score(self, *others: pd.DataFrame, **changes: Any) -> Outcome:
         """The scores under the backtest's options or `changes` to them, with `others`' models."""
         if not self.sources:
             return Outcome(None, ["No submission made a forecast."])
@@ -155,7 +159,7 @@ class Stored:
         )
 
 
-def _evaluated(sources: Sequence[Path], options: ScoreOptions) -> Evaluation:
+def _evaluated(sources: Sequence[Path | pd.DataFrame], options: ScoreOptions) -> Evaluation:
     try:
         return evaluate(sources, options)[0]
     except HarnessError as error:

@@ -36,6 +36,12 @@ def numbers(values: Iterable[float], decimals: int | None = None) -> list[str]:
     return [fixed(value, decimals) for value in column]
 
 
+def signed(values: Iterable[float]) -> list[str]:
+    """`numbers`, with a plus before those over zero."""
+    column = list(values)
+    return ["+" * bool(it > 0) + text for it, text in zip(column, numbers(column), strict=True)]
+
+
 def shares(values: Iterable[float]) -> list[str]:
     """Percentages. Only all is 100%, and only none is 0%."""
     return ["" if math.isnan(value) else _share(value) for value in values]

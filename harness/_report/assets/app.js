@@ -3,7 +3,7 @@
 
 (() => {
   const FORMAT = 2;
-  const FILTERS = ["location", "horizon", "from", "to"];
+  const FILTERS = ["location", "stratum", "horizon", "from", "to"];
   const distinct = (values) => [...new Set(values)];
   const state = new URLSearchParams(location.hash.slice(1));
   let sort = { key: "rank", direction: 1 };
@@ -71,7 +71,9 @@
     ];
     const withAll = (choices) => [["", "All"], ...(choices.length > 1 ? choices : [])];
     fill("model", board.models.map(({ id }) => [id, id]));
+    fill("rival", [["", "No other"], ...(board.models.length > 1 ? board.models.map(({ id }) => [id, id]) : [])]);
     fill("location", withAll(places));
+    fill("stratum", withAll(board.strata.map(({ id }) => [id, id.replace("=", ": ")])));
     fill("place", places);
     fill("horizon", withAll(horizons));
     for (const id of ["from", "to"]) fill(id, board.cutoffs.map((it) => [it, it]));
@@ -94,13 +96,18 @@
       return isInPeriod && (!horizons.length || horizons.includes(board.cells.horizons[cell]));
     });
     const place = choose("location", "");
-    const scope = place ? Scores.oneSeries(board, ...await loadSeries(place)) : Scores.everywhere(board);
+    const stratumId = choose("stratum", "");
+    const stratum = place ? undefined : board.strata.find((it) => it.id === stratumId);
+    const scope = place ? Scores.oneSeries(board, ...await loadSeries(place))
+      : Scores.summed(board, stratum ? await load(`totals-${board.strata.indexOf(stratum)}`) : board.totals);
     const comparison = Scores.compare(board, scope, cells);
     const rows = Scores.rows(board, scope, cells, comparison.relative);
     const id = choose("model", (rows[0] ?? board.models[0]).id);
     const model = board.models.findIndex((it) => it.id === id);
-    const isFiltered = Boolean(place) || cells.length < board.cells.cutoffs.length;
-    return { board, load, loadSeries, cells, place, scope, comparison, rows, model, isFiltered };
+    const rivalId = choose("rival", "");
+    const rival = board.models.findIndex((it) => it.id === rivalId && it.id !== id);
+    const isFiltered = Boolean(place || stratum) || cells.length < board.cells.cutoffs.length;
+    return { board, load, loadSeries, cells, place, stratum, scope, comparison, rows, model, rival, isFiltered };
   }
 
   function showTables(selection) {
@@ -122,7 +129,19 @@
       ...board.legend,
     ].join(" ");
     $("reset").disabled = !isFiltered;
+    showDuel(selection);
     for (const name of document.querySelectorAll(".chosen")) name.textContent = board.models[model].id;
+  }
+
+  // The p-value of a pair, which is known only without filters.
+  const pValue = ({ board, isFiltered }, own, rival) => (isFiltered ? NaN : Data.row(board.pValues, own)[rival]);
+
+  function showDuel(selection) {
+    const { board, model, rival, comparison: { ratio, shared } } = selection;
+    $("duel").textContent = rival < 0 ? ""
+      : !shared(model, rival) ? "The two share no scored forecast under these filters."
+        : `${board.metricName} is ${Format.fixed(ratio(model, rival), 3)} times that of ${board.models[rival].id}, on the `
+          + `${Format.fixed(shared(model, rival), 0)} forecasts that both made${Format.chance(pValue(selection, model, rival))}.`;
   }
 
   function groups(cells, keys) {
@@ -134,24 +153,30 @@
     return [...found].sort(([a], [b]) => (a < b ? -1 : 1));
   }
 
-  async function showFan({ board, loadSeries, cells, place, model }) {
-    const [file, series] = await loadSeries(choose("place", place || board.series.ids[board.busiest]));
+  async function showFan({ board, loadSeries, cells, place, stratum, model, rival }) {
+    const usual = !stratum || stratum.series.includes(board.busiest) ? board.busiest : stratum.series[0];
+    const [file, series] = await loadSeries(choose("place", place || board.series.ids[usual]));
     const { bands, dates, releases } = board.fan;
-    const ends = Scores.range(file.fan.shape[0]).map((end) => Data.row(file.fan, end, model, series));
     const dated = cells.filter((cell) => board.cells.dates[cell]);
-    const forecasts = groups(dated, board.cells.cutoffs).map(([cutoff, all]) => {
-      const made = all.filter((cell) => ends.some((end) => !Number.isNaN(end[cell])));
-      const days = groups(made, board.cells.dates);
-      return { cutoff, dates: days.map(([date]) => date), ends: ends.map((end) => days.map(([, [cell]]) => end[cell])) };
-    });
+    const forecastsOf = (whose) => {
+      const ends = Scores.range(file.fan.shape[0]).map((end) => Data.row(file.fan, end, whose, series));
+      return groups(dated, board.cells.cutoffs).map(([cutoff, all]) => {
+        const days = groups(all.filter((cell) => ends.some((end) => !Number.isNaN(end[cell]))), board.cells.dates);
+        return { cutoff, dates: days.map(([date]) => date), ends: ends.map((end) => days.map(([, [cell]]) => end[cell])) };
+      });
+    };
+    const [forecasts, rivals] = [forecastsOf(model), rival < 0 ? [] : forecastsOf(rival)];
     const made = forecasts.filter((it) => it.dates.length);
     const chosen = forecasts.find((it) => it.cutoff === state.get("cutoff"))
-      ?? made[Math.floor(made.length / 3)] ?? forecasts[0] ?? { cutoff: "", dates: [], ends: ends.map(() => []) };
+      ?? made[Math.floor(made.length / 3)] ?? forecasts[0] ?? { cutoff: "", dates: [], ends: Scores.range(file.fan.shape[0]).map(() => []) };
     const others = [];
     for (const forecast of made) {
       const isClearOf = (other) => forecast.dates[0] > other.dates.at(-1) || forecast.dates.at(-1) < other.dates[0];
       if ([chosen, ...others].every((other) => !other.dates.length || isClearOf(other))) others.push(forecast);
     }
+    const fans = [{ name: rival < 0 ? "Forecast" : board.models[model].id, chosen, others }];
+    const rivalAt = ({ cutoff }) => rivals.find((it) => it.cutoff === cutoff);
+    if (rivalAt(chosen)) fans.push({ name: board.models[rival].id, chosen: rivalAt(chosen), others: others.map(rivalAt) });
     const slider = $("cutoff");
     Object.assign(slider, { max: forecasts.length - 1, value: forecasts.indexOf(chosen) });
     slider.oninput = () => change({ cutoff: forecasts[slider.value].cutoff });
@@ -159,7 +184,8 @@
     $("cutoff-date").textContent = slider.ariaValueText = chosen.cutoff;
     const release = releases[chosen.cutoff];
     $("fan-note").textContent = [
-      chosen.dates.length ? "" : "This model made no forecast here at this cutoff.",
+      ...[model, rival].filter((_, i) => fans[i]?.chosen.dates.length === 0)
+        .map((it) => `${board.models[it].id} made no forecast here at this cutoff.`),
       others.length ? "Faint fans are from other cutoffs." : "",
       release ? "The dotted line is the data as it stood at the cutoff." : "No earlier release of the data is known.",
     ].join(" ");
@@ -167,7 +193,7 @@
     const [first, last] = [Math.min(...targets), Math.max(...targets)];
     const lead = Math.max(10, (last - first) >> 1, 2 * (dates.indexOf(chosen.dates.at(-1)) - dates.indexOf(chosen.dates[0])));
     return Charts.fan({
-      dates, chosen, others, bands,
+      dates, fans, bands,
       cutoff: chosen.cutoff,
       span: [dates[Math.max(0, first - lead)] ?? dates[0], dates[last + 1] ?? dates.at(-1)],
       truth: Data.row(file.truth, 0, series),
@@ -175,7 +201,7 @@
     });
   }
 
-  function showLines(id, keys, xaxis, { board, scope, cells, rows, model }) {
+  function showLines(id, keys, xaxis, { board, scope, cells, rows, model, rival }) {
     const steps = groups(cells, keys).filter(([key, group]) => key !== null && key !== "" && scope.units(group));
     $(`${id}-section`).hidden = steps.length < 2 || rows.length < 2;
     if ($(`${id}-section`).hidden) return null;
@@ -183,29 +209,35 @@
     const skills = steps.map(([, group]) => Scores.compare(board, scope, group))
       .map((it) => (it.hasBaseline || baseline < 0 ? it.relative : []));
     const leaders = rows.slice(0, Charts.isNarrow() ? 2 : 4).map((row) => row.model);
-    const lines = distinct([model, ...leaders, baseline]).filter((it) => it >= 0).map((it) => ({
+    const lines = distinct([model, rival, ...leaders, baseline]).filter((it) => it >= 0).map((it) => ({
       id: board.models[it].id,
       values: skills.map((skill) => skill[it]),
-      role: it === model ? "chosen" : it === baseline ? "baseline" : "",
+      role: it === model ? "chosen" : it === rival ? "rival" : it === baseline ? "baseline" : "",
     }));
     return Charts.skillLines(id, steps.map(([key]) => key), lines, `Relative ${board.metricName}`, xaxis);
   }
 
-  function showPairs({ board, rows, model, comparison }) {
+  function showPairs(selection) {
+    const { board, rows, model, rival, comparison } = selection;
     const most = Charts.isNarrow() ? 8 : 12;
     $("everyone").parentElement.hidden = rows.length <= most;
     const shown = rows.filter((row, i) =>
-      $("everyone").checked || i < most || row.model === model || row.id === board.baseline);
-    return Charts.pairs(shown, comparison, (id) => change({ model: id }));
+      $("everyone").checked || i < most || [model, rival].includes(row.model) || row.id === board.baseline);
+    const onChoose = ([own, other]) => {
+      change({ model: own, rival: other });
+      $("fan-section").scrollIntoView({ block: "nearest" });
+    };
+    return Charts.pairs(shown, comparison, (own, other) => pValue(selection, own, other), onChoose);
   }
 
-  async function showResiduals({ board, load, cells, model }) {
+  async function showResiduals({ board, load, cells, stratum, model }) {
     const [errors, observed] = await Promise.all([load(`residuals-${model}`), load("observed")]);
     $("map-note").textContent = "Point forecast minus truth, as a share of the truth: blue is too low, orange too high. "
       + ({ tiles: "", points: "Dots lie at their latitude and longitude. " }[board.map?.kind] ?? "These are the largest. ")
       + "Click a location to filter by it.";
-    const onChoose = (series) => change({ location: board.series.ids[series], place: "" });
-    return Charts.residuals(board, Scores.residuals(errors.values, observed.values, cells), onChoose);
+    const onChoose = (series) => change({ location: board.series.ids[series], stratum: "", place: "" });
+    const found = Scores.residuals(errors.values, observed.values, cells);
+    return Charts.residuals(board, found.filter((it) => !stratum || stratum.series.includes(it.series)), onChoose);
   }
 
   async function render(isCurrent) {
@@ -238,11 +270,12 @@
   }
 
   const cleared = (names) => Object.fromEntries(names.map((name) => [name, ""]));
-  for (const id of ["model", "horizon", "from", "to", "place"]) $(id).onchange = () => change({ [id]: $(id).value });
-  $("location").onchange = () => change({ location: $("location").value, place: "" });
+  for (const id of ["model", "rival", "horizon", "from", "to", "place"]) $(id).onchange = () => change({ [id]: $(id).value });
+  $("location").onchange = () => change({ location: $("location").value, stratum: "", place: "" });
+  $("stratum").onchange = () => change({ stratum: $("stratum").value, location: "", place: "" });
   $("view").onchange = () => {
     sort = { key: "rank", direction: 1 };
-    change({ ...cleared([...FILTERS, "model", "place", "cutoff"]), view: $("view").value });
+    change({ ...cleared([...FILTERS, "model", "rival", "place", "cutoff"]), view: $("view").value });
   };
   $("reset").onclick = () => change(cleared(FILTERS));
   $("everyone").onchange = refresh;

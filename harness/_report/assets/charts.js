@@ -2,7 +2,8 @@
 "use strict";
 
 const Charts = (() => {
-  const OTHERS = ["#e08600", "#12a37a", "#d65ba5", "#9370e8"];
+  const HUES = ["accent", "warm"];
+  const OTHERS = ["#a39a12", "#12a37a", "#d65ba5", "#9370e8"];
   const MOST_BARS = 20;
   const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
   const faded = (name, alpha) => colour(name) + Math.round(255 * alpha).toString(16).padStart(2, "0");
@@ -34,53 +35,54 @@ const Charts = (() => {
   }
 
   // forecasts: [{dates, ends: [point, low, high, low, high]}], drawn as one set of traces.
-  function fanTraces(forecasts, bands, isChosen) {
+  function fanTraces(forecasts, bands, isChosen, name, hue) {
     const joined = (part) => forecasts.flatMap((it) => [...part(it), null]);
     const common = { showlegend: isChosen, hoverinfo: "skip" };
     const areas = bands.map((width, band) => ({
       ...common,
       name: `${width}% interval`,
+      showlegend: isChosen && hue === "accent",
       x: joined((it) => [...it.dates, ...it.dates.toReversed()]),
       y: joined((it) => [...it.ends[2 * band + 1], ...it.ends[2 * band + 2].toReversed()].map(finite)),
       mode: "lines",
       // A forecast of a single date has no area, so it is drawn as a bar.
-      line: { width: forecasts.some((it) => it.dates.length > 1) ? 0 : 8, color: faded("accent", 0.3) },
+      line: { width: forecasts.some((it) => it.dates.length > 1) ? 0 : 8, color: faded(hue, 0.3) },
       fill: "toself",
-      fillcolor: faded("accent", (isChosen ? 0.24 : 0.09) * (1 + band / 2)),
+      fillcolor: faded(hue, (isChosen ? 0.24 : 0.09) * (1 + band / 2)),
     })).filter((area) => area.y.some((value) => value !== null));
     const describe = ({ dates, ends }) => dates.map((date, i) => [
-      `${date}: ${Format.number(ends[0][i])}`,
+      `${plain(name)}, ${date}: ${Format.number(ends[0][i])}`,
       ...bands.map((width, band) => [width, ends[2 * band + 1][i], ends[2 * band + 2][i]])
         .filter(([, low]) => !Number.isNaN(low))
         .map(([width, low, high]) => `${width}%: ${Format.number(low)} to ${Format.number(high)}`),
     ].join("<br>"));
     return [...areas, {
       ...common,
-      name: "Forecast",
+      name: short(name, 28),
       x: joined((it) => it.dates),
       y: joined((it) => it.ends[0].map(finite)),
       hovertext: joined(describe),
       hoverinfo: "text",
       mode: "lines+markers",
       marker: { size: isChosen ? 6 : 3 },
-      line: { color: faded("accent", isChosen ? 1 : 0.5), width: isChosen ? 2.5 : 1.5 },
+      line: { color: faded(hue, isChosen ? 1 : 0.5), width: isChosen ? 2.5 : 1.5 },
     }];
   }
 
-  function fan({ dates, truth, stood, chosen, others, bands, cutoff, span }) {
+  function fan({ dates, truth, stood, fans, bands, cutoff, span }) {
     const series = (name, values, line) => ({
       name, x: dates, y: Array.from(values, finite), mode: "lines+markers", marker: { size: 4 }, line,
-      hovertemplate: "%{x|%Y-%m-%d}: %{y:,}",
+      hovertemplate: "%{x|%Y-%m-%d}: %{y:,.6~r}",
     });
     const traces = [
-      ...fanTraces(others, bands, false),
-      ...fanTraces([chosen], bands, true),
+      ...fans.flatMap(({ name, others }, i) => fanTraces(others, bands, false, name, HUES[i])),
+      ...fans.flatMap(({ name, chosen }, i) => fanTraces([chosen], bands, true, name, HUES[i])),
       series("Truth", truth, { color: colour("ink"), width: 1.5 }),
-      ...(stood ? [series(`Data as of ${stood.date}`, stood.values, { color: colour("warm"), width: 2, dash: "dot" })] : []),
+      ...(stood ? [series(`Data as of ${stood.date}`, stood.values, { color: colour("stood"), width: 2, dash: "dot" })] : []),
     ];
     // Scaled to the truth and the chosen forecast, so that one wild forecast hides nothing.
     const seen = [truth, stood?.values ?? []].flatMap((values) => [...values].filter((_, i) => dates[i] >= span[0]));
-    const [known, own] = [seen, chosen.ends.flat()].map((values) => values.filter(Number.isFinite));
+    const [known, own] = [seen, fans.flatMap((it) => it.chosen.ends.flat())].map((values) => values.filter(Number.isFinite));
     const peak = Math.max(0, ...known) || 1;
     const top = Math.max(peak, Math.min(3 * peak, Math.max(...own)));
     const lowest = Math.min(...known, Math.max(-peak, Math.min(...own)));
@@ -95,7 +97,7 @@ const Charts = (() => {
     });
   }
 
-  // lines: [{id, values, role}], where role is "chosen", "baseline" or empty.
+  // lines: [{id, values, role}], where role is "chosen", "rival", "baseline" or empty.
   function skillLines(id, x, lines, title, xaxis) {
     const others = lines.filter((it) => !it.role);
     const traces = lines.map((it) => ({
@@ -106,8 +108,8 @@ const Charts = (() => {
       marker: { size: 5 },
       hovertemplate: "%{y:.3f}",
       line: {
-        color: { chosen: colour("accent"), baseline: colour("muted") }[it.role] ?? OTHERS[others.indexOf(it)],
-        width: it.role === "chosen" ? 3 : 1.5,
+        color: { chosen: colour("accent"), rival: colour("warm"), baseline: colour("muted") }[it.role] ?? OTHERS[others.indexOf(it)],
+        width: ["chosen", "rival"].includes(it.role) ? 3 : 1.5,
       },
     }));
     const values = traces.flatMap((it) => it.y).filter(Boolean);
@@ -117,7 +119,7 @@ const Charts = (() => {
     return draw(id, traces, { xaxis, yaxis, hovermode: "x unified" });
   }
 
-  function pairs(rows, { ratio, shared }, onChoose) {
+  function pairs(rows, { ratio, shared }, pValue, onChoose) {
     const positions = Scores.range(rows.length);
     const grid = (cell) => rows.map((own) => rows.map((rival) => cell(own, rival, ratio(own.model, rival.model))));
     const hasRoom = $("pairs").clientWidth > 200 + 32 * rows.length;
@@ -128,8 +130,9 @@ const Charts = (() => {
       texttemplate: hasRoom ? "%{text}" : "",
       textfont: { size: 10, color: colour("ink") },
       hovertext: grid((own, rival, it) => `${plain(own.id)} over ${plain(rival.id)}<br>`
-        + `${Format.fixed(it, 3)} on ${Format.fixed(shared(own.model, rival.model), 0)} forecasts`),
-      customdata: grid((own) => own.id),
+        + `${Format.fixed(it, 3)} on ${Format.fixed(shared(own.model, rival.model), 0)} forecasts`
+        + plain(Format.chance(pValue(own.model, rival.model)))),
+      customdata: grid((own, rival) => [own.id, rival.id]),
       hoverinfo: "text",
       hoverongaps: false,
       zmin: -1, zmax: 1, xgap: 1, ygap: 1,

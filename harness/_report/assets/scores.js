@@ -6,8 +6,7 @@ const Scores = (() => {
   const total = (values, cells) => cells.reduce((sum, cell) => sum + values[cell], 0);
 
   // A scope gives a column's mean, the number of units, and models' sums on shared units.
-  function everywhere(board) {
-    const { columns, units, pairSums, pairCounts } = board.totals;
+  function summed(board, { columns, units, pairSums, pairCounts }) {
     const size = board.models.length ** 2;
     const count = (name, model, cells) =>
       total(Data.row(columns.find((it) => it.name === name).counts, model), cells);
@@ -109,5 +108,5 @@ const Scores = (() => {
     }).filter((it) => !Number.isNaN(it.mean));
   }
 
-  return { range, everywhere, oneSeries, compare, rows, sorted, residuals };
+  return { range, summed, oneSeries, compare, rows, sorted, residuals };
 })();

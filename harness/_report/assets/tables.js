@@ -33,7 +33,11 @@ const Format = (() => {
     return Number.isNaN(value) ? "" : `${fixed(100 * shown, 0)}%`;
   }
 
-  return { fixed, decimalsFor, share, number: (value) => fixed(value, decimalsFor([value])) };
+  function chance(p) {
+    return Number.isNaN(p) ? "" : p < 0.001 ? " (p < 0.001)" : ` (p = ${fixed(p, 3)})`;
+  }
+
+  return { fixed, decimalsFor, share, chance, number: (value) => fixed(value, decimalsFor([value])) };
 })();
 
 const Tables = (() => {

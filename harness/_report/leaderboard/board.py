@@ -71,7 +71,7 @@ class Leaderboard:
         facts = [f"Data checksum: {manifest.data_checksum}."]
         if manifest.data_credit:
             facts.append(f"Data: {'; '.join(manifest.data_credit).rstrip('.')}.")
-        if manifest.replayed_hub and self.standings:
+        if manifest.replayed_hub and self.standings and not manifest.own_truth:
             facts.append(f"Truth: the hub's {self.standings.evaluation.truth}.")
         return [*facts, *([] if manifest.data_has_releases else [_REVISED])]
 

@@ -11,8 +11,8 @@ import pandas as pd
 
 from harness._base.errors import HarnessError
 from harness._hub.coded import Coded, group_frame
-from harness._hub.config import Target
-from harness._hub.observed import target_dates
+from harness._report.field import Field
+from harness._report.series import series_columns
 from harness._scoring.evaluation import Evaluation
 
 _MOST_FORECASTS = 50_000_000
@@ -51,20 +51,20 @@ class Axis:
 
 
 class Axes:
-    def __init__(self, evaluation: Evaluation, target: Target, others: list[pd.DataFrame]) -> None:
+    def __init__(self, evaluation: Evaluation, field: Field, others: list[pd.DataFrame]) -> None:
         """`others` are forecasts that may be unscored yet; they add their cells."""
         frame, layout = evaluation.frame, evaluation.layout
-        self.layout, self._target, self._frame = layout, target, frame
+        self.layout, self._frame = layout, frame
+        self._field, self._target = field, evaluation.target
         times = (layout.cutoff, layout.horizon, layout.target_date)
-        ids = [name for name in evaluation.task_ids if name not in (*times, *layout.target_columns)]
         self.models = Axis(["model"], [frame])
-        self.series = Axis(sorted(ids, key=lambda name: name != layout.location), [frame])
+        self.series = Axis(series_columns(evaluation), [frame])
         self.cells = Axis(times, [frame, *others])
         self.shape = models, series, cells = len(self.models), len(self.series), len(self.cells)
         if models * series * cells > _MOST_FORECASTS or models**2 * cells > _MOST_PAIRS:
             raise HarnessError(
                 f"{evaluation.title} is too large for a site: {models:,} models, {series:,} "
-                f"locations and {cells:,} pairs of cutoff and horizon.",
+                f"series and {cells:,} pairs of cutoff and horizon.",
                 "Narrow it with --start, --end, --horizons or --model.",
             )
 
@@ -73,7 +73,7 @@ class Axes:
         """The date that each cell forecasts, or empty."""
         rows = np.arange(len(self.cells))
         keys = {name: Coded(rows, self.cells.texts(name)).map(str) for name in self.cells.columns}
-        dates = target_dates(keys | {"model": Coded(rows, [])}, self.layout, self._target)
+        dates = self._field.target_dates(keys | {"model": Coded(rows, [])}, self._target)
         return [dates.at(row) for row in range(len(dates))]
 
     @cached_property

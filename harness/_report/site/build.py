@@ -7,6 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from harness._base.owned import Owned
+from harness._base.progress import progress
 from harness._report.site.content import content
 from harness._report.site.packing import script
 from harness._report.site.view import View
@@ -51,8 +52,10 @@ def _scripts(views: Iterable[View]) -> Iterator[tuple[str, bytes]]:
     titles = []
     for number, view in enumerate(views):
         titles.append(view.title)
-        for name, data in content(view):
-            yield f"{number}/{name}.js", script(f"{number}/{name}", data).encode()
+        with progress(f"Packing {view.title}", None) as advance:
+            for name, data in content(view):
+                yield f"{number}/{name}.js", script(f"{number}/{name}", data).encode()
+                advance(1)
     yield from ((name, _asset(name)) for name in _ASSETS)
     yield "plotly.min.js", get_plotlyjs().encode()
     yield "site.js", script("site", {"format": FORMAT, "views": titles}).encode()

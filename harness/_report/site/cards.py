@@ -24,7 +24,7 @@ _MOST_ITEMS = 30
 
 def card(view: View, model: str) -> dict[str, Any]:
     row, relative = view.standings.rows.loc[model], view.standings.relative
-    found = (source.hub.model_metadata(model) for source in view.sources if source.hub)
+    found = (source.hub.model_metadata(model) for source in view.field.sources if source.hub)
     metadata = next(filter(None, found), {})
     facts = [[label, _text(metadata.get(key))] for key, label in _FACTS.items()]
     return {

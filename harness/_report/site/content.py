@@ -1,7 +1,8 @@
 """The data of one view, in files that the page loads as it needs them.
 
-`board` has the scores summed over locations. `series-N` has a few locations in full, and
-`residuals-N` one model's errors everywhere, so that no click loads the whole hub.
+`board` has the scores summed over series, and `totals-N` over those of one stratum.
+`series-N` has a few series in full, and `residuals-N` one model's errors everywhere, so that no
+click loads the whole hub.
 """
 
 import shlex
@@ -12,8 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness._report.intervals import coverages, shown_widths
+from harness._report.intervals import coverages
 from harness._report.places import read_places
+from harness._report.series import strata
 from harness._report.site import fans
 from harness._report.site.axes import Axes
 from harness._report.site.cards import card
@@ -27,17 +29,19 @@ from harness._scoring.display import RANKED_PARTICIPATION
 from harness._scoring.evaluation import Evaluation
 
 _FORECASTS_PER_FILE = 30_000
+_MOST_STRATA = 24
 
 
 def content(view: View) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each file's name and data."""
     evaluation, quantiles = view.evaluation, fans.read_fans(view)
-    target = view.sources[0].target(evaluation.target)
-    axes = Axes(evaluation, target, [keys for keys, _ in quantiles])
+    axes = Axes(evaluation, view.field, [keys for keys, _ in quantiles])
     models, series, cells = axes.shape
     per_file = max(1, _FORECASTS_PER_FILE // (models * cells))
     board = _description(view) | _layout(view, axes) | {"seriesPerFile": per_file}
-    scores, board["totals"] = _scores(view, axes)
+    board["strata"] = filters = _strata(axes)
+    scores, (board["totals"], *by_stratum) = _scores(view, axes, [it["series"] for it in filters])
+    yield from ((f"totals-{number}", totals) for number, totals in enumerate(by_stratum))
     arrays = {f"score {name}": cube for name, cube in scores.items()}
     if "point" in evaluation.columns:
         observed = np.full((series, cells), np.nan)
@@ -49,14 +53,14 @@ def content(view: View) -> Iterator[tuple[str, dict[str, Any]]]:
             yield f"residuals-{model}", {"values": coarse(points[model] - observed)}
     if "point" in evaluation.columns and any(axes.dates):
         history = fans.read_history(view, axes)
-        widths = shown_widths(evaluation.levels)
+        widths = fans.bands(evaluation)
         board["fan"] = {"bands": widths, "dates": history.dates, "releases": history.releases}
         arrays |= {"fan": coarse(fans.fan_cube(view, axes, quantiles))}
         arrays |= {"truth": single(history.values)}
     for number, start in enumerate(range(0, series, per_file)):
         chosen = {name: it[..., start : start + per_file, :] for name, it in arrays.items()}
         yield f"series-{number}", chosen
-    yield "board", board
+    yield "board", board | {"pValues": view.standings.slices.p_values()}
 
 
 def _description(view: View) -> dict[str, Any]:
@@ -77,15 +81,16 @@ def _description(view: View) -> dict[str, Any]:
 
 
 def _layout(view: View, axes: Axes) -> dict[str, Any]:
-    layout, hub = axes.layout, view.sources[0].hub
+    layout, hub = axes.layout, view.field.main.hub
     codes = pd.Index(axes.series.texts(layout.location))
     places = read_places(hub.path if hub else None, codes.unique()).loc[codes]
     map_ = geography(places) if codes.is_unique else None
     if map_:
         places["name"] = places["name"].where(places["name"] != "", list(map_["labels"]))
+    others = [texts for name in strata(layout) if len(set(texts := axes.series.texts(name))) > 1]
     names = [
-        " · ".join(filter(None, [name or key[0], *key[1:]])) if key else "All"
-        for name, key in zip(places["name"], axes.series.keys, strict=True)
+        " · ".join(filter(None, [name or code, *values])) or "All"
+        for name, code, *values in zip(places["name"], codes, *others, strict=True)
     ]
     horizons = [int(text) if text else None for text in axes.cells.texts(layout.horizon)]
     steps = sorted({it for cell in np.unique(axes.scored[2]) if (it := horizons[cell]) is not None})
@@ -103,19 +108,39 @@ def _layout(view: View, axes: Axes) -> dict[str, Any]:
     }
 
 
-def _scores(view: View, axes: Axes) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-    """Each score of each forecast, and the totals by cell from which any filter's table follows."""
-    cubes, columns, totals = {}, [], {}
+def _strata(axes: Axes) -> list[dict[str, Any]]:
+    """Each value of each stratum that has a few, with the positions of its series."""
+    found = []
+    for name in strata(axes.layout):
+        texts = np.array(axes.series.texts(name))
+        if 1 < len(values := list(dict.fromkeys(texts.tolist()))) <= _MOST_STRATA:
+            members = {value: np.flatnonzero(texts == value).tolist() for value in values}
+            found += [{"id": f"{name}={value}", "series": it} for value, it in members.items()]
+    return found
+
+
+def _scores(
+    view: View, axes: Axes, subsets: list[list[int]]
+) -> tuple[dict[str, np.ndarray], list[dict[str, Any]]]:
+    """Each score of each forecast, and the totals by cell from which any filter's table follows.
+
+    The totals are over all series, and then over each of `subsets`.
+    """
+    cubes: dict[str, np.ndarray] = {}
+    chosen: list[slice | list[int]] = [slice(None), *subsets]
+    totals: list[dict[str, Any]] = [{"columns": []} for _ in chosen]
     for name, label, values in _columns(view.evaluation):
-        cube = axes.dense(values)
-        present = ~np.isnan(cube)
-        if name == view.evaluation.metric:
-            shared, units = _overlap(cube), present.any(axis=0).sum(axis=0)
-            totals = {"units": units, "pairSums": shared.sums, "pairCounts": shared.counts}
-        sums = {"sums": np.nansum(cube, axis=1), "counts": present.sum(axis=1)}
-        columns.append({"name": name, "label": label, **sums})
-        cubes[name] = single(cube)
-    return cubes, totals | {"columns": columns}
+        whole = axes.dense(values)
+        cubes[name] = single(whole)
+        for own, series in zip(totals, chosen, strict=True):
+            cube = whole[:, series]
+            present = ~np.isnan(cube)
+            if name == view.evaluation.metric:
+                shared, units = _overlap(cube), present.any(axis=0).sum(axis=0)
+                own |= {"units": units, "pairSums": shared.sums, "pairCounts": shared.counts}
+            sums = {"sums": np.nansum(cube, axis=1), "counts": present.sum(axis=1)}
+            own["columns"].append({"name": name, "label": label, **sums})
+    return cubes, totals
 
 
 def _columns(evaluation: Evaluation) -> Iterator[tuple[str, str, np.ndarray]]:

@@ -6,18 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harness._base.errors import HarnessError
-from harness._base.progress import progress
-from harness._hub.batches import in_threads
 from harness._hub.coded import MISSING, keys_frame
-from harness._hub.selection import Selection
-from harness._hub.truth import DATE, read_time_series
 from harness._report.intervals import interval_levels, shown_widths
-from harness._report.site.axes import Axes
+from harness._report.site.axes import Axes, Axis
 from harness._report.site.packing import single
 from harness._report.site.view import View
 from harness._scoring.evaluation import Evaluation
 
+_BANDS_OF_SAMPLES = [95, 50]
 _PERIODS_BEFORE = 60
 _PERIODS_AFTER = 2
 # Where horizon 0 is forecast, its own week was unpublished, however the hub dates its releases.
@@ -29,43 +25,34 @@ def natural(evaluation: Evaluation, column: str) -> np.ndarray:
     return np.expm1(values) if evaluation.options.scale == "log" else values
 
 
+def bands(evaluation: Evaluation) -> list[int]:
+    is_sampled = evaluation.output_type == "sample"
+    return _BANDS_OF_SAMPLES if is_sampled else shown_widths(evaluation.levels)
+
+
 def read_fans(view: View) -> list[tuple[pd.DataFrame, np.ndarray]]:
-    """Keys, and forecasts x (median, then each band's low and high). Later parts prevail."""
-    evaluation, options, main = view.evaluation, view.evaluation.options, view.sources[0]
-    widths = shown_widths(evaluation.levels)
-    if not widths:
+    """Keys, and forecasts x (median, then each band's low and high)."""
+    evaluation = view.evaluation
+    if not (widths := bands(evaluation)):
         return []
     levels = [0.5, *(level for width in widths for level in interval_levels(width))]
-    selection = Selection(
-        target=evaluation.target,
-        output_types=["quantile"],
-        models=evaluation.models,
-        start=options.start,
-        end=options.end,
-        cutoffs=options.cutoffs,
-        horizons=options.horizons,
-        locations=options.locations,
-    )
-    jobs = [job for source in reversed(view.sources) for job in source.jobs(selection, main)]
     keys, values = [], []
-    with progress("Reading quantiles", len(jobs)) as advance:
-        for batch in in_threads(jobs):
-            for block in (block for block in batch.blocks if not block.problem):
-                given = pd.DataFrame(block.values, columns=list(map(float, block.ids)), copy=False)
-                keys.append({name: key.compact() for name, key in block.keys.items()})
-                values.append(single(given.reindex(columns=levels).to_numpy()))
-            advance(1)
+    for block, _ in view.field.blocks(evaluation.target, [evaluation.output_type]):
+        keys.append({name: key.compact() for name, key in block.keys.items()})
+        if block.output_type == "sample":
+            values.append(single(np.quantile(block.values, levels, axis=1).T))
+        else:
+            given = pd.DataFrame(block.values, columns=list(map(float, block.ids)), copy=False)
+            values.append(single(given.reindex(columns=levels).to_numpy()))
     return [(keys_frame(keys, evaluation.layout), np.concatenate(values))] if keys else []
 
 
 def fan_cube(view: View, axes: Axes, fans: list[tuple[pd.DataFrame, np.ndarray]]) -> np.ndarray:
     """(Point, then the bands' ends) x models x series x cells."""
-    cube = np.full(
-        (1 + 2 * len(shown_widths(view.evaluation.levels)), *axes.shape), np.nan, np.float32
-    )
+    cube = np.full((1 + 2 * len(bands(view.evaluation)), *axes.shape), np.nan, np.float32)
     for keys, values in fans:
         model, series, cell = axes.locate(keys)
-        known = series >= 0
+        known = (model >= 0) & (series >= 0)
         cube[:, model[known], series[known], cell[known]] = values[known].T
     cube[0][axes.scored] = single(natural(view.evaluation, "point"))
     return cube
@@ -82,18 +69,19 @@ class History:
 
 def read_history(view: View, axes: Axes) -> History:
     evaluation, as_of = view.evaluation, view.evaluation.options.as_of
-    rows = _observations(view, axes)
+    rows, observed_as = _observations(view, axes)
     targets = pd.to_datetime(pd.Index(axes.dates), errors="coerce")
     dates = _window(pd.DatetimeIndex(rows["date"].unique()), targets.dropna())
     rows = rows.assign(date=dates.get_indexer(rows["date"]))
     rows = rows[(rows["date"] >= 0) & (rows["series"] >= 0)].sort_values("as_of", kind="stable")
     stood = dict(_standing_releases(pd.DatetimeIndex(rows["as_of"].dropna().unique()), axes))
     days = sorted(set(stood.values()))
-    values = np.full((1 + len(days), len(axes.series), len(dates)), np.nan)
+    values = np.full((1 + len(days), observed_as.max() + 1, len(dates)), np.nan)
     for layer, day in zip(values, [as_of and pd.Timestamp(as_of), *days], strict=True):
         known = rows[~(rows["as_of"] > day)] if day else rows
         known = known.drop_duplicates(["series", "date"], keep="last")
         layer[known["series"], known["date"]] = known["value"]
+    values = values[:, observed_as]
     _, series, cell = axes.scored
     date = dates.get_indexer(targets)[cell]
     values[0, series[date >= 0], date[date >= 0]] = natural(evaluation, "observed")[date >= 0]
@@ -114,26 +102,15 @@ def _standing_releases(days: pd.DatetimeIndex, axes: Axes) -> Iterator[tuple[str
             yield cutoff, earlier.max()
 
 
-def _observations(view: View, axes: Axes) -> pd.DataFrame:
-    """Rows of series (its position), date, value and as_of, which may be NaT."""
-    evaluation, hub, location = view.evaluation, view.sources[0].hub, axes.layout.location
-    frame = None
-    if hub and evaluation.options.truth is None and set(axes.series.columns) <= {location}:
-        try:
-            frame = read_time_series(hub, evaluation.target).rename(columns={"location": location})
-        except HarnessError:
-            frame = None  # A hub may have only an oracle, which gives the scored dates.
-    if frame is None:
-        frame = _scored_truth(view, axes)
-    keys = frame[axes.series.columns].astype("category")
-    rows = frame[["date", "value"]].assign(series=axes.series.locate(keys))
-    return rows.assign(as_of=frame.get("as_of", pd.NaT))
+def _observations(view: View, axes: Axes) -> tuple[pd.DataFrame, np.ndarray]:
+    """Rows of series, date, value and as_of; and which of those each of the axes' series is.
 
-
-def _scored_truth(view: View, axes: Axes) -> pd.DataFrame:
-    observed = view.truths.get(view.evaluation.target, view.evaluation.output_type)
-    names = [DATE, *axes.series.columns]
-    if observed is None or set(observed.table.keys) != set(names):
-        return pd.DataFrame(columns=["date", "value", *axes.series.columns])
-    frame = pd.DataFrame({name: observed.table.keys[name].apply(str, object) for name in names})
-    return frame.assign(date=pd.to_datetime(frame[DATE], errors="coerce"), value=observed.numbers)
+    Series that differ only in what is not observed, such as a scenario, share their observations.
+    """
+    frame, series = view.field.history(view.evaluation.target), axes.series
+    columns = [name for name in series.columns if name in frame]
+    keys = pd.DataFrame(series.keys, columns=series.columns).astype("category")
+    observed = Axis(columns, [keys])
+    rows = frame[["date", "value", "as_of"]]
+    rows = rows.assign(series=observed.locate(frame[columns].astype("category")))
+    return rows, observed.locate(keys)

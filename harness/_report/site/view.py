@@ -8,8 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from harness._hub.sources import Source, open_source
-from harness._hub.truths import Truths
+from harness._report.field import Field
 from harness._report.leaderboard.board import Leaderboard
 from harness._report.standings import Standings
 from harness._report.stored import Stored
@@ -30,18 +29,8 @@ class View:
         return self.standings.evaluation
 
     @cached_property
-    def truths(self) -> Truths:
-        options = self.evaluation.options
-        return Truths(self._open(self.origins[0]), options.truth, options.as_of)
-
-    @cached_property
-    def sources(self) -> list[Source]:
-        """The first holds the configuration and the truth."""
-        return [self.truths.source, *map(self._open, self.origins[1:])]
-
-    def _open(self, origin: Path | pd.DataFrame) -> Source:
-        options = self.evaluation.options
-        return open_source(origin, replace(options.table, target=options.target))
+    def field(self) -> Field:
+        return Field(self.origins, self.evaluation.options)
 
 
 def view_of_backtest(folder: Path, changes: Mapping[str, Any]) -> View | list[str]:
@@ -80,6 +69,6 @@ def views_of_sources(
                 f"Truth: {evaluation.truth}.",
             ],
         )
-        hub = view.sources[0].hub
+        hub = view.field.main.hub
         words = (hub.admin.get("name"), hub.target(evaluation.target).name) if hub else ()
         yield replace(view, description=": ".join(str(word) for word in words if word))

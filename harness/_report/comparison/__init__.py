@@ -1,0 +1,1 @@
+"""Where one model loses to another: `harness compare`."""

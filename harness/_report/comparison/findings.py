@@ -1,0 +1,119 @@
+"""A comparison in words and tables."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from harness._report.comparison.pairing import PARTS, Pairing
+from harness._report.document import Block, Column, Heading, Paragraph, Table
+from harness._report.series import series_names
+from harness._report.wording import change, counted, numbers, shares, signed
+from harness._scoring.compare import FEWEST_CUTOFFS
+
+_MEANINGS = {
+    "dispersion": "wider intervals",
+    "overprediction": "forecasts that were too high",
+    "underprediction": "forecasts that were too low",
+}
+
+
+@dataclass(frozen=True)
+class Findings:
+    pairing: Pairing
+    model: str
+    other: str
+    hub: Path
+
+    def blocks(self, most_rows: int) -> Iterator[Block]:
+        yield Paragraph(" ".join(self._detail()), self._headline())
+        if self._is_identical:
+            return
+        yield from self._parts()
+        for name, table in self.pairing.breakdowns.items():
+            yield from self._breakdown(name, table, most_rows)
+
+    @property
+    def _is_identical(self) -> bool:
+        return bool(np.allclose(self.pairing.own["wis"], self.pairing.other["wis"], 1e-12, 0))
+
+    def _headline(self) -> str:
+        overall = self.pairing.overall
+        if self._is_identical or not overall["difference"]:
+            return f"{self.model} and {self.other} score the same."
+        verb = "loses to" if overall["difference"] > 0 else "beats"
+        low, high = overall["difference_low"], overall["difference_high"]
+        below, above = self.pairing.ratio_interval
+        is_unclear = low <= 0 <= high or below <= 1 <= above
+        manner = "" if math.isnan(low) else ", but not clearly" if is_unclear else " clearly"
+        return f"{self.model} {verb} {self.other}{manner}."
+
+    def _detail(self) -> Iterator[str]:
+        pairing, overall = self.pairing, self.pairing.overall
+        own, other = numbers(overall[["wis", "other_wis"]])
+        gap, low, high = signed(overall[["difference", "difference_low", "difference_high"]])
+        shared = f"On the {counted(len(pairing.keys), 'forecast')} that both made, its mean WIS is"
+        if self._is_identical:
+            yield f"{shared} {own}."
+        else:
+            ends = f" (paired 95% interval: {low} to {high})" * bool(low)
+            yield f"{shared} {own} against {other}: a difference of {gap}{ends}."
+            if overall["other_wis"]:
+                below, above = pairing.ratio_interval
+                ends = f" ({change(below)} to {change(above)})" * bool(below >= 0)
+                yield f"That is {change(overall['wis'] / overall['other_wis'])}{ends}."
+            if pairing.keys[pairing.evaluation.layout.cutoff].nunique() < FEWEST_CUTOFFS:
+                yield f"An interval needs at least {FEWEST_CUTOFFS} cutoffs."
+        for name, count in zip((self.model, self.other), pairing.unshared, strict=True):
+            if count:
+                yield f"Left out: {counted(count, 'forecast')} that only {name} made."
+
+    def _parts(self) -> Iterator[Block]:
+        own, other = (
+            it[list(PARTS)].mean(skipna=False) for it in (self.pairing.own, self.pairing.other)
+        )
+        gaps = own - other
+        if gaps.hasnans:
+            return
+        worst = gaps.idxmax()
+        yield Heading("Too high or too low")
+        if gaps[worst] > 0:
+            yield Paragraph(f"{self.model} loses most through {_MEANINGS[worst]}.")
+        scores = numbers([*own, *other])
+        yield Table(
+            [
+                Column("Part of WIS", list(PARTS), is_text=True),
+                Column(self.model, scores[: len(PARTS)]),
+                Column(self.other, scores[len(PARTS) :]),
+                Column("Difference", signed(gaps)),
+            ]
+        )
+
+    def _breakdown(self, name: str, table: pd.DataFrame, most_rows: int) -> Iterator[Block]:
+        layout, rows = self.pairing.evaluation.layout, table.head(most_rows)
+        kind = {layout.cutoff: "cutoff", layout.location: "location"}.get(name, name)
+        losses = table["contribution"].clip(lower=0)
+        yield Heading(
+            f"By {kind}, worst first: it loses in {(losses > 0).sum():,} of {len(table):,}"
+        )
+        parts = rows[[f"{part}_difference" for part in PARTS]].fillna(0).to_numpy()
+        scores = numbers([*rows["wis"], *rows["other_wis"]])
+        lost = losses.head(most_rows).where(lambda it: it > 0) / losses.sum()
+        yield Table(
+            [
+                Column(kind, series_names(rows[[name]], layout.location, self.hub), is_text=True),
+                Column("WIS", scores[: len(rows)]),
+                Column("Other's WIS", scores[len(rows) :]),
+                Column("Difference", signed(rows["difference"])),
+                Column("Share of losses", shares(lost)),
+                Column(
+                    "Mostly",
+                    [PARTS[it.argmax()] * bool(it.sum() > 0) for it in parts],
+                    is_text=True,
+                ),
+            ],
+            splits=False,
+        )

@@ -1,0 +1,142 @@
+"""Fan charts of one series: forecasts with their intervals, against what was observed."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from harness._report.intervals import interval_levels, shown_widths
+from harness._report.plot_style import (
+    COLOURS,
+    INK,
+    WIDTH,
+    house_style,
+    label,
+    number_label,
+    printable,
+)
+
+_MOST_OVERLAID = 2
+_FEWEST_BEFORE = 10
+# One wild forecast must not flatten the data: the axis ends at this multiple of their peak.
+_ROOM = 3
+
+
+class FanChart(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain figure only once pyplot is in use."""
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=96)
+        return image.getvalue()
+
+
+@dataclass(frozen=True)
+class Fans:
+    table: pd.DataFrame
+    """By model, cutoff and date, a column per level. A point forecast stands at 0.5."""
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, cutoff: str, date: str) -> "Fans":
+        """From the hubverse rows of one series."""
+        is_quantile = rows["output_type"] == "quantile"
+        levels = pd.to_numeric(rows["output_type_id"].where(is_quantile, 0.5)).round(6)
+        long = pd.DataFrame(
+            {
+                "model": rows["model"].astype(str),
+                "cutoff": pd.to_datetime(rows[cutoff]),
+                "date": pd.to_datetime(rows[date]),
+                "level": levels,
+                "value": pd.to_numeric(rows["value"]).astype(float),
+                "preference": rows["output_type"].map({"quantile": 0, "median": 1}).astype(float),
+            }
+        ).sort_values("preference", kind="stable")
+        table = long.groupby(["model", "cutoff", "date", "level"])["value"].first().unstack()
+        return cls(table)
+
+    def spaced(self, first: pd.Timestamp | None = None) -> list[pd.Timestamp]:
+        """Cutoffs whose fans do not overlap, with `first` among them."""
+        spans = self.table.index.to_frame(index=False).groupby("cutoff")["date"].agg(["min", "max"])
+        chosen: dict[pd.Timestamp, tuple[pd.Timestamp, pd.Timestamp]] = {}
+        for cutoff in sorted(spans.index, key=lambda it: abs(it - (first or spans.index[0]))):
+            start, end = spans.loc[cutoff]
+            if all(start > last or end < begin for begin, last in chosen.values()):
+                chosen[cutoff] = start, end
+        return sorted(chosen)
+
+
+@house_style()
+def fan_chart(
+    fans: Fans, observed: pd.Series, models: Sequence[str], cutoffs: Sequence[object], title: str
+) -> Figure:
+    """Two models share a panel; more get one each."""
+    panels = [models] if len(models) <= _MOST_OVERLAID else [[model] for model in models]
+    columns = min(len(panels), 2)
+    rows = -(-len(panels) // columns)
+    height = 340 if len(panels) == 1 else 70 + 170 * rows
+    figure = FanChart((WIDTH / 72, height / 72), layout="constrained")
+    grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    table = fans.table[fans.table.index.isin(cutoffs, "cutoff")]
+    table = table[table.index.isin(models, "model")]
+    observed = _around(observed.dropna(), table.index.get_level_values("date"))
+    widths: set[int] = set()
+    for axes, shown in zip(grid, panels, strict=False):
+        axes.plot(observed.index, observed, ".-", color=INK, linewidth=1.2, markersize=4, zorder=3)
+        for model, colour in zip(shown, COLOURS, strict=False):
+            for _, fan in table[table.index.isin([model], "model")].groupby("cutoff"):
+                widths.update(_fan(axes, fan.droplevel(["model", "cutoff"]), colour))
+        _dress(axes, observed.to_numpy(), table.to_numpy())
+        if len(panels) > 1:
+            axes.set_title(label(shown[0]), loc="left", size=12)
+            axes.sharex(grid[0])
+    for spare in grid[len(panels) :]:
+        spare.remove()
+    names = ["Observed", *(map(label, models) if len(panels) == 1 else ["Forecast"])]
+    handles = [Line2D([], [], color=it) for it in (INK, *COLOURS)][: len(names)]
+    if widths:
+        names.append(f"{' and '.join(f'{it}%' for it in sorted(widths))} intervals")
+        handles.append(Line2D([], [], color=COLOURS[0], alpha=0.3, linewidth=8))
+    key = figure.legend(handles, ["-"] * len(names), loc="outside lower center", ncols=4)
+    for text, name in zip(key.get_texts(), names, strict=True):
+        text.set_text(name)
+    figure.suptitle(printable(title), x=0.015, ha="left", size=14, weight="bold")
+    return figure
+
+
+def _fan(axes: Axes, fan: pd.DataFrame, colour: str) -> list[int]:
+    """Returns the widths of the intervals that it drew."""
+    fan = fan.dropna(axis=1, how="all")
+    widths = shown_widths(tuple(fan.columns))
+    for width, alpha in zip(widths, (0.17, 0.28), strict=False):
+        low, high = (fan[level] for level in interval_levels(width))
+        if len(fan) > 1:
+            axes.fill_between(fan.index, low, high, color=colour, alpha=alpha, linewidth=0)
+        else:
+            axes.vlines(fan.index, low, high, color=colour, alpha=alpha, linewidth=6)
+    if 0.5 in fan:
+        axes.plot(fan.index, fan[0.5], ".-", color=colour, markersize=5)
+    return widths
+
+
+def _around(observed: pd.Series, days: pd.Index) -> pd.Series:
+    """The observations of the days forecast, and enough before them to show the trend."""
+    first, last = observed.index.searchsorted([days.min(), days.max()])
+    return observed.iloc[max(0, first - max(_FEWEST_BEFORE, (last - first) // 3)) : last + 2]
+
+
+def _dress(axes: Axes, observed: np.ndarray, forecasts: np.ndarray) -> None:
+    locator = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda it, _: number_label(it, 6)))
+    axes.grid(True, axis="y")
+    peak = np.abs(observed).max(initial=0)
+    forecasts = forecasts[np.isfinite(forecasts)]
+    values = np.append(observed, forecasts.clip(-peak, _ROOM * peak) if peak else forecasts)
+    low, high = values.min(initial=0), values.max(initial=0)
+    axes.set_ylim(low, high + 0.04 * (high - low) if high > low else 1)

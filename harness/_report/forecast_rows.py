@@ -1,0 +1,43 @@
+"""Forecasts as a long hubverse table, with what was observed."""
+
+import numpy as np
+import pandas as pd
+
+from harness._hub.blocks import POINT_TYPES
+from harness._hub.coded import concatenate, group_frame, keys_frame, plain
+from harness._report.field import Field
+
+TARGET_DATE = "target_end_date"
+VALUE_COLUMNS = ("output_type", "output_type_id", "value", "observed")
+
+
+def forecast_rows(field: Field, target: str) -> pd.DataFrame:
+    """Quantiles and points, in order of model and task ids. A target date is always among those."""
+    layout, found = field.main.layout, list(field.blocks(target, ("quantile", *POINT_TYPES)))
+    if not found:
+        return pd.DataFrame(columns=["model", *layout.columns, *VALUE_COLUMNS])
+    blocks, observed = zip(*found, strict=True)
+    keys, lengths = keys_frame([it.keys for it in blocks], layout), list(map(len, blocks))
+    rank = group_frame(keys, keys.columns)[0]
+    if not layout.target_date:
+        dates = concatenate([field.target_dates(it.keys, target) for it in blocks])
+        keys[TARGET_DATE] = pd.to_datetime(dates.apply(str, object), errors="coerce")
+    types = pd.Categorical([it.output_type for it in blocks]).repeat(lengths)
+    widths = np.repeat([it.values.shape[1] for it in blocks], lengths)
+    forecast = np.repeat(np.arange(len(keys)), widths)
+    order = np.argsort(rank[forecast], kind="stable")
+    levels = [np.tile(np.array(it.ids or [np.nan], float), len(it)) for it in blocks]
+    rows = keys.assign(output_type=types).take(forecast[order]).reset_index(drop=True)
+    return plain(rows).assign(
+        output_type_id=np.concatenate(levels)[order],
+        value=np.concatenate([it.values.ravel() for it in blocks])[order],
+        observed=np.concatenate(observed)[forecast[order]],
+    )
+
+
+def latest_history(history: pd.DataFrame, series: dict[str, object]) -> pd.Series:
+    """One series of `Field.history` by date, as last revised."""
+    for name in series.keys() & set(history.columns):
+        history = history[history[name].astype(str) == str(series[name])]
+    latest = history.sort_values("as_of", kind="stable").drop_duplicates("date", keep="last")
+    return latest.set_index("date")["value"].sort_index()
