@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from harness._plugins.contract import History as History
     from harness._plugins.contract import MemberForecasts as MemberForecasts
     from harness._plugins.contract import Needs as Needs
+    from harness._plugins.contract import Paths as Paths
     from harness._plugins.contract import Request as Request
     from harness._sources.fetch import fetch_data as fetch_data
     from harness._studies.ablation import ablate as ablate
@@ -46,6 +47,7 @@ _HOMES = {
     "History": "_plugins.contract",
     "MemberForecasts": "_plugins.contract",
     "Needs": "_plugins.contract",
+    "Paths": "_plugins.contract",
     "Request": "_plugins.contract",
     "ablate": "_studies.ablation",
     "attribute": "_studies.attribution",

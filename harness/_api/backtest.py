@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from harness._api.leaderboard import write_leaderboard
+from harness._api.leaderboard import check_leaderboard, write_leaderboard
 from harness._backtest import session
 from harness._backtest.runner import Runner
 from harness._backtest.setup import Setup, prepare
@@ -107,8 +107,7 @@ def backtest(
         for hub_name in filter(None, (chosen.output_name, final_name)):
             places = folder.with_name(hub_name), runs_folder.with_name(hub_name)
             session.check_folders(setup, field, *places)
-        for note in setup.notes:
-            log.warning("%s", note)
+        check_leaderboard(out, chosen.output_name, chosen.settings.inputs)
         runner = Runner(executor, Cache.of(out), seed, rerun, timeout)
         if final_name:
             places = folder.with_name(final_name), runs_folder.with_name(final_name)
@@ -129,7 +128,7 @@ def backtest(
             final_name,
             out / ".harness" / "previous" / chosen.output_name,
         )
-        table = write_leaderboard(folder, out, published.runs)
+        table = write_leaderboard(folder, out, published.runs, own=ids)
     table.attrs["failed"] = sorted(failed.union(published.failed))
     table.attrs["problems"] = [problem.model_dump() for problem in published.manifest.problems]
     if table.attrs["failed"]:

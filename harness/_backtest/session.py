@@ -141,7 +141,7 @@ def run_and_publish(
         and (settings.truth is not None or settings.reading != TableOptions()),
         final_data_hub=final_data_hub,
         entrants=described,
-        notes=setup.notes,
+        notes=[*setup.notes, *account.notes()],
         problems=problems,
     )
     publish(folder, setup, runner, nodes, manifest, previous)

@@ -161,3 +161,30 @@ class MemberForecasts:
     target_dates: np.ndarray
     quantiles: np.ndarray
     points: np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Paths:
+    """What the rule of a derived target is given; docs/forecasting.md shows one.
+
+    Attributes:
+        values: series x period x draw: what was observed, then each sample path. For the truth
+            there is one draw. What is not known is NaN.
+        dates: the last day of each period; for a rule that is `seasonal`, the season's.
+        locations: a row per series, with `name` and `population`.
+        cutoff: the round.
+        horizon, date: the horizon asked about and its period, if the target has horizons.
+    """
+
+    values: np.ndarray
+    dates: pd.DatetimeIndex
+    locations: pd.DataFrame
+    cutoff: pd.Timestamp
+    horizon: int | None = None
+    date: pd.Timestamp | None = None
+
+    def at(self, date: pd.Timestamp) -> np.ndarray:
+        """Series x draw, for the period that ends on `date`."""
+        if date in self.dates:
+            return self.values[:, self.dates.get_loc(date)]
+        return np.full(self.values.shape[::2], np.nan)

@@ -1,29 +1,32 @@
 """`harness.forecast`: one submission's file for the coming round."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from harness._api.validate import validate
-from harness._backtest.plan import Plan
-from harness._backtest.replay import Replay
+from harness._backtest.replay import Replay, step_ahead_targets
 from harness._backtest.runner import Runner
-from harness._backtest.setup import Setup, load
-from harness._backtest.tasks import PathLike, choose_task
+from harness._backtest.setup import Setup, at_cutoffs, load
+from harness._backtest.tasks import PathLike, Task, choose_task
 from harness._base.arguments import optional_date
 from harness._base.errors import HarnessError, listed, log
-from harness._base.files import write_atomically
 from harness._execution.cache import Cache
 from harness._execution.pool import open_executor
-from harness._hub.write import forecast_table, parquet_bytes
-from harness._observations.calendar import WEEKDAYS
-from harness._plugins.output import Output
+from harness._hub.config import Hub, load_hub
+from harness._hub.derived import find_derived
+from harness._hub.write import forecast_table
 from harness._plugins.registry import load_registry
+from harness._plugins.submission import Submission
+from harness._teams.distributions import DRAWS
+from harness._teams.output_rows import Rows
+from harness._teams.round_runs import RoundRuns, RunFailed
+from harness._teams.submitting import RoundFile, write_metadata
 
 _MOST_PERIODS_WITHOUT_DATA = 8
 
@@ -45,117 +48,192 @@ def forecast(
     """Write `out/model-output/<submission>/<cutoff>-<submission>.csv` and return its rows.
 
     Args:
+        target: in a hub, by default every target that the model can give.
         cutoff: by default the first round whose targets are not yet in the data.
-        options: `horizons`, `period`, `data_lag_days` and the options for reading `data`, as in
-            `backtest`.
+        options: those of `backtest` that change the task or say how to read its data.
 
     Returns:
         The model output; empty if the run failed. `attrs["path"]` is the file, and
-        `attrs["faults"]` lists why the run failed or why the hub would refuse the file.
+        `attrs["faults"]` lists why the run failed or why the hub would refuse the file. For a hub,
+        `attrs["metadata"]` is the metadata file and `attrs["to_fill_in"]` the fields that it lacks.
     """
-    setup = load(choose_task(task, data, hub, target=target, **options), data_dir)
-    day = _round(setup, optional_date(cutoff, "--cutoff"))
-    setup, out = replace(setup, cutoffs=(day,)), Path(out).expanduser()
-    output = _run(setup, submission, timeout)
-    if isinstance(output, str):
-        rows = pd.DataFrame()
-        rows.attrs = {"path": None, "faults": [output]}
-        return rows
-    values = _within_rules(output.values, setup.replay) if setup.replay else output.values
-    table = forecast_table(setup.hub_spec, day, output.locations, values)
-    path = _write(table, setup, out, submission)
-    rows = table.to_pandas()
-    rows.attrs = {"path": path, "faults": _faults(path, setup.replay) if setup.replay else []}
+    chosen = choose_task(task, data, hub, target=target, **options)
+    registry, day, folder = (
+        load_registry(),
+        optional_date(cutoff, "--cutoff"),
+        Path(out).expanduser(),
+    )
+    entrant = registry.get(submission)
+    # The cache stays in the working folder: `out` may be a clone of the hub.
+    with open_executor(jobs) as executor:
+        runner = Runner(executor, Cache.of(Path()), timeout=timeout)
+
+        def runs_on(setup: Setup) -> RoundRuns:
+            return RoundRuns(setup, registry, submission, runner)
+
+        try:
+            if chosen.settings.hub:
+                return _for_hub(chosen, entrant, day, data_dir, folder, runs_on)
+            runs = runs_on(_at_round(load(chosen, data_dir), day))
+            file = RoundFile(folder, submission, str(runs.cutoff), inputs=chosen.settings.inputs)
+            file.check()
+            output = runs.output(runs.setup.horizons)
+        except RunFailed as failure:
+            rows = pd.DataFrame()
+            rows.attrs = {"path": None, "faults": [str(failure)]}
+            return rows
+    spec = runs.setup.hub_spec
+    rows = forecast_table(spec, runs.cutoff, output.locations, output.values).to_pandas()
+    rows.attrs = {"path": file.write(rows), "faults": []}
     return rows
 
 
-def _faults(path: Path, replay: Replay) -> list[str]:
-    """Missing metadata is no fault of this file: a new team adds it in the same pull request."""
-    faults = []
-    for fault in validate(path, hub=replay.hub.path).itertuples():
-        if fault.check == "metadata_exists":
-            log.warning("%s %s", fault.problem, fault.fix)
-        else:
-            faults.append(f"{fault.problem} {fault.fix}")
-    return faults
+def _for_hub(
+    task: Task,
+    submission: Submission,
+    day: dt.date | None,
+    data_dir: PathLike | None,
+    out: Path,
+    runs_on: Callable[[Setup], RoundRuns],
+) -> pd.DataFrame:
+    settings = task.settings
+    assert settings.hub is not None
+    hub = load_hub(settings.hub)
+    sources = _sources(hub, settings.target)
+
+    @cache
+    def loaded(source: str) -> Setup | HarnessError:
+        options = replace(settings.reading, target=source)
+        try:
+            return load(task, data_dir, Replay.open(hub, source, settings.truth, options))
+        except HarnessError as error:
+            return error
+
+    @cache
+    def runs(source: str) -> RoundRuns:
+        if isinstance(setup := loaded(source), HarnessError):
+            raise setup
+        return runs_on(replace(_at_round(setup, day), paths=DRAWS))
+
+    # A target that the hub observes for itself is forecast from its own series.
+    for target in set(sources) & set(step_ahead_targets(hub)) if settings.truth is None else ():
+        sources[target] = target if isinstance(loaded(target), Setup) else sources[target]
+    if settings.truth is not None and len(series := set(sources.values())) > 1:
+        raise HarnessError(
+            f"--truth observes one target, and this hub has {listed(sorted(series))}.",
+            "Add --target to say which.",
+        )
+    usable = [setup for setup in map(loaded, sources.values()) if isinstance(setup, Setup)]
+    day = day or (max(map(_coming_round, usable)) if usable else None)
+    asked = [target for target in sources if day in hub.cutoffs(target)] or list(sources)[:1]
+    rows, file, errors = Rows(day.toordinal() if day else 0), None, {}
+    for target in asked:
+        try:
+            own = runs(sources[target])
+            rules = hub.rules(target, own.cutoff)
+        except HarnessError as error:
+            errors[target] = error
+            continue
+        file = RoundFile(out, submission.id, rules.round_id, hub, settings.inputs)
+        file.check()
+        try:
+            if target != sources[target] and (derived := find_derived(hub, target)):
+                made = own.derived(derived)
+            else:
+                required = map(int, rules.values(hub.layout.horizon).required)
+                made = own.forecast(tuple(sorted({*own.setup.horizons, *required})))
+            rows.add(made, rules, own.setup.timeline.dataset.keys, own.setup.round_calendar)
+        except HarnessError as error:
+            errors[target] = error
+    if not (file and rows.tables):
+        raise next((it for it in errors.values() if isinstance(it, RunFailed)), errors[asked[0]])
+    for target in (
+        name for name in hub.targets if not settings.target and day in hub.cutoffs(name)
+    ):
+        if target not in sources or target in errors:
+            reason = errors.get(target, "It has no horizons, and no rule derives it from a series.")
+            log.warning("Left out '%s'. %s", target, " ".join(str(reason).split()))
+    round_ = hub.round(file.round_id)
+    return _submit(rows.frame(round_.task_ids if round_ else hub.layout.columns), file, submission)
 
 
-def _round(setup: Setup, wanted: dt.date | None) -> dt.date:
-    last = setup.timeline.truth().index[-1].date()
-    period = dt.timedelta(days=setup.period_days)
-    coming = last + (1 - setup.horizons[0]) * period
+def _sources(hub: Hub, wanted: str | None) -> dict[str, str]:
+    """For each target to give, the one that the model is run on. Those come first."""
+    direct = step_ahead_targets(hub)
+    derived = {name: it.source for name in hub.targets if (it := find_derived(hub, name))}
+    sources = {name: name for name in direct if name not in derived} | derived
+    if wanted is not None and hub.target(wanted).id in sources:
+        return {wanted: sources[wanted]}
+    if wanted is None and sources:
+        return sources
+    raise HarnessError(
+        f"{hub.path}: {f'{wanted!r} cannot' if wanted else 'no target can'} be forecast. A target "
+        "needs horizons in days, weeks or months, or a rule that derives it from such a target.",
+        f"Choose from: {listed(sources, 40)}." if sources else "See docs/forecasting.md.",
+    )
+
+
+def _submit(rows: pd.DataFrame, file: RoundFile, submission: Submission) -> pd.DataFrame:
+    assert file.hub is not None
+    path = file.write(rows)
+    metadata, missing = write_metadata(file.hub, file.model, _facts(submission), file.out)
+    # The metadata is the team's to finish, and no fault of this file.
+    found = validate(path, hub=file.hub.path)
+    faults = [
+        f"{it.problem} {it.fix}" for it in found.itertuples() if not it.check.startswith("metadata")
+    ]
+    rows = file.typed(rows).to_pandas()
+    if rows["output_type"].isin(["quantile", "median", "mean"]).all():
+        rows["output_type_id"] = pd.to_numeric(rows["output_type_id"])
+    rows.attrs = {"path": path, "faults": faults, "metadata": metadata, "to_fill_in": missing}
+    return rows
+
+
+def _facts(submission: Submission) -> dict[str, Any]:
+    """What the team has written about the model, and what its file proves."""
+    settings, team = submission.settings, dict(submission.team)
+    team.pop("description", None)
+    facts = {"team_name": team.pop("name", None), "methods": settings.description}
+    if settings.ensemble:
+        facts |= {"ensemble_of_models": True, "ensemble_of_hub_models": bool(settings.hub_members)}
+    return facts | team | settings.metadata
+
+
+def _coming_round(setup: Setup) -> dt.date:
+    """The first whose targets are not yet in the data."""
+    last, calendar = setup.timeline.truth().index[-1].date(), setup.round_calendar
     if setup.replay:
         rounds = setup.replay.declared_rounds
-        day = wanted or next((date for date in rounds if date >= coming), rounds[-1])
-        if day not in rounds:
-            nearest = sorted(sorted(rounds, key=lambda date: abs(date - day))[:3])
-            raise HarnessError(f"{day} is no round of this hub.", f"Nearest: {listed(nearest)}.")
-    else:
-        day = wanted or max(
-            coming, last + period * -(-(setup.data_lag_days or 0) // setup.period_days)
+        ends = (calendar.period_ends(day, setup.horizons[0]).item() for day in rounds)
+        return next((day for day, end in zip(rounds, ends, strict=True) if end > last), rounds[-1])
+    day = calendar.calendar.end(last, 1 - setup.horizons[0])
+    while setup.known_on(day) < last:
+        day = calendar.calendar.end(day, 1)
+    return day
+
+
+def _at_round(setup: Setup, wanted: dt.date | None) -> Setup:
+    day, calendar = wanted or _coming_round(setup), setup.timeline.calendar
+    if setup.replay:
+        setup.replay.rules(day)
+    elif calendar.end(day) != day:
+        raise HarnessError(
+            f"{day} ends no {calendar.unit}: the data has {calendar}.",
+            f"Give --cutoff {calendar.end(day, -1)} or {calendar.end(day)}.",
         )
-    if (day - last).days % setup.period_days:
-        raise HarnessError(f"{day} ends no week.", f"Give a {WEEKDAYS[last.weekday()]}.")
-    if day - last > _MOST_PERIODS_WITHOUT_DATA * period:
+    setup = at_cutoffs(setup, [day])
+    known = setup.timeline.truth(setup.known_on(day)).loc[: pd.Timestamp(setup.last_period(day))]
+    if known.empty:
+        raise HarnessError(
+            f"No data had been published by the round of {day}.", "Give a later --cutoff."
+        )
+    last = setup.timeline.truth().index[-1].date()
+    if calendar.between(last, day) > _MOST_PERIODS_WITHOUT_DATA:
         raise HarnessError(
             f"The data ends on {last}, too long before the round of {day}.",
             "Update the data (`git pull` in a hub), or give an earlier --cutoff.",
         )
-    seen = setup.timeline.truth(setup.known_on(day)).index
-    log.info("Round %s, from data up to %s.", day, seen[-1].date() if len(seen) else "none")
-    return day
-
-
-def _run(setup: Setup, name: str, timeout: float | None) -> Output | str:
-    """The forecast, or why there is none."""
-    registry = load_registry()
-    plan = Plan(setup, registry)
-    node = plan.add(registry.get(name).changed(every=1))
-    # The cache stays in the working folder: `out` may be a clone of the hub.
-    with open_executor() as executor:
-        runner = Runner(executor, Cache.of(Path()), timeout=timeout)
-        runner.execute(plan, [node])
-    run = runner.runs.get((node, setup.cutoffs[0]))
-    if run and (output := runner.output(node, setup.cutoffs[0])):
-        for reason in dict.fromkeys(run.absent.values()):
-            places = [place for place, why in run.absent.items() if why == reason]
-            log.warning("No forecast for %s: %s.", listed(places), reason)
-        return output
-    outcome = run.outcome if run else node.verdict
-    assert outcome is not None
-    log.info("%s", outcome.log[-2000:])
-    return f"{name} gave no forecast. {outcome.reason}"
-
-
-def _within_rules(values: np.ndarray, replay: Replay) -> np.ndarray:
-    """Hold the values to the hub's bounds and type."""
-    kind = "quantile" if values.ndim == 3 else "median"
-    types = [task.output_types.get(kind) for task in replay.hub.tasks_for(replay.target)]
-    if not any(types):
-        raise HarnessError(
-            f"The hub takes quantiles for '{replay.target}', and this model gives only points.",
-            'Add the line uncertainty = "conformal" to its submission file.',
-        )
-    rules = next(filter(None, types)).spec.get("value", {})
-    bounded = np.clip(values, rules.get("minimum", -np.inf), rules.get("maximum", np.inf))
-    if moved := int((np.abs(bounded - values) > 0).sum()):
-        log.warning("%d values were outside the hub's bounds and were moved onto them.", moved)
-    return np.round(bounded) if rules.get("type") == "integer" else bounded
-
-
-def _write(table: pa.Table, setup: Setup, out: Path, name: str) -> Path:
-    formats, folder = ["csv"], "model-output"
-    if setup.replay:
-        formats = setup.replay.hub.admin.get("file_format", formats)
-        folder = setup.replay.hub.model_output_dir.name
-    suffix = "parquet" if "csv" not in formats and "parquet" in formats else "csv"
-    path = out / folder / name / f"{setup.cutoffs[0]}-{name}.{suffix}"
-    if suffix == "parquet":
-        content = parquet_bytes(table)
-    else:
-        text = table.to_pandas().to_csv(index=False, na_rep="NA", float_format="%.15g")
-        content = text.encode()
-    if path.is_file() and path.read_bytes() != content:
-        log.warning("Replacing %s, which held other forecasts.", path)
-    write_atomically(path, content)
-    return path
+    log.info("Round %s, from data up to %s.", day, known.index[-1].date())
+    for note in setup.notes:
+        log.warning("%s", note)
+    return setup

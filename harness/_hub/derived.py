@@ -1,0 +1,139 @@
+"""Targets that follow from another target's series, by a rule that a plugin gives.
+
+The same rule turns sample paths into a forecast, and the observations into its truth.
+"""
+
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from importlib.metadata import entry_points
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harness._hub.config import Hub
+from harness._hub.rules import iso_date
+from harness._observations.calendar import RoundCalendar
+from harness._observations.observations import Observations
+from harness._plugins.contract import Paths
+
+Season = tuple[dt.date, dt.date]
+_LONGEST_BREAK = dt.timedelta(weeks=4)
+_YEAR = dt.timedelta(weeks=53)
+
+
+@dataclass(frozen=True)
+class Derived:
+    """A hub's `target`, which `rule` derives from its target `source`."""
+
+    hub: Hub
+    target: str
+    source: str
+    rule: Any
+
+    @property
+    def is_seasonal(self) -> bool:
+        return bool(getattr(self.rule, "seasonal", False))
+
+    def season(self, cutoff: dt.date) -> Season | None:
+        """The dates among which the hub lets a peak fall, if they are this round's season.
+
+        A hub that overwrites them each year still lists its rounds, and a season is a run of those.
+        """
+        rounds = self.hub.cutoffs(self.target)
+        first = last = cutoff
+        for date in rounds:
+            last = date if last < date <= last + _LONGEST_BREAK else last
+        for date in reversed(rounds):
+            first = date if first - _LONGEST_BREAK <= date < first else first
+        for name in (name for name, it in self.hub.targets.items() if it.type == "date"):
+            if cutoff in self.hub.cutoffs(name):
+                rules = self.hub.rules(name, cutoff)
+                ids = (*rules.ids("pmf").all, *rules.ids("cdf").all)
+                dates = sorted(filter(None, map(iso_date, ids)))
+                if dates and dates[0] <= last and dates[-1] >= first:
+                    return dates[0], dates[-1]
+        first = min((date for date in self._held if first <= date <= cutoff), default=first)
+        return (first, last) if dt.timedelta() < last - first <= _YEAR else None
+
+    def outcomes(
+        self,
+        values: np.ndarray,
+        dates: pd.DatetimeIndex,
+        series: pd.DataFrame,
+        calendar: RoundCalendar,
+        cutoff: dt.date,
+        horizon: int | None,
+    ) -> np.ndarray:
+        """Series x draw, from series x period x draw; missing where the rule has no answer."""
+        season = self.season(cutoff) if self.is_seasonal else None
+        if self.is_seasonal:
+            if season is None:
+                return np.full(values.shape[::2], np.nan)
+            grid = calendar.calendar.grid(*season)
+            gap = np.full_like(values[:, :1], np.nan)
+            values = np.concatenate([values, gap], axis=1)[:, dates.get_indexer(grid)]
+            dates = grid
+        end = (
+            None if horizon is None else pd.Timestamp(calendar.period_ends(cutoff, horizon).item())
+        )
+        paths = Paths(
+            values=values,
+            dates=dates,
+            locations=series.reindex(columns=["name", "population"]),
+            cutoff=pd.Timestamp(cutoff),
+            horizon=horizon,
+            date=end,
+        )
+        found = np.asarray(self.rule.outcome(paths))
+        if found.dtype.kind != "M":
+            return found
+        labels = calendar.labels(np.where(np.isnat(found), dates.to_numpy()[0], found))
+        return np.where(np.isnat(found), np.array(None), labels.astype(str))
+
+    def truth(
+        self,
+        observations: Observations,
+        calendar: RoundCalendar,
+        asked: Iterable[tuple[dt.date, int | None]],
+        as_of: dt.date | None = None,
+    ) -> pd.DataFrame:
+        """What happened, for each cutoff and horizon of `asked`, from the source's observations.
+
+        The columns are `cutoff`, `horizon`, `location`, any strata, and `outcome`: a number, a
+        category, or a date as text.
+        """
+        known = observations.signals[self.source].known_on(as_of)
+        values, keys = known.to_numpy().T[:, :, None], observations.keys.reindex(known.columns)
+        series = observations.series.reindex(known.columns)
+        tables = [
+            keys.assign(
+                cutoff=cutoff,
+                horizon=horizon,
+                outcome=self.outcomes(values, known.index, series, calendar, cutoff, horizon)[:, 0],
+            ).dropna(subset="outcome")
+            for cutoff, horizon in asked
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    @cached_property
+    def _held(self) -> set[dt.date]:
+        return {file.date for file in self.hub.model_files() if file.date}
+
+
+def find_derived(hub: Hub, target: str) -> Derived | None:
+    for rule in _rules():
+        source = rule.source(target)
+        if source != target and source in hub.targets:
+            return Derived(hub, target, source, rule)
+    return None
+
+
+@cache
+def _rules() -> list[Any]:
+    """Other packages' rules go first, so that they can replace a built-in one."""
+    points = entry_points(group="harness.targets")
+    ordered = sorted(points, key=lambda it: (it.module.startswith("harness_models"), it.name))
+    return [point.load()() for point in ordered]

@@ -1,0 +1,189 @@
+"""A forecast as rows of each output type that its round accepts."""
+
+import itertools
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from harness._base.errors import HarnessError, listed, log
+from harness._hub.rules import OutputType, TargetRules, iso_date
+from harness._observations.calendar import RoundCalendar
+from harness._teams.distributions import Distribution
+
+_ORDER = ("quantile", "median", "mean", "cdf", "pmf", "sample")
+
+
+@dataclass
+class Rows:
+    """Builds one file's rows, target by target. Task ids are text.
+
+    Attributes:
+        samples: the first id of each set of joint samples, which may span targets.
+    """
+
+    seed: int
+    tables: list[pd.DataFrame] = field(default_factory=list)
+    samples: dict[tuple, int] = field(default_factory=dict)
+    next_sample: int = 1
+
+    def add(
+        self,
+        forecast: Distribution,
+        rules: TargetRules,
+        keys: pd.DataFrame,
+        calendar: RoundCalendar,
+    ) -> None:
+        """Raise HarnessError unless the forecast gives every required type, and at least one."""
+        tables, target = {}, rules.target.id
+        for name in _wanted(forecast, rules):
+            own = rules.of_type(name)
+            if (found := self._values(forecast, own, name)) is not None:
+                ids, values = found
+                units = _units(forecast, own, keys, calendar)
+                values = values.reshape(-1, len(ids))[units.index]
+                complete = ~np.isnan(values).any(axis=1)
+                tables[name] = self._long(units[complete], ids, values[complete], own, name)
+        required = [name for name, kind in rules.output_types.items() if kind.is_required]
+        if lacking := [n for n in required if n not in tables] or [*rules.output_types] * (
+            not tables
+        ):
+            if forecast.draws is None:
+                raise HarnessError(
+                    f"The hub takes {listed(lacking)} for '{target}', and this model gives only "
+                    "points.",
+                    'Add the line uncertainty = "conformal" to its submission file.',
+                )
+            raise HarnessError(
+                f"The categories of the {listed(lacking)} of '{target}' are not numbers, and no "
+                "rule says how they follow from a series.",
+                "Install a plugin that derives this target; see docs/forecasting.md.",
+            )
+        log.info("%s: %s.", target, ", ".join(tables))
+        self.tables += tables.values()
+
+    def frame(self, task_ids: tuple[str, ...]) -> pd.DataFrame:
+        rows = pd.concat(self.tables, ignore_index=True)
+        return rows.reindex(columns=[*task_ids, "output_type", "output_type_id", "value"])
+
+    def _values(
+        self, forecast: Distribution, rules: TargetRules, name: str
+    ) -> tuple[list, np.ndarray] | None:
+        """The ids, and series x horizon x id."""
+        ids: list = list(rules.ids(name).all) or [None]
+        if name == "sample":
+            return self._samples(forecast, rules)
+        if name == "quantile":
+            ids = [f"{level:.10g}" for level in rules.levels]
+            values = forecast.at_levels(rules.levels)
+        elif name in ("median", "mean"):
+            values = forecast.at_levels([0.5]) if name == "median" else forecast.mean()
+            values = values if forecast.points is None else forecast.points[:, :, None]
+        else:
+            ids = _this_season(ids, forecast)
+            values = forecast.cdf(ids) if name == "cdf" else forecast.pmf(ids)
+        return None if values is None else (ids, values)
+
+    def _samples(
+        self, forecast: Distribution, rules: TargetRules
+    ) -> tuple[list, np.ndarray] | None:
+        if forecast.draws is None or not forecast.is_numeric:
+            return None
+        limits, have = _sample_limits(rules), forecast.draws.shape[2]
+        fewest = limits.get("min_samples_per_task", 1)
+        count = min(max(have, fewest), limits.get("max_samples_per_task", have))
+        if not forecast.is_sampled:
+            count = min(count, max(fewest, 100))
+            log.warning(
+                "'%s' needs samples, and the model gives quantiles. Each path is drawn from those, "
+                "with ranks that follow a random walk over the horizons; series are independent.",
+                rules.target.id,
+            )
+        elif count > have:
+            log.warning("The hub needs %d samples, so the model's %d are repeated.", count, have)
+        draws = forecast.with_draws(count, self.seed).draws
+        assert draws is not None
+        return list(range(count)), draws
+
+    def _long(
+        self, units: pd.DataFrame, ids: list, values: np.ndarray, rules: TargetRules, name: str
+    ) -> pd.DataFrame:
+        rows = units.iloc[np.repeat(np.arange(len(units)), len(ids))].reset_index(drop=True)
+        labels = np.tile(np.array(ids, object), len(units))
+        if name == "sample":
+            labels = (np.repeat(self._first_ids(units, rules, len(ids)), len(ids)) + labels).astype(
+                str
+            )
+        values = _within_bounds(values.ravel(), rules.output_types[name], rules.target.id)
+        return rows.assign(output_type=name, output_type_id=labels, value=values)
+
+    def _first_ids(self, units: pd.DataFrame, rules: TargetRules, count: int) -> list[int]:
+        """Rows share a sample's id unless they differ in one of the compound task ids."""
+        layout = rules.layout
+        along_paths = (layout.horizon, layout.target_date)
+        declared = _sample_limits(rules).get("compound_taskid_set")
+        columns = [n for n in units if (n in declared if declared else n not in along_paths)]
+        groups = [(id(rules.tasks[0]), *values) for values in units[columns].to_numpy().tolist()]
+        for group in dict.fromkeys(groups):
+            if group not in self.samples:
+                self.samples[group], self.next_sample = self.next_sample, self.next_sample + count
+        return [self.samples[group] for group in groups]
+
+
+def _wanted(forecast: Distribution, rules: TargetRules) -> list[str]:
+    """Samples and means that would be our guess, not the model's, are given only where needed."""
+    accepted = [name for name in _ORDER if name in rules.output_types]
+    guessed = () if forecast.is_sampled else ("sample", "mean")
+    if forecast.draws is None:
+        guessed = tuple(name for name in _ORDER if name != "median")
+    sound = [n for n in accepted if n not in guessed or rules.output_types[n].is_required]
+    return sound or accepted
+
+
+def _units(
+    forecast: Distribution, rules: TargetRules, keys: pd.DataFrame, calendar: RoundCalendar
+) -> pd.DataFrame:
+    """The task ids that the round accepts, indexed by position in series x horizon."""
+    layout, count = rules.layout, len(forecast.horizons)
+    assert rules.cutoff is not None
+    units = keys.loc[np.repeat(forecast.series, count)].reset_index(drop=True)
+    units = units.rename(columns={"location": layout.location})
+    units = units.assign(**{str(layout.cutoff): str(rules.cutoff)}, **rules.target.keys)
+    if forecast.horizons != (None,):
+        horizons = np.tile(np.array(forecast.horizons, int), len(forecast.series))
+        units[layout.horizon] = horizons.astype(str)
+        units[layout.target_date] = calendar.target_dates(rules.cutoff, horizons).astype(str)
+    units = units[[name for name in units if name and rules.values(name).all]]
+    for name in (name for name in units if name != layout.target_date):
+        units = units[units[name].isin(rules.values(name).all)]
+    shared = {name: values.all for name, values in rules.others.items() if name not in units}
+    choices = (dict(zip(shared, it, strict=True)) for it in itertools.product(*shared.values()))
+    return pd.concat([units.assign(**choice) for choice in choices])
+
+
+def _this_season(ids: list, forecast: Distribution) -> list:
+    """A hub lists only its latest season's dates, and an earlier round needs its own."""
+    if forecast.categories and all(map(iso_date, map(str, ids))) and ids != [*forecast.categories]:
+        log.warning(
+            "tasks.json lists the dates of another season; this round's are %s to %s.",
+            forecast.categories[0],
+            forecast.categories[-1],
+        )
+        return list(forecast.categories)
+    return ids
+
+
+def _sample_limits(rules: TargetRules) -> dict:
+    return dict(rules.output_types["sample"].spec.get("output_type_id_params") or {})
+
+
+def _within_bounds(values: np.ndarray, kind: OutputType, target: str) -> np.ndarray:
+    spec = kind.spec.get("value", {})
+    bounded = np.clip(values, spec.get("minimum", -np.inf), spec.get("maximum", np.inf))
+    if moved := int((bounded != values).sum()):
+        log.warning(
+            "%d values of '%s' were outside the hub's bounds and were moved onto them.",
+            moved,
+            target,
+        )
+    return (np.round(bounded) if spec.get("type") == "integer" else bounded) + 0.0

@@ -1,0 +1,138 @@
+"""Running one submission for one round, as far ahead as each of the round's targets needs."""
+
+import datetime as dt
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from harness._backtest.plan import Plan
+from harness._backtest.runner import Runner
+from harness._backtest.setup import Setup
+from harness._base.errors import HarnessError, listed, log
+from harness._hub.derived import Derived
+from harness._plugins.output import Output
+from harness._plugins.registry import Registry
+from harness._teams.distributions import DRAWS, Distribution
+
+_PERIODS_SHOWN = 60
+
+
+class RunFailed(HarnessError):
+    """The model gave no forecast."""
+
+
+@dataclass
+class RoundRuns:
+    """`setup` has the one cutoff."""
+
+    setup: Setup
+    registry: Registry
+    name: str
+    runner: Runner
+    _made: dict[tuple[int, ...], Output] = field(default_factory=dict)
+
+    @property
+    def cutoff(self) -> dt.date:
+        return self.setup.cutoffs[0]
+
+    def output(self, horizons: tuple[int, ...]) -> Output:
+        if horizons not in self._made:
+            self._made[horizons] = self._run(
+                replace(self.setup, horizons=horizons, beyond_rules=True)
+            )
+        return self._made[horizons]
+
+    def forecast(self, horizons: tuple[int, ...]) -> Distribution:
+        """At horizons that were already observed, it is the observation."""
+        seen, calendar = self._history(), self.setup.round_calendar
+        past = [h for h in horizons if h < self._first_horizon(seen)]
+        output = self.output(horizons[len(past) :])
+        ends = pd.DatetimeIndex(calendar.period_ends(self.cutoff, past))
+        observed = seen.reindex(index=ends, columns=list(output.locations)).to_numpy().T
+
+        def whole(values: np.ndarray) -> np.ndarray:
+            known = observed.reshape(*observed.shape, *(1,) * (values.ndim - 2))
+            shape = (*observed.shape, *values.shape[2:])
+            return np.concatenate([np.broadcast_to(known, shape), values], axis=1)
+
+        forecast = Distribution(output.locations, horizons)
+        if output.values.ndim == 2:
+            return replace(forecast, points=whole(output.values))
+        levels = self.setup.asked(self.cutoff).levels
+        forecast = replace(forecast, levels=levels, quantiles=whole(output.values))
+        if output.samples is not None:
+            return replace(forecast, draws=whole(output.samples), is_sampled=True)
+        forecast = forecast.with_draws(DRAWS, self.cutoff.toordinal())
+        assert forecast.draws is not None
+        # The tails go on beyond the outer quantiles, but not below zero unless those do.
+        return replace(forecast, draws=np.maximum(forecast.draws, min(np.nanmin(output.values), 0)))
+
+    def derived(self, target: Derived) -> Distribution:
+        seen, calendar, cutoff = self._history(), self.setup.round_calendar, self.cutoff
+        declared = target.hub.rules(target.target, cutoff).horizons
+        horizons = tuple(h for h in declared if h >= self.setup.horizons[0]) or (None,)
+        first, last = self._first_horizon(seen), max(declared, default=self.setup.horizons[-1])
+        weeks: tuple[str, ...] = ()
+        if target.is_seasonal:
+            if (season := target.season(cutoff)) is None:
+                raise HarnessError(
+                    f"The hub's rounds do not show when the season of {cutoff} ends."
+                )
+            last = max(last, self._horizon(season[1]))
+            weeks = tuple(calendar.labels(calendar.calendar.grid(*season).to_numpy()).astype(str))
+        source = self.forecast(tuple(range(first, max(last, first) + 1)))
+        if source.draws is None:
+            raise HarnessError(
+                f"'{target.target}' needs sample paths, and this model gives only points.",
+                'Add the line uncertainty = "conformal" to its submission file.',
+            )
+        if not source.is_sampled:
+            log.info(
+                "'%s' comes from paths drawn from the model's quantiles, with ranks that follow a "
+                "random walk. Return `samples` to choose the paths yourself.",
+                target.target,
+            )
+        past = seen.reindex(columns=list(source.series)).iloc[-_PERIODS_SHOWN:]
+        observed = np.repeat(past.to_numpy().T[:, :, None], source.draws.shape[2], axis=2)
+        paths = np.concatenate([observed, source.draws], axis=1)
+        dates = calendar.calendar.grid(
+            past.index[0], calendar.calendar.end(past.index[-1], len(source.horizons))
+        )
+        series = self.setup.timeline.dataset.series.loc[list(source.series)]
+        outcomes = [target.outcomes(paths, dates, series, calendar, cutoff, h) for h in horizons]
+        draws = np.stack(outcomes, axis=1)
+        lost = pd.isna(draws).any(axis=(1, 2)) & ~np.isnan(source.draws).any(axis=(1, 2))
+        if lost.any():
+            log.warning(
+                "No '%s' for %s: its rule lacks an observation or a population.",
+                target.target,
+                listed(np.array(source.series)[lost]),
+            )
+        return Distribution(source.series, horizons, draws=draws, is_sampled=True, categories=weeks)
+
+    def _history(self) -> pd.DataFrame:
+        known = self.setup.timeline.truth(self.setup.known_on(self.cutoff))
+        return known.loc[: pd.Timestamp(self.setup.last_period(self.cutoff))]
+
+    def _first_horizon(self, seen: pd.DataFrame) -> int:
+        return self._horizon(seen.index[-1].date()) + 1
+
+    def _horizon(self, day: dt.date) -> int:
+        calendar = self.setup.round_calendar
+        return calendar.calendar.between(calendar.period_ends(self.cutoff, 0).item(), day)
+
+    def _run(self, setup: Setup) -> Output:
+        plan = Plan(setup, self.registry)
+        node = plan.add(self.registry.get(self.name).changed(every=1))
+        self.runner.execute(plan, [node])
+        run = self.runner.runs.get((node, self.cutoff))
+        if run and (output := self.runner.output(node, self.cutoff)):
+            for reason in dict.fromkeys(() if self._made else run.absent.values()):
+                places = [place for place, why in run.absent.items() if why == reason]
+                log.warning("No forecast for %s: %s.", listed(places), reason)
+            return output
+        outcome = run.outcome if run else node.verdict
+        assert outcome is not None
+        log.info("%s", outcome.log[-2000:])
+        raise RunFailed(f"{self.name} gave no forecast. {outcome.reason}")

@@ -1,0 +1,122 @@
+"""Writing a round's file, and the model's metadata, in the form that a hub takes."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from harness._base.errors import HarnessError, listed, log
+from harness._base.owned import RECORDS, Owned
+from harness._hub.config import Hub
+from harness._hub.write import parquet_bytes
+from harness._validation.context import column_kinds
+
+_TYPES = {"integer": pa.int32(), "double": pa.float64(), "date": pa.date32(), "logical": pa.bool_()}
+
+
+@dataclass(frozen=True)
+class RoundFile:
+    """Where `model`'s file for a round goes under `out`. Without a hub it is a CSV file."""
+
+    out: Path
+    model: str
+    round_id: str
+    hub: Hub | None = None
+    inputs: tuple[object, ...] = ()
+
+    @property
+    def name(self) -> str:
+        folder, formats = "model-output", ("csv",)
+        if self.hub and (round_ := self.hub.round(self.round_id)):
+            folder = self.hub.model_output_dir.relative_to(self.hub.path).as_posix()
+            formats = round_.formats
+        suffix = next((it for it in ("csv", "parquet", "arrow") if it in formats), "csv")
+        return f"{folder}/{self.model}/{self.round_id}-{self.model}.{suffix}"
+
+    def check(self) -> None:
+        """Refuse before the work. A file from before there were records is judged in `write`."""
+        if (self.out / RECORDS / f"{self.model}.txt").exists():
+            self._owned().check([self.name], prune=False)
+
+    def write(self, rows: pd.DataFrame) -> Path:
+        """`rows` has the task ids, `output_type` and `output_type_id` as text, and `value`."""
+        path = self.out / self.name
+        if path.suffix == ".csv":
+            text = rows.to_csv(index=False, na_rep="NA", float_format="%.15g", lineterminator="\n")
+            content = text.encode()
+        elif path.suffix == ".parquet":
+            content = parquet_bytes(self.typed(rows))
+        else:
+            table, sink = self.typed(rows), pa.BufferOutputStream()
+            with pa.ipc.new_file(sink, table.schema) as writer:
+                writer.write_table(table)
+            content = sink.getvalue().to_pybytes()
+        is_within = path.is_file() and _rows(path.read_bytes()) <= _rows(content)
+        self._owned([self.name] * is_within).write({self.name: content}, prune=False)
+        return path
+
+    def typed(self, rows: pd.DataFrame) -> pa.Table:
+        kinds = column_kinds(self.hub) if self.hub else {}
+        columns = {
+            name: pa.array(column.astype(object), pa.string(), from_pandas=True).cast(
+                _TYPES.get(kinds.get(name) or "", pa.string())
+            )
+            for name, column in rows.drop(columns="value").items()
+        }
+        value_type = pa.int64() if kinds.get("value") == "integer" else pa.float64()
+        return pa.table(columns | {"value": pa.array(rows["value"]).cast(value_type, safe=False)})
+
+    def _owned(self, unrecorded: Iterable[str] = ()) -> Owned:
+        return Owned(self.out, self.model, self.inputs, lambda: unrecorded, private=True)
+
+
+def write_metadata(
+    hub: Hub, model: str, facts: Mapping[str, Any], out: Path
+) -> tuple[Path | None, list[str]]:
+    """Write those of `facts` that the hub's schema takes. A file that someone made or edited stays.
+
+    Returns:
+        The file, or None if the hub has one already, and the required fields that it lacks.
+    """
+    import yaml
+
+    paths = [Path("model-metadata", f"{model}{suffix}") for suffix in (".yml", ".yaml")]
+    if out.resolve() != hub.path.resolve() and any((hub.path / it).is_file() for it in paths):
+        return None, []
+    name = next((it for it in paths if (out / it).exists()), paths[0]).as_posix()
+    schema, (team, _, abbreviation) = _schema(hub), model.partition("-")
+    fields = {"team_abbr": team, "model_abbr": abbreviation, "model_id": model, **facts}
+    wanted = schema.get("properties") or fields
+    content = {key: fields[key] for key in wanted if fields.get(key) not in (None, "")}
+    content = json.loads(json.dumps(content, default=str))
+    try:
+        text = yaml.safe_dump(content, allow_unicode=True, sort_keys=False)
+        Owned(out, f"{model}.metadata", private=True).write({name: text})
+    except HarnessError:
+        try:
+            content = dict(yaml.safe_load((out / name).read_bytes()))
+        except (yaml.YAMLError, TypeError, ValueError, OSError):
+            content = {}
+    missing = [key for key in schema.get("required", ()) if key not in content]
+    if missing:
+        log.warning("Before you submit, fill in %s in %s.", listed(missing, 40), out / name)
+    return out / name, missing
+
+
+def _schema(hub: Hub) -> dict[str, Any]:
+    path = hub.path / "hub-config" / "model-metadata-schema.json"
+    try:
+        return dict(json.loads(path.read_bytes())) if path.is_file() else {}
+    except (TypeError, ValueError) as error:
+        raise HarnessError(
+            f"{path} is no JSON schema: {error}.", "Tell the hub's maintainers."
+        ) from error
+
+
+def _rows(content: bytes) -> set[tuple[bytes, ...]]:
+    """Lines, whatever the order of their cells."""
+    return {tuple(sorted(line.split(b","))) for line in content.splitlines()}

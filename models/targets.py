@@ -1,0 +1,93 @@
+"""The targets that FluSight and the hubverse's example hub derive from weekly admissions."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from harness import Paths
+
+_WEEK = pd.Timedelta(weeks=1)
+
+
+def _per_100k(paths: Paths, counts: np.ndarray) -> np.ndarray:
+    return counts * 1e5 / paths.locations["population"].to_numpy(float, na_value=np.nan)[:, None]
+
+
+def _named(names: list[str], picks: np.ndarray, known: np.ndarray) -> np.ndarray:
+    return np.where(known, np.array(names, object)[picks], np.array(None))
+
+
+class RateChange:
+    """How far admissions have moved since the week before the reference date."""
+
+    categories = ("large_decrease", "decrease", "stable", "increase", "large_increase")
+    fewest_admissions = 10
+    # From each date on: per 100,000 at horizons 0 to 3, where stable ends and where large begins.
+    thresholds = (
+        ("2023-08-01", (1, 1, 2, 2.5), (2, 3, 4, 5)),
+        ("2024-08-01", (0.3, 0.5, 0.7, 1), (1.7, 3, 4, 5)),
+    )
+
+    def source(self, target: str) -> str | None:
+        return "wk inc flu hosp" if target == "wk flu hosp rate change" else None
+
+    def outcome(self, paths: Paths) -> np.ndarray:
+        in_force = [it for it in self.thresholds if pd.Timestamp(it[0]) <= paths.cutoff]
+        if not in_force or paths.horizon is None or not 0 <= paths.horizon <= 3:
+            return np.full(paths.values.shape[::2], None)
+        stable, large = (limits[paths.horizon] for limits in in_force[-1][1:])
+        change = paths.at(paths.date) - paths.at(paths.cutoff - _WEEK)
+        rate = np.abs(_per_100k(paths, change))
+        size = (np.abs(change) >= self.fewest_admissions) * (1 * (rate >= stable) + (rate >= large))
+        return _named(list(self.categories), 2 + np.where(change < 0, -size, size), ~np.isnan(rate))
+
+
+class Rate:
+    """Admissions per 100,000 people."""
+
+    def source(self, target: str) -> str | None:
+        match = re.fullmatch(r"wk (.+) rate", target)
+        return match and f"wk inc {match[1]}"
+
+    def outcome(self, paths: Paths) -> np.ndarray:
+        return _per_100k(paths, paths.at(paths.date))
+
+
+class RateCategory:
+    """The example hub's four levels of that rate."""
+
+    def source(self, target: str) -> str | None:
+        return "wk inc flu hosp" if target == "wk flu hosp rate category" else None
+
+    def outcome(self, paths: Paths) -> np.ndarray:
+        rate = _per_100k(paths, paths.at(paths.date))
+        levels = np.searchsorted([2.5, 5, 7.5], rate, side="right")
+        return _named(["low", "moderate", "high", "very high"], levels, ~np.isnan(rate))
+
+
+class PeakSize:
+    """The season's highest weekly value. It is unknown until the season's last week is."""
+
+    seasonal = True
+
+    def source(self, target: str) -> str | None:
+        match = re.fullmatch(r"peak (inc .+)", target)
+        return match and f"wk {match[1]}"
+
+    def outcome(self, paths: Paths) -> np.ndarray:
+        return np.where(np.isnan(paths.values[:, -1]), np.nan, np.fmax.reduce(paths.values, axis=1))
+
+
+class PeakWeek:
+    """The week of that value; of equal ones, the first."""
+
+    seasonal = True
+
+    def source(self, target: str) -> str | None:
+        match = re.fullmatch(r"peak week (inc .+)", target)
+        return match and f"wk {match[1]}"
+
+    def outcome(self, paths: Paths) -> np.ndarray:
+        weeks = paths.dates.to_numpy()[np.nan_to_num(paths.values, nan=-np.inf).argmax(axis=1)]
+        return np.where(np.isnan(paths.values[:, -1]), np.datetime64("NaT", "ns"), weeks)
