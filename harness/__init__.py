@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from harness._api.data import show_data as show_data
     from harness._api.forecasts import forecasts as forecasts
     from harness._api.forecasts import plot as plot
+    from harness._api.history import history as history
     from harness._api.leaderboard import leaderboard as leaderboard
     from harness._api.listing import list_models as list_models
     from harness._api.listing import list_submissions as list_submissions
@@ -57,6 +58,7 @@ _HOMES = {
     "fetch_data": "_sources.fetch",
     "forecast": "_teams.weekly",
     "forecasts": "_api.forecasts",
+    "history": "_api.history",
     "init": "_teams.scaffold",
     "leaderboard": "_api.leaderboard",
     "list_data": "_api.data",

@@ -53,9 +53,17 @@ def _options(
 
 
 class _Messages(logging.Handler):
+    """Says each thing once, however many targets or passes come upon it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        _tell(prefix + record.getMessage())
+        message = "Warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
+        if message not in self._said:
+            self._said.add(message)
+            _tell(message)
 
 
 def _tell(message: str) -> None:

@@ -41,7 +41,7 @@ def ablate(
     changes = _changes(study, full, variants)
     labels = {f"{full.id}_{number}": label for number, label in enumerate(changes, 1)}
     runs = [full, *(full.changed(variant, **changes[label]) for variant, label in labels.items())]
-    page = f"{study.name}-ablation-{full.id}"
+    page = study.page(f"ablation-{full.id}", ["plots/{}/horizon.svg", "plots/{}/variants.svg"])
     trial = study.run(page, runs, baseline=full.id)
     table = _relative_errors(trial.evaluation, {full.id: _FULL, **labels})
     figures = _figures(table)
@@ -85,7 +85,8 @@ def _without_each_member(study: Study, full: Submission) -> dict[str, dict[str, 
     key = "hub_members" if replay and full.settings.hub_members else "members"
     setup, active = study.setup, set[str]()
     for cutoff in setup.cutoffs:
-        active.update(replay.forecasts(cutoff, setup.horizons, setup.quantiles) if replay else ())
+        asked = setup.asked(cutoff)
+        active.update(replay.forecasts(cutoff, asked.horizons, asked.levels) if replay else ())
     members = [m.submission.id for m in node.members] + sorted(active & set(node.hub_members))
     patterns = getattr(full.settings, key)
     return {f"without {member}": {key: [*patterns, f"!{member}"]} for member in members}

@@ -69,7 +69,7 @@ def attribute(
     setups = dict(_window(study.setup, text) for text in items(windows or ())) or {
         "all": study.setup
     }
-    page = f"{study.name}-attribution"
+    page = study.page("attribution", ["{}-grid.csv", *attribution_page.FILES])
     grids = {
         label: _run_grid(study, f"{page}-{number}", setup, models, sampled, spans)
         for number, (label, setup) in enumerate(setups.items(), 1)

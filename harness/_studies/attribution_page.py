@@ -25,6 +25,7 @@ _MEASURES = {
     "variation": "The best score along one dimension less the worst, the others held fixed.",
     "variance": "Each dimension's share of the variance over the whole grid, with no baseline.",
 }
+FILES = ("{}.summary.md", *(f"plots/{{}}/{measure}.svg" for measure in _MEASURES))
 
 
 @dataclass(frozen=True)

@@ -91,7 +91,7 @@ def sensitivity(
     grid = itertools.product(names, spans, amounts, range(draws), [cumulative])
     noises = {f"{clean.id}_{number}": Noise(*cell) for number, cell in enumerate(grid, 1)}
     runs = [replace(clean, id=variant, alter=noise) for variant, noise in noises.items()]
-    page = f"{study.name}-sensitivity-{clean.id}"
+    page = study.page(f"sensitivity-{clean.id}", ["{}-losses.csv", "plots/{}/pinball.svg"])
     trial = study.run(page, [clean, *runs], baseline=clean.id)
 
     scores = trial.evaluation.summary().set_index("model")[["n", *_LOSSES]]

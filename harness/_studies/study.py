@@ -14,6 +14,7 @@ from harness._backtest.setup import Setup, prepare
 from harness._backtest.tasks import choose_task
 from harness._base.errors import HarnessError, listed
 from harness._base.locks import locked
+from harness._base.owned import Owned
 from harness._base.text import spreadsheet_text
 from harness._execution.cache import Cache
 from harness._execution.pool import open_executor
@@ -22,7 +23,6 @@ from harness._plugins.registry import load_registry
 from harness._plugins.submission import Submission
 from harness._report import document
 from harness._report.document import Block, Bullets, Command, Heading, Paragraph
-from harness._report.folder import Files
 from harness._report.index import write_index
 from harness._report.wording import counted
 from harness._scoring.evaluate import evaluate
@@ -46,6 +46,22 @@ class Study:
         self.out = Path(options.get("out", ".")).expanduser()
         self.setup, self.registry = prepare(task, options.get("data_dir")), load_registry()
         check_call(self.setup, self.out, options.get("timeout"))
+
+    def page(self, kind: str, others: Sequence[str]) -> str:
+        """The page's name, once it is known that its files may be written. `{}` stands for it."""
+        name = f"{self.name}-{kind}"
+        names = [pattern.replace("{}", name) for pattern in ("{}.md", "{}.csv", *others)]
+        self._files(name, names).check(names)
+        return name
+
+    def _files(self, name: str, names: Sequence[str]) -> Owned:
+        folder = self.out / "leaderboards" / "studies"
+
+        def unrecorded() -> Sequence[str]:
+            page = folder / f"{name}.md"
+            return names if page.is_file() and b"Data checksum: " in page.read_bytes() else ()
+
+        return Owned(folder, f"study-{name}", self.setup.task.settings.inputs, unrecorded)
 
     def submission(self, name: str) -> Submission:
         """As it runs on this task, at every cutoff."""
@@ -101,7 +117,7 @@ class Study:
         texts = {f"{name}.md": document.markdown(blocks), f"{name}.csv": as_csv(table), **others}
         folder = self.out / "leaderboards" / "studies"
         with locked(self.out, f".study-{name}"):
-            Files(folder, texts, f"plots/{name}").write()
+            self._files(name, list(texts)).write(texts)
         write_index(self.out)
         table.attrs["text"] = f"{document.terminal(blocks)}\n\nWith plots: {folder / name}.md"
         return table

@@ -95,7 +95,8 @@ def paths_from_quantiles(
 ) -> np.ndarray:
     """Paths whose steps have these quantiles, and are ranked like the steps of a random walk.
 
-    Between and beyond the levels, quantiles are linear in the normal score. Series are independent.
+    Between and beyond the levels, quantiles are linear in the normal score, though they do not
+    cross zero. Series are independent.
     """
     from scipy.special import ndtri
 
@@ -107,4 +108,5 @@ def paths_from_quantiles(
     below = np.clip(np.searchsorted(knots, scores) - 1, 0, len(knots) - 2)
     weight = (scores - knots[below]) / (knots[below + 1] - knots[below])
     ordered = quantiles[:, :, below] + weight * np.diff(quantiles, axis=2)[:, :, below]
+    ordered = np.where(quantiles[:, :, :1] >= 0, np.maximum(ordered, 0), ordered)
     return np.take_along_axis(ordered, ranks, axis=2)

@@ -63,10 +63,7 @@ class RoundRuns:
         forecast = replace(forecast, levels=levels, quantiles=whole(output.values))
         if output.samples is not None:
             return replace(forecast, draws=whole(output.samples), is_sampled=True)
-        forecast = forecast.with_draws(DRAWS, self.cutoff.toordinal())
-        assert forecast.draws is not None
-        # The tails go on beyond the outer quantiles, but not below zero unless those do.
-        return replace(forecast, draws=np.maximum(forecast.draws, min(np.nanmin(output.values), 0)))
+        return forecast.with_draws(DRAWS, self.cutoff.toordinal())
 
     def derived(self, target: Derived) -> Distribution:
         seen, calendar, cutoff = self._history(), self.setup.round_calendar, self.cutoff
@@ -89,9 +86,8 @@ class RoundRuns:
             )
         if not source.is_sampled:
             log.info(
-                "'%s' comes from paths drawn from the model's quantiles, with ranks that follow a "
-                "random walk. Return `samples` to choose the paths yourself.",
-                target.target,
+                "Derived targets come from paths drawn from the model's quantiles, with ranks that "
+                "follow a random walk. Return `samples` to choose the paths yourself."
             )
         past = seen.reindex(columns=list(source.series)).iloc[-_PERIODS_SHOWN:]
         observed = np.repeat(past.to_numpy().T[:, :, None], source.draws.shape[2], axis=2)

@@ -1,7 +1,9 @@
 """`harness.forecast`: one submission's file for the coming round."""
 
 import datetime as dt
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -11,8 +13,9 @@ import pandas as pd
 
 from harness._api.validate import validate
 from harness._backtest.replay import Replay, step_ahead_targets
+from harness._backtest.rounds import at_round, coming_round
 from harness._backtest.runner import Runner
-from harness._backtest.setup import Setup, at_cutoffs, load
+from harness._backtest.setup import Setup, load
 from harness._backtest.tasks import PathLike, Task, choose_task
 from harness._base.arguments import optional_date
 from harness._base.errors import HarnessError, listed, log
@@ -28,7 +31,7 @@ from harness._teams.output_rows import Rows
 from harness._teams.round_runs import RoundRuns, RunFailed
 from harness._teams.submitting import RoundFile, write_metadata
 
-_MOST_PERIODS_WITHOUT_DATA = 8
+_NO_RULE = "It has no horizons, and no rule derives it from a series."
 
 
 def forecast(
@@ -74,7 +77,7 @@ def forecast(
         try:
             if chosen.settings.hub:
                 return _for_hub(chosen, entrant, day, data_dir, folder, runs_on)
-            runs = runs_on(_at_round(load(chosen, data_dir), day))
+            runs = runs_on(at_round(load(chosen, data_dir), day))
             file = RoundFile(folder, submission, str(runs.cutoff), inputs=chosen.settings.inputs)
             file.check()
             output = runs.output(runs.setup.horizons)
@@ -113,7 +116,7 @@ def _for_hub(
     def runs(source: str) -> RoundRuns:
         if isinstance(setup := loaded(source), HarnessError):
             raise setup
-        return runs_on(replace(_at_round(setup, day), paths=DRAWS))
+        return runs_on(replace(at_round(setup, day), paths=DRAWS))
 
     # A target that the hub observes for itself is forecast from its own series.
     for target in set(sources) & set(step_ahead_targets(hub)) if settings.truth is None else ():
@@ -124,7 +127,7 @@ def _for_hub(
             "Add --target to say which.",
         )
     usable = [setup for setup in map(loaded, sources.values()) if isinstance(setup, Setup)]
-    day = day or (max(map(_coming_round, usable)) if usable else None)
+    day = day or (max(map(coming_round, usable)) if usable else None)
     asked = [target for target in sources if day in hub.cutoffs(target)] or list(sources)[:1]
     rows, file, errors = Rows(day.toordinal() if day else 0), None, {}
     for target in asked:
@@ -151,8 +154,8 @@ def _for_hub(
         name for name in hub.targets if not settings.target and day in hub.cutoffs(name)
     ):
         if target not in sources or target in errors:
-            reason = errors.get(target, "It has no horizons, and no rule derives it from a series.")
-            log.warning("Left out '%s'. %s", target, " ".join(str(reason).split()))
+            reason = errors[target].problem if target in errors else _NO_RULE
+            log.warning("Left out '%s'. %s", target, reason)
     round_ = hub.round(file.round_id)
     return _submit(rows.frame(round_.task_ids if round_ else hub.layout.columns), file, submission)
 
@@ -178,7 +181,8 @@ def _submit(rows: pd.DataFrame, file: RoundFile, submission: Submission) -> pd.D
     path = file.write(rows)
     metadata, missing = write_metadata(file.hub, file.model, _facts(submission), file.out)
     # The metadata is the team's to finish, and no fault of this file.
-    found = validate(path, hub=file.hub.path)
+    with _without_progress():
+        found = validate(path, hub=file.hub.path)
     faults = [
         f"{it.problem} {it.fix}" for it in found.itertuples() if not it.check.startswith("metadata")
     ]
@@ -189,6 +193,16 @@ def _submit(rows: pd.DataFrame, file: RoundFile, submission: Submission) -> pd.D
     return rows
 
 
+@contextmanager
+def _without_progress() -> Iterator[None]:
+    level = log.level
+    log.setLevel(max(log.getEffectiveLevel(), logging.WARNING))
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+
+
 def _facts(submission: Submission) -> dict[str, Any]:
     """What the team has written about the model, and what its file proves."""
     settings, team = submission.settings, dict(submission.team)
@@ -197,43 +211,3 @@ def _facts(submission: Submission) -> dict[str, Any]:
     if settings.ensemble:
         facts |= {"ensemble_of_models": True, "ensemble_of_hub_models": bool(settings.hub_members)}
     return facts | team | settings.metadata
-
-
-def _coming_round(setup: Setup) -> dt.date:
-    """The first whose targets are not yet in the data."""
-    last, calendar = setup.timeline.truth().index[-1].date(), setup.round_calendar
-    if setup.replay:
-        rounds = setup.replay.declared_rounds
-        ends = (calendar.period_ends(day, setup.horizons[0]).item() for day in rounds)
-        return next((day for day, end in zip(rounds, ends, strict=True) if end > last), rounds[-1])
-    day = calendar.calendar.end(last, 1 - setup.horizons[0])
-    while setup.known_on(day) < last:
-        day = calendar.calendar.end(day, 1)
-    return day
-
-
-def _at_round(setup: Setup, wanted: dt.date | None) -> Setup:
-    day, calendar = wanted or _coming_round(setup), setup.timeline.calendar
-    if setup.replay:
-        setup.replay.rules(day)
-    elif calendar.end(day) != day:
-        raise HarnessError(
-            f"{day} ends no {calendar.unit}: the data has {calendar}.",
-            f"Give --cutoff {calendar.end(day, -1)} or {calendar.end(day)}.",
-        )
-    setup = at_cutoffs(setup, [day])
-    known = setup.timeline.truth(setup.known_on(day)).loc[: pd.Timestamp(setup.last_period(day))]
-    if known.empty:
-        raise HarnessError(
-            f"No data had been published by the round of {day}.", "Give a later --cutoff."
-        )
-    last = setup.timeline.truth().index[-1].date()
-    if calendar.between(last, day) > _MOST_PERIODS_WITHOUT_DATA:
-        raise HarnessError(
-            f"The data ends on {last}, too long before the round of {day}.",
-            "Update the data (`git pull` in a hub), or give an earlier --cutoff.",
-        )
-    log.info("Round %s, from data up to %s.", day, known.index[-1].date())
-    for note in setup.notes:
-        log.warning("%s", note)
-    return setup

@@ -1,0 +1,39 @@
+"""`harness.history`: what a model is given at one cutoff."""
+
+import datetime as dt
+from typing import Any
+
+import pandas as pd
+
+from harness._backtest.rounds import at_round
+from harness._backtest.setup import load, with_cutoffs
+from harness._backtest.tasks import PathLike, choose_task
+from harness._backtest.views import Views
+from harness._base.arguments import optional_date
+from harness._plugins.contract import History, Needs, Request
+
+
+def history(
+    task: str | None = None,
+    *,
+    data: PathLike | pd.DataFrame | None = None,
+    hub: PathLike | None = None,
+    target: str | None = None,
+    cutoff: str | dt.date | None = None,
+    needs: Needs | None = None,
+    data_dir: PathLike | None = None,
+    **options: Any,
+) -> tuple[History, Request]:
+    """The arguments of `forecast(history, request)` at a cutoff, to try a model by hand.
+
+    Args:
+        cutoff: by default the task's last.
+        needs: those of the model, where it wants daily history on a weekly task.
+        options: those of `backtest` that change the task or say how to read its data.
+    """
+    chosen = choose_task(task, data, hub, target=target, **options)
+    setup, settings = load(chosen, data_dir), chosen.settings
+    day = optional_date(cutoff, "cutoff")
+    day = day or with_cutoffs(setup, settings.cutoffs, settings.start, settings.end).cutoffs[-1]
+    view = Views(at_round(setup, day), day).get(needs or Needs(), None)
+    return view.history, view.request("", 0)

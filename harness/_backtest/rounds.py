@@ -1,0 +1,50 @@
+"""One round on its own, which may lie after the last observation."""
+
+import datetime as dt
+
+import pandas as pd
+
+from harness._backtest.setup import Setup, at_cutoffs
+from harness._base.errors import HarnessError, log
+
+_MOST_PERIODS_WITHOUT_DATA = 8
+
+
+def coming_round(setup: Setup) -> dt.date:
+    """The first whose targets are not yet in the data."""
+    last, calendar = setup.timeline.truth().index[-1].date(), setup.round_calendar
+    if setup.replay:
+        rounds = setup.replay.declared_rounds
+        ends = (calendar.period_ends(day, setup.horizons[0]).item() for day in rounds)
+        return next((day for day, end in zip(rounds, ends, strict=True) if end > last), rounds[-1])
+    day = calendar.calendar.end(last, 1 - setup.horizons[0])
+    while setup.known_on(day) < last:
+        day = calendar.calendar.end(day, 1)
+    return day
+
+
+def at_round(setup: Setup, wanted: dt.date | None) -> Setup:
+    day, calendar = wanted or coming_round(setup), setup.timeline.calendar
+    if setup.replay:
+        setup.replay.rules(day)
+    elif calendar.end(day) != day:
+        raise HarnessError(
+            f"{day} ends no {calendar.unit}: the data has {calendar}.",
+            f"Give --cutoff {calendar.end(day, -1)} or {calendar.end(day)}.",
+        )
+    setup = at_cutoffs(setup, [day])
+    known = setup.timeline.truth(setup.known_on(day)).loc[: pd.Timestamp(setup.last_period(day))]
+    if known.empty:
+        raise HarnessError(
+            f"No data had been published by the round of {day}.", "Give a later --cutoff."
+        )
+    last = setup.timeline.truth().index[-1].date()
+    if calendar.between(last, day) > _MOST_PERIODS_WITHOUT_DATA:
+        raise HarnessError(
+            f"The data ends on {last}, too long before the round of {day}.",
+            "Update the data (`git pull` in a hub), or give an earlier --cutoff.",
+        )
+    log.info("Round %s, from data up to %s.", day, known.index[-1].date())
+    for note in setup.notes:
+        log.warning("%s", note)
+    return setup
