@@ -7,8 +7,10 @@ import pandas as pd
 
 from harness._backtest.tasks import FurtherData, TaskSettings
 from harness._backtest.timeline import Covariate, Timeline
+from harness._base import advice
 from harness._base.errors import HarnessError, listed, log
 from harness._observations.calendar import DAYS
+from harness._observations.expected import Expected
 from harness._observations.observations import Observations
 from harness._observations.reader import read_observations
 from harness._sources.load import JOINED_SOURCES, load_sources
@@ -40,7 +42,15 @@ def _read(given: FurtherData, timeline: Timeline, data_dir: Path) -> Observation
         return replace(joined, target=next(iter(joined.signals), ""))
     if given.source:
         return load_sources([given.source], data_dir)
-    return read_observations(given.data, given.reading)
+    known = Expected(any_target=True, strata=timeline.dataset.strata, calendar=timeline.calendar)
+    try:
+        with advice.elsewhere():
+            return read_observations(given.data, given.reading, known)
+    except HarnessError as error:
+        where = "Those keys go with the file under `with` or `train_on` in harness.toml."
+        raise HarnessError(
+            error.problem, f"{error.hint}\n{where}" if " = " in error.hint else error.hint
+        ) from error
 
 
 def _with_signals(timeline: Timeline, given: FurtherData, data_dir: Path) -> Timeline:

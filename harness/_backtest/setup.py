@@ -18,6 +18,7 @@ from harness._base.errors import HarnessError, unknown
 from harness._hub.config import load_hub
 from harness._hub.write import LONGEST_TARGET_ID, Asked, Columns, HubSpec
 from harness._observations.calendar import DAYS, SATURDAY, WEEKDAYS, Calendar, RoundCalendar
+from harness._observations.expected import Expected
 from harness._observations.observations import Observations
 from harness._observations.reader import read_observations
 from harness._plugins.contract import HUB_QUANTILES
@@ -189,7 +190,12 @@ def at_cutoffs(setup: Setup, cutoffs: list[dt.date]) -> Setup:
     return replace(setup, cutoffs=tuple(cutoffs), horizons=tuple(horizons))
 
 
-def load(task: Task, data_dir: PathLike | None = None, replay: Replay | None = None) -> Setup:
+def load(
+    task: Task,
+    data_dir: PathLike | None = None,
+    replay: Replay | None = None,
+    expected: Expected | None = None,
+) -> Setup:
     """Everything but the cutoffs."""
     settings, folder = task.settings, resolve_data_dir(data_dir)
     if settings.hub and not replay:
@@ -199,7 +205,7 @@ def load(task: Task, data_dir: PathLike | None = None, replay: Replay | None = N
     if replay:
         dataset = replace(replay.observations, target=replay.target)
     elif settings.data is not None:
-        dataset = read_observations(settings.data, settings.table_options)
+        dataset = read_observations(settings.data, settings.table_options, expected)
     else:
         dataset = load_sources(settings.sources, folder)
         dataset = replace(dataset, target=settings.target or dataset.target)

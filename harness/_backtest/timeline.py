@@ -12,7 +12,6 @@ from harness._observations.calendar import DAYS, Calendar
 from harness._observations.observations import (
     POLICY_DATES,
     Observations,
-    coarsened,
     releases_to_long,
 )
 from harness._plugins.contract import History
@@ -56,9 +55,25 @@ class Timeline:
     def signal_names(self) -> list[str]:
         return [*self.dataset.signals, *self.covariates]
 
+    @cached_property
+    def observed(self) -> Observations:
+        """The dataset on this calendar."""
+        return self.dataset.in_periods(self.calendar)
+
+    @cached_property
+    def _covariates(self) -> dict[str, Covariate]:
+        def in_periods(it: Covariate) -> Covariate:
+            own = replace(
+                it.origin, target=it.signal, signals={it.signal: it.origin.signals[it.signal]}
+            )
+            return replace(it, origin=own.in_periods(self.calendar))
+
+        covariates = self.covariates.items()
+        return {n: in_periods(it) if it.origin.calendar == DAYS else it for n, it in covariates}
+
     def truth(self, known_on: dt.date | None = None) -> pd.DataFrame:
         """The target, dates x series, as it stood on a day; the latest for None."""
-        values = _known(self.dataset, self.target, known_on, self.calendar)
+        values = _known(self.observed, self.target, known_on, self.calendar)
         return _reported_rows(values.reindex(columns=list(self.locations)))
 
     def never_revised(self) -> "Timeline":
@@ -82,9 +97,9 @@ class Timeline:
         """
         last = pd.Timestamp(min(known_on, through or known_on))
         signals = {
-            n: _known(self.dataset, n, known_on, self.calendar) for n in self.dataset.signals
+            n: _known(self.observed, n, known_on, self.calendar) for n in self.dataset.signals
         }
-        for name, covariate in self.covariates.items():
+        for name, covariate in self._covariates.items():
             values = _known(covariate.origin, covariate.signal, known_on, self.calendar)
             values = values.reindex(columns=covariate.matches.tolist())
             signals[name] = values.set_axis(covariate.matches.index, axis=1)
@@ -130,9 +145,9 @@ class Timeline:
     def _releases(self) -> pd.DataFrame | None:
         releases: dict[pd.Timestamp, pd.DataFrame] = {}
         window = pd.Timedelta(days=_RELEASE_WINDOW[self.calendar.period])
-        for as_of in self.dataset.signals[self.target].release_dates:
+        for as_of in self.observed.signals[self.target].release_dates:
             if not releases or as_of - next(reversed(releases)) >= _RELEASE_SPACING:
-                known = _known(self.dataset, self.target, as_of, self.calendar)
+                known = _known(self.observed, self.target, as_of, self.calendar)
                 releases[as_of] = known.loc[as_of - window :]
         return releases_to_long(releases) if releases else None
 
@@ -153,10 +168,8 @@ def _known(
     """A signal's values per period of `calendar`, as they stood on `day`."""
     signal = origin.signals[name]
     values = signal.known_on(day)
-    if origin.calendar == DAYS and calendar != DAYS:
-        values = coarsened(values, calendar, signal.kind)
     values = values.diff() if signal.kind == "cumulative" else values
-    if origin.calendar in (DAYS, calendar):
+    if origin.calendar == calendar:
         return values
     # A week or month goes to the period in which it ends, so never to an earlier one.
     ends = calendar.last_days(calendar.numbers(values.index.to_numpy()))

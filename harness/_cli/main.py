@@ -67,7 +67,8 @@ class _Messages(logging.Handler):
 
 
 def _tell(message: str) -> None:
-    print("\n".join(map(one_line, message.splitlines())), file=sys.stderr)
+    lines = ("  " * line.startswith("  ") + one_line(line) for line in message.splitlines())
+    print("\n".join(lines), file=sys.stderr)
 
 
 def _fail(message: object, code: int) -> NoReturn:

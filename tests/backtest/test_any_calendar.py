@@ -50,7 +50,7 @@ def test_a_model_is_ranked_on_the_forecasts_that_the_teams_made(folder, hub, ste
     assert table.loc["hub-baseline", "wis"] == pytest.approx(8)
     assert harness.validate("forecasts/hub").empty
     rows = harness.forecast("a-last", hub=path, cutoff=hub.get("rounds", ["2024-03-02"])[0])
-    assert [fault for fault in rows.attrs["faults"]] == []
+    assert rows.attrs["faults"] == []
     assert len(rows) == 3 * len(steps_ahead) * 2 * len(hub.get("ages", [0]))
 
 

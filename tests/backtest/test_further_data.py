@@ -65,7 +65,6 @@ def test_a_task_gives_each_file_its_own_reading_options_and_a_change_reruns(fold
     )
     body = 'return Forecast(points=history.signals["lead"].to_numpy()[-1][:, None])'
     submit("a-led", body)
-    truth = weekly_table().query("date == '2024-03-09'")["cases"]
     for error in (0, 5):
         rows = weekly_table().rename(columns={"date": "when", "cases": "lead"})
         rows["lead"] = rows["lead"].shift(-3) + error
@@ -73,7 +72,7 @@ def test_a_task_gives_each_file_its_own_reading_options_and_a_change_reruns(fold
             "lead.csv", index=False
         )
         scores = harness.backtest("t", submissions="a-led", jobs=1).set_index("model")
-        assert (scores.loc["a-led", "mae"], scores.loc["a-led", "n"]) == (error, len(truth))
+        assert (scores.loc["a-led", "mae"], scores.loc["a-led", "n"]) == (error, 3)
 
 
 def test_signals_for_other_places_are_refused():
