@@ -54,7 +54,8 @@ def compare(
             " ".join(reasons[:3]) or "They forecast different cutoffs, locations or horizons.",
         )
     hub = stored.sources[0]
-    findings = Findings(pairing, *(f"its {it} run" if it == PREVIOUS else it for it in models), hub)
+    own, rival = (f"its {it} run" if it == PREVIOUS else it for it in models)
+    findings = Findings(pairing, own, rival, hub)
     charts = list(worst_fan_charts(pairing, models, [*stored.sources, *earlier], hub))
     files = {f"{name}/worst-{number}.svg": svg for number, (_, svg) in enumerate(charts, 1)}
     blocks: list[Block] = [

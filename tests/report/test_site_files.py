@@ -1,3 +1,5 @@
+import shutil
+
 import pandas as pd
 import pytest
 from report_hubs import off_by, store
@@ -52,6 +54,20 @@ def test_someone_elses_site_is_refused(tmp_path):
     with pytest.raises(harness.HarnessError, match="was not written by"):
         harness.report(out=tmp_path)
     assert (tmp_path / "site" / "index.html").read_text() == "Mine"
+
+
+@pytest.mark.parametrize("has_record", [True, False])
+def test_a_users_files_among_the_sites_own_survive(tmp_path, has_record):
+    store(tmp_path, MODELS), store(tmp_path, MODELS, task="rsv")
+    site = harness.report(out=tmp_path).attrs["path"].parent
+    if not has_record:
+        shutil.rmtree(site / ".harness-written")
+    mine = [site / "harness" / "logo.js", site / "harness" / "1" / "notes.js"]
+    for path in mine:
+        path.write_text("Mine")
+    harness.report(out=tmp_path, task="flu")
+    assert [path.read_text() for path in mine] == ["Mine"] * 2
+    assert list((site / "harness" / "1").iterdir()) == mine[1:]
 
 
 def places(codes, latitude=float("nan"), longitude=float("nan")):

@@ -7,6 +7,7 @@ import pytest
 from report_hubs import CUTOFFS, DAYS, HOSTILE, noisy, off_by, series, store, truth
 
 import harness
+from harness._hub.manifest import Entrant
 from support import require
 
 require(find_spec("selenium"), "selenium")
@@ -63,6 +64,7 @@ def assert_shows(browser, scores):
     for row in scores.itertuples():
         cells = shown[row.model]
         assert cells["Relative WIS"] == f"{row.relative_wis:.3f}"
+        assert cells["Relative MAE"] == f"{row.relative_mae:.3f}"
         assert float(cells["WIS"].replace(",", "")) == pytest.approx(row.wis, rel=2e-3)
         assert float(cells["Made"][:-1]) == pytest.approx(100 * row.participation, abs=1)
         assert bool(cells["#"]) == (row.participation >= 0.75)
@@ -119,6 +121,51 @@ def test_the_charts_draw_the_right_numbers(browser, out):
     observed = [truth(CUTOFFS, [code] * 12).mean() + 1.5 for code in ("01", "02")]
     colours = browser.traces("map")[0]["marker"]["color"]
     assert colours == pytest.approx([100 * 20 / mean for mean in observed])
+
+
+def test_two_models_share_the_fan_chart(browser, out):
+    browser.open(out / "site" / "index.html", f"model=b-high&place=02&cutoff={CUTOFFS[5]}")
+    browser.choose("rival", "d-point")
+    traces = {it["name"]: it["y"] for it in browser.traces("fan") if it["showlegend"] is not False}
+    rows = MODELS["d-point"].query("location == '02' and reference_date == @CUTOFFS[5]")
+    assert traces["d-point"][:2] == pytest.approx(list(rows["value"]), rel=1e-4)
+    assert traces["b-high"][:2] == list(truth(CUTOFFS[6:8], ["02"] * 2) + 20)
+    pairs = harness.score(out / "forecasts" / "flu", table="pairwise")
+    pair = pairs.set_index(["model", "against"]).loc["b-high", "d-point"]
+    duel = browser.find("#duel").text
+    assert f"{pair['ratio']:.3f} times that of d-point, on the 48 forecasts" in duel
+
+
+def test_strata_reach_the_page_the_site_and_a_comparison(browser, tmp_path):
+    def by_age(rows):
+        return pd.concat(rows(age).assign(age_group=age) for age in ("0-17", "65+"))
+
+    models = {
+        "ref-baseline": by_age(lambda age: off_by(4)),
+        "a-x": by_age(lambda age: off_by(8 if age == "65+" else 1)),
+    }
+    strata = {"age_group": ["0-17", "65+"]}
+    store(tmp_path, models, observed=by_age(lambda age: series()), strata=strata)
+    harness.leaderboard(out=tmp_path)
+    page = (tmp_path / "leaderboards" / "flu.md").read_text()
+    assert "| Model | 0-17 | 65+ |" in page and "| a-x | 0.250 | 2.000 |" in page
+    worst = harness.compare("a-x", "ref-baseline", out=tmp_path).query("by == 'age_group'")
+    assert worst[["group", "difference"]].to_numpy().tolist() == [["65+", 4], ["0-17", -3]]
+    browser.open(harness.report(out=tmp_path).attrs["path"])
+    browser.choose("stratum", "age_group=0-17")
+    assert [row["Relative WIS"] for row in browser.table()] == ["0.250", "1.000"]
+    observed = next(it for it in browser.traces("fan") if it["name"] == "Truth")
+    assert observed["x"][0] == DAYS[0] and observed["y"][0] is not None
+
+
+def test_a_model_that_leaks_has_no_rank_on_the_site(browser, tmp_path):
+    entrants = {"ref-baseline": Entrant(), "a-peek": Entrant(leaks=True)}
+    store(tmp_path, {"ref-baseline": off_by(4), "a-peek": off_by(1)}, entrants=entrants)
+    browser.open(harness.report(out=tmp_path).attrs["path"])
+    assert [(it["#"], it["Model"]) for it in browser.table()] == [
+        ("1", "ref-baseline"),
+        ("", "a-peek"),
+    ]
 
 
 def test_the_slider_and_the_map_respond(browser, out):

@@ -102,7 +102,8 @@
       : Scores.summed(board, stratum ? await load(`totals-${board.strata.indexOf(stratum)}`) : board.totals);
     const comparison = Scores.compare(board, scope, cells);
     const rows = Scores.rows(board, scope, cells, comparison.relative);
-    const id = choose("model", (rows[0] ?? board.models[0]).id);
+    const replayed = rows.find((row) => board.models[row.model].marks.includes("retro"));
+    const id = choose("model", (replayed ?? rows[0] ?? board.models[0]).id);
     const model = board.models.findIndex((it) => it.id === id);
     const rivalId = choose("rival", "");
     const rival = board.models.findIndex((it) => it.id === rivalId && it.id !== id);

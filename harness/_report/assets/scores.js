@@ -6,19 +6,20 @@ const Scores = (() => {
   const total = (values, cells) => cells.reduce((sum, cell) => sum + values[cell], 0);
 
   // A scope gives a column's mean, the number of units, and models' sums on shared units.
-  function summed(board, { columns, units, pairSums, pairCounts }) {
+  function summed(board, { columns, units }) {
     const size = board.models.length ** 2;
-    const count = (name, model, cells) =>
-      total(Data.row(columns.find((it) => it.name === name).counts, model), cells);
+    const column = (name) => columns.find((it) => it.name === name);
     return {
-      count,
-      sum: (name, model, cells) =>
-        total(Data.row(columns.find((it) => it.name === name).sums, model), cells),
+      count: (name, model, cells) => total(Data.row(column(name).counts, model), cells),
+      sum: (name, model, cells) => total(Data.row(column(name).sums, model), cells),
       units: (cells) => total(units.values, cells),
-      addPairs(cell, sums, counts) {
-        for (let pair = 0; pair < size; pair++) {
-          sums[pair] += pairSums.values[cell * size + pair];
-          counts[pair] += pairCounts.values[cell * size + pair];
+      addPairs(name, cells, sums, counts) {
+        const { pairSums, pairCounts } = column(name);
+        for (const cell of cells) {
+          for (let pair = 0; pair < size; pair++) {
+            sums[pair] += pairSums.values[cell * size + pair];
+            counts[pair] += pairCounts.values[cell * size + pair];
+          }
         }
       },
     };
@@ -30,28 +31,32 @@ const Scores = (() => {
       const values = scores(name, model);
       return cells.filter((cell) => !Number.isNaN(values[cell]));
     };
-    const main = range(board.models.length).map((model) => scores(board.metric, model));
-    const compared = range(main.length).filter((model) => !main[model].includes(Infinity));
+    const everyones = (name) => range(board.models.length).map((model) => scores(name, model));
+    const main = everyones(board.metric);
     return {
       count: (name, model, cells) => scored(name, model, cells).length,
       sum: (name, model, cells) => total(scores(name, model), scored(name, model, cells)),
       units: (cells) => cells.filter((cell) => main.some((it) => !Number.isNaN(it[cell]))).length,
-      addPairs(cell, sums, counts) {
-        const present = compared.filter((model) => !Number.isNaN(main[model][cell]));
-        for (const own of present) {
-          for (const rival of present) {
-            sums[own * main.length + rival] += main[own][cell];
-            counts[own * main.length + rival] += 1;
+      addPairs(name, cells, sums, counts) {
+        const all = everyones(name);
+        const compared = range(all.length).filter((model) => !all[model].includes(Infinity));
+        for (const cell of cells) {
+          const present = compared.filter((model) => !Number.isNaN(all[model][cell]));
+          for (const own of present) {
+            for (const rival of present) {
+              sums[own * all.length + rival] += all[own][cell];
+              counts[own * all.length + rival] += 1;
+            }
           }
         }
       },
     };
   }
 
-  function compare(board, scope, cells) {
+  function compare(board, scope, cells, name = board.metric) {
     const size = board.models.length;
     const [sums, counts] = [new Float64Array(size ** 2), new Float64Array(size ** 2)];
-    for (const cell of cells) scope.addPairs(cell, sums, counts);
+    scope.addPairs(name, cells, sums, counts);
     const shared = (own, rival) => counts[own * size + rival];
     const ratio = (own, rival) => {
       const [mine, theirs] = [sums[own * size + rival], sums[rival * size + own]];
@@ -71,9 +76,12 @@ const Scores = (() => {
   // A row per model that has a scored forecast, ranked models first.
   function rows(board, scope, cells, relative) {
     const units = scope.units(cells);
+    const hasMae = board.metric !== "mae" && board.totals.columns.some((it) => it.name === "mae");
+    const relativeMae = hasMae ? compare(board, scope, cells, "mae").relative : [];
     const found = board.models.map((card, model) => {
       const n = scope.count(board.metric, model, cells);
       const row = { model, id: card.id, n, participation: n / units, relative: relative[model] };
+      row.relativeMae = relativeMae[model] ?? NaN;
       for (const { name } of board.totals.columns) {
         row[name] = scope.sum(name, model, cells) / scope.count(name, model, cells);
       }

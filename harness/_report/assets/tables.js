@@ -42,6 +42,8 @@ const Format = (() => {
 
 const Tables = (() => {
   const { fixed, share } = Format;
+  // The table scrolls to a model once, when it is chosen.
+  let revealed;
   const marks = (card) => card.marks.flatMap((it) => [" ", element("span", { className: "mark" }, it)]);
 
   function columns(board, rows, hasIntervals) {
@@ -59,6 +61,8 @@ const Tables = (() => {
       { key: "id", label: "Model" },
       { key: "relative", label: `Relative ${board.metricName}`, text: (row) => fixed(row.relative, 3) },
       ...(hasIntervals && rows.some(interval) ? [{ label: "95% interval", text: interval }] : []),
+      ...(rows.some((row) => row.relativeMae >= 0)
+        ? [{ key: "relativeMae", label: "Relative MAE", text: (row) => fixed(row.relativeMae, 3) }] : []),
       ...scores,
       { key: "participation", label: "Made", text: (row) => share(row.participation) },
     ];
@@ -86,6 +90,11 @@ const Tables = (() => {
     const focused = document.activeElement.closest("#scores button")?.textContent;
     $("scores").tHead.replaceChildren(element("tr", {}, ...shown.map((it) => heading(it, sort, onSort))));
     $("scores").tBodies[0].replaceChildren(...lines);
+    const [box, current] = [$("scores").parentElement, $("scores").querySelector(".current")];
+    if (current && current.offsetTop + current.offsetHeight > box.scrollTop + box.clientHeight && model !== revealed) {
+      box.scrollTop = current.offsetTop - box.clientHeight / 2;
+    }
+    revealed = model;
     [...$("scores").querySelectorAll("button")].find((it) => it.textContent === focused)?.focus();
   }
 

@@ -135,10 +135,12 @@ def _scores(
         for own, series in zip(totals, chosen, strict=True):
             cube = whole[:, series]
             present = ~np.isnan(cube)
-            if name == view.evaluation.metric:
-                shared, units = _overlap(cube), present.any(axis=0).sum(axis=0)
-                own |= {"units": units, "pairSums": shared.sums, "pairCounts": shared.counts}
             sums = {"sums": np.nansum(cube, axis=1), "counts": present.sum(axis=1)}
+            if name == view.evaluation.metric:
+                own["units"] = present.any(axis=0).sum(axis=0)
+            if name in (view.evaluation.metric, "mae"):
+                shared = _overlap(cube)
+                sums |= {"pairSums": shared.sums, "pairCounts": shared.counts}
             own["columns"].append({"name": name, "label": label, **sums})
     return cubes, totals
 
