@@ -1,6 +1,7 @@
 """Numbers and counts as readers see them."""
 
 import math
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,6 +12,12 @@ _NAMES = {"log_score": "log score", "brier": "Brier score", "bias": "bias"}
 
 def metric_name(metric: str) -> str:
     return _NAMES.get(metric, metric.upper())
+
+
+def by_numbers(text: object) -> list[int | str]:
+    """A sort key under which 5-14 comes before 15-64."""
+    parts = re.split(r"([0-9]{1,18})", str(text))
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)]
 
 
 def counted(count: int, noun: str) -> str:

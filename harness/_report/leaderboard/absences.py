@@ -28,7 +28,7 @@ def absences(manifest: Manifest) -> list[str]:
 def _sentences(problems: Sequence[Problem], cutoffs: int) -> list[str]:
     """For one model and status. An error that names its cutoff makes a reason of each."""
     shown, rest = problems[:_MOST_REASONS], problems[_MOST_REASONS:]
-    sentences = [f"{_extent([problem], cutoffs)}. {_reason(problem)}" for problem in shown]
+    sentences = [_extent([problem], cutoffs) + _reason(problem) for problem in shown]
     if rest:
         sentences.append(f"{_extent(rest, cutoffs)}, for {counted(len(rest), 'other reason')}.")
     return sentences
@@ -53,4 +53,5 @@ def _reason(problem: Problem) -> str:
     reason = one_line(problem.reason)
     if len(reason) > _LONGEST_REASON:
         reason = textwrap.wrap(reason, _LONGEST_REASON)[0] + " ..."
-    return reason if reason.endswith((".", "?", "!")) else f"{reason}."
+    ending = "" if reason.endswith((".", "?", "!")) else "."
+    return f"{':' if reason[:1].islower() else '.'} {reason}{ending}"

@@ -11,7 +11,7 @@ from harness._hub.manifest import Entrant
 from harness._report.document import Block, Column, Heading, Paragraph, Table
 from harness._report.series import series_columns, series_names, strata, varying
 from harness._report.standings import Standings
-from harness._report.wording import numbers, shares
+from harness._report.wording import by_numbers, numbers, shares
 from harness._scoring.averages import Groups, point_metrics
 
 _HARDEST = 5
@@ -61,7 +61,9 @@ def _strata(standings: Standings) -> Iterator[Block]:
         if skill.shape[1] > _MOST_STRATA:
             yield Paragraph(f"It has {skill.shape[1]:,} values; harness score --by lists them all.")
         else:
-            columns = [Column(str(value), numbers(it, 3)) for value, it in skill.items()]
+            columns = [
+                Column(str(it), numbers(skill[it], 3)) for it in sorted(skill, key=by_numbers)
+            ]
             yield Table([model_column(standings, models), *columns])
 
 

@@ -23,7 +23,7 @@ from harness._report.site.geography import geography
 from harness._report.site.packing import coarse, single
 from harness._report.site.view import View
 from harness._report.slices import horizon_bins
-from harness._report.wording import metric_name
+from harness._report.wording import by_numbers, metric_name
 from harness._scoring import compare
 from harness._scoring.display import RANKED_PARTICIPATION
 from harness._scoring.evaluation import Evaluation
@@ -113,7 +113,7 @@ def _strata(axes: Axes) -> list[dict[str, Any]]:
     found = []
     for name in strata(axes.layout):
         texts = np.array(axes.series.texts(name))
-        if 1 < len(values := list(dict.fromkeys(texts.tolist()))) <= _MOST_STRATA:
+        if 1 < len(values := sorted(set(texts.tolist()), key=by_numbers)) <= _MOST_STRATA:
             members = {value: np.flatnonzero(texts == value).tolist() for value in values}
             found += [{"id": f"{name}={value}", "series": it} for value, it in members.items()]
     return found
