@@ -35,8 +35,8 @@ def trimmed_mean(quantiles: np.ndarray, weights: np.ndarray, trim: float) -> np.
 
 def _ranked(quantiles: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     order = np.argsort(quantiles, axis=0)
-    share = np.broadcast_to(shares(quantiles, weights), quantiles.shape)
-    return np.take_along_axis(quantiles, order, axis=0), np.take_along_axis(share, order, axis=0)
+    cells = order * order[0].size + np.arange(order[0].size).reshape(order.shape[1:])
+    return quantiles.take(cells), shares(quantiles, weights).take(cells // order.shape[-1])
 
 
 def weighted_quantile(values: np.ndarray, weights: np.ndarray, level: float) -> float:

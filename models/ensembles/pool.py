@@ -45,6 +45,32 @@ def linear_pool(quantiles: np.ndarray, weights: np.ndarray, levels: np.ndarray) 
     return high - (np.floor(high) >= low) * (high % 1)
 
 
+def rough_pool(quantiles: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Close to `linear_pool` and far quicker: members are uniform between their quantiles.
+
+    The mixture's distribution function is then a line that bends at each member's quantiles.
+    """
+    if quantiles.shape[-1] == 1:
+        return weighted_mean(quantiles, weights)
+    share, knots = shares(quantiles, weights), np.nan_to_num(quantiles)
+    ends = 2 * knots[..., [0, -1]] - knots[..., [1, -2]]
+    knots = np.concatenate([ends[..., :1], knots, ends[..., 1:]], axis=-1)
+    # A point mass becomes a steep piece.
+    knots += 1e-8 * (np.abs(knots).max(axis=(0, 3), keepdims=True) + 1e-9) * range(len(levels) + 2)
+    slopes = share * np.diff(levels, prepend=0, append=1) / np.diff(knots)
+    knots, bends = (
+        np.moveaxis(part, 0, 2).reshape(share[0].size, -1)
+        for part in (knots, np.diff(np.nan_to_num(slopes), prepend=0, append=0))
+    )
+    order = knots.argsort(axis=1) + knots.shape[1] * np.arange(len(knots))[:, None]
+    knots, slopes = knots.take(order), bends.take(order).cumsum(axis=1)
+    reached = np.zeros(knots.shape)
+    reached[:, 1:] = (np.maximum(slopes[:, :-1], 0) * np.diff(knots)).cumsum(axis=1)
+    cells = 2 * np.arange(len(knots))[:, None]  # so that one interpolation serves them all
+    pooled = np.interp(cells + levels, (cells + reached).ravel(), knots.ravel())
+    return np.where(np.isnan(share[0]), np.nan, pooled.reshape(quantiles.shape[1:]))
+
+
 class _Distribution:
     """One member's distributions, from its quantiles as location x step x level."""
 

@@ -10,13 +10,13 @@ from harness import Forecast, History, Needs, Request
 
 from .combine import shares, trimmed_mean
 from .members import Members
-from .pool import linear_pool
+from .pool import linear_pool, rough_pool
 from .recalibrate import follow_errors, stretch_intervals
 from .record import Record
 from .skill import Losses, select_and_weigh
 
 _TRIM = 0.2
-_LEAST_POOLED_SHARE = 1e-6
+_LEAST_SHARE = 1e-6
 
 
 class Trained:
@@ -71,14 +71,21 @@ class Trained:
             present = np.isfinite(quantiles[:, now, ..., 0]).any(axis=(1, 2))
             relative = losses.log_relative(record.memory(now, self.half_life))
             weights = select_and_weigh(relative, present, self.keep, self.sharpness)
-            rounds.append(self._blend(quantiles[:, now], weights, levels))
+            is_past = now < quantiles.shape[1] - 1
+            rounds.append(self._blend(quantiles[:, now], weights, levels, is_past))
         return np.stack(rounds)
 
-    def _blend(self, quantiles: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    def _blend(
+        self, quantiles: np.ndarray, weights: np.ndarray, levels: np.ndarray, is_past: bool
+    ) -> np.ndarray:
         """The trimmed mean withstands a wild member; the pool widens where members disagree."""
+        # Most of a hub's teams are only in reserve.
+        used = (shares(quantiles[..., :1], weights) > _LEAST_SHARE).any(axis=(1, 2, 3))
+        if not used.any():
+            return np.full(quantiles.shape[1:], np.nan)
+        quantiles, weights = quantiles[used], weights[used]
         mean = trimmed_mean(quantiles, weights, _TRIM)
-        # Pooling is slow, and most of a hub's teams are only in reserve.
-        used = (shares(quantiles, weights) > _LEAST_POOLED_SHARE).any(axis=(1, 2, 3))
-        if not (self.pooled and used.any()):
+        if not self.pooled:
             return mean
-        return mean + self.pooled * (linear_pool(quantiles[used], weights[used], levels) - mean)
+        pool = rough_pool if is_past else linear_pool
+        return mean + self.pooled * (pool(quantiles, weights, levels) - mean)

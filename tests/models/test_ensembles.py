@@ -9,7 +9,7 @@ from scipy.stats import norm, trim_mean
 from harness import History, MemberForecasts, Request
 from harness._plugins.contract import HUB_QUANTILES
 from harness_models.ensembles.combine import trimmed_mean, weighted_mean, weighted_median
-from harness_models.ensembles.pool import LinearPool
+from harness_models.ensembles.pool import LinearPool, linear_pool, rough_pool
 from harness_models.ensembles.simple import Mean, Median
 from harness_models.ensembles.trained import Trained
 
@@ -71,6 +71,14 @@ def test_the_pool_of_normals_is_their_mixture():
     members = {"a": normal(100, 10), "b": normal(150, 30)}
     found = combine(LinearPool(weights={"a": 3}), members).quantiles
     assert found[0, 0] == pytest.approx([brentq(excess, 0, 400, (p,)) for p in HUB_QUANTILES])
+
+
+def test_the_rough_pool_is_close_to_the_exact_one():
+    rng, levels = np.random.default_rng(0), np.array(HUB_QUANTILES)
+    members = rng.normal(100, 10, (5, 6, 2, 1)) + rng.uniform(5, 15, (5, 1, 1, 1)) * SCORES
+    members[0, 0], members[:, 1], members[:, 2], members[1, 3] = np.nan, np.nan, 0, 90
+    rough, exact = (pool(members, np.arange(1, 6), levels) for pool in (rough_pool, linear_pool))
+    assert rough == pytest.approx(exact, rel=0.015, abs=1e-6, nan_ok=True)
 
 
 def test_the_pool_keeps_point_masses_exact():
