@@ -45,21 +45,26 @@ class Baseline:
         # A location whose reports end early has further to walk.
         late = history.target.notna().to_numpy()[::-1].argmax(axis=0)
         shuffles = [rng.permutation(self.paths) for _ in range(max(request.steps) + late.max() - 1)]
-        width = max(_VALUES_PER_BLOCK // self.paths, 1)
-        offsets = np.empty((len(late), len(request.steps), len(request.quantiles)))
+        drawn = np.resize(rng.permutation(self.paths), request.paths or 0)
+        width, levels = max(_VALUES_PER_BLOCK // self.paths, 1), len(request.quantiles)
+        offsets = np.empty((len(late), len(request.steps), levels + len(drawn)))
         for rows in np.unique(late):
             columns = np.flatnonzero(late == rows)
             further = replace(request, steps=tuple(step + rows for step in request.steps))
             for block in np.split(columns, range(width, len(columns), width)):
-                offsets[block] = self._walk(pool[:, block], shuffles, further)
-        quantiles = np.maximum(filled(history.target)[-1][:, None, None] + offsets, 0)
+                offsets[block] = self._walk(pool[:, block], shuffles, further, drawn)
+        values = np.maximum(filled(history.target)[-1][:, None, None] + offsets, 0)
+        quantiles, samples = values[..., :levels], values[..., levels:]
         if self.whole_numbers and history.unit is None:
-            quantiles = np.round(quantiles, 9)
+            quantiles, samples = np.round(quantiles, 9), np.round(samples)
             below_median = np.asarray(request.quantiles) < 0.5
             quantiles = np.where(below_median, np.floor(quantiles), np.ceil(quantiles))
         too_short = history.target.columns[np.isnan(changes).all(axis=0)]
-        reason = "no two consecutive reports to learn from"
-        return Forecast(quantiles=quantiles, failed=dict.fromkeys(too_short, reason))
+        return Forecast(
+            quantiles=quantiles,
+            samples=samples if request.paths else None,
+            failed=dict.fromkeys(too_short, "no two consecutive reports to learn from"),
+        )
 
     def _training_values(self, target: pd.DataFrame, cutoff: pd.Timestamp) -> np.ndarray:
         values = target.to_numpy(copy=True)
@@ -71,8 +76,10 @@ class Baseline:
             )
         return values
 
-    def _walk(self, pool: np.ndarray, shuffles: list[np.ndarray], request: Request) -> np.ndarray:
-        """Location x step x level: the quantiles of the summed changes, less their median."""
+    def _walk(
+        self, pool: np.ndarray, shuffles: list[np.ndarray], request: Request, drawn: np.ndarray
+    ) -> np.ndarray:
+        """Location x step x value: the summed changes' quantiles and paths `drawn`, centred."""
         changes = evenly_spaced_quantiles(pool, self.paths)
         position = (self.paths - 1) * np.array([*request.quantiles, 0.5])
         below, above = np.floor(position).astype(int), np.ceil(position).astype(int)
@@ -85,7 +92,7 @@ class Baseline:
                 found = ordered[:, below] + (position - below) * (
                     ordered[:, above] - ordered[:, below]
                 )
-                offsets.append(found[:, :-1] - found[:, -1:])
+                offsets.append(np.hstack([found[:, :-1], paths[:, drawn]]) - found[:, -1:])
         return np.stack(offsets, axis=1)
 
 

@@ -61,19 +61,35 @@ class Trained:
             return members.answer(rounds[-1])
         return members.answer(stretch_intervals(rounds, record, levels, self.half_life))
 
+    def weights(self, history: History, request: Request) -> dict[str, float]:
+        """Each member's weight in this round, on any scale."""
+        members = Members(history)
+        record = Record.of(history, members.shown)
+        levels = np.array([0.5] if members.are_points else request.quantiles)
+        weights = self._weights(members.values, record, levels)[-1]
+        return dict(zip(members.shown.models, weights.tolist(), strict=True))
+
+    def _weights(self, quantiles: np.ndarray, record: Record, levels: np.ndarray) -> np.ndarray:
+        """Round x member, from what was known in each round."""
+        losses, rounds = Losses.of(quantiles, record, levels), []
+        for now in range(quantiles.shape[1]):
+            present = np.isfinite(quantiles[:, now, ..., 0]).any(axis=(1, 2))
+            relative = losses.log_relative(record.memory(now, self.half_life))
+            rounds.append(present * select_and_weigh(relative, present, self.keep, self.sharpness))
+        return np.array(rounds)
+
     def _combine(self, quantiles: np.ndarray, record: Record, levels: np.ndarray) -> np.ndarray:
         """Round x location x step x level, each round with the weights known in its day.
 
         The recalibration therefore learns from errors that the weights were not fitted to.
         """
-        losses, rounds = Losses.of(quantiles, record, levels), []
-        for now in range(quantiles.shape[1]):
-            present = np.isfinite(quantiles[:, now, ..., 0]).any(axis=(1, 2))
-            relative = losses.log_relative(record.memory(now, self.half_life))
-            weights = select_and_weigh(relative, present, self.keep, self.sharpness)
-            is_past = now < quantiles.shape[1] - 1
-            rounds.append(self._blend(quantiles[:, now], weights, levels, is_past))
-        return np.stack(rounds)
+        weights = self._weights(quantiles, record, levels)
+        return np.stack(
+            [
+                self._blend(quantiles[:, now], weights[now], levels, is_past=now < len(weights) - 1)
+                for now in range(len(weights))
+            ]
+        )
 
     def _blend(
         self, quantiles: np.ndarray, weights: np.ndarray, levels: np.ndarray, is_past: bool

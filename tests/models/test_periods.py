@@ -67,3 +67,17 @@ def test_an_ensemble_knows_which_months_each_round_had_seen():
         points=np.empty(0),
     )
     assert list(Record.of(shown, members).known_to) == list(shown.target.index)
+
+
+@pytest.mark.parametrize("name", sorted(set(MODELS) - {"boost"}))
+def test_paths_match_the_quantiles_and_hold_their_course(name):
+    walks = np.exp(8 + np.random.default_rng(0).normal(0, 0.05, (50, 3)).cumsum(axis=0))
+    shown = history(walks)
+    request = Request(
+        cutoff=shown.target.index[-1], steps=tuple(range(1, 31)), quantiles=LEVELS, paths=1000
+    )
+    found = MODELS[name].forecast(shown, request)
+    assert found.samples.shape == (3, 30, 1000)
+    drawn = np.moveaxis(np.quantile(found.samples, LEVELS, axis=2), 0, 2)
+    assert drawn == pytest.approx(found.quantiles, rel=0.03, abs=5)
+    assert np.corrcoef(found.samples[0, 3], found.samples[0, 4])[0, 1] > 0.6
