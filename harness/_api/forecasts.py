@@ -13,10 +13,10 @@ from harness._base.arguments import DateLike
 from harness._base.errors import HarnessError, listed, unknown
 from harness._hub.blocks import POINT_TYPES
 from harness._hub.layout import guess_layout
-from harness._report.field import Field
 from harness._report.forecast_rows import VALUE_COLUMNS, forecast_rows, latest_history
 from harness._report.series import series_names
 from harness._report.stored import Stored, stored_folders
+from harness._scoring.field import Field
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

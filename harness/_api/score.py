@@ -11,6 +11,8 @@ import pandas as pd
 from harness._base.arguments import DateLike, parse_date, parse_horizons
 from harness._base.errors import HarnessError, unknown
 from harness._base.options import picked, takes
+from harness._execution.cache import Cache
+from harness._hub.cells import number
 from harness._scoring.evaluate import evaluate
 from harness._scoring.options import ScoreOptions, parse_exclusions
 from harness._scoring.result import Result
@@ -39,6 +41,8 @@ def score(
     cumulative: bool = False,
     average: str = "pooled",
     categories: str | Iterable[str] = (),
+    levels: str | Iterable[float] | None = None,
+    coverage: str | float | Iterable[float] = (),
     table: str = "summary",
     **reading: Any,
 ) -> pd.DataFrame:
@@ -55,18 +59,21 @@ def score(
         horizons: The horizons, such as `[0, 1, 2, 3]` or `"0-3"`.
         models: The models to score. `baseline` is scored too.
         exclude: Forecasts to leave out, each rule as `"location=US"` or `{"location": "US"}`.
-        baseline: The model whose relative scores are 1. By default the only one named `*-baseline`.
+        baseline: The model whose relative scores are 1. By default the one named so.
         by: Task-id columns to break the table down by.
         scale: `natural`, or `log` to score ln(1 + x).
         cumulative: Score the point forecasts summed over the horizons.
         average: `pooled` over all forecasts, or by `location` first.
         categories: The categories of a pmf in their order, where nothing else gives it.
+        levels: The quantile levels to score, or `common` for those that every forecast has.
+        coverage: More central intervals to give the coverage of, in percent.
         table: `summary`, `forecasts` (a row each), `pairwise` or `calibration`.
         reading: How to read the truth; see docs/data.md.
 
     Returns:
         The table, with `target` and `output_type` columns that keep its parts apart. Its
-        `attrs["notes"]` lists whatever was left out, and why.
+        `attrs["notes"]` lists whatever was left out, and why, and `attrs["truth"]` what each
+        part was scored against.
 
     Raises:
         HarnessError: If an option is wrong or nothing can be scored.
@@ -76,6 +83,7 @@ def score(
     result.warn_of_damage()
     frame = result.combined(table)
     frame.attrs["notes"] = result.notes()
+    frame.attrs["truth"] = {it.title: it.truth for it in result.evaluations if it.truth}
     return frame
 
 
@@ -83,7 +91,11 @@ def score_tables(source: Any, *, table: str, by: Any = (), **given: Any) -> Resu
     """`score` up to the point where its tables are chosen."""
     if table not in TABLES:
         raise unknown("--table", table, TABLES)
-    return Result(evaluate(parse_sources(source), ScoreOptions(**parse_options(given))), _names(by))
+    # Scores are kept where runs are, but scoring alone creates no such folder.
+    cache = Cache.of(Path()).folder
+    is_kept = cache.is_dir() or os.environ.get("HARNESS_CACHE_DIR")
+    options = ScoreOptions(**parse_options(given), cache=cache if is_kept else None)
+    return Result(evaluate(parse_sources(source), options), _names(by))
 
 
 def parse_options(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -98,6 +110,8 @@ def parse_options(given: Mapping[str, Any]) -> dict[str, Any]:
         "exclude": lambda it: parse_exclusions([it] if isinstance(it, str | Mapping) else it),
         "categories": _names,
         "cumulative": bool,
+        "levels": lambda it: ",".join(_names(it)),
+        "coverage": lambda it: [*map(number, _names(it))],
     }
     reading = picked(TableOptions, given)
     own = {name: it for name, it in given.items() if it is not None and name not in reading}
@@ -119,7 +133,8 @@ def _source(source: object) -> Path | pd.DataFrame:
     return Path(source).expanduser()
 
 
-def _names(values: str | Iterable[object] | None) -> list[str]:
+def _names(values: str | float | Iterable[object] | None) -> list[str]:
     """Names given one by one, or joined by commas."""
-    texts = [values] if isinstance(values, str) else map(str, () if values is None else values)
+    one = isinstance(values, str | int | float)
+    texts = map(str, [values] if one else () if values is None else values)  # type: ignore[arg-type]
     return list(dict.fromkeys(name.strip() for text in texts for name in text.split(",") if name))

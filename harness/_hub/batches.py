@@ -17,7 +17,6 @@ from harness._hub import reading
 from harness._hub.blocks import Block, Rows
 from harness._hub.coded import MISSING, Coded, concatenate, encode, run_starts
 from harness._hub.config import ModelFile
-from harness._hub.truth import partition_values
 
 Result = TypeVar("Result")
 
@@ -80,11 +79,12 @@ class FileReader:
         return self.to_batch(Rows(self.to_keys(keys), lengths, ids, values))
 
     def _columns(self, file: ModelFile, table: pa.Table) -> dict[str, pa.ChunkedArray]:
+        table = reading.with_sample_ids(table, self.columns)
         present = dict(zip(table.column_names, table.columns, strict=True))
         found = {name: present.get(reading.plain_name(name)) for name in (*self.columns, "value")}
         absent = [name for name, column in found.items() if column is None]
         if absent:
-            partition = partition_values(file.path, file.path.parents[-1])
+            partition = reading.partition_values(file.path, file.path.parents[-1])
             lacking = [n for n in absent if n not in partition and n not in self.optional]
             if lacking:
                 raise HarnessError(f"There is no column {listed(lacking, 9)}.", "Add it.")
@@ -108,10 +108,16 @@ def split_files(files: Sequence[ModelFile]) -> Iterator[list[ModelFile]]:
             yield group
             group, size = [], 0
         group.append(file)
-        with suppress(OSError):
-            size += file.path.stat().st_size * (1 if file.path.suffix == ".csv" else _COMPRESSION)
+        size += text_size(file)
     if group:
         yield group
+
+
+def text_size(file: ModelFile) -> int:
+    """Roughly the bytes that the file would take as CSV."""
+    with suppress(OSError):
+        return file.path.stat().st_size * (1 if file.path.suffix == ".csv" else _COMPRESSION)
+    return 0
 
 
 def in_threads(jobs: Sequence[Callable[[], Result]]) -> Iterator[Result]:

@@ -14,6 +14,11 @@ POINT_TYPES = ("median", "mean", "point")
 OUTPUT_TYPES = ("quantile", *POINT_TYPES, "sample", "pmf", "cdf", "binary")
 _WITH_IDS = ("quantile", "pmf", "cdf")
 
+SCENARIO = "scenario_"
+"""What the output type of a legacy hub's scenarios begins with."""
+DRAWS = "draws"
+"""A key of samples, equal for forecasts whose draws have the same ids, and so may be joint."""
+
 EMPTY_VALUE = "a value is empty or infinite"
 CONFLICT = "given more than once, with different values"
 CROSSING = "quantiles cross"
@@ -99,7 +104,9 @@ def _dense(by_run: Block, lengths: np.ndarray, ids: Coded, values: np.ndarray) -
     order = np.argsort(heads)
     empty = replace(by_run, keys=take(by_run.keys, heads[order]))
     if empty.output_type not in OUTPUT_TYPES:
-        yield replace(empty, problem="the output type is unknown")
+        is_scenario = empty.output_type.startswith(SCENARIO)
+        problem = "a scenario is no forecast" if is_scenario else "the output type is unknown"
+        yield replace(empty, problem=problem)
     elif len(heads) == len(by_run) and (block := _reshaped(empty, lengths, ids, values)):
         yield block
     else:
@@ -173,7 +180,16 @@ def id_order(label: str) -> tuple[float, str]:
 
 
 def _split_by_ids(block: Block, codes: np.ndarray, labels: Sequence[str]) -> Iterator[Block]:
-    if block.output_type not in _WITH_IDS:
+    if block.output_type == "sample":
+        # Draws without ids cannot be matched across forecasts.
+        named = np.array([label not in cells.NOT_AVAILABLE for label in labels])[codes[:, 0]]
+        sums = np.einsum(
+            "ij->i", np.random.default_rng(0).integers(1 << 40, size=len(labels))[codes]
+        )
+        distinct, sets = np.unique(np.where(named, sums, -1), return_inverse=True)
+        draws = Coded(sets, ["" if it < 0 else str(it) for it in distinct])
+        yield replace(block, keys={**block.keys, DRAWS: draws})
+    elif block.output_type not in _WITH_IDS:
         yield block
     elif (codes == codes[0]).all():
         yield replace(block, ids=tuple(labels[code] for code in codes[0]))

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 
 from harness._base.errors import HarnessError
@@ -61,6 +61,14 @@ def without_padding(text: str) -> str:
     return match[1] if match else text
 
 
+def usual_spellings(codes: Iterable[str]) -> frozenset[str]:
+    """Of the spellings of one code the padded one is right, and then the shortest."""
+    order = sorted({code.strip() for code in codes}, key=lambda it: (it[:1] != "0", len(it), it))
+    best = {without_padding(code): code for code in reversed(order)}
+    whole = (code.partition(".")[0] if bare.isdecimal() else code for bare, code in best.items())
+    return frozenset(whole) - {MISSING}
+
+
 class Speller:
     """Cleans the task-id columns of one layout."""
 
@@ -89,7 +97,7 @@ class Speller:
             if text in NOT_AVAILABLE and text not in known:
                 # NA is Namibia, unless the hub lists its locations and that is not one.
                 return text if is_location and text == "NA" and not known else MISSING
-            fixed = text if text in known else padded.get(_loosely(text), text)
+            fixed = text if text in known else padded.get(loosely(text), text)
             if is_location and fixed != text:
                 repairs[text] = fixed
             return fixed
@@ -97,14 +105,14 @@ class Speller:
         return column.map(spell)
 
 
-def _loosely(text: str) -> str:
+def loosely(text: str) -> str:
     return without_padding(unicodedata.normalize("NFKC", text).casefold())
 
 
 def _by_loose_spelling(known: frozenset[str]) -> dict[str, str]:
     found: dict[str, list[str]] = {}
     for value in known:
-        found.setdefault(_loosely(value), []).append(value)
+        found.setdefault(loosely(value), []).append(value)
     return {bare: values[0] for bare, values in found.items() if len(values) == 1}
 
 

@@ -16,6 +16,7 @@ from harness._hub.layout import Layout, guess_layout
 from harness._hub.rules import ModelTask, Round, Target, TargetRules, iso_date, parse_round
 from harness._hub.rules import OutputType as OutputType
 from harness._hub.rules import Values as Values
+from harness._observations.calendar import SATURDAY, Calendar
 
 TABLE_SUFFIXES = (".csv", ".parquet", ".arrow", ".feather", ".gz", ".tsv", ".xlsx")
 _STRING_OR_COMMENT = re.compile(rb'("(?:[^"\\]|\\.)*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
@@ -114,6 +115,15 @@ class Hub:
         return sorted(
             filter(None, map(iso_date, self.rules(target).values(self.layout.cutoff).all))
         )
+
+    def calendar(self, target: str) -> Calendar | None:
+        """The target's periods as its declared target dates, or else its rounds, end them."""
+        rules, column = self.rules(target), self.layout.target_date
+        dates = sorted(filter(None, map(iso_date, rules.values(column).all))) or self.cutoffs(
+            target
+        )
+        weekday = dates[-1].weekday() - self.layout.dates_by_start if dates else SATURDAY
+        return Calendar(rules.target.period, weekday % 7) if rules.target.period else None
 
     def tasks_for(self, target: str) -> list[ModelTask]:
         return list(self.rules(target).tasks)

@@ -48,7 +48,7 @@ def read_quantiles(
         locations=locations,
     )
     selection.check(hub.layout)
-    source = Source(str(hub.path), hub.layout, hub, files=hub.model_files())
+    source = Source(str(hub.path), hub.layout, hub, hub.path, files=hub.model_files())
     blocks: list[Block] = []
     for batch in in_threads(source.jobs(selection, source)):
         blocks += [block for block in batch.blocks if not block.problem]

@@ -1,5 +1,6 @@
 """What the task-id columns of a set of forecasts mean."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
@@ -7,6 +8,8 @@ CUTOFF_NAMES = ("reference_date", "origin_date", "forecast_date", "nowcast_date"
 TARGET_DATE_NAMES = ("target_end_date", "target_date", "date", "time_value", "week_ending_date")
 HORIZON_NAMES = ("horizon",)
 LOCATION_NAMES = ("location", "geo_value", "fips", "location_id", "region", "state")
+STRATUM = re.compile(r"(.*_)?(age|agegroup|sex|gender|race|ethnicity|strat(um|a))(_.*)?", re.I)
+"""Columns that split a population, whatever a configuration says."""
 SAMPLE_NAMES = ("run_grouping", "stochastic_run")
 
 
@@ -26,6 +29,11 @@ class Layout:
     @property
     def dates(self) -> tuple[str, ...]:
         return tuple(name for name in (self.cutoff, self.target_date) if name)
+
+    @property
+    def dates_by_start(self) -> bool:
+        """Whether the name of the target date's column says that it is a period's first day."""
+        return bool(re.search("start|begin|commenc", self.target_date or ""))
 
     @property
     def others(self) -> tuple[str, ...]:
@@ -51,6 +59,7 @@ def guess_layout(
     *,
     cutoff: str | None = None,
     target_date: str | None = None,
+    location: str | None = None,
 ) -> Layout:
     """Roles from the customary names; `cutoff` and `target_date` go first when declared."""
     columns = tuple(columns)
@@ -61,7 +70,7 @@ def guess_layout(
         cutoff=cutoff,
         horizon=first_present(HORIZON_NAMES, columns),
         target_date=first_present((target_date, *TARGET_DATE_NAMES), others),
-        location=first_present(LOCATION_NAMES, columns),
+        location=first_present((*LOCATION_NAMES, location), columns),
         target_columns=tuple(target_columns),
         known=known,
     )

@@ -2,26 +2,32 @@
 
 import datetime as dt
 import re
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Iterable, Mapping
 
 from harness._base.errors import HarnessError
 from harness._hub import cells
+from harness._hub.blocks import SCENARIO
 from harness._hub.coded import Coded, group_rows
-from harness._hub.config import Target
-from harness._hub.layout import guess_layout
+from harness._hub.layout import STRATUM, Layout, guess_layout
+from harness._hub.rules import Target
 
+FOLDERS = ("data-processed", "data-forecasts")
 COLUMNS = ("forecast_date", "target", "target_end_date", "location", "type", "quantile")
-LAYOUT = guess_layout(
-    ("reference_date", "target", "horizon", "location", "target_end_date"), ("target",), {}
-)
-_TARGET = re.compile(r"(-?\d{1,4}) (wk|day) ahead ((?:inc|cum) \w+)")
-_MEASURES = {"case": "Cases", "death": "Deaths", "hosp": "Hospitalizations"}
+USUAL_TARGETS = tuple(f"{a} {b}" for a in ("inc", "cum") for b in ("case", "death", "hosp"))
+_TASK_IDS = ("reference_date", "target", "horizon", "location", "target_end_date")
+_TARGET = re.compile(r"(-?\d{1,4}) (wk|day) ahead (\w[\w ]*)")
+
+
+def layout(columns: Iterable[str]) -> Layout:
+    """The task ids of files that have `columns` between them."""
+    return guess_layout(
+        (*_TASK_IDS, *sorted(set(filter(STRATUM.fullmatch, columns)))), ("target",), {}
+    )
 
 
 def target_name(text: str) -> str:
     """`inc death` from `wk inc death` or `wk ahead inc death`; other units keep a prefix."""
-    match = re.fullmatch(r"(wk|day) (?:ahead )?((?:inc|cum) \w+)", text)
+    match = re.fullmatch(r"(wk|day) (?:ahead )?(.+)", text)
     if not match:
         return text
     return match[2] if match[1] == _usual_unit(match[2]) else f"{match[1]} {match[2]}"
@@ -35,8 +41,12 @@ def target(name: str) -> Target:
 def to_keys(columns: Mapping[str, Coded]) -> dict[str, Coded]:
     """The keys as hubverse task ids. Forecasts made from Tuesday to Monday share a round."""
     dates, targets = columns["forecast_date"], columns["target"]
-    pair, first = group_rows([dates, targets], len(dates))
-    aligned = [_align(dates.at(row), targets.at(row)) for row in first]
+    parts = (dates, targets, columns["type"], columns["scenario_id"])
+    pair, first = group_rows(parts, len(dates))
+    aligned = [
+        (*_align(dates.at(row), targets.at(row)), _output_type(*(it.at(row) for it in parts[2:])))
+        for row in first
+    ]
     pairs = Coded(pair, [str(code) for code in range(len(first))])
 
     def part(position: int) -> Coded:
@@ -46,12 +56,13 @@ def to_keys(columns: Mapping[str, Coded]) -> dict[str, Coded]:
         "model": columns["model"],
         # Of two submissions to one round the later counts, so they are told apart by date.
         "file": dates.map(cells.iso_date),
-        "output_type": columns["type"],
+        "output_type": part(3),
         "reference_date": part(0),
         "target": part(1),
         "horizon": part(2),
         "location": columns["location"],
         "target_end_date": columns["target_end_date"],
+        **{name: column for name, column in columns.items() if STRATUM.fullmatch(name)},
     }
 
 
@@ -61,11 +72,9 @@ def round_dates(forecast_date: dt.date) -> tuple[dt.date, dt.date]:
     return monday - dt.timedelta(days=2), monday
 
 
-def truth_path(hub: Path, name: str) -> Path | None:
-    kind, measure = ["", "", *name.split()][-2:]
-    kind = "Incident" if kind == "inc" else "Cumulative"
-    path = hub / "data-truth" / f"truth-{kind} {_MEASURES.get(measure)}.csv"
-    return path if path.is_file() else None
+def _output_type(kind: str, scenario: str) -> str:
+    is_forecast = scenario.strip().lower() == "forecast" or scenario in cells.NOT_AVAILABLE
+    return kind if is_forecast else SCENARIO + scenario
 
 
 def _usual_unit(name: str) -> str:
@@ -89,4 +98,6 @@ def _align(forecast_date: str, text: str) -> tuple[str, str, str]:
     name = target_name(f"{match[2]} {match[3]}")
     if match[2] == "wk":
         return str(saturday), name, match[1]
+    if int(match[1]) <= 0:  # Nowcasts are made every day, and each day is a round.
+        return str(date), name, match[1]
     return str(monday), name, str(int(match[1]) - (monday - date).days)

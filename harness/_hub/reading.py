@@ -2,12 +2,13 @@
 
 import csv
 import stat
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import TypeVar
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,9 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from harness._base.errors import HarnessError
-from harness._hub.cells import NOT_AVAILABLE
-from harness._hub.layout import CUTOFF_NAMES, TARGET_DATE_NAMES
+from harness._hub.cells import NOT_AVAILABLE, category
+from harness._hub.coded import Coded, concatenate, encode, group_rows
+from harness._hub.layout import CUTOFF_NAMES, TARGET_DATE_NAMES, sample_columns
 from harness._tables import limits
 from harness._tables.options import TableOptions
 from harness._tables.table import Table
@@ -95,6 +97,31 @@ class Reader:
             else:
                 arrays[name] = pa.DictionaryArray.from_arrays(*table.labels(column))
         return pa.table(arrays)
+
+
+def partition_values(path: Path, root: Path) -> dict[str, str]:
+    """The columns that hive-style folders, such as `target=wk%20inc`, stand for."""
+    pairs = (part.partition("=") for part in path.relative_to(root).parts[:-1])
+    return {
+        plain_name(name): unquote(value).replace("__HIVE_DEFAULT_PARTITION__", "")
+        for name, equals, value in pairs
+        if equals
+    }
+
+
+def with_sample_ids(table: pa.Table, task_ids: Collection[str]) -> pa.Table:
+    """Where other columns name the samples, `table` with those as their output_type_id."""
+    names = sample_columns(table.column_names, task_ids)
+    if not names or "output_type_id" not in table.column_names:
+        return table
+    parts = [encode(table[name]).map(category) for name in names]
+    sample, first = group_rows(parts, len(table))
+    labels = ["-".join(it.at(row) for it in parts) for row in first]
+    ids = concatenate([Coded(sample, labels), encode(table["output_type_id"])])
+    is_sample = encode(table["output_type"]).map(plain_name).isin(["sample"])
+    codes = np.where(is_sample, *ids.codes.reshape(2, -1))
+    table = table.drop_columns([*names, "output_type_id"])
+    return table.append_column("output_type_id", pa.DictionaryArray.from_arrays(codes, ids.labels))
 
 
 def named_columns(table: pa.Table) -> list[str]:

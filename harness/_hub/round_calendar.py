@@ -1,10 +1,10 @@
 """Learning from a hub's own files which period a round and a horizon stand for."""
 
 import datetime as dt
-import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,13 +19,15 @@ from harness._observations.calendar import Calendar, Period, RoundCalendar
 from harness._tables.options import TableOptions
 
 _WITNESSES = 5
-_START = re.compile(r"start|begin|commenc")
 
 
-def round_calendar(hub: Hub, target: str, observed: Calendar | None = None) -> RoundCalendar:
+def round_calendar(
+    hub: Hub, target: str, observed: Calendar | None = None, dated: str = "end"
+) -> RoundCalendar:
     """The calendar that most of a few models' files follow, or else the declared dates fit.
 
-    `observed` is the calendar of the target's observations, for a caller who has read them.
+    `observed` is the calendar of the target's observations, for a caller who has read them, and
+    `dated` is the day by which their file labels a period.
     """
     rules, layout = hub.rules(target), hub.layout
     cutoffs = hub.cutoffs(target)
@@ -39,14 +41,15 @@ def round_calendar(hub: Hub, target: str, observed: Calendar | None = None) -> R
     if not (dates and rules.horizons):
         if observed is None and period == "weekly" and not dates:
             with suppress(HarnessError):
-                observed = hub_observations(hub, target, releases=False).calendar
+                found = hub_observations(hub, target, releases=False)
+                observed, dated = found.calendar, found.dated
         if observed is None or observed.period != period:
             observed = Calendar(period, (dates or cutoffs)[-1].weekday())
-        return nearest_periods(observed, cutoffs[-1])
+        return nearest_periods(observed, cutoffs[-1], dated)
 
     def following(cutoff: dt.date, horizon: int, date: dt.date) -> RoundCalendar:
-        calendar, dated = _labelled(period, date, layout.target_date or "", observed)
-        return RoundCalendar(calendar, calendar.between(cutoff, date) - horizon, dated)
+        calendar, day = _labelled(period, date, layout.dates_by_start, observed)
+        return RoundCalendar(calendar, calendar.between(cutoff, date) - horizon, day)
 
     def fit(it: RoundCalendar) -> tuple[int, int]:
         asked = it.target_dates(np.array(cutoffs, "datetime64[D]")[:, None], rules.horizons)
@@ -66,18 +69,29 @@ def round_calendar(hub: Hub, target: str, observed: Calendar | None = None) -> R
     return max(votes, key=lambda it: (votes[it], fit(it)), default=fitting)
 
 
-def nearest_periods(calendar: Calendar, cutoff: dt.date) -> RoundCalendar:
-    """For forecasts with no target date: horizon h ends nearest to h periods after the cutoff."""
-    is_early = calendar.period == "weekly" and (calendar.end(cutoff) - cutoff).days > 3
-    return RoundCalendar(calendar, -1 if is_early else 0)
+def nearest_periods(calendar: Calendar, cutoff: dt.date, dated: str = "end") -> RoundCalendar:
+    """For forecasts with no target date: horizon h is dated nearest to h periods on."""
+    found = RoundCalendar(calendar, 0, "start" if dated == "start" else "end")
+    days = (found.target_dates(cutoff, 0).item() - cutoff).days
+    return replace(found, shift=-round(days / 7)) if calendar.period == "weekly" else found
 
 
-def _labelled(period: Period, date: dt.date, column: str, observed: Calendar | None) -> tuple:
+def calendar_of_dates(period: Period | None, dates: Sequence[str]) -> tuple[Calendar | None, str]:
+    """The calendar that has a period for each of `dates`, and which day of it they are."""
+    days = list(filter(None, map(iso_date, dates)))
+    if not (period and days):
+        return None, "end"
+    calendar, dated = _labelled(period, days[0], False, None)
+    is_one_each = len(set(calendar.numbers(days).tolist())) == len(days)
+    return (calendar, dated) if is_one_each else (None, "end")
+
+
+def _labelled(period: Period, date: dt.date, starts: bool, observed: Calendar | None) -> tuple:
     """The calendar that a target date belongs to, and which day of its period it is."""
     eve = (date.weekday() - 1) % 7
     if period == "monthly":
         return Calendar(period), "start" if date.day == 1 else "end"
-    if period == "weekly" and (_START.search(column) or observed == Calendar(period, eve)):
+    if period == "weekly" and (starts or observed == Calendar(period, eve)):
         return Calendar(period, eve), "start"
     return Calendar(period, date.weekday()), "end"
 

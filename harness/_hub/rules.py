@@ -10,6 +10,7 @@ from harness._hub.layout import Layout
 from harness._observations.calendar import PERIOD_DAYS, UNITS, Period
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_STOCK = re.compile(r"(?<![a-z])(cum|cumulative|curr|current)(?![a-z])", re.IGNORECASE)
 _SHARE_UNITS = re.compile(r"percent|%|proportion|share|fraction|positivity", re.IGNORECASE)
 _RATE_UNITS = re.compile(
     r"\brates?\b|\bper[ _]?(\d|capita|million|hundred|thousand)", re.IGNORECASE
@@ -55,6 +56,7 @@ class Target:
     units: str = ""
     type: str = "continuous"
     time_unit: str | None = None
+    is_step_ahead: bool = True
 
     @property
     def period(self) -> Period | None:
@@ -63,6 +65,16 @@ class Target:
     @property
     def period_days(self) -> int | None:
         return PERIOD_DAYS[self.period] if self.period else None
+
+    @property
+    def is_series(self) -> bool:
+        """Whether it is a number for each period, unlike a category or a season's peak."""
+        return self.is_step_ahead and self.type not in ("nominal", "ordinal", "date")
+
+    @property
+    def is_stock(self) -> bool:
+        """Whether it is a running total or a level, so that a week's value is its last day's."""
+        return bool(_STOCK.search(self.id))
 
     @property
     def unit(self) -> Any:
@@ -224,6 +236,8 @@ def _target(spec: Mapping[str, Any]) -> Target:
         units=str(spec.get("target_units") or ""),
         type=spec.get("target_type", "continuous"),
         time_unit=spec.get("time_unit"),
+        is_step_ahead=spec.get("is_step_ahead") is not False
+        or "peak" not in str(spec["target_id"]),
     )
 
 

@@ -3,10 +3,12 @@
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError
@@ -14,24 +16,25 @@ from harness._hub import cells, legacy, reading
 from harness._hub.batches import Batch, FileReader, split_files
 from harness._hub.blocks import Rows, make_blocks
 from harness._hub.coded import MISSING, Coded
-from harness._hub.config import Hub, ModelFile, Target, is_hub, list_model_files, load_hub
+from harness._hub.config import Hub, ModelFile, is_hub, list_model_files, load_hub
 from harness._hub.layout import Layout
+from harness._hub.outcomes import stack
+from harness._hub.rules import Target
 from harness._hub.selection import Selection
 from harness._hub.single_table import SingleTable, read_single_table
-from harness._hub.truth import stack
+from harness._hub.target_data import FOLDERS, TargetData, hub_target_data
+from harness._observations.calendar import Calendar
 from harness._tables.options import TableOptions
-
-_LEGACY_DIR = "data-processed"
 
 
 @dataclass(frozen=True)
 class Source:
-    """A hubverse hub (`hub`), a legacy hub (`legacy_hub`) or a single `table`."""
+    """A hubverse `hub`, a legacy hub (a `root` alone) or a single `table`."""
 
     name: str
     layout: Layout
     hub: Hub | None = None
-    legacy_hub: Path | None = None
+    root: Path | None = None
     files: Sequence[ModelFile] = ()
     table: SingleTable | None = None
     options: TableOptions = field(default_factory=TableOptions)
@@ -40,7 +43,7 @@ class Source:
 
     @property
     def is_legacy(self) -> bool:
-        return self.table.is_legacy if self.table else self.legacy_hub is not None
+        return self.table.is_legacy if self.table else self.hub is None
 
     @property
     def models(self) -> list[str]:
@@ -48,12 +51,52 @@ class Source:
             return sorted(self.table.rows.keys["model"].used())
         return sorted({file.model for file in self.files})
 
+    @property
+    def targets(self) -> Mapping[str, Target]:
+        """Those known before any file is read."""
+        return self.hub.targets if self.hub else self.table.targets if self.table else {}
+
     def target(self, name: str) -> Target:
         if self.is_legacy:
             return legacy.target(name)
-        if self.hub and name in self.hub.targets:
-            return self.hub.targets[name]
-        return Target(name, dict.fromkeys(self.layout.target_columns, name))
+        return self.targets.get(name) or Target(
+            name, dict.fromkeys(self.layout.target_columns, name)
+        )
+
+    def calendar(self, name: str) -> Calendar | None:
+        """The target's periods, if the forecasts say what they are."""
+        if self.hub and name in self.targets:
+            return self.hub.calendar(name)
+        if not (period := self.target(name).period):
+            return None
+        return Calendar(period, self.table.week_ends) if self.table else Calendar(period)
+
+    def dates_by_start(self, target: str) -> bool:
+        """Whether the forecasts call a period by its first day."""
+        column = self.layout.target_date or ""
+        dates = self.table.rows.keys[column].used() if self.table and column else ()
+        is_first = [day.endswith("-01") for day in dates or self.layout.known.get(column, ())]
+        return self.layout.dates_by_start or (
+            self.target(target).period == "monthly" and all(is_first or [0])
+        )
+
+    def categories(self, target: str, output_type: str) -> tuple[str, ...]:
+        """The declared categories or thresholds, in order."""
+        if self.hub and target in self.targets:
+            return self.hub.rules(target).ids(output_type).all
+        return self.table.categories if self.table else ()
+
+    def highest_value(self, target: str) -> float:
+        """The most that the hub lets a forecast of a number be."""
+        types = self.hub.rules(target).output_types if self.hub and target in self.targets else {}
+        specs = (it.spec for name, it in types.items() if name not in ("pmf", "cdf"))
+        return max(((it.get("value") or {}).get("maximum", np.inf) for it in specs), default=np.inf)
+
+    def target_data(self, given: Path | pd.DataFrame | None) -> TargetData:
+        if self.hub:
+            return hub_target_data(self.hub, given, self.options)
+        targets = list(self.targets.values() or map(legacy.target, legacy.USUAL_TARGETS))
+        return TargetData(self.root, self.layout, targets, given, self.options)
 
     def name_target(self, keys: Mapping[str, str]) -> str:
         for target in self.hub.targets.values() if self.hub else ():
@@ -83,32 +126,25 @@ class Source:
                 columns, "output_type_id", frozenset(optional), dict, to_batch, tables
             )
         else:
+            extra = ("scenario_id", *self.layout.others)
             reader = FileReader(
-                legacy.COLUMNS, "quantile", frozenset(), legacy.to_keys, to_batch, tables
+                (*legacy.COLUMNS, *extra),
+                "quantile",
+                frozenset(extra),
+                legacy.to_keys,
+                to_batch,
+                tables,
             )
-        files = [file for file in self.files if self._may_hold(file, selection)]
-        return [partial(reader.read, group) for group in split_files(files)]
+        return [partial(reader.read, group) for group in split_files(self.selected(selection))]
 
-    def with_locations(self, locations: Sequence[str]) -> "Source":
-        """Take the spelling of location codes from `locations`, unless a hub declares it."""
-        name = self.layout.location
-        if not name or self.hub:
-            return self
-        own = self.table.rows.keys[name].used() if self.table else []
-        # Of the spellings of one code the padded one is right, and then the shortest.
-        spellings = sorted({it.strip() for it in (*own, *locations)}, key=_preference, reverse=True)
-        known = {cells.without_padding(spelling): spelling for spelling in spellings}
-        known = {
-            bare: it.partition(".")[0] if bare.isdecimal() else it for bare, it in known.items()
-        }
-        layout = replace(self.layout, known={name: frozenset(known.values()) - {MISSING}})
-        return replace(self, layout=layout)
+    def selected(self, selection: Selection) -> list[ModelFile]:
+        return [file for file in self.files if self._may_hold(file, selection)]
 
     def _may_hold(self, file: ModelFile, selection: Selection) -> bool:
         if selection.models is not None and file.model not in selection.models:
             return False
         if file.date and self.hub is None:
-            return any(map(selection.has_cutoff, legacy.round_dates(file.date)))
+            return any(map(selection.has_cutoff, (file.date, *legacy.round_dates(file.date))))
         rounds = self.hub.rounds if self.hub else ()
         if file.date and all(round_.id_column == self.layout.cutoff for round_ in rounds):
             return selection.has_cutoff(file.date)
@@ -126,7 +162,8 @@ def open_source(
     full = Path(os.path.abspath(source))
     for root in (source, *full.parents[:4]):
         hub = load_hub(root) if is_hub(root) else None
-        output = hub.model_output_dir if hub else root / _LEGACY_DIR
+        folders = [root / name for name in legacy.FOLDERS]
+        output = hub.model_output_dir if hub else max(folders, key=Path.is_dir)
         if root is source and (hub or output.is_dir()):
             files = list_model_files(output)
         elif full.is_relative_to(output):
@@ -138,16 +175,30 @@ def open_source(
                 f"There are no forecast files in {output if root is source else source}.",
                 "Each model needs a folder of CSV, parquet or Arrow files.",
             )
-        layout = hub.layout if hub else legacy.LAYOUT
-        legacy_hub, is_part = None if hub else root, root is not source
-        return Source(str(source), layout, hub, legacy_hub, files, None, options, is_part)
+        layout = hub.layout if hub else _legacy_layout(files)
+        return Source(str(source), layout, hub, root, files, None, options, root is not source)
     if source.is_dir():
         raise HarnessError(
-            f"{source} is not a hub: it has neither hub-config/tasks.json nor {_LEGACY_DIR}.",
+            f"{source} is not a hub: it has neither hub-config/tasks.json nor {legacy.FOLDERS[0]}.",
             "Give a hub's folder, or one or more forecast files.",
         )
     model = re.sub(r"^\d{4}-\d\d-\d\d\s*-|(\.\w+)?\.gz$|\.\w+$", "", source.name)
     return _open_table(source, str(source), model, options, as_points)
+
+
+def inputs(source: Path) -> list[Path]:
+    """The file, and the folders of the hub that it is or lies in, that scoring reads."""
+    source = source.expanduser()
+    for root in (source, *Path(os.path.abspath(source)).parents[:4]):
+        outputs = [load_hub(root).model_output_dir] if is_hub(root) else []
+        if outputs := outputs or [root / it for it in legacy.FOLDERS if (root / it).is_dir()]:
+            own = [] if root is source else [source]
+            return [
+                *own,
+                *outputs,
+                *(root / it for it in ("hub-config", "auxiliary-data", *FOLDERS)),
+            ]
+    return [source]
 
 
 def with_shared_truth(sources: Sequence[Source]) -> Source:
@@ -167,8 +218,14 @@ def _open_table(
     return Source(name, table.layout, table=table, options=options, is_part=True)
 
 
-def _preference(code: str) -> tuple[bool, int, str]:
-    return not code.startswith("0"), len(code), code
+def _legacy_layout(files: Sequence[ModelFile]) -> Layout:
+    columns: list[str] = []
+    for file in {file.model: file for file in files}.values():
+        with suppress(OSError), file.path.open(errors="replace") as text:
+            columns += re.findall(r"\w+", text.readline(4096).lower()) * (
+                file.path.suffix == ".csv"
+            )
+    return legacy.layout(columns)
 
 
 def _to_batch(main: Source, speller: cells.Speller, selection: Selection, rows: Rows) -> Batch:

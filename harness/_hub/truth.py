@@ -1,284 +1,285 @@
-"""What was observed: reading target data, choosing a release, and matching it to forecasts."""
+"""What each target's forecasts are scored against, and how that is told to the reader."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from urllib.parse import unquote
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from harness._base.errors import HarnessError, listed, unknown
-from harness._hub import cells, reading
-from harness._hub.coded import MISSING, Coded, concatenate, constant, encode, group_rows, take
-from harness._hub.config import TABLE_SUFFIXES, Hub, Target, list_tables
-from harness._hub.layout import LOCATION_NAMES, TARGET_DATE_NAMES, Layout, first_present
-from harness._tables.options import TableOptions
+from harness._base.advice import retry_with
+from harness._base.errors import HarnessError, listed
+from harness._hub import cells
+from harness._hub.coded import Coded, group_rows
+from harness._hub.join import Dating, Index
+from harness._hub.outcomes import DATE, VALUE_NAMES, Outcomes, read_outcomes
+from harness._hub.round_calendar import calendar_of_dates
+from harness._hub.rules import Target
+from harness._hub.sources import Source
+from harness._hub.target_data import NoTruth, in_periods
+from harness._observations.naming import word_fit
+from harness._observations.observations import Observations
 
-DATE = "target date"
-"""The key under which truth holds the date that was observed, whatever its column was called."""
-VALUE_NAMES = ("oracle_value", "observation", "observed", "value", "true_value", "truth")
+Kept = TypeVar("Kept")
+
+_CATEGORICAL = ("pmf", "cdf", "binary")
 
 
 @dataclass(frozen=True)
-class TruthTable:
-    """Observations as read, in every release."""
+class Truth:
+    """One release of one target's outcomes, or else no `index` and the reason in `notes`.
 
-    name: str
-    keys: Mapping[str, Coded]
-    """Task ids, DATE, and any of as_of, output_type and output_type_id."""
-    values: np.ndarray | Coded
-    """Numbers, or text where the observations are categories."""
-    files: Coded
-    lines: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.lines)
-
-    def __getitem__(self, rows: np.ndarray) -> "TruthTable":
-        keys = take(self.keys, rows)
-        return TruthTable(self.name, keys, self.values[rows], self.files[rows], self.lines[rows])
-
-    @property
-    def versioned(self) -> bool:
-        return "as_of" in self.keys
-
-    def without(self, *names: str) -> "TruthTable":
-        return replace(self, keys={n: key for n, key in self.keys.items() if n not in names})
-
-    def missing(self) -> np.ndarray:
-        if isinstance(self.values, Coded):
-            return self.values.isin(cells.NOT_AVAILABLE)
-        return ~np.isfinite(self.values)
-
-    def numbers(self) -> np.ndarray:
-        if not isinstance(self.values, Coded):
-            return self.values
-        numbers = self.values.apply(_number_or_nan, float)
-        for row in np.flatnonzero(np.isnan(numbers) & ~self.missing())[:1]:
-            raise HarnessError(
-                f"{self._place(row)}: '{self.values.at(row)[:40]}' is not a number.",
-                "Correct it, or leave it empty if nothing was observed.",
-            )
-        return numbers
-
-    def labels(self) -> Coded:
-        values = self.values
-        if not isinstance(values, Coded):
-            values = encode(pa.chunked_array([values]))
-        return values.map(lambda it: MISSING if it in cells.NOT_AVAILABLE else cells.category(it))
-
-    def for_target(self, target: Target, layout: Layout) -> "TruthTable":
-        keep = np.ones(len(self), bool)
-        for name, value in target.keys.items():
-            if name in self.keys:
-                keep &= self.keys[name].isin([value])
-        if "target" in self.keys and "target" not in layout.columns:
-            keep &= self.keys["target"].isin([target.id])
-        table = self if keep.all() else self[keep]
-        blank = [name for name, key in table.keys.items() if key.used() == [MISSING]]
-        return table.without(*target.keys, *blank, *{"target"} - {*layout.columns})
-
-    def distinct(self) -> "TruthTable":
-        """One row for each key and release. Two different values for one are an error."""
-        group, first = group_rows(self.keys.values(), len(self))
-        if len(first) == len(self):
-            return self[first]
-        known = np.flatnonzero(~self.missing())
-        first[group[known[::-1]]] = known[::-1]
-        values = self.labels().codes if isinstance(self.values, Coded) else self.values
-        for row in known[values[known] != values[first[group[known]]]][:1]:
-            key = ", ".join(f"{name} {key.at(row)}" for name, key in self.keys.items())
-            raise HarnessError(
-                f"Two different truths for {key}: {self._describe(first[group[row]])} and "
-                f"{self._describe(row)}.",
-                "Remove the wrong row, or tell releases apart with an as_of column.",
-            )
-        return self[first]
-
-    def release(self, as_of: dt.date | None) -> "TruthTable":
-        """The values that stood on `as_of`. What a release omits keeps its earlier value."""
-        if not self.versioned:
-            if as_of:
-                raise HarnessError(
-                    f"--as-of cannot apply: {self.name} has no as_of column.",
-                    "Leave it out, or give truth with releases through --truth.",
-                )
-            return self.distinct()
-        releases = concatenate([self.keys["as_of"]])
-        table = replace(self, keys={**self.without("as_of").keys, "as_of": releases})
-        if as_of:
-            table = table[releases.apply(lambda day: day <= as_of.isoformat(), bool)]
-            if len(self) and not len(table):
-                raise HarnessError(
-                    f"--as-of {as_of} is before the first release in {self.name}.",
-                    f"Give {releases.used()[0]} or later.",
-                )
-        table = table.distinct().without("as_of")
-        group, _ = group_rows(table.keys.values(), len(table))
-        return table[np.flatnonzero(np.diff(group, append=-1))]
-
-    def _place(self, row: int) -> str:
-        return f"{self.files.at(row)}, row {self.lines[row]}"
-
-    def _describe(self, row: int) -> str:
-        value = (
-            self.values.at(row) if isinstance(self.values, Coded) else f"{self.values[row]:.15g}"
-        )
-        return f"{value} ({self._place(row)})"
-
-
-def find_target_data(hub: Hub, kind: str) -> Path | None:
-    """The file or partitioned folder of `time-series` or `oracle-output`."""
-    base = hub.path / "target-data"
-    paths = (base / f"{kind}{suffix}" for suffix in ("", *TABLE_SUFFIXES, ".csv.gz"))
-    return next((path for path in paths if path.exists()), None)
-
-
-def read_truth(
-    source: Path | pd.DataFrame, layout: Layout, options: TableOptions, date_column: str | None
-) -> TruthTable:
-    """A table or a hive-partitioned folder of observations, under the names of `layout`."""
-    parts: list[tuple[Path | pd.DataFrame, str, dict[str, str]]]
-    if isinstance(source, pd.DataFrame):
-        parts = [(source, "The truth DataFrame", {})]
-    elif source.is_dir():
-        parts = [(path, str(path), partition_values(path, source)) for path in list_tables(source)]
-    else:
-        parts = [(source, str(source), {})]
-    if not parts:
-        raise HarnessError(f"{source} holds no tables.", "Put the observations there.")
-    dates = (*layout.dates, date_column or "time")
-    reader = reading.Reader(options, (), VALUE_NAMES, dates, layout.columns)
-    tables = [
-        reader.interpret(part, _Columns(name, layout, partition, date_column).read)
-        for part, name, partition in parts
-    ]
-    return tables[0] if parts[0][0] is source else stack(tables, str(source))
-
-
-def read_time_series(hub: Hub, target: str) -> pd.DataFrame:
-    """Every release of a target's observations: date, location, value, and as_of if versioned.
-
-    A value that a release gives as missing is NaN.
+    Attributes:
+        origin: the file, column, keys and release, for a heading.
+        hint: commands that would find the truth, where none was found.
+        is_assumed: whether nothing in the file says which target it observes.
     """
-    path = find_target_data(hub, "time-series")
-    if path is None:
-        raise HarnessError(
-            f"{hub.path} has no target-data/time-series.",
-            "Add it as time-series.csv, time-series.parquet or a time-series folder.",
+
+    index: Index | None = None
+    origin: str = ""
+    notes: tuple[str, ...] = ()
+    hint: str = ""
+    is_assumed: bool = False
+
+
+class Truths:
+    """The truth of one source's targets, each read on first use by whichever thread asks."""
+
+    def __init__(
+        self, source: Source, given: Path | pd.DataFrame | None, as_of: dt.date | None
+    ) -> None:
+        self.source, self.as_of = source, as_of
+        self.data = source.target_data(given)
+        self._lock = threading.RLock()
+        self._kept: dict[object, Any] = {}
+
+    def get(self, target: str, output_type: str) -> Truth:
+        kind = output_type if output_type in _CATEGORICAL else "quantile"
+        return self._once((target, kind), partial(self._find, self.source.target(target), kind))
+
+    def observations(self, target: str, *, releases: bool = False) -> Observations:
+        """The target's series in its own periods."""
+        found, calendar = self.source.target(target), self.source.calendar(target)
+
+        def read() -> Observations:
+            kept = self.data.read(found, calendar, releases=releases)
+            gathered = in_periods(kept, found, calendar)
+            how = f", days gathered into {calendar}" * (gathered.calendar != kept.calendar)
+            origin = f"{kept.origin}, column {kept.column}{how}"
+            return replace(gathered, origin=origin)
+
+        return self._once((target, releases), read)
+
+    def _once(self, key: object, make: Callable[[], Kept]) -> Kept:
+        with self._lock:
+            if key not in self._kept:
+                try:
+                    self._kept[key] = make()
+                except HarnessError as error:
+                    self._kept[key] = error
+            if isinstance(kept := self._kept[key], HarnessError):
+                raise kept
+            return kept
+
+    def _find(self, target: Target, output_type: str) -> Truth:
+        errors: list[HarnessError] = []
+        for attempt in self._attempts(target, output_type):
+            try:
+                if truth := attempt():
+                    return truth
+            except HarnessError as error:
+                errors.append(error)
+        for error in errors:
+            if not isinstance(error, NoTruth):
+                raise error
+        if errors:
+            return Truth(notes=(errors[0].problem,), hint=errors[0].hint)
+        return Truth(hint="Give the observations with --truth FILE.")
+
+    def _attempts(self, target: Target, output_type: str) -> Iterator[Callable[[], Truth | None]]:
+        """The ways to a truth, the best first."""
+        data, table = self.data, self.source.table
+        keyed = partial(self._from_file, target, output_type)
+        series = partial(self._from_series, target)
+        if data.given is None and table and table.truth is not None:
+            yield partial(self._from_outcomes, table.truth, target, output_type, "the table")
+            return
+        oracle = data.standard("oracle-output")
+        if data.given is not None:
+            oracle = data.given if _is_oracle(data.given) else None
+        options = data.options
+        asks_for_series = options.where or options.releases or options.counts == "cumulative"
+        # An oracle rarely keeps earlier releases, but only an oracle knows categories.
+        is_second = (self.as_of or asks_for_series or options.value_column) and output_type != "pmf"
+        if oracle is not None and not is_second:
+            yield partial(keyed, oracle)
+            if oracle is data.given:
+                return
+        plain = data.standard("time-series") if data.given is None else data.given
+        if plain is not None and (output_type in ("pmf", "binary") or not target.is_series):
+            yield partial(keyed, plain, must_name=not target.is_series and output_type != "pmf")
+        if target.is_series:
+            yield series
+            if plain is not None and not asks_for_series:
+                yield partial(self._by_exact_dates, plain, target, output_type)
+        if oracle is not None and is_second and not asks_for_series:
+            yield partial(keyed, oracle)
+
+    def _by_exact_dates(
+        self, source: Path | pd.DataFrame, target: Target, output_type: str
+    ) -> Truth | None:
+        """For a table that is no regular series, such as quarters or outcomes by round."""
+        try:
+            self.observations(target.id, releases=bool(self.as_of))
+        except HarnessError as error:
+            if not isinstance(error, NoTruth):
+                with suppress(HarnessError):
+                    return self._from_file(target, output_type, source)
+        return None
+
+    def _from_file(
+        self, target: Target, output_type: str, source: Path | pd.DataFrame, must_name: bool = False
+    ) -> Truth | None:
+        data = self.data
+        read = partial(read_outcomes, source, data.layout, data.options, data.date_column)
+        outcomes = self._once(id(source) if isinstance(source, pd.DataFrame) else source, read)
+        is_named = bool({"target", *target.keys} & set(outcomes.keys))
+        if must_name and not is_named and data.given is None and len(self.source.targets) > 1:
+            return None
+        truth = self._from_outcomes(outcomes, target, output_type, data.name(source))
+        return truth and replace(truth, is_assumed=not is_named)
+
+    def _from_outcomes(
+        self, outcomes: Outcomes, target: Target, output_type: str, name: str
+    ) -> Truth | None:
+        hub, layout = self.source.hub, self.data.layout
+        outcomes = replace(outcomes, keys=cells.Speller(layout).clean(outcomes.keys)[0])
+        outcomes = outcomes.select(target, output_type, layout)
+        if not len(outcomes):
+            return None
+        release = self._release(
+            name, outcomes.keys["as_of"].used() if "as_of" in outcomes.keys else []
         )
-    whole = read_truth(path, hub.layout, TableOptions(), hub.target_data.get("date_col"))
-    table = whole.for_target(hub.target(target), hub.layout)
-    if not len(table):
-        targets = [t.id for t in hub.targets.values() if len(whole.for_target(t, hub.layout))]
-        raise unknown("target", target, targets, str(path))
-    if DATE not in table.keys:
-        raise HarnessError(f"{path} has no date column.", "Name it target_end_date.")
-    table = table[~table.keys[DATE].isin([MISSING])]
-    location = table.keys.get(hub.layout.location or "", constant("all", len(table)))
-    keys = {"date": table.keys[DATE], "location": location}
-    if table.versioned:
-        keys["as_of"] = table.keys["as_of"]
-    table = replace(table, keys={name: concatenate([key]) for name, key in keys.items()}).distinct()
-    frame = {
-        "date": table.keys["date"].apply(str, "datetime64[ns]"),
-        "location": table.keys["location"].apply(str, object),
-        "value": table.numbers(),
-    }
-    if table.versioned:
-        frame["as_of"] = table.keys["as_of"].apply(str, "datetime64[ns]")
-    return pd.DataFrame(frame)
+        outcomes = outcomes.release(self.as_of)
+        outcomes = outcomes.collapsed(output_type, self.source.categories(target.id, output_type))
+        unfinished = None
+        if {"as_of", DATE} <= set(outcomes.keys):
+            days = (
+                outcomes.keys[n].apply(lambda it: it or "NaT", "M8[D]") for n in ("as_of", DATE)
+            )
+            unfinished = np.less(*days)
+        outcomes = outcomes.without("as_of")
+        is_by_round = DATE in outcomes.keys and {layout.cutoff, layout.horizon} & set(outcomes.keys)
+        if is_by_round and output_type == "quantile" and not target.is_stock:
+            # What happened in a week is the same whichever round asked about it.
+            with suppress(HarnessError):
+                finished = outcomes if unfinished is None else outcomes[~unfinished]
+                outcomes = finished.without(layout.cutoff, layout.horizon).distinct()
+                unfinished = None
+        dates = outcomes.keys[DATE].used() if DATE in outcomes.keys else []
+        calendar, dated = calendar_of_dates(target.period if hub else None, dates)
+        if calendar is None and not layout.target_date:
+            calendar = self.source.calendar(target.id)
+        dating = Dating(layout, calendar, dated)
+        origin = f"{name}, column {outcomes.column}"
+        return self._truth(outcomes, target, dating, unfinished, origin, release)
 
-
-def partition_values(path: Path, root: Path) -> dict[str, str]:
-    """The columns that hive-style folders, such as `target=wk%20inc`, stand for."""
-    pairs = (part.partition("=") for part in path.relative_to(root).parts[:-1])
-    return {
-        reading.plain_name(name): unquote(value).replace("__HIVE_DEFAULT_PARTITION__", MISSING)
-        for name, equals, value in pairs
-        if equals
-    }
-
-
-def stack(tables: Sequence[TruthTable], name: str) -> TruthTable:
-    names = dict.fromkeys(name for table in tables for name in table.keys)
-    keys = {
-        name: concatenate([t.keys.get(name, constant(MISSING, len(t))) for t in tables])
-        for name in names
-    }
-    values: np.ndarray | Coded
-    if any(isinstance(table.values, Coded) for table in tables):
-        values = concatenate([table.labels() for table in tables])
-    else:
-        values = np.concatenate([table.numbers() for table in tables])
-    files = concatenate([table.files for table in tables])
-    return TruthTable(name, keys, values, files, np.concatenate([t.lines for t in tables]))
-
-
-def observations(column: pa.ChunkedArray) -> np.ndarray | Coded:
-    return reading.floats(column) if reading.is_numeric(column) else encode(column)
-
-
-@dataclass(frozen=True)
-class _Columns:
-    """Finds the meaning of one truth file's columns."""
-
-    name: str
-    layout: Layout
-    partition: Mapping[str, str]
-    date_column: str | None
-
-    def read(self, table: pa.Table) -> TruthTable:
-        present = [*table.column_names, *self.partition]
-        roles = self._roles(present)
-        keys = {
-            key: encode(table[name])
-            if name in table.column_names
-            else constant(self.partition[name], len(table))
-            for name, key in roles.items()
-        }
-        keys, _ = cells.Speller(replace(self.layout, target_date=DATE)).clean(keys)
-        values = observations(table[self._value_name(table, roles)])
-        files = constant(self.name, len(table))
-        return TruthTable(self.name, keys, values, files, reading.line_numbers(table))
-
-    def _roles(self, present: list[str]) -> dict[str, str]:
-        """The key that each of the file's columns provides."""
-        layout = self.layout
-        wanted = (*layout.columns, "target", "as_of", "output_type", "output_type_id")
-        roles = {reading.plain_name(key): key for key in wanted}
-        dates = (self.date_column, layout.target_date, *TARGET_DATE_NAMES, "time", layout.cutoff)
-        date = first_present((reading.plain_name(name) for name in dates if name), present)
-        if date and not (roles.get(date) == layout.cutoff and layout.horizon in present):
-            roles[date] = DATE
-        elif not date and layout.dates:
-            raise self._lacks("date", "date", present)
-        if layout.location and reading.plain_name(layout.location) not in present:
-            if other := first_present(LOCATION_NAMES, present):
-                roles[other] = layout.location
-            elif len(layout.known.get(layout.location, ())) > 1:
-                raise self._lacks("location", layout.location, present)
-        return {name: key for name, key in roles.items() if name in present}
-
-    def _value_name(self, table: pa.Table, roles: Mapping[str, str]) -> str:
-        rest = [n for n in table.column_names if n not in roles and n != reading.LINE]
-        name = first_present(VALUE_NAMES, rest)
-        if name is None:
-            raise self._lacks("value", "observation", rest)
-        return name
-
-    def _lacks(self, kind: str, name: str, present: Sequence[str]) -> HarnessError:
-        columns = listed((n for n in present if n != reading.LINE), 20) or "no others"
-        return HarnessError(
-            f"{self.name} has no {kind} column; it has {columns}.", f"Name that column {name}."
+    def _from_series(self, target: Target) -> Truth:
+        layout = self.data.layout
+        found = self.observations(target.id, releases=bool(self.as_of))
+        signal = found.signals[found.target]
+        days = [str(day.date()) for day in signal.release_dates]
+        release = self._release(found.origin.partition(",")[0], days)
+        values = signal.known_on(self.as_of)
+        unfinished = signal.unfinished(self.as_of).reindex_like(values).to_numpy(bool)
+        if signal.kind == "cumulative":
+            values = values.diff()
+        period, series = np.nonzero(values.notna().to_numpy())
+        keys = {DATE: Coded(period, list(values.index.strftime("%Y-%m-%d")))}
+        for name, column in found.keys.loc[values.columns].items():
+            codes, labels = pd.factorize(column)
+            if name != "location" or (layout.location and list(labels) != ["all"]):
+                keys[layout.location if name == "location" else name] = Coded(
+                    codes[series], list(labels)
+                )
+        keys = cells.Speller(layout).clean(keys)[0]
+        outcomes = Outcomes.of(found.origin, found.column, keys, values.to_numpy()[period, series])
+        starts = found.dated == "start" or layout.dates_by_start
+        dating = Dating(layout, found.calendar, "start" if starts else "end")
+        truth = self._truth(
+            outcomes, target, dating, unfinished[period, series], found.origin, release
         )
+        is_assumed = not self.data.names_target(found, target)
+        notes = (*truth.notes, *self._series_notes(found, target, is_assumed))
+        return replace(truth, notes=notes, is_assumed=is_assumed)
+
+    def _series_notes(self, found: Observations, target: Target, is_assumed: bool) -> Iterator[str]:
+        """What was worked out, for those who see no heading."""
+        is_own_file = self.data.given is None and "time-series" not in found.origin
+        is_unlike = found.column.lower() not in VALUE_NAMES and not word_fit(
+            target.id, found.column
+        )
+        if is_assumed and is_unlike and target.id and not self.data.options.value_column:
+            yield f"'{target.id}' is scored against the column '{found.column}'; check that."
+        elif "gathered" in found.origin or (is_own_file and not self.source.is_legacy):
+            yield f"The truth is {found.origin}."
+        yield from (note for note in found.notes if note.startswith("Passed over"))
+
+    def _truth(
+        self,
+        outcomes: Outcomes,
+        target: Target,
+        dating: Dating,
+        unfinished: np.ndarray | None,
+        origin: str,
+        release: str,
+    ) -> Truth:
+        layout, notes = self.data.layout, []
+        parts = [name for name in layout.others if name in outcomes.keys]
+        highest = self.source.highest_value(target.id)
+        if not isinstance(outcomes.values, Coded) and (outcomes.values > highest).any():
+            if target.type == "compositional" and len(parts) == 1:
+                whole, _ = group_rows(outcomes.without(*parts).keys.values(), len(outcomes))
+                totals = np.bincount(whole, np.nan_to_num(outcomes.values))[whole]
+                shares = outcomes.values / np.where(totals > 0, totals, np.nan)
+                outcomes = replace(outcomes, values=shares * highest)
+                origin += f", as shares of the total over {parts[0]}"
+                notes.append(f"The truth holds counts, so it is taken as shares over {parts[0]}.")
+            elif target.type == "compositional" or np.nanmedian(outcomes.values) > highest:
+                raise NoTruth(
+                    f"The forecasts of '{target.id}' are at most {highest:g}, but {origin} reaches "
+                    f"{np.nanmax(outcomes.values):g}, so its unit is another.",
+                    "Give observations in the target's unit with --truth FILE.",
+                )
+        names = ["date" if name == DATE else name for name in outcomes.keys]
+        origin += f", by {listed(names, 8)}" * bool(names) + release
+        return Truth(Index(outcomes, dating, unfinished), origin, tuple(notes))
+
+    def _release(self, name: str, days: list[str]) -> str:
+        """The release that stood on --as-of, as a heading says it."""
+        stood = [day for day in days if not self.as_of or day <= self.as_of.isoformat()]
+        if self.as_of and not days:
+            raise HarnessError(
+                f"--as-of cannot apply: {name} has no as_of column and no dated snapshots.",
+                f"Leave it out, or take its commits as releases: {retry_with(releases='git')}",
+            )
+        if days and not stood:
+            raise HarnessError(
+                f"--as-of {self.as_of} is before the first release in {name}.",
+                f"Give {min(days)} or later.",
+            )
+        return f", as of {max(stood)}" if days else ""
 
 
-def _number_or_nan(text: str) -> float:
-    try:
-        return float(text) if np.isfinite(float(text)) else np.nan
-    except ValueError:
-        return np.nan
+def _is_oracle(source: Path | pd.DataFrame) -> bool:
+    if isinstance(source, pd.DataFrame):
+        return "oracle_value" in source
+    with suppress(OSError), source.open("rb") as file:
+        if source.suffix == ".csv":
+            return b"oracle_value" in file.readline(1 << 16)
+    return "oracle" in source.name.lower()

@@ -5,7 +5,7 @@ import pandas as pd
 
 from harness._hub.blocks import POINT_TYPES
 from harness._hub.coded import concatenate, group_frame, keys_frame, plain
-from harness._report.field import Field
+from harness._scoring.field import Field
 
 TARGET_DATE = "target_end_date"
 VALUE_COLUMNS = ("output_type", "output_type_id", "value", "observed")

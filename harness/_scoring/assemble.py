@@ -1,8 +1,8 @@
 """Putting one target's scored batches together into evaluations."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,16 @@ import pandas as pd
 from harness._base.errors import HarnessError, listed
 from harness._hub.blocks import CONFLICT, OUTPUT_TYPES, POINT_TYPES
 from harness._hub.coded import concatenate, group_frame, keys_frame, plain
+from harness._hub.outcomes import DATE
+from harness._hub.roles import find_baseline
 from harness._hub.sources import Source
-from harness._scoring import metrics
+from harness._hub.truth import Truth
+from harness._scoring import joint, metrics, mismatches, notes
 from harness._scoring.evaluation import Evaluation
+from harness._scoring.field import Field
 from harness._scoring.levels import MEDIAN_ONLY
 from harness._scoring.options import ScoreOptions
-from harness._scoring.scorers import Scored
+from harness._scoring.scorers import UNMATCHED, Scored
 
 
 @dataclass
@@ -24,6 +28,8 @@ class _Table:
 
     frame: pd.DataFrame
     left_out: Counter[tuple[str, str]] = field(default_factory=Counter)
+    unmatched: pd.DataFrame | None = None
+    """The keys of the forecasts that have no observation."""
 
     def drop(self, rows: np.ndarray, reason: str) -> None:
         if rows.any():
@@ -37,12 +43,20 @@ class _Table:
 
 @dataclass(frozen=True)
 class Assembler:
-    source: Source
-    options: ScoreOptions
+    field: Field
     target: str
+    truth: Callable[[str, str], Truth]
+
+    @property
+    def source(self) -> Source:
+        return self.field.main
+
+    @property
+    def options(self) -> ScoreOptions:
+        return self.field.options
 
     def evaluations(self, parts: Mapping[str, Sequence[Scored]]) -> Iterator[Evaluation]:
-        """Point forecasts also stand in the quantile table, where a model gave no quantiles."""
+        """Point forecasts also stand in the quantile table, if their model gives no quantiles."""
         points = [kind for kind in POINT_TYPES if kind in parts]
         if self.source.target(self.target).type == "binary":
             points = []
@@ -71,9 +85,13 @@ class Assembler:
         forecast, chosen = group_frame(keys, keys.columns)
         table = _Table(keys)
         used = rank == rank[chosen][forecast]
+        if len(ranked) > 1:
+            model = keys["model"].array.codes
+            used &= (rank == 0) | ~np.isin(model, model[rank == 0])
         has_problem = np.array([bool(part.problem) for part in parts])[part_of]
         if len(chosen) < len(keys):
             _borrow_points(columns, forecast, chosen, ~used & ~has_problem)
+        chosen = chosen[used[chosen]]
         if used.sum() > len(chosen):
             chosen = self._settle_repeats(table, parts, columns, forecast, used)
         problems = np.array([part.problem for part in parts], object)
@@ -82,6 +100,8 @@ class Assembler:
             table.count(
                 keys["model"].iloc[refused[(problems == problem)[part_of[refused]]]], problem
             )
+        is_unmatched = np.isin(problems, list(UNMATCHED.values()))
+        table.unmatched = keys.iloc[refused[is_unmatched[part_of[refused]]]]
         chosen = chosen[~has_problem[chosen]]
         frame = {name: keys[name].array[chosen] for name in keys}
         frame |= {name: columns.pop(name)[chosen] for name in list(columns)}
@@ -116,6 +136,9 @@ class Assembler:
         return rows[is_last & ~conflicting]
 
     def _evaluation(self, output_type: str, table: _Table, parts: Sequence[Scored]) -> Evaluation:
+        truth = self.truth(self.target, output_type)
+        remarks = [*truth.notes, *self._drop_mismatches(table, truth)]
+        gaps = tuple(notes.gaps(table.frame, table.unmatched, self.source.layout))
         reach = self._reach(table.frame)
         if self.options.cumulative and len(table.frame):
             self._accumulate(table)
@@ -128,7 +151,9 @@ class Assembler:
             [(*key, count) for key, count in sorted(table.left_out.items())],
             columns=["reason", "model", "n"],
         )
-        return Evaluation.build(
+        wanted = self.options.baseline
+        guessed = find_baseline(scored) if self.options.guess_baseline and not wanted else None
+        evaluation = Evaluation(
             target=self.target,
             output_type=output_type,
             frame=table.frame,
@@ -137,7 +162,32 @@ class Assembler:
             levels=tuple(map(float, ids[0])) if has_levels else (),
             left_out=left_out,
             reach=reach,
+            baseline=wanted if wanted in scored else guessed,
+            compound=tuple(joint.compound_ids(self.source, self.target)),
+            truth=truth.origin,
+            hint=truth.hint,
+            gaps=gaps,
         )
+        return replace(evaluation, notes=tuple(notes.describe(evaluation, [*gaps, *remarks])))
+
+    def _drop_mismatches(self, table: _Table, truth: Truth) -> list[str]:
+        """Leave out what was joined to another period or stratum, and say what may have been."""
+        layout, remarks = self.source.layout, []
+        if truth.index is None:
+            return []
+        keys, period = truth.index.outcomes.keys, self.source.target(self.target).period
+        if DATE in keys:
+            remarks += notes.dating(table.frame, table.unmatched, truth.index)
+            table.drop(mismatches.misdated(table.frame, layout, period), mismatches.DISAGREES)
+        splits = mismatches.unobserved_splits(table.frame, layout, keys, bool(self.source.hub))
+        kept = np.ones(len(table.frame), bool)
+        for name, rows in list(splits):
+            if rows is None:
+                remarks.append(f"The truth has no {name}; it is taken to hold for each {name}.")
+            else:
+                table.drop(rows[kept], mismatches.LACKS.format(name))
+                kept &= ~rows
+        return remarks
 
     def _reach(self, frame: pd.DataFrame) -> int:
         layout = self.source.layout

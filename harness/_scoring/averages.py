@@ -64,9 +64,9 @@ def _correlation(groups: Groups, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return ratio(groups.mean(x * y), x_spread * y_spread).clip(-1, 1)
 
 
-def best_shares(rmse: np.ndarray, group: Groups) -> np.ndarray:
+def best_shares(errors: np.ndarray, group: Groups) -> np.ndarray:
     """From pairs x models, the share of each group's pairs that each model wins, ties split."""
-    lowest = np.fmin.reduce(rmse, axis=1, keepdims=True)
-    wins = rmse <= lowest * (1 + 1e-12)
+    lowest = np.fmin.reduce(errors, axis=1, keepdims=True)
+    wins = errors <= lowest * (1 + 1e-12)
     shares = ratio(wins * 1.0, wins.sum(axis=1, keepdims=True))
     return np.column_stack([group.mean(column) for column in shares.T])

@@ -67,41 +67,97 @@ def skill(shared: Overlap) -> np.ndarray:
     return theta
 
 
+def linked(counts: np.ndarray, baseline: int | None) -> np.ndarray:
+    """Which models a chain of shared units joins to the baseline, or else to the best connected.
+
+    `counts` has the shape (..., models, models).
+    """
+    shares = counts > 0
+    rivals = shares.sum(axis=-1)
+    anchor = rivals.argmax(axis=-1) if baseline is None else np.full(rivals.shape[:-1], baseline)
+    reached = np.arange(rivals.shape[-1]) == anchor[..., None]
+    while ((wider := (shares & reached[..., None, :]).any(axis=-1) | reached) != reached).any():
+        reached = wider
+    if baseline is None:  # Where no two models meet, none is the field.
+        reached &= ((rivals.max(axis=-1) > 1) | (rivals.sum(axis=-1) == 1))[..., None]
+    return reached
+
+
 def relative_skill(shared: Overlap, baseline: int | None) -> np.ndarray:
-    theta = skill(shared)
+    """`skill` over the baseline's; NaN for a model that is not `linked`."""
+    return np.where(linked(shared.counts, baseline), _scaled(skill(shared), baseline), np.nan)
+
+
+def _scaled(theta: np.ndarray, baseline: int | None) -> np.ndarray:
     if baseline is None:
         return theta
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(
-            theta == theta[..., baseline, None], 1.0, theta / theta[..., baseline, None]
-        )
+        unit = theta[..., baseline, None]
+        return np.where(theta == unit, 1.0, theta / unit)
+
+
+class Bootstrap:
+    """Every model's skill, resampled on the same blocks of consecutive cutoffs.
+
+    `reach` is the number of cutoffs whose forecasts cover the same dates.
+    """
+
+    def __init__(self, by_cutoff: Overlap, reach: int) -> None:
+        cutoffs, self.models, _ = by_cutoff.sums.shape
+        self.total = by_cutoff.total(np.zeros(1, int))
+        self.cutoffs = (np.einsum("cii->ci", by_cutoff.counts) > 0).sum(axis=0)
+        length = block_length(cutoffs, reach)
+        self.span = max(length, reach)
+        self.draws = np.full((1, self.models), np.nan)
+        if cutoffs >= FEWEST_CUTOFFS:
+            self.draws = np.concatenate(
+                list(_resampled(by_cutoff, _block_weights(cutoffs, length)))
+            )
+
+    def interval(self, baseline: int | None) -> np.ndarray:
+        """The low and high ends, as 2 x models, of a 95% interval for `relative_skill`."""
+        ends, draws = np.full((2, self.models), np.nan), np.sort(_scaled(self.draws, baseline), 0)
+        valid = (~np.isnan(draws)).sum(axis=0)
+        tail = (0.025 * valid).astype(int)
+        enough = np.flatnonzero((self._cutoffs(baseline) >= FEWEST_CUTOFFS) & (valid > 0))
+        ends[:, enough] = draws[tail[enough], enough], draws[(valid - 1 - tail)[enough], enough]
+        estimate = relative_skill(self.total, baseline)[0]
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            wider = estimate * (ends / estimate) ** widening(self._blocks(baseline))
+        low, high = np.where(np.isnan(wider), ends, wider)
+        return np.array([np.minimum(low, estimate), np.maximum(high, estimate)])
+
+    def p_values(self, baseline: int) -> np.ndarray:
+        """For each model, the two-sided p-value of having the same skill as `baseline`.
+
+        Student's t on the log scale, such that p is under 0.05 just if `interval` leaves out 1.
+        """
+        from scipy.special import stdtr, stdtrit
+
+        estimate, freedom = relative_skill(self.total, baseline)[0], self._blocks(baseline) - 1
+        low, high = self.interval(baseline)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            margins = np.abs(
+                np.log(estimate) / np.log(np.where(estimate > 1, low, high) / estimate)
+            )
+        margins = np.where((estimate == 1) & (low == low), 0, margins)
+        return 2 * stdtr(freedom, -margins * stdtrit(freedom, 0.975))
+
+    def _cutoffs(self, baseline: int | None) -> np.ndarray:
+        return self.cutoffs if baseline is None else self.cutoffs.clip(max=self.cutoffs[baseline])
+
+    def _blocks(self, baseline: int | None) -> np.ndarray:
+        return np.maximum(self._cutoffs(baseline) / self.span, FEWEST_CUTOFFS)
 
 
 def skill_interval(by_cutoff: Overlap, baseline: int | None, reach: int) -> np.ndarray:
-    """The low and high ends, as 2 x models, of a 95% interval for `relative_skill`.
+    return Bootstrap(by_cutoff, reach).interval(baseline)
 
-    Every model is resampled on the same blocks of consecutive cutoffs. `reach` is the number of
-    cutoffs whose forecasts cover the same dates.
-    """
-    cutoffs, models, _ = by_cutoff.sums.shape
-    ends = np.full((2, models), np.nan)
-    if cutoffs < FEWEST_CUTOFFS:
-        return ends
-    length = block_length(cutoffs, reach)
-    weights = _block_weights(cutoffs, length)
-    draws = np.concatenate(list(_resampled(by_cutoff, weights, baseline)))
-    draws.sort(axis=0)
-    valid = (~np.isnan(draws)).sum(axis=0)
-    tail = (0.025 * valid).astype(int)
-    own_cutoffs = (np.einsum("cii->ci", by_cutoff.counts) > 0).sum(axis=0)
-    enough = np.flatnonzero((own_cutoffs >= FEWEST_CUTOFFS) & (valid > 0))
-    ends[:, enough] = draws[tail[enough], enough], draws[(valid - 1 - tail)[enough], enough]
-    estimate = relative_skill(by_cutoff.total(np.zeros(1, int)), baseline)[0]
-    blocks = np.maximum(own_cutoffs / max(length, reach), FEWEST_CUTOFFS)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        wider = estimate * (ends / estimate) ** widening(blocks)
-    low, high = np.where(np.isnan(wider), ends, wider)
-    return np.array([np.minimum(low, estimate), np.maximum(high, estimate)])
+
+def p_values(by_cutoff: Overlap, reach: int) -> np.ndarray:
+    """Models x models: each against each as the baseline. NaN where there is no interval."""
+    bootstrap = Bootstrap(by_cutoff, reach)
+    return np.column_stack([bootstrap.p_values(model) for model in range(bootstrap.models)])
 
 
 def widening(blocks: np.ndarray) -> np.ndarray:
@@ -118,23 +174,20 @@ def block_length(cutoffs: int, reach: int) -> int:
     return max(1, min(max(reach, round(cutoffs ** (1 / 3))), cutoffs // 4))
 
 
-def _resampled(
-    by_cutoff: Overlap, weights: np.ndarray, baseline: int | None
-) -> Iterator[np.ndarray]:
+def _resampled(by_cutoff: Overlap, weights: np.ndarray) -> Iterator[np.ndarray]:
     cutoffs, models, _ = by_cutoff.sums.shape
     own_sums, own_counts = (np.einsum("cii->ci", it) for it in (by_cutoff.sums, by_cutoff.counts))
     if (by_cutoff.counts == own_counts[:, :1, None]).all():
         totals = np.einsum("rc,ci->ri", weights, own_sums)
         if (totals > 0).all():
             # With every unit shared, the rivals cancel out of the ratios.
-            scale = np.exp(np.log(totals).mean(axis=1)) if baseline is None else totals[:, baseline]
-            yield totals / scale[:, None]
+            yield totals / np.exp(np.log(totals).mean(axis=1, keepdims=True))
             return
     # Whole numbers add up exactly, so BLAS is safe for the counts.
     counts = by_cutoff.counts.reshape(cutoffs, -1)
     for chunk in np.array_split(weights, 1 + len(weights) * models**2 * 20 // _MOST_CELLS):
         sums = np.einsum("rc,cij->rij", chunk, by_cutoff.sums)
-        yield relative_skill(Overlap(sums, (chunk @ counts).reshape(sums.shape)), baseline)
+        yield skill(Overlap(sums, (chunk @ counts).reshape(sums.shape)))
 
 
 @lru_cache(maxsize=16)
@@ -171,8 +224,8 @@ def signed_rank_p_value(differences: np.ndarray) -> float:
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:
-    """Holm's step-down adjustment for making all of these tests."""
-    order = np.argsort(p_values, kind="stable")
-    adjusted = np.empty(len(order))
+    """Holm's step-down adjustment for making all of these tests. NaN is no test."""
+    order = np.argsort(p_values, kind="stable")[: (~np.isnan(p_values)).sum()]
+    adjusted = np.full(len(p_values), np.nan)
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
     return adjusted.clip(max=1)

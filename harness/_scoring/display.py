@@ -1,5 +1,6 @@
 """Score tables for people to read, in the terminal or as Markdown."""
 
+import re
 import shutil
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
@@ -13,14 +14,31 @@ from tabulate import tabulate
 from harness._base.text import markdown_text, one_line
 from harness._scoring.averages import POINT_METRICS
 from harness._scoring.evaluation import Evaluation
+from harness._scoring.joint import JOINT_SCORES
 from harness._scoring.result import Result
 
 RANKED_PARTICIPATION = 0.75
 _MOST_FORECAST_ROWS = 40
 _SHARES = ("participation", "best_share", "below", "at_or_below", "coverage")
 _DETAILS = ("pinball", "dispersion", "overprediction", "underprediction", "bias", "coverage_90")
-_SHORT_NAMES = {"participation": "share", "coverage_50": "cov50", "coverage_95": "cov95"}
-_FIRST_TO_GO = ("mae", "coverage_50", "n", "pcorr", "mape", "95% interval", "coverage_95")
+_SHORT_NAMES = {
+    "participation": "share",
+    "coverage_": "cov",
+    "relative_": "rel ",
+    "y_score": "y",
+    "m_score": "m",
+}
+_FIRST_TO_GO = (
+    "dss",
+    "variogram_score",
+    "mae",
+    "coverage_50",
+    "n",
+    "pcorr",
+    "mape",
+    "95% interval",
+    "coverage_95",
+)
 
 
 @dataclass(frozen=True)
@@ -42,11 +60,12 @@ def terminal(result: Result, kind: str) -> str:
 
     blocks = []
     for evaluation, table in result.tables(kind):
-        blocks.append(wrap(_heading(evaluation)))
+        blocks.append("\n".join(map(wrap, [_heading(evaluation), *evaluation.gaps])))
         for section in _sections(evaluation, table, kind, result.by):
             if not section.is_detail:
                 blocks += [wrap(section.caption), _fitted(section.table, width)]
-    blocks.append("\n".join(wrap(note, "- ") for note in result.notes()))
+    blocks.append("\n".join(wrap(note, "- ") for note in _notes(result)))
+    blocks += result.hints()
     if kind == "summary":
         blocks.append("--format markdown, csv or json shows every score.")
     return "\n\n".join(filter(None, blocks)) + "\n"
@@ -56,11 +75,18 @@ def markdown(result: Result, kind: str) -> str:
     blocks = []
     for evaluation, table in result.tables(kind):
         blocks.append(f"## {markdown_text(_heading(evaluation))}")
+        blocks += map(markdown_text, evaluation.gaps)
         for section in _sections(evaluation, table, kind, result.by):
             blocks += [section.caption, _grid(section.table, "pipe", markdown_text)]
-    if notes := result.notes():
+    if notes := _notes(result):
         blocks += ["## Notes", "\n".join(f"- {markdown_text(note)}" for note in notes)]
     return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _notes(result: Result) -> list[str]:
+    """Without those that stand in a headline."""
+    gaps = tuple(gap for evaluation in result.evaluations for gap in evaluation.gaps)
+    return [note for note in result.notes() if not note.endswith(gaps)]
 
 
 def _heading(evaluation: Evaluation) -> str:
@@ -87,6 +113,12 @@ def _sections(
         yield _Section(
             f"The first {len(shown)} forecasts; --out scores.csv writes them all.", shown
         )
+    elif kind == "pairwise":
+        caption = (
+            "relative is the skill with `against` as the baseline, and p_value goes with its 95% "
+            "interval. p_scoringutils takes forecasts to be independent, so it is far too small."
+        )
+        yield _Section(caption, table.drop(columns="p_scoringutils_holm"))
     else:
         yield _Section("", table)
 
@@ -100,7 +132,12 @@ def _summary_sections(
         model=table["model"] + np.where(table.get("point_only", False), " (point)", ""),
         **{"95% interval": [f"{low:.2f}-{high:.2f}" if low == low else "" for low, high in ends]},
     )
-    extras = {"wis": ["mae", "coverage_50", "coverage_95"], "mae": ["rmse", "mape", "pcorr"]}
+    asked = [f"coverage_{percent:g}" for percent in evaluation.options.coverage]
+    extras = {
+        "wis": ["mae", *(asked or ["coverage_50", "coverage_95"])],
+        "mae": ["rmse", "mape", "pcorr"],
+        "crps": ["mae", "dss", *JOINT_SCORES],
+    }
     main = [relative, "95% interval", metric, *extras.get(metric, ["mae", "log_score"])]
     main += ["n", "participation"]
 
@@ -141,7 +178,9 @@ def _grid(table: pd.DataFrame, style: str, escape: Callable[[object], str]) -> s
     cells = [[escape(text) for text in _texts(name, table[name])] for name in table]
     names = list(table.columns)
     if style == "simple":
-        names = [_SHORT_NAMES.get(name, name.replace("relative_", "rel ")) for name in names]
+        names = [
+            re.sub("|".join(_SHORT_NAMES), lambda it: _SHORT_NAMES[it[0]], name) for name in names
+        ]
     is_number = [pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes]
     return tabulate(
         zip(*cells, strict=True),
@@ -164,10 +203,10 @@ def _pattern(name: str, column: pd.Series) -> str:
         return "," if name == "n" else ""
     if name.startswith(_SHARES):
         return ".1%" if name.endswith("below") else ".0%"
-    if name in ("level", "p_value", "p_holm"):
+    if name == "level" or name.startswith("p_"):
         return ".3g"
     sizes = column[np.isfinite(column) & (column != 0)].abs()
-    if sizes.empty or name.startswith("relative_") or name in ("ratio", "bias", "pcorr"):
+    if sizes.empty or name.startswith("relative") or name in ("ratio", "bias", "pcorr"):
         return ".3f"
     if not (sizes.max() < 1e12 and sizes.median() > 1e-5):
         return ".3e"

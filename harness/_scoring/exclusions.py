@@ -6,10 +6,13 @@ import numpy as np
 
 from harness._base.errors import HarnessError, unknown
 from harness._hub.blocks import Block
-from harness._hub.cells import Speller
-from harness._hub.coded import constant
+from harness._hub.cells import Speller, without_padding
+from harness._hub.coded import Coded, constant
 from harness._hub.layout import Layout
 from harness._hub.reading import plain_name
+from harness._scoring.scorers import Scored
+
+EXCLUDED = "excluded by"
 
 
 def column_named(name: str, layout: Layout, option: str) -> str:
@@ -25,24 +28,30 @@ def column_named(name: str, layout: Layout, option: str) -> str:
 class Exclusions:
     def __init__(self, rules: Sequence[Mapping[str, str]], layout: Layout) -> None:
         self._rules = [_spelled(rule, layout) for rule in rules]
-        self._matched: set[int] = set()
+        self._location, self._known = layout.location, layout.known.get(layout.location or "", ())
 
     def split(self, block: Block) -> Iterator[Block]:
         """What each rule excludes, as refused blocks, and then the rest."""
         rest = np.ones(len(block), bool)
-        for number, rule in enumerate(self._rules):
-            hit = np.all([block.keys[name].isin([value]) for name, value in rule.items()], axis=0)
-            if hit.any():
-                self._matched.add(number)
-            if (hit & rest).any():
-                yield block.refused(hit & rest, f"excluded by {_text(rule)}")
+        for rule in self._rules:
+            if (hit := self._hits(rule, block.keys) & rest).any():
+                yield block.refused(hit, f"{EXCLUDED} {_text(rule)}")
                 rest &= ~hit
         if rest.any():
             yield block if rest.all() else block[rest]
 
-    def notes(self) -> list[str]:
-        unmatched = (rule for number, rule in enumerate(self._rules) if number not in self._matched)
-        return [f"--exclude {_text(rule)} matches no forecast." for rule in unmatched]
+    def notes(self, parts: Sequence[Scored]) -> list[str]:
+        excluded = [part.keys for part in parts if part.problem.startswith(EXCLUDED)]
+        idle = (it for it in self._rules if not any(self._hits(it, k).any() for k in excluded))
+        return [f"--exclude {_text(rule)} matches no forecast." for rule in idle]
+
+    def _hits(self, rule: Mapping[str, str], keys: Mapping[str, Coded]) -> np.ndarray:
+        def hits(name: str, value: str) -> np.ndarray:
+            if name == self._location and value not in self._known:
+                return keys[name].map(without_padding).isin([without_padding(value)])
+            return keys[name].isin([value])
+
+        return np.all([hits(*pair) for pair in rule.items()], axis=0)
 
 
 def _spelled(rule: Mapping[str, str], layout: Layout) -> dict[str, str]:

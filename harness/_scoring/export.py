@@ -72,6 +72,7 @@ def _json(result: Result, kind: str) -> str:
             for it in result.evaluations
             for row in _records(it.left_out)
         ],
+        "truth": {it.title: it.truth for it in result.evaluations if it.truth},
         "notes": result.notes(),
     }
     return json.dumps(document, indent=1, allow_nan=False) + "\n"

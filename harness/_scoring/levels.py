@@ -1,64 +1,122 @@
-"""Finding the levels on which all models can be compared."""
+"""The one set of levels on which a target's forecasts are scored."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from harness._base.advice import retry_with
 from harness._base.errors import HarnessError, listed
-from harness._hub.blocks import id_order
+from harness._hub import cells
+from harness._hub.blocks import Block, id_order
+from harness._hub.rules import iso_date
+from harness._hub.selection import Selection
+from harness._hub.sources import Source
+from harness._scoring.options import ScoreOptions
 from harness._scoring.scorers import Scored
 
 Ids = tuple[str, ...]
 MEDIAN_ONLY = ("0.5",)
+LACKING = "some of the usual levels are missing"
 
 
 @dataclass(frozen=True)
-class CommonLevels:
-    ids: Ids
-    note: str
+class Asked:
+    """The levels that --levels gives, or that the hub requires in every selected round."""
+
+    source: Source
+    selection: Selection
+    options: ScoreOptions
+    _known: dict[str, Ids] = field(default_factory=dict)
+
+    def levels(self, target: str, output_type: str) -> Ids:
+        if output_type != "quantile" or self.options.levels == "common" or self.options.cumulative:
+            return ()
+        if target not in self._known:
+            given = (
+                self.options.levels.split(",") if self.options.levels else self._required(target)
+            )
+            self._known[target] = tuple(sorted({*map(cells.category, given)}, key=id_order))
+        return self._known[target]
+
+    def _required(self, target: str) -> set[str]:
+        hub = self.source.hub
+        if hub is None or target not in hub.targets:
+            return set()
+        held = {file.date for file in self.source.selected(self.selection)}
+        sets = [
+            set(task.output_types["quantile"].ids.required)
+            for task in hub.rules(target).of_type("quantile").tasks
+            if None in held or held & {*map(iso_date, task.values(hub.layout.cutoff).all)}
+        ]
+        required = set.intersection(*sets) if sets else set()
+        return required if len(required) > 1 else set()
 
 
-def common_levels(parts: Sequence[Scored], cutoff: str | None) -> CommonLevels | None:
-    """The levels shared by one target's quantile or cdf forecasts; None if they all agree.
+def cut(block: Block, ids: Ids) -> Block:
+    """`block` on `ids`, if it has them all."""
+    return block.at_ids(ids) if ids and set(ids) <= set(block.ids) else block
 
-    Each model's usual levels count, and so do each round's. A stray forecast that lacks one is
-    left out, so that a single slip does not change everybody's score.
+
+def choose(parts: Sequence[Scored], asked: Ids, in_common: bool) -> tuple[Ids, str]:
+    """The levels or thresholds, and a note unless every forecast gives just those.
+
+    They are those asked for, or else the most that a majority of forecasts or of models give.
     """
-    parts = [part for part in parts if not part.problem]
-    if parts and parts[0].output_type == "quantile":
-        parts = [part for part in parts if part.ids != MEDIAN_ONLY]
-    if len({part.ids for part in parts}) < 2:
-        return None
-    by_model = _usual(parts, "model")
-    usual = {*by_model.values(), *(_usual(parts, cutoff).values() if cutoff else ())}
-    common = tuple(sorted(set.intersection(*map(set, usual)), key=id_order))
     kind = "levels" if parts[0].output_type == "quantile" else "thresholds"
-    sets: dict[Ids, list[str]] = defaultdict(list)
-    for model, ids in sorted(by_model.items()):
-        sets[ids].append(model)
-    who = "; ".join(f"{len(ids)} from {listed(models, 3)}" for ids, models in sets.items())
-    if not common:
-        raise HarnessError(
-            f"The forecasts of {parts[0].target or 'this table'} share no {kind} ({who}).",
-            "Choose ones that can be compared with --model, --start or --end.",
-        )
-    if all(not set(part.ids) > set(common) for part in parts):
-        return CommonLevels(common, "")
-    shown = f"the {len(common)} common {kind}: {listed(common, 23)}"
-    return CommonLevels(
-        common, f"Forecasts give different {kind} ({who}). All are scored on {shown}."
-    )
-
-
-def _usual(parts: Sequence[Scored], column: str) -> dict[str, Ids]:
-    counts: dict[str, Counter[Ids]] = defaultdict(Counter)
+    by_model: dict[str, Counter[Ids]] = defaultdict(Counter)
     for part in parts:
-        key = part.keys[column]
-        for label, count in zip(key.labels, np.bincount(key.codes), strict=True):
-            counts[label][part.ids] += int(count)
-    return {
-        label: max(counter, key=lambda ids: (counter[ids], len(ids), ids))
-        for label, counter in counts.items()
+        if not part.problem and (part.given != MEDIAN_ONLY or kind != "levels"):
+            models = part.keys["model"]
+            for model, count in zip(models.labels, np.bincount(models.codes), strict=True):
+                by_model[model][part.given] += int(count)
+    counts = sum(by_model.values(), Counter())
+    if not counts:
+        return (), ""
+    usual = {
+        model: max(own, key=lambda it: (own[it], len(it), it)) for model, own in by_model.items()
     }
+
+    def is_majority(ids: Ids) -> bool:
+        holders = [it for it in counts if set(it) >= set(ids)]
+        forecasts, models = (
+            sum(map(counts.get, holders)),
+            sum(it in holders for it in usual.values()),
+        )
+        return 2 * forecasts > counts.total() or 2 * models > len(usual)
+
+    if in_common:
+        ids, why = tuple(sorted(set.intersection(*map(set, counts)), key=id_order)), "common"
+    elif asked and any(set(it) >= set(asked) for it in counts):
+        ids, why = asked, "required"
+    else:
+        shared = [it for it in counts if is_majority(it)]
+        ids = max(shared, key=lambda it: (len(it), counts[it], it)) if shared else ()
+        ids, why = ids or max(counts, key=lambda it: (counts[it], len(it), it)), "usual"
+    if not ids:
+        raise HarnessError(
+            f"The forecasts of {parts[0].target or 'this table'} share no {kind}.",
+            f"Score those with the usual ones: {retry_with(levels=None) or 'leave out levels'}",
+        )
+    if all(it == ids for it in usual.values()) and not any(set(it) > set(ids) for it in counts):
+        return ids, ""
+    note = f"All are scored on the {len(ids)} {why} {kind}: {listed(ids, 23)}."
+    is_open = not in_common and any(not set(it) >= set(ids) for it in usual.values())
+    return ids, note + f" --levels common takes the {kind} that all have." * is_open
+
+
+def refuse_others(parts: Sequence[Scored], ids: Ids) -> list[Scored]:
+    """Forecasts without `ids` are left out, though a model of medians alone counts as points."""
+    full = {it for part in parts if part.given != MEDIAN_ONLY for it in part.keys["model"].labels}
+    settled = []
+    for part in parts:
+        lacks = np.full(len(part), bool(ids) and not part.problem and part.ids != ids)
+        if part.ids == MEDIAN_ONLY and part.output_type == "quantile":
+            lacks &= part.keys["model"].isin(full)
+        settled += (
+            [part[~lacks], replace(part[lacks], columns={}, problem=LACKING)]
+            if lacks.any()
+            else [part]
+        )
+    return [part for part in settled if len(part)]

@@ -1,55 +1,123 @@
 """What a reader of an evaluation's table needs to be told."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+import datetime as dt
+from collections.abc import Iterable, Iterator
 
 import numpy as np
+import pandas as pd
 
 from harness._base.errors import listed
+from harness._hub.coded import group_frame
+from harness._hub.join import Index
+from harness._hub.layout import STRATUM, Layout
+from harness._hub.outcomes import DATE
+from harness._observations.calendar import WEEKDAYS
 from harness._scoring import compare, metrics
+from harness._scoring.scores import Scores
 
-if TYPE_CHECKING:
-    from harness._scoring.evaluation import Evaluation
-
+_FAR_OFF = 30
 _FEW_CUTOFFS = 10
 
 
-def describe(evaluation: "Evaluation") -> Iterator[str]:
+def describe(evaluation: Scores, remarks: Iterable[str]) -> Iterator[str]:
+    """What was left out, then `remarks` on the truth, then what the scores call for."""
     for reason, rows in evaluation.left_out.groupby("reason", sort=True):
         rows = rows.sort_values("n", ascending=False, kind="stable")
         models = [f"{model} {n:,}" for model, n in zip(rows["model"], rows["n"], strict=True)]
         who = rows["model"].iloc[0] if len(models) == 1 else listed(models, 3)
         yield f"{_forecasts(rows['n'].sum())} left out: {reason} ({who})."
+    yield from remarks
     if not evaluation.is_empty:
         yield from _comparison(evaluation)
+        yield from _apart(evaluation)
         yield from _distributions(evaluation)
         if "point" in evaluation.columns:
             yield from _points(evaluation)
+
+
+def gaps(scored: pd.DataFrame, unmatched: pd.DataFrame | None, layout: Layout) -> Iterator[str]:
+    """The horizons, locations, strata and models of which no forecast has an observation."""
+    if unmatched is None or unmatched.empty or scored.empty:
+        return
+    for name in filter(None, (layout.horizon, layout.location, *layout.others, "model")):
+        codes = np.setdiff1d(unmatched[name].array.codes, np.unique(scored[name].array.codes))
+        if len(lost := unmatched[name].array.categories[codes[codes >= 0]]):
+            yield f"Nothing is scored for {name} {listed(lost, 8)}, for want of observations."
+
+
+def dating(scored: pd.DataFrame, unmatched: pd.DataFrame | None, index: Index) -> Iterator[str]:
+    """How forecasts were given a date, or why theirs meet none of the truth's."""
+    layout, calendar = index.dating.layout, index.dating.calendar
+    if layout.target_date and scored.empty and unmatched is not None:
+        asked = unmatched[layout.target_date].dropna().astype("datetime64[ns]")
+        days = sorted(filter(None, index.outcomes.keys[DATE].used()))
+        if len(asked) and days:
+            weekdays = {WEEKDAYS[dt.date.fromisoformat(day).weekday()] for day in days}
+            own = asked.iloc[0].day_name()
+            yield (
+                f"The forecasts' weeks end on {own}, but the truth's on {listed(weekdays)}. If it "
+                "dates a week by its first day, set --dated start."
+                if len(weekdays) == 1 and own not in weekdays and len(days) > 1
+                else f"The forecasts are for {asked.min().date()} to {asked.max().date()}, and the "
+                f"truth runs from {days[0]} to {days[-1]}."
+            )
+    elif not layout.target_date and layout.horizon and layout.cutoff and calendar and len(scored):
+        cutoff = scored[layout.cutoff].iloc[0].date()
+        if calendar.period == "weekly" and cutoff.weekday() != calendar.week_ends:
+            date = index.dating.period(index.dating.target_date(cutoff, 1))
+            yield f"The truth has {calendar}, so horizon 1 of {cutoff} is taken to end on {date}."
+
+
+def _apart(scores: Scores) -> Iterator[str]:
+    """Models that cannot be compared with the rest, and the task id that is the cause."""
+    frame, models = scores.frame, scores.frame["model"].array
+    if len(models.categories) < 2:
+        return
+
+    def linked(names: list[str]) -> np.ndarray:
+        unit, first = group_frame(frame, names)
+        present = np.zeros((len(models.categories), len(first)), np.float32)
+        present[models.codes, unit] = 1
+        baseline = models.categories.get_loc(scores.baseline) if scores.baseline else None
+        return compare.linked(present @ present.T, baseline)
+
+    if not (joined := linked(scores.task_ids)).all():
+        without = ((name, [it for it in scores.task_ids if it != name]) for name in scores.task_ids)
+        causes = [name for name, rest in without if linked(rest).sum() > joined.sum()]
+        yield (
+            f"No relative skill for {listed(models.categories[~joined])}: no forecast is shared "
+            f"with {'the baseline or its rivals' if scores.baseline else 'the other models'}"
+            + (f", as {' or '.join(causes)} differs." if causes else ".")
+        )
 
 
 def _forecasts(count: int) -> str:
     return f"{count:,} forecast{'' if count == 1 else 's'}"
 
 
-def _comparison(evaluation: "Evaluation") -> Iterator[str]:
+def _comparison(evaluation: Scores) -> Iterator[str]:
     wanted, frame, cutoff = evaluation.options.baseline, evaluation.frame, evaluation.layout.cutoff
     unscaled = "relative scores compare each model with the whole field"
     if evaluation.baseline and not wanted:
         yield f"The baseline is {evaluation.baseline}, by its name; --baseline sets another."
     elif wanted and not evaluation.baseline:
         yield f"The baseline {wanted} has no scored forecasts here, so {unscaled}."
-    elif not wanted and len(evaluation.models) > 1:
+    elif not wanted and len(evaluation.models) > 1 and evaluation.options.guess_baseline:
         yield f"There is no --baseline, so {unscaled}."
     cutoffs = frame[cutoff].nunique() if cutoff else 0
     if len(evaluation.models) > 1 and cutoffs < compare.FEWEST_CUTOFFS:
         yield f"Intervals need at least {compare.FEWEST_CUTOFFS} cutoffs."
     elif len(evaluation.models) > 1 and cutoffs < _FEW_CUTOFFS:
         yield f"With only {cutoffs} cutoffs to resample, the intervals are rough."
-    if "target_type" in frame and frame["target_type"].nunique() > 1:
-        yield "The table has several values of target_type; --by target_type keeps them apart."
+    for name in evaluation.task_ids:
+        is_kind = name == "target_type" or "scenario" in name or STRATUM.fullmatch(name)
+        if is_kind and frame[name].nunique() > 1:
+            yield f"The table has several values of {name}; --by {name} keeps them apart."
+    if optional := int((~evaluation.expected).sum()):
+        yield f"Participation does not count {_forecasts(optional)} of the past, or that few made."
 
 
-def _distributions(evaluation: "Evaluation") -> Iterator[str]:
+def _distributions(evaluation: Scores) -> Iterator[str]:
     frame = evaluation.frame
     if "point_only" in frame and frame["point_only"].any():
         models = listed(sorted(frame["model"][frame["point_only"]].unique()))
@@ -59,6 +127,17 @@ def _distributions(evaluation: "Evaluation") -> Iterator[str]:
             "The levels do not pair up into central intervals, so dispersion, overprediction "
             "and underprediction are empty."
         )
+    if evaluation.output_type == "sample" and "crps" in frame:
+        if "dss" not in frame:
+            yield "--output-type sample adds dss, energy_score and variogram_score, which are slow."
+        elif flat := int(frame["dss"].isna().sum()):
+            yield f"dss leaves out {_forecasts(flat)} whose draws are all equal."
+    if "energy_score" in frame:
+        joint = group_frame(frame, ["model", *evaluation.compound])[0]
+        if lost := int(joint.max() + 1 - frame["energy_score"].notna().sum()):
+            yield f"No joint scores for {lost:,} sets of draws with unmatched ids, or too large."
+        if len(np.unique(np.bincount(joint))) > 1:
+            yield "Joint samples differ in length, and their scores grow with it."
     if "log_score" in frame and (impossible := np.isinf(frame["log_score"]).sum()):
         yield f"{_forecasts(impossible)} gave what happened no chance; their log_score is infinite."
     if evaluation.output_type == "pmf" and evaluation.metric == "log_score":
@@ -67,11 +146,17 @@ def _distributions(evaluation: "Evaluation") -> Iterator[str]:
         yield "--scale log does not apply to probabilities."
 
 
-def _points(evaluation: "Evaluation") -> Iterator[str]:
+def _points(evaluation: Scores) -> Iterator[str]:
     point, observed = evaluation.column("point"), evaluation.column("observed")
     has_point = ~np.isnan(point)
     if not has_point.all():
         yield f"No point scores for {_forecasts((~has_point).sum())} without a median or mean."
+    model = evaluation.frame["model"].array.codes[has_point]
+    sizes = [np.bincount(model, np.abs(it[has_point])) for it in (point, observed)]
+    if has_point.any() and sizes[1].max() > 0 and evaluation.options.scale != "log":
+        factors = sizes[0][sizes[1] > 0] / sizes[1][sizes[1] > 0]
+        if factors.min() > _FAR_OFF or 0 < factors.max() < 1 / _FAR_OFF:
+            yield f"Forecasts are about {np.median(factors):.2g} times the truth; check its unit."
     if evaluation.options.scale == "log":
         if floored := evaluation.column("floored").sum():
             yield f"Negative values were floored at 0 for the log scale in {_forecasts(floored)}."

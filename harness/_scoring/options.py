@@ -9,12 +9,13 @@ import pandas as pd
 
 from harness._base.errors import HarnessError, unknown
 from harness._hub.blocks import OUTPUT_TYPES
+from harness._hub.cells import number
 from harness._tables.options import TableOptions
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScoreOptions:
-    """The options of `harness.score`, parsed. `cutoffs` and `locations` are for internal use."""
+    """The options of `harness.score`, parsed. Those after `table` are for internal use."""
 
     target: str | None = None
     output_type: str | None = None
@@ -31,9 +32,15 @@ class ScoreOptions:
     cumulative: bool = False
     average: str = "pooled"
     categories: Sequence[str] = ()
+    levels: str = ""
+    """`common`, or levels joined by commas."""
+    coverage: Sequence[float] = ()
     table: TableOptions = field(default_factory=TableOptions)
     cutoffs: Collection[dt.date] | None = None
     locations: Collection[str] | None = None
+    guess_baseline: bool = True
+    cache: Path | None = None
+    """A folder in which to keep large hubs' scores."""
 
     def __post_init__(self) -> None:
         for option, value, choices in (
@@ -43,6 +50,13 @@ class ScoreOptions:
         ):
             if value not in choices:
                 raise unknown(option, value, choices)
+        for level in self.levels.split(",") if self.levels not in ("", "common") else ():
+            if not 0 <= number(level) <= 1:
+                raise HarnessError(
+                    f"--levels: '{level}' is not a level.", "Write common, or 0.25,0.5,0.75."
+                )
+        if not all(1 <= percent < 100 for percent in self.coverage):
+            raise HarnessError("--coverage takes percentages.", "Write 80, or 80,98.")
         if self.start and self.end and self.start > self.end:
             raise HarnessError(f"--start {self.start} is after --end {self.end}.", "Swap them.")
 

@@ -46,6 +46,10 @@ class Result:
         for warning in self.evaluations[0].warnings:
             log.warning("%s", warning)
 
+    def hints(self) -> list[str]:
+        """The commands that choose a truth, for the targets that could have several."""
+        return list(dict.fromkeys(it.hint for it in self.evaluations if "\n" in it.hint))
+
     def notes(self) -> list[str]:
         """Each note once, led by its table's title unless it holds for all."""
         first, *others = self.evaluations

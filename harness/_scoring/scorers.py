@@ -6,14 +6,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from harness._hub import cells
-from harness._hub.blocks import Block, id_order
+from harness._hub.blocks import DRAWS, Block, id_order
 from harness._hub.coded import Coded
-from harness._hub.observed import BEYOND, Observed
+from harness._hub.join import ABSENT, UNFINISHED, Index
+from harness._hub.outcomes import BEYOND
 from harness._hub.sources import Source
-from harness._scoring import metrics
+from harness._scoring import joint, metrics
 from harness._scoring.options import ScoreOptions
 
-NO_TRUTH = "no observation to score against"
+UNMATCHED = {
+    ABSENT: "no observation to score against",
+    UNFINISHED: "the observation was released before its period ended",
+}
 Columns = dict[str, np.ndarray]
 
 
@@ -27,13 +31,33 @@ class Scored:
     ids: tuple[str, ...] = ()
     columns: Columns = field(default_factory=dict)
     problem: str = ""
+    given: tuple[str, ...] = ()
+    """The levels that were forecast, of which `ids` were scored."""
 
     def __len__(self) -> int:
         return len(self.keys["model"])
 
+    def __getitem__(self, rows: np.ndarray) -> "Scored":
+        keys = {name: key[rows].compact() for name, key in self.keys.items()}
+        return replace(self, keys=keys, columns={n: it[rows] for n, it in self.columns.items()})
+
+
+@dataclass
+class Reading:
+    """What was found in some files."""
+
+    parts: list[Scored] = field(default_factory=list)
+    repairs: dict[str, str] = field(default_factory=dict)
+    unreadable: list[str] = field(default_factory=list)
+
+    def extend(self, other: "Reading") -> None:
+        self.parts += other.parts
+        self.repairs |= other.repairs
+        self.unreadable += other.unreadable
+
 
 def left_out(block: Block) -> Scored:
-    keys = {name: key.compact() for name, key in block.keys.items()}
+    keys = {name: key.compact() for name, key in block.keys.items() if name != DRAWS}
     return Scored(block.target, block.output_type, keys, problem=block.problem)
 
 
@@ -41,11 +65,15 @@ def left_out(block: Block) -> Scored:
 class Scorer:
     source: Source
     options: ScoreOptions
+    in_full: bool
+    """Whether samples also get the scores that are slow to compute."""
 
-    def score(self, block: Block, observed: Observed | None) -> Iterator[Scored]:
-        rows = observed.rows(block.keys) if observed else np.full(len(block), -1)
+    def score(self, block: Block, observed: Index | None) -> Iterator[Scored]:
+        rows = observed.rows(block.keys) if observed else np.full(len(block), ABSENT)
         if (rows < 0).any():
-            yield left_out(block.refused(rows < 0, NO_TRUTH))
+            for code, problem in UNMATCHED.items():
+                if (rows == code).any():
+                    yield left_out(block.refused(rows == code, problem))
             block, rows = block[rows >= 0], rows[rows >= 0]
         if observed is None or not len(block):
             return
@@ -63,18 +91,15 @@ class Scorer:
 
     def category_order(self, target: str, output_type: str) -> tuple[str, ...]:
         """The declared categories, in order; empty if nothing declares them."""
-        hub, table = self.source.hub, self.source.table
-        declared = hub.output_ids(target, output_type) if hub else table.categories if table else ()
-        return tuple(map(cells.category, self.options.categories or declared))
+        declared = self.options.categories or self.source.categories(target, output_type)
+        return tuple(map(cells.category, declared))
 
-    def _numeric(
-        self, block: Block, observed: Observed, rows: np.ndarray
-    ) -> tuple[Columns, Columns]:
+    def _numeric(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, Columns]:
         if self.source.target(block.target).type == "binary" and block.output_type == "mean":
             return self._binary(block, observed, rows)
         values, y = block.values, observed.numbers[rows]
-        values = np.sort(values, axis=1) if block.output_type == "sample" else values
-        columns = {"floored": (values[:, 0] < 0) | (y < 0)}
+        lowest = values.min(axis=1) if block.output_type == "sample" else values[:, 0]
+        columns = {"floored": (lowest < 0) | (y < 0)}
         if block.output_type == "quantile":
             columns["below"], columns["at_or_below"] = metrics.count_below(values, y)
         if self.options.scale == "log" and not self.options.cumulative:
@@ -82,6 +107,11 @@ class Scorer:
         columns["observed"] = y
         if block.output_type == "quantile":
             return columns | self._quantile(block, values, y), {}
+        if block.output_type == "sample" and self.in_full:
+            compound = joint.compound_ids(self.source, block.target)
+            columns["dss"] = joint.dawid_sebastiani(values, y)
+            columns |= joint.joint_scores(block, values, y, compound)
+        values = np.sort(values, axis=1)
         middle = values[:, (values.shape[1] - 1) // 2] / 2 + values[:, values.shape[1] // 2] / 2
         if block.output_type == "sample":
             return columns | {"point": middle, "crps": metrics.crps(values, y)}, {}
@@ -98,7 +128,7 @@ class Scorer:
                 columns["bias"] = metrics.quantile_bias(levels, *metrics.count_below(values, y))
         return columns
 
-    def _pmf(self, block: Block, observed: Observed, rows: np.ndarray) -> tuple[Columns, Columns]:
+    def _pmf(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, Columns]:
         kind = self.source.target(block.target).type
         declared = self.category_order(block.target, "pmf")
         order = declared or sorted({*block.ids, *observed.labels.labels}, key=id_order)
@@ -117,7 +147,7 @@ class Scorer:
             columns["rps"] = metrics.rps(probabilities.cumsum(axis=1), category)
         return columns, {"the observation is not one of the categories": category < 0}
 
-    def _cdf(self, block: Block, observed: Observed, rows: np.ndarray) -> tuple[Columns, Columns]:
+    def _cdf(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, Columns]:
         thresholds = np.array([cells.number(label) for label in block.ids])
         if np.isnan(thresholds).any():
             labels = observed.labels[rows]
@@ -144,9 +174,7 @@ class Scorer:
             "cumulative probabilities fall": (mass < -1e-9).any(axis=1),
         }
 
-    def _binary(
-        self, block: Block, observed: Observed, rows: np.ndarray
-    ) -> tuple[Columns, Columns]:
+    def _binary(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, Columns]:
         outcomes = {"0": 0.0, "false": 0.0, "1": 1.0, "true": 1.0}
         y = observed.labels[rows].apply(lambda label: outcomes.get(label, np.nan), float)
         p = block.values[:, 0]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise as pairs
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,9 +9,8 @@ import pandas as pd
 from harness._hub.coded import group_frame, plain
 from harness._scoring import compare
 from harness._scoring.averages import Groups, best_shares, point_metrics, ratio
-
-if TYPE_CHECKING:
-    from harness._scoring.evaluation import Evaluation
+from harness._scoring.joint import JOINT_SCORES
+from harness._scoring.scores import Scores
 
 _MOST_PAIRS = 1_000_000
 """How many pairs of models, over all cells, are held at once."""
@@ -21,7 +19,7 @@ _MOST_PAIRS = 1_000_000
 class Grid:
     """Forecasts laid out as models x units, with units in order of group, cutoff and horizon."""
 
-    def __init__(self, evaluation: "Evaluation", by: Sequence[str]) -> None:
+    def __init__(self, evaluation: Scores, by: Sequence[str]) -> None:
         frame = evaluation.frame
         self.evaluation, self.by = evaluation, list(by)
         self.cutoff, self.horizon, self.location = (
@@ -67,15 +65,15 @@ class Grid:
 
 
 @np.errstate(over="ignore", invalid="ignore")  # Absurd forecasts may square to infinity.
-def summarise(evaluation: "Evaluation", by: Sequence[str]) -> pd.DataFrame:
+def summarise(evaluation: Scores, by: Sequence[str]) -> pd.DataFrame:
     grid = Grid(evaluation, by)
     rows = grid.rows()
-    units = np.repeat(np.bincount(grid.group_of_unit), len(grid.models))
-    columns = {"n": rows.counts, "participation": rows.counts / units}
+    columns = {"n": rows.counts, "participation": _participation(grid, rows)}
     columns |= _averages(grid, rows)
-    comparisons = _comparisons(grid)
-    ranks = comparisons.pop("mean_rank")
-    columns |= comparisons | {"mean_rank": ranks}
+    # Means are ranked by squared error, and keep the comparison that all points have.
+    for metric in dict.fromkeys(["wis" if "wis" in columns else None, evaluation.metric]):
+        columns |= _comparisons(grid, metric) if metric else {}
+    columns["mean_rank"] = columns.pop("mean_rank")
     if "point" in evaluation.columns:
         columns["best_share"] = _best_share(grid)
     if "point_only" in evaluation.frame:
@@ -87,6 +85,15 @@ def summarise(evaluation: "Evaluation", by: Sequence[str]) -> pd.DataFrame:
     return table.iloc[order[rows.counts[order] > 0]].reset_index(drop=True)
 
 
+def _participation(grid: Grid, rows: Groups) -> np.ndarray:
+    expected = np.zeros(len(grid.units), bool)
+    expected[grid.unit] = grid.evaluation.expected
+    # A group with no expected unit, such as an optional horizon, is measured by all of its own.
+    expected |= (np.bincount(grid.group_of_unit, expected) == 0)[grid.group_of_unit]
+    units = np.repeat(np.bincount(grid.group_of_unit, expected), len(grid.models))
+    return np.bincount(rows.numbers, expected[grid.unit], rows.size) / units
+
+
 def _averages(grid: Grid, rows: Groups) -> dict[str, np.ndarray]:
     evaluation, groups, outer = grid.evaluation, rows, None
     if evaluation.options.average == "location" and grid.location:
@@ -94,17 +101,19 @@ def _averages(grid: Grid, rows: Groups) -> dict[str, np.ndarray]:
         groups, models = grid.by_model(place, len(first)), len(grid.models)
         owners = grid.group_of_unit[first, None] * models + np.arange(models)
         outer = Groups(owners.ravel(), rows.size)
-    means = {name: groups.mean(evaluation.column(name)) for name in evaluation.averaged}
+    splits_joint = not set(grid.by) <= set(evaluation.compound)
+    names = (it for it in evaluation.averaged if not (splits_joint and it in JOINT_SCORES))
+    means = {name: groups.mean(evaluation.column(name)) for name in names}
     if "point" in evaluation.columns:
         point, observed = evaluation.column("point"), evaluation.column("observed")
         means |= point_metrics(groups, point, observed, evaluation.options.scale == "log")
     return means if outer is None else {name: outer.mean(it) for name, it in means.items()}
 
 
-def _comparisons(grid: Grid) -> dict[str, np.ndarray]:
+def _comparisons(grid: Grid, metric: str) -> dict[str, np.ndarray]:
     evaluation, models = grid.evaluation, len(grid.models)
     baseline = grid.models.get_loc(evaluation.baseline) if evaluation.baseline else None
-    scores = grid.matrix(evaluation.column(evaluation.metric))
+    scores = grid.matrix(evaluation.column(metric))
     # An infinite score cannot be put in a ratio, so that model is not compared at all.
     scores[np.isinf(scores).any(axis=1)] = np.nan
     cell_starts = group_frame(grid.units, [*grid.by, grid.cutoff, grid.horizon])[1]
@@ -116,9 +125,9 @@ def _comparisons(grid: Grid) -> dict[str, np.ndarray]:
         for span in grid.spans(step)
     ]
     skill, low, high, rank = (np.concatenate(it) for it in zip(*parts, strict=True))
-    name = f"relative_{evaluation.metric}"
+    name = f"relative_{metric}"
     columns = {name: skill, f"{name}_low": low, f"{name}_high": high, "mean_rank": rank}
-    if "point" in evaluation.columns and evaluation.metric != "mae":
+    if "point" in evaluation.columns and metric in ("wis", "crps"):
         errors = compare.overlap(grid.matrix(evaluation.column("mae")), grid.group_starts)
         columns["relative_mae"] = compare.relative_skill(errors, baseline)
     return {name: values.ravel() for name, values in columns.items()}
@@ -141,7 +150,9 @@ def _compare(
     ranks, runs = compare.ranks(compare.skill(cells)), np.searchsorted(cell_starts, group_starts)
     totals, counts = (np.add.reduceat(it * 1.0, runs) for it in (np.nan_to_num(ranks), ranks > 0))
     skill = compare.relative_skill(cutoffs.total(firsts), baseline)
-    return skill, ends[:, 0], ends[:, 1], ratio(totals, counts)
+    # A model that meets no other would rank first in a field of one.
+    is_alone = np.isnan(skill) & ((cutoffs.total(firsts).counts > 0).sum(axis=-1) == 1)
+    return skill, ends[:, 0], ends[:, 1], np.where(is_alone, np.nan, ratio(totals, counts))
 
 
 def _within(starts: np.ndarray, span: slice) -> np.ndarray:
@@ -150,46 +161,77 @@ def _within(starts: np.ndarray, span: slice) -> np.ndarray:
 
 
 def _best_share(grid: Grid) -> np.ndarray:
+    """Within each location and horizon, models are compared on the forecasts that they share."""
     pair, first = group_frame(grid.units, [*grid.by, grid.location, grid.horizon])
-    mse = grid.by_model(pair, len(first)).mean(grid.evaluation.column("mse"))
+    errors, models = grid.evaluation.column("mse"), len(grid.models)
     owners = Groups(grid.group_of_unit[first], grid.groups)
-    return best_shares(np.sqrt(mse).reshape(len(first), -1), owners).ravel()
+    cells = grid.by_model(pair, len(first))
+    made = np.bincount(cells.numbers, ~np.isnan(errors), cells.size).reshape(-1, models)
+    standing = cells.mean(errors).reshape(-1, models)
+    # Where every model that is present made all of the forecasts, the means compare as they are.
+    uneven = np.flatnonzero(((made > 0) & (made < np.bincount(pair)[:, None])).any(axis=1))
+    matrix, order = grid.matrix(errors) if len(uneven) else errors, np.argsort(pair, kind="stable")
+    for some in (
+        np.array_split(uneven, 1 + len(uneven) * models**2 // _MOST_PAIRS) if len(uneven) else ()
+    ):
+        units = order[np.isin(pair[order], some)]
+        shared = compare.overlap(matrix[:, units], np.searchsorted(pair[units], some))
+        standing[some] = compare.relative_skill(shared, None)
+    return best_shares(standing, owners).ravel()
 
 
-def pairwise(evaluation: "Evaluation", by: Sequence[str]) -> pd.DataFrame:
+def pairwise(evaluation: Scores, by: Sequence[str]) -> pd.DataFrame:
     grid = Grid(evaluation, by)
     scores, labels = grid.matrix(evaluation.column(evaluation.metric)), grid.labels()
     scores[np.isinf(scores).any(axis=1)] = np.nan
+    cutoff_starts = group_frame(grid.units, [*grid.by, grid.cutoff])[1]
     models, tables = len(grid.models), []
     for group, span in enumerate(grid.spans()):
-        shared = compare.overlap(scores[:, span], np.zeros(1, int))
-        sums, counts = shared.sums[0], shared.counts[0]
-        p_values, adjusted = _tests(scores[:, span], counts)
-        own, rival = np.nonzero(counts)
+        by_cutoff = compare.overlap(scores[:, span], _within(cutoff_starts, span))
+        bootstrap = compare.Bootstrap(by_cutoff, grid.reach)
+        sums, counts = bootstrap.total.sums[0], bootstrap.total.counts[0]
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratios = np.where(sums == sums.T, 1.0, sums / sums.T)
-        columns = {
-            "n": counts.astype(int),
-            "ratio": ratios,
-            "p_value": p_values,
-            "p_holm": adjusted,
-        }
+            columns = {
+                "n": counts.astype(int),
+                "ratio": np.where(sums == sums.T, 1.0, sums / sums.T),
+            }
+        against = [
+            [
+                compare.relative_skill(bootstrap.total, it)[0],
+                *bootstrap.interval(it),
+                bootstrap.p_values(it),
+            ]
+            for it in range(models)
+        ]
+        names = ("relative", "relative_low", "relative_high", "p_value")
+        columns |= dict(zip(names, np.transpose(against, (1, 2, 0)), strict=True))
+        columns["p_holm"] = _adjusted(columns["p_value"], counts)
+        columns["p_scoringutils"] = _signed_ranks(scores[:, span], counts)
+        columns["p_scoringutils_holm"] = _adjusted(columns["p_scoringutils"], counts)
+        own, rival = np.nonzero(counts)
         table = labels.iloc[group * models + own].assign(against=grid.models[rival])
         tables.append(table.assign(**{name: it[own, rival] for name, it in columns.items()}))
     return pd.concat(tables, ignore_index=True)
 
 
-def _tests(scores: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _signed_ranks(scores: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    p_values = np.ones(counts.shape)
+    for i, j in zip(*np.nonzero(np.triu(counts, 1)), strict=True):
+        differences = scores[i] - scores[j]
+        p_values[i, j] = p_values[j, i] = compare.signed_rank_p_value(
+            differences[~np.isnan(differences)]
+        )
+    return p_values
+
+
+def _adjusted(p_values: np.ndarray, counts: np.ndarray) -> np.ndarray:
     own, rival = np.nonzero(np.triu(counts, 1))
-    differences = (scores[i] - scores[j] for i, j in zip(own, rival, strict=True))
-    found = np.array([compare.signed_rank_p_value(it[~np.isnan(it)]) for it in differences])
-    p_values, adjusted = np.ones((2, *counts.shape))
-    p_values[own, rival] = p_values[rival, own] = found
-    adjusted[own, rival] = adjusted[rival, own] = compare.holm(found)
-    return p_values, adjusted
+    adjusted = p_values.copy()
+    adjusted[own, rival] = adjusted[rival, own] = compare.holm(p_values[own, rival])
+    return adjusted
 
 
-def calibration(evaluation: "Evaluation", by: Sequence[str]) -> pd.DataFrame:
+def calibration(evaluation: Scores, by: Sequence[str]) -> pd.DataFrame:
     grid, frame, levels = Grid(evaluation, by), evaluation.frame, np.array(evaluation.levels)
     rows, has_quantiles = grid.rows(), ~frame["point_only"].to_numpy()
 

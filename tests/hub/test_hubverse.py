@@ -23,7 +23,7 @@ from hub_builder import (
 from harness import HarnessError, score
 from harness._hub.config import load_hub
 from harness._hub.forecasts import read_quantiles
-from harness._hub.truth import read_time_series
+from harness._hub.target_data import hub_observations
 
 FORECASTS = quantiles(1)
 
@@ -156,7 +156,7 @@ def test_two_truths_are_an_error_but_a_repeat_is_not(hub, expected):
     write_table(path, pd.concat([truth, truth.iloc[[4]]]))
     assert wis(hub) == expected
     write_table(path, pd.concat([truth, truth.iloc[[4]].assign(observation=99)]))
-    with pytest.raises(HarnessError, match=r"location 02.*row 6\) and 99 .*row 29"):
+    with pytest.raises(HarnessError, match=r"rows 6, 29: .*15 and 99.*02"):
         score(hub)
 
 
@@ -206,7 +206,7 @@ class TestGivenTruth:
             score(hub, truth=self.plain)
 
     def test_it_must_not_be_empty(self, hub):
-        with pytest.raises(HarnessError, match="no observations"):
+        with pytest.raises(HarnessError, match="no data"):
             score(hub, truth=time_series()[:0])
 
     def test_a_hub_without_truth_asks_for_it(self, hub):
@@ -216,9 +216,12 @@ class TestGivenTruth:
 
 
 def test_the_time_series_keeps_every_release(tmp_path):
-    frame = read_time_series(load_hub(write_hub(tmp_path, {}, releases())), "cases")
+    frame = (
+        hub_observations(load_hub(write_hub(tmp_path, {}, releases())), "cases")
+        .signals["cases"]
+        .reports
+    )
     rows = frame[(frame["date"] == pd.Timestamp("2024-01-13")) & (frame["location"] == "01")]
-    assert list(frame) == ["date", "location", "value", "as_of"]
     assert rows["as_of"].dt.day.tolist() == [1, 8, 15]
     np.testing.assert_equal(rows["value"].to_numpy(), [0, time_series()["observation"][3], np.nan])
 
@@ -229,7 +232,7 @@ def test_forecasts_as_dense_arrays(tmp_path):
     read = read_quantiles(
         hub, "cases", models=["a-a", "b-b"], end=dt.date(2024, 1, 6), horizons=[2]
     )
-    assert tuple(read.levels) == hub.levels("cases") == LEVELS
+    assert tuple(read.levels) == hub.rules("cases").levels == LEVELS
     np.testing.assert_equal(read.values[:3].ravel(), FORECASTS["value"][15:30].to_numpy())
     assert read.frame["point"].tolist() == [*read.values[:3, 2], *points(2)["value"][3:6]]
     assert read.frame["point_only"].tolist() == [False] * 3 + [True] * 3

@@ -135,15 +135,20 @@ def test_each_target_is_scored_on_its_own_levels(scored):
     pd.testing.assert_frame_equal(both, pd.concat(apart))
 
 
-def test_models_with_different_levels_are_scored_on_the_common_ones(scored):
-    table = scored({"a-five": CLEAN, "b-three": quantiles(1, LEVELS[1:4])})
-    assert list(table["wis"]) == [scored({"a-a": quantiles(1, LEVELS[1:4])})["wis"].item()] * 2
-    assert "scored on the 3 common levels: 0.25, 0.5, 0.75" in notes(table)
+def test_a_model_without_the_required_levels_is_left_out_unless_common_ones_are_asked(scored):
+    models = {"a-five": CLEAN, "b-three": quantiles(1, LEVELS[1:4])}
+    table = scored(models)
+    assert list(table["wis"]) == list(scored({"a-a": CLEAN})["wis"])
+    assert "24 forecasts left out: some of the usual levels are missing (b-three)" in notes(table)
+    for levels in ("common", LEVELS[1:4]):
+        table = scored(models, levels=levels)
+        assert list(table["wis"]) == [scored({"a-a": models["b-three"]})["wis"].item()] * 2
+        assert "levels: 0.25, 0.5, 0.75" in notes(table)
 
 
 def test_models_with_no_level_in_common_are_refused(scored):
     with pytest.raises(HarnessError, match="share no levels"):
-        scored({"a-a": CLEAN, "b-b": quantiles(1, [0.1, 0.9])})
+        scored({"a-a": CLEAN, "b-b": quantiles(1, [0.1, 0.9])}, levels="common")
 
 
 @pytest.mark.parametrize("levels", [(0.1, 0.5, 0.6), (0, 0.5, 1)])

@@ -55,6 +55,14 @@ def score(
             "--categories", "A,B,C", "The order of a pmf's categories, if nothing gives it."
         ),
     ] = "",
+    levels: Annotated[
+        str | None,
+        option.flag("--levels", "common|LIST", "Score the levels that all have, or these."),
+    ] = None,
+    coverage: Annotated[
+        list[str] | None,
+        option.flag("--coverage", "PERCENT", "Also this central interval's coverage. Repeatable."),
+    ] = None,
     table: Annotated[
         str,
         option.flag(
@@ -74,9 +82,15 @@ def score(
     """Score and rank the forecasts in a hub or a file."""
     given = option.given(locals() | reading | dict.fromkeys(("format_", "out", "reading")))
     from harness._api.score import score_tables
+    from harness._base.owned import refuse_input
+    from harness._hub.sources import inputs
     from harness._scoring import export
 
     format_ = export.choose_format(format_, out)
+    if out:
+        refuse_input(
+            out, [*(it for name in source for it in inputs(Path(name))), truth and Path(truth)]
+        )
     result = score_tables(**given)
     if out:
         export.write(result, table, format_, out)
@@ -86,5 +100,7 @@ def score(
     if out or format_ == "csv":
         for note in result.notes():
             log.info("Note: %s", note)
+        for hint in result.hints():
+            log.info("%s", hint)
     elif format_ == "json" or not sys.stdout.isatty():
         result.warn_of_damage()

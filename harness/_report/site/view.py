@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from harness._report.field import Field
 from harness._report.leaderboard.board import Leaderboard
 from harness._report.standings import Standings
 from harness._report.stored import Stored
 from harness._scoring.evaluate import Evaluation, ScoreOptions, evaluate
+from harness._scoring.field import Field
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,202 @@
+"""Several sources as one field of models, with the first one's configuration and truth."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from harness._base.advice import choices
+from harness._base.errors import HarnessError, listed, unknown
+from harness._base.progress import progress
+from harness._hub import legacy
+from harness._hub.batches import Batch, in_threads
+from harness._hub.blocks import POINT_TYPES, Block
+from harness._hub.coded import Coded
+from harness._hub.join import Dating
+from harness._hub.selection import Selection
+from harness._hub.sources import Source, open_source, with_shared_truth
+from harness._hub.truth import Truths
+from harness._observations.observations import to_long
+from harness._scoring.exclusions import Exclusions
+from harness._scoring.options import ScoreOptions
+from harness._scoring.scores import SCORE_NAMES
+from harness._tables.reader import read_table
+
+
+class NothingToScore(HarnessError):
+    """No forecast was selected, or none could be matched with an observation."""
+
+
+class Field:
+    """Of models with one name in several hubs, the first is taken."""
+
+    def __init__(self, sources: Sequence[Path | pd.DataFrame], options: ScoreOptions) -> None:
+        if not len(sources):
+            raise HarnessError("There is nothing to score.", "Give a hub or a forecast file.")
+        table, as_points = (
+            replace(options.table, target=options.target),
+            options.output_type == "point",
+        )
+        opened = [open_source(source, table, as_points=as_points) for source in sources]
+        self.main = with_shared_truth(opened)
+        if clashes := sorted(SCORE_NAMES.intersection(self.main.layout.columns)):
+            raise HarnessError(
+                f"{self.main.name}: the column {listed(clashes)} has the name of a score.",
+                "Rename or remove it.",
+            )
+        self.options = options
+        target = self._target()
+        self.sources = [self.main, *opened[1:]]
+        self.truths = Truths(self.main, options.truth, options.as_of)
+        self.selection = self._selection(target)
+        self.selection.check(self.main.layout)
+        self.exclusions = Exclusions(options.exclude, self.main.layout)
+
+    def shares(self, selection: Selection) -> Iterator[tuple[Source, Selection]]:
+        """Each source, and what to read of it."""
+        taken: set[str] = set()
+        for source in self.sources:
+            # Several files may hold one model's rounds; several hubs may not.
+            own = set(source.models) - (set() if source.is_part else taken)
+            taken |= own
+            models = own if selection.models is None else own & set(selection.models)
+            yield source, replace(selection, models=models)
+
+    def split(self, batch: Batch) -> Iterator[Block]:
+        """The batch's blocks, with locations spelled as in the truth and exclusions refused."""
+        location = None if self.main.hub else self.main.layout.location
+        for block in batch.blocks:
+            index = location and self.truths.get(block.target, block.output_type).index
+            if location and index:
+                keys = {**block.keys, location: block.keys[location].map(index.spelled)}
+                pairs = ((code, index.spelled(code)) for code in block.keys[location].used())
+                batch.repairs |= {old: new for old, new in pairs if old != new}
+                block = replace(block, keys=keys)
+            yield from self.exclusions.split(block)
+
+    def blocks(
+        self, target: str, output_types: Collection[str] | None = None
+    ) -> Iterator[tuple[Block, np.ndarray]]:
+        """The usable forecasts, source by source, and each one's observed number or NaN."""
+        selection = replace(self.selection, target=target)
+        if output_types is not None:
+            selection = replace(selection, output_types=output_types)
+        jobs = self._jobs(selection)
+        with progress("Reading forecasts", len(jobs)) as advance:
+            for batch in in_threads(jobs):
+                yield from ((it, self._observed(it)) for it in self.split(batch) if not it.problem)
+                advance(1)
+
+    def _observed(self, block: Block) -> np.ndarray:
+        observed = np.full(len(block), np.nan)
+        index = self.truths.get(block.target, block.output_type).index
+        if index and block.output_type != "pmf":
+            rows = index.rows(block.keys)
+            observed[rows >= 0] = index.thresholds[rows[rows >= 0]]
+        return observed
+
+    def history(self, target: str) -> pd.DataFrame:
+        """Rows of the series' task ids, date, value and as_of; none if the truth is no series.
+
+        Dates are as the forecasts give them. The last row for a date and series is its latest.
+        """
+        layout = self.main.layout
+        names = [name for name in (layout.location, *layout.others) if name]
+        try:
+            found = self.truths.observations(target, releases=True)
+        except HarnessError:
+            return pd.DataFrame(columns=[*names, "date", "value", "as_of"])
+        signal = found.signals[found.target]
+        rows = (
+            to_long(signal.values).assign(as_of=pd.NaT)
+            if signal.reports is None
+            else signal.reports
+        )
+        if signal.kind == "cumulative":
+            rows = to_long(signal.values.diff()).assign(as_of=pd.NaT)
+        keys = found.keys.rename(columns={"location": layout.location})
+        keys = keys[[name for name in names if name in keys]].reindex(rows["location"])
+        dates = rows["date"].to_numpy()
+        if self.main.dates_by_start(target):
+            dates = found.calendar.first_days(found.calendar.numbers(dates)).astype(dates.dtype)
+        columns = {name: rows[name].to_numpy() for name in ("value", "as_of")}
+        return keys.reset_index(drop=True).assign(date=dates, **columns)
+
+    def target_dates(self, keys: Mapping[str, Coded], target: str) -> Coded:
+        """The date that each forecast is for, whether or not a column gives it."""
+        index = self.truths.get(target, "quantile").index
+        dating = index.dating if index else Dating(self.main.layout, self.main.calendar(target))
+        return dating.target_dates(keys)
+
+    def nothing_selected(self) -> HarnessError:
+        """Why no forecast was found, from a look at the unrestricted sources."""
+        seen: dict[str, set[str]] = defaultdict(set)
+        layout = self.main.layout
+        for batch in in_threads(self._jobs(Selection(models=self.selection.models))):
+            for block in batch.blocks:
+                seen["target"].add(block.target)
+                if self.selection.target in (None, block.target):
+                    seen["output type"].add(block.output_type)
+                    for name, column in (("cutoff", layout.cutoff), ("horizon", layout.horizon)):
+                        seen[name].update(filter(None, block.keys[column].used() if column else ()))
+        for kind, wanted in (
+            ("target", self.selection.target),
+            ("output type", self.options.output_type),
+        ):
+            if wanted and wanted not in seen[kind]:
+                return unknown(kind, wanted, sorted(filter(None, seen[kind])), "these forecasts")
+        cutoffs, horizons = sorted(seen["cutoff"]), sorted(seen["horizon"], key=int)
+        hints = [f"Cutoffs run from {cutoffs[0]} to {cutoffs[-1]}."] if cutoffs else []
+        hints += [f"The horizons are {listed(horizons, 30)}."] if horizons else []
+        return NothingToScore(
+            f"No forecasts in {self.main.name} match the options.", " ".join(hints)
+        )
+
+    def _jobs(self, selection: Selection) -> list[Callable[[], Batch]]:
+        return [job for it, own in self.shares(selection) for job in it.jobs(own, self.main)]
+
+    def _target(self) -> str | None:
+        """The target to score. --target may instead name the column of --truth to use."""
+        main, name, truth = self.main, self.options.target, self.options.truth
+        target = legacy.target_name(name) if name and main.is_legacy else name
+        if not target or target in main.targets or not main.targets:
+            return target
+        if truth is not None and not main.layout.target_columns and not main.hub:
+            return None
+        is_table = truth is not None and not (isinstance(truth, Path) and truth.is_dir())
+        if not (is_table and read_table(truth, main.options).find(target)):
+            raise unknown("target", name, main.targets, main.name)
+        series = [it.id for it in main.targets.values() if it.is_series]
+        if len(series) != 1:
+            raise HarnessError(
+                f"'{name}' is a column of the truth, not a target.",
+                choices(
+                    "Say which it observes:",
+                    [{"target": it, "value_column": name} for it in series],
+                ),
+            )
+        self.main = replace(main, options=replace(main.options, value_column=name))
+        return series[0]
+
+    def _selection(self, target: str | None) -> Selection:
+        options = self.options
+        available = sorted({model for source in self.sources for model in source.models})
+        baseline = [options.baseline] if options.baseline else []
+        for kind, names in (("model", options.models or ()), ("baseline", baseline)):
+            for name in names:
+                if name not in available:
+                    raise unknown(kind, name, available)
+        types = None if options.output_type is None else [options.output_type]
+        return Selection(
+            target=target,
+            output_types=["quantile", *POINT_TYPES] if types == ["quantile"] else types,
+            models=None if options.models is None else {*options.models, *baseline},
+            start=options.start,
+            end=options.end,
+            cutoffs=options.cutoffs,
+            horizons=options.horizons,
+            locations=options.locations,
+        )

@@ -1,0 +1,71 @@
+"""Forecasts that found an observation, but of another period or population than their own."""
+
+import re
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import pandas as pd
+
+from harness._hub.coded import group_frame, plain
+from harness._hub.layout import STRATUM, Layout
+from harness._observations.calendar import PERIOD_DAYS, Period
+
+DISAGREES = "the target date disagrees with the cutoff and horizon"
+LACKS = "the truth is not split by {}"
+_TOTAL = re.compile(r"all.*|total|overall|both|any|0+\+|0-(99|1\d\d)|", re.IGNORECASE)
+
+
+def misdated(frame: pd.DataFrame, layout: Layout, period: Period | None) -> np.ndarray:
+    """The rows whose target date departs from the rule that the field's other forecasts follow."""
+    names = [layout.cutoff, layout.horizon, layout.target_date]
+    if not (period and all(names) and len(frame)):
+        return np.zeros(len(frame), bool)
+    group, first = group_frame(frame, ["model", *names])
+    rows = plain(frame[["model", *names]].iloc[first]).reset_index(drop=True).dropna()
+    cutoff, horizon, date = (rows[name] for name in names)
+    if period == "monthly":
+        offset = 12 * (date.dt.year - cutoff.dt.year) + date.dt.month - cutoff.dt.month - horizon
+    else:
+        offset = (date - cutoff).dt.days - PERIOD_DAYS[period] * horizon
+    # Rounds on another weekday have another offset, and so may a hub that changed its rule.
+    rows = rows.assign(offset=offset, rule=cutoff.dt.weekday * (period == "weekly"), round=cutoff)
+    is_wrong = (offset != _usual_offset(rows, "rule")).to_numpy()
+    if is_wrong.any():
+        followers = rows.groupby(["round", "offset"])["model"].transform("nunique")
+        is_wrong = (
+            is_wrong & ((offset != _usual_offset(rows, "round")) | (followers < 2)).to_numpy()
+        )
+    if period == "weekly":
+        is_wrong = is_wrong | ((horizon >= 2) & (offset <= -14) & (date <= cutoff)).to_numpy()
+    wrong = np.zeros(len(first), bool)
+    wrong[rows.index] = is_wrong
+    return wrong[group]
+
+
+def _usual_offset(rows: pd.DataFrame, within: str) -> pd.Series:
+    votes = rows.groupby([within, "offset"]).size().reset_index(name="votes")
+    votes = votes.assign(nearness=-votes["offset"].abs()).sort_values(["votes", "nearness"])
+    return rows[within].map(votes.groupby(within)["offset"].last())
+
+
+def unobserved_splits(
+    frame: pd.DataFrame, layout: Layout, truth_keys: Collection[str], are_declared: bool
+) -> Iterator[tuple[str, np.ndarray | None]]:
+    """Each task id that the truth lacks and that matters, with the rows to leave out.
+
+    Those are None where it may not split the population. A row for the total is kept.
+    """
+    lacking = [it for it in (layout.location, *layout.others) if it and it not in truth_keys]
+    rest = ["model", *(name for name in layout.columns if name not in lacking)]
+    is_split = bool(lacking) and len(group_frame(frame, rest)[1]) < len(frame)
+    for name in (it for it in lacking if "scenario" not in it):
+        labels, codes = frame[name].array.categories, frame[name].array.codes
+        is_part = np.array([*(not _TOTAL.fullmatch(label) for label in labels), False])[codes]
+        is_stratum = name == layout.location or bool(STRATUM.fullmatch(name))
+        varies = is_split and len(group_frame(frame, [*rest, name])[1]) > len(
+            group_frame(frame, rest)[1]
+        )
+        if varies and (is_stratum or are_declared):
+            yield name, is_part
+        elif varies or (STRATUM.fullmatch(name) and is_part.any()):
+            yield name, None

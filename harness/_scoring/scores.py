@@ -1,0 +1,144 @@
+"""The scores of each forecast of one target and output type."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from harness._hub.coded import group_frame
+from harness._hub.layout import Layout
+from harness._scoring import metrics
+from harness._scoring.averages import POINT_METRICS
+from harness._scoring.joint import JOINT_SCORES
+from harness._scoring.options import ScoreOptions
+
+_PARTS = ("dispersion", "overprediction", "underprediction")
+_COVERAGES = ("coverage_50", "coverage_90", "coverage_95")
+_QUANTILE_SCORES = ("pinball", "wis", *_PARTS, "bias", *_COVERAGES)
+_OTHER_SCORES = ("crps", "brier", "rps", "log_score", "dss", *JOINT_SCORES)
+SCORE_NAMES = frozenset(
+    [
+        *_QUANTILE_SCORES,
+        *_OTHER_SCORES,
+        *POINT_METRICS,
+        "n",
+        "participation",
+        "observed",
+        "point",
+        "point_only",
+        "floored",
+        "below",
+        "at_or_below",
+    ]
+)
+"""What no task id may be called."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Scores:
+    target: str
+    """Empty for a table that names no target."""
+    output_type: str
+    layout: Layout
+    options: ScoreOptions
+    frame: pd.DataFrame
+    """The least that must be kept of each forecast; `column` gives the rest."""
+    levels: tuple[float, ...]
+    left_out: pd.DataFrame
+    """The count `n` of forecasts left out, by `reason` and `model`."""
+    reach: int = 1
+    """How many consecutive cutoffs have forecasts over the same dates, and so share errors."""
+    baseline: str | None = None
+    compound: tuple[str, ...] = ()
+    """The task ids that a joint sample holds fixed."""
+
+    @property
+    def is_empty(self) -> bool:
+        return self.frame.empty
+
+    @property
+    def title(self) -> str:
+        return f"{self.target} ({self.output_type})" if self.target else self.output_type
+
+    @property
+    def models(self) -> list[str]:
+        return sorted(self.frame["model"].cat.categories)
+
+    @property
+    def task_ids(self) -> list[str]:
+        return [name for name in self.layout.columns if name in self.frame]
+
+    @property
+    def metric(self) -> str:
+        """The score that models are ranked by."""
+        if self.output_type == "mean" and "wis" in self.frame:
+            return "mse"
+        return next((name for name in ("wis", *_OTHER_SCORES) if name in self.frame), "mae")
+
+    @property
+    def averaged(self) -> tuple[str, ...]:
+        """The scores whose summary is their mean."""
+        if "wis" in self.frame:
+            asked = (f"coverage_{percent:g}" for percent in self.options.coverage)
+            return tuple(dict.fromkeys([*_QUANTILE_SCORES, *asked]))
+        return tuple(name for name in _OTHER_SCORES if name in self.frame)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """What `column` offers."""
+        if self.metric in ("wis", "crps", "mae", "mse"):
+            return ("observed", "point", *self.averaged, "mae", "mse", "mape")
+        return ("observed", *self.averaged)
+
+    @np.errstate(over="ignore")
+    def column(self, name: str) -> np.ndarray:
+        """A value for each forecast; NaN where it is not defined."""
+        if name in self.frame:
+            return self.frame[name].to_numpy()
+        if name == "pinball":
+            return self.column("wis") / 2
+        if name in ("mae", "mse", "mape"):
+            observed = self.column("observed")
+            error = np.abs(self.column("point") - observed)
+            if name == "mape":
+                return 100 * error / np.where(observed == 0, np.nan, np.abs(observed))
+            return error if name == "mae" else error**2
+        values = self._from_counts(name) if self.levels else None
+        if values is None:
+            return np.full(len(self.frame), np.nan)
+        return np.where(self.column("point_only"), np.nan, values)
+
+    @cached_property
+    def expected(self) -> np.ndarray:
+        """For each forecast, whether its unit counts towards participation.
+
+        Its round must have over a quarter of the usual field, and it over half of its round's.
+        """
+        unit, _ = group_frame(self.frame, self.task_ids)
+        model, company = self.frame["model"].array.codes, np.bincount(unit)[unit]
+        if company.min() == company.max():
+            return np.ones(len(unit), bool)
+        medians = np.sort(pd.Series(company).groupby(model).median())
+        usual = medians[len(medians) // 2]
+        round_, _ = group_frame(self.frame, {self.layout.cutoff} & set(self.frame))
+        entrants = pd.Series(company).groupby(round_).transform("max").to_numpy()
+        by_baseline = np.bincount(unit, (self.frame["model"] == self.baseline).to_numpy())[unit] > 0
+
+        def exceeds(counts: np.ndarray, least: np.ndarray | float) -> np.ndarray:
+            # At a tie, the baseline shows what the hub asks for.
+            return (counts > least) | ((counts == least) & by_baseline)
+
+        expected = exceeds(company, entrants.clip(max=usual) / 2)
+        expected &= exceeds(entrants, max(usual / 4, min(1, usual / 2)))
+        if self.layout.horizon in self.frame:
+            is_hindcast = self.frame[self.layout.horizon].astype(float).to_numpy() < 0
+            if (expected & ~is_hindcast).sum() > (expected & is_hindcast).sum():
+                expected &= ~is_hindcast
+        return expected
+
+    def _from_counts(self, name: str) -> np.ndarray | None:
+        counts = np.array(self.levels), self.column("below"), self.column("at_or_below")
+        if name.startswith("coverage_"):
+            return metrics.covered(*counts, float(name.removeprefix("coverage_")))
+        return metrics.quantile_bias(*counts) if name == "bias" and 0.5 in self.levels else None
