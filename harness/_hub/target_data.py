@@ -120,8 +120,9 @@ class TargetData:
             ignored=tuple(filter(None, (layout.horizon, layout.target_date and layout.cutoff))),
             calendar=calendar,
         )
-        # Running totals are then what was forecast.
-        options = replace(self.options, counts="new") if target.is_stock else self.options
+        # A hub's own data holds what is forecast, even where that is a running total.
+        is_as_forecast = target.is_stock or (self.given is None and not self.options.counts)
+        options = replace(self.options, counts="new") if is_as_forecast else self.options
         if releases and candidate.snapshots and not options.releases:
             found = read_snapshots(candidate.snapshots, options, expected, candidate.parts[-1])
         else:
