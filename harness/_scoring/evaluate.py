@@ -43,10 +43,6 @@ def evaluate(sources: Sequence[Path | pd.DataFrame], options: ScoreOptions) -> l
     parts: dict[Kind, list[Scored]] = defaultdict(list)
     for part in found.parts:
         parts[part.target, part.output_type].append(part)
-    if not parts and found.unreadable:
-        raise HarnessError(f"No forecasts could be read. {found.unreadable[0]}")
-    if not parts:
-        raise field.nothing_selected()
     warnings = (*_file_warnings(found), *field.exclusions.notes(found.parts))
     found.parts.clear()
     evaluations = [
@@ -55,6 +51,10 @@ def evaluate(sources: Sequence[Path | pd.DataFrame], options: ScoreOptions) -> l
         )
         for it in run.evaluations(parts)
     ]
+    if not evaluations and found.unreadable:
+        raise HarnessError(f"No forecasts could be read. {found.unreadable[0]}")
+    if not evaluations:
+        raise field.nothing_selected()
     evaluations.sort(key=lambda evaluation: evaluation.is_empty)
     if evaluations[0].is_empty:
         firsts = [next(its) for _, its in groupby(evaluations, lambda it: it.target)]
