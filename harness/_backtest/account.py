@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +12,7 @@ from harness._backtest.plan import Node
 from harness._backtest.runner import Run, Runner
 from harness._backtest.setup import Setup
 from harness._base.owned import Owned
+from harness._execution.outcome import Outcome
 from harness._hub.manifest import Absence, Entrant, Problem
 
 _TIMES = "times.csv"
@@ -31,7 +33,7 @@ class Account:
             name: Entrant(
                 description=node.settings.description,
                 categories=list(node.settings.category),
-                made_elsewhere=any(part.settings.files for part in _parts(node)),
+                made_elsewhere=any(part.settings.files for part in node.parts),
                 design_periods=sorted(_design_periods(node)),
             )
             for name, node in self._nodes.items()
@@ -40,19 +42,18 @@ class Account:
 
     def notes(self) -> list[str]:
         """What a reader of the scores must know about how they were made."""
-        parts = [part for node in self._nodes.values() for part in _parts(node)]
-        return list(filter(None, map(self._runner.carried_state, parts)))
+        return list(filter(None, map(self._runner.carried_state, self._nodes.values())))
 
     def problems(self) -> list[Problem]:
         return [p for name, node in self._nodes.items() for p in self._problems_of(name, node)]
 
     def run_table(self) -> pd.DataFrame:
-        """A row per run. An ensemble's times are its own; `uncertainty` adds to its model's."""
+        """A row per run. An ensemble's times are its own; a wrapper adds to its model's."""
         rows = []
         for name, node in self._nodes.items():
             for cutoff, run in self.runs_of(node).items():
-                runs = [self._runner.runs[part, cutoff] for part in _parts(node)]
-                outcomes = [each.outcome for each in runs] if run is not runs[-1] else [run.outcome]
+                runs = (self._runner.runs.get((part, cutoff)) for part in node.parts)
+                outcomes = {id(each): each.outcome for each in runs if each}.values()
                 seconds = round(sum(outcome.seconds for outcome in outcomes), 3)
                 cpu_seconds = round(sum(outcome.cpu_seconds for outcome in outcomes), 3)
                 memory = round(max(outcome.memory_mb for outcome in outcomes))
@@ -65,13 +66,19 @@ class Account:
         times = self.run_table().drop(columns="reason").to_csv(index=False, lineterminator="\n")
         files = {_TIMES: times}
         for name, node in self._nodes.items():
-            outcomes = {str(c): run.outcome for c, run in self.runs_of(node).items()}
+            outcomes = {str(c): self._with_whole_log(node, c) for c in self.runs_of(node)}
             for label, outcome in (
                 outcomes | ({"load": node.verdict} if node.verdict else {})
             ).items():
                 if outcome.log or outcome.status == "failed":
                     files[f"{name}/{label}.log"] = f"{outcome.log}{outcome.reason}\n"
         _runs_folder(folder).write(files)
+
+    def _with_whole_log(self, node: Node, cutoff: dt.date) -> Outcome:
+        """With what the models inside a wrapper printed."""
+        runs = (self._runner.runs.get((part, cutoff)) for part in reversed(node.parts))
+        logs = dict.fromkeys(run.outcome.log for run in runs if run)
+        return replace(self._runner.runs[node, cutoff].outcome, log="".join(logs))
 
     def _problems_of(self, name: str, node: Node) -> list[Problem]:
         if (verdict := node.verdict) and verdict.status != "ok":
@@ -120,10 +127,6 @@ def _runs_folder(folder: Path, inputs: Iterable[object] = ()) -> Owned:
         return [_TIMES, *(path.relative_to(folder).as_posix() for path in logs)]
 
     return Owned(folder, inputs=tuple(inputs), unrecorded=unrecorded)
-
-
-def _parts(node: Node) -> list[Node]:
-    return [node, *node.members] if node.is_wrapper else [node]
 
 
 def _design_periods(node: Node) -> set[tuple[dt.date, dt.date]]:

@@ -5,22 +5,25 @@ import importlib.util
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from typing import Any
 
 from harness._backtest.setup import Setup
 from harness._base.errors import HarnessError, log, unknown
 from harness._base.text import one_line
 from harness._execution.outcome import Outcome
-from harness._plugins.code import Code, locate_code
+from harness._plugins.code import ADAPTERS, Code, locate_code
 from harness._plugins.contract import Needs
 from harness._plugins.registry import Registry
+from harness._plugins.search import candidates
 from harness._plugins.submission import Settings, Submission
 
+_TUNER = f"{ADAPTERS}.tuning:BestSoFar"
 _INSTALL_HINTS = {"torch": 'in a clone of harness, run pip install ".[neural]"'}
 
 
 @dataclass(eq=False)
 class Node:
-    """A model to run: a submission, or the model inside one that adds `uncertainty`.
+    """A model to run: a submission, or the model inside one that adds `uncertainty` or `tune`.
 
     Attributes:
         verdict: why it cannot run at any cutoff, if so.
@@ -39,6 +42,12 @@ class Node:
     @property
     def settings(self) -> Settings:
         return self.submission.settings
+
+    @property
+    def parts(self) -> list["Node"]:
+        """The nodes that make up this one submission: itself, then any that it wraps."""
+        inner = self.members if self.is_wrapper else []
+        return [self, *(part for member in inner for part in member.parts)]
 
     @property
     def depth(self) -> int:
@@ -61,12 +70,20 @@ class Plan:
             node = Node(submission.on_task(self.setup.task.name, self.setup.timeline.target))
             for doubt in submission.doubts:
                 log.warning("%s", doubt)
+            if node.settings.tune:
+                tried = [self.add(it, users) for it in candidates(node.submission)]
+                rounds = {"rounds": node.settings.tune.rounds}
+                self._added[key] = self._wrapper(node.submission, _TUNER, rounds, tried)
+                return self._added[key]
             try:
                 self._resolve(node, [*users, submission.id])
             except (HarnessError, OSError) as error:
                 node.verdict = Outcome("failed", one_line(error))
             self.nodes.append(node)
-            self._added[key] = self._wrapped(node) if node.settings.uncertainty else node
+            if model := node.settings.uncertainty:
+                params = node.settings.uncertainty_params
+                node = self._wrapper(node.submission, model, params, [node])
+            self._added[key] = node
         return self._added[key]
 
     def want(self, node: Node, cutoffs: Iterable[dt.date], run: bool) -> None:
@@ -128,18 +145,21 @@ class Plan:
             if name not in named and not may_be_team:
                 raise unknown("member", name, members, "`weights`")
 
-    def _wrapped(self, inner: Node) -> Node:
-        """`uncertainty` is an ensemble of one: a model that sees the inner one's past errors."""
-        settings = inner.settings
-        outer = settings.model_copy(
+    def _wrapper(
+        self, submission: Submission, model: str, params: dict[str, Any], inner: list[Node]
+    ) -> Node:
+        """`uncertainty` and `tune` are ensembles of the submission itself, which see its errors."""
+        outer = submission.settings.model_copy(
             update={
                 **dict.fromkeys(("command", "members", "hub_members", "include"), ()),
-                **dict.fromkeys(("files", "ensemble", "uncertainty", "history_length")),
-                "model": settings.uncertainty,
-                "params": settings.uncertainty_params,
+                **dict.fromkeys(("files", "ensemble", "uncertainty", "history_length", "python")),
+                "model": model,
+                "params": params,
             }
         )
-        node = Node(replace(inner.submission, settings=outer), members=[inner], is_wrapper=True)
+        node = Node(
+            replace(submission, settings=outer, packed=None), members=inner, is_wrapper=True
+        )
         try:
             node.code = locate_code(node.submission)
         except HarnessError as error:
@@ -150,18 +170,20 @@ class Plan:
 
 def missing_package(settings: Settings) -> str:
     """Why a submission's `requires` is not met, or nothing."""
+    if settings.python:
+        return ""
     for package in settings.requires:
         if importlib.util.find_spec(package.split(".")[0]) is None:
             return f"It needs {package}: {_INSTALL_HINTS.get(package, 'install that package')}."
     return ""
 
 
-def _matching(patterns: Sequence[str], candidates: Sequence[str]) -> list[str]:
-    """Names in full, candidates that match a pattern, less those that match one after `!`."""
+def _matching(patterns: Sequence[str], known: Sequence[str]) -> list[str]:
+    """Names in full, known ones that match a pattern, less those that match one after `!`."""
     names = set()
     for pattern in patterns:
         if not pattern.startswith("!"):
             is_pattern = any(character in pattern for character in "*?[")
-            names |= {c for c in candidates if fnmatchcase(c, pattern)} if is_pattern else {pattern}
+            names |= {c for c in known if fnmatchcase(c, pattern)} if is_pattern else {pattern}
     refused = [pattern[1:] for pattern in patterns if pattern.startswith("!")]
     return sorted(n for n in names if not any(fnmatchcase(n, pattern) for pattern in refused))

@@ -57,6 +57,9 @@ class Runner:
     timeout: float | None = None
     action: Callable[..., Outcome] = work.forecast
     runs: dict[tuple[Node, dt.date], Run] = field(default_factory=dict, init=False)
+    _with_paths: set[Node] = field(default_factory=set, init=False)
+    # An ensemble is shown nearly the same earlier rounds at each cutoff.
+    _recent: dict[Node, dict[dt.date, dict[str, Output]]] = field(default_factory=dict, init=False)
 
     def describe(self, nodes: Sequence[Node]) -> None:
         """Fill in each node's needs, or the verdict that its model cannot be built."""
@@ -82,29 +85,34 @@ class Runner:
         """Run `named` at the task's cutoffs. `kept` get only what the cache has."""
         self.describe(plan.nodes)
         for node in plan.nodes:
-            if node.is_wrapper:
+            if node.is_wrapper and all(member.verdict for member in node.members):
                 node.verdict = node.members[0].verdict or node.verdict
             if node.verdict is None and (reason := unmet_need(node.needs, plan.setup)):
                 node.verdict = Outcome("skipped", reason)
         for node in (*named, *kept):
             plan.want(node, plan.setup.cutoffs, run=node in named)
         nodes = [node for node in plan.nodes if node.verdict is None]
-        with progress(plan.setup.task.name, sum(len(node.cutoffs) for node in nodes)) as advance:
+        self._with_paths = set(named)
+        total = sum(len(node.cutoffs) for node in nodes)
+        # A bar would draw over a debugger's prompt.
+        with progress(plan.setup.task.name, total, bar=self.executor.slots > 0) as advance:
             for depth in sorted({node.depth for node in nodes}):
                 jobs = self._jobs(plan, [node for node in nodes if node.depth == depth], advance)
                 for (node, cutoff, key), outcome in run_all(self.executor, jobs):
                     self.cache.put(key, outcome)
                     self.runs[node, cutoff] = _recorded(plan, outcome, key, fresh=True)
                     advance(1)
+        self._recent.clear()
+        inner = {part for node in nodes for part in node.parts[1:]}
         for node in nodes:
-            if note := self.carried_state(node):
+            if node not in inner and (note := self.carried_state(node)):
                 log.warning("%s", note)
 
     def carried_state(self, node: Node) -> str:
         """A sentence if its runs read a file that its runs write, and otherwise nothing."""
-        runs = (self.runs.get((node, cutoff)) for cutoff in node.cutoffs)
+        runs = (self.runs.get((part, cutoff)) for part in node.parts for cutoff in part.cutoffs)
         files = carried_files(run.outcome.dependencies for run in runs if run)
-        if not files or (node.is_wrapper and self.carried_state(node.members[0])):
+        if not files:
             return ""
         return (
             f"{node.submission.id} carries state between cutoffs through {listed(files)}, which it "
@@ -139,15 +147,21 @@ class Runner:
     def _prepare(self, plan: Plan, node: Node, view: View) -> Run | tuple[str, Job]:
         """The run if it needs no worker, and otherwise its key and job."""
         if len(view.history.target) < max(node.needs.min_history, 1):
-            unit = "days" if view.history.period_days == 1 else "weeks"
+            unit = {1: "days", 7: "weeks", 30: "months"}[view.history.period_days]
             reason = f"It needs at least {node.needs.min_history} {unit} of history."
             return Run(Outcome("skipped", reason))
         rounds = plan.rounds_shown(node, view.cutoff) if node.members or node.hub_members else []
-        shown = {str(cutoff): self._member_checksums(plan, node, cutoff) for cutoff in rounds}
+        shown = {str(made): self._member_checksums(plan, node, made, view) for made in rounds}
         if rounds and not shown[str(view.cutoff)]:
             return self._without_members(node, view.cutoff)
         request = view.request(node.submission.seed_name, self.seed)
+        if node not in self._with_paths:
+            request = replace(request, paths=None)
         job = replace(self._job(node, self.action), request=request, week_ends=view.week_ends)
+        calendar = plan.setup.round_calendar
+        if node.settings.files and (calendar.shift, calendar.dated) != (0, "end"):
+            rules = {"shift": calendar.shift, "dated": calendar.dated}
+            job = replace(job, params=rules | job.params)
         key = digest(
             job.code.checksum, job.params, request, job.week_ends, view.checksum, shown or None
         )
@@ -159,24 +173,32 @@ class Runner:
         if not may_run:
             return Run(Outcome("skipped", NOT_RUN))
         if rounds:
-            outputs = {cutoff: self._member_outputs(plan, node, cutoff) for cutoff in rounds}
+            recent = self._recent.get(node, {})
+            own = {made: recent.get(made) or self._own_outputs(node, made) for made in rounds}
+            self._recent[node] = own
+            outputs = {
+                made: {n: plan.setup.realigned(it, made, view.cutoff) for n, it in found.items()}
+                | _team_outputs(plan, node, made, view)
+                for made, found in own.items()
+            }
             locations = view.history.target.columns
-            job = replace(job, members=members.gather(outputs, locations, plan.setup.hub_spec))
+            job = replace(job, members=members.gather(outputs, locations, plan.setup))
         return key, replace(job, history=view.pickled)
 
-    def _member_checksums(self, plan: Plan, node: Node, cutoff: dt.date) -> dict[str, str]:
+    def _member_checksums(
+        self, plan: Plan, node: Node, cutoff: dt.date, view: View
+    ) -> dict[str, str]:
         runs = {member.submission.id: self.runs.get((member, cutoff)) for member in node.members}
-        teams = {name: it.checksum for name, it in _team_outputs(plan, node, cutoff).items()}
+        teams = {name: it.checksum for name, it in _team_outputs(plan, node, cutoff, view).items()}
         return {name: run.checksum for name, run in runs.items() if run and run.checksum} | teams
 
-    def _member_outputs(self, plan: Plan, node: Node, cutoff: dt.date) -> dict[str, Output]:
+    def _own_outputs(self, node: Node, cutoff: dt.date) -> dict[str, Output]:
         outputs = {member.submission.id: self.output(member, cutoff) for member in node.members}
-        own = {name: output for name, output in outputs.items() if output is not None}
-        return own | _team_outputs(plan, node, cutoff)
+        return {name: output for name, output in outputs.items() if output is not None}
 
     def _without_members(self, node: Node, cutoff: dt.date) -> Run:
         if node.is_wrapper:
-            return self.runs[node.members[0], cutoff]
+            return next(self.runs[it, cutoff] for it in node.members if it.verdict is None)
         reason = "None of its members has a forecast." if node.cutoffs[cutoff] else NOT_RUN
         return Run(Outcome("skipped", reason))
 
@@ -190,11 +212,13 @@ class Runner:
         return Job(action, node.code, params, timeout, settings.memory_mb)
 
 
-def _team_outputs(plan: Plan, node: Node, cutoff: dt.date) -> dict[str, Output]:
+def _team_outputs(plan: Plan, node: Node, cutoff: dt.date, view: View) -> dict[str, Output]:
+    """Those of the round `cutoff`, on the horizons and levels of the view's round."""
     setup = plan.setup
     if not (node.hub_members and setup.replay):
         return {}
-    teams = setup.replay.forecasts(cutoff, setup.horizons, setup.quantiles)
+    asked = setup.asked(view.cutoff)
+    teams = setup.replay.forecasts(cutoff, asked.horizons, asked.levels)
     return {name: teams[name] for name in node.hub_members if name in teams}
 
 

@@ -12,9 +12,9 @@ _SECONDS_BETWEEN_LINES = 15
 
 
 @contextmanager
-def progress(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
+def progress(label: str, total: int | None, bar: bool = True) -> Iterator[Callable[[int], None]]:
     """Yield a function that advances the count by its argument."""
-    if not sys.stderr.isatty():
+    if not (bar and sys.stderr.isatty()):
         yield _logged(label, total)
         return
     from rich.console import Console
@@ -22,9 +22,9 @@ def progress(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
     from rich.progress import MofNCompleteColumn, Progress
 
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(escape(one_line(label)), total=total)
-        yield lambda amount: bar.advance(task, amount)
+    with Progress(*columns, console=Console(stderr=True), transient=True) as shown:
+        task = shown.add_task(escape(one_line(label)), total=total)
+        yield lambda amount: shown.advance(task, amount)
 
 
 def _logged(label: str, total: int | None) -> Callable[[int], None]:

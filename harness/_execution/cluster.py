@@ -57,7 +57,12 @@ class ClusterExecutor:
         except KilledWorker:
             return Outcome("failed", "Every cluster worker that tried this run died.")
         except Exception as error:
-            raise self._unreachable(error) from error
+            if future.status != "error":
+                raise self._unreachable(error) from error
+            raise HarnessError(
+                f"A worker could not start a run: {type(error).__name__}: {one_line(error)}",
+                "Install this release of harness on every worker. Finished runs are in the cache.",
+            ) from error
 
     def close(self) -> None:
         self._client.close()
@@ -65,8 +70,7 @@ class ClusterExecutor:
     def _unreachable(self, error: Exception) -> HarnessError:
         return HarnessError(
             f"Cannot use the scheduler at {self._address}: {one_line(error)}",
-            "Check the address (tcp://HOST:8786) and that every worker has this release of "
-            "harness. Finished runs are in the cache.",
+            "Check the address (tcp://HOST:8786). Finished runs are in the cache.",
         )
 
 
@@ -82,8 +86,8 @@ def _run_remotely(parcel: _Parcel) -> Outcome:
     with tempfile.TemporaryDirectory(prefix="harness-") as scratch:
         try:
             code = parcel.job.code.unpacked_in(Path(scratch).resolve())
+            outcome = run_on_idle_worker(replace(parcel.job, code=code))
         except HarnessError as error:
             return Outcome("failed", one_line(error))
-        outcome = run_on_idle_worker(replace(parcel.job, code=code))
     used = outcome.dependencies
     return replace(outcome, dependencies=used and Present().with_versions(used))

@@ -3,12 +3,14 @@
 import copy
 import pickle
 import random
+import sys
 import traceback
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from harness._base.errors import HarnessError
 from harness._base.text import one_line
@@ -17,9 +19,8 @@ from harness._execution.outcome import Outcome
 from harness._execution.watch import Watch
 from harness._plugins.code import Code
 from harness._plugins.contract import History, MemberForecasts, Request
-from harness._plugins.loader import load_model, needs_of
+from harness._plugins.loader import doubts_about, importing_from, load_model, needs_of
 from harness._plugins.output import Fault, NoForecast, Output, Shown, checked_output
-from harness._plugins.parameters import doubtful_parameters
 
 _LONGEST_REASON = 400
 
@@ -51,8 +52,7 @@ class Job:
 
 def describe(job: Job, make_model: Callable[[], Any]) -> Outcome:
     model = make_model()
-    is_class = job.code.kind not in ("command", "files")
-    doubts = doubtful_parameters(type(model), job.params) if is_class else []
+    doubts = [] if job.code.kind in ("command", "files") else doubts_about(model, job.params)
     return Outcome("ok", "\n".join(doubts), answer=asdict(needs_of(model)))
 
 
@@ -68,35 +68,47 @@ def answer(job: Job, make_model: Callable[[], Any], history: History) -> Output:
     random.seed(job.request.seed)
     np.random.seed(job.request.seed)
     result = make_model().forecast(history, job.request)
+    if isinstance(result, pd.DataFrame):
+        from harness._plugins.long_forecast import from_frame
+
+        result = from_frame(result, job.fresh_history(), job.request)
     made_elsewhere = job.code.kind == "files"
     return checked_output(result, shown, job.request, job.week_ends, made_elsewhere)
 
 
-def perform(job: Job) -> Outcome:
+def perform(job: Job, is_inline: bool = False) -> Outcome:
     """The job's outcome, with what it depended on."""
     if job.code.kind == "files":
-        return replace(_attempt(job), dependencies=Dependencies())
+        return replace(_attempt(job, is_inline), dependencies=Dependencies())
     watch = Watch(job.code, job.params)
-    with watch.watching():
-        outcome = _attempt(job)
+    with importing_from(job.code.snapshot), watch.watching():
+        outcome = _attempt(job, is_inline)
     return replace(outcome, dependencies=watch.dependencies())
 
 
-def _attempt(job: Job) -> Outcome:
+def _attempt(job: Job, is_inline: bool) -> Outcome:
     """Whatever the model raises becomes a failed outcome."""
     try:
         return job.work(job, lambda: load_model(job.code, copy.deepcopy(job.params)))
     except NoForecast as absence:
         return Outcome("skipped", str(absence))
     except BaseException as error:
+        is_quit = isinstance(error, KeyboardInterrupt) or type(error).__name__ == "BdbQuit"
+        if is_inline and is_quit:
+            raise KeyboardInterrupt from None
         traceback.print_exc()
+        if is_inline:
+            sys.last_type, sys.last_value, sys.last_traceback = sys.exc_info()  # For `pdb.pm()`.
+        reason = one_line(_reason(error))[:_LONGEST_REASON]
         found = {"check": error.check} if isinstance(error, Fault) else {}
-        return Outcome("failed", one_line(_reason(error))[:_LONGEST_REASON], answer=found)
+        return Outcome("failed", reason, answer=found, log=traceback.format_exc() * is_inline)
 
 
 def _reason(error: BaseException) -> str:
     if isinstance(error, HarnessError):
         return str(error)
+    if type(error).__name__ == "BdbQuit":
+        return "It stopped at a breakpoint. To use the debugger, run with --jobs 0."
     if isinstance(error, SystemExit):
         return f"The model exited with code {error.code}."
     return f"{type(error).__name__}: {error}"

@@ -13,6 +13,7 @@ from harness._plugins.libraries import is_installed
 
 _QUOTED_FILE = re.compile(r"""["']([^"'\n\0{}*]{1,300}\.[A-Za-z]\w{0,11})["']""")
 _WORD = re.compile(r"[\w./~+-]{1,300}")
+_TEAM_CODE = ("file", "team-module", "command")
 _MOST_FILES = 5000
 # Other submissions' settings and code, and what is written for people to read.
 _NOT_DATA = (".toml", ".py", ".r", ".md", ".log", ".rout")
@@ -49,10 +50,11 @@ def _text(code: Code, params: Mapping[str, Any]) -> str:
     sources = [
         source.decode(errors="replace")
         for path, source in code.snapshot.items()
-        if code.kind != "module" and path.suffix in {".py", *suffixes}
+        if code.kind in _TEAM_CODE and path.suffix in {".py", *suffixes}
     ]
     words = code.location if code.kind == "command" else ()
-    return "\n".join([repr(params), *words, *sources])
+    texts = code.packed.texts if code.packed else ()
+    return "\n".join([repr(params), *map(repr, texts), *words, *sources])
 
 
 def _places(name: str, code: Code) -> list[Path]:

@@ -22,7 +22,6 @@ from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
-import psutil
 
 from harness._execution.job import perform
 from harness._execution.outcome import Outcome
@@ -32,6 +31,10 @@ from harness._plugins.output import Shown, checked_output
 
 if sys.platform != "win32":
     import resource
+try:
+    import psutil
+except ImportError:  # A submission's own environment needs only pandas.
+    psutil = None  # type: ignore[assignment]
 
 
 def serve(control_descriptor: int) -> None:
@@ -81,7 +84,7 @@ def _cost(*usages: Any) -> tuple[float, int]:
 def end_process_tree(pid: int, search: bool = True) -> None:
     """Kill a child's process group and, with `search`, descendants that left the group."""
     descendants = []
-    if search:
+    if search and psutil:
         with contextlib.suppress(psutil.Error):
             descendants = psutil.Process(pid).children(recursive=True)
     for kill in (os.killpg, os.kill):

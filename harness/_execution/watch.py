@@ -78,6 +78,9 @@ class Watch:
         imported = self._imported - {*sys.stdlib_module_names, "harness", self._code.package}
         imported |= {"scipy"} if imported & _BUILT_ON_SCIPY else set()
         libraries = sorted(name for name in imported if name == "python" or name in sys.modules)
+        if self._code.python:
+            # The caller cannot look into that environment; all its versions are in the key.
+            libraries = []
         for name in libraries:
             self._anchor_at_module(name)
         # What has gone by the end of the run was its own scratch work.
@@ -97,7 +100,7 @@ class Watch:
 
     def on_event(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event in _STARTS:
-            if self._code.kind != "module":
+            if self._code.kind not in ("module", "library"):
                 self._suspect(files_in_reach(self._code, self._params))
             return
         given = arguments[event == "os.rename"]

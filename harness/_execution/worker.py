@@ -13,13 +13,18 @@ import threading
 import time
 from dataclasses import replace
 from multiprocessing.connection import Connection
+from pathlib import Path
 
 import psutil
 
 from harness._base.errors import HarnessError
+from harness._execution import machine
 from harness._execution.job import Job
 from harness._execution.nursery import end_process_tree
 from harness._execution.outcome import Outcome
+from harness._execution.portable import portable
+from harness._plugins.environments import find_environment
+from harness._plugins.libraries import BUILT_IN_MODELS, module_root
 
 MOST_OUTPUT_MB = 10
 _KEPT_LOG_BYTES = 32_000
@@ -40,16 +45,28 @@ _START = (
     "import gc, json, sys; gc.disable(); sys.path[:] = json.loads(sys.argv[1]); "
     "from harness._execution.nursery import serve; serve(int(sys.argv[2]))"
 )
+# Another environment is lent these packages alone: their neighbours would hide its own libraries.
+_START_ELSEWHERE = """
+import gc, importlib.util, json, sys
+gc.disable()
+for name, folder in json.loads(sys.argv[1]).items():
+    spec = importlib.util.spec_from_file_location(name, folder + "/__init__.py")
+    sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(sys.modules[name])
+from harness._execution.nursery import serve
+serve(int(sys.argv[2]))
+"""
 
 
 class Worker:
     """Owns one nursery, started on first use. For one thread at a time."""
 
-    def __init__(self) -> None:
+    def __init__(self, python: str | None = None) -> None:
         if not hasattr(os, "fork"):
             raise HarnessError(
-                "Running models needs Linux or macOS.", "On Windows, run harness inside WSL."
+                "Running models needs Linux or macOS.", "On Windows, add --jobs 0, or use WSL."
             )
+        self.python = python
         self._nursery: subprocess.Popen[bytes] | None = None
         self._preload: list[str] = []
         self._started_with: object = None
@@ -57,6 +74,8 @@ class Worker:
     def run(self, job: Job, stopped: threading.Event | None = None) -> Outcome:
         """Setting `stopped`, from any thread, ends the run at once."""
         self.warm_up()
+        if self.python:
+            job = replace(job, history=job.history and portable(pickle.loads(job.history)))
         try:
             return self._supervise(job, stopped or threading.Event())
         except (EOFError, ConnectionError):
@@ -68,7 +87,7 @@ class Worker:
 
     def warm_up(self) -> None:
         """Have the nursery import its libraries now. This does not wait for it."""
-        if self._started_with != _conditions() or (
+        if self._started_with != self._conditions() or (
             self._nursery and self._nursery.poll() is not None
         ):
             self.close()
@@ -83,21 +102,23 @@ class Worker:
             self._nursery.wait()
             self._nursery = None
 
+    def _conditions(self) -> object:
+        """What a running nursery cannot follow a change in. A folder changes with an upgrade."""
+        paths = find_environment(self.python, Path()).search_path if self.python else sys.path
+        sites = [str(it) for it in paths if str(it).endswith("-packages") and os.path.isdir(it)]
+        return tuple(paths), list(map(os.path.getmtime, sites)), os.environ.get("HARNESS_THREADS")
+
     def _start(self) -> None:
-        self._started_with = _conditions()
+        self._started_with = self._conditions()
         self._socket, theirs = socket.socketpair()
         self._control = Connection(os.dup(self._socket.fileno()))
+        start = [_START, json.dumps(sys.path, default=str)]
+        if self.python:
+            lent = {name: str(module_root(name)) for name in ("harness", BUILT_IN_MODELS)}
+            start = [_START_ELSEWHERE, json.dumps(lent)]
         with theirs:
             self._nursery = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-u",
-                    "-c",
-                    _START,
-                    json.dumps(sys.path),
-                    str(theirs.fileno()),
-                ],
+                [self.python or sys.executable, "-P", "-u", "-c", *start, str(theirs.fileno())],
                 env=_environment(),
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
@@ -149,7 +170,7 @@ class _Run:
         self._job, self._stopped = job, stopped
         self._head, self._tail, self._printed = b"", b"", 0
         self._memory_at_start = 0
-        self._memory_mb = job.memory_mb or psutil.virtual_memory().total // 2**21
+        self._memory_mb = job.memory_mb or machine.memory_bytes() // 2**21
 
     def hand_over(self, nursery: socket.socket) -> None:
         ours, theirs = socket.socketpair()
@@ -168,8 +189,9 @@ class _Run:
         watched.register(self._log, select.POLLIN)
         watched.register(self._channel, select.POLLIN)
         try:
+            sent = (os.getcwd(), _environment(), self._job)
             self._channel.send_bytes(
-                pickle.dumps((os.getcwd(), _environment(), self._job), protocol=5)
+                portable(sent) if self._job.code.python else pickle.dumps(sent, protocol=5)
             )
             while not self._stopped.is_set():
                 ready = dict(watched.poll(1000 * _TICK_SECONDS))
@@ -199,7 +221,11 @@ class _Run:
         if self._printed > MOST_OUTPUT_MB * 2**20:
             return f"Printed more than the limit of {MOST_OUTPUT_MB} MB of output."
         if memory_bytes - self._memory_at_start > self._memory_mb * 2**20:
-            limit = f"{self._job.memory_mb} MB" if self._job.memory_mb else "half the machine's"
+            limit = (
+                f"{self._job.memory_mb} MB"
+                if self._job.memory_mb
+                else f"half of the {2 * self._memory_mb} MB at hand"
+            )
             return f"Exceeded its memory limit, {limit} (the key `memory_mb` sets this)."
         return ""
 
@@ -229,11 +255,6 @@ def _environment() -> dict[str, str]:
     # A fixed count, whatever --jobs is: sums in another order would change the forecasts.
     threads = dict.fromkeys(_THREAD_SETTINGS, os.environ.get("HARNESS_THREADS", "1"))
     return {**os.environ, **threads, "PYTHONHASHSEED": "0"}
-
-
-def _conditions() -> object:
-    """What a running nursery cannot follow a change in."""
-    return tuple(sys.path), os.environ.get("HARNESS_THREADS")
 
 
 def _memory_in_use(child: psutil.Process, with_descendants: bool) -> int:

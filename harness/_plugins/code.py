@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import re
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import entry_points
@@ -11,11 +12,21 @@ from typing import TYPE_CHECKING, Literal
 
 from harness._base.digest import digest
 from harness._base.errors import HarnessError, unknown
+from harness._plugins.environments import Environment, find_environment
 from harness._plugins.imports import imported_files, module_files, without_prose
+from harness._plugins.libraries import (
+    BUILT_IN_MODELS,
+    installed_checksum,
+    is_installed,
+    module_root,
+)
 
 if TYPE_CHECKING:
+    from harness._plugins.objects import Packed
     from harness._plugins.submission import Submission
 
+ADAPTERS = f"{BUILT_IN_MODELS}.library"
+_IMPORTS_HARNESS = re.compile(rb"(from|import) +harness")
 _FORMS = 'Write "file.py:Class", "package.module:Class", or the name of an installed model.'
 
 
@@ -24,17 +35,22 @@ class Code:
     """What a worker needs in order to build a model.
 
     Attributes:
+        kind: a `module` is written for harness, and a `library` knows nothing of it.
         location: the file or module and the class; a `command`'s words; or the folder of `files`.
         folder: the team's folder.
         snapshot: the files as they were when the checksum was taken. Python runs from these, so an
             edit in the middle of a backtest cannot be stored under the old checksum.
+        packed: the model, if it was passed as an `object`.
+        python: the interpreter that runs it, if not this one.
     """
 
-    kind: Literal["file", "team-module", "module", "command", "files"]
+    kind: Literal["file", "team-module", "module", "library", "object", "command", "files"]
     location: tuple[str, ...]
     folder: Path
     checksum: str
     snapshot: dict[Path, bytes] = field(repr=False)
+    packed: Packed | None = None
+    python: str | None = None
 
     @property
     def project(self) -> Path:
@@ -50,13 +66,15 @@ class Code:
         """A copy that runs on another machine, with the team's files written under `scratch`."""
         if self.kind == "module":
             installed = _module_code(self.location, self.folder)
-            if installed.checksum != self.checksum:
+            if not self.checksum.startswith(installed.checksum):
                 raise HarnessError(
                     f"The worker has another version of {self.location[0]}.",
                     "Install the same packages on every worker.",
                 )
-            return replace(installed, folder=scratch / "submissions" / self.folder.name)
-        moved = {scratch.joinpath(*p.parts[1:]): content for p, content in self.snapshot.items()}
+            folder = scratch / "submissions" / self.folder.name
+            return replace(installed, folder=folder, python=self.python)
+        shipped = {} if self.kind in ("library", "object") else self.snapshot
+        moved = {scratch.joinpath(*path.parts[1:]): content for path, content in shipped.items()}
         folder = scratch.joinpath(*self.folder.parts[1:])
         folder.mkdir(parents=True, exist_ok=True)
         for path, content in moved.items():
@@ -67,7 +85,17 @@ class Code:
 
 
 def locate_code(submission: Submission) -> Code:
+    if not submission.settings.python:
+        return _located(submission, None)
+    environment = find_environment(submission.settings.python, submission.folder)
+    code = _located(submission, environment)
+    return replace(code, checksum=code.checksum + environment.checksum, python=environment.python)
+
+
+def _located(submission: Submission, environment: Environment | None) -> Code:
     settings, folder = submission.settings, submission.folder
+    if packed := submission.packed:
+        return replace(_adaptable("object", (), folder, packed.checksum), packed=packed)
     included = _included(submission)
     if settings.command:
         return _team_code(
@@ -91,6 +119,11 @@ def locate_code(submission: Submission) -> Code:
     if own := module_files(folder, module.split("."), is_package=False):
         snapshot = imported_files(own, [folder], {}) | included
         return _team_code("team-module", (module, attribute), folder, snapshot)
+    package = module.partition(".")[0]
+    if environment and package != BUILT_IN_MODELS:
+        return _adaptable("library", (module, attribute), folder, "")
+    if _is_library(package):
+        return _adaptable("library", (module, attribute), folder, installed_checksum(package))
     return _module_code((module, attribute), folder)
 
 
@@ -126,11 +159,32 @@ def _team_code(
     return Code(kind, location, folder, digest(kind, location, named), snapshot)
 
 
+def _is_library(package: str) -> bool:
+    """Its source is not searched for imports: scikit-learn's would take many seconds."""
+    root = module_root(package) if package.isidentifier() else None
+    if root is None or not is_installed(str(root)):
+        return False
+    files = root.rglob("*.py") if root.is_dir() else [root]
+    return not any(_IMPORTS_HARNESS.search(path.read_bytes()) for path in files)
+
+
+def _adaptable(
+    kind: Literal["library", "object"], location: tuple[str, ...], folder: Path, checksum: str
+) -> Code:
+    """Its forecasts may also depend on the adapter that it is wrapped in."""
+    adapters = _module_code((ADAPTERS,), folder)
+    checksum = digest(kind, location, checksum, adapters.checksum)
+    return Code(kind, location, folder, checksum, adapters.snapshot)
+
+
 def _module_code(location: tuple[str, ...], folder: Path) -> Code:
     package, *parts = location[0].split(".")
     spec = importlib.util.find_spec(package) if package.isidentifier() else None
     if spec is None:
-        raise HarnessError(f"The package '{package}' is not installed.", f"Install it. {_FORMS}")
+        raise HarnessError(
+            f"The package '{package}' is not installed.",
+            f"Install it, or name an environment that has it with the key `python`. {_FORMS}",
+        )
     if spec.submodule_search_locations:
         root = Path(next(iter(spec.submodule_search_locations)))
         snapshot = imported_files(module_files(root, parts), [], {package: root})

@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError
 from harness._plugins.contract import Forecast, History, Needs, Request
-from harness._plugins.long_forecast import column, steps_of, to_forecast
+from harness._plugins.long_forecast import from_table
 from harness._tables.options import TableOptions
 from harness._tables.reader import read_table
 
@@ -50,7 +49,8 @@ class Command:
                     "The command wrote no forecast.", "Write it to the path in its last argument."
                 )
             try:
-                return _read_output(output, history, request)
+                table = read_table(output, TableOptions(decimal_mark="point"))
+                return from_table(table, history, request)
             except HarnessError as error:
                 # The scratch folder's name would make the leaderboard differ between runs.
                 problem = error.problem.replace(str(output), _OUTPUT)
@@ -65,6 +65,8 @@ def _write_history(folder: Path, history: History) -> None:
         "history": pd.DataFrame({n: s.to_numpy().ravel() for n, s in signals.items()}, rows),
         "locations": history.locations,
         "ages": history.ages,
+        "strata": None if history.strata is None else history.strata.rename_axis("series"),
+        "related": _related(history.related) if history.related else None,
     }
     for name, table in tables.items():
         if table is not None:
@@ -74,11 +76,15 @@ def _write_history(folder: Path, history: History) -> None:
             table.to_csv(folder / f"{name}.csv", index=False)
 
 
+def _related(related: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    rows = pd.concat({name: values.stack() for name, values in related.items()}).dropna()
+    return rows.rename_axis(["source", "date", "series"]).to_frame("value")
+
+
 def _write_request(
     folder: Path, history: History, request: Request, params: Mapping[str, Any]
 ) -> None:
-    days = np.array(request.steps) * history.period_days
-    dates = (history.target.index[-1] + pd.to_timedelta(days, unit="D")).strftime("%Y-%m-%d")
+    dates = history.dates(request.steps).strftime("%Y-%m-%d")
     shared = {"cutoff": str(request.cutoff.date()), "seed": request.seed}
     document = shared | {
         "format": FORMAT,
@@ -88,6 +94,8 @@ def _write_request(
         "dates": list(dates),
         "quantiles": request.quantiles,
         "summed": request.summed,
+        "paths": request.paths,
+        "unit": history.unit,
         "params": params,
     }
     (folder / "request.json").write_text(json.dumps(document, default=str), encoding="utf-8")
@@ -98,11 +106,3 @@ def _write_request(
     rows = [(n, item) for n, v in params.items() for item in (v if isinstance(v, list) else [v])]
     table = pd.DataFrame(rows, columns=["name", "value"], dtype=object)
     table.to_csv(folder / "params.csv", index=False)
-
-
-def _read_output(path: Path, history: History, request: Request) -> Forecast:
-    table = read_table(path, TableOptions(decimal_mark="point"))
-    name = column(table, "step", "date", "target_end_date")
-    by_step = name == table.find("step")
-    steps = table.numbers(name) if by_step else steps_of(table.dates(name), history)
-    return to_forecast(table, steps, history, request)

@@ -5,11 +5,10 @@ import re
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from harness._base.errors import HarnessError, listed
 from harness._plugins.contract import Forecast, History, Request
-from harness._plugins.long_forecast import column, steps_of, to_forecast
+from harness._plugins.long_forecast import column, steps_holding, steps_of, to_forecast
 from harness._plugins.output import NoForecast
 from harness._tables.options import TableOptions
 from harness._tables.reader import read_table
@@ -20,6 +19,8 @@ _NOT_TABLES = (".md", ".yml", ".yaml", ".toml", ".json", ".py", ".r", "")
 
 
 class Files:
+    """`shift` and `dated` are those of the task's `RoundCalendar`."""
+
     def __init__(
         self,
         folder: Path,
@@ -28,6 +29,8 @@ class Files:
         date_order: str | None = None,
         decimal_mark: str | None = None,
         encoding: str | None = None,
+        shift: int = 0,
+        dated: str = "end",
     ) -> None:
         self.paths = [
             path
@@ -35,6 +38,7 @@ class Files:
             if path.is_file() and path.name[0] != "." and path.suffix.lower() not in _NOT_TABLES
         ]
         self._folder, self._target = folder, target
+        self._shift, self._dated = shift, dated
         self._options = TableOptions(
             date_order=date_order, decimal_mark=decimal_mark, encoding=encoding
         )
@@ -78,12 +82,28 @@ class Files:
                 f"{listed(t.name for t in tables)} each hold {request.cutoff.date()}.",
                 "Keep a cutoff's forecasts in one file.",
             )
-        return to_forecast(tables[0], _steps(tables[0], history, request), history, request)
+        return to_forecast(tables[0], self._steps(tables[0], history, request), history, request)
+
+    def _steps(self, table: Table, history: History, request: Request) -> np.ndarray:
+        dated = table.find("target_end_date", "target_date", "date")
+        if dated and table.find("horizon") is None:
+            return steps_of(table.dates(dated), history, self._dated)
+        first = steps_holding(np.array([request.cutoff], "datetime64[D]"), history) + self._shift
+        steps = first + table.numbers(column(table, "horizon", "target_end_date"))
+        if dated:
+            stated = steps_of(table.dates(dated, missing=True), history, self._dated)
+            if (wrong := ~np.isnan(steps) & (stated != steps)).any():
+                raise HarnessError(
+                    f"{table.place(wrong)}: {dated} is not the cutoff plus the horizon, the period "
+                    f"that ends on {history.dates([int(steps[wrong][0])])[0].date()}.",
+                    "Correct the date or the horizon.",
+                )
+        return steps
 
     def _on_target(self, table: Table, history: History) -> Table:
         if (name := table.find("target")) is None:
             return table
-        unit = "wk" if history.period_days == 7 else "day"
+        unit = {1: "day", 7: "wk", 30: "month"}[history.period_days]
         own = [history.target_name, f"{unit} inc {history.target_name}"]
         codes, texts = table.labels(name)
         return table.take(np.isin(texts, [self._target] if self._target else own)[codes])
@@ -95,18 +115,3 @@ def date_in_name(path: Path) -> dt.date | None:
         return dt.date.fromisoformat(match[0]) if match else None
     except ValueError:
         return None
-
-
-def _steps(table: Table, history: History, request: Request) -> np.ndarray:
-    dated = table.find("target_end_date", "target_date", "date")
-    if dated and table.find("horizon") is None:
-        return steps_of(table.dates(dated), history)
-    days = table.numbers(column(table, "horizon", "target_end_date")) * history.period_days
-    dates = request.cutoff + pd.to_timedelta(days, unit="D")
-    if dated and (wrong := dates.notna() & (table.dates(dated, missing=True) != dates)).any():
-        raise HarnessError(
-            f"{table.place(wrong)}: {dated} is not the cutoff plus the horizon, "
-            f"{dates[wrong][0].date()}.",
-            "Correct the date or the horizon.",
-        )
-    return steps_of(dates.to_numpy(), history)

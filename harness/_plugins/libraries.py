@@ -5,8 +5,13 @@ import os
 import re
 import sys
 import sysconfig
+from functools import lru_cache
 from pathlib import Path
+from types import ModuleType
 
+from harness._base.digest import digest
+
+BUILT_IN_MODELS = "harness_models"
 _ENGINE = str(Path(__file__).resolve().parents[1])
 _SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share", "/System")
 _ROOTS = tuple(root + os.sep for root in (_ENGINE, sysconfig.get_path("stdlib"), *_SYSTEM))
@@ -16,11 +21,32 @@ _INSTALLED = re.compile(
 _VERSION = re.compile(rb"^Version: *(\S+)", re.MULTILINE)
 
 
+@lru_cache(maxsize=20_000)
 def is_installed(path: str) -> bool:
     """Whether an absolute path belongs to the system, Python, a library or the engine."""
     path += os.sep
     is_system = path.startswith(_ROOTS) and not path.startswith("/dev/shm/")
     return is_system or _INSTALLED.search(path) is not None
+
+
+def is_local(module: object) -> bool:
+    """Whether a module comes from a Python file of the user's own."""
+    # Not `getattr`, which would wake a lazy module.
+    file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
+    return isinstance(file, str) and file.endswith(".py") and not is_installed(file)
+
+
+def installed_checksum(name: str) -> str:
+    """Of the list of files, with their hashes, that came with a top-level module."""
+    holder = _distribution(name)
+    lines = _read(holder / "RECORD").splitlines() if holder else []
+    return digest(
+        [
+            it
+            for it in lines
+            if it.startswith(name.encode()) and b"-info/" not in it and b"__pycache__" not in it
+        ]
+    )
 
 
 def module_root(name: str) -> Path | None:
@@ -35,12 +61,16 @@ def module_root(name: str) -> Path | None:
 
 
 def version_of(name: str) -> str | None:
-    """Of the distribution that holds a top-level module, if there is one.
-
-    `importlib.metadata` would read the file list of every installed package to find it.
-    """
+    """Of the distribution that holds a top-level module, if there is one."""
     if name == "python":
         return "{}.{}".format(*sys.version_info)
+    holder = _distribution(name)
+    found = holder and _VERSION.search(_read(holder / "METADATA"))
+    return found[1].decode(errors="replace") if found else None
+
+
+def _distribution(name: str) -> Path | None:
+    """`importlib.metadata` would read the file list of every installed package to find it."""
     if (root := module_root(name)) is None:
         return None
     try:
@@ -52,9 +82,7 @@ def version_of(name: str) -> str | None:
     unlike = sorted(named.keys() - {entry.lower().removesuffix(".py") for entry in entries})
     listed = f"\n{root.name}{'/' if root.is_dir() else ','}".encode()
     holders = (named[it] for it in unlike if listed in b"\n" + _read(named[it] / "RECORD"))
-    holder = named.get(name.lower()) or next(holders, None)
-    found = holder and _VERSION.search(_read(holder / "METADATA"))
-    return found[1].decode(errors="replace") if found else None
+    return named.get(name.lower()) or next(holders, None)
 
 
 def _read(path: Path) -> bytes:

@@ -1,9 +1,12 @@
 """Turning a submission's code into a model. This runs the team's code, so only workers do it."""
 
+import contextlib
 import importlib
 import importlib.util
+import inspect
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import reduce
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
@@ -11,15 +14,26 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from harness._base.errors import HarnessError, unknown
-from harness._plugins.code import Code
-from harness._plugins.contract import Needs
+from harness._plugins.code import ADAPTERS, Code
+from harness._plugins.contract import History, Needs, Request
 from harness._plugins.libraries import is_installed
 from harness._plugins.parameters import check_parameters, doubtful_parameters
 
-_TEAM_PACKAGE = "harness_submission"
+TEAM_PACKAGE = "harness_submission"
+
+
+@dataclass(frozen=True)
+class _Function:
+    function: Callable[..., Any]
+    params: Mapping[str, Any]
+    needs: Needs
+
+    def forecast(self, history: History, request: Request) -> Any:
+        return self.function(history, request, **self.params)
 
 
 def load_model(code: Code, params: Mapping[str, Any]) -> Any:
+    """Call it inside `importing_from(code.snapshot)`."""
     if code.kind == "command":
         from harness._plugins.command import Command
 
@@ -30,29 +44,20 @@ def load_model(code: Code, params: Mapping[str, Any]) -> Any:
 
         check_parameters(Files, params)
         return Files(code.folder / code.location[0], **params)
-    _import_from_snapshot(code.snapshot)
-    source, name = code.location
-    if code.kind != "module":
-        sys.path.insert(0, str(code.folder))
-    if code.kind == "file":
-        module = _import_file((code.folder / source).resolve())
-    else:
-        module = importlib.import_module(source)
-    try:
-        factory: Any = reduce(getattr, name.split("."), module)
-    except AttributeError:
-        classes = [key for key, value in vars(module).items() if hasattr(value, "forecast")]
-        raise unknown("class", name, classes, source) from None
-    check_parameters(factory, params)
-    try:
-        model = factory(**params)
-    except (TypeError, ValueError) as error:
-        if doubts := doubtful_parameters(factory, params):
-            raise HarnessError(doubts[0], f"The model said: {error}") from error
-        raise
+    given = code.packed.unpacked() if code.packed else _imported(code)
+    if adapter := _adapter(given):
+        return _adapted(adapter, given, params)
+    if _is_forecast_function(given, params):
+        check_parameters(given, params)
+        needs = getattr(given, "needs", getattr(getattr(given, "func", None), "needs", Needs()))
+        return _Function(given, params, needs)
+    model = _built(given, params)
+    if adapter := _adapter(model):
+        return adapter(model)
     if not callable(getattr(model, "forecast", None)):
         raise HarnessError(
-            f"{name} has no method `forecast`.", "Add `def forecast(self, history, request)`."
+            f"{type(model).__name__} has no method `forecast`.",
+            "Add `def forecast(self, history, request)`, or give a function of those two.",
         )
     return model
 
@@ -68,7 +73,12 @@ def needs_of(model: Any) -> Needs:
     return needs
 
 
-def _import_from_snapshot(snapshot: Mapping[Path, bytes]) -> None:
+def doubts_about(model: Any, params: Mapping[str, Any]) -> list[str]:
+    return doubtful_parameters(getattr(model, "function", type(model)), params)
+
+
+@contextlib.contextmanager
+def importing_from(snapshot: Mapping[Path, bytes]) -> Iterator[None]:
     sources = {str(path): source for path, source in snapshot.items()}
     from_disk = SourceFileLoader.get_code
 
@@ -80,12 +90,89 @@ def _import_from_snapshot(snapshot: Mapping[Path, bytes]) -> None:
         return compile(source, loader.path, "exec", dont_inherit=True)
 
     SourceFileLoader.get_code = get_code  # type: ignore[method-assign, assignment]
+    try:
+        yield
+    finally:
+        SourceFileLoader.get_code = from_disk  # type: ignore[method-assign]
+
+
+def _imported(code: Code) -> Any:
+    source, name = code.location
+    if code.kind in ("file", "team-module"):
+        sys.path.insert(0, str(code.folder))
+    if code.kind == "file":
+        module = _import_file((code.folder / source).resolve())
+    else:
+        module = importlib.import_module(source)
+    try:
+        return reduce(getattr, name.split("."), module)
+    except AttributeError:
+        models = [
+            key
+            for key, value in vars(module).items()
+            if hasattr(value, "forecast")
+            or hasattr(value, "predict")
+            or (inspect.isfunction(value) and value.__module__ == module.__name__)
+        ]
+        raise unknown("class", name, models, source) from None
 
 
 def _import_file(path: Path) -> ModuleType:
     """Inside a package of its own, so relative imports work and `random.py` shadows nothing."""
     sys.path.insert(0, str(path.parent))
-    spec = ModuleSpec(_TEAM_PACKAGE, None, is_package=True)
+    spec = ModuleSpec(TEAM_PACKAGE, None, is_package=True)
     spec.submodule_search_locations = [str(path.parent)]
-    sys.modules[_TEAM_PACKAGE] = importlib.util.module_from_spec(spec)
-    return importlib.import_module(f"{_TEAM_PACKAGE}.{path.stem}")
+    sys.modules[TEAM_PACKAGE] = importlib.util.module_from_spec(spec)
+    return importlib.import_module(f"{TEAM_PACKAGE}.{path.stem}")
+
+
+def _built(given: Any, params: Mapping[str, Any]) -> Any:
+    """From a class or a function that makes a model. An instance is one already."""
+    is_model = hasattr(given, "forecast") or hasattr(given, "predict")
+    if not inspect.isclass(given) and (is_model or not callable(given)):
+        if params and hasattr(given, "set_params"):
+            return given.set_params(**params)
+        if params:
+            raise HarnessError("An instance takes no parameters.", "Give its class instead.")
+        return given
+    check_parameters(given, params)
+    try:
+        return given(**params)
+    except (TypeError, ValueError) as error:
+        if doubts := doubtful_parameters(given, params):
+            raise HarnessError(doubts[0], f"The model said: {error}") from error
+        if inspect.isroutine(given) and error.__traceback__ and not error.__traceback__.tb_next:
+            raise HarnessError(
+                f"{error}.", "A model's function takes (history, request)."
+            ) from None
+        raise
+
+
+def _is_forecast_function(given: Any, params: Mapping[str, Any]) -> bool:
+    """Unlike a function that makes a model, it wants two arguments that are no parameters."""
+    if inspect.isclass(given) or hasattr(given, "forecast") or not callable(given):
+        return False
+    accepted = list(inspect.signature(given).parameters.values())
+    wanted = [it for it in accepted[:2] if it.default is it.empty and it.name not in params]
+    kinds = [it.kind for it in wanted if it.kind not in (it.KEYWORD_ONLY, it.VAR_KEYWORD)]
+    return len(kinds) == 2 or inspect.Parameter.VAR_POSITIONAL in kinds
+
+
+def _adapter(given: Any) -> Any:
+    """The class that puts another library's model, or its class, under the contract; or None."""
+    if not (hasattr(given, "fit") and hasattr(given, "predict")):
+        return None
+    if not hasattr(given, "forecast"):
+        return importlib.import_module(ADAPTERS).Regressor
+    if {"y", "h"} <= inspect.signature(given.forecast).parameters.keys():
+        return importlib.import_module(ADAPTERS).StatsForecastModel
+    return None
+
+
+def _adapted(adapter: Any, given: Any, params: Mapping[str, Any]) -> Any:
+    """The adapter takes the parameters that it names, unless the library's model names them too."""
+    theirs = inspect.signature(given if inspect.isclass(given) else type(given)).parameters
+    names = inspect.signature(adapter).parameters.keys() - theirs.keys()
+    own = {name: value for name, value in params.items() if name in names}
+    check_parameters(adapter, own)
+    return adapter(_built(given, {k: v for k, v in params.items() if k not in own}), **own)

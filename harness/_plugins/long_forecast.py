@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed
+from harness._observations.calendar import Calendar
 from harness._plugins.contract import Forecast, History, Request
 from harness._tables.locations import repair_locations
+from harness._tables.reader import read_table
 from harness._tables.table import Table
 
 _LEVEL_DIGITS = 8
+_LOCATION = ("location", "fips", "unique_id")
 
 
 def column(table: Table, *names: str) -> str:
@@ -20,22 +23,45 @@ def column(table: Table, *names: str) -> str:
     return found
 
 
-def steps_of(dates: np.ndarray, history: History) -> np.ndarray:
-    """Periods after the last row of the history; a fraction for a date inside a period."""
-    days = (pd.DatetimeIndex(dates) - history.target.index[-1]).days
-    return days.to_numpy() / history.period_days
+def steps_holding(dates: np.ndarray, history: History) -> np.ndarray:
+    """For each date, how many periods its own is after the last row of the history."""
+    last = history.target.index[-1].date()
+    calendar = Calendar.of(history.period_days, last)
+    return np.where(pd.isna(dates), np.nan, calendar.numbers(dates) - calendar.numbers(last))
+
+
+def steps_of(dates: np.ndarray, history: History, dated: str = "end") -> np.ndarray:
+    """The same, but NaN for a date inside a period. A month may go by its first or last day."""
+    calendar = Calendar.of(history.period_days, history.target.index[-1].date())
+    numbers, days = calendar.numbers(dates), np.asarray(dates, "datetime64[D]")
+    starts, ends = calendar.first_days(numbers) == days, calendar.last_days(numbers) == days
+    fits = starts | ends if calendar.period == "monthly" else starts if dated == "start" else ends
+    return np.where(fits, steps_holding(dates, history), np.nan)
+
+
+def from_table(table: Table, history: History, request: Request) -> Forecast:
+    """A model's own output, with a row for each location, step or date, and level or draw."""
+    name = column(table, "step", "date", "target_end_date", "ds")
+    by_step = name == table.find("step")
+    steps = table.numbers(name) if by_step else steps_of(table.dates(name), history)
+    if not np.isin(steps, request.steps).any():
+        wanted = request.steps if by_step else history.dates(request.steps).date
+        raise HarnessError(
+            f"{table.name} has no row with a requested {name}.", f"Give {listed(wanted, 8)}."
+        )
+    return to_forecast(table, steps, history, request)
+
+
+def from_frame(frame: pd.DataFrame, history: History, request: Request) -> Forecast:
+    named = [name for name in frame.index.names if name and name not in frame.columns]
+    frame = frame.reset_index(named) if named else frame
+    return from_table(read_table(frame.reset_index(drop=True)), history, request)
 
 
 def to_forecast(table: Table, steps: np.ndarray, history: History, request: Request) -> Forecast:
     """The table's quantiles, else its samples, else its points. What it lacks is NaN."""
     locations = history.target.columns
-    if len(locations) == 1 and table.find("location", "fips") is None:
-        location = np.zeros(len(table), int)
-    else:
-        codes, texts = table.labels(column(table, "location", "fips"))
-        location = locations.get_indexer(repair_locations(list(texts), locations, table.name))[
-            codes
-        ]
+    location = _series_positions(table, history)
     step = pd.Index(np.array(request.steps, float)).get_indexer(steps)
     kind, rows, position, width = _output_rows(table, (location >= 0) & (step >= 0), request)
     table = table.take(rows)
@@ -58,6 +84,21 @@ def to_forecast(table: Table, steps: np.ndarray, history: History, request: Requ
         )
     failed = dict.fromkeys(locations[~given.any(axis=(1, 2))], "no rows in the model's output")
     return Forecast(**{kind: values[..., 0] if kind == "points" else values}, failed=failed)
+
+
+def _series_positions(table: Table, history: History) -> np.ndarray:
+    """Each row's column of the target, or -1. A stratum goes by that name or by all its keys."""
+    series, strata = history.target.columns, history.strata
+    if len(series) == 1 and table.find(*_LOCATION) is None:
+        return np.zeros(len(table), int)
+    codes, texts = table.labels(column(table, *_LOCATION))
+    if strata is None or set(texts) <= set(series):
+        return series.get_indexer(repair_locations(list(texts), series, table.name))[codes]
+    places = repair_locations(list(texts), pd.Index(strata["location"].unique()), table.name)
+    names = [name for name in strata.columns if name != "location"]
+    keys = [np.array(places, object)[codes], *(table.text(column(table, name)) for name in names)]
+    known = pd.MultiIndex.from_frame(strata[["location", *names]].astype(str))
+    return known.get_indexer(pd.MultiIndex.from_arrays(keys))
 
 
 def _output_rows(

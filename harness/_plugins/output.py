@@ -109,7 +109,8 @@ def _chosen_array(forecast: Any, shown: Shown, request: Request) -> tuple[str, n
         raise Fault(
             "shapes",
             f"`forecast` returned a {type(forecast).__name__}.",
-            "Return `harness.Forecast(points=...)`, or one with `quantiles` or `samples`.",
+            "Return `harness.Forecast(points=...)`, one with `quantiles` or `samples`, or a "
+            "long DataFrame.",
         )
     usable = ["samples", "points"] if request.summed else ["quantiles", "samples", "points"]
     kind = next((name for name in usable if getattr(forecast, name) is not None), None)

@@ -1,11 +1,14 @@
 """Finding submissions. Nothing is imported here, so a broken plugin cannot hide the others."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from harness._base.config import config_folders
+from harness._base.config import config_folders, parse
 from harness._base.errors import HarnessError, unknown
-from harness._plugins.submission import TEAM_FILE, Submission, read_submission
+from harness._plugins.objects import pack
+from harness._plugins.submission import TEAM_FILE, Settings, Submission, check_name, read_submission
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,44 @@ class Registry:
         if name not in self.submissions:
             raise unknown("submission", name, self.ids)
         return self.submissions[name]
+
+    def with_models(self, models: Mapping[str, Any]) -> "Registry":
+        """With a submission for each id, in place of any file of that name.
+
+        A model is a class, an instance, a function, the id of a submission, or a dict of a
+        submission's keys, whose `model` may be any of the first three.
+        """
+        added = {name: self._passed(name, model) for name, model in models.items()}
+        broken = {name: error for name, error in self.broken.items() if name not in added}
+        return Registry(self.submissions | added, broken)
+
+    def _passed(self, name: str, model: Any) -> Submission:
+        team, _, own = str(name).partition("-")
+        where = f"submissions[{name!r}]"
+        if not own:
+            raise HarnessError(f"{where}: an id is TEAM-MODEL.", f"Call it 'me-{team}'.")
+        check_name(team, where)
+        check_name(own, where)
+        if isinstance(model, str):
+            return self.get(model).changed(name)
+        keys, packed = dict(model) if isinstance(model, Mapping) else {"model": model}, None
+        if not isinstance(given := keys.get("model", ""), str):
+            if not (callable(given) or hasattr(given, "forecast") or hasattr(given, "predict")):
+                raise HarnessError(
+                    f"{where} is a {type(given).__name__}, which is no model.",
+                    "Give a function of (history, request), or an object with such a `forecast`.",
+                )
+            if "python" in keys:
+                raise HarnessError(
+                    f"{where}: an object cannot move to another environment.",
+                    'Name the model instead, as in "package.module:Class".',
+                )
+            packed, keys["model"] = (
+                pack(given, name),
+                getattr(given, "__name__", type(given).__name__),
+            )
+        folder = Path.cwd().resolve() / "submissions" / team
+        return Submission(name, folder, parse(Settings, keys, where), {}, name, packed=packed)
 
 
 def load_registry(folder: Path | None = None) -> Registry:

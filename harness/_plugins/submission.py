@@ -13,16 +13,30 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from harness._base.config import one_of, parse, read_toml, shown
 from harness._base.errors import HarnessError, unknown
 from harness._plugins.contract import History
+from harness._plugins.objects import Packed
 
 TEAM_FILE = "team.toml"
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_+]{0,63}")
 # What hubs ask for in a model's metadata.
 _HUB_KEY = re.compile(
-    r"(team|model|designated|ensemble_of|methods|data)_\w+|\w+_url|methods|license|citation"
+    r"(team|model|designated|ensemble_of|methods|data)_\w+|\w+_url|methods|license|citation|python"
 )
 
 Alteration = Callable[[History, dt.date], History]
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+
+
+class Tuning(BaseModel):
+    """How many points of `[search]` to choose from, and on how many earlier rounds."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    settings: int = Field(default=16, ge=1, le=5000)
+    rounds: int = Field(default=12, ge=1, le=1000)
+
+
+def _switched(value: Any) -> Any:
+    return ({} if value else None) if isinstance(value, bool) else value
 
 
 class Settings(BaseModel):
@@ -36,6 +50,7 @@ class Settings(BaseModel):
     ensemble: str | None = None
     params: dict[str, Any] = {}
     needs: dict[str, Any] = {}
+    python: str | None = None
 
     members: Names = ()
     hub_members: Names = ()
@@ -52,6 +67,7 @@ class Settings(BaseModel):
     requires: Names = ()
     include: Names = ()
     search: dict[str, list[Any]] = {}
+    tune: Annotated[Tuning | None, BeforeValidator(_switched)] = None
     variants: dict[str, dict[str, Any]] = {}
     overrides: dict[str, dict[str, Any]] = {}
 
@@ -67,6 +83,10 @@ class Settings(BaseModel):
             raise ValueError("`ensemble` and `members` (or `hub_members`) go together")
         if self.needs and not self.command:
             raise ValueError("`needs` is for a `command`; a class has the attribute `needs`")
+        if self.python and (self.command or self.files):
+            raise ValueError("`python` is for a `model` or an `ensemble`")
+        if self.tune and not (self.search and all(self.search.values())):
+            raise ValueError("`tune` needs a [search] table with values for each parameter")
         if any(first > last for first, last in self.design_periods):
             raise ValueError("each of `design_periods` is [first day, last day], in that order")
         return self
@@ -82,6 +102,7 @@ class Submission:
         seed_name: what its seeds derive from. Variants keep it, so they differ only as intended.
         alter: for a study, a hashable change to each history that it and its members are shown.
         doubts: warnings about its file, for whoever runs it.
+        packed: the model, if it was passed as an object instead of being named in a file.
     """
 
     id: str
@@ -91,6 +112,7 @@ class Submission:
     seed_name: str
     alter: Alteration | None = None
     doubts: tuple[str, ...] = ()
+    packed: Packed | None = None
 
     def changed(self, new_id: str | None = None, **keys: Any) -> "Submission":
         """A variant with other keys. `params` are merged into the present ones."""
@@ -125,11 +147,15 @@ def read_submission(path: Path) -> Submission:
     check_name(path.stem, where)
     content = read_toml(path)
     described = {key: content.pop(key) for key in list(content) if _is_descriptive(key, where)}
+    if re.fullmatch(r"[\d.<>=~^+, ]*\d[.x*+]*", str(content.get("python"))):
+        described["python"] = content.pop("python")  # A version, not a path.
     settings = parse(Settings, content, where)
     settings = settings.model_copy(update={"metadata": described | settings.metadata})
     name = f"{path.parent.name}-{path.stem}"
     team = read_toml(team_file) if team_file.is_file() else {}
     doubts = tuple(_doubt(key, where) for key in described if not _HUB_KEY.fullmatch(key))
+    if "+" in name:
+        doubts += (f"{where}: the hubverse's checks refuse a `+` in a name. Rename it for a hub.",)
     submission = Submission(name, path.parent, settings, team, seed_name=name, doubts=doubts)
     for override in settings.overrides.values():
         parse(Settings, settings.model_dump() | override, f"{where}, under `overrides`")

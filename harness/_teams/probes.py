@@ -41,11 +41,12 @@ def watch_for_leaks(truth: Sequence[Path], job: Job, make_model: Callable[[], An
 
 def _show_a_future(job: Job, make_model: Callable[[], Any], growth: float) -> None:
     history = job.fresh_history()
-    later = pd.Timedelta(days=_LATER_PERIODS * history.period_days)
+    dates = history.dates(range(1, min(_LATER_PERIODS, len(history.target)) + 1))
+    later = dates[-1] - history.target.index[-1]
 
     def extended(values: pd.DataFrame) -> pd.DataFrame:
-        future = (values.iloc[-_LATER_PERIODS:] * growth).round()
-        return pd.concat([values, future.set_axis(future.index + later)])
+        future = (values.iloc[-len(dates) :] * growth).round()
+        return pd.concat([values, future.set_axis(dates)])
 
     signals = {name: extended(values) for name, values in history.signals.items()}
     history = replace(history, target=signals[history.target_name], signals=signals)

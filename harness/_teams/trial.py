@@ -18,7 +18,7 @@ from harness._execution.cache import Cache
 from harness._execution.dependencies import Dependencies, carried_files
 from harness._execution.outcome import Outcome
 from harness._execution.pool import Executor
-from harness._observations.calendar import DAYS, Calendar
+from harness._observations.calendar import Calendar
 from harness._observations.observations import Observations, Signal
 from harness._plugins.contract import HUB_QUANTILES, Needs
 from harness._plugins.registry import Registry
@@ -46,7 +46,7 @@ class Trials:
         self._count = 0
         self._used: list[Dependencies | None] = []
         warm_up = min(self.submission.settings.warm_up or _MEMBER_ROUNDS, _MEMBER_ROUNDS)
-        self.submission = self.submission.changed(warm_up=warm_up)
+        self.submission = self.submission.changed(warm_up=warm_up, tune=None)
         self.registry = _with_stand_ins(self.registry, self.submission)
         self.needs = Needs()
         plan = Plan(self._setup(None, None), self.registry)
@@ -79,8 +79,8 @@ class Trials:
         if node.verdict:
             return node.verdict
         cutoff = setup.cutoffs[0]
-        findings = {k: v for part in _own(node) for k, v in _findings(runner, part, cutoff)}
-        self._used += [runner.runs[part, cutoff].outcome.dependencies for part in _own(node)]
+        findings = {k: v for part in node.parts for k, v in _findings(runner, part, cutoff)}
+        self._used += [runner.runs[part, cutoff].outcome.dependencies for part in node.parts]
         outcome = runner.runs[node, cutoff].outcome
         return replace(outcome, output=runner.output(node, cutoff), answer=findings)
 
@@ -89,29 +89,26 @@ class Trials:
         return Runner(self.executor, Cache(self.scratch / str(self._count)), action=action)
 
     def _setup(self, change: Change | None, length: int | None) -> Setup:
-        period_days = 1 if self.needs.period == "daily" else 7
+        served = self.needs.periods or ("weekly",)
+        period = self.needs.period or ("weekly" if "weekly" in served else served[0])
+        calendar = Calendar(period)  # type: ignore[arg-type]
+        period_days = calendar.days
         target = self.needs.targets[0] if self.needs.targets else "cases"
-        weeks = max(_WEEKS, -(-self.needs.min_history * period_days // 7) + 12)
+        weeks = max(
+            _WEEKS * max(period_days // 7, 1), -(-self.needs.min_history * period_days // 7) + 12
+        )
         dataset = _dataset(weeks, (target, *self.needs.signals), change, period_days)
         settings = TaskSettings(sources=("simulated",), history_length=length)
+        timeline = Timeline(dataset, target, calendar, list(dataset.series.index))
         return Setup(
             task=Task("check", settings, ()),
-            timeline=Timeline(
-                dataset,
-                target,
-                DAYS if period_days == 1 else Calendar("weekly"),
-                list(dataset.series.index),
-            ),
-            horizons=tuple(range(1, 5 if period_days == 7 else 8)),
+            timeline=timeline,
+            horizons=tuple(range(1, 8 if period_days == 1 else 5)),
             quantiles=HUB_QUANTILES,
             data_lag_days=0,
             baseline="",
-            cutoffs=(dataset.signals[target].values.index[-1].date(),),
+            cutoffs=(timeline.truth().index[-1].date(),),
         )
-
-
-def _own(node: Node) -> list[Node]:
-    return [node, *node.members] if node.is_wrapper else [node]
 
 
 def _findings(runner: Runner, node: Node, cutoff: dt.date) -> list[tuple[str, object]]:
@@ -137,7 +134,9 @@ def _with_stand_ins(registry: Registry, submission: Submission) -> Registry:
     stand_ins = {
         other.id: other
         if other.settings.ensemble
-        else replace(other, settings=Settings(model=_STAND_INS[number % len(_STAND_INS)]))
+        else replace(
+            other, packed=None, settings=Settings(model=_STAND_INS[number % len(_STAND_INS)])
+        )
         for number, other in enumerate(others)
     }
     return Registry(stand_ins | {submission.id: submission}, registry.broken)

@@ -1,6 +1,7 @@
 import json
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,9 @@ import pytest
 from plugin_support import reasons, stored, weekly_table
 
 import harness
+from harness._execution.outcome import Outcome
+from harness._plugins.command import Command
+from harness._plugins.output import Shown, checked_output
 from support import require
 
 CUTOFF = "2024-03-09"
@@ -117,3 +121,40 @@ def test_faulty_files_are_reported(made_elsewhere, spoil, message):
     leaderboard = run("a-pre")
     assert message in reasons(leaderboard, "a-pre")
     assert list(leaderboard["model"]) == ["ref-baseline"]
+
+
+def test_a_command_gets_months_strata_and_related_series(folder):
+    dates = pd.date_range("2023-11-30", periods=2, freq="ME", name="date")
+    target = pd.DataFrame(1.0, dates, ["01 old", "01 young"])
+    history = harness.History(
+        target=target,
+        period_days=30,
+        signals={"rain": target * 2},
+        strata=pd.DataFrame({"location": "01", "age": ["old", "young"]}, target.columns),
+        related={"ili": pd.DataFrame({"x": [3.0, np.nan]}, dates)},
+    )
+    script = """
+import shutil, sys
+shutil.copytree(sys.argv[1], "seen")
+with open(sys.argv[2], "w") as file:
+    file.write("location,age,date,value\\n1,young,2024-02-29,7\\n1,old,2024-02-01,8")
+"""
+    model = Command([sys.executable, "-c", script], folder, {}, harness.Needs())
+    forecast = model.forecast(history, harness.Request(cutoff=dates[-1], steps=(2,)))
+    assert forecast.points.tolist() == [[8], [7]]
+    seen = {path.name: path.read_text().splitlines() for path in Path("seen").iterdir()}
+    assert seen["related.csv"] == ["source,date,series,value", "ili,2023-11-30,x,3"]
+    assert seen["strata.csv"][:2] == ["series,location,age", "01 old,01,old"]
+    assert seen["history.csv"][:2] == ["date,location,value,rain", "2023-11-30,01 old,1,2"]
+    assert seen["request.csv"][1].startswith("2,2024-02-29,")
+
+
+def test_requested_paths_are_summed_into_weeks_and_stored():
+    target = pd.DataFrame(1.0, pd.date_range("2024-01-01", periods=9), ["a", "b"])
+    request = harness.Request(cutoff=target.index[-1], steps=tuple(range(1, 13)), summed=True)
+    forecast = harness.Forecast(samples=np.ones((2, 12, 3)) * [1, 2, 3], failed={"b": "no"})
+    assert checked_output(forecast, Shown.of(target), request, (5, 12)).samples is None
+    output = checked_output(forecast, Shown.of(target), replace(request, paths=3), (5, 12))
+    samples = Outcome.decode(Outcome("ok", output=output).encode()).output.samples
+    assert samples[0].tolist() == [[7, 12, 17], [7, 14, 21]]
+    assert np.isnan(samples[1]).all()

@@ -1,0 +1,66 @@
+"""Runs in the calling process, where a debugger, a profiler and `print` work. No limit applies."""
+
+import contextlib
+import random
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import psutil
+
+from harness._execution.job import Job, perform
+from harness._execution.outcome import Outcome
+from harness._plugins.libraries import is_local
+from harness._plugins.loader import TEAM_PACKAGE
+from harness._plugins.objects import checksum_of
+
+_VARIABLES = "here:its variables"
+
+
+def run_inline(job: Job) -> Outcome:
+    original = job.code.packed and job.code.packed.original
+    before = checksum_of(original)
+    started, cpu_started = time.monotonic(), time.process_time()
+    with _as_in_a_new_process(hide_own_modules=job.code.packed is None):
+        outcome = perform(job, is_inline=True)
+    if (used := outcome.dependencies) and checksum_of(original) != before:
+        # Later runs will see the change, as they would through a file.
+        used = replace(
+            used, read=used.read | {_VARIABLES: "changed"}, written=[*used.written, _VARIABLES]
+        )
+    return replace(
+        outcome,
+        seconds=time.monotonic() - started,
+        cpu_seconds=time.process_time() - cpu_started,
+        memory_mb=psutil.Process().memory_info().rss / 2**20,
+        dependencies=used,
+    )
+
+
+@contextlib.contextmanager
+def _as_in_a_new_process(hide_own_modules: bool) -> Iterator[None]:
+    """A run imports the user's modules anew, and leaves the caller's state as it found it."""
+    search_path, own = list(sys.path), _own_modules()
+    generators = random.getstate(), np.random.get_state()
+    for name in own if hide_own_modules else ():
+        del sys.modules[name]
+    try:
+        with contextlib.chdir("."):
+            yield
+    finally:
+        for name in _own_modules():
+            del sys.modules[name]
+        sys.modules.update(own)
+        sys.path[:] = search_path
+        random.setstate(generators[0])
+        np.random.set_state(generators[1])
+
+
+def _own_modules() -> dict:
+    return {
+        name: module
+        for name, module in list(sys.modules.items())
+        if name != "__main__" and (name == TEAM_PACKAGE or is_local(module))
+    }

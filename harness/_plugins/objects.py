@@ -1,0 +1,213 @@
+"""Models that live in a notebook or a script: packing one for a worker, and its checksum."""
+
+import contextlib
+import copy
+import copyreg
+import dis
+import io
+import pickle
+import pickletools
+import re
+import sys
+import types
+import typing
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache, reduce
+from hashlib import sha256
+from itertools import islice
+from typing import Any
+
+from harness._base.digest import digest
+from harness._base.errors import HarnessError
+from harness._plugins.libraries import BUILT_IN_MODELS, is_local
+
+_MEMOISED: Any = type(lru_cache(len))
+_ATOMS = (type(None), bool, int, float, complex, str, types.EllipsisType, typing.TypeVar)
+# Set by Python, copy or pickle; or where and when something was defined.
+_INCIDENTAL = re.compile(
+    r"__(dict|weakref|doc|module|slotnames|firstlineno|builtins|loader|spec|cached|file|path"
+    r"|warningregistry)__|_abc_impl"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Packed:
+    """A class, an instance or a function, as it was when it was passed.
+
+    Attributes:
+        texts: the short strings in it, which may name files.
+        original: the object itself, in the process that it was passed in.
+    """
+
+    pickled: bytes = field(repr=False)
+    checksum: str
+    texts: tuple[str, ...] = ()
+    original: Any = field(default=None, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Packed, (self.pickled, self.checksum, self.texts)
+
+    def unpacked(self) -> Any:
+        """A fresh copy. Where the original is at hand, its functions and globals are the user's."""
+        return pickle.loads(self.pickled) if self.original is None else copy.deepcopy(self.original)
+
+
+def pack(model: Any, name: str) -> Packed:
+    try:
+        try:
+            with _own_modules_by_value():
+                pickled = _pickled(model)
+        except Exception:
+            # A worker on this machine can still import them.
+            pickled = _pickled(model)
+    except Exception as error:
+        raise HarnessError(
+            f"{name} cannot be sent to a worker: {error}.",
+            "It, or a global that it uses, holds something like an open file, a connection or a "
+            "lock. Create that inside the function.",
+        ) from error
+    strings = (it for _, it, _ in pickletools.genops(pickled) if isinstance(it, str))
+    texts = tuple(islice((it for it in strings if "." in it and len(it) < 300), 1000))
+    return Packed(pickled, checksum_of(model) or digest(pickled), texts, model)
+
+
+def _pickled(model: Any) -> bytes:
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, value: Any) -> Any:
+            # It would go by name, which a worker cannot find in a notebook.
+            if isinstance(value, _MEMOISED) and _is_own(value.__module__):
+                return _memoised, (value.__wrapped__, value.cache_parameters())
+            return super().reducer_override(value)
+
+    stream = io.BytesIO()
+    Pickler(stream).dump(model)
+    return stream.getvalue()
+
+
+def _memoised(function: Any, settings: dict[str, Any]) -> Any:
+    return lru_cache(**settings)(function)
+
+
+def checksum_of(model: Any) -> str | None:
+    """The same in every interpreter, unlike a pickle with its ids, line numbers and set orders."""
+    try:
+        return _Checksums().of(model).hex()
+    except Exception:
+        return None
+
+
+class _Checksums:
+    def __init__(self) -> None:
+        import cloudpickle
+
+        self._reducers = cloudpickle.Pickler.dispatch_table
+        self._seen: dict[int, tuple[Any, bytes]] = {}
+
+    def of(self, value: Any) -> bytes:
+        if type(value) in _ATOMS:
+            return sha256(ascii(value).encode()).digest()
+        if type(value) in (bytes, bytearray):
+            return sha256(b"bytes " + value).digest()
+        if id(value) not in self._seen:
+            # What contains itself finds this. Holding the value keeps its id from being reused.
+            self._seen[id(value)] = value, self.of(str(getattr(value, "__qualname__", "itself")))
+            kind, *parts = self._parts(value)
+            checksums = list(map(self.of, parts))
+            ordered = sorted(checksums) if kind == "set" else checksums
+            self._seen[id(value)] = value, sha256(b"".join([kind.encode(), *ordered])).digest()
+        return self._seen[id(value)][1]
+
+    def _parts(self, value: Any) -> tuple[Any, ...]:
+        if type(value) in (list, tuple):
+            return type(value).__name__, *value
+        if type(value) in (set, frozenset):
+            return "set", *value
+        if type(value) is dict:
+            return "dict", *value.items()
+        if isinstance(value, types.ModuleType):
+            return "module", value.__name__, _is_own(value.__name__) and _attributes(value)
+        if isinstance(value, type | types.FunctionType) and _is_imported(value):
+            return "imported", value.__module__, value.__qualname__
+        if isinstance(value, type):
+            return "class", value.__name__, type(value), value.__bases__, _attributes(value)
+        if isinstance(value, types.FunctionType):
+            names = sorted(set(_global_names(value.__code__)) & value.__globals__.keys())
+            used = {
+                name: value.__globals__[name] for name in names if not _INCIDENTAL.fullmatch(name)
+            }
+            defaults = value.__defaults__, value.__kwdefaults__
+            return "function", value.__code__, defaults, value.__closure__, used, vars(value)
+        if isinstance(value, types.CodeType):
+            arguments = value.co_argcount, value.co_kwonlyargcount, value.co_flags
+            names = [*value.co_names, *value.co_varnames, *value.co_freevars]
+            return "code", value.co_code, value.co_exceptiontable, value.co_consts, arguments, names
+        if isinstance(value, types.CellType):
+            return "cell", *_contents(value)
+        reducer = self._reducers.get(type(value)) or copyreg.dispatch_table.get(type(value))
+        reduced = reducer(value) if reducer else value.__reduce_ex__(4)
+        if isinstance(reduced, str):
+            return "named", getattr(value, "__module__", ""), reduced, _wrapped(value)
+        return "object", *(list(it) if isinstance(it, Iterator) else it for it in reduced)
+
+
+def _wrapped(value: Any) -> Any:
+    return getattr(value, "__wrapped__", None)
+
+
+def _contents(cell: types.CellType) -> list[Any]:
+    try:
+        return [cell.cell_contents]
+    except ValueError:
+        return []
+
+
+def _attributes(holder: Any) -> list[tuple[str, Any]]:
+    return [
+        (name, it) for name, it in sorted(vars(holder).items()) if not _INCIDENTAL.fullmatch(name)
+    ]
+
+
+def _global_names(code: types.CodeType) -> Iterator[str]:
+    for instruction in dis.get_instructions(code):
+        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            yield instruction.argval
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _global_names(constant)
+
+
+def _is_imported(value: Any) -> bool:
+    """Whether a worker gets it from a library, whose version is then on the run's record."""
+    module = sys.modules.get(value.__module__)
+    if module is None or _is_own(value.__module__):
+        return False
+    found = reduce(lambda it, name: getattr(it, name, None), value.__qualname__.split("."), module)
+    return found is value or value.__module__ == "builtins"
+
+
+def _is_own(name: str) -> bool:
+    is_ours = name.partition(".")[0] == BUILT_IN_MODELS
+    return name == "__main__" or (not is_ours and is_local(sys.modules.get(name)))
+
+
+@contextlib.contextmanager
+def _own_modules_by_value() -> Iterator[None]:
+    """So that what runs is what the user has in memory, on a machine without their files too."""
+    import cloudpickle
+
+    already = cloudpickle.list_registry_pickle_by_value()
+    own = [
+        module
+        for name, module in list(sys.modules.items())
+        if _is_own(name) and name not in already and getattr(module, "__name__", None) == name
+    ]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)

@@ -1,0 +1,36 @@
+"""The points of a submission's `[search]` space."""
+
+import math
+import random
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from harness._plugins.submission import Submission
+
+
+def sample_space(space: Mapping[str, Sequence[Any]], count: int) -> list[dict[str, Any]]:
+    """A seeded sample without replacement. A larger count extends a smaller one's."""
+    size, rng, chosen = math.prod(map(len, space.values())), random.Random(0), dict[int, None]()
+    while len(chosen) < min(count, size):
+        chosen[int(rng.random() * size)] = None
+    points = []
+    for number in chosen:
+        point = {}
+        for name, values in space.items():
+            number, position = divmod(number, len(values))
+            point[name] = values[position]
+        points.append(point)
+    return points
+
+
+def candidates(submission: Submission) -> list[Submission]:
+    """What `tune` chooses from, in the order of their ids: its own `[params]`, then a sample."""
+    settings = submission.settings
+    assert settings.tune is not None
+    points = sample_space(settings.search, settings.tune.settings)
+    points = [{}, *(point for point in points if settings.params | point != settings.params)]
+    labels = [" ".join(f"{k}={v}" for k, v in point.items()) or "untuned" for point in points]
+    return [
+        submission.changed(f"{submission.id} #{number:04} {label}", params=point, tune=None)
+        for number, (point, label) in enumerate(zip(points, labels, strict=True))
+    ]

@@ -1,0 +1,99 @@
+"""A scikit-learn-style regressor as a forecaster, on lags pooled over all locations."""
+
+import contextlib
+import copy
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+from harness import Forecast, History, Needs, Request
+
+_PRIOR_ERRORS = 10
+
+
+class Regressor:
+    """For each step, predict the change from the last value.
+
+    Quantiles come from the errors on each half of the history of a fit to the other half.
+
+    Args:
+        estimator: anything with `fit(X, y)` and `predict(X)`.
+        lags: how many recent periods of each signal are features.
+        power: values are divided by their location's mean, then raised to this power.
+        signals: further signals to take lags of.
+    """
+
+    def __init__(
+        self, estimator: Any, *, lags: int = 4, power: float = 0.25, signals: Sequence[str] = ()
+    ) -> None:
+        if lags < 1 or not 0 < power <= 1:
+            raise ValueError("lags must be at least 1, and power above 0 and at most 1")
+        self.estimator, self.lags, self.power = estimator, lags, power
+        self.needs = Needs(signals=tuple(signals))
+
+    def forecast(self, history: History, request: Request) -> Forecast:
+        size = _mean_size(history.target)
+        scaled = (history.target.clip(lower=0) / size) ** self.power
+        others = [history.signals[name] for name in self.needs.signals]
+        inputs = [scaled, *(values / _mean_size(values) for values in others)]
+        features = np.concatenate([self._lagged(values) for values in inputs], axis=2)
+        last, observed = features[..., 0], scaled.to_numpy()
+        quantiles = np.empty((len(size), len(request.steps), len(request.quantiles)))
+        for position, step in enumerate(request.steps):
+            changes = observed[step:] - last[:-step]
+            if np.isfinite(changes).any(axis=1).sum() < 2:
+                failed = dict.fromkeys(scaled.columns, f"too little history for step {step}")
+                return Forecast(quantiles=quantiles, failed=failed)
+            past = features[:-step]
+            centre = last[-1] + self._predict(past, changes, features[-1], request.seed)
+            errors = self._held_out_errors(past, changes, request.seed)
+            quantiles[:, position] = centre[:, None] + _offsets(errors, request.quantiles)
+        failed = dict.fromkeys(scaled.columns[scaled.isna().all()], "it has no observation")
+        values = np.maximum(quantiles, 0) ** (1 / self.power) * size[:, None, None]
+        return Forecast(quantiles=values, failed=failed)
+
+    def _lagged(self, values: pd.DataFrame) -> np.ndarray:
+        """Date x location x feature: the last value, then how far each earlier one is from it."""
+        filled = values.ffill().bfill().fillna(0).to_numpy()
+        padded = np.pad(filled, ((self.lags - 1, 0), (0, 0)), mode="edge")
+        earlier = sliding_window_view(padded, self.lags, axis=0)[..., -2::-1]
+        return np.concatenate([filled[..., None], earlier - filled[..., None]], axis=2)
+
+    def _held_out_errors(self, features: np.ndarray, changes: np.ndarray, seed: int) -> np.ndarray:
+        """Date x location."""
+        errors = np.full_like(changes, np.nan)
+        halves = np.array_split(np.flatnonzero(np.isfinite(changes).any(axis=1)), 2)
+        for fitted, held in (halves, halves[::-1]):
+            predicted = self._predict(features[fitted], changes[fitted], features[held], seed)
+            errors[held] = changes[held] - predicted
+        return errors
+
+    def _predict(
+        self, features: np.ndarray, changes: np.ndarray, new: np.ndarray, seed: int
+    ) -> np.ndarray:
+        estimator, known = copy.deepcopy(self.estimator), np.isfinite(changes)
+        if getattr(estimator, "random_state", 0) is None:
+            estimator.random_state = seed
+        # Boosting libraries print a line for every tree.
+        with contextlib.redirect_stdout(io.StringIO()):
+            estimator.fit(features[known], changes[known])
+            predicted = estimator.predict(new.reshape(-1, new.shape[-1]))
+        return np.reshape(predicted, new.shape[:-1])
+
+
+def _mean_size(values: pd.DataFrame) -> np.ndarray:
+    size = values.abs().mean().to_numpy()
+    return np.where(size > 0, size, 1.0)
+
+
+def _offsets(errors: np.ndarray, levels: Sequence[float]) -> np.ndarray:
+    """Location x level: all locations' errors, mirrored, at the size of each location's own."""
+    sizes, known = np.abs(errors), np.isfinite(errors)
+    prior = _PRIOR_ERRORS * sizes[known].mean() + 1e-12
+    typical = (np.nansum(sizes, axis=0) + prior) / (known.sum(axis=0) + _PRIOR_ERRORS)
+    standard = (errors / typical)[known]
+    return typical[:, None] * np.quantile(np.concatenate([standard, -standard]), levels)
