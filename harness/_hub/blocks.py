@@ -54,6 +54,8 @@ class Block:
     values: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     problem: str = ""
     """Why these forecasts cannot be used; such a block has no values."""
+    dips: bool = False
+    """Whether these quantiles are out of order, by too little to matter."""
 
     def __len__(self) -> int:
         return len(self.keys["model"])
@@ -205,11 +207,22 @@ def _screened(block: Block) -> Iterator[Block]:
         faulty = find(block.values)
         if faulty.any():
             rows = np.asarray(faulty.reshape(len(block), -1).any(axis=1))
-            yield block.refused(rows, problem)
+            slight = rows & _only_dips(block.values) if problem == CROSSING else rows & False
+            if slight.any():
+                yield replace(block[slight], dips=True)
+            if (rows & ~slight).any():
+                yield block.refused(rows & ~slight, problem)
             block = block[~rows]
             if not len(block):
                 return
     yield block
+
+
+def _only_dips(quantiles: np.ndarray) -> np.ndarray:
+    """Whether none falls by more than the noise of simulating and rounding each level apart."""
+    falls = np.maximum.accumulate(quantiles, axis=1) - quantiles
+    span = quantiles[:, -1:] - quantiles[:, :1]
+    return np.asarray((falls <= np.minimum(0.01 * np.abs(quantiles), 0.02 * span)).all(axis=1))
 
 
 def _faults(block: Block) -> Iterator[tuple[str, Callable[[np.ndarray], np.ndarray]]]:

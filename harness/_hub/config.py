@@ -14,8 +14,6 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from harness._base.errors import HarnessError, listed, log, unknown
 from harness._hub.layout import Layout, guess_layout
 from harness._hub.rules import ModelTask, Round, Target, TargetRules, iso_date, parse_round
-from harness._hub.rules import OutputType as OutputType
-from harness._hub.rules import Values as Values
 from harness._observations.calendar import SATURDAY, Calendar
 
 TABLE_SUFFIXES = (".csv", ".parquet", ".arrow", ".feather", ".gz", ".tsv", ".xlsx")
@@ -112,9 +110,12 @@ class Hub:
 
     def cutoffs(self, target: str) -> list[dt.date]:
         """The dates of the rounds that ask for a target."""
-        return sorted(
-            filter(None, map(iso_date, self.rules(target).values(self.layout.cutoff).all))
-        )
+        return list(self._cutoffs[self.target(target).id])
+
+    @cached_property
+    def _cutoffs(self) -> dict[str, list[dt.date]]:
+        texts = {name: self.rules(name).values(self.layout.cutoff).all for name in self.targets}
+        return {name: sorted(filter(None, map(iso_date, it))) for name, it in texts.items()}
 
     def calendar(self, target: str) -> Calendar | None:
         """The target's periods as its declared target dates, or else its rounds, end them."""
@@ -125,22 +126,12 @@ class Hub:
         weekday = dates[-1].weekday() - self.layout.dates_by_start if dates else SATURDAY
         return Calendar(rules.target.period, weekday % 7) if rules.target.period else None
 
-    def tasks_for(self, target: str) -> list[ModelTask]:
-        return list(self.rules(target).tasks)
-
-    def values(self, target: str, column: str) -> tuple[str, ...]:
-        return self.rules(target).values(column).all
-
-    def output_types(self, target: str) -> tuple[str, ...]:
-        return tuple(self.rules(target).output_types)
-
-    def output_ids(self, target: str, output_type: str) -> tuple[str, ...]:
-        return self.rules(target).ids(output_type).all if target in self.targets else ()
-
-    def levels(self, target: str) -> tuple[float, ...]:
-        return self.rules(target).levels
-
     def model_files(self) -> list[ModelFile]:
+        """As they were when first asked for."""
+        return list(self._model_files)
+
+    @cached_property
+    def _model_files(self) -> list[ModelFile]:
         return list_model_files(self.model_output_dir)
 
     def model_metadata(self, model: str) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from harness._hub.layout import Layout
@@ -17,6 +18,7 @@ _RATE_UNITS = re.compile(
 )
 
 
+@lru_cache(maxsize=8192)
 def iso_date(text: str) -> dt.date | None:
     try:
         return dt.date.fromisoformat(text) if _DATE.fullmatch(text) else None

@@ -165,7 +165,7 @@ def open_source(
         folders = [root / name for name in legacy.FOLDERS]
         output = hub.model_output_dir if hub else max(folders, key=Path.is_dir)
         if root is source and (hub or output.is_dir()):
-            files = list_model_files(output)
+            files = hub.model_files() if hub else list_model_files(output)
         elif full.is_relative_to(output):
             files = [file for file in list_model_files(output) if file.path.is_relative_to(full)]
         else:

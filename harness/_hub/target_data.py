@@ -232,7 +232,7 @@ def hub_observations(
     for key, column in (("location", hub.layout.location), *((it, it) for it in found.strata)):
         if declared := rules.values(column).all:
             if list(keys[key].unique()) == ["all"] and len(declared) == 1 and not found.strata:
-                return _with_facts(_renamed(found, declared[0]), hub.path)
+                return with_facts(_renamed(found, declared[0]), hub.path)
             asked &= keys[key].isin(declared).to_numpy()
     if not asked.any():
         raise HarnessError(
@@ -240,7 +240,7 @@ def hub_observations(
             f"{listed(found.series.index)}, and the hub's locations are {listed(rules.locations)}.",
             "Name the column of the hub's codes with --location-column.",
         )
-    return _with_facts(found.only(found.series.index[asked]), hub.path)
+    return with_facts(found.only(found.series.index[asked]), hub.path)
 
 
 def in_periods(found: Observations, target: Target, calendar: Calendar | None) -> Observations:
@@ -282,7 +282,7 @@ def _renamed(found: Observations, location: str) -> Observations:
     return replace(found, series=found.series.rename({"all": location}), signals=signals)
 
 
-def _with_facts(found: Observations, root: Path) -> Observations:
+def with_facts(found: Observations, root: Path) -> Observations:
     """With the names and populations in the hub's tables of locations."""
     series, locations = found.series.copy(), found.keys["location"]
     known = set(locations)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,12 +17,16 @@ from harness._base.advice import retry_with
 from harness._base.errors import HarnessError, listed
 from harness._hub import cells
 from harness._hub.coded import Coded, group_rows
+from harness._hub.config import Hub
+from harness._hub.derived import find_derived
 from harness._hub.join import Dating, Index
 from harness._hub.outcomes import DATE, VALUE_NAMES, Outcomes, read_outcomes
-from harness._hub.round_calendar import calendar_of_dates
+from harness._hub.round_calendar import calendar_of_dates, round_calendar
 from harness._hub.rules import Target
+from harness._hub.selection import Selection
 from harness._hub.sources import Source
-from harness._hub.target_data import NoTruth, in_periods
+from harness._hub.target_data import NoTruth, in_periods, with_facts
+from harness._observations.calendar import RoundCalendar
 from harness._observations.naming import word_fit
 from harness._observations.observations import Observations
 
@@ -51,9 +56,13 @@ class Truths:
     """The truth of one source's targets, each read on first use by whichever thread asks."""
 
     def __init__(
-        self, source: Source, given: Path | pd.DataFrame | None, as_of: dt.date | None
+        self,
+        source: Source,
+        given: Path | pd.DataFrame | None,
+        as_of: dt.date | None,
+        selection: Selection,
     ) -> None:
-        self.source, self.as_of = source, as_of
+        self.source, self.as_of, self._selection = source, as_of, selection
         self.data = source.target_data(given)
         self._lock = threading.RLock()
         self._kept: dict[object, Any] = {}
@@ -70,7 +79,9 @@ class Truths:
             kept = self.data.read(found, calendar, releases=releases)
             gathered = in_periods(kept, found, calendar)
             how = f", days gathered into {calendar}" * (gathered.calendar != kept.calendar)
-            origin = f"{kept.origin}, column {kept.column}{how}"
+            column = kept.columns.get("value", kept.column)
+            label = f" for {kept.column}" * (column != kept.column)
+            origin = f"{kept.origin}, column {column}{label}{how}"
             return replace(gathered, origin=origin)
 
         return self._once((target, releases), read)
@@ -120,6 +131,8 @@ class Truths:
             yield partial(keyed, oracle)
             if oracle is data.given:
                 return
+        if not target.is_series and self.source.hub:
+            yield partial(self._derived, self.source.hub, target)
         plain = data.standard("time-series") if data.given is None else data.given
         if plain is not None and (output_type in ("pmf", "binary") or not target.is_series):
             yield partial(keyed, plain, must_name=not target.is_series and output_type != "pmf")
@@ -129,6 +142,41 @@ class Truths:
                 yield partial(self._by_exact_dates, plain, target, output_type)
         if oracle is not None and is_second and not asks_for_series:
             yield partial(keyed, oracle)
+        if target.is_series and self.source.hub:
+            yield partial(self._derived, self.source.hub, target)
+
+    def _derived(self, hub: Hub, target: Target) -> Truth | None:
+        """By the rule that derives the target from another's series."""
+        layout, derived = hub.layout, find_derived(hub, target.id)
+        cutoffs = list(filter(self._selection.has_cutoff, hub.cutoffs(target.id)))
+        if derived is None or not cutoffs:
+            return None
+
+        def source() -> tuple[Observations, RoundCalendar]:
+            found = self.observations(derived.source, releases=bool(self.as_of))
+            calendar = round_calendar(hub, derived.source, found.calendar, found.dated)
+            return with_facts(found, hub.path), calendar
+
+        found, calendar = self._once(derived.source, source)
+        asked = product(cutoffs, hub.rules(target.id).horizons or [None])
+        rows = derived.truth(found, calendar, asked, self.as_of).infer_objects()
+        names = {"cutoff": layout.cutoff, "horizon": layout.horizon, "location": layout.location}
+        names |= {name: name for name in found.strata}
+        keys = {
+            key: _coded(rows[name])
+            for name, key in names.items()
+            if key and rows[name].notna().any()
+        }
+        values = (
+            rows["outcome"].to_numpy()
+            if rows["outcome"].dtype.kind == "f"
+            else _coded(rows["outcome"])
+        )
+        outcomes = Outcomes.of(found.origin, target.id, keys, values)
+        note = f"With no oracle, the truth is derived from '{derived.source}'" + (
+            ", with the populations that the hub lists now." if "rate" in target.id else "."
+        )
+        return Truth(Index(outcomes, Dating(layout), None), f"{found.origin}, derived", (note,))
 
     def _by_exact_dates(
         self, source: Path | pd.DataFrame, target: Target, output_type: str
@@ -202,11 +250,8 @@ class Truths:
         period, series = np.nonzero(values.notna().to_numpy())
         keys = {DATE: Coded(period, list(values.index.strftime("%Y-%m-%d")))}
         for name, column in found.keys.loc[values.columns].items():
-            codes, labels = pd.factorize(column)
-            if name != "location" or (layout.location and list(labels) != ["all"]):
-                keys[layout.location if name == "location" else name] = Coded(
-                    codes[series], list(labels)
-                )
+            if name != "location" or (layout.location and (column != "all").any()):
+                keys[layout.location if name == "location" else name] = _coded(column)[series]
         keys = cells.Speller(layout).clean(keys)[0]
         outcomes = Outcomes.of(found.origin, found.column, keys, values.to_numpy()[period, series])
         starts = found.dated == "start" or layout.dates_by_start
@@ -274,6 +319,11 @@ class Truths:
                 f"Give {min(days)} or later.",
             )
         return f", as of {max(stood)}" if days else ""
+
+
+def _coded(column: pd.Series) -> Coded:
+    codes, labels = pd.factorize(column)
+    return Coded(codes, list(map(str, labels)))
 
 
 def _is_oracle(source: Path | pd.DataFrame) -> bool:

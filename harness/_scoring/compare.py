@@ -144,7 +144,9 @@ class Bootstrap:
         return 2 * stdtr(freedom, -margins * stdtrit(freedom, 0.975))
 
     def _cutoffs(self, baseline: int | None) -> np.ndarray:
-        return self.cutoffs if baseline is None else self.cutoffs.clip(max=self.cutoffs[baseline])
+        """Each model's own, unless the baseline has far fewer."""
+        fewer = self.cutoffs if baseline is None else self.cutoffs[baseline]
+        return np.where(4 * fewer < 3 * self.cutoffs, fewer, self.cutoffs)
 
     def _blocks(self, baseline: int | None) -> np.ndarray:
         return np.maximum(self._cutoffs(baseline) / self.span, FEWEST_CUTOFFS)

@@ -90,9 +90,9 @@ def _notes(result: Result) -> list[str]:
 
 
 def _heading(evaluation: Evaluation) -> str:
-    options = evaluation.options
+    options, count = evaluation.options, len(evaluation.frame)
     parts = [
-        f"{evaluation.title}: {len(evaluation.frame):,} forecasts",
+        f"{evaluation.title}: {count:,} forecast{'s' * (count != 1)}",
         "summed over horizons" * options.cumulative,
         "log scale" * (options.scale == "log"),
         "averaged by location first" * (options.average == "location"),

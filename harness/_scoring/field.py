@@ -50,8 +50,8 @@ class Field:
         self.options = options
         target = self._target()
         self.sources = [self.main, *opened[1:]]
-        self.truths = Truths(self.main, options.truth, options.as_of)
         self.selection = self._selection(target)
+        self.truths = Truths(self.main, options.truth, options.as_of, self.selection)
         self.selection.check(self.main.layout)
         self.exclusions = Exclusions(options.exclude, self.main.layout)
 

@@ -28,7 +28,9 @@ def misdated(frame: pd.DataFrame, layout: Layout, period: Period | None) -> np.n
     else:
         offset = (date - cutoff).dt.days - PERIOD_DAYS[period] * horizon
     # Rounds on another weekday have another offset, and so may a hub that changed its rule.
-    rows = rows.assign(offset=offset, rule=cutoff.dt.day_of_week * (period == "weekly"), round=cutoff)
+    rows = rows.assign(
+        offset=offset, rule=cutoff.dt.day_of_week * (period == "weekly"), round=cutoff
+    )
     is_wrong = (offset != _usual_offset(rows, "rule")).to_numpy()
     if is_wrong.any():
         followers = rows.groupby(["round", "offset"])["model"].transform("nunique")

@@ -51,7 +51,7 @@ def dating(scored: pd.DataFrame, unmatched: pd.DataFrame | None, index: Index) -
     if layout.target_date and scored.empty and unmatched is not None:
         asked = unmatched[layout.target_date].dropna().astype("datetime64[ns]")
         days = sorted(filter(None, index.outcomes.keys[DATE].used()))
-        if len(asked) and days:
+        if len(asked) and days and not len(index.unfinished):
             weekdays = {WEEKDAYS[dt.date.fromisoformat(day).weekday()] for day in days}
             own = asked.iloc[0].day_name()
             yield (
@@ -122,6 +122,8 @@ def _distributions(evaluation: Scores) -> Iterator[str]:
     if "point_only" in frame and frame["point_only"].any():
         models = listed(sorted(frame["model"][frame["point_only"]].unique()))
         yield f"Point forecasts only, so wis is the absolute error: {models}."
+    if "dips" in frame and (dips := int(frame["dips"].sum())):
+        yield f"Quantiles dip by under 1% in {_forecasts(dips)}; those are scored as given."
     if evaluation.levels and not metrics.is_symmetric(np.array(evaluation.levels)):
         yield (
             "The levels do not pair up into central intervals, so dispersion, overprediction "

@@ -1,5 +1,6 @@
 """From a block of forecasts and their truth to a few numbers per forecast."""
 
+import datetime as dt
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -10,6 +11,7 @@ from harness._hub.blocks import DRAWS, Block, id_order
 from harness._hub.coded import Coded
 from harness._hub.join import ABSENT, UNFINISHED, Index
 from harness._hub.outcomes import BEYOND
+from harness._hub.rules import iso_date
 from harness._hub.sources import Source
 from harness._scoring import joint, metrics
 from harness._scoring.options import ScoreOptions
@@ -59,6 +61,13 @@ class Reading:
 def left_out(block: Block) -> Scored:
     keys = {name: key.compact() for name, key in block.keys.items() if name != DRAWS}
     return Scored(block.target, block.output_type, keys, problem=block.problem)
+
+
+def _weeks_spanning(labels: set[str]) -> tuple[str, ...]:
+    """The categories of a season whose dates the hub no longer lists."""
+    days = sorted(filter(None, map(iso_date, labels)))
+    weeks = np.arange(days[0], days[-1] + dt.timedelta(1), 7, dtype="M8[D]") if days else ()
+    return tuple(sorted({*map(str, weeks), *map(str, days)}))
 
 
 @dataclass(frozen=True)
@@ -120,6 +129,8 @@ class Scorer:
     def _quantile(self, block: Block, values: np.ndarray, y: np.ndarray) -> Columns:
         levels = np.array(block.ids, float)
         columns = {"wis": 2 * metrics.pinball(values, levels, y)}
+        if block.dips:
+            columns["dips"] = np.ones(len(block), bool)
         if metrics.is_symmetric(levels):
             columns |= metrics.wis_parts(values, levels, y)
         if "0.5" in block.ids:
@@ -131,6 +142,8 @@ class Scorer:
     def _pmf(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, Columns]:
         kind = self.source.target(block.target).type
         declared = self.category_order(block.target, "pmf")
+        if kind == "date" and not set(block.ids) <= set(declared):
+            declared = _weeks_spanning({*block.ids, *observed.labels[rows].used()}) or declared
         order = declared or sorted({*block.ids, *observed.labels.labels}, key=id_order)
         if not set(block.ids) <= set(order):
             return {}, {"a category is not among the target's": np.ones(len(block), bool)}

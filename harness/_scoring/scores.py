@@ -28,6 +28,7 @@ SCORE_NAMES = frozenset(
         "point",
         "point_only",
         "floored",
+        "dips",
         "below",
         "at_or_below",
     ]

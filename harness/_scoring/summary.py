@@ -227,7 +227,8 @@ def _signed_ranks(scores: np.ndarray, counts: np.ndarray) -> np.ndarray:
 def _adjusted(p_values: np.ndarray, counts: np.ndarray) -> np.ndarray:
     own, rival = np.nonzero(np.triu(counts, 1))
     adjusted = p_values.copy()
-    adjusted[own, rival] = adjusted[rival, own] = compare.holm(p_values[own, rival])
+    larger = np.maximum(p_values, p_values.T)
+    adjusted[own, rival] = adjusted[rival, own] = compare.holm(larger[own, rival])
     return adjusted
 
 
