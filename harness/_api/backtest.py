@@ -1,7 +1,7 @@
 """`harness.backtest`."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,10 +20,14 @@ from harness._execution.cache import Cache
 from harness._execution.pool import open_executor, warm_up_workers
 from harness._hub.config import Hub
 from harness._hub.layout import guess_layout
-from harness._plugins.registry import load_registry
+from harness._plugins.registry import Registry, load_registry
+from harness._plugins.submission import Submission
 from harness._scoring.exclusions import Exclusions
 from harness._scoring.options import parse_exclusions
 from harness._tables.options import TableOptions
+
+# Models passed from Python have no file, so they are remembered for their hub's next backtest.
+_passed: dict[Path, dict[str, Submission]] = {}
 
 
 @takes(TableOptions)
@@ -36,7 +40,7 @@ def backtest(
     truth: PathLike | pd.DataFrame | None = None,
     with_: Any = (),
     train_on: Any = (),
-    submissions: str | Sequence[str] = (),
+    submissions: str | Sequence[str] | Mapping[str, Any] = (),
     all_submissions: bool = False,
     cutoffs: str | Iterable[str | dt.date] | None = None,
     start: str | dt.date | None = None,
@@ -60,7 +64,9 @@ def backtest(
 ) -> pd.DataFrame:
     """Replay history, write `out/forecasts/<task>` and `out/leaderboards`, and return the scores.
 
-    The arguments are the options of `harness backtest`; see docs/backtesting.md.
+    The arguments are the options of `harness backtest`; see docs/backtesting.md. `submissions`
+    may also map ids to models: classes, objects, functions of (history, request), or dicts of a
+    submission's keys.
 
     Returns:
         The leaderboard, a row per model. `attrs["failed"]` lists the submissions asked for that
@@ -88,18 +94,23 @@ def backtest(
         **reading,
     )
     out = Path(out).expanduser()
-    if not (scheduler or Cache.of(out).folder.exists()):
+    if isinstance(submissions, str) or not isinstance(submissions, Iterable):
+        submissions = [submissions]
+    ids = list(submissions)
+    if not (scheduler or jobs == 0 or Cache.of(out).folder.exists()):
         warm_up_workers(min(jobs or 2, 2))
-    setup, registry = prepare(chosen, data_dir), load_registry()
+    folder, runs_folder = out / "forecasts" / chosen.output_name, out / "runs" / chosen.output_name
+    setup, registry = (
+        prepare(chosen, data_dir),
+        _registry(submissions if isinstance(submissions, Mapping) else ids, folder),
+    )
     check_call(setup, out, timeout)
     if final_data and not setup.has_releases:
         raise HarnessError(
             f"--final-data needs releases (as_of), and task {setup.task.name} has none.",
             "Leave the option out: models already see the final data.",
         )
-    ids = [submissions] if isinstance(submissions, str) else list(submissions)
     field = session.choose_field(setup, registry, ids, all_submissions)
-    folder, runs_folder = out / "forecasts" / chosen.output_name, out / "runs" / chosen.output_name
     flags = [*(["--seed", str(seed)] if seed else []), *(["--final-data"] if final_data else [])]
     final_name, failed = f"{chosen.output_name}-final-data" if final_data else None, set()
     with locked(out, chosen.output_name), open_executor(jobs, scheduler) as executor:
@@ -134,6 +145,20 @@ def backtest(
     if table.attrs["failed"]:
         log.warning("Runs of %s failed; see %s.", listed(table.attrs["failed"], 20), runs_folder)
     return table
+
+
+def _registry(submissions: Iterable[Any], folder: Path) -> Registry:
+    registry, passed = load_registry(), _passed.setdefault(folder.resolve(), {})
+    registry = replace(registry, submissions=passed | registry.submissions)
+    if isinstance(submissions, Mapping):
+        registry = registry.with_models(submissions)
+        passed |= {name: registry.submissions[name] for name in submissions}
+    elif not all(isinstance(s, str) for s in submissions):
+        raise HarnessError(
+            "`submissions` has a model without a name.",
+            'Give each one an id: submissions={"me-mine": model}.',
+        )
+    return registry
 
 
 def check_call(setup: Setup, out: Path, timeout: float | None) -> None:

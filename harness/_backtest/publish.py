@@ -145,7 +145,7 @@ def _cell(value: object) -> str:
 
 
 def _metadata(node: Node) -> dict[str, object]:
-    submission = (node.members[0] if node.is_wrapper else node).submission
+    submission = next(part for part in node.parts if not part.is_wrapper).submission
     settings, team = submission.settings, submission.team
     team_name = team.get("name", team.get("team_name", submission.folder.name))
     described = {"team_name": str(team_name), "methods": settings.description}

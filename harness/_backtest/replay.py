@@ -70,7 +70,8 @@ class Replay:
         observations = hub_observations(hub, target, truth, options)
         if observations.signals[target].reports is None:
             log.warning("%s has no releases of its data, so models see final data.", hub.path)
-        replay = cls(hub, target, observations, round_calendar(hub, target, observations.calendar))
+        calendar = round_calendar(hub, target, observations.calendar, observations.dated)
+        replay = cls(hub, target, observations, calendar)
         replay._check_strata()
         return replay
 

@@ -82,6 +82,8 @@ def earlier_entrants(folder: Path, registry: Registry, present: Field) -> list[S
     except HarnessError:
         return []
     names = set(manifest.entrants if manifest else ()) - {named.id for named in present.named}
+    if gone := sorted(names - set(registry.ids)):
+        log.warning("Dropped from the leaderboard, as no submission has the id: %s.", listed(gone))
     return [registry.submissions[name] for name in sorted(names & set(registry.submissions))]
 
 
@@ -118,6 +120,9 @@ def run_and_publish(
         for name, error in entrants.broken.items()
     ]
     names = sorted({*nodes, *entrants.broken} - {setup.baseline}) or [setup.baseline]
+    names = [
+        name for name in names if not (name in nodes and nodes[name].parts[-1].submission.packed)
+    ]
     choice = [word for name in names for word in ("--submission", name)]
     settings, described = setup.task.settings, account.entrants()
     if SIMULATED in settings.sources:

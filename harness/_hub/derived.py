@@ -108,15 +108,13 @@ class Derived:
         known = observations.signals[self.source].known_on(as_of)
         values, keys = known.to_numpy().T[:, :, None], observations.keys.reindex(known.columns)
         series = observations.series.reindex(known.columns)
-        tables = [
-            keys.assign(
-                cutoff=cutoff,
-                horizon=horizon,
-                outcome=self.outcomes(values, known.index, series, calendar, cutoff, horizon)[:, 0],
-            ).dropna(subset="outcome")
-            for cutoff, horizon in asked
-        ]
-        return pd.concat(tables, ignore_index=True)
+        pairs = list(asked)
+        found = [self.outcomes(values, known.index, series, calendar, *it)[:, 0] for it in pairs]
+        cutoffs, horizons = np.repeat(np.array(pairs, object), len(keys), axis=0).T
+        rows = keys.iloc[np.tile(np.arange(len(keys)), len(pairs))].reset_index(drop=True)
+        outcome = pd.Series(np.concatenate([it.astype(object) for it in found])).infer_objects()
+        rows = rows.assign(cutoff=cutoffs, horizon=horizons, outcome=outcome)
+        return rows.dropna(subset="outcome", ignore_index=True)
 
     @cached_property
     def _held(self) -> set[dt.date]:

@@ -62,16 +62,7 @@ class HubSpec:
     columns: Columns
 
     def target_dates(self, cutoff: dt.date) -> list[dt.date]:
-        horizons = self.rounds[cutoff].horizons if cutoff in self.rounds else self.horizons
-        return self.round_calendar.target_dates(cutoff, horizons).tolist()
-
-    @property
-    def horizons(self) -> tuple[int, ...]:
-        return next(iter(self.rounds.values())).horizons
-
-    @property
-    def levels(self) -> tuple[float, ...]:
-        return next(iter(self.rounds.values())).levels
+        return self.round_calendar.target_dates(cutoff, self.rounds[cutoff].horizons).tolist()
 
     @cached_property
     def series_columns(self) -> pd.DataFrame:

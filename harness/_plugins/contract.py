@@ -1,6 +1,7 @@
 """What a model is given and what it returns.
 
-A model is any class with `forecast(self, history: History, request: Request) -> Forecast`.
+A model is any class with `forecast(self, history: History, request: Request) -> Forecast`, or
+such a function. In place of a Forecast it may return a long DataFrame; see docs/submissions.md.
 """
 
 from __future__ import annotations

@@ -81,7 +81,7 @@ def _changes(study: Study, full: Submission, given: Sequence[str]) -> dict[str, 
 
 def _without_each_member(study: Study, full: Submission) -> dict[str, dict[str, Any]]:
     node, replay = Plan(study.setup, study.registry).add(full), study.setup.replay
-    node = node.members[0] if node.is_wrapper else node
+    node = next(part for part in node.parts if not part.is_wrapper)
     key = "hub_members" if replay and full.settings.hub_members else "members"
     setup, active = study.setup, set[str]()
     for cutoff in setup.cutoffs:

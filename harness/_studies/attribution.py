@@ -5,7 +5,6 @@ After section V of Zhao et al., "Empirical Quantitative Analysis of COVID-19 For
 
 import datetime as dt
 import math
-import random
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,8 +16,9 @@ from harness._backtest.setup import Setup, with_cutoffs
 from harness._base.arguments import parse_date
 from harness._base.errors import HarnessError, unknown
 from harness._hub.manifest import Problem
+from harness._plugins.search import sample_space
 from harness._plugins.submission import Submission
-from harness._studies import attribution_page, decomposition
+from harness._studies import attribution_page, decomposition, tuning
 from harness._studies.attribution_page import METRICS, Design
 from harness._studies.study import Study, as_csv, items
 
@@ -32,6 +32,7 @@ class _Grids:
     locations: list[str]
     losses: np.ndarray
     problems: list[Problem]
+    tuning: pd.DataFrame
 
 
 def attribute(
@@ -41,6 +42,7 @@ def attribute(
     lengths: str | Iterable[int | str] | None = None,
     windows: str | Iterable[str] = (),
     reference: str | None = None,
+    tuning_rounds: int = 4,
     **options: Any,
 ) -> pd.DataFrame:
     """Run a grid of models, settings and history lengths, and say what each dimension is worth.
@@ -52,10 +54,12 @@ def attribute(
         windows: each `CUTOFF:N`, to study horizons 1 to N from that cutoff apart from the others.
             By default one window of all the task's cutoffs and horizons.
         reference: the baseline model; by default the median one.
+        tuning_rounds: how many earlier rounds a real tuner may learn from; 0 leaves it out.
 
     Returns:
         Percentages by window, location (`all` is their mean), metric, normalisation, measure
-        (`improvement`, `variation`, `variance`) and dimension.
+        (`improvement`, `variation`, `variance`) and dimension. `attrs["tuning"]` has each model's real
+        gain from tuning, and its gain in hindsight.
     """
     study = Study(options)
     models = [study.submission(name) for name in dict.fromkeys(items(submissions))]
@@ -64,6 +68,8 @@ def attribute(
         raise unknown("--reference", reference, names)
     if not 1 <= settings <= _MOST_SETTINGS:
         raise HarnessError(f"--settings is {settings}.", f"Give 1 to {_MOST_SETTINGS}.")
+    if tuning_rounds < 0:
+        raise HarnessError(f"--tuning-rounds is {tuning_rounds}.", "Give 0 or more.")
     spans = items(lengths) if lengths else _default_lengths(study.setup)
     sampled = {model.id: sample_space(model.settings.search, settings) for model in models}
     setups = dict(_window(study.setup, text) for text in items(windows or ())) or {
@@ -71,7 +77,7 @@ def attribute(
     }
     page = study.page("attribution", ["{}-grid.csv", *attribution_page.FILES])
     grids = {
-        label: _run_grid(study, f"{page}-{number}", setup, models, sampled, spans)
+        label: _run_grid(study, f"{page}-{number}", setup, models, sampled, spans, tuning_rounds)
         for number, (label, setup) in enumerate(setups.items(), 1)
     }
     middle = len(spans) // 2
@@ -83,28 +89,16 @@ def attribute(
     command += ["--settings", str(settings), "--lengths", ",".join(spans)]
     command += ["--windows", ",".join(items(windows))] if windows else []
     command += ["--reference", reference] if reference else []
+    command += ["--tuning-rounds", str(tuning_rounds)]
+    gains = pd.concat([grid.tuning.assign(window=w) for w, grid in grids.items()])[tuning.COLUMNS]
+    table.attrs["tuning"] = gains.to_dict("records")
     cells = _cells(grids, sampled, spans)
     sizes = {m.id: math.prod(map(len, m.settings.search.values())) for m in models}
-    design = Design(study.setup, names[model], spans, sampled, sizes, cells)
+    design = Design(study.setup, names[model], spans, sampled, sizes, cells, gains, tuning_rounds)
     closing = study.closing(command, [p for grid in grids.values() for p in grid.problems])
     blocks, files = attribution_page.render(page, table, design)
     files[f"{page}-grid.csv"] = as_csv(cells)
     return study.publish(page, [*blocks, *closing], table, files)
-
-
-def sample_space(space: Mapping[str, Sequence[Any]], count: int) -> list[dict[str, Any]]:
-    """A seeded sample without replacement. A larger count extends a smaller one's."""
-    size, rng, chosen = math.prod(map(len, space.values())), random.Random(0), dict[int, None]()
-    while len(chosen) < min(count, size):
-        chosen[int(rng.random() * size)] = None
-    points = []
-    for number in chosen:
-        point = {}
-        for name, values in space.items():
-            number, position = divmod(number, len(values))
-            point[name] = values[position]
-        points.append(point)
-    return points
 
 
 def _default_lengths(setup: Setup) -> list[str]:
@@ -141,18 +135,26 @@ def _run_grid(
     models: Sequence[Submission],
     sampled: Mapping[str, list[dict[str, Any]]],
     spans: Sequence[str],
+    tuning_rounds: int,
 ) -> _Grids:
     cells, variants = {}, []
     for m, model in enumerate(models):
         for s, params in enumerate(sampled[model.id]):
             for n, span in enumerate(spans):
                 rows = _rows_of_history(span, setup)
-                variant = model.changed(f"{model.id}_{s}_{n}", params=params, history_length=rows)
+                variant = model.changed(
+                    f"{model.id}_{s}_{n}", params=params, history_length=rows, tune=None
+                )
                 variants.append(variant)
                 cells[variant.id] = (m, s, n)
+    middle = len(spans) // 2
+    for model in models:
+        rows = _rows_of_history(spans[middle], setup)
+        variants += tuning.variants(model, len(sampled[model.id]), tuning_rounds, rows)
     trial = study.run(name, variants, setup)
     column = trial.evaluation.layout.location
     scores = trial.evaluation.summary([column] if column else [])
+    scores = scores[scores["model"].isin(cells)]
     places, locations = pd.factorize(scores[column] if column else scores["n"] * 0, sort=True)
     # A cell that lacks some of the forecasts would be scored on an easier or a harder set.
     whole = (scores["n"] == scores["n"].groupby(places).transform("max")).to_numpy()
@@ -161,7 +163,9 @@ def _run_grid(
     losses = np.full((len(locations), len(METRICS), *shape), np.nan)
     m, s, n = np.array([cells[model] for model in scores["model"]])[whole].T
     losses[places[whole], :, m, s, n] = values[whole]
-    return _Grids(list(map(str, locations)), losses, trial.problems)
+    grid = {name: [f"{name}_{s}_{middle}" for s in range(len(it))] for name, it in sampled.items()}
+    gains = tuning.gains(trial.evaluation.summary(), grid)
+    return _Grids(list(map(str, locations)), losses, trial.problems, gains)
 
 
 def _median_model(grids: Iterable[_Grids], length: int) -> int:

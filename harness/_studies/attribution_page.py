@@ -36,6 +36,8 @@ class Design:
     sampled: Mapping[str, Sequence[Mapping[str, Any]]]
     space_sizes: Mapping[str, int]
     cells: pd.DataFrame
+    tuning: pd.DataFrame
+    tuning_rounds: int
 
 
 def render(page: str, table: pd.DataFrame, design: Design) -> tuple[list[Block], dict[str, str]]:
@@ -62,7 +64,7 @@ def render(page: str, table: pd.DataFrame, design: Design) -> tuple[list[Block],
         files[path] = plots.grouped_bars(bars, title=title)
         blocks += [Heading(f"{measure.title()}, %"), Paragraph(meaning), Figure(path, title)]
         blocks.append(_table(_pivot(rows, ["window", "dimension"], "metric")))
-    blocks += [*_by_rank(means), *_by_location(table), *_grid(design)]
+    blocks += [*_real_tuning(design), *_by_rank(means), *_by_location(table), *_grid(design)]
     link = Verbatim(f"The [study](studies/{quote(page)}.md) has all seven metrics.")
     summary: list[Block] = [
         Paragraph(f"In accuracy, %. {_HINDSIGHT}", verdict),
@@ -88,6 +90,25 @@ def _verdict(means: pd.DataFrame) -> str:
 def _headline(means: pd.DataFrame) -> Table:
     rows = means[(means["metric"] == "accuracy") & means["dimension"].isin(DIMENSIONS)]
     return _table(_pivot(rows, ["window", "dimension"], "measure"))
+
+
+def _real_tuning(design: Design) -> list[Block]:
+    gains = design.tuning
+    if gains.empty:
+        return []
+    what = (
+        "By how many percent each model's WIS falls from that of its own parameters, at the "
+        "baseline length. A real tuner picks, at each cutoff, the setting with the best record "
+        f"over up to {design.tuning_rounds} earlier rounds. Hindsight picks the one that scored best."
+    )
+    columns = [
+        Column("Window", list(gains["window"]), is_text=True),
+        Column("Model", list(gains["model"]), is_text=True),
+        Column("Untuned WIS", numbers(gains["untuned_wis"])),
+        Column("Real gain", numbers(gains["real_gain"], 1)),
+        Column("In hindsight", numbers(gains["hindsight_gain"], 1)),
+    ]
+    return [Heading("What tuning really gains, %"), Paragraph(what), Table(columns, keys=2)]
 
 
 def _by_rank(means: pd.DataFrame) -> list[Block]:

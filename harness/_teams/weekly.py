@@ -2,7 +2,7 @@
 
 import datetime as dt
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
@@ -35,7 +35,7 @@ _NO_RULE = "It has no horizons, and no rule derives it from a series."
 
 
 def forecast(
-    submission: str,
+    submission: str | Mapping[str, Any],
     *,
     task: str | None = None,
     data: PathLike | pd.DataFrame | None = None,
@@ -51,6 +51,7 @@ def forecast(
     """Write `out/model-output/<submission>/<cutoff>-<submission>.csv` and return its rows.
 
     Args:
+        submission: an id, or a dict from one id to its model, as in `backtest`.
         target: in a hub, by default every target that the model can give.
         cutoff: by default the first round whose targets are not yet in the data.
         options: those of `backtest` that change the task or say how to read its data.
@@ -66,13 +67,17 @@ def forecast(
         optional_date(cutoff, "--cutoff"),
         Path(out).expanduser(),
     )
+    if isinstance(submission, Mapping):
+        if len(submission) != 1:
+            raise HarnessError("A file holds one model.", 'Give one, as {"me-mine": model}.')
+        registry, submission = registry.with_models(submission), next(iter(submission))
     entrant = registry.get(submission)
     # The cache stays in the working folder: `out` may be a clone of the hub.
     with open_executor(jobs) as executor:
         runner = Runner(executor, Cache.of(Path()), timeout=timeout)
 
         def runs_on(setup: Setup) -> RoundRuns:
-            return RoundRuns(setup, registry, submission, runner)
+            return RoundRuns(setup, registry, entrant.id, runner)
 
         try:
             if chosen.settings.hub:

@@ -33,6 +33,9 @@ def attribute(
     reference: Annotated[
         str | None, option.flag("--reference", "ID", "The baseline model (the median one).")
     ] = None,
+    tuning_rounds: Annotated[
+        int | None, option.flag("--tuning-rounds", "N", "Earlier rounds for a real tuner (4).")
+    ] = None,
 ) -> None:
     """Weigh model choice, tuning and training length."""
 
