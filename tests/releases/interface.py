@@ -1,0 +1,76 @@
+"""Lists the public interface of the harness that runs it. A release keeps its list beside this."""
+
+import dataclasses
+import importlib
+import inspect
+import json
+import tomllib
+
+import typer
+
+import harness
+from harness._backtest.tasks import TaskSettings
+from harness._base.config import builtin_folder
+from harness._base.options import options_of
+from harness._cli.main import build_app
+from harness._plugins.code import installed_models
+from harness._plugins.submission import Settings
+from harness._tables.options import TableOptions
+
+
+def interface():
+    """Each name with what a caller may rely on: a parameter's place and default, or nothing."""
+    found = {}
+    for name in harness.__all__:
+        found |= _callable(f"harness.{name}", getattr(harness, name))
+    found |= _command("harness", typer.main.get_command(build_app()))
+    found |= {f"submission key {name}": "" for name in Settings.model_fields}
+    task_keys = [*TaskSettings.model_fields, *(it.name for it in options_of(TableOptions))]
+    found |= {f"task key {name.rstrip('_')}": "" for name in task_keys if name != "reading"}
+    found |= {f"task {name}": "" for name in harness.list_tasks().iloc[:, 0]}
+    references = {it for it in installed_models().values() if it.startswith("harness_models")}
+    found |= {f"model {name}": "" for name, it in installed_models().items() if it in references}
+    for path in builtin_folder().glob("submissions/ref/*.toml"):
+        found[f"submission ref-{path.stem}"] = ""
+        references.add(tomllib.loads(path.read_text()).get("model", ""))
+    for reference in references:
+        found |= model_class(reference) if ":" in reference else {}
+    return dict(sorted(found.items()))
+
+
+def model_class(reference):
+    """Its defaults may improve."""
+    module, name = reference.split(":")
+    model = getattr(importlib.import_module(module), name)
+    return {f"{reference}({it})": "" for it in inspect.signature(model).parameters} | {
+        reference: ""
+    }
+
+
+def _callable(name, value):
+    found = {name: ""}
+    if dataclasses.is_dataclass(value) or inspect.isfunction(value):
+        for place, it in enumerate(inspect.signature(value).parameters.values()):
+            position = f"at {place}, " if it.kind is it.POSITIONAL_OR_KEYWORD else ""
+            key = "**" if it.kind is it.VAR_KEYWORD else it.name
+            is_required = it.default is it.empty and key != "**"
+            found[f"{name}({key})"] = position + ("required" if is_required else "optional")
+    return found
+
+
+def _command(name, command):
+    found = {name: ""}
+    arguments = [it for it in command.params if it.param_type_name == "argument"]
+    for place, it in enumerate(arguments):
+        found[f"{name} <{place}>"] = "required" if it.required else "optional"
+    for it in (it for it in command.params if it not in arguments):
+        facts = ["switch" if it.is_flag else "value", *(["repeatable"] if it.multiple else [])]
+        facts.append("required" if it.required else "optional")
+        found |= {f"{name} {flag}": ", ".join(facts) for flag in (*it.opts, *it.secondary_opts)}
+    for word, inner in getattr(command, "commands", {}).items():
+        found |= _command(f"{name} {word}", inner)
+    return found
+
+
+if __name__ == "__main__":
+    print(json.dumps(interface(), indent=0))
