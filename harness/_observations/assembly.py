@@ -121,6 +121,8 @@ class _Grid:
         groups, firsts = grouped([cells] if released is None else [released, cells])
         if is_target and len(firsts) < len(rows) and not (options.rows or lenient):
             repeats.check_repeats(records, rows, groups, self.expected)
+        if is_target and options.rows == "sum":
+            repeats.warn_of_totals(records, rows, groups)
         values, differs = repeats.merged(
             measure.values[rows], groups, len(firsts), added=bool(options.rows)
         )
@@ -142,11 +144,16 @@ class _Grid:
         )
         names = [name, measure.label or "", measure.column or "", *self._units(name)]
         unit, kind = measures.measured(names, values, options.aggregate)
-        if options.rows == "sum" and unit == "share" and len(firsts) < len(rows):
+        if (
+            options.rows == "sum"
+            and unit != "count"
+            and kind == "level"
+            and len(firsts) < len(rows)
+        ):
             if not is_target:
                 return None
             raise HarnessError(
-                f"{records.table.name}: {quoted(name)} is a share, so its rows cannot be added up.",
+                f"{records.table.name}: {quoted(name)} is a {unit}, so its rows cannot be added up.",
                 "Keep one group with --where, or forecast each with --series-column.",
             )
         return replace(signal, kind=kind, unit=unit, closed=self.closed or None)

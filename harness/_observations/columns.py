@@ -52,7 +52,8 @@ _LABELS = frozenset(
 ) | frozenset(
     _words(
         "id uid index year month week day epiweek epiyear mmwrweek mmwryear isoweek isoyear "
-        "yearweek weeknumber seasonweek lat latitude long lon longitude code3 horizon lag"
+        "yearweek weeknumber seasonweek lat latitude long lon longitude code3 horizon lag "
+        "age sex"
     )
 )
 _SIGNAL_WORDS = _words(
@@ -125,7 +126,7 @@ def unrecognised_place(table: Table, others: list[str]) -> str | None:
     """The one column of words that can tell apart the records of a date."""
     texts = [c for c in others if not holds_numbers(table, c) and len(table.labels(c)[1]) > 1]
     texts = [column for column in texts if not holds_dates(table, column)]
-    if len(texts) != 1 or sounds_like_stratum(texts[0]):
+    if len(texts) != 1:
         return None
     if not texts[0].startswith(UNNAMED):
         log.info("%s: locations are read from the column %s.", table.name, quoted(texts[0]))

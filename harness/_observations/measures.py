@@ -4,6 +4,8 @@ import re
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from harness._base.advice import retry_with
 from harness._base.errors import HarnessError, listed, log
@@ -16,7 +18,7 @@ _SHARES = re.compile(
     r"%|percent\w*|pct|perc|prop|proportion|share|fraction|\w*positivity|prozent|anteil|w?wili"
 )
 _RATES = re.compile(
-    r"rates?|\w+(?:tion|hosp|case|death|ili|ari)rates?|per|ratio|inzidenz|taux|tasa"
+    r"rates?|\w+(?:tion|hosp|case|death|ili|ari)rates?|per|ratio|\w*inzidenz|taux|tasa"
 )
 _LEVELS = re.compile(r"avg|average|mean|median|occupancy|occupied|currently|prevalence|index")
 _PER_PERIOD = re.compile(r"per(day|week|month)")
@@ -63,6 +65,7 @@ def read_values(table: Table, column: str, notes: list[str] | None) -> np.ndarra
             notes.append(note)
     if notes is not None:
         _warn_of_doubtful(table, column, values)
+        _warn_of_mixed_signs(table, column, values)
     return values + 0.0  # no negative zero
 
 
@@ -89,6 +92,16 @@ def _warn_of_doubtful(table: Table, column: str, values: np.ndarray) -> None:
             table.first_of(column, negative),
             retry_with(missing=[*table.options.missing, f"{marks[0]:g}"]),
         )
+
+
+def _warn_of_mixed_signs(table: Table, column: str, values: np.ndarray) -> None:
+    cells = table.raw(column)
+    if cells.type != pa.string() or table.find(*columns.SIGNALS):
+        return
+    signed = pc.match_substring(cells, "%").fill_null(False).to_numpy(zero_copy_only=False)
+    if signed.any() and (bare := ~signed & (np.abs(values) > 0)).any():
+        message = "%s has no percent sign, as others do. It is read as a percentage too."
+        log.warning(message, table.first_of(column, bare))
 
 
 def has_percent_signs(table: Table, column: str, rows: np.ndarray | None) -> bool:

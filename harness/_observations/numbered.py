@@ -33,7 +33,7 @@ _WEEK_WORDS = re.compile(r"week|woche|semaine|semana|settimana|^(?:epi)?wk|^[ek]
 _MONTH_WORDS = re.compile(r"month|monat|mois$|^mes$|mese$")
 _YEAR_WORDS = re.compile(r"year$|jahr$|^ann[eé]e$|^a[nñ]n?o$|^yr$")
 _SYSTEM_WORDS = {
-    "mmwr": re.compile(r"mmwr|cdc|^epi|^timevalue$|^issue$"),
+    "mmwr": re.compile(r"mmwr|cdcweek|^epi(week|wk|year)|epidemiol|^timevalue$|^issue$"),
     "iso": re.compile(r"^iso|isoweek|woche|^kw$|semaine"),
 }
 # Exports that number their weeks without saying how, by the columns that mark them.
@@ -97,9 +97,8 @@ class Numbered:
         possible = [s for s in WEEK_SYSTEMS if not np.isnat(week_ends(long_years, 53, s)).any()]
         if len(possible) == 1:
             return possible[0], "since only those have its weeks 53"
-        for system, pattern in _SYSTEM_WORDS.items():
-            if any(pattern.search(plain_name(column)) for column in self.columns):
-                return system, "by that name"
+        for named in filter(None, map(system_named, self.columns)):
+            return named, "by that name"
         if self.iso_notation:
             return "iso", "since they are written that way"
         for system, names in _EXPORTS.items():
@@ -138,6 +137,11 @@ def holds_numbers(table: Table, column: str) -> bool:
 
 def is_period(text: str) -> bool:
     return 1 <= _year_and_number(text)[1] <= 53
+
+
+def system_named(column: str) -> str | None:
+    found = (system for system, words in _SYSTEM_WORDS.items() if words.search(plain_name(column)))
+    return next(found, None)
 
 
 def names_weeks(column: str) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, log
-from harness._observations.calendar import WEEKDAYS, Calendar, weekdays
+from harness._observations.calendar import DAYS, WEEKDAYS, Calendar, weekdays
 
 Kind = Literal["new", "cumulative", "level"]
 Unit = Literal["count", "rate", "share"]
@@ -75,13 +75,8 @@ class Signal:
         """A daily signal as whole weeks or months, release by release."""
 
         def periods(daily: pd.DataFrame) -> pd.DataFrame:
-            if self.closed and self.kind == "cumulative":
-                daily = _over_closed_days(daily, self.closed).ffill(limit=len(self.closed))
-            elif self.closed:
-                daily = _over_closed_days(daily, self.closed)
-                if self.kind == "new":
-                    daily.loc[np.isin(weekdays(daily.index), self.closed)] = 0.0
-            return coarsened(daily, calendar, self.kind)
+            filled = _over_closed_days(daily, self.closed, self.kind) if self.closed else daily
+            return coarsened(filled, calendar, self.kind)
 
         values = periods(self.values)
         if self.reports is None:
@@ -183,16 +178,26 @@ class Observations:
                 "Only days can be joined into longer periods. Leave the period unset.",
             )
         signals = {name: signal.in_periods(calendar) for name, signal in self.signals.items()}
-        target = self.signals.get(self.target)
-        how = "averaged" if target and target.kind == "level" else "summed"
-        note = f"Days are {how} into {calendar}."
-        if target and target.closed:
-            absent = " and ".join(f"{WEEKDAYS[day]}s" for day in target.closed)
-            note = f"{absent} are absent, so the other days are {how} into {calendar}."
-            log.warning("%s: %s", self.origin, note)
-        elif target and target.unit != "count":
-            log.info("%s is a %s. %s", self.origin, target.unit, note)
-        return replace(self, calendar=calendar, signals=signals, notes=(*self.notes, note))
+        notes = self._joining_notes(signals, calendar) if self.target in signals else ()
+        return replace(self, calendar=calendar, signals=signals, notes=(*self.notes, *notes))
+
+    def _joining_notes(self, joined: Mapping[str, Signal], calendar: Calendar) -> list[str]:
+        """How the target's days were joined. What a reader would not assume is also told now."""
+        daily, periods = self.signals[self.target], joined[self.target].values
+        how = f"{'averaged' if daily.kind == 'level' else 'summed'} into {calendar}"
+        notes = [f"Days are {how}."]
+        if daily.closed:
+            absent = " and ".join(f"{WEEKDAYS[day]}s" for day in daily.closed)
+            notes = [f"{absent} are absent, so the other days are {how}."]
+        if self.origin and (daily.closed or daily.kind == "level"):
+            log.info("%s: %s", self.origin, notes[0])
+        if self.origin and daily.kind == "new":
+            begun = coarsened(daily.values, calendar, "level").reindex(periods.index).notna()
+            if count := int((begun & periods.isna()).to_numpy().sum()):
+                notes.append(f"{count:,} of {periods.size:,} sums lack a day, and so are missing.")
+                if count > periods.size / 10:
+                    log.warning("%s: %s", self.origin, notes[-1])
+        return notes
 
     def with_signals(self, **signals: Signal) -> "Observations":
         return replace(self, signals={**self.signals, **signals})
@@ -233,14 +238,20 @@ def coarsened(daily: pd.DataFrame, calendar: Calendar, kind: Kind) -> pd.DataFra
     return pd.DataFrame(totals, daily.index[ends], daily.columns)
 
 
-def _over_closed_days(daily: pd.DataFrame, closed: tuple[int, ...]) -> pd.DataFrame:
-    """With rows for the closed days at both ends, which complete the first and last weeks."""
+def _over_closed_days(daily: pd.DataFrame, closed: tuple[int, ...], kind: Kind) -> pd.DataFrame:
+    """With nothing new on closed days, also those that complete the first and last weeks."""
     first, last, day = daily.index[0], daily.index[-1], pd.Timedelta(days=1)
     while (first - day).weekday() in closed:
         first -= day
     while (last + day).weekday() in closed:
         last += day
-    return daily.reindex(Calendar("daily").grid(first, last))
+    daily = daily.reindex(DAYS.grid(first, last))
+    is_closed = np.isin(weekdays(daily.index), closed)
+    if kind == "cumulative":
+        last_open = np.maximum.accumulate(np.where(is_closed, 0, np.arange(len(daily))))
+        return daily.iloc[last_open].set_axis(daily.index)
+    daily.loc[is_closed] = 0.0 if kind == "new" else np.nan
+    return daily
 
 
 def changes(states: Iterable[tuple[Any, np.ndarray]], like: pd.DataFrame) -> pd.DataFrame:

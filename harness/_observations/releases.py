@@ -192,6 +192,7 @@ def _history(
 
     def states() -> Iterator[tuple[dt.date, np.ndarray]]:
         for position, (snapshot, contents) in enumerate(read):
+            before = state.copy() if not snapshot.source else None
             if name in contents.values:
                 given = np.full(like.shape, np.nan)
                 start, own = contents.first - first, like.columns.get_indexer(contents.keys.index)
@@ -199,6 +200,8 @@ def _history(
                 source = sources.index(snapshot.source)
                 _apply(given, state, (owners == source) | (not snapshot.source), start)
                 owners[~np.isnan(given)] = source
+            if before is not None and np.array_equal(before, state, equal_nan=True):
+                return  # the current file is the last release, and no further one
             if position + 1 == len(read) or read[position + 1][0].day > snapshot.day:
                 yield snapshot.day, state
 

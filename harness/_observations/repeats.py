@@ -1,9 +1,12 @@
 """Records that share a period, a series and a release: merged, added up or refused."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
-from harness._base.errors import HarnessError, listed
+from harness._base.advice import retry_with
+from harness._base.errors import HarnessError, listed, log
 from harness._observations import columns
 from harness._observations.expected import Expected
 from harness._observations.records import Records, grouped
@@ -14,6 +17,7 @@ from harness._tables.table import plain_name, quoted
 _TOTALS = {"total", "all", "overall", "allages", "both", "any", "00", "gesamt", "default"}
 _MOST_STRATA = 200
 _FEWEST_CASES = 3
+_COUNT = "If each row is a case, count them with --rows count."
 
 
 def merged(
@@ -44,46 +48,68 @@ def check_repeats(
     if not repeated.any():
         return
     are_cases = bool((values[given] == 1).all()) and given.sum() >= _FEWEST_CASES
-    all_rows, rows, groups, values = rows[given], rows[repeated], groups[repeated], values[repeated]
+    filled, rows, groups, values = rows[given], rows[repeated], groups[repeated], values[repeated]
     differs = _differing(groups, values)
-    if differs.any():
-        groups_shown = groups == groups[differs.argmax()]
-    harmless = columns.present(table, list(expected.ignored))
-    if not differs.any() and not are_cases:
-        harmless += columns.present(table, columns.PROVENANCE + columns.PERHAPS_RELEASES)
-    cells = {c: table.labels(c)[0][records.positions[rows]] for c in records.label_columns()}
-    cells = {c: own for c, own in cells.items() if c not in (*harmless, *records.places)}
-    telling = [column for column, own in cells.items() if _differing(groups, own).any()]
-    if not (differs.any() or telling or are_cases):
+    harmless = list(expected.ignored)
+    if not (differs.any() or are_cases):
+        harmless += columns.PROVENANCE + columns.PERHAPS_RELEASES
+    labels = set(records.label_columns()) - set(columns.present(table, harmless))
+    cells = _varying(records, rows, groups, labels)
+    if not (differs.any() or cells or are_cases):
         return
-    if not differs.any():
-        groups_shown = (
-            groups == groups[_differing(groups, cells[telling[0]]).argmax() if telling else 0]
-        )
-    problem = _described(records, rows[groups_shown])
-    apart = _telling_apart(
-        groups, values if differs.any() else None, {c: cells[c] for c in telling}
-    )
-    sums = [{"rows": "count" if are_cases else "sum"}]
-    if are_cases or not (apart or telling):
-        if table.files is not None and not table.options.releases and not are_cases:
-            sums.insert(0, {"releases": table.name})  # type: ignore[dict-item]
-        differ = f" They differ in {listed(map(quoted, telling))}." if telling else ""
+    apart = _telling_apart(groups, values, cells)
+    if differs.any() and not apart:  # strata may be numbered, as serotypes are
+        numbered = _varying(records, rows, groups, _few_valued(records, np.bincount(groups).max()))
+        apart = _telling_apart(groups, values, cells | numbered)
+    masks = [differs, *(_differing(groups, own) for own in cells.values()), repeated[repeated]]
+    shown = groups == groups[next(filter(np.any, masks)).argmax()]
+    problem = conflict(records, records.target, rows[shown])
+    if names := apart or list(cells):
+        problem += f" They differ in {listed(map(quoted, names))}."
+    if are_cases:
+        raise Unsettled(problem, _COUNT, [{"rows": "count"}])
+    if apart:
+        raise _strata_error(records, filled, problem, apart, expected)
+    if table.files is not None and not table.options.releases:
         hint = (
-            "If each row is a case, count them with --rows count."
-            if are_cases
-            else "Keep one of them. If they are parts of a total, add them up with --rows sum."
+            "If each file is a release, set --releases; if they are parts of a total, --rows sum."
         )
-        raise Unsettled(problem + differ, hint, sums)
-    raise _strata_error(records, all_rows, problem, apart or telling, bool(apart), expected)
+        raise Unsettled(problem, hint, [{"releases": table.name}, {"rows": "sum"}])
+    hint = "Keep one of them. If they are parts of a total, add them up with --rows sum."
+    raise Unsettled(problem, hint, [{"rows": "sum"}])
+
+
+def warn_of_totals(records: Records, rows: np.ndarray, groups: np.ndarray) -> None:
+    for column in _varying(records, rows, groups, set(records.label_columns())):
+        for text in records.table.labels(column)[1]:
+            if plain_name(text) in _TOTALS:
+                log.warning(
+                    "%s: the rows with %s in %s are added to the others. If they are totals:\n  %s",
+                    records.table.name,
+                    quoted(text),
+                    quoted(column),
+                    retry_with(**narrowed(records.table, f"{column}!={text}")),
+                )
+
+
+def _varying(
+    records: Records, rows: np.ndarray, groups: np.ndarray, names: Collection[str]
+) -> dict[str, np.ndarray]:
+    """Of the columns `names`, those that differ within some group, with their codes."""
+    table = records.table
+    found = (column for column in table.columns if column in names and column not in records.places)
+    cells = {column: table.labels(column)[0][records.positions[rows]] for column in found}
+    return {column: codes for column, codes in cells.items() if _differing(groups, codes).any()}
+
+
+def _few_valued(records: Records, most: int) -> list[str]:
+    others = (m.column for name, m in records.measures.items() if name != records.target)
+    found = set(filter(None, others)) - {records.measures[records.target].column}
+    return [column for column in found if len(records.table.labels(column)[1]) <= most]
 
 
 def conflict(records: Records, signal: str, rows: np.ndarray) -> str:
-    return _described(records, rows, signal)
-
-
-def _described(records: Records, rows: np.ndarray, signal: str | None = None) -> str:
-    signal, first = signal or records.target, rows[0]
+    first = rows[0]
     values = pd.unique(records.measures[signal].values[rows])
     values = values[~np.isnan(values)]
     release = f" as of {records.release[1][first]}" if records.release else ""
@@ -103,7 +129,7 @@ def _differing(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def _telling_apart(
-    groups: np.ndarray, values: np.ndarray | None, cells: dict[str, np.ndarray]
+    groups: np.ndarray, values: np.ndarray, cells: dict[str, np.ndarray]
 ) -> list[str]:
     """A few of the columns that together part all rival records; none if they cannot."""
 
@@ -111,7 +137,7 @@ def _telling_apart(
         return len(grouped([groups, *(cells[name] for name in names)])[1])
 
     finest = grouped([groups, *cells.values()])[0]
-    if values is not None and _differing(finest, values).any():
+    if _differing(finest, values).any():
         return []
     chosen = list(cells)
     for name in sorted(cells, key=lambda name: -len(np.unique(cells[name]))):
@@ -125,19 +151,20 @@ def _strata_error(
     rows: np.ndarray,
     problem: str,
     names: list[str],
-    suffice: bool,
     expected: Expected,
 ) -> HarnessError:
     table = records.table
-    problem += f" They differ in {listed(map(quoted, names))}."
     if len(names) == 1 and columns.holds_dates(table, names[0]) and not records.release:
         hint = "If it dates releases, set --as-of-column; if the rows are parts, --rows sum."
         return Unsettled(problem, hint, [{"as_of_column": names[0]}, {"rows": "sum"}])
     cells = pd.DataFrame({name: table.text(name)[records.positions[rows]] for name in names})
     kinds = list(cells.value_counts().index)
-    if not suffice or len(kinds) > max(_MOST_STRATA, len(rows) / 2):
-        hint = "If each row is a case, count them with --rows count, or add them with --rows sum."
-        return Unsettled(problem, hint, [{"rows": "count"}, {"rows": "sum"}])
+    if len(kinds) > max(_MOST_STRATA, len(rows) / 2):
+        return Unsettled(
+            problem,
+            f"{_COUNT} To add them up, set --rows sum.",
+            [{"rows": "count"}, {"rows": "sum"}],
+        )
 
     def totals(kind: tuple[str, ...]) -> int:
         return sum(plain_name(text) in _TOTALS for text in kind)

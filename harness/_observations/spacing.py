@@ -206,15 +206,16 @@ def _check_lone_dates(records: Records, rows: np.ndarray, days: np.ndarray) -> N
         lone = rows & ((records.timing.days > days[gap]) == is_late)
         # After a summer's pause a new season starts with one date too, but for every series.
         is_sparse = lone.sum() < 0.5 * rows.sum() / len(days) or np.median(gaps) == 1
-        if gaps[gap] > _YEARS_APART or (is_sparse and records.table.options.rows != "count"):
-            years = gaps[gap] / 365.25
-            span = f"{years:.0f} years" if years >= 1.5 else f"{gaps[gap]} days"
-            raise UnevenDates(
-                f"{records.place(lone)}: {records.timing.days[lone][0]} is {span} "
-                f"{'after' if is_late else 'before'} all the other dates.",
-                "Correct it, or leave it out.",
-                _leaving_out(records, lone),
-            )
+        years = gaps[gap] / 365.25
+        span = f"{years:.0f} years" if years >= 1.5 else f"{gaps[gap]} days"
+        problem = (
+            f"{records.place(lone)}: {records.timing.days[lone][0]} is {span} "
+            f"{'after' if is_late else 'before'} all the other dates."
+        )
+        if gaps[gap] > _YEARS_APART or (is_sparse and is_late):
+            raise UnevenDates(problem, "Correct it, or leave it out.", _leaving_out(records, lone))
+        if is_sparse:
+            log.warning("%s", problem)
 
 
 def _check_size(records: Records, days: np.ndarray, calendar: Calendar) -> None:

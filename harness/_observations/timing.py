@@ -133,7 +133,7 @@ def _from_dates(table: Table, column: str) -> Timing:
     if table.options.dated:
         is_start = table.options.dated == "start"
     else:
-        is_start = _is_start(column) or _open_numbered_weeks(table, column, days)
+        is_start = _is_start(column) or _open_weeks(table, column, days)
     if _ENDS.search(plain_name(column)) and not is_start:
         partners = (c for c in table.columns if _is_start(c) and columns.holds_dates(table, c))
         starts = next((table.try_dates(c)[0].astype("datetime64[D]") for c in partners), None)
@@ -154,10 +154,17 @@ def _from_dates(table: Table, column: str) -> Timing:
     return Timing((column,), days, dated, MONTHS if whole_months else None, starts)
 
 
-def _open_numbered_weeks(table: Table, column: str, days: np.ndarray) -> bool:
-    """Whether week numbers beside the dates show that those are the first days of their weeks."""
+def _open_weeks(table: Table, column: str, days: np.ndarray) -> bool:
+    """Whether the column's name, or week numbers beside it, show that its dates begin weeks."""
     if _ENDS.search(plain_name(column)):
         return False
+    weekday, system = int(weekdays(days[0])), numbered.system_named(column)
+    if plain_name(column) == "timevalue" and not table.find("time_type"):
+        system = None
+    # No system's weeks end on Monday.
+    opens = weekday == (WEEK_SYSTEMS[system or "iso"].week_ends + 1) % 7
+    if opens and (system or numbered.names_weeks(column)):
+        return True
     for other in table.columns:
         if other != column and numbered.names_weeks(other):
             if labels := numbered.in_one_column(table, other):
@@ -168,7 +175,7 @@ def _open_numbered_weeks(table: Table, column: str, days: np.ndarray) -> bool:
                 continue
             # The dates are ends where they close such weeks too: a Sunday may do either.
             fits = {
-                (int(weekdays(days[0])) - calendar.week_ends) % 7
+                (weekday - calendar.week_ends) % 7
                 for system, calendar in WEEK_SYSTEMS.items()
                 if (week_numbers(days, system) == numbers).mean() > 0.9
             }
@@ -193,12 +200,17 @@ def read_releases(
     if column is None:
         return None
     periods = numbered.in_one_column(table, column, chosen=True)
-    if periods is None:
-        return column, _days(table, column)
-    days = periods.periods(timing and timing.calendar)[1]
-    # What is issued "in" its own week came out during the next one.
-    if timing and periods.is_weekly and (days == timing.days).any():
-        days = days + 6
+    days = (
+        _days(table, column) if periods is None else periods.periods(timing and timing.calendar)[1]
+    )
+    if timing is None:
+        return column, days
+    by_week = periods is not None and periods.is_weekly
+    if plain_name(column) == "issue" and timing.dated == "start":
+        by_week = not ((days - timing.days).astype(np.int64) % 7).any()
+    if by_week:
+        # A week's issue is out by its last day, or during the next if it covers that week itself.
+        days = days + 6 * (periods is None) + 6 * bool((days == timing.days).any())
     return column, days
 
 

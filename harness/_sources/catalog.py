@@ -1,16 +1,21 @@
 """The public sources: their files, where they come from, and whom to credit."""
 
 import os
+import shlex
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from platformdirs import user_cache_path
 
+from harness._base.config import builtin_folder, read_toml
+from harness._base.errors import HarnessError, listed
+
 _GITHUB = "https://raw.githubusercontent.com"
 _JHU = f"{_GITHUB}/CSSEGISandData/COVID-19/master/csse_covid_19_data"
 _NYT = f"{_GITHUB}/nytimes/covid-19-data/master"
-# Of August 2020: the project later moved this table to an archive and changed its format.
-_POLICY_COMMIT = "f7daad8572d2e702120c7f83d797b082f5209d85"
+# The copy of 2020-09-03, as archived: the project later changed the table's format.
+_POLICY_COMMIT = "6fd5d4ddad90f30b766fa2de16463a7d23dab3cc"
 _ILINET_COMMIT = "ab82656e4724f1c33b4cf8b133f49befc4dc8e63"
 _JHU_CREDIT = "JHU CSSE COVID-19 Data (CC BY 4.0)"
 _NYT_CREDIT = "The New York Times, from state and local health agencies (non-commercial use)"
@@ -72,7 +77,7 @@ SOURCES = {
         {
             "policy/USstatesCov19distancingpolicy.csv": (
                 f"{_GITHUB}/COVID19StatePolicy/SocialDistancing/{_POLICY_COMMIT}/data/"
-                "USstatesCov19distancingpolicy.csv"
+                "00_archive/USstatesCov19distancingpolicy_20200903.csv"
             )
         },
     ),
@@ -100,3 +105,31 @@ def resolve_data_dir(data_dir: str | os.PathLike[str] | None) -> Path:
     """`data_dir`, else `HARNESS_DATA_DIR`, else the user's cache."""
     chosen = data_dir or os.environ.get("HARNESS_DATA_DIR")
     return Path(chosen).expanduser() if chosen else user_cache_path("forecast-harness") / "data"
+
+
+def builtin_sources() -> list[str]:
+    """Those that the built-in tasks use."""
+    tasks = read_toml(builtin_folder() / "harness.toml")["tasks"].values()
+    used = [
+        n for task in tasks for key in ("sources", "with", "train_on") for n in task.get(key, ())
+    ]
+    return [name for name in SOURCES if name in used]
+
+
+def require_sources(names: Iterable[str], data_dir: Path) -> None:
+    """Stop, with the one command that gets them all, if any of the public `names` is absent."""
+    absent = [
+        name
+        for name in dict.fromkeys(names)
+        if name in SOURCES and not all((data_dir / file).is_file() for file in SOURCES[name].files)
+    ]
+    if absent:
+        raise HarnessError(
+            f"{data_dir} lacks the data of {listed(absent, 10)}.",
+            f"Point --data-dir at a folder that has it, or run:\n  {fetch_command(absent, data_dir)}",
+        )
+
+
+def fetch_command(names: Iterable[str], data_dir: Path) -> str:
+    folder = [] if data_dir == resolve_data_dir(None) else ["--data-dir", str(data_dir)]
+    return shlex.join(["harness", "data", "fetch", *names, *folder])

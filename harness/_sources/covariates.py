@@ -14,7 +14,10 @@ from harness._sources.states import STATES
 _FIPS_BY_POSTAL_CODE = dict(zip(STATES["postal"], STATES.index, strict=True))
 # From August 2020 the file gives these policies shorter names.
 _RENAMED_POLICIES = {"GathRestrict": "GathRestrictAny", "GathRecom": "GathRecomAny"}
-_EXPECTED_POLICIES = ("GathRestrictAny", "NEBusinessClose", "SchoolClose", "StayAtHome")
+_EXPECTED_POLICIES = str.split(
+    "GathRestrictAny StayAtHome SchoolClose OtherBusinessClose RestaurantRestrict BarRestrict "
+    "NEBusinessClose TravelRestrictIntra"
+)
 
 _TRACKING_SIGNALS: dict[str, tuple[str, Kind]] = {
     "tests": ("totalTestResults", "cumulative"),

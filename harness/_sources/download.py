@@ -2,16 +2,15 @@
 
 import csv
 import http.client
+import io
 import ssl
 import urllib.error
 import urllib.request
 from collections import deque
-from pathlib import Path
 from time import sleep
 from typing import BinaryIO
 
 from harness._base.errors import log
-from harness._base.files import replacing
 from harness._base.progress import progress
 from harness._tables.limits import MOST_BYTES
 
@@ -32,25 +31,26 @@ class DownloadError(Exception):
         self.passing, self.unreachable, self.wait = passing, unreachable, wait
 
 
-def download(url: str, path: Path) -> None:
-    """Replace `path` with the table at `url`. On any failure `path` is left as it was."""
+def download(url: str, name: str) -> bytes:
+    """The table at `url`, which messages call `name`."""
     for pause in PAUSES:
         try:
-            return _attempt(url, path)
+            return _attempt(url, name)
         except DownloadError as error:
             if not error.passing:
                 raise
             seconds = min(max(pause, error.wait), _LONGEST_PAUSE)
-            log.info("%s: %s. Trying again in %g s.", path.name, error, seconds)
+            log.info("%s: %s. Trying again in %g s.", name, error, seconds)
             sleep(seconds)
-    return _attempt(url, path)
+    return _attempt(url, name)
 
 
-def _attempt(url: str, path: Path) -> None:
-    with _open(url) as response, replacing(path) as scratch:
-        with scratch.open("wb") as file:
-            _copy(response, file, path.name)
-        _check_table(scratch)
+def _attempt(url: str, name: str) -> bytes:
+    content = io.BytesIO()
+    with _open(url) as response:
+        _copy(response, content, name)
+    _check_table(table := content.getvalue())
+    return table
 
 
 def _open(url: str) -> http.client.HTTPResponse:
@@ -92,9 +92,9 @@ def _copy(response: http.client.HTTPResponse, file: BinaryIO, name: str) -> None
     raise DownloadError(f"it is larger than the limit of {MOST_BYTES / 1e6:,g} MB", passing=False)
 
 
-def _check_table(path: Path) -> None:
+def _check_table(content: bytes) -> None:
     """Proxies answer with pages of their own, and not every server states a length."""
-    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+    with io.TextIOWrapper(io.BytesIO(content), "utf-8-sig", "replace", newline="") as file:
         if file.read(1000).lstrip().startswith(("<", "{", "[")):
             raise DownloadError("the server sent a web page, not the table")
         file.seek(0)

@@ -9,8 +9,8 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from harness._base.errors import HarnessError, log, unknown
-from harness._base.files import PARTIAL_SUFFIX
-from harness._sources.catalog import SOURCES, resolve_data_dir
+from harness._base.owned import Owned
+from harness._sources.catalog import SOURCES, builtin_sources, resolve_data_dir
 from harness._sources.download import DownloadError, download
 
 _COLUMNS = ["file", "status", "bytes", "url", "problem"]
@@ -26,16 +26,16 @@ def fetch_data(
     """Download public data. A file that fails is reported, and the others still arrive.
 
     Args:
-        sources: Names such as `jhu-counties`; all of them by default.
+        sources: Names such as `jhu-counties`; by default those that the built-in tasks use.
         data_dir: Where files go; by default `HARNESS_DATA_DIR`, else the user's cache.
         mirror: The URL of a copy of the data folder, to use in place of the sources' own sites.
-        refresh: Also download the files that are already there.
+        refresh: Also download the files that are already there, unless you changed them.
 
     Returns:
         A row for each file: `file`, `status` (`downloaded`, `present` or `failed`), `bytes`,
         `url` and, where it failed, `problem`.
     """
-    names = [sources] if isinstance(sources, str) else list(sources or SOURCES)
+    names = [sources] if isinstance(sources, str) else list(sources or builtin_sources())
     if strangers := [name for name in names if name not in SOURCES]:
         raise unknown("source", strangers[0], SOURCES)
     urls = {file: url for name in names for file, url in SOURCES[name].files.items()}
@@ -83,29 +83,25 @@ def _download_all(urls: dict[str, str], folder: Path) -> dict[str, str]:
     except Timeout:
         log.info("Waiting for another download into %s.", folder)
         lock.acquire()
+    # Files from before there was a record are set aside, since nothing shows who saved them.
+    every_file = {file for source in SOURCES.values() for file in source.files}
+    owned = Owned(folder, record="data", unrecorded=lambda: every_file)
     problems: dict[str, str] = {}
-    unreachable: dict[str, str] = {}
+    unreachable: dict[str, str] = {}  # so that being offline does not cost every file its retries
     try:
+        owned.check(urls, prune=False)
         for number, (file, url) in enumerate(urls.items(), 1):
             log.info("Fetching %s (%d of %d)", file, number, len(urls))
-            if problem := _download_one(url, folder / file, unreachable):
-                problems[file] = problem
-                log.warning("%s was not downloaded: %s.", url, problem)
+            host = urlsplit(url).netloc
+            try:
+                if host in unreachable:
+                    raise DownloadError(unreachable[host])
+                owned.write({file: download(url, Path(file).name)}, prune=False)
+            except DownloadError as error:
+                problems[file] = str(error)
+                log.warning("%s was not downloaded: %s.", url, error)
+                if error.unreachable:
+                    unreachable[host] = str(error)
     finally:
         lock.release()
     return problems
-
-
-def _download_one(url: str, path: Path, unreachable: dict[str, str]) -> str | None:
-    for leftover in path.parent.glob(f".{path.name}.*{PARTIAL_SUFFIX}"):  # of a killed run
-        leftover.unlink()
-    host = urlsplit(url).netloc
-    if host in unreachable:  # so that being offline does not cost every file its retries
-        return unreachable[host]
-    try:
-        download(url, path)
-    except DownloadError as error:
-        if error.unreachable:
-            unreachable[host] = str(error)
-        return str(error)
-    return None

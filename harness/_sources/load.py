@@ -1,4 +1,4 @@
-"""Building a dataset from named sources or from a user's table."""
+"""Building a dataset from named sources."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 from harness._base.errors import unknown
 from harness._observations.observations import Observations
 from harness._sources import covariates, sources
+from harness._sources.catalog import require_sources
 from harness._sources.simulator import simulate
 
 SIMULATED = "simulated"
@@ -36,6 +37,7 @@ def load_sources(names: Sequence[str], data_dir: Path) -> Observations:
     for name in others:
         if name not in JOINED_SOURCES:
             raise unknown("further source", name, JOINED_SOURCES)
+    require_sources(names, data_dir)
     dataset = _COUNTS[first](data_dir)
     for name in others:
         dataset = JOINED_SOURCES[name](dataset, data_dir)

@@ -9,18 +9,17 @@ import pandas as pd
 from harness._base.errors import HarnessError, listed
 from harness._observations.calendar import DAYS
 from harness._observations.observations import on_grid
+from harness._sources.catalog import SOURCES, fetch_command, require_sources
 
 
 class SourceFile:
     def __init__(self, data_dir: Path, name: str, columns: Sequence[str]) -> None:
         """Read the file, which must have `columns`."""
         self.path = data_dir / name
+        source = next(key for key, source in SOURCES.items() if name in source.files)
+        self._command = fetch_command([source], data_dir)
         if not self.path.is_file():
-            raise HarnessError(
-                f"{self.path} is missing.",
-                "Run `harness data fetch`, or point --data-dir at the folder that holds "
-                f"{name.split('/')[0]}/.",
-            )
+            require_sources([source], data_dir)
         try:
             # Only an empty cell is missing: `NA` is Namibia.
             self.table = pd.read_csv(
@@ -39,7 +38,7 @@ class SourceFile:
 
     def damaged(self, cause: str) -> HarnessError:
         return HarnessError(
-            f"{self.path} cannot be used: {cause}.", "Delete it and run `harness data fetch`."
+            f"{self.path} cannot be used: {cause}.", f"Delete it and run: {self._command}"
         )
 
     def numbers(self, column: str) -> pd.Series:

@@ -12,13 +12,16 @@ from harness._sources.states import STATES
 
 _JHU_KINDS = {"cases": "confirmed", "deaths": "deaths"}
 _LAST_STATE = 56
+# Later files have the two halves of Valdez-Cordova, Alaska. The other sources know only the whole.
+_SPLIT_COUNTIES = {"02063": "02261", "02066": "02261"}
 
 
 def read_jhu_counties(data_dir: Path) -> Observations:
     """The counties of the 50 states and DC; rows for unassigned cases and ships are not places."""
 
     def county(file: SourceFile) -> pd.Series:
-        return file.codes("FIPS", 5).where(file.numbers("FIPS").between(1000, 56999))
+        codes = file.codes("FIPS", 5).replace(_SPLIT_COUNTIES)
+        return codes.where(file.numbers("FIPS").between(1000, 56999))
 
     return _read_jhu(data_dir, "US", ["FIPS"], county, _county_facts(_lookup(data_dir)))
 

@@ -8,6 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from harness._base.errors import HarnessError
+from harness._base.owned import RECORDS
 from harness._sources import download
 from harness._sources.catalog import SOURCES
 from harness._sources.fetch import fetch_data
@@ -55,17 +56,42 @@ def server(monkeypatch):
 
 def files_in(folder):
     found = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".lock")
-    return {path.relative_to(folder).as_posix() for path in found}
+    return {path.relative_to(folder).as_posix() for path in found if RECORDS not in path.parts}
 
 
 def test_every_file_arrives_once_and_is_then_kept(server, tmp_path):
     expected = {file for source in SOURCES.values() for file in source.files}
-    first = fetch_data(data_dir=tmp_path, mirror=server.url + "/")
-    second = fetch_data(data_dir=tmp_path, mirror=server.url)
+    first = fetch_data(SOURCES, data_dir=tmp_path, mirror=server.url + "/")
+    second = fetch_data(SOURCES, data_dir=tmp_path, mirror=server.url)
     assert files_in(tmp_path) == expected
     assert sorted(server.requests) == sorted(expected)
     assert (set(first["status"]), set(second["status"])) == ({"downloaded"}, {"present"})
     assert (tmp_path / FILE).read_bytes() == TABLE
+
+
+def test_by_default_only_what_the_built_in_tasks_use_is_fetched(server, tmp_path):
+    fetch_data(data_dir=tmp_path, mirror=server.url)
+    assert {"nyt/us-states.csv", FILE} <= files_in(tmp_path)
+    assert "nyt/us-counties.csv" not in files_in(tmp_path)
+
+
+def test_refresh_replaces_its_own_files_but_none_that_was_edited(server, tmp_path):
+    fetch_data("adjacency", data_dir=tmp_path, mirror=server.url)
+    server.replies[FILE] = [reply(TABLE[:38])]
+    fetch_data("adjacency", data_dir=tmp_path, mirror=server.url, refresh=True)
+    assert (tmp_path / FILE).read_bytes() == TABLE[:38]
+    (tmp_path / FILE).write_text("my,corrections\n")
+    with pytest.raises(HarnessError, match="has been changed"):
+        fetch_data(["ages", "adjacency"], data_dir=tmp_path, mirror=server.url, refresh=True)
+    assert ((tmp_path / FILE).read_text(), len(server.requests)) == ("my,corrections\n", 2)
+
+
+def test_refresh_sets_aside_a_file_of_unknown_origin(server, tmp_path):
+    (tmp_path / "census").mkdir()
+    (tmp_path / FILE).write_text("old")
+    fetch_data("adjacency", data_dir=tmp_path, mirror=server.url, refresh=True)
+    assert (tmp_path / FILE).read_bytes() == TABLE
+    assert (tmp_path / RECORDS / "replaced" / FILE).read_text() == "old"
 
 
 BAD_REPLIES = {
@@ -164,6 +190,6 @@ def test_the_real_files_pass_the_download_checks(server, tmp_path, shared):
     expected = {file for source in SOURCES.values() for file in source.files}
     for file in expected:
         server.replies[file] = [reply((shared / "data" / file).read_bytes())]
-    fetch_data(data_dir=tmp_path, mirror=server.url)
+    fetch_data(SOURCES, data_dir=tmp_path, mirror=server.url)
     for file in expected:
         assert (tmp_path / file).read_bytes() == (shared / "data" / file).read_bytes()

@@ -82,6 +82,60 @@ def test_a_damaged_file_is_named_with_the_fix(data_dir, content, cause):
         load_sources(["jhu-counties"], data_dir)
 
 
+def test_a_county_that_was_split_stays_whole(data_dir):
+    rows = "2063,Chugach,Alaska,1,3,4\n2066,Copper River,Alaska,1,1,2\n2261,Valdez,Alaska,2,0,0\n"
+    for kind in ("confirmed", "deaths"):
+        (data_dir / f"jhu/time_series_covid19_{kind}_US.csv").write_text(US + rows)
+    cases = load_sources(["jhu-counties"], data_dir).signals["cases"].values
+    assert cases.iloc[-1].to_dict() == {"01001": 5, "02261": 6}
+
+
+def test_both_names_of_a_policy_are_one_and_an_absent_one_is_an_error(data_dir):
+    names = str.split(
+        "GathRestrict StayAtHome SchoolClose OtherBusinessClose RestaurantRestrict BarRestrict "
+        "NEBusinessClose TravelRestrictIntra"
+    )
+    dates = dict.fromkeys(["DateIssued", "DateEnacted", "DateEased", "DateEnded", "DateExpiry"])
+    table = pd.DataFrame(
+        {"StateFIPS": 1, "StatePolicy": names, "Mandate": 1, "StateWide": 1} | dates
+    )
+    path = data_dir / "policy/USstatesCov19distancingpolicy.csv"
+    path.parent.mkdir()
+    table.to_csv(path, index=False)
+    assert (
+        load_sources(["jhu-states", "policy"], data_dir).policies["policy"][0] == "GathRestrictAny"
+    )
+    table.replace("GathRestrict", "Gatherings").to_csv(path, index=False)
+    with pytest.raises(HarnessError, match="no policy named GathRestrictAny"):
+        load_sources(["jhu-states", "policy"], data_dir)
+
+
+def test_one_command_fetches_all_that_is_absent(data_dir):
+    with pytest.raises(HarnessError) as caught:
+        load_sources(["jhu-states", "mobility", "ages"], data_dir)
+    assert caught.value.hint.endswith(f"harness data fetch mobility ages --data-dir {data_dir}")
+
+
+def test_ilinet_is_weekly_by_state_with_new_york_whole(tmp_path):
+    (tmp_path / "ilinet").mkdir()
+    (tmp_path / "ilinet/ilinet_state.csv").write_text(
+        "region,year,week,ilitotal,total_patients\n"
+        "New York,2020,53,10,100\nNew York City,2020,53,10,300\nOhio,2020,53,0,0\n"
+        "New York,2021,1,2,100\nFlorida,2021,1,NA,NA\nOhio,2021,1,0,50\n"
+    )
+    found = load_sources(["ilinet"], tmp_path)
+    percent = found.signals[found.target].values
+    assert percent.index.astype(str).tolist() == ["2021-01-02", "2021-01-09"]
+    assert percent.fillna(-1).to_dict("list") == {"36": [5, 2], "39": [-1, 0]}
+
+
+def test_real_ilinet_matches_the_published_percentages(shared):
+    raw = pd.read_csv(shared / "data/ilinet/ilinet_state.csv").query("region == 'Ohio'")
+    ohio = load_sources(["ilinet"], shared / "data").signals["ili"].values["39"]
+    assert list(ohio.index) == list(pd.to_datetime(raw["week_start"]) + pd.Timedelta(days=6))
+    assert ohio.tolist() == pytest.approx(raw["unweighted_ili"].tolist(), abs=1e-4)
+
+
 def test_real_sources_are_joined_by_location(shared):
     data = shared / "data"
     timeline = prepare(choose_task("state-deaths-weekly"), data).timeline

@@ -65,7 +65,7 @@ def test_a_missing_day_spoils_a_weeks_sum_but_not_a_running_total():
 
 
 def test_a_history_is_a_copy():
-    line = Timeline(simulate(3, 8), "deaths", 1, ["sim01", "sim02", "sim03"])
+    line = Timeline(simulate(3, 8), "deaths", DAYS, ["sim01", "sim02", "sim03"])
     before = digest(line.dataset)
     history = line.history(dt.date(2021, 2, 6))
     history.target.iloc[:] = -1

@@ -33,7 +33,9 @@ def _help_if_bare(context: typer.Context) -> None:
 def fetch(
     sources: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[SOURCE]...", help="From `harness data list`; all by default."),
+        typer.Argument(
+            metavar="[SOURCE]...", help="From `harness data list` (what the built-in tasks use)."
+        ),
     ] = None,
     data_dir: DataDir = None,
     mirror: Annotated[
