@@ -13,7 +13,7 @@ from harness._backtest.tasks import PathLike, choose_task, known_tasks
 from harness._base.arguments import optional_date
 from harness._base.errors import HarnessError
 from harness._base.options import takes
-from harness._observations.signals import SeveralSignals
+from harness._observations.expected import Expected
 from harness._sources.catalog import SOURCES, resolve_data_dir
 from harness._tables.options import TableOptions
 
@@ -59,10 +59,7 @@ def show_data(
         raise HarnessError(f"--{kind} and the argument both say what to show.", "Give one.")
     origin |= {} if task is None else {kind: task}
     keys = {**origin, "target": target, "period": period, "truth": truth, **options}
-    try:
-        timeline = load(choose_task(**keys), data_dir).timeline
-    except SeveralSignals as question:  # all of them are shown, whichever comes first
-        timeline = load(choose_task(**keys | question.answers[0]), data_dir).timeline
+    timeline = load(choose_task(**keys), data_dir, expected=Expected(any_target=True)).timeline
     history = timeline.history(day)
     dates, series = history.target.index, timeline.dataset.keys.loc[history.target.columns]
     table = pd.DataFrame({"date": dates.repeat(len(series))})
@@ -70,7 +67,7 @@ def show_data(
         table[name] = np.tile(labels.to_numpy(), len(dates))
     for name, values in {history.target_name: history.target, **history.signals}.items():
         table.insert(table.shape[1], name, values.to_numpy().ravel(), allow_duplicates=True)
-    table.attrs["notes"] = list(timeline.dataset.notes)
+    table.attrs["notes"] = list(timeline.observed.notes)
     return table
 
 

@@ -153,7 +153,7 @@ class _Grid:
             if not is_target:
                 return None
             raise HarnessError(
-                f"{records.table.name}: {quoted(name)} is a {unit}, so its rows cannot be added up.",
+                f"{records.table.name}: {quoted(name)} is a {unit}, which cannot be added up.",
                 "Keep one group with --where, or forecast each with --series-column.",
             )
         return replace(signal, kind=kind, unit=unit, closed=self.closed or None)

@@ -17,10 +17,6 @@ from harness._tables.table import Table, plain_name, quoted
 KEYS = ("date", "location", "as_of")
 
 
-class SeveralSignals(Unsettled):
-    """No target is named, and each of `answers` names one."""
-
-
 def read_measures(
     table: Table, others: list[str], expected: Expected, notes: list[str]
 ) -> tuple[str, dict[str, Measure]]:
@@ -148,8 +144,8 @@ def _only_signal(table: Table, names: list[str], expected: Expected) -> str:
         close = difflib.get_close_matches(wanted, names) or names
         raise Unsettled(error.problem, error.hint, ({"target": name} for name in close))
     if len(names) == 1 or (names and expected.any_target):
-        return names[0]
-    raise SeveralSignals(
+        return max(names, key=columns.sounds_like_signal)
+    raise Unsettled(
         f"{table.name} holds several signals.",
         f"Choose one with --target: {listed(names, 80)}.",
         ({"target": name} for name in names),

@@ -126,7 +126,7 @@ def require_sources(names: Iterable[str], data_dir: Path) -> None:
     if absent:
         raise HarnessError(
             f"{data_dir} lacks the data of {listed(absent, 10)}.",
-            f"Point --data-dir at a folder that has it, or run:\n  {fetch_command(absent, data_dir)}",
+            f"Set --data-dir to a folder that has it, or run:\n  {fetch_command(absent, data_dir)}",
         )
 
 

@@ -13,7 +13,7 @@ from harness._observations.calendar import week_numbers
 
 COUNTS = [12, 7, 15, 9, 20, 11, 16, 8]
 SATURDAYS = pd.date_range("2024-01-06", periods=8, freq="7D")
-NAIVE = "--submission ref-naive --jobs 0 --out out"
+NAIVE = "--submission ref-naive --jobs 1 --out out"
 
 
 def table(dates=SATURDAYS, cases=COUNTS, date="date", **more):
@@ -30,7 +30,7 @@ def weekly(values, last):
 
 
 def backtest(**options):
-    return harness.backtest(submissions=["ref-naive"], jobs=0, out="out", **options).set_index(
+    return harness.backtest(submissions=["ref-naive"], jobs=1, out="out", **options).set_index(
         "model"
     )
 
