@@ -69,11 +69,11 @@ def words(name: str) -> list[str]:
 
 def written(table: Table, column: str) -> list[str]:
     """Some of the column's distinct texts, without the marks for a missing value."""
-    cells = table.raw(column)
-    # Listing a long column of measurements would cost more than reading it.
-    if is_number_type(cells.type):
-        return [f"{number:.15g}" for number in cells[:_SAMPLE].drop_null().unique().to_pylist()]
-    return [text for text in table.labels(column)[1][:_SAMPLE] if text.lower() not in MISSING]
+    # Listing the whole of a long column of measurements would cost more than reading it.
+    for part in (table.sample, table):
+        if texts := [text for text in part.labels(column)[1] if text.lower() not in MISSING]:
+            return texts[:_SAMPLE]
+    return []
 
 
 def holds_dates(table: Table, column: str) -> bool:
@@ -137,6 +137,11 @@ def holds_numbers(table: Table, column: str) -> bool:
     """Whether most of what is written in the column, suppressed cells aside, is numbers."""
     if is_number_type(table.raw(column).type):
         return True
+    if table.sample is not table and written(table.sample, column):
+        if holds_numbers(table.sample, column):
+            return True
+        if not suppressed(table.sample, column).any():
+            return False
     try:
         values, bad = table.try_numbers(column, "%")
     except HarnessError:  # numbers, whose decimal mark is in doubt

@@ -5,6 +5,8 @@ import itertools
 import os
 import shlex
 import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +15,8 @@ from harness._observations.releases import Snapshot
 from harness._tables import limits
 
 
-def committed_versions(path: Path) -> list[Snapshot]:
+@contextmanager
+def committed_versions(path: Path) -> Iterator[list[Snapshot]]:
     """The last version of each day, on the line of the current branch and through renames."""
     file = path.resolve()
     git = partial(_git, path, file.parent)
@@ -44,10 +47,13 @@ def committed_versions(path: Path) -> list[Snapshot]:
     latest = dict(
         zip(itertools.accumulate(days, max), zip(commits, blobs, strict=True), strict=True)
     )
-    return [
-        Snapshot(day, f"{path} at commit {commit[:8]}", str(path), blob, partial(_blob, git, blob))
-        for day, (commit, blob) in latest.items()
-    ]
+    # One process for all versions, since git stores each as a change to another.
+    with _start(file.parent, "cat-file", "--batch") as store:
+        yield [
+            Snapshot(day, name, str(path), blob, partial(_content, store, blob, name))
+            for day, (commit, blob) in latest.items()
+            for name in [f"{path} at commit {commit[:8]}"]
+        ]
 
 
 def _versions(listing: str) -> list[tuple[str, str, dt.date, dt.date]]:
@@ -61,38 +67,37 @@ def _versions(listing: str) -> list[tuple[str, str, dt.date, dt.date]]:
     return versions  # type: ignore[return-value]
 
 
-def _blob(git: partial[bytes], blob: str) -> bytes:
-    content = git("cat-file", "blob", blob)
-    limits.check_bytes(f"The git object {blob[:8]}", len(content), limits.MOST_BYTES)
-    return content
+def _content(store: subprocess.Popen[bytes], blob: str, name: str) -> bytes:
+    assert store.stdin and store.stdout
+    store.stdin.write(f"{blob}\n".encode())
+    store.stdin.flush()
+    size = store.stdout.readline().rpartition(b" ")[2].strip()
+    if not size.isdigit():
+        raise HarnessError(f"{name} is not in this clone.", "Clone it again without --filter.")
+    limits.check_bytes(name, int(size), limits.MOST_BYTES)
+    return store.stdout.read(int(size) + 1)[:-1]
 
 
 def _git(path: Path, folder: Path, *arguments: str) -> bytes:
-    # Inside a git hook these would point at another repository.
-    environment = {
-        name: value
-        for name, value in os.environ.items()
-        if name not in ("GIT_DIR", "GIT_WORK_TREE")
-    }
-    try:
-        done = subprocess.run(
-            ["git", "--literal-pathspecs", "-C", str(folder), *arguments],
-            capture_output=True,
-            stdin=subprocess.DEVNULL,
-            env=environment,
-            check=False,
-        )
-    except FileNotFoundError:
-        raise HarnessError(
-            "--releases git needs git, which is not installed.", "Install it."
-        ) from None
-    if done.returncode:
-        cause = (
-            done.stderr.decode(errors="replace").strip().partition("\n")[0].removeprefix("fatal: ")
-        )
+    with _start(folder, *arguments, errors=subprocess.PIPE) as process:
+        output, errors = process.communicate()
+    if process.returncode:
+        cause = errors.decode(errors="replace").strip().partition("\n")[0].removeprefix("fatal: ")
         raise HarnessError(
             f"The history of {path} cannot be read: {cause}.",
             "Give the file in a clone of its repository, or a folder of dated copies with "
             "--releases DIR.",
         )
-    return done.stdout
+    return output
+
+
+def _start(
+    folder: Path, *arguments: str, errors: int = subprocess.DEVNULL
+) -> subprocess.Popen[bytes]:
+    # Inside a git hook these would point at another repository.
+    environment = {k: v for k, v in os.environ.items() if k not in ("GIT_DIR", "GIT_WORK_TREE")}
+    command, pipe = ["git", "--literal-pathspecs", "-C", str(folder), *arguments], subprocess.PIPE
+    try:
+        return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=errors, env=environment)
+    except FileNotFoundError:
+        raise HarnessError("--releases git needs git.", "Install it.") from None

@@ -1,10 +1,9 @@
 """The one reader of observations: a user's table, a hub's target data, or their releases."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from harness._base.errors import HarnessError
 from harness._observations.answers import with_commands
@@ -24,11 +23,8 @@ def read_observations(
     source: Sources,
     options: TableOptions | None = None,
     expected: Expected | None = None,
-    **old: Any,
 ) -> Observations:
     """Read a table, long or wide, or several files or hive partitions as one."""
-    if old:
-        return _tidy(source, options, old["known_locations"])
     options = options or (source.options if isinstance(source, Table) else TableOptions())
     expected = expected or Expected()
     if options.releases is None:
@@ -38,7 +34,8 @@ def read_observations(
         if path is None or path.is_dir():
             raise HarnessError("--releases git needs one file.", "Give the path of a table.")
         table = read_tables(source, options)
-        return _with_releases(table, lambda: committed_versions(path), expected)
+        with committed_versions(path) as versions:
+            return _with_releases(table, versions, expected)
     folder = Path(options.releases).expanduser()
     if path and path.resolve() == folder.resolve():
         return read_snapshots(snapshots_in(folder, None), options, expected)
@@ -57,23 +54,23 @@ def read_snapshots(
     """
     snapshots = dated_files(files)
     table = read_tables(snapshots[-1].name if latest is None else latest, options)
-    return _with_releases(table, lambda: snapshots, expected or Expected(), latest is not None)
+    return _with_releases(table, snapshots, expected or Expected(), latest is not None)
 
 
 def _with_releases(
-    table: Table, snapshots: Callable[[], list[Snapshot]], expected: Expected, is_final: bool = True
+    table: Table, snapshots: list[Snapshot], expected: Expected, is_final: bool = True
 ) -> Observations:
-    # The files date the releases, so no column of a loosely fitting name does.
-    table = table.under(replace(table.options, releases=table.options.releases or "files"))
+    # With this option set, no column of a loosely fitting name is taken for the releases.
+    table = table.under(replace(table.options, releases=table.options.releases or GIT))
     latest = _read(table, expected)
     # An early release may be too short to settle what the last one does.
     settled = replace(
         table.options,
-        releases=GIT,
+        releases=GIT,  # the folder's name is no part of how a release is read
         date_order=table.options.date_order or table.evident_order,
         dated=table.options.dated or ("start" if latest.dated == "start" else None),
     )
-    return with_history(latest, snapshots(), settled, expected, is_final=is_final)
+    return with_history(latest, snapshots, settled, expected, is_final=is_final)
 
 
 def _read(table: Table, expected: Expected) -> Observations:
@@ -92,15 +89,3 @@ def _path_of(source: Sources) -> Path | None:
     if isinstance(source, Table):
         return None if source.form.format == "frame" else Path(source.name).expanduser()
     return Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
-
-
-def _tidy(source: Any, options: Any, known: Any) -> Any:
-    from types import SimpleNamespace
-
-    from harness._observations.observations import to_long
-
-    read = read_observations(source, options, Expected(locations=known or ()))
-    signal = read.signals[read.target]
-    frame = to_long(signal.values) if signal.reports is None else signal.reports
-    frame = frame.astype({"location": str}).rename(columns={"value": read.target})
-    return SimpleNamespace(frame=frame, target=read.target)

@@ -110,10 +110,11 @@ def _check_series(records: Records, rows: np.ndarray, days: np.ndarray) -> None:
     """Every series that shows a spacing must show the same."""
     codes, names = records.series.codes, records.series.categories
     seen = np.zeros((len(names), len(days)), bool)
-    seen[codes[rows], np.searchsorted(days, records.timing.days[rows])] = True
-    spacings = pd.Series(
-        {i: _spacing(days[own]) for i, own in enumerate(seen) if own.sum() >= _FEWEST_DATES}
-    ).dropna()
+    positions = np.cumsum(np.bincount((days - days[0]).astype(np.int64))) - 1
+    seen[codes[rows], positions[(records.timing.days[rows] - days[0]).astype(np.int64)]] = True
+    patterns = {own.tobytes(): own for own in seen}
+    shown = {k: _spacing(days[own]) for k, own in patterns.items() if own.sum() >= _FEWEST_DATES}
+    spacings = pd.Series([shown.get(own.tobytes()) for own in seen]).dropna()
     # A running total that is reported less often loses nothing.
     if records.table.options.counts == "cumulative" and "days" in set(spacings):
         return

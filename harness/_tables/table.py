@@ -20,6 +20,7 @@ _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 _SPREADSHEET_TEXT = re.compile(r'="(.*)"|\'(\d+)')
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _EVIDENCE_ROWS = 5000
+_SAMPLE_ROWS = 300
 
 
 def plain_name(name: str) -> str:
@@ -91,6 +92,16 @@ class Table:
         mask, files = pa.array(keep), None if self.files is None else self.files[keep]
         arrays = {name: array.filter(mask) for name, array in self._arrays.items()}
         return Table(self.name, arrays, self.rows[keep], self.options, self.form, files)
+
+    @cached_property
+    def sample(self) -> "Table":
+        """Records from all through the table, enough to tell what kind of thing a column holds."""
+        if len(self) <= _SAMPLE_ROWS:
+            return self
+        # Not evenly spaced, or rows that take turns could all be of one kind.
+        keep = np.unique(np.random.default_rng(0).integers(len(self), size=_SAMPLE_ROWS))
+        arrays = {name: array.take(keep) for name, array in self._arrays.items()}
+        return Table(self.name, arrays, self.rows[keep], self.options, self.form)
 
     def under(self, options: TableOptions) -> "Table":
         """The same cells, to be read with other options."""
