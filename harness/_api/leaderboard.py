@@ -10,7 +10,7 @@ import pandas as pd
 from harness._base.errors import HarnessError, listed, log
 from harness._base.locks import locked
 from harness._report import index
-from harness._report.folder import drift
+from harness._report.drift import drift
 from harness._report.leaderboard import files
 from harness._report.leaderboard.board import Leaderboard
 from harness._report.leaderboard.screen import screen

@@ -11,7 +11,7 @@ from harness._base.errors import HarnessError, log
 from harness._base.locks import locked
 from harness._base.owned import Owned
 from harness._base.text import markdown_text
-from harness._report.folder import drift
+from harness._report.drift import drift
 
 FORMAT = 1
 INDEX = "README.md"

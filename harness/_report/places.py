@@ -9,20 +9,24 @@ from harness._base.errors import HarnessError, log
 from harness._tables.locations import location_repairs
 from harness._tables.reader import read_table
 
+# Files such as auxiliary-data/locations.csv and supporting-files/locations_iso2_codes.csv.
+_FILES = ("auxiliary-data/locations.csv", "*/locations*.csv")
+
 
 def read_places(hub: Path | None, codes: pd.Index) -> pd.DataFrame:
-    """`name`, `latitude` and `longitude` by code, from the hub's customary file; else blank."""
+    """`name`, `latitude` and `longitude` by code, from the hub's list of locations; else blank."""
     places = pd.DataFrame({"name": "", "latitude": np.nan, "longitude": np.nan}, codes)
-    path = hub and hub / "auxiliary-data" / "locations.csv"
-    if not (path and path.is_file()):
+    paths = [path for pattern in _FILES for path in sorted(hub.glob(pattern))] if hub else []
+    if not paths:
         return places
     try:
-        table = read_table(path)
+        table = read_table(paths[0])
     except HarnessError as error:
         log.warning("%s Locations are shown by their codes.", error.problem)
         return places
-    if (column := table.find("location")) is None:
-        return places
+    column = table.find("location") or max(
+        table.columns, key=lambda name: codes.isin(table.text(name)).sum()
+    )
     texts = list(table.text(column))
     repairs = location_repairs(texts, codes)
     known = pd.DataFrame(index=[repairs.get(text, text) for text in texts])

@@ -1,9 +1,8 @@
-"""A set of generated files: writing it, and telling how the files on disk differ from it."""
+"""How the files on disk differ from those that would be written."""
 
 import math
 import operator
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
 
@@ -24,17 +23,6 @@ def drift(owned: Owned, texts: Mapping[str, str]) -> Iterator[str]:
     yield from (
         f"{owned.folder / it} belongs to no page." for it in owned.names() if it not in texts
     )
-
-
-@dataclass(frozen=True)
-class Files:
-    root: Path
-    texts: Mapping[str, str]
-    plots: str
-
-    def write(self) -> None:
-        record = f"study-{Path(self.plots).name}"
-        Owned(self.root, record, unrecorded=lambda: self.texts).write(self.texts)
 
 
 def _first_difference(path: Path, wanted: bytes) -> int | None:
