@@ -5,21 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness._hub.layout import Layout
 from harness._report.places import read_places
 from harness._scoring.evaluation import Evaluation
 
 
-def strata(layout: Layout) -> list[str]:
-    roles = (*layout.dates, layout.horizon, layout.location, *layout.target_columns)
-    return [name for name in layout.columns if name not in roles]
-
-
 def series_columns(evaluation: Evaluation) -> list[str]:
     layout = evaluation.layout
-    return [
-        name for name in (layout.location, *strata(layout)) if name and name in evaluation.frame
-    ]
+    return [name for name in (layout.location, *layout.others) if name and name in evaluation.frame]
 
 
 def varying(frame: pd.DataFrame, columns: Iterable[str]) -> list[str]:

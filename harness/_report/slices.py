@@ -58,8 +58,8 @@ class Slices:
         return float(low), float(high)
 
     def p_values(self) -> np.ndarray:
-        """Models x models: the chance of so large a gap between equally good models."""
-        return np.full((len(self.models),) * 2, np.nan)
+        """Models x models: for the two having the same relative skill."""
+        return compare.p_values(self._by_cutoff, self.reach)
 
     def skill_by_cutoff(self) -> pd.DataFrame:
         dates = plain(self._keys.iloc[self._cutoff_starts])[self.grid.cutoff]

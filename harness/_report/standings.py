@@ -105,8 +105,15 @@ class Standings:
 
     @cached_property
     def verdict(self) -> Verdict:
+        """Who leads, and what is wholly absent from the scores."""
+        lead = self._lead()
+        return replace(lead, detail=" ".join([lead.detail, *self.evaluation.gaps]).strip())
+
+    def _lead(self) -> Verdict:
         if not self.ranked:
-            reason = f"None made {RANKED_PARTICIPATION:.0%} of the forecasts with a finite score."
+            reason = (
+                f"None made {RANKED_PARTICIPATION:.0%} of the forecasts and has a relative score."
+            )
             return Verdict("No model is ranked.", reason)
         leader, *others = self.ranked
         context = [*self._against_baseline(leader), *self._retrospective()]

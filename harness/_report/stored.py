@@ -13,13 +13,11 @@ from harness._base.errors import HarnessError, listed, unknown
 from harness._base.owned import Owned
 from harness._hub.config import is_hub, load_hub
 from harness._hub.manifest import MANIFEST_FILE, Manifest, read_manifest
-from harness._scoring.evaluate import Evaluation, ScoreOptions, evaluate
+from harness._scoring.evaluate import Evaluation, NothingToScore, ScoreOptions, evaluate
 from harness._scoring.options import parse_exclusions
 
 FINAL_DATA_SUFFIX = "-final-data"
 _OWN_TRUTH = "target-data/time-series.parquet"
-_NOTHING_TO_SCORE = ("No forecast could be scored", "No forecasts in")
-_ON_THE_BASELINE = ("The baseline is", "There is no --baseline")
 
 
 @dataclass(frozen=True)
@@ -88,6 +86,8 @@ class Stored:
         options = ScoreOptions(
             target=manifest.target,
             models=models,
+            # No other model may stand in for a failed baseline on the strength of its name.
+            guess_baseline=False,
             cutoffs=frozenset(manifest.cutoffs),
             exclude=parse_exclusions(manifest.exclude),
         )
@@ -111,24 +111,20 @@ class Stored:
         options = replace(options, **changes)
         try:
             evaluation = _evaluated([*self.sources, *others], options)
-        except HarnessError as error:
-            if not error.problem.startswith(_NOTHING_TO_SCORE):
-                raise
+        except NothingToScore as error:
             return Outcome(None, self.without_paths(error.problem.splitlines()))
         unreadable = "\n".join(evaluation.unreadable)
         if unreadable and (
             damaged := [it for it in self._forecast_files() if Path(it).name in unreadable]
         ):
             raise self._damage(damaged, "damaged")
-        notes = self.without_paths(evaluation.notes)
+        notes = self.without_paths(it for it in evaluation.notes if it not in evaluation.gaps)
         if options.baseline is None:
-            # No other model may stand in for a failed baseline on the strength of its name.
-            evaluation = replace(evaluation, baseline=None)
-            notes = [
+            notes.insert(
+                0,
                 f"The baseline {self.manifest.baseline} made no forecasts, so relative scores "
                 "compare each model with the whole field.",
-                *(note for note in notes if not note.startswith(_ON_THE_BASELINE)),
-            ]
+            )
         return Outcome(evaluation, notes)
 
     def on_final_data(self) -> "Stored | None":

@@ -148,6 +148,17 @@ def test_the_screen_is_one_and_shows_the_users_model_among_fifty_teams(tmp_path)
     assert "harness compare me-x team1-a_model_with_a_long_name --task flu" in lines[-2]
 
 
+def test_the_headline_names_a_location_that_has_no_truth(publish):
+    table, page = publish({"ref-baseline": off_by(1)}, observed=series(["01", "US"]))
+    for headline in (page.splitlines()[2], " ".join(table.attrs["text"].splitlines()[:4])):
+        assert "Nothing is scored for location 02" in headline
+
+
+def test_the_screen_says_why_an_entrant_has_no_score(publish):
+    table, _ = publish({"ref-baseline": off_by(1), "me-x": off_by(1, spread=-9)})
+    assert "me-x has no score: quantiles cross." in table.attrs["text"]
+
+
 def test_the_backtests_own_notes_stand_by_the_verdict(publish):
     table, page = publish({"ref-baseline": off_by(1)}, notes=["One release came late."])
     assert page.index("One release came late.") < page.index("## Ranking")

@@ -134,6 +134,25 @@ def test_two_models_share_the_fan_chart(browser, out):
     pair = pairs.set_index(["model", "against"]).loc["b-high", "d-point"]
     duel = browser.find("#duel").text
     assert f"{pair['ratio']:.3f} times that of d-point, on the 48 forecasts" in duel
+    browser.choose("rival", "ref-baseline")
+    p_value = pairs.set_index(["model", "against"])["p_value"]["b-high", "ref-baseline"]
+    assert p_value > 0.001 and f"p = {p_value:.3f}" in browser.find("#duel").text
+
+
+def test_an_optional_horizon_unranks_nobody_and_a_stranger_has_no_skill(browser, tmp_path):
+    models = {name: off_by(n, horizons=[1]) for n, name in enumerate(("ref-baseline", "a-x"), 2)}
+    models |= {"b-more": off_by(5), "c-apart": off_by(1, horizons=[3])}
+    hub = store(tmp_path, models, horizons=[1, 2, 3])
+    browser.open(harness.report(out=tmp_path).attrs["path"])
+    scores = harness.score(hub).set_index("model")
+    for location in ("01", ""):
+        browser.choose("location", location)
+        shown = {row["Model"]: row for row in browser.table()}
+        assert [shown[name]["#"] for name in models] == ["1", "2", "3", ""]
+        assert shown["c-apart"]["Relative WIS"] == ""
+        assert [shown[it]["Made"] for it in scores.index] == [
+            f"{it:.0%}" for it in scores["participation"]
+        ]
 
 
 def test_strata_reach_the_page_the_site_and_a_comparison(browser, tmp_path):

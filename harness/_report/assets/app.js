@@ -142,7 +142,7 @@
     $("duel").textContent = rival < 0 ? ""
       : !shared(model, rival) ? "The two share no scored forecast under these filters."
         : `${board.metricName} is ${Format.fixed(ratio(model, rival), 3)} times that of ${board.models[rival].id}, on the `
-          + `${Format.fixed(shared(model, rival), 0)} forecasts that both made${Format.chance(pValue(selection, model, rival))}.`;
+          + `${Format.fixed(shared(model, rival), 0)} forecasts that both made. ${Format.chance(pValue(selection, model, rival))}`;
   }
 
   function groups(cells, keys) {

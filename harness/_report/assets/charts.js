@@ -130,7 +130,7 @@ const Charts = (() => {
       texttemplate: hasRoom ? "%{text}" : "",
       textfont: { size: 10, color: colour("ink") },
       hovertext: grid((own, rival, it) => `${plain(own.id)} over ${plain(rival.id)}<br>`
-        + `${Format.fixed(it, 3)} on ${Format.fixed(shared(own.model, rival.model), 0)} forecasts`
+        + `${Format.fixed(it, 3)} on ${Format.fixed(shared(own.model, rival.model), 0)} forecasts<br>`
         + plain(Format.chance(pValue(own.model, rival.model)))),
       customdata: grid((own, rival) => [own.id, rival.id]),
       hoverinfo: "text",

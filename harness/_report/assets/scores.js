@@ -6,13 +6,14 @@ const Scores = (() => {
   const total = (values, cells) => cells.reduce((sum, cell) => sum + values[cell], 0);
 
   // A scope gives a column's mean, the number of units, and models' sums on shared units.
-  function summed(board, { columns, units }) {
+  function summed(board, { columns, units, expectedUnits }) {
     const size = board.models.length ** 2;
     const column = (name) => columns.find((it) => it.name === name);
     return {
       count: (name, model, cells) => total(Data.row(column(name).counts, model), cells),
       sum: (name, model, cells) => total(Data.row(column(name).sums, model), cells),
       units: (cells) => total(units.values, cells),
+      expectedUnits: (cells) => total(expectedUnits.values, cells),
       addPairs(name, cells, sums, counts) {
         const { pairSums, pairCounts } = column(name);
         for (const cell of cells) {
@@ -32,11 +33,12 @@ const Scores = (() => {
       return cells.filter((cell) => !Number.isNaN(values[cell]));
     };
     const everyones = (name) => range(board.models.length).map((model) => scores(name, model));
-    const main = everyones(board.metric);
+    const expected = everyones("expected");
     return {
       count: (name, model, cells) => scored(name, model, cells).length,
       sum: (name, model, cells) => total(scores(name, model), scored(name, model, cells)),
-      units: (cells) => cells.filter((cell) => main.some((it) => !Number.isNaN(it[cell]))).length,
+      units: (cells) => cells.filter((cell) => expected.some((it) => it[cell] >= 0)).length,
+      expectedUnits: (cells) => cells.filter((cell) => expected.some((it) => it[cell] === 1)).length,
       addPairs(name, cells, sums, counts) {
         const all = everyones(name);
         const compared = range(all.length).filter((model) => !all[model].includes(Infinity));
@@ -67,20 +69,35 @@ const Scores = (() => {
       const ratios = range(size).map((rival) => ratio(own, rival)).filter(Number.isFinite);
       return Math.exp(ratios.reduce((sum, it) => sum + Math.log(it), 0) / ratios.length);
     });
-    const baseline = skill[board.models.findIndex((it) => it.id === board.baseline)] ?? NaN;
+    const yardstick = board.models.findIndex((it) => it.id === board.baseline);
+    const baseline = skill[yardstick] ?? NaN;
     const hasBaseline = !Number.isNaN(baseline);
     const scale = hasBaseline ? baseline : 1;
-    return { ratio, shared, hasBaseline, relative: skill.map((it) => (it === scale ? 1 : it / scale)) };
+    const isLinked = linked(size, shared, hasBaseline ? yardstick : -1);
+    const relative = skill.map((it, model) => (!isLinked.has(model) ? NaN : it === scale ? 1 : it / scale));
+    return { ratio, shared, hasBaseline, relative };
+  }
+
+  // The models that shared forecasts join to the baseline, or else to the best connected.
+  function linked(size, shared, baseline) {
+    const rivals = range(size).map((own) => range(size).filter((rival) => shared(own, rival)));
+    const most = Math.max(...rivals.map((it) => it.length));
+    if (baseline < 0 && most < 2 && rivals.flat().length > 1) return new Set();
+    const group = new Set([baseline < 0 ? rivals.findIndex((it) => it.length === most) : baseline]);
+    for (const own of group) rivals[own].forEach((rival) => group.add(rival));
+    return group;
   }
 
   // A row per model that has a scored forecast, ranked models first.
   function rows(board, scope, cells, relative) {
-    const units = scope.units(cells);
+    // Where nothing is expected, as at an optional horizon, every unit counts.
+    const [units, expected] = [scope.units(cells), scope.expectedUnits(cells)];
     const hasMae = board.metric !== "mae" && board.totals.columns.some((it) => it.name === "mae");
     const relativeMae = hasMae ? compare(board, scope, cells, "mae").relative : [];
     const found = board.models.map((card, model) => {
       const n = scope.count(board.metric, model, cells);
-      const row = { model, id: card.id, n, participation: n / units, relative: relative[model] };
+      const participation = expected ? scope.sum("expected", model, cells) / expected : n / units;
+      const row = { model, id: card.id, n, participation, relative: relative[model] };
       row.relativeMae = relativeMae[model] ?? NaN;
       for (const { name } of board.totals.columns) {
         row[name] = scope.sum(name, model, cells) / scope.count(name, model, cells);

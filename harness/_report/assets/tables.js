@@ -34,7 +34,7 @@ const Format = (() => {
   }
 
   function chance(p) {
-    return Number.isNaN(p) ? "" : p < 0.001 ? " (p < 0.001)" : ` (p = ${fixed(p, 3)})`;
+    return Number.isNaN(p) ? "" : `p ${p < 0.001 ? "< 0.001" : `= ${fixed(p, 3)}`} for equal relative skill.`;
   }
 
   return { fixed, decimalsFor, share, chance, number: (value) => fixed(value, decimalsFor([value])) };
@@ -47,7 +47,7 @@ const Tables = (() => {
   const marks = (card) => card.marks.flatMap((it) => [" ", element("span", { className: "mark" }, it)]);
 
   function columns(board, rows, hasIntervals) {
-    const scores = board.totals.columns.map(({ name, label }) => {
+    const scores = board.totals.columns.filter((it) => it.label).map(({ name, label }) => {
       const decimals = name === "bias" ? 2 : Format.decimalsFor(rows.map((row) => row[name]));
       const format = name.startsWith("coverage") ? share : (value) => fixed(value, decimals);
       return { key: name, label, text: (row) => format(row[name]) };

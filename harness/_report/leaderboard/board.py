@@ -9,7 +9,6 @@ import pandas as pd
 from harness._observations.calendar import PERIOD_DAYS, UNITS
 from harness._report.leaderboard.absences import absences
 from harness._report.leaderboard.revisions import flattery
-from harness._report.series import strata
 from harness._report.standings import Standings, Verdict
 from harness._report.stored import Stored
 from harness._report.wording import counted
@@ -44,7 +43,7 @@ class Leaderboard:
         if self.standings:
             units = self.standings.slices.grid.units
             sizes = {
-                name: units[name].nunique() for name in strata(self.standings.evaluation.layout)
+                name: units[name].nunique() for name in self.standings.evaluation.layout.others
             }
             places += "".join(f" by {n:,} values of {name}" for name, n in sizes.items() if n > 1)
         unit = _UNITS.get(manifest.period_days, "periods")
@@ -63,7 +62,13 @@ class Leaderboard:
     @property
     def caveats(self) -> list[str]:
         """What belongs next to the verdict, not among the notes."""
-        return self.stored.without_paths(self.manifest.notes)
+        notes = list(self.manifest.notes)
+        if self.standings:
+            left_out = self.standings.evaluation.left_out.sort_values("n", kind="stable")
+            reasons = dict(zip(left_out["model"], left_out["reason"], strict=True))
+            unscored = (it for it in self.manifest.entrants if it not in self.standings.rows.index)
+            notes[:0] = [f"{it} has no score: {reasons[it]}." for it in unscored if it in reasons]
+        return self.stored.without_paths(notes)
 
     @property
     def provenance(self) -> list[str]:

@@ -9,7 +9,7 @@ import pandas as pd
 from harness._hub.coded import group_frame
 from harness._hub.manifest import Entrant
 from harness._report.document import Block, Column, Heading, Paragraph, Table
-from harness._report.series import series_columns, series_names, strata, varying
+from harness._report.series import series_columns, series_names, varying
 from harness._report.standings import Standings
 from harness._report.wording import by_numbers, numbers, shares
 from harness._scoring.averages import Groups, point_metrics
@@ -55,7 +55,7 @@ def _ranks(standings: Standings) -> Iterator[Block]:
 
 def _strata(standings: Standings) -> Iterator[Block]:
     models, slices = list(standings.rows.index), standings.slices
-    for name in varying(slices.grid.units, strata(standings.evaluation.layout)):
+    for name in varying(slices.grid.units, standings.evaluation.layout.others):
         skill = slices.skill_by_stratum(name).loc[models]
         yield Heading(f"Relative WIS by {name}", 3)
         if skill.shape[1] > _MOST_STRATA:

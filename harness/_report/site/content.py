@@ -15,7 +15,6 @@ import pandas as pd
 
 from harness._report.intervals import coverages
 from harness._report.places import read_places
-from harness._report.series import strata
 from harness._report.site import fans
 from harness._report.site.axes import Axes
 from harness._report.site.cards import card
@@ -87,7 +86,7 @@ def _layout(view: View, axes: Axes) -> dict[str, Any]:
     map_ = geography(places) if codes.is_unique else None
     if map_:
         places["name"] = places["name"].where(places["name"] != "", list(map_["labels"]))
-    others = [texts for name in strata(layout) if len(set(texts := axes.series.texts(name))) > 1]
+    others = [texts for name in layout.others if len(set(texts := axes.series.texts(name))) > 1]
     names = [
         " · ".join(filter(None, [name or code, *values])) or "All"
         for name, code, *values in zip(places["name"], codes, *others, strict=True)
@@ -111,7 +110,7 @@ def _layout(view: View, axes: Axes) -> dict[str, Any]:
 def _strata(axes: Axes) -> list[dict[str, Any]]:
     """Each value of each stratum that has a few, with the positions of its series."""
     found = []
-    for name in strata(axes.layout):
+    for name in axes.layout.others:
         texts = np.array(axes.series.texts(name))
         if 1 < len(values := sorted(set(texts.tolist()), key=by_numbers)) <= _MOST_STRATA:
             members = {value: np.flatnonzero(texts == value).tolist() for value in values}
@@ -136,8 +135,9 @@ def _scores(
             cube = whole[:, series]
             present = ~np.isnan(cube)
             sums = {"sums": np.nansum(cube, axis=1), "counts": present.sum(axis=1)}
-            if name == view.evaluation.metric:
-                own["units"] = present.any(axis=0).sum(axis=0)
+            if name == "expected":
+                made = {"units": present, "expectedUnits": cube == 1}
+                own |= {key: it.any(axis=0).sum(axis=0) for key, it in made.items()}
             if name in (view.evaluation.metric, "mae"):
                 shared = _overlap(cube)
                 sums |= {"pairSums": shared.sums, "pairCounts": shared.counts}
@@ -146,12 +146,14 @@ def _scores(
 
 
 def _columns(evaluation: Evaluation) -> Iterator[tuple[str, str, np.ndarray]]:
+    """The name, heading and values of each. One without a heading is not shown."""
     for name in dict.fromkeys([evaluation.metric, "mae", "log_score", "bias"]):
         if name in evaluation.columns and not np.isnan(values := evaluation.column(name)).all():
             label = metric_name(name)
             yield name, label[0].upper() + label[1:], values
     for width, held in coverages(evaluation).items():
         yield f"coverage_{width}", f"{width}% cover", held
+    yield "expected", "", evaluation.expected
 
 
 def _overlap(cube: np.ndarray) -> compare.Overlap:

@@ -57,6 +57,7 @@ def views_of_sources(
     scored = [it for it in evaluations if not it.is_empty]
     for evaluation in sorted(scored, key=lambda it: it.output_type != "quantile"):
         standings = Standings(evaluation)
+        notes = [note for note in evaluation.notes if note not in evaluation.gaps]
         view = View(
             title=evaluation.title,
             description="",
@@ -64,7 +65,7 @@ def views_of_sources(
             origins=origins,
             notes=[
                 *standings.absurdities.values(),
-                *evaluation.notes,
+                *notes,
                 *unscored,
                 f"Truth: {evaluation.truth}.",
             ],
