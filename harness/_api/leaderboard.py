@@ -66,7 +66,7 @@ def leaderboard(
         try:
             with contextlib.nullcontext() if check else locked(out, name):
                 owned = files.owned_files(out, name)
-                board = Leaderboard(_named(folder))
+                board = Leaderboard(_named(folder), **({"cache": None} if check else {}))
                 texts = files.file_texts(board, owned.folder)
                 if check:
                     faults += drift(owned, texts)

@@ -111,9 +111,7 @@ class Standings:
 
     def _lead(self) -> Verdict:
         if not self.ranked:
-            reason = (
-                f"None made {RANKED_PARTICIPATION:.0%} of the forecasts and has a relative score."
-            )
+            reason = f"None made {RANKED_PARTICIPATION:.0%} of the forecasts and can be compared."
             return Verdict("No model is ranked.", reason)
         leader, *others = self.ranked
         context = [*self._against_baseline(leader), *self._retrospective()]

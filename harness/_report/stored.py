@@ -11,6 +11,7 @@ import pandas as pd
 
 from harness._base.errors import HarnessError, listed, unknown
 from harness._base.owned import Owned
+from harness._execution.cache import Cache
 from harness._hub.config import is_hub, load_hub
 from harness._hub.manifest import MANIFEST_FILE, Manifest, read_manifest
 from harness._scoring.evaluate import Evaluation, NothingToScore, ScoreOptions, evaluate
@@ -82,12 +83,13 @@ class Stored:
         return [*([real] if real else []), *([self.folder] if self.manifest.entrants else [])]
 
     def options(self) -> ScoreOptions:
-        manifest, models = self.manifest, self.models
+        manifest, models, cache = self.manifest, self.models, Cache.of(self.out).folder
         options = ScoreOptions(
             target=manifest.target,
             models=models,
             # No other model may stand in for a failed baseline on the strength of its name.
             guess_baseline=False,
+            cache=cache if cache.is_dir() else None,
             cutoffs=frozenset(manifest.cutoffs),
             exclude=parse_exclusions(manifest.exclude),
         )

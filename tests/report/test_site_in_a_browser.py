@@ -221,7 +221,8 @@ def test_a_bare_table_with_extra_ids_and_hostile_names(browser, tmp_path):
         for model, error in ((name, 1), ("other", 2))
         for age, size in (("young", 3), ("old", 9))
     ]
-    page = harness.report(pd.concat(parts), truth=series(), out=tmp_path).attrs["path"]
+    observed = pd.concat(series().assign(age_group=age) for age in ("young", "old"))
+    page = harness.report(pd.concat(parts), truth=observed, out=tmp_path).attrs["path"]
     browser.open(page, "location=02/old")
     assert [(row["Model"], row["MAE"]) for row in browser.table()] == [
         (name, "9.00"),

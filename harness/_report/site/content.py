@@ -46,7 +46,9 @@ def content(view: View) -> Iterator[tuple[str, dict[str, Any]]]:
         observed = np.full((series, cells), np.nan)
         observed[axes.scored[1:]] = fans.natural(evaluation, "observed")
         points = axes.dense(fans.natural(evaluation, "point"))
-        board |= {"hasResiduals": True, "busiest": int(np.nansum(abs(observed), axis=1).argmax())}
+        # By the median, so that one absurd observation does not choose the series to open on.
+        busiest = np.median(np.nan_to_num(abs(observed[:, np.unique(axes.scored[2])])), axis=1)
+        board |= {"hasResiduals": True, "busiest": int(busiest.argmax())}
         yield "observed", {"values": single(observed)}
         for model in range(models):
             yield f"residuals-{model}", {"values": coarse(points[model] - observed)}
@@ -80,9 +82,9 @@ def _description(view: View) -> dict[str, Any]:
 
 
 def _layout(view: View, axes: Axes) -> dict[str, Any]:
-    layout, hub = axes.layout, view.field.main.hub
+    layout = axes.layout
     codes = pd.Index(axes.series.texts(layout.location))
-    places = read_places(hub.path if hub else None, codes.unique()).loc[codes]
+    places = read_places(view.field.main.root, codes.unique()).loc[codes]
     map_ = geography(places) if codes.is_unique else None
     if map_:
         places["name"] = places["name"].where(places["name"] != "", list(map_["labels"]))
