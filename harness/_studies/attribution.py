@@ -58,8 +58,8 @@ def attribute(
 
     Returns:
         Percentages by window, location (`all` is their mean), metric, normalisation, measure
-        (`improvement`, `variation`, `variance`) and dimension. `attrs["tuning"]` has each model's real
-        gain from tuning, and its gain in hindsight.
+        (`improvement`, `variation`, `variance`) and dimension. `attrs["tuning"]` has each
+        model's real gain from tuning, and its gain in hindsight.
     """
     study = Study(options)
     models = [study.submission(name) for name in dict.fromkeys(items(submissions))]

@@ -99,7 +99,7 @@ def _real_tuning(design: Design) -> list[Block]:
     what = (
         "By how many percent each model's WIS falls from that of its own parameters, at the "
         "baseline length. A real tuner picks, at each cutoff, the setting with the best record "
-        f"over up to {design.tuning_rounds} earlier rounds. Hindsight picks the one that scored best."
+        f"over up to {design.tuning_rounds} earlier rounds. Hindsight picks the best scorer."
     )
     columns = [
         Column("Window", list(gains["window"]), is_text=True),

@@ -8,9 +8,10 @@ from plugin_support import TWO_CUTOFFS, submit, weekly_table
 
 import harness
 from harness._backtest.timeline import Timeline
+from harness._observations.calendar import DAYS
+from harness._plugins.search import sample_space
 from harness._sources.simulator import simulate
 from harness._studies import decomposition
-from harness._studies.attribution import sample_space
 from harness._studies.sensitivity import Noise
 from support import run_harness
 
@@ -49,6 +50,14 @@ def test_failed_fits_are_counted_and_windows_kept_apart(folder):
     assert "4 failed runs: ZeroDivisionError" in table.attrs["text"]
 
 
+def test_a_real_tuner_gains_nothing_from_what_only_hindsight_shows(folder):
+    # k = 1 is the better setting until the scored cutoff, and k = 2 at it.
+    errors = "{0: 20, 1: 15, 2: 5} if len(y) == 15 else {0: 20, 1: 10, 2: 30}"
+    submit("a-fickle", off_by(f"({errors})[self.params.get('k', 0)]"), keys="[search]\nk = [1, 2]")
+    (gains,) = harness.attribute("a-fickle", lengths="all", **ONE_CUTOFF).attrs["tuning"]
+    assert (gains["real_gain"], gains["hindsight_gain"]) == pytest.approx((25, 75))
+
+
 def test_variance_goes_to_interactions_when_no_dimension_acts_alone():
     scores = np.array([[[0, 1], [1, 0]]] * 2, float)
     assert decomposition.variance_shares(scores).tolist() == [0, 0, 0, 1]
@@ -83,7 +92,7 @@ def test_the_naive_models_loss_is_linear_in_the_noise(folder):
 @pytest.mark.parametrize("cumulative", [False, True])
 def test_noise_touches_only_the_last_days_of_its_signal(cumulative):
     cutoff = dt.date(2021, 3, 6)
-    clean = Timeline(simulate(4, 10), "cases", 1, ["sim02"]).history(cutoff)
+    clean = Timeline(simulate(4, 10), "cases", DAYS, ["sim02"]).history(cutoff)
     noisy = Noise("cases", 3, 0.2, 0, cumulative)(clean, cutoff)
     before, after = (h.target.cumsum() if cumulative else h.target for h in (clean, noisy))
     assert after[:-3].equals(before[:-3])
