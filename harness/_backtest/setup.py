@@ -23,7 +23,7 @@ from harness._observations.observations import Observations
 from harness._observations.reader import read_observations
 from harness._plugins.contract import HUB_QUANTILES
 from harness._plugins.output import Output
-from harness._sources.catalog import SOURCES, resolve_data_dir
+from harness._sources.catalog import SOURCES, require_sources, resolve_data_dir
 from harness._sources.load import load_sources
 
 DEFAULT_BASELINE = "ref-baseline"
@@ -154,8 +154,7 @@ class Setup:
 
     @property
     def data_credit(self) -> list[str]:
-        settings = self.task.settings
-        names = [*settings.sources, *(it.source for it in (*settings.with_, *settings.train_on))]
+        names = self.task.settings.public_sources
         hub = [str(self.replay.hub.admin.get("name", self.task.name))] if self.replay else []
         return list(dict.fromkeys([*hub, *(SOURCES[n].credit for n in names if n in SOURCES)]))
 
@@ -198,6 +197,7 @@ def load(
 ) -> Setup:
     """Everything but the cutoffs."""
     settings, folder = task.settings, resolve_data_dir(data_dir)
+    require_sources(settings.public_sources, folder)
     if settings.hub and not replay:
         hub = load_hub(settings.hub)
         target = replayed_target(hub, settings.target)

@@ -141,6 +141,10 @@ class TaskSettings(BaseModel):
         return replace(self.reading, target=self.target)
 
     @property
+    def public_sources(self) -> list[str]:
+        return [*self.sources, *filter(None, (it.source for it in (*self.with_, *self.train_on)))]
+
+    @property
     def inputs(self) -> tuple[Path, ...]:
         """The files and folders that the task reads."""
         further = [*self.with_, *self.train_on]
