@@ -32,9 +32,11 @@ if TYPE_CHECKING:
     from harness._studies.ablation import ablate as ablate
     from harness._studies.attribution import attribute as attribute
     from harness._studies.sensitivity import sensitivity as sensitivity
-    from harness._teams.automation import refresh as refresh
-    from harness._teams.automation import review as review
     from harness._teams.checks import check as check
+    from harness._teams.ci.publish import publish as publish
+    from harness._teams.ci.refresh import refresh as refresh
+    from harness._teams.ci.review import review as review
+    from harness._teams.ensemble.api import ensemble as ensemble
     from harness._teams.scaffold import init as init
     from harness._teams.scaffold import new as new
     from harness._teams.weekly import forecast as forecast
@@ -55,6 +57,7 @@ _HOMES = {
     "backtest": "_api.backtest",
     "check": "_teams.checks",
     "compare": "_api.compare",
+    "ensemble": "_teams.ensemble.api",
     "fetch_data": "_sources.fetch",
     "forecast": "_teams.weekly",
     "forecasts": "_api.forecasts",
@@ -67,9 +70,10 @@ _HOMES = {
     "list_tasks": "_api.listing",
     "new": "_teams.scaffold",
     "plot": "_api.forecasts",
-    "refresh": "_teams.automation",
+    "publish": "_teams.ci.publish",
+    "refresh": "_teams.ci.refresh",
     "report": "_api.report",
-    "review": "_teams.automation",
+    "review": "_teams.ci.review",
     "score": "_api.score",
     "sensitivity": "_studies.sensitivity",
     "show_data": "_api.data",

@@ -1,6 +1,7 @@
 """`harness.init` and `harness.new`: the first files of a hub and of a submission."""
 
 import json
+import os
 import re
 from importlib.metadata import distribution
 from pathlib import Path
@@ -11,7 +12,9 @@ import pandas as pd
 from harness._backtest.tasks import PathLike
 from harness._base.errors import HarnessError, listed, log, unknown
 from harness._base.files import write_atomically
+from harness._base.owned import Owned
 from harness._plugins.submission import TEAM_FILE, check_name
+from harness._validation.metadata import refused_id
 
 _ASSETS = Path(__file__).parent / "assets"
 _HUB_FILES = {
@@ -37,18 +40,24 @@ def init(folder: PathLike = ".", *, source: str | None = None) -> pd.DataFrame:
     Returns:
         A row per file: `file`, and `status`, which is `created` or `kept`.
     """
-    folder, rows = Path(folder).expanduser(), []
+    folder = Path(folder).expanduser()
     source = source or _installed_from()
     if not re.fullmatch(r"[\w+]+://\S+", source):
         raise HarnessError(f"--source: '{source}' is no URL.", f"Give one like {_UNKNOWN_SOURCE}.")
     if source == _UNKNOWN_SOURCE and not (folder / "requirements.txt").exists():
         log.warning("Before you push, put harness's git URL in requirements.txt for the workflows.")
-    for name, asset in _HUB_FILES.items():
-        exists = (folder / name).exists()
-        if not exists:
-            write_atomically(folder / name, _filled(f"hub/{asset}", source=source))
-        rows.append((name, "kept" if exists else "created"))
-    return pd.DataFrame(rows, columns=["file", "status"])
+    files = {name: _filled(f"hub/{asset}", source=source) for name, asset in _HUB_FILES.items()}
+    table = _create(folder, files)
+    workflows = [folder / name for name in files if name.endswith(".yml")]
+    for path in (it for it in workflows if it.is_file()):
+        if (
+            path.read_bytes().splitlines()
+            != (_ASSETS / "hub" / path.name).read_bytes().splitlines()
+        ):
+            log.info(
+                "%s is not this version's. To renew it, move it away and run this again.", path
+            )
+    return table
 
 
 def new(submission: str, *, kind: str = "python") -> pd.DataFrame:
@@ -68,6 +77,8 @@ def new(submission: str, *, kind: str = "python") -> pd.DataFrame:
         raise HarnessError(f"'{submission}' is no submission id.", "Write TEAM-MODEL: acme-drift.")
     for part in (team, model):
         check_name(part, f"Submission '{submission}'")
+    if refusal := refused_id(submission):
+        raise refusal
     if team == "ref" or f"{model}.toml" in (TEAM_FILE, "pyproject.toml"):
         raise HarnessError(f"The name '{submission}' is reserved.", "Choose another.")
     folder, kind = Path("submissions", team), kind.lower()
@@ -77,18 +88,24 @@ def new(submission: str, *, kind: str = "python") -> pd.DataFrame:
         files[folder / model / "example.csv"] = _example_forecasts()
     else:
         files[folder / f"{model}{_KINDS[kind]}"] = _filled(f"submission/{kind}.txt", **names)
-    if taken := [path for path in files if path.exists()]:
+    if taken := [path for path in files if os.path.lexists(path)]:
         raise HarnessError(
             f"{listed(taken)} already there.", "Choose another name, or remove that."
         )
-    team_exists = (folder / TEAM_FILE).exists()
-    if not team_exists:
-        files[folder / TEAM_FILE] = _filled("submission/team.toml.txt", **names)
-    for path, content in files.items():
-        write_atomically(path, content)
-    rows = [(path.as_posix(), "created") for path in files]
-    rows += [((folder / TEAM_FILE).as_posix(), "kept")] * team_exists
-    return pd.DataFrame(rows, columns=["file", "status"])
+    files[folder / TEAM_FILE] = _filled("submission/team.toml.txt", **names)
+    return _create(Path(), {path.as_posix(): content for path, content in files.items()})
+
+
+def _create(folder: Path, files: dict[str, str]) -> pd.DataFrame:
+    """Write the files that are not there. They are the user's from then on, so none is recorded."""
+    absent = [name for name in files if not os.path.lexists(folder / name)]
+    Owned(folder).check(absent, prune=False)
+    for name in absent:
+        write_atomically(folder / name, files[name])
+    return pd.DataFrame(
+        [(name, "created" if name in absent else "kept") for name in files],
+        columns=["file", "status"],
+    )
 
 
 def _filled(asset: str, **values: str) -> str:
@@ -96,7 +113,7 @@ def _filled(asset: str, **values: str) -> str:
 
 
 def _class_name(model: str) -> str:
-    name = "".join(part.capitalize() for part in re.split(r"[_+]", model))
+    name = "".join(part.capitalize() for part in model.split("_"))
     taken = ("Forecast", "History", "Needs", "Request", "None", "True", "False")
     return name if name.isidentifier() and name not in taken else f"Model{name}"
 

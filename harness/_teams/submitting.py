@@ -13,7 +13,10 @@ from harness._base.errors import HarnessError, listed, log
 from harness._base.owned import RECORDS, Owned
 from harness._hub.config import Hub
 from harness._hub.write import parquet_bytes
+from harness._validation.configuration import load_context
 from harness._validation.context import column_kinds
+from harness._validation.faults import Faults
+from harness._validation.submission import check_submission
 
 _TYPES = {"integer": pa.int32(), "double": pa.float64(), "date": pa.date32(), "logical": pa.bool_()}
 
@@ -30,10 +33,10 @@ class RoundFile:
 
     @property
     def name(self) -> str:
-        folder, formats = "model-output", ("csv",)
+        folder, formats = "model-output", ["csv"]
         if self.hub and (round_ := self.hub.round(self.round_id)):
             folder = self.hub.model_output_dir.relative_to(self.hub.path).as_posix()
-            formats = round_.formats
+            formats = list(round_.formats)
         suffix = next((it for it in ("csv", "parquet", "arrow") if it in formats), "csv")
         return f"{folder}/{self.model}/{self.round_id}-{self.model}.{suffix}"
 
@@ -58,6 +61,16 @@ class RoundFile:
         is_within = path.is_file() and _rows(path.read_bytes()) <= _rows(content)
         self._owned([self.name] * is_within).write({self.name: content}, prune=False)
         return path
+
+    def faults(self) -> list[str]:
+        """Why the hub would refuse the file. The metadata is for its authors to finish."""
+        context, found = load_context(self.hub.path, current=False) if self.hub else (None, [])
+        faults = Faults(self.out / self.name, found)
+        if context:
+            check_submission(faults, context, in_hub=False)
+        for note in faults.allowances:
+            log.warning("%s: %s.", faults.path.name, note)
+        return [f"{it.problem} {it.fix}" for it in faults.found if it.check != "metadata_exists"]
 
     def typed(self, rows: pd.DataFrame) -> pa.Table:
         kinds = column_kinds(self.hub) if self.hub else {}

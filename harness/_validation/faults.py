@@ -30,6 +30,7 @@ class Faults:
     path: Path
     found: list[Fault] = field(default_factory=list)
     allowances: list[str] = field(default_factory=list)
+    blamed: list[np.ndarray] = field(default_factory=list)  # each fault's rows, in full
 
     def allow(self, note: str) -> None:
         """Let something pass, with a warning that is given once for all files."""
@@ -40,6 +41,7 @@ class Faults:
         self, check: str, problem: str, fix: str, rows: Iterable[int] | np.ndarray = ()
     ) -> None:
         numbers = np.unique(rows if isinstance(rows, np.ndarray) else list(rows))
+        self.blamed.append(numbers)
         listed = numbers[:MOST_ROWS].tolist()
         self.found.append(Fault(str(self.path), check, problem, fix, listed, len(numbers)))
 

@@ -49,7 +49,7 @@ def match_rows(faults: Faults, sheet: Sheet, context: Context, round_: Round) ->
         unclaimed &= np.logical_not(mine)
         for code, kind in enumerate(task.output_types.values()):
             at = np.flatnonzero(mine & (fit.codes[TYPE] == code) if fit else ())
-            codes = {name: fit.codes[name][at] if fit else at for name in (*keys, ID)}
+            codes = {name: fit.codes[name][at] if fit else at for name in (*task.task_ids, ID)}
             allowed = fit.ids[kind.name] if fit else kind.ids
             parts.append(Part(sheet, task, kind, at, codes, allowed, keys, named_by))
     if unclaimed.any():

@@ -39,9 +39,9 @@ class Sheet:
             self._labels[column] = codes.astype(np.intp), texts
         return self._labels[column]
 
-    def fill(self, column: str, text: str) -> None:
-        """Add a column that holds `text` throughout."""
-        self._labels[column] = np.zeros(len(self.rows), np.intp), [text]
+    def relabel(self, column: str, codes: np.ndarray, texts: list[str]) -> None:
+        """Read a column otherwise than it was written, or add one."""
+        self._labels[column] = codes, texts
 
     def name_samples_by(self, columns: Sequence[str]) -> None:
         """Give the samples that have no id one that is made of these columns of the table."""
@@ -129,7 +129,7 @@ class Part:
     task: ModelTask
     type: OutputType
     at: np.ndarray  # positions in the sheet
-    codes: dict[str, np.ndarray]  # of each key and the id, among its allowed values
+    codes: dict[str, np.ndarray]  # of each task id and the id, among its allowed values
     allowed_ids: Values  # samples have none, and any distinct codes
     keys: list[str]  # the task ids that tell forecasts apart
     named_by: list[str]  # those of them that a message needs

@@ -13,20 +13,20 @@ from harness._validation.samples import check_samples
 from harness._validation.sheet import Part, Sheet
 
 
-def check_submission(faults: Faults, context: Context, *, in_hub: bool) -> list[Part]:
-    """Return the rows that the hub allows. A fault stops only checks that it leaves senseless."""
+def check_submission(faults: Faults, context: Context, *, in_hub: bool) -> None:
+    """A fault stops only those checks that it leaves without meaning."""
     name = check_name(faults, context.hub, in_hub=in_hub)
     if plain := read_plain(faults.path):
         trial = Faults(faults.path)
-        parts = _check_table(trial, plain, context, name)
+        _check_table(trial, plain, context, name)
         if not trial.found:
             faults.allowances += trial.allowances
-            return parts
-    table = read_checked(faults, "file_read")
-    return [] if table is None else _check_table(faults, table, context, name)
+            return
+    if (table := read_checked(faults, "file_read")) is not None:
+        _check_table(faults, table, context, name)
 
 
-def _check_table(faults: Faults, table: Table, context: Context, name: Name | None) -> list[Part]:
+def _check_table(faults: Faults, table: Table, context: Context, name: Name | None) -> None:
     round_ = columns.find_round(table, context.hub, name)
     sheet = columns.check_columns(faults, table, round_) if round_ else None
     if not len(table):
@@ -34,11 +34,11 @@ def _check_table(faults: Faults, table: Table, context: Context, name: Name | No
     elif round_ and sheet:
         columns.check_types(faults, sheet, context.column_kinds, "col_types")
         columns.check_round(faults, sheet, round_, name)
-        return _check_rows(faults, sheet, context, round_)
-    return []
+        check_rows(faults, sheet, context, round_)
 
 
-def _check_rows(faults: Faults, sheet: Sheet, context: Context, round_: Round) -> list[Part]:
+def check_rows(faults: Faults, sheet: Sheet, context: Context, round_: Round) -> list[Part]:
+    """Returns the rows that some model task allows."""
     parts = match_rows(faults, sheet, context, round_)
     check_dates(faults, sheet, context, round_)
     completeness.check_tasks_complete(faults, parts, context.hub, round_)

@@ -108,7 +108,8 @@ class TargetData:
         others = [name for name in table.columns if name != value]
         sheet = Sheet(table, {**{name: name for name in others}, VALUE: value})
         for name, text in partitions.items():
-            sheet.fill(name, "" if text == "__HIVE_DEFAULT_PARTITION__" else text)
+            texts = ["" if text == "__HIVE_DEFAULT_PARTITION__" else text]
+            sheet.relabel(name, np.zeros(len(table), np.intp), texts)
         if dataset is None:  # only our reader has to make sense of it
             sheet.values = table.try_numbers(value)[0]
         _check_values(faults, sheet, value)

@@ -1,7 +1,10 @@
+import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
+from live_hub import WEEKS, open_hub, quantiles
+from live_hub import submit as send
 from plugin_support import submit, weekly_table
 
 import harness
@@ -58,3 +61,65 @@ def test_pages_are_rebuilt_from_a_refresh_without_any_teams_code(repository):
     Path("leaderboards/own.md").unlink()
     assert run_harness("leaderboard").returncode == 0
     assert Path("leaderboards/own.md").read_bytes() == page
+
+
+def failed(steps):
+    return steps.loc[steps["status"] == "failed", ["subject", "step"]].to_numpy().tolist()
+
+
+def test_a_precomputed_file_is_due_soon_after_its_cutoff(repository):
+    path = Path("submissions/a/old/2024-02-17.csv")
+    path.write_text("location,horizon,value\na,1,93\n")
+    assert failed(harness.review(base="main", submitted_at="2024-02-20")) == []
+    assert failed(harness.review(base="main")) == [[path.as_posix(), "deadline"]]
+
+
+def test_a_new_submission_may_bring_its_past_but_no_plus(repository):
+    Path("submissions/a/past").mkdir()
+    Path("submissions/a/past/2024-02-10.csv").write_text("location,horizon,value\na,1,100\n")
+    Path("submissions/a/x+y.toml").write_text('files = "past"')
+    steps = harness.review(base="main")
+    assert failed(steps) == [["a-x+y", "name"]]
+    assert "hindsight" in steps["detail"][0]
+
+
+def test_a_ranked_slow_model_is_run_and_never_leaves_in_silence(repository):
+    submit("b-slow", keys="on_request = true")
+    assert "b-slow" not in set(harness.refresh()["subject"])
+    harness.backtest("own", submissions="b-slow")
+    for kept in ("forecasts", ".harness"):
+        shutil.rmtree(kept)
+    assert harness.refresh().set_index("subject")["status"]["b-slow"] == "passed"
+    submit("b-slow", keys='on_request = true\nrequires = ["absent_package"]')
+    done = run_harness("ci", "refresh", "--allow-failed-runs")
+    assert done.returncode == 1
+    assert "It would leave the leaderboard. It needs absent" in done.stdout
+
+
+def test_only_a_models_failure_can_be_allowed(repository):
+    submit("b-new", "raise ValueError")
+    assert run_harness("ci", "refresh").returncode == 1
+    assert run_harness("ci", "refresh", "--allow-failed-runs").returncode == 0
+    Path("cases.csv").write_text("")
+    assert run_harness("ci", "refresh", "--allow-failed-runs").returncode == 2
+
+
+@pytest.mark.parametrize("name", ["cases.csv", "submissions/a/helper.py"])
+def test_the_summary_is_never_added_to_an_input(repository, name):
+    before = Path(name).read_bytes()
+    assert run_harness("ci", "refresh", "--summary", name).returncode == 2
+    assert Path(name).read_bytes() == before
+    assert not Path("forecasts").exists()
+
+
+def test_each_round_gets_its_ensemble_once_it_has_closed(folder):
+    def rounds_built(*days):
+        for day in days:
+            send(folder, "a-one", day, quantiles(day, 100))
+        steps = harness.publish(ensemble="us-all")
+        return [step[6:] for step in steps.loc[steps["subject"] == "us-all", "step"]]
+
+    open_hub(folder)
+    assert rounds_built(*WEEKS[:2], "2199-01-05") == WEEKS[1:2]
+    assert rounds_built(*WEEKS[2:4]) == WEEKS[2:4]
+    assert rounds_built() == []

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -36,7 +37,9 @@ def test_no_secret_or_write_token_is_within_reach_of_a_teams_code(folder):
         for job in workflow["jobs"].values():
             commands = " ".join(step.get("run", "") for step in job["steps"])
             assert "${{" not in commands
-            if any(word in commands for word in ("harness ci", "backtest", "submissions/")):
+            if any(
+                word in commands for word in ("ci review", "ci refresh", "backtest", "submissions/")
+            ):
                 jobs_with_models += 1
                 assert job.get("permissions", workflow["permissions"]) == {"contents": "read"}
                 assert job["steps"][0]["with"]["persist-credentials"] is False
@@ -51,7 +54,7 @@ def test_precomputed_files_work_as_made(folder):
 
 
 @pytest.mark.parametrize(
-    "name", ["drift", "a-../x", "../a-x", "a-b-c", "ref-x", "a-team", "a-taken"]
+    "name", ["drift", "a-../x", "../a-x", "a-b-c", "ref-x", "a-team", "a-taken", "a-b+c"]
 )
 def test_new_refuses_unusable_names(folder, name):
     harness.new("a-taken")
@@ -59,3 +62,31 @@ def test_new_refuses_unusable_names(folder, name):
     with pytest.raises(harness.HarnessError):
         harness.new(name)
     assert set(folder.parent.rglob("*")) == before
+
+
+def test_init_replaces_no_link_and_refuses_a_file_in_a_folders_place(folder):
+    Path("README.md").symlink_to("elsewhere.md")
+    Path("submissions").write_text("mine")
+    with pytest.raises(harness.HarnessError, match="submissions is a file"):
+        harness.init()
+    assert sorted(path.name for path in folder.iterdir()) == ["README.md", "submissions"]
+    Path("submissions").unlink()
+    harness.init()
+    assert Path("README.md").is_symlink()
+
+
+def test_the_cache_outlives_a_job_that_fails_or_runs_out_of_time(folder):
+    harness.init()
+    for root in (folder, REPOSITORY):
+        workflow = yaml.safe_load((root / ".github/workflows/leaderboards.yml").read_text())
+        job = workflow["jobs"]["forecast"]
+        (run,) = (n for n, step in enumerate(job["steps"]) if "ci refresh" in step.get("run", ""))
+        refresh, save = job["steps"][run : run + 2]
+        assert refresh["timeout-minutes"] < job["timeout-minutes"] <= 360
+        assert "cache/save" in save["uses"] and save["if"].startswith("always()")
+
+
+def test_this_repository_regenerates_every_built_in_task(folder):
+    workflow = yaml.safe_load((REPOSITORY / ".github/workflows/leaderboards.yml").read_text())
+    tasks = tomllib.loads((REPOSITORY / "harness.toml").read_text())["tasks"]
+    assert sorted(workflow["jobs"]["forecast"]["strategy"]["matrix"]["task"]) == sorted(tasks)

@@ -1,3 +1,6 @@
+"""`harness ci`."""
+
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -5,6 +8,8 @@ import typer
 
 import harness
 from harness._cli import options as option
+from harness._cli.commands.ensemble import Designated, Method
+from harness._cli.commands.validate import SubmittedAt
 
 Summary = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also append the Markdown to this file.")
@@ -13,34 +18,66 @@ Summary = Annotated[
 
 def register(app: typer.Typer) -> None:
     group = typer.Typer(help="What a hub's workflows run.", rich_markup_mode=None)
-    group.command("review")(review)
-    group.command("refresh")(refresh)
+    for command in (review, refresh, publish):
+        group.command()(command)
     app.add_typer(group, name="ci")
 
 
 def review(
     base: Annotated[str, typer.Option(metavar="REF", help="The git commit to compare with.")],
+    submitted_at: SubmittedAt = None,
     summary: Summary = None,
     data_dir: option.DataDir = None,
     out: option.Out = Path(),
 ) -> None:
     """Validate, check and backtest the submissions that changed."""
-    _finish(harness.review(base=base, data_dir=data_dir, out=out), summary)
+    options = {"base": base, "submitted_at": submitted_at, "data_dir": data_dir, "out": out}
+    raise typer.Exit(int(len(_failures(harness.review, options, summary)) > 0))
 
 
 def refresh(
-    summary: Summary = None, data_dir: option.DataDir = None, out: option.Out = Path()
+    task: Annotated[str | None, option.flag("--task", "NAME", "Only this task.")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Run every slow submission.")] = False,
+    allow_failed_runs: Annotated[
+        bool, typer.Option("--allow-failed-runs", help="Exit with 0 if only models failed.")
+    ] = False,
+    timeout: option.Timeout = None,
+    summary: Summary = None,
+    data_dir: option.DataDir = None,
+    out: option.Out = Path(),
 ) -> None:
     """Backtest every task of this folder, running only what the cache lacks."""
-    _finish(harness.refresh(data_dir=data_dir, out=out), summary)
+    from harness._teams.ci.refresh import BACKTEST
+
+    options = {"task": task, "all_submissions": everything, "timeout": timeout}
+    steps = _failures(harness.refresh, options | {"data_dir": data_dir, "out": out}, summary)
+    raise typer.Exit(int(any(not (allow_failed_runs and it.startswith(BACKTEST)) for it in steps)))
 
 
-def _finish(steps: Any, path: Path | None) -> None:
-    from harness._teams.automation import summary
+def publish(
+    ensemble: Annotated[
+        str | None,
+        option.flag("--ensemble", "TEAM-MODEL", "Build this ensemble for the rounds that closed."),
+    ] = None,
+    method: Method = "median",
+    designated: Designated = False,
+    summary: Summary = None,
+) -> None:
+    """Rebuild the leaderboards and the site from stored forecasts. No team's code runs."""
+    options = {"ensemble": ensemble, "method": method, "designated": designated}
+    raise typer.Exit(int(len(_failures(harness.publish, options, summary)) > 0))
 
+
+def _failures(command: Callable[..., Any], options: dict[str, Any], path: Path | None) -> list[str]:
+    """Run a command and give its summary. Returns the steps that failed."""
+    from harness._teams.ci.steps import check_summary, summary
+
+    if path:
+        check_summary(path, options.get("data_dir"), options.get("out", Path()))
+    steps = command(**options)
     text = summary(steps)
     print(text, end="")
     if path:
         with path.open("a", encoding="utf-8") as file:
             file.write(text)
-    raise typer.Exit(int((steps["status"] == "failed").any()))
+    return list(steps.loc[steps["status"] == "failed", "step"])

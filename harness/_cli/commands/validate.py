@@ -5,15 +5,18 @@ from typing import Annotated
 
 import typer
 
+SubmittedAt = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help="The time to hold against the windows (default: now)."),
+]
+
 
 def register(app: typer.Typer) -> None:
     app.command()(validate)
 
 
 def validate(
-    path: Annotated[
-        Path, typer.Argument(help="A forecast file, a metadata file, a folder of them or a hub.")
-    ],
+    path: Annotated[Path, typer.Argument(help="A file of a hub, a folder of them or a whole hub.")],
     hub: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="The hub whose rules apply, if PATH is outside it."),
@@ -29,15 +32,12 @@ def validate(
             "files that were changed or removed outside their window.",
         ),
     ] = None,
-    submitted_at: Annotated[
-        str | None,
-        typer.Option(metavar="TIME", help="The time to hold against the windows (default: now)."),
-    ] = None,
+    submitted_at: SubmittedAt = None,
     output_format: Annotated[
         str, typer.Option("--format", metavar="text|json|github", help="How to print faults.")
     ] = "text",
 ) -> None:
-    """Check forecasts and model metadata against a hub's rules."""
+    """Check forecasts, metadata and target data against a hub's rules."""
     from harness._api.validate import validate as find_faults
     from harness._base.errors import unknown
     from harness._validation import output

@@ -1,4 +1,4 @@
-# Two jobs, so that the teams' code and the token that can write never meet.
+# Separate jobs, so that the teams' code and the tokens that can write never meet.
 name: Refresh leaderboards
 
 on:
@@ -6,7 +6,8 @@ on:
     branches: [main]
     paths-ignore: ["leaderboards/**"]
   schedule:
-    - cron: "17 6 * * 1"
+    # Daily: rounds close without a push, and GitHub evicts a cache that is unused for 7 days.
+    - cron: "17 12 * * *"
   workflow_dispatch:
 
 permissions:
@@ -17,61 +18,103 @@ concurrency: leaderboards
 jobs:
   forecast:
     runs-on: ubuntu-latest
-    timeout-minutes: 300
+    timeout-minutes: 350
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
+          # The branch's tip: a run that had to queue may belong to an older commit.
+          ref: ${{ github.ref }}
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
       - name: Install R
         if: hashFiles('submissions/**/*.R') != ''
         run: sudo apt-get update && sudo apt-get install -y --no-install-recommends r-base-core
       - run: pip install -r requirements.txt -r submissions/requirements.txt
-      - uses: actions/cache@v4
+      - id: cache
+        uses: actions/cache/restore@v5
         with:
           path: .harness/cache
-          key: runs-${{ github.run_id }}
+          key: runs-${{ github.run_id }}-${{ github.run_attempt }}
           restore-keys: runs-
       - name: Run what the cache lacks
-        # Exit code 1 is a team's failed run, which the leaderboard reports.
-        run: harness ci refresh --summary "$GITHUB_STEP_SUMMARY" || test $? -eq 1
-      - uses: actions/upload-artifact@v4
+        # Short of the job's limit, so that finished runs are saved and the next job goes on.
+        timeout-minutes: 320
+        run: harness ci refresh --allow-failed-runs --summary "$GITHUB_STEP_SUMMARY"
+      - if: always() && steps.cache.outcome == 'success'
+        uses: actions/cache/save@v5
+        with:
+          path: .harness/cache
+          key: ${{ steps.cache.outputs.cache-primary-key }}
+      - uses: actions/upload-artifact@v7
         with:
           name: forecasts
           path: forecasts
-          if-no-files-found: error
-      - uses: actions/upload-artifact@v4
+          include-hidden-files: true
+          overwrite: true
+      - if: always()
+        uses: actions/upload-artifact@v7
         with:
           name: logs
           path: runs
+          overwrite: true
 
   publish:
     needs: forecast
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 60
     permissions:
       contents: write
+    outputs:
+      site: ${{ steps.site.outcome }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+        with:
+          ref: ${{ github.ref }}
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
       - run: pip install -r requirements.txt
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
-          name: forecasts
+          pattern: forecasts*
+          merge-multiple: true
           path: forecasts
-      - name: Score the stored forecasts
-        run: harness leaderboard
-      - name: Commit the pages
+      - name: Score the stored forecasts, and commit
+        # A merge may land at any moment. The files are then made anew on top of it, never merged.
         run: |
           git config user.name "github-actions[bot]"
           git config user.email "41898282+github-actions[bot]@users.noreply.github.com"
-          git add leaderboards
-          if ! git diff --cached --quiet; then
-            git commit -m "Refresh the leaderboards"
-            git pull --rebase
-            git push
-          fi
+          printf '%s\n' /.harness/ /forecasts/ /site/ >> .git/info/exclude
+          for attempt in 1 2 3; do
+            git fetch origin "$GITHUB_REF"
+            git reset --hard FETCH_HEAD
+            harness ci publish --ensemble hub-ensemble --summary "$GITHUB_STEP_SUMMARY"
+            git add --all
+            git diff --cached --quiet && exit 0
+            git commit --message "Refresh the leaderboards"
+            git push origin "HEAD:$GITHUB_REF" && exit 0
+          done
+          exit 1
+      - id: site
+        if: hashFiles('site/index.html') != ''
+        uses: actions/upload-pages-artifact@v5
+        with:
+          path: site
+
+  # Once, under Settings > Pages, set the source to GitHub Actions.
+  deploy:
+    needs: publish
+    if: needs.publish.outputs.site == 'success'
+    runs-on: ubuntu-latest
+    timeout-minutes: 15
+    permissions:
+      pages: write
+      id-token: write
+    environment:
+      name: github-pages
+      url: ${{ steps.deployment.outputs.page_url }}
+    steps:
+      - id: deployment
+        uses: actions/deploy-pages@v5

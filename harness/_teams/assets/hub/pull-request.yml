@@ -12,23 +12,25 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 120
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
-          fetch-depth: 0
+          fetch-depth: 2
           persist-credentials: false
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
       - name: Install R
         if: hashFiles('submissions/**/*.R') != ''
         run: sudo apt-get update && sudo apt-get install -y --no-install-recommends r-base-core
       - run: pip install -r requirements.txt -r submissions/requirements.txt
-      - uses: actions/cache/restore@v4
+      - uses: actions/cache/restore@v5
         with:
           path: .harness/cache
           key: runs-${{ github.run_id }}
           restore-keys: runs-
       - name: Validate, check and backtest what changed
+        # The checkout is a merge. Its first parent is the base; the event's base.sha can be older.
+        # The event's time counts, so that a wait for a runner makes nobody late.
         env:
-          BASE: ${{ github.event.pull_request.base.sha }}
-        run: harness ci review --base "$BASE" --summary "$GITHUB_STEP_SUMMARY"
+          SUBMITTED: ${{ github.event.pull_request.updated_at }}
+        run: harness ci review --base HEAD^1 --submitted-at "$SUBMITTED" --summary "$GITHUB_STEP_SUMMARY"

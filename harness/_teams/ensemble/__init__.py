@@ -1,0 +1,1 @@
+"""`harness ensemble`: one round's file from the teams' files."""

@@ -1,0 +1,193 @@
+"""`harness.ensemble`."""
+
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harness._backtest.tasks import PathLike
+from harness._base.arguments import parse_date
+from harness._base.digest import digest
+from harness._base.errors import HarnessError, listed, log, unknown
+from harness._hub.config import Hub, load_hub
+from harness._hub.rules import Round, iso_date
+from harness._teams.ensemble import plugins
+from harness._teams.ensemble.distributions import Combined, Panel
+from harness._teams.ensemble.members import MODEL, Members, Slot, choose_members, read_slots
+from harness._teams.ensemble.trajectories import pool_samples
+from harness._teams.submitting import RoundFile, write_metadata
+from harness._validation.allowed import ID, TYPE, VALUE
+from harness._validation.context import Context
+from harness._validation.metadata import refused_id
+
+Learned = dict[str, dict[str, float]]  # by target, then member
+METHODS = {
+    "median": "The median of the members' quantiles",
+    "mean": "The mean of the members' quantiles",
+    "pool": "The mixture of the members' distributions",
+    "trained": "The members' quantiles, weighted by their record and recalibrated",
+}
+
+
+class NoMembers(HarnessError):
+    """The round has nothing to combine."""
+
+
+def ensemble(
+    hub: PathLike,
+    *,
+    cutoff: str | dt.date,
+    method: str = "median",
+    designated: bool = False,
+    models: str | Iterable[str] | None = None,
+    id: str = "hub-ensemble",
+    out: PathLike = ".",
+) -> pd.DataFrame:
+    """Combine the teams' files for one round into `out/model-output/<id>/`, with its metadata.
+
+    Args:
+        cutoff: the round: its date, or its name in a hub that names them.
+        method: how quantiles are combined: `median`, `mean`, `pool` or `trained`. Probabilities
+            and samples are always pooled.
+        designated: take only models that their metadata designates.
+        models: the members; by default all but baselines and ensembles of the hub.
+
+    Returns:
+        The model output. `attrs["path"]` is the file, and `attrs["faults"]` lists why the hub
+        would refuse it. `attrs["members"]` has a record for each `target`, `output_type` and
+        `model`, with the `method`, its number of `forecasts` and its `weight`.
+        `attrs["left_out"]` has the reason for each model that is missing, wholly or in part.
+    """
+    if method not in METHODS:
+        raise unknown("--method", method, METHODS)
+    if refusal := refused_id(id):
+        raise refusal
+    found = load_hub(Path(hub).expanduser())
+    round_id, round_ = _round(found, cutoff)
+    words = [models] if isinstance(models, str) else list(models or ())
+    named = [name.strip() for word in words for name in word.split(",") if name.strip()]
+    members = choose_members(found, round_id, id, named, designated=designated)
+    file = RoundFile(Path(out).expanduser(), id, round_id, found, tuple(members.files.values()))
+    file.check()
+    slots = read_slots(members, Context(found), round_, round_id)
+    if not slots:
+        reasons = "".join(f"\n  {name}: {why}" for name, why in members.left_out.items())
+        raise NoMembers(
+            f"No model has a usable forecast for the round {round_id}.{reasons}",
+            "Name the members with --model, or choose another --cutoff.",
+        )
+    tables, records, samples = [], [], 0
+    for slot in slots:
+        learned: Learned = {}
+        if slot.type.name == "sample":
+            seed = int(digest(round_id, id)[:8], 16)
+            combined, how = pool_samples(slot, found.layout.horizon, samples + 1, seed), "pool"
+            samples += combined.rows[ID].nunique()
+        else:
+            combined, how, learned = _combine(found, round_id, slot, method)
+        _note_unused(slot, combined, members)
+        tables.append(_as_text(slot, combined.rows, round_))
+        records += _records(slot, combined.sources, how, learned)
+    rows = pd.concat(tables, ignore_index=True)
+    if method in ("pool", "trained"):
+        rows = _medians_from_quantiles(rows, round_)
+    path = file.write(rows)
+    write_metadata(found, id, _facts(method), file.out)
+    faults = file.faults()
+    rows = file.typed(rows).to_pandas()
+    rows.attrs = {"path": path, "faults": faults, "members": records, "left_out": members.left_out}
+    return rows
+
+
+def _facts(method: str) -> dict[str, object]:
+    """What the metadata can say without the maintainers."""
+    return {
+        "model_name": f"Ensemble ({method})",
+        "methods": f"{METHODS[method]}. Probabilities and samples are pooled.",
+        "data_inputs": "The forecasts of this hub's other models.",
+        "ensemble_of_models": True,
+        "ensemble_of_hub_models": True,
+        "designated_model": False,
+    }
+
+
+def _round(hub: Hub, cutoff: str | dt.date) -> tuple[str, Round]:
+    round_id = str(cutoff) if hub.round(cutoff) else str(parse_date(cutoff, "--cutoff"))
+    if round_ := hub.round(round_id):
+        return round_id, round_
+    ids = sorted(it for round_ in hub.rounds for it in round_.ids)
+    before = sum(it < round_id for it in ids)
+    nearest = listed(ids[max(before - 2, 0) : before + 1])
+    raise HarnessError(f"{round_id} is no round of {hub.path}.", f"Nearest: {nearest}.")
+
+
+def _combine(hub: Hub, round_id: str, slot: Slot, method: str) -> tuple[Combined, str, Learned]:
+    """The forecasts, and the method that made those for which no weights were learned."""
+    panel, kind, learned = Panel.of(slot), slot.type.name, {}
+    if kind in ("pmf", "cdf"):
+        return panel.combined(panel.averaged("mean")), "pool", {}
+    if kind != "quantile" or method in ("mean", "median"):
+        how = method if method in ("mean", "median") else kind
+        return panel.combined(panel.averaged(how)), how, {}
+    values = plugins.pooled(panel)
+    for target in slot.task.targets if method == "trained" else ():
+        if not (target.period and _is_of(slot, panel.forecasts, target.keys).any()):
+            continue
+        try:
+            named = iso_date(round_id) or slot.texts(panel.forecasts, str(hub.layout.cutoff))[0]
+            cutoff = parse_date(named, "The round's date")
+            better, learned[target.id] = plugins.trained(hub, target.id, cutoff, slot, panel)
+        except HarnessError as error:
+            log.warning("'%s' is pooled, as it cannot be trained. %s", target.id, error.problem)
+        else:
+            values = np.where(np.isnan(better).all(axis=1, keepdims=True), values, better)
+    return panel.combined(values), "pool", learned
+
+
+def _is_of(slot: Slot, rows: pd.DataFrame, keys: Mapping[str, str]) -> np.ndarray:
+    masks = [slot.texts(rows, column) == value for column, value in keys.items()]
+    return np.logical_and.reduce([np.ones(len(rows), bool), *masks])
+
+
+def _note_unused(slot: Slot, combined: Combined, members: Members) -> None:
+    reason = f"Its {slot.type.name} rows share too few tasks or ids with the others' to be used."
+    for model in sorted({*slot.rows[MODEL]} - {*combined.sources[MODEL]}):
+        members.left_out[model] = f"{members.left_out.get(model, '')} {reason}".strip()
+
+
+def _as_text(slot: Slot, rows: pd.DataFrame, round_: Round) -> pd.DataFrame:
+    """With the hub's own words for the task ids, and values within its bounds and type."""
+    limits = slot.type.spec.get(VALUE, {})
+    values = rows[VALUE].clip(limits.get("minimum"), limits.get("maximum")).to_numpy()
+    columns: dict[str, Any] = {name: slot.texts(rows, name) for name in round_.task_ids}
+    columns |= {TYPE: slot.type.name, ID: rows[ID].where(rows[ID] != "").to_numpy()}
+    columns[VALUE] = values.round() if limits.get("type") == "integer" else values
+    return pd.DataFrame(columns)
+
+
+def _records(slot: Slot, sources: pd.DataFrame, how: str, learned: Learned) -> list[dict[str, Any]]:
+    records = []
+    for target in slot.task.targets:
+        counts = sources[_is_of(slot, sources, target.keys)].groupby(MODEL).size()
+        weights = pd.Series(learned.get(target.id, 1.0), counts.index)
+        method = "trained" if target.id in learned else how
+        about = {"target": target.id, "output_type": slot.type.name, "method": method}
+        table = pd.DataFrame({"forecasts": counts, "weight": weights / weights.sum()})
+        records += [about | row for row in table.reset_index(names="model").to_dict("records")]
+    return records
+
+
+def _medians_from_quantiles(rows: pd.DataFrame, round_: Round) -> pd.DataFrame:
+    """So that the file does not give two medians for one forecast."""
+    keys, is_median = list(round_.task_ids), rows[TYPE] == "median"
+    halves = rows[(rows[TYPE] == "quantile") & (rows[ID] == "0.5")].drop_duplicates(keys)
+    found = rows.loc[is_median, keys].merge(halves, how="left", on=keys)[VALUE].to_numpy()
+    own = rows.loc[is_median, VALUE].to_numpy()
+    kinds = (task.output_types.get("median") for task in round_.model_tasks)
+    if any(kind and kind.spec.get(VALUE, {}).get("type") == "integer" for kind in kinds):
+        found = found.round()
+    rows.loc[is_median, VALUE] = np.where(np.isnan(found), own, found)
+    return rows

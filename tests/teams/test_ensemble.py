@@ -1,0 +1,218 @@
+"""`harness ensemble`, against sums done by hand."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from live_hub import LEVELS, WEEKS, observe, open_hub, quantiles, rows, submit
+from scipy import optimize, stats
+
+import harness
+from support import run_harness
+
+DAY = WEEKS[0]
+
+
+@pytest.fixture
+def hub(tmp_path, folder):
+    hub = open_hub(tmp_path / "hub")
+    for model, centre in {"a-low": 100, "b-mid": 110, "c-high": 180}.items():
+        submit(hub, model, DAY, quantiles(DAY, centre), f"designated_model: {model != 'b-mid'}")
+    return hub
+
+
+def build(hub, cutoff=DAY, **options):
+    result = harness.ensemble(hub, cutoff=cutoff, **options)
+    assert result.attrs["faults"] == []
+    return result
+
+
+def values(result, kind="quantile", location="01", horizon=1):
+    chosen = (result["output_type"] == kind) & (result["location"] == location)
+    return result.loc[chosen & (result["horizon"].fillna(1) == horizon), "value"].tolist()
+
+
+def weights(result, kind="quantile"):
+    return {
+        it["model"]: it["weight"] for it in result.attrs["members"] if it["output_type"] == kind
+    }
+
+
+@pytest.mark.parametrize(
+    ("options", "centre"),
+    [
+        ({}, 110),
+        ({"method": "mean"}, 130),
+        ({"designated": True}, 140),
+        ({"models": "a-low,b-mid"}, 105),
+    ],
+)
+def test_quantiles_are_combined_level_by_level(hub, options, centre):
+    assert values(build(hub, **options)) == [centre - 10, centre, centre + 10]
+
+
+def test_the_pool_is_the_mixture_and_gives_the_median_too(hub):
+    for model, centre in {"a-low": 100, "c-high": 120}.items():
+        spread = centre / 10
+        submit(
+            hub, model, DAY, quantiles(DAY, centre, spread) + rows(DAY, "median", ["NA"], [centre])
+        )
+    normals = [stats.norm(centre, centre / 10 / stats.norm.ppf(0.9)) for centre in (100, 120)]
+    exact = [
+        optimize.brentq(lambda x, p=level: np.mean([it.cdf(x) for it in normals]) - p, 0, 300)
+        for level in LEVELS
+    ]
+    result = build(hub, method="pool", models=["a-low", "c-high"])
+    assert values(result) == pytest.approx(exact)
+    assert values(result, "median") == pytest.approx(exact[1:2])
+
+
+def test_baselines_and_the_hubs_own_models_enter_only_by_name(hub):
+    for model in ("org-baseline", "org-flat"):
+        submit(hub, model, DAY, quantiles(DAY, 900))
+    submit(hub, "org-blend", DAY, quantiles(DAY, 900), "ensemble_of_hub_models: true")
+    result = build(hub)
+    assert weights(result) == pytest.approx({"a-low": 1 / 3, "b-mid": 1 / 3, "c-high": 1 / 3})
+    assert set(result.attrs["left_out"]) == {"org-baseline", "org-flat", "org-blend"}
+    assert values(build(hub, models=["org-baseline", "a-low"]))[1] == 500
+
+
+def test_a_faulty_forecast_is_left_out_and_the_rest_of_its_file_is_used(hub):
+    crossing = quantiles(DAY, 180, -10, places=["01"]) + quantiles(DAY, 180, places=["02"])
+    submit(hub, "c-high", DAY, crossing)
+    submit(hub, "d-broken", DAY, []).write_bytes(b"PAR1\0")
+    result = build(hub)
+    assert (values(result)[1], values(result, location="02")[1]) == (105, 110)
+    assert result.attrs["left_out"]["c-high"].startswith("6 of its 12 rows. The quantile values")
+    assert "d-broken" in result.attrs["left_out"]
+
+
+def test_a_file_counts_however_it_was_saved(hub):
+    path = hub / f"model-output/b-mid/{DAY}-b-mid.csv"
+    frame = pd.read_csv(path).assign(value=lambda it: it["value"] + 0.5)
+    frame["target_end_date"] = pd.to_datetime(frame["target_end_date"]).dt.strftime("%d/%m/%Y")
+    frame.to_csv(path, sep=";", decimal=",", index=False, encoding="utf-16")
+    assert values(build(hub)) == [100.5, 110.5, 120.5]
+
+
+def test_probabilities_are_pooled_whatever_the_method(hub):
+    for model, p in {"a-low": 0.1, "b-mid": 0.2, "c-high": 0.9}.items():
+        cells = [
+            ("pmf", WEEKS[3], p),
+            ("pmf", WEEKS[4], 1 - p),
+            ("cdf", "low", p),
+            ("cdf", "high", 1),
+        ]
+        submit(hub, model, DAY, [[DAY, "peak", "NA", "01", "NA", *cell] for cell in cells])
+    result = build(hub)
+    assert values(result, "pmf") == pytest.approx([0.4, 0.6])
+    assert values(result, "cdf") == pytest.approx([0.4, 1])
+
+
+def test_trajectories_stay_whole_and_come_evenly_from_the_members(hub):
+    for model, first, horizons in [("a-low", 100, (1, 2)), ("b-mid", 200, (1, 2, 3))]:
+        paths = [
+            row
+            for place in ("01", "02")
+            for n in range(3)
+            for row in rows(DAY, "sample", [f"{place}{n}"], [first + n], horizons, [place])
+        ]
+        submit(hub, model, DAY, quantiles(DAY, first, horizons=horizons) + paths)
+    result = build(hub)
+    draws = result[result["output_type"] == "sample"].groupby(["location", "output_type_id"])
+    assert draws["horizon"].agg(tuple).tolist() == [(1, 2)] * 8
+    assert set(draws["value"].nunique()) == {1}
+    assert (draws["value"].first() < 200).groupby("location").sum().tolist() == [2, 2]
+    assert result.equals(build(hub))
+
+
+def test_training_favours_the_better_record_and_sees_nothing_later(hub):
+    for number, day in enumerate(WEEKS[:7]):
+        observe(hub, 100, str((pd.Timestamp(day) - pd.Timedelta(weeks=1)).date()))
+        for model, centre in {"a-low": 100, "b-mid": 130, "c-high": 180}.items():
+            submit(hub, model, day, quantiles(day, centre + number % 2))
+    result = build(hub, WEEKS[6], method="trained")
+    learned = weights(result)
+    assert learned["a-low"] > 0.9 > learned["b-mid"] > learned["c-high"]
+    assert values(result)[1] == pytest.approx(100, abs=3)
+    observe(hub, 180, WEEKS[9])
+    assert result.equals(build(hub, WEEKS[6], method="trained"))
+
+
+def test_without_observations_training_says_that_it_pools(hub, caplog):
+    assert build(hub, method="trained").equals(build(hub, method="pool"))
+    assert "cannot be trained" in caplog.text
+
+
+def test_the_file_is_in_the_hubs_format_and_passes_there(hub):
+    (hub / "hub-config/admin.json").write_text(json.dumps({"file_format": ["parquet"]}))
+    path = build(hub, id="us-all", out=hub).attrs["path"]
+    assert path == hub / f"model-output/us-all/{DAY}-us-all.parquet"
+    assert harness.validate(path).empty
+    assert harness.validate(hub / "model-metadata/us-all.yml").empty
+    assert "us-all" not in weights(build(hub, id="us-all", out=hub, method="mean"))
+
+
+def test_no_file_of_anyone_elses_is_replaced(hub):
+    own = build(hub, out=hub).attrs["path"]
+    own.write_text(own.read_text() + "# mine\n")
+    before = {path: path.read_bytes() for path in hub.glob("model-*/**/*.*")}
+    for model in ("hub-ensemble", "c-high"):
+        with pytest.raises(harness.HarnessError, match="would be lost"):
+            harness.ensemble(hub, cutoff=DAY, id=model, out=hub)
+    assert before == {path: path.read_bytes() for path in hub.glob("model-*/**/*.*")}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"cutoff": "2024-01-07"}, "Nearest: 2024-01-06, 2024-01-13"),
+        ({"cutoff": WEEKS[1]}, "No model has a usable forecast"),
+        ({"method": "medain"}, "Did you mean 'median'"),
+        ({"models": "a-lwo"}, "Did you mean 'a-low'"),
+        ({"id": "hub-a+b"}, "such as hub-a_b"),
+        ({"id": "../x-y"}, "not TEAM-MODEL"),
+    ],
+)
+def test_a_wrong_call_writes_nothing(hub, folder, options, message):
+    with pytest.raises(harness.HarnessError, match=message):
+        harness.ensemble(hub, **{"cutoff": DAY, **options})
+    assert not any(folder.iterdir())
+
+
+def test_the_command_lists_members_weights_and_those_left_out(hub):
+    done = run_harness("ensemble", hub, "--cutoff", DAY, "--designated")
+    lines = [" ".join(line.split()) for line in done.stdout.splitlines()]
+    assert {"a-low 0.500 (4)", "c-high 0.500 (4)", "b-mid It is not designated."} < set(lines)
+    assert (done.returncode, lines[-1]) == (0, f"model-output/hub-ensemble/{DAY}-hub-ensemble.csv")
+
+
+@pytest.mark.parametrize(
+    ("archive", "name", "day", "kinds"),
+    [
+        ("example-all-types", "", "2022-11-19", "cdf mean median pmf quantile sample"),
+        ("world", "respicast-ili", "2024-01-17", "median quantile"),
+        ("world", "variant-nowcast", "2025-10-08", "mean sample"),
+    ],
+)
+def test_real_hubs_accept_their_ensemble(real_hub, folder, archive, name, day, kinds):
+    result = build(real_hub(archive) / name, day, method="pool")
+    assert sorted(set(result["output_type"])) == kinds.split()
+
+
+def test_a_flusight_round_matches_pandas_and_is_near_the_hubs_own(real_hub, folder):
+    def admissions(path):
+        frame = pd.read_csv(path, dtype={"location": str})
+        frame = frame.query("target == 'wk inc flu hosp' and output_type == 'quantile'")
+        levels = frame["output_type_id"].astype(float).round(4)
+        return frame.set_index(["location", frame["horizon"].astype(int), levels])["value"]
+
+    hub, day = real_hub("flusight"), "2025-03-01"
+    result = build(hub, day, designated=True)
+    theirs = {path.parent.name: path for path in hub.glob(f"model-output/*/{day}-*.csv")}
+    members = pd.concat(admissions(theirs[name]) for name in weights(result))
+    ours, official = admissions(result.attrs["path"]), admissions(theirs["FluSight-ensemble"])
+    assert (ours - members.groupby(level=[0, 1, 2]).median()).abs().max(skipna=False) < 1e-6
+    # The metadata has today's designations, which are not all those of that week.
+    assert (ours / official - 1).abs().median() < 0.02
