@@ -6,12 +6,19 @@ import pytest
 
 from harness import History, MemberForecasts, Request
 from harness_models.baseline import Baseline
+from harness_models.blend import Blend
 from harness_models.boost import Boost
 from harness_models.ensembles.record import Record
+from harness_models.pretrained import Pretrained
 
 LEVELS = (0.05, 0.5, 0.95)
 FREQUENCIES = {1: "D", 7: "7D", 30: "ME"}
-MODELS = {"baseline": Baseline(whole_numbers=True), "boost": Boost(trees=20)}
+MODELS = {
+    "baseline": Baseline(whole_numbers=True),
+    "boost": Boost(trees=20),
+    "pretrained": Pretrained(),
+    "blend": Blend(),
+}
 
 
 def history(values, period=7, **more):

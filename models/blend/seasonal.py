@@ -1,0 +1,160 @@
+"""A quantile autoregression, pooled over series, on the weeks around this date in every year."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from harness import History
+
+from ..pretrained.network import LEVELS
+from ..pretrained.seasons import YEAR
+from ..pretrained.window import known_mean
+from ..series import column_quantiles
+
+_POWER = 1 / 3
+_WIDTH_DAYS = 16.0  # of the bell that weighs a date by its distance from today's in the year
+_RIDGE = 3e-3
+_MOST_EXAMPLES = 8000
+_FEWEST_EXAMPLES = 15
+
+
+@dataclass(frozen=True)
+class Whitened:
+    """Series on one scale, whatever they measure: roots, with a usual trough at 0 and peak at 1.
+
+    Attributes:
+        values: period x series.
+        days: the last day of each period, from 1970.
+    """
+
+    values: np.ndarray
+    days: np.ndarray
+    trough: np.ndarray
+    span: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray, dates: pd.Index) -> "Whitened":
+        roots = np.maximum(values, 0) ** _POWER
+        trough, peak = column_quantiles(roots, (0.1, 0.95)).T
+        span = np.maximum(peak - trough, 0.2 * peak)
+        span = np.where(span > 0, span, np.nan)
+        days = dates.to_numpy("datetime64[D]").astype(int)
+        return cls((roots - trough) / span, days, trough, span)
+
+    def until(self, day: int) -> "Whitened":
+        rows = np.searchsorted(self.days, day, side="right")
+        return replace(self, values=self.values[:rows], days=self.days[:rows])
+
+    def restored(self, values: np.ndarray) -> np.ndarray:
+        """From series x step x level."""
+        roots = values * self.span[:, None, None] + self.trough[:, None, None]
+        return np.maximum(roots, 0) ** (1 / _POWER)
+
+    def predictors(self, rows: np.ndarray) -> np.ndarray:
+        """Row x series x predictor: the level and the latest changes, own and of all series."""
+        lags = self.values[np.maximum(rows[:, None] - np.arange(5), 0)]
+        level = lags[:, 0]
+        changes = [lags[:, 0] - lags[:, 1], lags[:, 1] - lags[:, 2], lags[:, 2] - lags[:, 4]]
+        own = np.stack([level - 0.5, *np.nan_to_num(changes)], axis=-1)
+        shared = known_mean(np.where(np.isnan(level[..., None]), np.nan, own), axis=1)[:, None]
+        return np.concatenate([np.ones((*level.shape, 1)), own, shared + 0 * own], axis=-1)
+
+
+@dataclass(frozen=True)
+class Seasonal:
+    """Attributes:
+    sources: the target, and then each table of related series on the target's periods.
+    """
+
+    sources: Sequence[Whitened]
+
+    @classmethod
+    def of(cls, values: np.ndarray, history: History) -> "Seasonal":
+        related = (_on_periods(table, history) for table in (history.related or {}).values())
+        tables = [pd.DataFrame(values, history.target.index), *related]
+        return cls([Whitened.of(t.to_numpy(float), t.index) for t in tables if t.size])
+
+    def until(self, day: int) -> "Seasonal":
+        return Seasonal([source.until(day) for source in self.sources])
+
+    @property
+    def years(self) -> int:
+        """How many earlier years have reports near today's date."""
+        today, years = self.sources[0].days[-1], set()
+        for source, rows, _ in self._same_season():
+            reported = rows[np.isfinite(source.values[rows]).any(axis=1)]
+            years.update(np.round((today - source.days[reported]) / YEAR))
+        return len(years - {0})
+
+    def predict(self, steps: np.ndarray) -> np.ndarray:
+        """Series x step x `LEVELS`; NaN where there is no last report, or too few examples."""
+        own, chosen = self.sources[0], list(self._same_season())
+        now = own.predictors(np.array([len(own.values) - 1]))[0]
+        design = np.vstack([s.predictors(rows).reshape(-1, now.shape[1]) for s, rows, _ in chosen])
+        weight = np.concatenate([weight.ravel() for _, _, weight in chosen])
+        changes = np.full((len(now), len(steps), len(LEVELS)), np.nan)
+        for index, step in enumerate(steps):
+            change = np.concatenate([_change(s.values, rows, step) for s, rows, _ in chosen])
+            used = np.flatnonzero(np.isfinite(change))
+            used = used[:: 1 + len(used) // _MOST_EXAMPLES]
+            if len(used) >= _FEWEST_EXAMPLES:
+                changes[:, index] = _regression_quantiles(
+                    design[used], change[used], weight[used], now
+                )
+        return own.restored(own.values[-1, :, None, None] + changes)
+
+    def _same_season(self) -> Iterator[tuple[Whitened, np.ndarray, np.ndarray]]:
+        """Each source's rows near today's date, and their weights as row x series.
+
+        A table counts the same however many series it has, and high seasons count more.
+        """
+        days = self.sources[0].days
+        width = max(_WIDTH_DAYS, 0.6 * (days[-1] - days[-2]))
+        for source in self.sources:
+            distance = ((source.days - days[-1] + YEAR / 2) % YEAR - YEAR / 2) / width
+            rows = 4 + np.flatnonzero(np.abs(distance[4:]) < 2.2)
+            size = np.sqrt(source.values[rows].clip(0.1, 1.2)) / source.values.shape[1]
+            yield source, rows, np.exp(-0.5 * distance[rows, None] ** 2) * size
+
+
+def _on_periods(table: pd.DataFrame, history: History) -> pd.DataFrame:
+    """The mean of the table's rows within each of the target's periods, as far back as it goes."""
+    table = table.loc[: history.target.index[-1]]
+    if table.empty:
+        return table
+    count = (history.target.index[-1] - table.index[0]).days // history.period_days
+    ends = history.dates(range(-count, 1))
+    return table.groupby(ends[ends.searchsorted(table.index)]).mean().reindex(ends)
+
+
+def _change(values: np.ndarray, rows: np.ndarray, step: int) -> np.ndarray:
+    later = values[np.minimum(rows + step, len(values) - 1)]
+    return np.where((rows + step < len(values))[:, None], later - values[rows], np.nan).ravel()
+
+
+def _regression_quantiles(
+    design: np.ndarray, change: np.ndarray, weight: np.ndarray, new: np.ndarray
+) -> np.ndarray:
+    """New case x level: the median's regression, plus its errors at the size expected of them."""
+    weight = weight / weight.sum()
+    slopes, errors = np.zeros(design.shape[1]), change
+    for _ in range(5):
+        slopes = _ridge(design, change, weight / np.maximum(np.abs(errors), 0.02))
+        errors = change - design @ slopes
+    sizes = _ridge(_unrest(design), np.abs(errors), weight)
+    least = 0.4 * weight @ np.abs(errors) + 1e-9
+    size, new_size = (np.maximum(_unrest(rows) @ sizes, least) for rows in (design, new))
+    shape = np.quantile(errors / size, LEVELS, weights=weight, method="inverted_cdf")
+    return (new @ slopes)[:, None] + new_size[:, None] * shape
+
+
+def _unrest(design: np.ndarray) -> np.ndarray:
+    """The constant, the level, and how far a series' latest changes were from everyone's."""
+    return np.c_[design[:, :2], np.abs(design[:, 2:5] - design[:, 6:9])]
+
+
+def _ridge(design: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    weighted = design.T * (weight / weight.sum())
+    return np.linalg.solve(weighted @ design + _RIDGE * np.eye(len(weighted)), weighted @ outcome)

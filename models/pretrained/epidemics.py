@@ -1,0 +1,178 @@
+"""Simulated transmission. Each kind gives weekly infections per head, as week x panel x region."""
+
+import numpy as np
+
+from .seasons import YEAR, near_christmas, year_angle
+from .world import World
+
+_NORTHERN_WINTER = 5.0  # the day of the year on which transmission is typically highest
+
+
+def seasonal(world: World) -> np.ndarray:
+    """Strains that return every year, over a background of other causes."""
+    peak = np.where(
+        world.chance(0.7), _NORTHERN_WINTER + world.uniform(-30, 35), world.uniform(0, YEAR)
+    )
+    peak = peak + (world.uniform(2, 12) + 70 * world.distance**4) * world.local()
+    contact = _holidays(world) + world.drift(
+        world.uniform(0.02, 0.08), world.uniform(0.02, 0.08), world.log_uniform(1.5, 8)
+    )
+    strength = world.uniform(0.06, 0.28) * world.has("seasons")
+    speed, total = world.uniform(1.2, 2.4), np.zeros_like(contact)
+    for share, delay in ((1, 0), (world.uniform(0, 0.8) * world.chance(0.7), world.uniform(0, 50))):
+        forcing = strength * np.cos(year_angle(world.days - peak - delay), dtype=np.float32)
+        total += share * _transmit(
+            world,
+            contact + forcing + world.uniform(0.1, 0.4) + _each_year(world, peak),
+            speed=speed,
+            waning=1 / world.log_uniform(30, 150),
+            imports=world.log_uniform(3e-6, 2e-4),
+        )
+    winter = np.cos(year_angle(world.days - peak), dtype=np.float32) * world.has("seasons")
+    others = world.uniform(0.2, 0.9) * winter + world.drift(
+        world.uniform(0.02, 0.15), world.uniform(0.05, 0.3), world.log_uniform(8, 60)
+    )
+    background = np.where(
+        world.chance(0.45), world.log_uniform(0.3, 3), world.log_uniform(0.003, 0.2)
+    )
+    return total + background * total.mean(axis=(0, 2))[:, None] * np.exp(others)
+
+
+def recurrent(world: World) -> np.ndarray:
+    """Waves from waning immunity and new variants, with little regard for the season."""
+    peak = np.where(world.chance(0.5), world.uniform(-60, 10), world.uniform(0, YEAR))
+    angle = year_angle(world.days - peak - world.uniform(0, 30) * world.local())
+    forcing = world.uniform(0, 0.12) * np.cos(angle) + world.uniform(0, 0.05) * np.cos(2 * angle)
+    contact = _holidays(world) + world.drift(
+        world.uniform(0.02, 0.1), world.uniform(0.02, 0.1), world.log_uniform(2, 16)
+    )
+    return _transmit(
+        world,
+        contact + forcing * world.has("seasons") + world.uniform(0.08, 0.5) + _variants(world),
+        speed=world.log_uniform(0.4, 1.7),
+        waning=1 / world.log_uniform(15, 120),
+        imports=world.log_uniform(1e-6, 3e-4),
+    )
+
+
+def outbreak(world: World) -> np.ndarray:
+    """A new disease, which grows until it is controlled or runs out of people."""
+    weeks = np.arange(world.weeks, dtype=np.float32)[:, None, None]
+    speed = world.uniform(0.6, 1.4)
+    growth = world.log_uniform(0.3, 2.0) * np.exp(0.12 * world.local())
+    controlled = world.chance(0.9) & world.has("interventions")
+    start, lateness = world.uniform(0, 7), (0.5 + 2 * world.distance) * world.local()
+    response = start + 1 + world.uniform(4, 9) / growth.mean(axis=1, keepdims=True)
+    response = response + world.uniform(0.2, 0.8) * (lateness + world.local())
+    seeds = world.log_uniform(1e-7, 2e-6) * np.exp(world.uniform(0.5, 1.5) * world.local())
+    control = controlled * _sigmoid((weeks - response) / world.uniform(0.3, 1.3))
+    after = world.uniform(-0.1, 0.2) + (0.07 + 0.12 * world.distance) * world.local()
+    eased = world.uniform(0, 0.35) * _sigmoid((weeks - response - world.uniform(6, 25)) / 4)
+    contact = _holidays(world) + world.drift(
+        world.uniform(0.02, 0.12), world.uniform(0.05, 0.18), world.log_uniform(3, 14)
+    )
+    angle = year_angle(world.days - world.uniform(-50, 20))
+    contact += world.uniform(0, 0.15) * np.cos(angle) * world.has("seasons")
+    contact += (1 - control) * growth / speed + control * (after + eased)
+    return _transmit(
+        world,
+        contact + _variants(world) * (weeks > 25),
+        speed=speed,
+        waning=1 / world.log_uniform(30, 200),
+        imports=seeds * (weeks >= start + lateness),
+        caution=controlled * world.uniform(0.05, 0.4),
+    )
+
+
+def wandering(world: World) -> np.ndarray:
+    """Smooth chance around a yearly profile, for all that the mechanisms do not describe."""
+    memory = world.log_uniform(3, 60)
+    level = world.drift(world.log_uniform(0.05, 1), world.log_uniform(0.05, 1), memory)
+    smoothing = world.log_uniform(0.5, 6)
+    level = delayed(delayed(level, smoothing), smoothing)
+    angle = year_angle(
+        world.days - world.uniform(0, YEAR) - (8 + 70 * world.distance) * world.local()
+    )
+    profile = np.cos(angle) + world.uniform(0, 0.6) * np.cos(2 * angle + world.uniform(0, 6.3))
+    level += world.chance(0.6) * world.log_uniform(0.1, 1.8) * profile * world.has("seasons")
+    slope = world.chance(0.3) * world.log_uniform(0.001, 0.02) * (world.shared() + world.local())
+    return 1e-3 * np.exp(level + slope * (np.arange(world.weeks)[:, None, None] - world.weeks / 2))
+
+
+def delayed(values: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """Spread over later weeks by a geometric delay with this mean."""
+    values, kept = values.copy(), mean / (1 + mean)
+    for week in range(1, len(values)):
+        values[week] += kept * (values[week - 1] - values[week])
+    return values
+
+
+def _transmit(
+    world: World,
+    contact: np.ndarray,
+    speed: np.ndarray,
+    waning: np.ndarray,
+    imports: np.ndarray,
+    caution: np.ndarray | None = None,
+) -> np.ndarray:
+    """Coupled SIRS regions.
+
+    Args:
+        contact: the log of the reproduction number among the wholly susceptible.
+        speed: generations in a week.
+        caution: for a new disease, how strongly people cut their contacts as infections rise.
+            None for one that is already established.
+    """
+    mixing = world.log_uniform(0.001, 0.06) * 0.01**world.distance * world.has("coupling")
+    share = (world.size / world.size.sum(axis=1, keepdims=True)).astype(np.float32)
+    alarm, memory = world.log_uniform(1e-4, 4e-3), world.uniform(2, 6)
+    alarm = alarm * np.exp((0.3 + world.distance) * world.local())
+    contact = (contact + world.uniform(0.01, 0.05) * world.local()).astype(np.float32)
+    contact += world.drift(world.uniform(0, 0.07), world.uniform(0, 0.07), world.uniform(0.5, 2))
+    imports = np.broadcast_to(imports * np.exp(0.5 * world.local()), contact.shape)
+    if caution is None:
+        infected = np.full_like(share, 5e-4)
+        susceptible = np.minimum(np.exp(-contact.mean(axis=0)), 1)
+    else:
+        infected, susceptible = np.zeros_like(share), np.ones_like(share)
+    noticed, infections = np.zeros_like(share), np.empty_like(contact)
+    for week in range(world.weeks):
+        reproduction = contact[week] + np.log(np.maximum(susceptible - infected / 2, 0.02))
+        if caution is not None:
+            noticed += (infected - noticed) / memory
+            reproduction -= caution * np.log1p(noticed / (alarm * (1 + week / 12)))
+        mixed = infected + mixing * ((share * infected).sum(axis=1, keepdims=True) - infected)
+        infected = np.minimum(mixed * np.exp(speed * reproduction) + imports[week], susceptible / 3)
+        susceptible = susceptible - infected + waning * (1 - susceptible)
+        infections[week] = infected
+    return infections
+
+
+def _each_year(world: World, peak: np.ndarray) -> np.ndarray:
+    """A strain's fitness, which changes between one season and the next."""
+    season = ((world.days[..., 0] - peak[:, 0]) / YEAR + 1.5).astype(int).clip(0)
+    years = season.max() + 1
+    fitness = world.uniform(0.02, 0.12) * world.shared(years) + 0.025 * world.local(years)
+    return fitness[season, np.arange(world.panels)] * world.has("variants")
+
+
+def _variants(world: World) -> np.ndarray:
+    """The advantage of each new variant: it sweeps the regions in turn, and immunity catches up."""
+    weeks = np.arange(world.weeks, dtype=np.float32)[:, None, None]
+    advantage = np.zeros((world.weeks, world.panels, world.regions), np.float32)
+    for _ in range(world.weeks // 40 * world.has("variants")):
+        since = weeks - world.uniform(0, world.weeks) - (1 + 5 * world.distance) * world.local()
+        fading = np.exp(-np.maximum(since, 0) / world.uniform(8, 30))
+        advantage += world.log_uniform(0.04, 0.5) * fading * _sigmoid(since / world.uniform(1, 3))
+    return advantage
+
+
+def _holidays(world: World) -> np.ndarray:
+    """Gatherings raise transmission before Christmas, and closed schools lower it after."""
+    gatherings = world.uniform(0, 0.12) * near_christmas(world.days, 0, 9)
+    closures = world.uniform(0, 0.25) * near_christmas(world.days, 15, 7)
+    return ((gatherings - closures) * world.chance(0.75) * world.has("holidays")).astype(np.float32)
+
+
+def _sigmoid(values: np.ndarray) -> np.ndarray:
+    return 0.5 + 0.5 * np.tanh(values / 2)

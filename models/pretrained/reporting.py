@@ -1,0 +1,168 @@
+"""Simulated surveillance: from infections to the numbers that an agency publishes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .epidemics import delayed
+from .seasons import YEAR, near_christmas
+from .world import World
+
+
+@dataclass(frozen=True)
+class Reports:
+    """Attributes:
+    values: period x panel x region, as finally revised; NaN where unreported.
+    leading: likewise, a signal that runs ahead of them; NaN where there is none.
+    days: period x panel x 1, the last day of each period.
+    are_counts: panel x 1.
+    """
+
+    values: np.ndarray
+    leading: np.ndarray
+    days: np.ndarray
+    are_counts: np.ndarray
+
+
+def report(world: World, infections: np.ndarray, period_days: int) -> Reports:
+    has_leading = world.chance(0.3) & (period_days < 30)
+    lag = np.where(has_leading, world.uniform(0.2, 1.5), world.log_uniform(0.05, 1))
+    # Typical counts run from a few in a month to a million in a week.
+    scale = np.exp(world.uniform(0, 1) ** 1.2 * 11 - 0.5) / infections.mean(axis=(0, 2))[:, None]
+    scale = scale * world.size * np.exp((world.uniform(0.1, 0.7) + world.distance) * world.local())
+    expected = scale * delayed(delayed(infections, lag), lag) * _ascertainment(world)
+    expected, days = _in_periods(expected, world.days, period_days)
+    if period_days == 1:
+        expected *= _weekdays(world, days)
+    values = _counted(world, expected * _holidays(world, days, period_days), period_days)
+    if world.has("batches"):
+        values = _in_batches(world, values, period_days)
+    are_counts = world.chance(0.7)
+    values = np.where(are_counts, np.round(values), values / world.size)
+    if world.has("gaps"):
+        values[_gaps(world, days, period_days)] = np.nan
+    leading = world.log_uniform(2, 80) * scale * infections * _ascertainment(world) ** 1.5
+    leading = _in_periods(leading, world.days, period_days)[0]
+    leading = np.where(has_leading, _counted(world, leading, period_days), np.nan)
+    return Reports(values.astype(np.float32), leading.astype(np.float32), days, are_counts)
+
+
+def as_first_released(
+    world: World, values: np.ndarray, rows_in_block: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Period x panel x region with its last rows unsettled, and the known doubt about them.
+
+    Where earlier releases are kept, the usual shortfall has been corrected and the size of the
+    remaining error is known. Elsewhere the doubt is NaN, and a shortfall may go unannounced.
+    """
+    known = world.chance(0.35) & world.has("backfill")
+    hidden = ~known & world.chance(0.15) & world.has("backfill")
+    doubt = world.log_uniform(0.005, 0.15) * np.exp(0.5 * world.local())
+    error = doubt * (world.rng.standard_t(4, doubt.shape) + 0.5 * world.shared())
+    shortfall = world.log_uniform(0.03, 0.4) * np.exp(0.6 * world.local())
+    age = np.arange(3 * rows_in_block)[::-1, None, None] / rows_in_block
+    values = values.copy()
+    values[-len(age) :] *= np.exp((known * error - hidden * shortfall).clip(-2, 1) * 0.3**age)
+    return values, np.where(known, doubt, np.nan)
+
+
+def _ascertainment(world: World) -> np.ndarray:
+    """The share of infections that is found, which drifts and now and then jumps."""
+    drift = world.drift(
+        world.log_uniform(0.03, 0.25), world.log_uniform(0.05, 0.35), world.log_uniform(1.5, 20)
+    )
+    jumps = world.rng.random(drift.shape, np.float32) < world.log_uniform(3e-4, 0.01)
+    drift[jumps] += 0.5 * world.normal(jumps.sum())
+    steps = np.zeros_like(drift)
+    steps[jumps] = 0.4 * world.normal(jumps.sum())
+    quarters = len(steps[::13])
+    steps[::13] += world.log_uniform(0.02, 0.2) * (
+        world.local(quarters) + 0.6 * world.shared(quarters)
+    )
+    return np.exp(drift + steps.cumsum(axis=0))
+
+
+def _in_periods(
+    weekly: np.ndarray, days: np.ndarray, period_days: int
+) -> tuple[np.ndarray, np.ndarray]:
+    if period_days == 7:
+        return weekly, days
+    if period_days == 1:
+        position = (np.arange(7 * len(weekly)) - 3) / 7
+        daily = np.exp(_between(np.log(weekly + 1e-12), position)) / 7
+        return daily, days[0] - 6 + np.arange(len(daily))[:, None, None]
+    ends = np.arange(0, len(weekly) - 1, YEAR / 84)
+    monthly = np.diff(_between(weekly.cumsum(axis=0, dtype=float), ends), axis=0)
+    return np.maximum(monthly, 0), days[0] + 7 * ends[1:, None, None]
+
+
+def _between(values: np.ndarray, position: np.ndarray) -> np.ndarray:
+    below = position.astype(int).clip(0, len(values) - 2)
+    share = (position - below).astype(np.float32)[:, None, None]
+    return (1 - share) * values[below] + share * values[below + 1]
+
+
+def _weekdays(world: World, days: np.ndarray) -> np.ndarray:
+    strength = world.log_uniform(0.03, 0.6) * np.exp(0.4 * world.local())
+    usual = world.shared(7) + 0.7 * world.local(7)
+    change = np.sin(days / world.uniform(30, 150)) * world.uniform(0, 0.7)
+    weekday = np.arange(len(days)) % 7
+    return np.exp(strength * (usual[weekday] + change * world.local(7)[weekday]))
+
+
+def _holidays(world: World, days: np.ndarray, period_days: int) -> np.ndarray:
+    """Closed offices lower a count, which then catches up, or they raise a share of visits."""
+    effect = np.where(world.chance(0.6), world.uniform(-0.6, 0), world.uniform(0, 0.35))
+    effect = effect * world.chance(0.8) * (1 + 0.5 * world.local()) * world.has("holidays")
+    middle = days - (period_days - 1) / 2
+    closed = near_christmas(middle, world.uniform(0, 4), world.uniform(4, 6))
+    reopened = near_christmas(middle, 13, 4.5)
+    for _ in range(4):
+        day, length = world.uniform(0, YEAR), world.uniform(0, 0.6)
+        closed += length * near_christmas(middle, day, 3)
+        reopened += length * near_christmas(middle, day + 7, 3)
+    catching_up = world.uniform(0, 0.8) * (effect < 0)
+    return np.exp(effect * (closed - catching_up * reopened) * (period_days < 30))
+
+
+def _counted(world: World, expected: np.ndarray, period_days: int) -> np.ndarray:
+    """Poisson counts of clusters, around a mean with heavy-tailed noise."""
+    noise = world.log_uniform(0.015, 0.25) * (1.6 if period_days == 1 else 1)
+    own = noise * np.exp(0.4 * world.local()) * world.size**-0.15 * world.normal(*expected.shape)
+    own[world.rng.random(own.shape, np.float32) < 0.04] *= 3
+    shared = noise * world.uniform(0, 0.7) * world.shared(len(expected))
+    cluster = np.where(world.chance(0.4), 1, world.log_uniform(1, 6))
+    cluster = cluster * np.maximum(expected, 1) ** (world.uniform(0, 0.2) * (cluster > 1))
+    mean = np.minimum(expected * np.exp((own + shared).clip(-2, 2)), 1e9)
+    excess = np.maximum(cluster - 1, 1e-3)
+    return world.rng.poisson(world.rng.standard_gamma(mean / excess) * excess).astype(np.float32)
+
+
+def _in_batches(world: World, values: np.ndarray, period_days: int) -> np.ndarray:
+    """Reports held over to the next period, days on which none is made, and old backlogs."""
+    often = world.chance(0.5) * world.log_uniform(0.002, 0.06) * np.exp(world.local())
+    luck = world.rng.random(values.shape, np.float32)
+    held = (luck < often) * np.minimum(1.3 * world.rng.random(values.shape, np.float32), 1)
+    if period_days == 1:
+        closed = world.rng.choice([0, 1, 2, 6], world.size.shape, p=[0.6, 0.12, 0.2, 0.08])
+        weekday = (np.arange(len(values))[:, None, None] + world.uniform(0, 7).astype(int)) % 7
+        held[weekday < closed * world.chance(0.5)] = 1
+    values = values * np.where(luck > 1 - often / 6, np.exp(world.uniform(0.4, 1.6)), 1)
+    for row in range(len(values) - 1):
+        late = held[row] * values[row]
+        values[row] -= late
+        values[row + 1] += late
+    return values
+
+
+def _gaps(world: World, days: np.ndarray, period_days: int) -> np.ndarray:
+    """Single reports that are missing, summers without surveillance, and long silences."""
+    shape = (len(days), *world.size.shape)
+    gaps = world.rng.random(shape, np.float32) < world.chance(0.3) * world.log_uniform(0.003, 0.1)
+    resting = world.rng.random(shape[1:]) < world.chance(0.2) * world.uniform(0.3, 1.3)
+    gaps |= resting & (np.abs(days % YEAR - 207) < world.uniform(55, 75))
+    start = world.rng.uniform(-0.2, 1, shape[1:]) * len(days)
+    length = np.exp(world.rng.uniform(2.5, 6, shape[1:])) / period_days
+    silent = world.rng.random(shape[1:]) < 0.3 * world.chance(0.4)
+    since = np.arange(len(days), dtype=np.float32)[:, None, None] - start.astype(np.float32)
+    return gaps | (silent & (since >= 0) & (since < length))

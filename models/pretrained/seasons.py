@@ -1,0 +1,17 @@
+"""Where a day stands in the year. Days are counted from 1970-01-01."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+YEAR = 365.2425
+_CHRISTMAS = 358.0
+
+
+def year_angle(days: np.ndarray) -> np.ndarray:
+    return 2 * np.pi * days / YEAR
+
+
+def near_christmas(days: np.ndarray, offset: ArrayLike, width: ArrayLike) -> np.ndarray:
+    """A bell that is 1 at `offset` days after Christmas."""
+    distance = (days - _CHRISTMAS - np.asarray(offset) + YEAR / 2) % YEAR - YEAR / 2
+    return np.exp(-0.5 * np.minimum((distance / np.asarray(width)) ** 2, 50))

@@ -1,0 +1,115 @@
+"""What the network is shown of some series, whether real or simulated, on its own scale."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .seasons import YEAR
+
+YEARS = 5  # of history that are read
+_RATE_UNIT = 0.03
+
+
+@dataclass(frozen=True)
+class Window:
+    """Series up to an origin. A block is a week, or on monthly data a month.
+
+    Attributes:
+        values: period x series; NaN where unreported, and never negative.
+        leading: likewise, a signal that runs ahead of them; NaN where there is none.
+        day: by series, as are the rest: the origin, in days from 1970.
+        panel: a label shared by series that are forecast together.
+        group: a label shared by those of a panel that are close to each other.
+        doubt: the expected size of the last value's revision, in logs; NaN if not known.
+    """
+
+    values: np.ndarray
+    period_days: int
+    leading: np.ndarray
+    day: np.ndarray
+    panel: np.ndarray
+    group: np.ndarray
+    are_counts: np.ndarray
+    population: np.ndarray
+    doubt: np.ndarray
+    southern: np.ndarray
+
+    @property
+    def rows_in_block(self) -> int:
+        return 7 if self.period_days == 1 else 1
+
+    @property
+    def year(self) -> float:
+        """In blocks."""
+        return 12 if self.period_days == 30 else 52.18
+
+    @cached_property
+    def unit(self) -> np.ndarray:
+        """1 for counts. For a rate, a small share of its mean, or of its panel's if that is 0."""
+        size = known_mean(self.values[-round(YEARS * self.year * self.rows_in_block) :])
+        size = np.where(size > 0, size, pooled_mean(size, np.ones_like(size), self.panel))
+        return np.where(self.are_counts | ~(size > 0), 1, _RATE_UNIT * size).astype(np.float32)
+
+    @cached_property
+    def totals(self) -> np.ndarray:
+        """Block x series, in units. The last block ends at the origin."""
+        return in_blocks(self.values, self.rows_in_block)[-round(YEARS * self.year) :] / self.unit
+
+    @cached_property
+    def logs(self) -> np.ndarray:
+        return np.log1p(self.totals)
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        """`logs`, with the last report standing in a gap."""
+        rows = np.arange(len(self.logs))[:, None] * np.isfinite(self.logs)
+        return np.take_along_axis(self.logs, np.maximum.accumulate(rows, axis=0), axis=0)
+
+    @cached_property
+    def anchor(self) -> np.ndarray:
+        """The log of the last block's mean period, from which changes are forecast."""
+        return np.log1p(np.expm1(self.filled[-1]) / self.rows_in_block)
+
+    def earlier(self, rows: int) -> "Window":
+        """The same series without their last rows."""
+        days = rows * (YEAR / 12 if self.period_days == 30 else self.period_days)
+        values, leading = self.values[:-rows], self.leading[:-rows]
+        return replace(self, values=values, leading=leading, day=self.day - round(days))
+
+    def change(self, outcomes: np.ndarray) -> np.ndarray:
+        """From ... x series to the scale that the network forecasts."""
+        return np.log1p(outcomes / self.unit) - self.anchor
+
+
+def in_blocks(values: np.ndarray, rows: int) -> np.ndarray:
+    """Totals of `rows` rows, counted from the end. A missing row stands at its block's mean."""
+    if rows == 1:
+        return values
+    padded = last_rows(values, -(-len(values) // rows) * rows)
+    return rows * known_mean(padded.reshape(-1, rows, values.shape[1]), axis=1)
+
+
+def last_rows(values: np.ndarray, count: int) -> np.ndarray:
+    """With NaN before the first."""
+    lacking = np.full((max(count - len(values), 0), *values.shape[1:]), np.nan, values.dtype)
+    return np.concatenate([lacking, values[-count:]])
+
+
+def known_mean(values: np.ndarray, axis: int = 0) -> np.ndarray:
+    """`np.nanmean`, without its warning where nothing is known."""
+    known = np.isfinite(values)
+    count = known.sum(axis, dtype=np.float32)
+    return np.where(known, values, 0).sum(axis) / np.where(count > 0, count, np.nan)
+
+
+def pooled_sum(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """For each series, the sum of what is known of ... x series over those with its label."""
+    rows = np.where(np.isfinite(values), values, 0).reshape(-1, len(labels))
+    sums = np.array([np.bincount(labels, row) for row in rows], np.float32)
+    return sums[:, labels].reshape(values.shape)
+
+
+def pooled_mean(values: np.ndarray, weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    total = pooled_sum(np.isfinite(values) * weights, labels)
+    return pooled_sum(values * weights, labels) / np.where(total > 0, total, np.nan)

@@ -1,0 +1,139 @@
+import runpy
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import norm, poisson
+
+from harness import History, Request
+from harness_models.levels import at_levels
+from harness_models.pretrained import Pretrained, epidemics
+from harness_models.pretrained.examples import simulate_examples
+from harness_models.pretrained.inputs import Inputs
+from harness_models.pretrained.model import WEIGHTS
+from harness_models.pretrained.network import LEVELS
+from harness_models.pretrained.reporting import report
+from harness_models.pretrained.world import World
+
+LOW, MEDIAN, HIGH = (LEVELS.index(level) for level in (0.025, 0.5, 0.975))
+
+
+def frame(values, period=7):
+    dates = pd.date_range(end="2021-06-05", periods=len(values), freq=f"{period}D")
+    return pd.DataFrame(values, dates, dtype=float).rename(columns=str)
+
+
+def forecast(history, steps=(1, 2), **params):
+    request = Request(cutoff=history.target.index[-1], steps=steps)
+    return Pretrained(**params).forecast(history, request)
+
+
+def test_the_weights_are_small_and_only_numbers():
+    assert WEIGHTS.stat().st_size < 2_000_000
+    with np.load(WEIGHTS, allow_pickle=False) as stored:
+        assert all(np.isfinite(stored[name]).all() for name in stored)
+
+
+def test_forecasting_does_not_import_torch():
+    code = "import sys, harness_models.blend; sys.exit('torch' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_it_is_calibrated_on_epidemics_that_it_has_not_seen():
+    world = World(np.random.default_rng(12345), 150, 60, 6)
+    values = report(world, epidemics.seasonal(world), 7).values
+    inside = []
+    for panel, end in enumerate(world.rng.integers(100, 146, world.panels)):
+        found = forecast(History(target=frame(values[60:end, panel])), steps=(2,)).quantiles[:, 0]
+        truth = values[end + 1, panel]
+        inside += list(((found[:, LOW] <= truth) & (truth <= found[:, HIGH]))[np.isfinite(truth)])
+    assert 0.88 < np.mean(inside) < 0.99
+
+
+def test_small_steady_counts_get_about_poisson_quantiles():
+    counts = np.random.default_rng(0).poisson(4, (100, 30))
+    found = np.median(forecast(History(target=frame(counts))).quantiles[:, 0], axis=0)
+    assert found[3:-3] == pytest.approx(poisson.ppf(LEVELS[3:-3], 4), abs=1.5, rel=0.3)
+
+
+@pytest.mark.parametrize("growth", [-0.25, 0.25])
+def test_three_reports_are_enough_to_follow_a_trend(growth):
+    means = np.exp(growth * np.arange(3))[:, None] * np.linspace(300, 3000, 10)
+    counts = np.random.default_rng(0).poisson(means)
+    change = np.log(forecast(History(target=frame(counts))).quantiles[:, 0, MEDIAN] / counts[-1])
+    assert 0.2 < change.mean() / growth < 1.3
+
+
+def test_the_weekdays_are_kept():
+    means = np.tile([20, 100, 100, 100, 100, 100, 100], 10)[:, None] * np.ones(5)
+    history = History(target=frame(np.random.default_rng(0).poisson(means), 1), period_days=1)
+    medians = forecast(history, steps=(1, 2, 8)).quantiles[..., MEDIAN].mean(axis=0)
+    assert medians == pytest.approx([20, 100, 20], abs=12)
+
+
+def test_a_signal_is_used_if_it_leads_and_not_if_it_lags():
+    rng = np.random.default_rng(0)
+    waves = np.exp(np.sin(np.arange(44)[:, None] / 3 + rng.uniform(0, 6.3, 30)))
+    early, late = frame(rng.poisson(2000 * waves[2:-2])), frame(rng.poisson(20 * waves[:-4]))
+
+    def medians(target, other, **params):
+        history = History(target=target, signals={"other": other})
+        return forecast(history, **params).quantiles[:, 1, MEDIAN]
+
+    with_it, without = (np.abs(medians(late, early, signals=s) - 20 * waves[-3]) for s in (1, 0))
+    assert with_it.mean() < 0.85 * without.mean()
+    assert np.array_equal(medians(early, late), medians(early, late, signals=False))
+
+
+def test_the_units_of_each_rate_do_not_matter():
+    rates = np.exp(np.random.default_rng(0).normal(0, 0.1, (30, 3)).cumsum(axis=0))
+    units = np.array([1e-4, 1, 1e4])
+    plain, scaled = (forecast(History(target=frame(rates * k))).quantiles for k in (1, units))
+    assert scaled == pytest.approx(plain * units[:, None, None], rel=1e-3)
+
+
+def test_a_share_stays_under_a_hundred_percent():
+    history = History(target=frame([[20.0], [50], [80], [99]]), unit="share")
+    assert forecast(history).quantiles.max() == 100
+
+
+def test_a_series_without_reports_fails_alone():
+    found = forecast(History(target=frame([[5, np.nan]] * 4)))
+    assert list(found.failed) == ["1"]
+    assert np.isfinite(found.quantiles[0]).all()
+
+
+def test_panels_that_are_trained_on_together_do_not_see_each_other():
+    values = np.random.default_rng(0).poisson(50, (120, 6))
+    both, one = (Pretrained().window(History(target=frame(v))) for v in (values, values[:, :3]))
+    both = replace(both, panel=np.repeat([0, 1], 3), group=np.repeat([0, 1], 3))
+    assert Inputs(both).of_origin()[:3] == pytest.approx(Inputs(one).of_origin(), abs=1e-4)
+
+
+def test_other_levels_of_a_normal_are_exact():
+    wanted = (0.001, 0.33, 0.5, 0.9999)
+    assert at_levels(norm.ppf(LEVELS), LEVELS, wanted) == pytest.approx(norm.ppf(wanted))
+
+
+def test_the_simulator_is_seeded_and_its_parts_can_be_left_out():
+    one, again = (simulate_examples(100, 3) for _ in range(2))
+    assert np.array_equal(one.origin, again.origin)
+    for without, has_gaps in ((frozenset(), True), (frozenset({"gaps"}), False)):
+        world = World(np.random.default_rng(0), 60, 30, 4, without)
+        assert np.isnan(report(world, epidemics.outbreak(world), 7).values).any() == has_gaps
+
+
+def test_the_training_script_writes_weights_that_forecast(tmp_path, monkeypatch):
+    pytest.importorskip("torch", minversion="2.9")
+    script, out = Path(__file__).parents[2] / "scripts" / "train-pretrained", tmp_path / "w.npz"
+    sizes = ["--examples=2048", "--width=8", "--networks=2", "--float32"]
+    monkeypatch.setattr(sys, "argv", [str(script), f"--out={out}", *sizes])
+    runpy.run_path(str(script), run_name="__main__")
+    history = History(target=frame([[100]] * 5))
+    own, shipped = forecast(history, weights=str(out)).quantiles, forecast(history).quantiles
+    assert (np.diff(own) >= 0).all()
+    assert not np.array_equal(own, shipped)
