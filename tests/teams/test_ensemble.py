@@ -203,14 +203,15 @@ def test_real_hubs_accept_their_ensemble(real_hub, folder, archive, name, day, k
 
 def test_a_flusight_round_matches_pandas_and_is_near_the_hubs_own(real_hub, folder):
     def admissions(path):
-        frame = pd.read_csv(path, dtype={"location": str})
+        is_text = path.suffix == ".csv"
+        frame = pd.read_csv(path, dtype={"location": str}) if is_text else pd.read_parquet(path)
         frame = frame.query("target == 'wk inc flu hosp' and output_type == 'quantile'")
         levels = frame["output_type_id"].astype(float).round(4)
         return frame.set_index(["location", frame["horizon"].astype(int), levels])["value"]
 
     hub, day = real_hub("flusight"), "2025-03-01"
     result = build(hub, day, designated=True)
-    theirs = {path.parent.name: path for path in hub.glob(f"model-output/*/{day}-*.csv")}
+    theirs = {path.parent.name: path for path in hub.glob(f"model-output/*/{day}-*")}
     members = pd.concat(admissions(theirs[name]) for name in weights(result))
     ours, official = admissions(result.attrs["path"]), admissions(theirs["FluSight-ensemble"])
     assert (ours - members.groupby(level=[0, 1, 2]).median()).abs().max(skipna=False) < 1e-6
