@@ -63,9 +63,11 @@ class Reader:
         if not stat.S_ISREG(status.st_mode) or status.st_size > limits.MOST_BYTES:
             raise ValueError("not a plain file")
         if source.suffix == ".csv":
-            with source.open("rb") as file:
-                options = _csv_options(file.readline(_LONGEST_HEADER), numbers)
-            return arrow_csv.read_csv(str(source), options[0], convert_options=options[1])
+            text = source.read_bytes()
+            header = text[:_LONGEST_HEADER].partition(b"\n")[0]
+            read, convert = _csv_options(header, numbers)
+            parse = arrow_csv.ParseOptions(quote_char='"' if b'"' in text else False)
+            return arrow_csv.read_csv(pa.BufferReader(text), read, parse, convert)
         table = _read_parquet(source) if source.suffix == ".parquet" else _read_arrow(source)
         table = table.rename_columns(_plain_names(table.column_names))
         if not all(is_numeric(table[name]) for name in numbers if name in table.column_names):
@@ -161,7 +163,9 @@ def _csv_options(
     if not names:
         raise ValueError("no header")
     return (
-        arrow_csv.ReadOptions(column_names=names, skip_rows=1, use_threads=False),
+        arrow_csv.ReadOptions(
+            column_names=names, skip_rows=1, use_threads=False, block_size=1 << 23
+        ),
         arrow_csv.ConvertOptions(column_types=types, null_values=sorted(NOT_AVAILABLE)),
     )
 

@@ -17,7 +17,7 @@ from harness._hub.coded import Coded, constant, encode, group_rows, take
 from harness._hub.layout import Layout, first_present, guess_layout
 from harness._hub.outcomes import Outcomes, column_outcomes
 from harness._hub.rules import Target, iso_date
-from harness._hub.wide_table import MODEL_NAMES, OBSERVED_NAMES, lengthened
+from harness._hub.wide_table import MODEL_NAMES, OBSERVED_NAMES, lengthened, names_level
 from harness._observations.calendar import SATURDAY
 from harness._tables.options import TableOptions
 from harness._tables.reader import read_table
@@ -34,10 +34,6 @@ _KEPT_APART = ("scale", "unit", "units", "target_variable", "target_name", "sign
 """Scores are never averaged over these, so where they vary they are part of the target."""
 _ROW_NUMBERS = re.compile(r"x(\.\d+)?|\.\.\.\d+|v1|index|level_0|__index_level_0__")
 _TIME_UNITS = {"wk": "week", "week": "week", "weekly": "week", "month": "month", "monthly": "month"}
-
-
-class _NoForecasts(HarnessError):
-    """No column holds the forecasts, though the table may be wide."""
 
 
 @dataclass(frozen=True)
@@ -66,8 +62,10 @@ def read_single_table(
     try:
         try:
             table = reader.interpret(source, understand)
-        except _NoForecasts:
-            if (long := lengthened(read_table(source, options))) is None:
+        except HarnessError:
+            wide = read_table(source, options)
+            is_long = wide.find("value", "output_type_id", *_IDS)
+            if is_long or (long := lengthened(wide)) is None:
                 raise
             table = understand(long)
     except HarnessError as error:
@@ -89,8 +87,9 @@ def _understand(table: pa.Table, name: str, model: str, as_points: bool) -> Sing
         rows = Rows.of(legacy.to_keys(columns), columns["quantile"], reading.floats(table["value"]))
         return SingleTable(rows, legacy.layout(present), is_legacy=True)
     value = first_present(_PREDICTED, present)
-    if value is None:
-        raise _NoForecasts(
+    is_long = first_present(("value", "output_type_id", *_IDS), present)
+    if value is None or (not is_long and sum(map(names_level, present)) > 1):
+        raise HarnessError(
             f"{name} has no column of forecasts; it has {listed(present, 20)}.",
             "Use the columns output_type, output_type_id and value; or predicted, observed and "
             "quantile_level or sample_id; or a column for each level, such as q0.1 or 10%.",

@@ -52,6 +52,7 @@ class TargetData:
 
     Attributes:
         targets: those that a file's name or column might mean.
+        are_declared: whether they are a hub's own, and not only the usual ones.
     """
 
     root: Path | None
@@ -60,6 +61,7 @@ class TargetData:
     given: Path | pd.DataFrame | None
     options: TableOptions
     date_column: str | None = None
+    are_declared: bool = False
 
     def standard(self, kind: str) -> Path | None:
         """The file or partitioned folder of `time-series` or `oracle-output`."""
@@ -129,7 +131,10 @@ class TargetData:
             found = _joined([read_observations(it, options, expected) for it in candidate.parts])
         if not self.names_target(found, target) and not (self.given is not None and options.target):
             text = f"{candidate.name} {found.column}"
-            if rivals := self._rivals(target, text, or_equal=self.given is None):
+            is_plain = self.given is not None or (
+                not self.are_declared and word_fit(target.id, text)
+            )
+            if rivals := self._rivals(target, text, or_equal=not is_plain):
                 may_be = not self._rivals(target, text)
                 raise NoTruth(
                     f"{candidate.name}, column '{found.column}', may observe '{rivals[0]}' rather "
@@ -144,7 +149,7 @@ class TargetData:
         """The other targets that `text` names better."""
         least = word_fit(target.id, text) + (not or_equal)
         others = [it.id for it in self.targets if it.id != target.id]
-        if target not in self.targets:  # A usual name that its own contains is no rival.
+        if not self.are_declared:  # A usual name that its own contains is no rival.
             others = [name for name in others if not set(name.split()) <= set(target.id.split())]
         return [name for name in others if word_fit(name, text) >= least]
 
@@ -212,7 +217,7 @@ def hub_target_data(
 ) -> TargetData:
     targets = [target for target in hub.targets.values() if target.is_series]
     options, date_column = options or TableOptions(), hub.target_data.get("date_col")
-    return TargetData(hub.path, hub.layout, targets, truth, options, date_column)
+    return TargetData(hub.path, hub.layout, targets, truth, options, date_column, True)
 
 
 def hub_observations(

@@ -21,7 +21,8 @@ _LEVEL = re.compile(
 )
 _END = re.compile(rf"(?:(?P<model>.+)[-_])?(?P<side>lo|lower|hi|upper)[-_. ]?{_NUMBER}%?", re.I)
 _POINT = re.compile(
-    r"(?:(?P<model>.+)-(?=median))?(?P<kind>median|mean|point|predictions|forecast|yhat)", re.I
+    r"(?:(?P<model>.+)-(?=median))?(?P<kind>median|mean|point|predicted|predictions?|forecast|yhat)",
+    re.I,
 )
 _DATED_ID = re.compile(r"(\d{4}-\d\d-\d\d)-(\w+)")
 
@@ -31,6 +32,10 @@ class _Meaning:
     model: str
     output_type: str
     level: float | None = None
+
+
+def names_level(column: str) -> bool:
+    return bool(_END.fullmatch(column) or (_LEVEL.fullmatch(column) and column[0] != "x"))
 
 
 def lengthened(table: Table) -> pa.Table | None:

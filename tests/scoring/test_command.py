@@ -110,3 +110,18 @@ def test_scores_of_numbers_and_of_categories_share_a_file(tmp_path, printed):
     path = write_table(tmp_path / "m.csv", pd.DataFrame(rows).assign(value=1, observed=["3", "a"]))
     printed(path, "--table", "forecasts", "--out", tmp_path / "scores.parquet")
     assert pd.read_parquet(tmp_path / "scores.parquet")["observed"].tolist() == ["a", "3.0"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["truth.csv", "hub/target-data/time-series.csv", "hub/model-output/a-a/2024-01-06-a-a.csv"],
+)
+def test_the_output_never_replaces_an_input(tmp_path, printed, name):
+    hub = write_hub(tmp_path / "hub", {"a-a": quantiles(1)})
+    truth = write_table(tmp_path / "truth.csv", time_series())
+    before = (tmp_path / name).read_bytes()
+    with pytest.raises(HarnessError, match="is an input"):
+        printed(hub, "--truth", truth, "--out", tmp_path / name)
+    assert (tmp_path / name).read_bytes() == before
+    for _ in range(2):
+        printed(hub, "--out", hub / "scores.csv")

@@ -21,6 +21,7 @@ THEIR_NAMES = {
     "wis_scaled_relative_skill": "relative_wis",
     **{f"interval_coverage_{percent}": f"coverage_{percent}" for percent in (50, 90, 95)},
 }
+JHU_DEATHS = "data-truth/JHU/truth_JHU-Incident Deaths.csv"
 EXAMPLE_UNIT = ["model", "location", "target_type", "forecast_date", "horizon"]
 
 
@@ -101,7 +102,7 @@ def test_pairwise_comparisons_of_the_scoringutils_example(shared, by):
     pairs = score(path, table="pairwise", by=by).merge(theirs, how="outer")
     assert len(pairs) == len(theirs)
     np.testing.assert_allclose(
-        pairs[["ratio", "p_value", "p_holm"]],
+        pairs[["ratio", "p_scoringutils", "p_scoringutils_holm"]],
         pairs[["mean_scores_ratio", "pval", "adj_pval"]],
         rtol=1e-9,
     )
@@ -117,6 +118,69 @@ def test_pairwise_comparisons_of_the_scoringutils_example(shared, by):
 def test_the_legacy_hub(real_hub):
     row = score(real_hub("legacy"), target="inc death", output_type="quantile").iloc[0]
     assert (row["model"], row["n"], round(row["wis"], 4)) == ("UCSB-ACTS", 204, 59.0133)
+
+
+@pytest.mark.parametrize(
+    ("hub", "options", "model", "n", "wis"),
+    [
+        ("respicast-ili", {"horizons": "1-4"}, "respicast-quantileBaseline", 1857, 931.577571),
+        ("respicast-covid", {"horizons": "1-4"}, "respicast-hubEnsemble", 1131, 18.600552),
+        ("respicast-covid", {"horizons": "1-4"}, "respicast-quantileBaseline", 1415, 27.325329),
+        ("china-covid", {"horizons": "0-6"}, "GZNL-SimpleTrend", 112, 0.299547),
+        ("europe-covid-2021", {"truth": JHU_DEATHS}, "EuroCOVIDhub-ensemble", 1664, 53.930643),
+    ],
+)
+def test_hubs_of_the_world(real_hub, monkeypatch, hub, options, model, n, wis):
+    monkeypatch.chdir(real_hub("world") / hub)
+    row = score(".", output_type="quantile", **options).set_index("model").loc[model]
+    assert (row["n"], round(row["wis"], 6)) == (n, wis)
+    assert row["participation"] >= 0.75
+
+
+def test_scenarios_by_age_group(real_hub):
+    hub, model = real_hub("world") / "rsv-scenarios", "NIH-RSV_WIN"
+    table = score(hub, models=model, by="age_group,scenario_id", horizons=[1])
+    rows = pd.concat(map(pd.read_parquet, (hub / "model-output" / model).iterdir()))
+    rows = rows.query("horizon == 1 and output_type == 'sample' and target == 'inc hosp'")
+    truth = pd.read_csv(hub / "target-data" / "time-series.csv", dtype={"location": str})
+    rows = rows.merge(truth.query("date == '2023-11-18'")).dropna(subset="observation")
+
+    def crps(draws):
+        x = draws["value"].to_numpy()
+        return np.abs(x - draws["observation"].iloc[0]).mean() - np.abs(x[:, None] - x).mean() / 2
+
+    groups = ["age_group", "scenario_id"]
+    expected = rows.groupby([*groups, "location"]).apply(crps).groupby(groups).mean()
+    assert len(expected) > 5
+    assert table.set_index(groups)["crps"].to_dict() == pytest.approx(expected.to_dict())
+
+
+def test_variants_are_scored_against_shares(real_hub):
+    table = score(
+        real_hub("world") / "variant-nowcast",
+        models="Hub-baseline",
+        output_type="mean",
+        table="forecasts",
+    )
+    totals = table.groupby(["nowcast_date", "target_date", "location"])["observed"].sum()
+    np.testing.assert_allclose(totals, 1)
+
+
+def test_flusights_derived_targets_are_scored(real_hub):
+    table = score(
+        real_hub("flusight"),
+        start="2025-01-11",
+        end="2025-01-11",
+        models="FluSight-ensemble",
+        table="forecasts",
+    )
+    national = table.query("location == 'US'").groupby("target")["observed"]
+    series = pd.read_parquet(real_hub("flusight") / "target-data" / "time-series.parquet")
+    series = series[(series["as_of"] == series["as_of"].max()) & (series["location"] == "US")]
+    peak = series.loc[series["observation"].idxmax()]
+    assert float(national.first()["peak inc flu hosp"]) == peak["observation"]
+    assert national.first()["peak week inc flu hosp"] == str(peak["target_end_date"])[:10]
+    assert national.size()["wk flu hosp rate change"] == 4
 
 
 def test_the_example_hub_in_all_six_types(real_hub):
