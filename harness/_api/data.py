@@ -2,6 +2,8 @@
 
 import datetime as dt
 import os
+import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +11,19 @@ import numpy as np
 import pandas as pd
 
 from harness._backtest.setup import load
-from harness._backtest.tasks import PathLike, choose_task, known_tasks
+from harness._backtest.tasks import PathLike, TaskSettings, choose_task, known_tasks
+from harness._backtest.timeline import Timeline
 from harness._base.arguments import optional_date
-from harness._base.errors import HarnessError
+from harness._base.config import shown
+from harness._base.errors import HarnessError, listed
 from harness._base.options import takes
+from harness._hub.config import load_hub
+from harness._hub.target_data import NoTruth, hub_observations
 from harness._observations.expected import Expected
+from harness._observations.observations import Observations
 from harness._sources.catalog import SOURCES, resolve_data_dir
 from harness._tables.options import TableOptions
+from harness._tables.stack import tables_in
 
 _LAST_DAY = dt.date(2200, 1, 1)
 _PARTS_OF_HUBS = ("hub-config", "model-output", "data-processed", "data-truth")
@@ -54,12 +62,16 @@ def show_data(
         `attrs["notes"]` says how they were read.
     """
     day = optional_date(as_of, "--as-of") or _LAST_DAY
-    origin = {"data": data, "hub": hub}
-    if task is not None and origin.get(kind := _kind_of(task)) is not None:
-        raise HarnessError(f"--{kind} and the argument both say what to show.", "Give one.")
-    origin |= {} if task is None else {kind: task}
-    keys = {**origin, "target": target, "period": period, "truth": truth, **options}
-    timeline = load(choose_task(**keys), data_dir, expected=Expected(any_target=True)).timeline
+    origins: dict[str, Any] = {"data": data, "hub": hub}
+    if task is not None:
+        kind = "task" if data is not None or hub is not None else _kind_of(task)
+        origins[kind] = task
+    chosen = choose_task(**origins, target=target, period=period, truth=truth, **options)
+    if chosen.settings.hub and "task" not in origins:
+        found = _of_hub(chosen.settings)
+        timeline = Timeline(found, found.target, found.calendar, list(found.series.index))
+    else:
+        timeline = load(chosen, data_dir, expected=Expected(any_target=True)).timeline
     history = timeline.history(day)
     dates, series = history.target.index, timeline.dataset.keys.loc[history.target.columns]
     table = pd.DataFrame({"date": dates.repeat(len(series))})
@@ -67,8 +79,29 @@ def show_data(
         table[name] = np.tile(labels.to_numpy(), len(dates))
     for name, values in {history.target_name: history.target, **history.signals}.items():
         table.insert(table.shape[1], name, values.to_numpy().ravel(), allow_duplicates=True)
-    table.attrs["notes"] = list(timeline.observed.notes)
+    table.attrs["notes"] = [*timeline.observed.notes, *timeline.observed.summary()]
     return table
+
+
+def _of_hub(settings: TaskSettings) -> Observations:
+    """Those of any target, whether or not it can be replayed; by default the first with data."""
+    folder = Path(str(settings.hub))
+    if not (folder / "hub-config").is_dir() and (files := tables_in(folder / "data-truth")):
+        commands = (f"  {shlex.join(['harness', 'data', 'show', shown(it)])}" for it in files[:20])
+        raise HarnessError(f"{folder} has no hub-config.", "\n".join(["Show one file:", *commands]))
+    hub = load_hub(folder)
+    names = [name for name, target in hub.targets.items() if target.is_series] or list(hub.targets)
+    failures = []
+    for name in [settings.target] if settings.target else names:
+        try:
+            found = hub_observations(hub, name, settings.truth, settings.table_options)
+        except NoTruth as error:
+            failures.append(error)
+            continue
+        others = [other for other in names if other != name and not settings.target]
+        notes = [f"For --target, the hub also has: {listed(others, 20)}."] * bool(others)
+        return replace(found, target=name, notes=(*found.notes, *notes))
+    raise failures[0]
 
 
 def _kind_of(origin: object) -> str:

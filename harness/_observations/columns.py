@@ -59,6 +59,7 @@ _LABELS = frozenset(
 _SIGNAL_WORDS = _words(
     "case death hospital admission tests positive count incidence confirmed value"
 )
+_BOUNDS = re.compile(r"(week|month|period)?(start|begin|commenc|end)(n?ing)?(date)?")
 _SAMPLE = 200
 
 
@@ -77,12 +78,15 @@ def written(table: Table, column: str) -> list[str]:
 
 
 def holds_dates(table: Table, column: str) -> bool:
+    """A spreadsheet's day counts pass only under a name that is plainly a date's."""
     texts = written(table, column)
-    return bool(texts) and _are_dates(texts[:5]).any() and _are_dates(texts).mean() > 0.5
+    serials = "date" in words(column) or bool(_BOUNDS.fullmatch(plain_name(column)))
+    serials = serials or column in present(table, PERHAPS_RELEASES)
+    return bool(_are_dates(texts[:5], serials).any() and _are_dates(texts, serials).mean() > 0.5)
 
 
-def _are_dates(texts: list[str]) -> np.ndarray:
-    day, month = dates.readings(texts, serials=False).values()
+def _are_dates(texts: list[str], serials: bool = False) -> np.ndarray:
+    day, month = dates.readings(texts, serials=serials).values()
     return ~(np.isnat(day) & np.isnat(month))
 
 

@@ -11,6 +11,7 @@ from harness._base.advice import retry_with
 from harness._base.errors import HarnessError, listed, log
 from harness._observations import columns
 from harness._observations.observations import Kind, Unit
+from harness._observations.records import Records
 from harness._tables.options import Unsettled
 from harness._tables.table import Table, is_number_type, plain_name, quoted
 
@@ -56,10 +57,10 @@ def read_values(table: Table, column: str, notes: list[str] | None) -> np.ndarra
     if (absent := np.any(told, axis=0)).any():
         values[absent] = np.nan
         if notes is not None:
-            count, texts = absent.sum(), map(quoted, pd.unique(table.text(column)[absent]))
+            count, cited = absent.sum(), map(quoted, pd.unique(table.text(column)[absent]))
             note = (
                 f"{count:,} {'cell' if count == 1 else 'cells'} of {quoted(column)} with "
-                f"{listed(texts)} {'is' if count == 1 else 'are'} read as missing (suppressed)."
+                f"{listed(cited)} {'is' if count == 1 else 'are'} read as missing (suppressed)."
             )
             log.warning("%s: %s To confirm a mark, set --missing.", table.place(absent), note)
             notes.append(note)
@@ -104,18 +105,24 @@ def _warn_of_mixed_signs(table: Table, column: str, values: np.ndarray) -> None:
         log.warning(message, table.first_of(column, bare))
 
 
-def has_percent_signs(table: Table, column: str, rows: np.ndarray | None) -> bool:
-    cells = table.raw(column)
-    if is_number_type(cells.type):
-        return False
-    if rows is not None:
-        cells = cells.take(np.flatnonzero(rows[: len(cells)])[:200])
-    return any(str(cell).rstrip().endswith("%") for cell in cells[:200].to_pylist())
+def _descriptions(records: Records, name: str) -> list[str]:
+    """What the table calls a signal, and any unit that its cells or a column give."""
+    table, measure = records.table, records.measures[name]
+    rows = records.positions[measure.rows][:200]
+    found = [name, measure.label or "", measure.column or ""]
+    if name == records.target or measure.label:
+        for column in columns.present(table, ["unit", "units", "measure", "metric"]):
+            codes, texts = table.labels(column)
+            found.append(texts[codes[rows[0]]])
+    cells = table.raw(measure.column or table.columns[-1])
+    if not is_number_type(cells.type):
+        found += {"%" for cell in cells.take(rows).to_pylist() if "%" in str(cell)}
+    return found
 
 
-def measured(names: list[str], values: np.ndarray, aggregate: str | None) -> tuple[Unit, Kind]:
-    """From what the table calls a signal: its unit, and whether days add up."""
-    text = " ".join(names)
+def measured(records: Records, name: str) -> tuple[Unit, Kind]:
+    """A signal's unit, and whether its days add up."""
+    text, aggregate = " ".join(_descriptions(records, name)), records.table.options.aggregate
     found, plain = columns.words(text), plain_name(text)
     if _PER_PERIOD.search(plain):
         found = [word for word in found if word != "per"]
@@ -125,7 +132,8 @@ def measured(names: list[str], values: np.ndarray, aggregate: str | None) -> tup
     elif any(map(_RATES.fullmatch, found)) or _PER_PEOPLE.search(plain):
         unit = "rate"
     elif "incidence" in found:  # which is as often said of counts
-        unit = "rate" if (values % 1 > 0).any() else "count"
+        measure = records.measures[name]
+        unit = "rate" if (measure.values[measure.rows] % 1 > 0).any() else "count"
     is_level = unit != "count" or any(map(_LEVELS.fullmatch, found))
     return unit, "level" if aggregate == "mean" or (is_level and not aggregate) else "new"
 

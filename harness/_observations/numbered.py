@@ -132,7 +132,7 @@ def find(table: Table, others: list[str]) -> Numbered | None:
 def holds_numbers(table: Table, column: str) -> bool:
     """Whether the column holds weeks or months without their year."""
     numbers = [_number(text) for text in columns.written(table, column)]
-    return bool(numbers) and np.mean([1 <= number <= 53 for number in numbers]) > 0.5
+    return sum(1 <= number <= 53 for number in numbers) > len(numbers) / 2
 
 
 def is_period(text: str) -> bool:

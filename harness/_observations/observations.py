@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from harness._base.errors import HarnessError, log
+from harness._base.errors import HarnessError, listed, log
 from harness._observations.calendar import DAYS, WEEKDAYS, Calendar, weekdays
 
 Kind = Literal["new", "cumulative", "level"]
@@ -135,7 +135,7 @@ class Observations:
             and its strata with `/`, and there is a column for `location` and for each stratum.
         target: the signal that was asked for, or that the origin is about.
         strata: the names of the keys, beside the location, that tell series apart.
-        notes: how it was read, a sentence each: the file, columns, calendar and what was dropped.
+        notes: how it was read, a sentence each: the file, its columns and what was dropped.
         origin: the file and the column that the target came from, in words.
         columns: the file's own name for each of `date`, `location`, `value` and `as_of` that it
             has, and under `signal` the label of the target's rows.
@@ -181,6 +181,22 @@ class Observations:
         notes = self._joining_notes(signals, calendar) if self.target in signals else ()
         return replace(self, calendar=calendar, signals=signals, notes=(*self.notes, *notes))
 
+    def summary(self) -> list[str]:
+        """The calendar, series, target and releases, a sentence each."""
+        signal, others = self.signals[self.target], [n for n in self.signals if n != self.target]
+        by = f" by {' and '.join(['location', *self.strata])}" if self.strata else ""
+        values = signal.values.reindex(columns=self.series.index)
+        kind = "running total" if signal.kind == "cumulative" else signal.unit
+        return [
+            f"Calendar: {self.calendar}; {_span(values.index)}.",
+            f"Series: {len(self.series):,}{by}: {listed(self.series.index)}.",
+            f"Target: '{self.target}', a {kind}; {values.count().sum():,} values and "
+            f"{values.isna().sum().sum():,} gaps."
+            + f" Other signals: {listed(others, 8)}."
+            * bool(others),
+            f"Releases: {_span(signal.release_dates)}.",
+        ]
+
     def _joining_notes(self, joined: Mapping[str, Signal], calendar: Calendar) -> list[str]:
         """How the target's days were joined. What a reader would not assume is also told now."""
         daily, periods = self.signals[self.target], joined[self.target].values
@@ -207,6 +223,14 @@ class Observations:
 
     def never_revised(self) -> "Observations":
         return self.with_signals(**{n: s.never_revised() for n, s in self.signals.items()})
+
+
+def _span(dates: pd.Index) -> str:
+    return (
+        f"{len(dates):,}, from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
+        if len(dates)
+        else "none"
+    )
 
 
 def on_grid(values: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:

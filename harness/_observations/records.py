@@ -27,6 +27,10 @@ class Measure:
     label: str | None = None
     members: np.ndarray | None = None
 
+    @property
+    def rows(self) -> np.ndarray:
+        return np.ones(len(self.values), bool) if self.members is None else self.members
+
 
 @dataclass(frozen=True)
 class Records:

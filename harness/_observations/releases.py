@@ -15,8 +15,9 @@ from harness._base.errors import HarnessError, listed, log
 from harness._base.progress import progress
 from harness._observations import columns
 from harness._observations.answers import quietly
-from harness._observations.assembly import CONTRADICTION, assemble, release_note
+from harness._observations.assembly import assemble
 from harness._observations.expected import Expected
+from harness._observations.gridding import CONTRADICTION
 from harness._observations.observations import Observations, Signal, changes
 from harness._observations.release_cache import Contents, ReleaseCache, content_id
 from harness._tables.options import TableOptions
@@ -128,9 +129,8 @@ def with_history(
     signals = {
         name: _history(signal, name, read, like, first) for name, signal in latest.signals.items()
     }
-    notes = [note for note in latest.notes if not note.startswith("Releases:")]
-    notes.append(release_note(signals[latest.target]))
-    return replace(latest, series=series, signals=signals, notes=tuple(notes))
+    note = f"History: {len(snapshots):,} copies, from {snapshots[0].name}."
+    return replace(latest, series=series, signals=signals, notes=(*latest.notes, note))
 
 
 def _read_all(

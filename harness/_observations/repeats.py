@@ -20,28 +20,32 @@ _FEWEST_CASES = 3
 _COUNT = "If each row is a case, count them with --rows count."
 
 
-def merged(
-    values: np.ndarray, groups: np.ndarray, count: int, *, added: bool
-) -> tuple[np.ndarray, np.ndarray]:
+def merged(values: np.ndarray, groups: np.ndarray, *, added: bool) -> tuple[np.ndarray, np.ndarray]:
     """A value for each group, and a mask of the records that disagree with it.
 
     Identical repeats count once, and an empty repeat yields to a filled one.
     """
     if added:  # a sum with a missing part is missing
-        return np.bincount(groups, values, count), np.zeros(len(values), bool)
+        return np.bincount(groups, values), np.zeros(len(values), bool)
     given = ~np.isnan(values)
-    found = np.full(count, np.nan)
+    found = np.full(groups.max() + 1, np.nan)
     found[groups[given]] = values[given]
     return found, given & (found[groups] != values)
 
 
-def check_repeats(
+def account_for(records: Records, rows: np.ndarray, groups: np.ndarray, expected: Expected) -> str:
+    """What becomes of the target's repeats. `rows` are its records, and `groups` their keys."""
+    if (how := records.table.options.rows) is None:
+        _refuse_rivals(records, rows, groups, expected)
+        return f"Repeated rows, which count once: {len(rows) - groups.max() - 1:,}."
+    if how == "sum":
+        _warn_of_totals(records, rows, groups)
+    return f"{len(rows):,} rows are {'added up' if how == 'sum' else 'counted'}."
+
+
+def _refuse_rivals(
     records: Records, rows: np.ndarray, groups: np.ndarray, expected: Expected
 ) -> None:
-    """Refuse the target's repeats unless they are the same observation.
-
-    `rows` are the positions of its records, and `groups` their keys.
-    """
     values, table = records.measures[records.target].values[rows], records.table
     given = ~np.isnan(values)
     repeated = given & (np.bincount(groups, given)[groups] > 1)
@@ -50,7 +54,7 @@ def check_repeats(
     are_cases = bool((values[given] == 1).all()) and given.sum() >= _FEWEST_CASES
     filled, rows, groups, values = rows[given], rows[repeated], groups[repeated], values[repeated]
     differs = _differing(groups, values)
-    harmless = list(expected.ignored)
+    harmless = [] if differs.any() else list(expected.ignored)
     if not (differs.any() or are_cases):
         harmless += columns.PROVENANCE + columns.PERHAPS_RELEASES
     labels = set(records.label_columns()) - set(columns.present(table, harmless))
@@ -79,7 +83,7 @@ def check_repeats(
     raise Unsettled(problem, hint, [{"rows": "sum"}])
 
 
-def warn_of_totals(records: Records, rows: np.ndarray, groups: np.ndarray) -> None:
+def _warn_of_totals(records: Records, rows: np.ndarray, groups: np.ndarray) -> None:
     for column in _varying(records, rows, groups, set(records.label_columns())):
         for text in records.table.labels(column)[1]:
             if plain_name(text) in _TOTALS:

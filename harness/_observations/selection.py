@@ -9,7 +9,7 @@ from harness._base.errors import HarnessError, listed, log, unknown
 from harness._observations.expected import Expected, NoSuchSignal
 from harness._tables.locations import location_repairs
 from harness._tables.options import Unsettled
-from harness._tables.table import Table, plain_name, quoted
+from harness._tables.table import Table, loosely, plain_name, quoted
 
 _TOTALS = {"total", "totals", "sum", "grandtotal"}
 
@@ -33,10 +33,10 @@ def selected(table: Table, expected: Expected) -> Table:
         )
     for name, values in expected.keys.items():
         # A user's own condition on the column says which rows observe the target.
-        if (column := table.find(name)) and column not in wanted and any(table.labels(column)[1]):
-            keep &= _rows_with(table, column, [values] if isinstance(values, str) else values)
+        if (key := table.find(name)) and key not in wanted and any(table.labels(key)[1]):
+            keep &= _rows_with(table, key, [values] if isinstance(values, str) else values)
             if not keep.any():
-                raise no_such_signal(table, column, values)
+                raise no_such_signal(table, key, values)
     return table.take(keep)
 
 
@@ -76,11 +76,11 @@ def _matching(table: Table, condition: str) -> tuple[str, bool, np.ndarray]:
 
 
 def _rows_with(table: Table, column: str, values: Sequence[str]) -> np.ndarray:
-    """Another case, or a code without its leading zeros, matches where nothing else does."""
+    """Another spelling matches too, and so does a code without its leading zeros."""
     codes, texts = table.labels(column)
     repairs = location_repairs(values, texts)
-    wanted = {repairs.get(value, value) for value in values}
-    return np.array([text in wanted for text in texts], bool)[codes]
+    wanted = {loosely(repairs.get(value, value)) for value in values}
+    return np.array([loosely(text) in wanted for text in texts], bool)[codes]
 
 
 def without_margins(table: Table, date: str) -> Table:

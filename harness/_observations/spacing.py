@@ -12,7 +12,7 @@ from harness._tables import limits
 from harness._tables.options import Unsettled
 from harness._tables.table import quoted
 
-_FEWEST_DATES = 4  # that show a spacing
+FEWEST_DATES = 4  # that show a spacing
 _YEARS_APART, _MONTHS_APART = 700, 180  # in days
 _MOST_CONDITIONS = 5
 _LONGER = "quarters or years"
@@ -32,12 +32,12 @@ def find_calendar(records: Records, rows: np.ndarray, expected: Calendar | None)
         _check_lone_dates(records, rows, days)
     calendar = timing.calendar or _evident(days, expected)
     _check_size(records, days, calendar or DAYS)
-    if timing.calendar is None and len(days) >= _FEWEST_DATES:
+    if timing.calendar is None and len(days) >= FEWEST_DATES:
         _check_series(records, rows, days)
     if calendar is not None:
         return calendar
     usual = np.bincount(weekdays(all_days[rows]))
-    if usual.max() > 0.75 * usual.sum() and len(days) > _FEWEST_DATES:
+    if usual.max() > 0.75 * usual.sum() and len(days) > FEWEST_DATES:
         stray = rows & (weekdays(all_days) != usual.argmax())
         first = all_days[stray][0]
         raise UnevenDates(
@@ -84,7 +84,7 @@ def _evident(days: np.ndarray, expected: Calendar | None) -> Calendar | None:
     weekly = Calendar("weekly", int(weekdays(days[0])))
     are_weeks = fits(weekly, days, days[0]).all()
     are_months = fits(MONTHS, days, days[0]).all() and np.diff(MONTHS.numbers(days)).all()
-    if expected and len(days) < _FEWEST_DATES:
+    if expected and len(days) < FEWEST_DATES:
         if expected == DAYS or (expected == MONTHS and are_months):
             return expected
         if are_weeks:
@@ -113,7 +113,7 @@ def _check_series(records: Records, rows: np.ndarray, days: np.ndarray) -> None:
     positions = np.cumsum(np.bincount((days - days[0]).astype(np.int64))) - 1
     seen[codes[rows], positions[(records.timing.days[rows] - days[0]).astype(np.int64)]] = True
     patterns = {own.tobytes(): own for own in seen}
-    shown = {k: _spacing(days[own]) for k, own in patterns.items() if own.sum() >= _FEWEST_DATES}
+    shown = {k: _spacing(days[own]) for k, own in patterns.items() if own.sum() >= FEWEST_DATES}
     spacings = pd.Series([shown.get(own.tobytes()) for own in seen]).dropna()
     # A running total that is reported less often loses nothing.
     if records.table.options.counts == "cumulative" and "days" in set(spacings):
@@ -130,9 +130,9 @@ def _warn_of_weekly_stretch(
 ) -> None:
     series, positions = np.nonzero(seen)
     weekly = (np.diff(days[positions]) == 7) & (np.diff(series) == 0)
-    runs = np.flatnonzero(np.convolve(weekly, np.ones(_FEWEST_DATES), "valid") == _FEWEST_DATES)
+    runs = np.flatnonzero(np.convolve(weekly, np.ones(FEWEST_DATES), "valid") == FEWEST_DATES)
     if len(runs):
-        first, last = runs[0], runs[series[runs] == series[runs[0]]][-1] + _FEWEST_DATES
+        first, last = runs[0], runs[series[runs] == series[runs[0]]][-1] + FEWEST_DATES
         start, end, dates = days[positions[first + 1]], days[positions[last]], records.timing.days
         stretch = rows & (records.series.codes == series[first]) & (dates >= start) & (dates <= end)
         log.warning(
@@ -197,7 +197,7 @@ def _leaving_out(records: Records, stray: np.ndarray) -> list[dict[str, list[str
 
 def _check_lone_dates(records: Records, rows: np.ndarray, days: np.ndarray) -> None:
     """A mistyped year would stretch the calendar, and draw every default cutoff to itself."""
-    if len(days) <= _FEWEST_DATES:
+    if len(days) <= FEWEST_DATES:
         return
     gaps = np.diff(days).astype(np.int64)
     for gap in dict.fromkeys((len(gaps) - 1, 0, len(gaps) - 2, 1)):

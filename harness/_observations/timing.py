@@ -201,7 +201,9 @@ def read_releases(
         return None
     periods = numbered.in_one_column(table, column, chosen=True)
     days = (
-        _days(table, column) if periods is None else periods.periods(timing and timing.calendar)[1]
+        _days(table, column)
+        if periods is None
+        else periods.periods(timing.calendar if timing else None)[1]
     )
     if timing is None:
         return column, days
@@ -220,7 +222,7 @@ def _unusual_release_column(table: Table, timing: Timing, expected: Expected) ->
     taken = (*timing.columns, *columns.present(table, [*expected.ignored, *expected.strata]))
     for column in dict.fromkeys([*named, *table.columns]):
         bound = _is_start(column) or _ENDS.search(plain_name(column))
-        if column in taken or bound or not _may_be_dates(table, column):
+        if column in taken or bound or not columns.holds_dates(table, column):
             continue
         try:
             days = table.try_dates(column)[0].astype("datetime64[D]")
@@ -248,11 +250,6 @@ def _unusual_release_column(table: Table, timing: Timing, expected: Expected) ->
             retry_with(as_of_column=column),
         )
     return None
-
-
-def _may_be_dates(table: Table, column: str) -> bool:
-    sample = table.raw(column)[:20].drop_null().to_pylist()
-    return any(len(str(cell)) >= 6 for cell in sample) and columns.holds_dates(table, column)
 
 
 def _revises(observed: np.ndarray, released: np.ndarray) -> bool:

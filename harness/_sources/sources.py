@@ -72,7 +72,8 @@ def read_ilinet(data_dir: Path) -> Observations:
     file, calendar = SourceFile(data_dir, "ilinet/ilinet_state.csv", columns), WEEK_SYSTEMS["mmwr"]
     codes = dict(zip(STATES["name"], STATES.index, strict=True))
     codes |= {"New York City": "36", "Commonwealth of the Northern Mariana Islands": "69"}
-    ends = week_ends(*(file.numbers(c).fillna(0).astype(int) for c in ("year", "week")), "mmwr")
+    years, weeks = (file.numbers(column).fillna(0).astype(int) for column in ("year", "week"))
+    ends = week_ends(years, weeks, "mmwr")
     keys = [pd.Series(ends).astype("datetime64[ns]"), file.table["region"].map(codes)]
     ill, visits = (file.numbers(c).groupby(keys).sum().unstack() for c in columns[-2:])
     # A week without patients was not reported, though the file gives it as 0%.

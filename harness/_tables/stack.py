@@ -35,7 +35,7 @@ def read_tables(source: Sources, options: TableOptions | None = None) -> Table:
     elif len(paths := list(map(Path, source))) == 1:
         return read_tables(paths[0], options)
     else:
-        root = Path(os.path.commonpath([path.absolute() for path in paths] or ["."]))
+        root = Path(os.path.commonpath([path.absolute() for path in paths] or [Path()]))
         name = str(root)
     if not paths:
         raise HarnessError(f"{name} holds no tables.", "Give a file, or a folder of them.")
@@ -63,7 +63,8 @@ def _partition(path: Path) -> dict[str, str]:
 
 
 def _stacked(name: str, tables: list[Table], partitions: list[dict[str, str]]) -> Table:
-    lengths, names = list(map(len, tables)), {}
+    lengths = list(map(len, tables))
+    names: dict[str, str] = {}
     for table, partition in zip(tables, partitions, strict=True):
         for column in (*table.columns, *partition):
             names.setdefault(plain_name(column), column)

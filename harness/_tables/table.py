@@ -28,6 +28,12 @@ def plain_name(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold()) or name
 
 
+def loosely(text: str) -> str:
+    """A label without the differences that people type: case, width, quotes and a full stop."""
+    text = unicodedata.normalize("NFKC", text).casefold().replace("\u2019", "'")
+    return " ".join(text.split()).rstrip(".") or text
+
+
 def clean_text(text: str) -> str:
     """`text` without padding, or the wrapping that protects leading zeros in a spreadsheet."""
     text = text.strip()

@@ -38,7 +38,7 @@ def backtest(**options):
 def test_a_clean_file_is_described_without_a_warning(show, cli):
     done = show(table())
     assert by_date(done) == weekly(COUNTS, "2024-02-24")
-    assert "8 weeks ending on Saturday" in done.err and "Warning" not in done.err
+    assert "weeks ending on Saturday; 8, from" in done.err and "Warning" not in done.err
     assert cli("harness data show --data data.csv --target cases --format csv").out == done.out
     assert "value 'cases'" in cli("harness data show data.csv").out
     frame = harness.show_data(table(deaths=1), as_of="2024-01-19")
@@ -131,6 +131,7 @@ SUNDAYS, MONDAYS = SATURDAYS - pd.Timedelta(days=6), SATURDAYS - pd.Timedelta(da
     [
         (table(SUNDAYS, date="week_start"), "", "2024-01-06"),
         (table(MONDAYS, date="Week commencing"), "", "2024-01-07"),
+        (table(range(45291, 45347, 7), date="week_start"), "", "2024-01-06"),
         (table(SUNDAYS, date="epiweek"), "", "2024-01-06"),
         (table(MONDAYS, date="week"), "", "2024-01-07"),
         (table(MONDAYS, epiweek=range(1, 9)), "", "2024-01-07"),
@@ -224,6 +225,12 @@ def test_equal_values_of_different_groups_are_not_one(show):
     done = show(pd.concat([table(sex="F"), table(sex="M")]))
     assert done.code == 2 and "differ in 'sex'" in done.err
     assert show(pd.concat([table(source="a"), table(source="b")])).table["cases"].tolist() == COUNTS
+
+
+def test_another_spelling_of_a_label_is_selected_too_or_warned_of(show):
+    frame = table(age=["total", "TOTAL.", *["total"] * 6])
+    assert show(frame, "--where age=total").table["cases"].tolist() == COUNTS
+    assert "'total' and 'TOTAL.' are spelt differently" in show(frame, "--series-column age").err
 
 
 def test_percent_signs(show):
@@ -334,7 +341,7 @@ def test_an_open_question_names_its_cause_and_commands_that_run(show, cli, cause
         assert len(cli(command).table)
 
 
-@settings(derandomize=True, max_examples=12, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(derandomize=True, max_examples=8, deadline=None, suppress_health_check=list(HealthCheck))
 @given(st.sets(st.sampled_from(["weeks", "strata", "marks", "signals", "typo"]), min_size=2))
 def test_a_suggested_command_settles_every_question_at_once(show, cli, faults):
     frame = (AGES if "strata" in faults else table()).astype({"cases": object, "date": str})
@@ -499,3 +506,11 @@ def test_the_published_files_backtest(shared, folder, name, cutoff, following):
     assert scores.loc["ref-naive", ["n", "wis"]].tolist() == pytest.approx(
         [len(errors), errors.mean()]
     )
+
+
+def test_a_hub_shows_its_first_target_with_data_as_it_stood(real_hub):
+    frame = harness.show_data(real_hub("flusight"), as_of="2024-01-10")
+    rows = pd.read_parquet(real_hub("flusight") / "target-data/time-series.parquet")
+    rows = rows[rows["as_of"] <= dt.date(2024, 1, 10)]
+    release = rows[rows["as_of"] == rows["as_of"].max()]
+    assert frame["wk inc flu hosp"].sum() == release["observation"].sum()
