@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,16 +21,23 @@ def gather(
     asked, dates = setup.asked(list(rounds)[-1]), np.array(list(rounds), "datetime64[D]")
     shape = (len(models), len(rounds), len(locations), len(asked.horizons))
     quantiles, points = np.full((*shape, len(asked.levels)), np.nan), np.full(shape, np.nan)
-    # Most forecasts are for the same locations.
-    positions = cache(lambda names: locations.get_indexer(names))
+    names = tuple(locations.tolist())
+    position = {name: number for number, name in enumerate(names)}
+
+    @cache
+    def placing(given: tuple[str, ...]) -> tuple[Any, Any]:
+        """Where a forecast's rows go, and which of them."""
+        if given == names:
+            return slice(None), slice(None)
+        places = np.array([position.get(name, -1) for name in given], int)
+        return places[places >= 0], places >= 0
+
     for when, outputs in enumerate(rounds.values()):
         for model, output in outputs.items():
-            places = positions(output.locations)
-            cells, values = (models.index(model), when, places[places >= 0]), output.values
-            if values.ndim == 3:
-                quantiles[cells] = values[places >= 0]
-                values = _median(values, asked.levels)
-            points[cells] = values[places >= 0]
+            places, rows = placing(output.locations)
+            filled = quantiles if output.values.ndim == 3 else points
+            filled[models.index(model), when, places] = output.values[rows]
+    points = np.where(np.isnan(points), _median(quantiles, asked.levels), points)
     ends = setup.round_calendar.period_ends(dates[:, None], asked.horizons)
     return MemberForecasts(
         models=tuple(models),

@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,47 +12,55 @@ import pandas as pd
 def digest(*values: Any) -> str:
     """SHA-256 of scalars, arrays, frames, dataclasses and containers of them."""
     checksum = hashlib.sha256()
-    for chunk in _chunks(values):
+
+    def add(chunk: bytes | memoryview) -> None:
         checksum.update(len(chunk).to_bytes(8, "little"))
         checksum.update(chunk)
+
+    _feed(values, add)
     return checksum.hexdigest()
 
 
-def _chunks(value: Any) -> Iterator[bytes]:
-    if isinstance(value, bytes):
-        yield value
-    elif isinstance(value, str | int | float):
-        yield repr(value).encode()
+def _feed(value: Any, add: Callable[[bytes | memoryview], None]) -> None:
+    if isinstance(value, (str, int, float)):
+        add(repr(value).encode())
+    elif isinstance(value, bytes):
+        add(value)
+    elif isinstance(value, (list, tuple)):
+        add(b"[%d" % len(value))
+        for item in value:
+            _feed(item, add)
     elif isinstance(value, pd.DataFrame):
-        yield from _chunks((value.index, value.columns))
+        _feed((value.index, value.columns), add)
         if all(dtype == np.float64 for dtype in set(value.dtypes.to_numpy())):
-            yield from _array_chunks(value.to_numpy())
+            _feed(value.to_numpy(), add)
         else:
-            yield from _chunks([column for _, column in value.items()])
+            _feed([column for _, column in value.items()], add)
     elif isinstance(value, np.ndarray):
-        yield from _array_chunks(value)
+        add(repr(value.shape).encode())
+        add(_array_bytes(value))
     elif isinstance(value, pd.Index | pd.Series):
-        yield from _array_chunks(value.to_numpy())
+        _feed(value.to_numpy(), add)
     elif dataclasses.is_dataclass(value):
         # Unset fields are left out, so adding an optional field keeps old checksums valid.
         fields = ((f.name, getattr(value, f.name)) for f in dataclasses.fields(value))
-        yield from _chunks({name: item for name, item in fields if item is not None})
+        _feed({name: item for name, item in fields if item is not None}, add)
     elif isinstance(value, Mapping):
-        yield from _chunks(sorted(value.items(), key=lambda item: str(item[0])))
-    elif isinstance(value, list | tuple):
-        yield b"[%d" % len(value)
-        for item in value:
-            yield from _chunks(item)
+        _feed(sorted(value.items(), key=lambda item: str(item[0])), add)
     else:
-        yield repr(value).encode()
+        add(repr(value).encode())
 
 
-def _array_chunks(array: np.ndarray) -> Iterator[bytes]:
-    yield repr(array.shape).encode()
+def _array_bytes(array: np.ndarray) -> bytes | memoryview:
     if array.dtype.kind == "M":
-        yield array.astype("datetime64[D]").tobytes()
-    elif array.dtype.kind in "fiub":
+        return array.astype("datetime64[D]").tobytes()
+    if array.dtype.kind in "fiub":
         # NaN and zero each have more than one bit pattern.
-        yield np.where(np.isnan(array), np.nan, array + 0.0).tobytes()
-    else:
-        yield "\0".join(map(str, np.where(pd.isna(array), "", array).ravel().tolist())).encode()
+        plain = np.ravel(array + 0.0)
+        plain[np.isnan(plain)] = np.nan
+        return plain.view(np.uint8).data
+    items = array.ravel().tolist()
+    try:
+        return "\0".join(items).encode()
+    except TypeError:
+        return "\0".join(map(str, np.where(pd.isna(array), "", array).ravel().tolist())).encode()

@@ -10,9 +10,9 @@ from typing import Any
 from harness._base.errors import HarnessError, log
 from harness._base.text import one_line
 from harness._execution.dependencies import Present
+from harness._execution.idle_workers import run_on_idle_worker
 from harness._execution.job import Job
 from harness._execution.outcome import Outcome
-from harness._execution.pool import run_on_idle_worker
 
 _CONNECT_SECONDS = 10
 

@@ -25,6 +25,7 @@ import pandas as pd
 
 from harness._execution.job import perform
 from harness._execution.outcome import Outcome
+from harness._execution.transfer import receive
 from harness._execution.watch import PRELOADABLE
 from harness._plugins.contract import Forecast, History, Request
 from harness._plugins.output import Shown, checked_output
@@ -134,7 +135,7 @@ def _run_child(channel_descriptor: int, log_descriptor: int) -> NoReturn:
         os.set_inheritable(channel_descriptor, False)
         faulthandler.enable()
         channel, pid, inherited = Connection(channel_descriptor), os.getpid(), len(sys.modules)
-        folder, environment, job = pickle.loads(channel.recv_bytes())
+        folder, environment, job = receive(channel)
         _move_to(folder, environment)
         outcome = perform(job)
         added = islice(reversed(sys.modules), max(len(sys.modules) - inherited, 0))

@@ -1,16 +1,15 @@
 """Executors: they take jobs and give back outcomes, in whatever order the jobs finish."""
 
-import atexit
 import os
 import queue
 import threading
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
 from harness._base.errors import HarnessError
+from harness._execution.idle_workers import idle_workers, run_on_idle_worker
 from harness._execution.inline import run_inline
 from harness._execution.job import Job
 from harness._execution.machine import cores
@@ -18,11 +17,6 @@ from harness._execution.outcome import Outcome
 from harness._execution.worker import Worker
 
 Tag = TypeVar("Tag")
-
-# Kept between calls, so that a notebook or a study imports the models' libraries once.
-_idle_workers: defaultdict[str | None, list[Worker]] = defaultdict(list)
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_idle_workers.clear)
 
 
 class Executor(Protocol):
@@ -77,31 +71,12 @@ class InlineExecutor:
         self._limits.restore_original_limits()
 
 
-def run_on_idle_worker(job: Job, stopped: threading.Event | None = None) -> Outcome:
-    idle = _idle_workers[job.code.python]
-    try:
-        worker = idle.pop()
-    except IndexError:
-        worker = Worker(job.code.python)
-    try:
-        return worker.run(job, stopped)
-    finally:
-        idle.append(worker)
-
-
 def warm_up_workers(count: int) -> None:
     """Start workers early, so that they import while the caller reads its data."""
-    idle = _idle_workers[None]
+    idle = idle_workers[None]
     while hasattr(os, "fork") and len(idle) < min(count, cores()):
         idle.append(Worker())
         idle[-1].warm_up()
-
-
-@atexit.register
-def _close_idle_workers() -> None:
-    for idle in _idle_workers.values():
-        while idle:
-            idle.pop().close()
 
 
 @contextmanager

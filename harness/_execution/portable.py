@@ -14,6 +14,13 @@ def portable(value: Any) -> bytes:
     return stream.getvalue()
 
 
+class Portable(bytes):
+    """Such a pickle, which arrives as its value when it is sent inside an ordinary one."""
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return pickle.loads, (bytes(self),)
+
+
 class _Pickler(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, pd.DataFrame):

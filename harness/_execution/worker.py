@@ -22,7 +22,8 @@ from harness._execution import machine
 from harness._execution.job import Job
 from harness._execution.nursery import end_process_tree
 from harness._execution.outcome import Outcome
-from harness._execution.portable import portable
+from harness._execution.portable import Portable, portable
+from harness._execution.transfer import send
 from harness._plugins.environments import find_environment
 from harness._plugins.libraries import BUILT_IN_MODELS, module_root
 
@@ -74,8 +75,6 @@ class Worker:
     def run(self, job: Job, stopped: threading.Event | None = None) -> Outcome:
         """Setting `stopped`, from any thread, ends the run at once."""
         self.warm_up()
-        if self.python:
-            job = replace(job, history=job.history and portable(pickle.loads(job.history)))
         try:
             return self._supervise(job, stopped or threading.Event())
         except (EOFError, ConnectionError):
@@ -189,10 +188,7 @@ class _Run:
         watched.register(self._log, select.POLLIN)
         watched.register(self._channel, select.POLLIN)
         try:
-            sent = (os.getcwd(), _environment(), self._job)
-            self._channel.send_bytes(
-                portable(sent) if self._job.code.python else pickle.dumps(sent, protocol=5)
-            )
+            send(self._channel, (os.getcwd(), _environment(), _sendable(self._job)))
             while not self._stopped.is_set():
                 ready = dict(watched.poll(1000 * _TICK_SECONDS))
                 if self._log in ready and not self.read_log():
@@ -249,6 +245,13 @@ class _Run:
     def close(self) -> None:
         self._channel.close()
         os.close(self._log)
+
+
+def _sendable(job: Job) -> object:
+    if job.code.python:
+        history = job.history and portable(pickle.loads(job.history))
+        return Portable(portable(replace(job, history=history)))
+    return replace(job, history=pickle.PickleBuffer(job.history))  # type: ignore[arg-type]
 
 
 def _environment() -> dict[str, str]:

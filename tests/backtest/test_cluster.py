@@ -4,11 +4,14 @@ import shutil
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 from plugin_support import published_bytes, submit
 
+import harness
+from harness._plugins.imports import parsed
 from support import require, run_harness
 
 require(importlib.util.find_spec("distributed"), "Dask distributed")
@@ -41,7 +44,7 @@ def cluster(tmp_path):
         wait_for(lambda: record.exists() and record.read_text().strip().endswith("}"))
         address = json.loads(record.read_text())["address"]
         for name in ("first", "second"):
-            launch(name, "worker", address, "--nthreads", "1", "--no-nanny")
+            launch(name, "worker", address, "--nthreads", "2", "--no-nanny")
         yield address, processes
     finally:
         for process in processes.values():
@@ -85,3 +88,35 @@ def test_dask_gives_the_same_bytes_though_a_worker_is_killed(folder, cluster, tm
     assert list(marks.glob("second *"))
     assert published_bytes(Path("jobs1")) == published_bytes(Path("jobs2"))
     assert published_bytes(Path("jobs1")) == published_bytes(Path("dask"))
+
+
+def test_objects_and_installed_models_on_several_threads(folder, cluster):
+    scale = 2.0
+
+    def doubled(history, request):
+        last = history.target.to_numpy()[-1, :, None]
+        return harness.Forecast(points=scale * last.repeat(len(request.steps), axis=1))
+
+    models = {"me-doubled": doubled} | {name: name for name in ("ref-ar", "ref-gar", "ref-naive")}
+    options = {"submissions": models, "end": "2021-07-10"}
+    assert not harness.backtest(scheduler=cluster[0], out="dask", **options).attrs["failed"]
+    harness.backtest(jobs=1, out="here", **options)
+    assert published_bytes(Path("dask")) == published_bytes(Path("here"))
+
+
+def test_sources_can_be_parsed_by_many_threads_at_once():
+    class Cycle:
+        """Its finaliser lets another thread run in the middle of a parse."""
+
+        def __init__(self):
+            self.itself = self
+
+        def __del__(self):
+            time.sleep(1e-4)
+
+    def parse(_):
+        Cycle()
+        return len(parsed(b"x = [[[[1, 2]]]]\n" * 300).body)
+
+    with ThreadPoolExecutor(4) as threads:
+        assert set(threads.map(parse, range(100))) == {300}
