@@ -1,9 +1,7 @@
 """`harness.forecast`: one submission's file for the coming round."""
 
 import datetime as dt
-import logging
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -11,7 +9,6 @@ from typing import Any
 
 import pandas as pd
 
-from harness._api.validate import validate
 from harness._backtest.replay import Replay, step_ahead_targets
 from harness._backtest.rounds import at_round, coming_round
 from harness._backtest.runner import Runner
@@ -185,27 +182,12 @@ def _submit(rows: pd.DataFrame, file: RoundFile, submission: Submission) -> pd.D
     assert file.hub is not None
     path = file.write(rows)
     metadata, missing = write_metadata(file.hub, file.model, _facts(submission), file.out)
-    # The metadata is the team's to finish, and no fault of this file.
-    with _without_progress():
-        found = validate(path, hub=file.hub.path)
-    faults = [
-        f"{it.problem} {it.fix}" for it in found.itertuples() if not it.check.startswith("metadata")
-    ]
+    faults = file.faults()
     rows = file.typed(rows).to_pandas()
     if rows["output_type"].isin(["quantile", "median", "mean"]).all():
         rows["output_type_id"] = pd.to_numeric(rows["output_type_id"])
     rows.attrs = {"path": path, "faults": faults, "metadata": metadata, "to_fill_in": missing}
     return rows
-
-
-@contextmanager
-def _without_progress() -> Iterator[None]:
-    level = log.level
-    log.setLevel(max(log.getEffectiveLevel(), logging.WARNING))
-    try:
-        yield
-    finally:
-        log.setLevel(level)
 
 
 def _facts(submission: Submission) -> dict[str, Any]:
