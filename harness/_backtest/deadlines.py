@@ -26,7 +26,7 @@ class Deadlines:
     def known_on(self, cutoff: dt.date) -> dt.date:
         """The last day whose releases the round could use."""
         if cutoff not in self._known_on:
-            day = self._extension(cutoff) or self._deadline(cutoff)
+            day = self._extension(cutoff) or self.deadline(cutoff)
             if not self._is_dated_by_publication:
                 # A release that is named after its last period appears once that has ended.
                 day = min(day, self._end(cutoff, self.first_horizon) - _DAY)
@@ -48,7 +48,7 @@ class Deadlines:
         first = declared[0]
         if self._is_dated_by_publication:
             rounds = replay.held_rounds or replay.declared_rounds
-            seen = Counter(self._horizon_published(c, self._deadline(c)) for c in rounds)
+            seen = Counter(self._horizon_published(c, self.deadline(c)) for c in rounds)
             usual = [h for h, _ in seen.most_common() if h is not None]
             first = usual[0] + 1 if usual else first
         elif (
@@ -75,7 +75,7 @@ class Deadlines:
                 f"history {usual - last} {unit}{'s' * (usual - last > 1)} shorter than in other "
                 "rounds. The teams may have had more."
             )
-        extended = [c for c, day in seen.items() if day == self._extension(c)]
+        extended = [c for c, day in seen.items() if self.deadline(c) < day == self.known_on(c)]
         if extended:
             notes.append(
                 f"The release for {_rounds(extended)} came after the stated deadline. The replay "
@@ -87,7 +87,8 @@ class Deadlines:
         later = next((release for release in self._release_days if release > day), None)
         return f"{cutoff} (next release {later})" if later else str(cutoff)
 
-    def _deadline(self, cutoff: dt.date) -> dt.date:
+    def deadline(self, cutoff: dt.date) -> dt.date:
+        """As the hub states it."""
         deadline = self.replay.rules(cutoff).deadline
         if deadline is None:
             # A round that is named after the period it forecasts closes before that has ended.
@@ -99,7 +100,7 @@ class Deadlines:
 
         Hubs extend a deadline without recording it, but their baseline repeats its last value.
         """
-        replay, deadline = self.replay, self._deadline(cutoff)
+        replay, deadline = self.replay, self.deadline(cutoff)
         if not (self._is_dated_by_publication and replay.baseline and cutoff in replay.held_rounds):
             return None
         later = [day for day in self._release_days if deadline < day < cutoff]

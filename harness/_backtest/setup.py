@@ -288,16 +288,18 @@ def _choices(setup: Setup) -> Choices:
     if replay := setup.replay:
         is_listed = not isinstance(task.settings.cutoffs, str)
         rounds = (not is_listed and replay.held_rounds) or replay.declared_rounds
-        rounds = [c for c in rounds if set(replay.asked(c).horizons) & set(setup.horizons)]
+        rounds = [c for c in rounds if set(replay.rules(c).horizons) & set(setup.horizons)]
     else:
         lag = dt.timedelta(days=setup.data_lag_days or 0)
         rounds = list(calendar.grid(dates[0], calendar.end(dates[-1] + lag, 1)).date)
     # From the first cutoff that has a history to the last whose first horizon has a truth.
     firsts = setup.round_calendar.period_ends(np.array(rounds), setup.horizons[0]).tolist()
+    is_by_deadline = setup.data_lag_days is None
+    known_on = setup.deadlines.deadline if setup.deadlines and is_by_deadline else setup.known_on
     possible = [
         cutoff
         for cutoff, first in zip(rounds, firsts, strict=True)
-        if dates[0] < first <= dates[-1] and setup.known_on(cutoff) >= first_known
+        if dates[0] < first <= dates[-1] and known_on(cutoff) >= first_known
     ]
     if not possible:
         raise NoCutoff(

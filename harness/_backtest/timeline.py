@@ -157,9 +157,19 @@ class Timeline:
         table = self._releases
         if table is None:
             return None
-        known = table["as_of"].to_numpy() <= np.datetime64(known_on)
-        known &= np.isin(table["date"].to_numpy(), rows.to_numpy())
-        return _rows_within(table, ("location",), locations, known)
+        places, names = self._release_places
+        published = table["as_of"].searchsorted(pd.Timestamp(known_on), side="right")
+        dates = table["date"].to_numpy()[:published]
+        known = (locations.get_indexer(names) >= 0)[places[:published]]
+        known &= (
+            (dates >= rows.to_numpy()[0]) & (dates <= rows.to_numpy()[-1]) if len(rows) else False
+        )
+        return table.take(np.flatnonzero(known)).reset_index(drop=True)
+
+    @cached_property
+    def _release_places(self) -> tuple[np.ndarray, pd.Index]:
+        assert self._releases is not None
+        return pd.factorize(self._releases["location"])
 
 
 def _known(
