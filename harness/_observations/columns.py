@@ -36,8 +36,8 @@ CODES = _words(
 PLACES = _words(
     "location_name area_name place city municipality borough district admin2 adm_2_name county "
     "area jurisdiction geographic_aggregation geography geo_name reporting_area state state_name "
-    "province province_state admin1 adm_1_name bundesland region region_name country "
-    "country_region country_name country_area_territory adm_0_name entity"
+    "province province_state admin1 adm_1_name bundesland adm_0_name country_area_territory "
+    "region region_name country country_region country_name entity"
 )
 OTHER_CODES = _words("iso_code country_code iso3 iso2 geo abbreviation code")
 SIGNALS = _words("target target_variable signal variable indicator metric measure")
@@ -52,7 +52,7 @@ _LABELS = frozenset(
 ) | frozenset(
     _words(
         "id uid index year month week day epiweek epiyear mmwrweek mmwryear isoweek isoyear "
-        "yearweek weeknumber seasonweek lat latitude long lon longitude code3 horizon lag "
+        "yearweek weeknumber seasonweek lat latitude long lon longitude code3 horizon "
         "age sex"
     )
 )

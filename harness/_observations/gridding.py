@@ -75,9 +75,9 @@ class Placement:
             return None
         released = [records.release[1][rows]] if records.release else []
         groups, firsts = grouped([*released, self.cells[rows]])
-        unit, kind = measures.measured(records, name)
+        unit, kind = measures.measured(records, name, self.calendar == DAYS)
         if len(firsts) < len(rows):
-            if options.rows == "sum" and unit != "count" and kind == "level":
+            if options.rows == "sum" and unit != "count" and options.aggregate != "sum":
                 if not is_target:
                     return None
                 raise HarnessError(
@@ -86,7 +86,7 @@ class Placement:
                 )
             if is_target and not lenient:
                 notes.append(repeats.account_for(records, rows, groups, expected))
-        values, differs = repeats.merged(measure.values[rows], groups, added=bool(options.rows))
+        values, differs = repeats.merged(measure.values[rows], groups, how=options.rows)
         if differs.any():
             problem = repeats.conflict(records, name, rows[groups == groups[differs.argmax()]])
             if not is_target:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from harness._base.advice import retry_with
-from harness._base.errors import HarnessError, listed, log
+from harness._base.errors import listed, log
 from harness._observations import columns
 from harness._observations.observations import Kind, Unit
 from harness._observations.records import Records
@@ -22,6 +22,8 @@ _RATES = re.compile(
     r"rates?|\w+(?:tion|hosp|case|death|ili|ari)rates?|per|ratio|\w*inzidenz|taux|tasa"
 )
 _LEVELS = re.compile(r"avg|average|mean|median|occupancy|occupied|currently|prevalence|index")
+_TRAILING = re.compile(r"(?<!bi)weekly|(?<!\d)(?:7|seven)(?:d|tage)|(?:last|prior|previous)week")
+_DAILY_MEAN = re.compile(r"avg|average|mean|smooth")
 _PER_PERIOD = re.compile(r"per(day|week|month)")
 _PER_PEOPLE = re.compile(r"100k|100000|inc100")
 _SENTINELS = [sign * (10.0**digits - 1) for digits in range(3, 11) for sign in (-1, 1)]
@@ -41,18 +43,19 @@ def read_values(table: Table, column: str, notes: list[str] | None) -> np.ndarra
             texts = sorted(set(table.text(column)[bad]))
             raise Unsettled(
                 f"{table.first_of(column, bad)} is not a number.",
-                "Correct it, or name it with --missing if it marks a missing value.",
+                "To read such cells as missing, name them with --missing.",
                 [{"missing": [*marks, *texts]}] if len(texts) <= 5 else [],
             )
         cells = pd.Series(table.text(column)).str.casefold()
         told.append(withheld & ~cells.isin([mark.casefold() for mark in marks]).to_numpy())
-    if np.isinf(values).any():
-        raise HarnessError(
-            f"{table.place(np.isinf(values))}: column {quoted(column)} is infinite.",
-            "Correct it, or leave the cell empty if the value is missing.",
-        )
     if marks:
         values[np.isin(values, pd.to_numeric(pd.Series(marks), errors="coerce"))] = np.nan
+    if (infinite := np.isinf(values)).any():
+        raise Unsettled(
+            f"{table.place(infinite)}: column {quoted(column)} is infinite.",
+            "To read such cells as missing, name them with --missing.",
+            [{"missing": [*marks, *map(str, np.unique(values[infinite]))]}],
+        )
     told.append(_sentinels(values))
     if (absent := np.any(told, axis=0)).any():
         values[absent] = np.nan
@@ -120,9 +123,10 @@ def _descriptions(records: Records, name: str) -> list[str]:
     return found
 
 
-def measured(records: Records, name: str) -> tuple[Unit, Kind]:
+def measured(records: Records, name: str, is_daily: bool) -> tuple[Unit, Kind]:
     """A signal's unit, and whether its days add up."""
     text, aggregate = " ".join(_descriptions(records, name)), records.table.options.aggregate
+    measure = records.measures[name]
     found, plain = columns.words(text), plain_name(text)
     if _PER_PERIOD.search(plain):
         found = [word for word in found if word != "per"]
@@ -132,8 +136,10 @@ def measured(records: Records, name: str) -> tuple[Unit, Kind]:
     elif any(map(_RATES.fullmatch, found)) or _PER_PEOPLE.search(plain):
         unit = "rate"
     elif "incidence" in found:  # which is as often said of counts
-        measure = records.measures[name]
         unit = "rate" if (measure.values[measure.rows] % 1 > 0).any() else "count"
+    own = plain_name(f"{measure.label or ''} {measure.column or ''}")
+    if is_daily and not aggregate and _TRAILING.search(own) and not _DAILY_MEAN.search(own):
+        return unit, "trailing"
     is_level = unit != "count" or any(map(_LEVELS.fullmatch, found))
     return unit, "level" if aggregate == "mean" or (is_level and not aggregate) else "new"
 

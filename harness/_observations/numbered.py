@@ -70,7 +70,7 @@ class Numbered:
             cell = self.table.text(column)[bad.argmax()]
             raise Unsettled(
                 f"{self.table.first_of(column, bad)} is no {name}{year}.",
-                "Correct it, or check --weeks and --date-column.",
+                "Check --weeks and --date-column, or leave it out with --where.",
                 [{"weeks": other} for other in WEEK_SYSTEMS if self.is_weekly and other != system]
                 or [{"where": [*self.table.options.where, f"{column}!={cell}"]}],
             )
@@ -119,7 +119,7 @@ def find(table: Table, others: list[str]) -> Numbered | None:
     if singles:
         return max(singles, key=lambda found: found.is_weekly)
     years = [column for column in others if _YEAR_WORDS.search(plain_name(column))]
-    years += columns.present(table, ["season", "saison"])
+    years += [c for c in columns.present(table, ["season", "saison"]) if c in others]
     for pattern in (_WEEK_WORDS, _MONTH_WORDS):
         for column in others:
             if years and pattern.search(plain_name(column)) and holds_numbers(table, column):

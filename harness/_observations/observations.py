@@ -12,7 +12,7 @@ import pandas as pd
 from harness._base.errors import HarnessError, listed, log
 from harness._observations.calendar import DAYS, WEEKDAYS, Calendar, weekdays
 
-Kind = Literal["new", "cumulative", "level"]
+Kind = Literal["new", "cumulative", "level", "trailing"]
 Unit = Literal["count", "rate", "share"]
 POLICY_DATES = ("issued", "enacted", "eased", "ended", "expiry")
 
@@ -23,7 +23,8 @@ class Signal:
 
     Attributes:
         values: periods x series as last reported, with no period skipped.
-        kind: `new` and `cumulative` counts are summed into weeks; a `level` is averaged.
+        kind: `new` and `cumulative` counts are summed into weeks; a `level` is averaged. A
+            `trailing` value covers the last seven days, so a week takes that of its last day.
         reports: with releases, rows of (as_of, date, location, value), sorted by as_of. A value
             stands until a later row replaces it, and NaN withdraws it. `location` holds the
             series' name.
@@ -190,8 +191,8 @@ class Observations:
         return [
             f"Calendar: {self.calendar}; {_span(values.index)}.",
             f"Series: {len(self.series):,}{by}: {listed(self.series.index)}.",
-            f"Target: '{self.target}', a {kind}; {values.count().sum():,} values and "
-            f"{values.isna().sum().sum():,} gaps."
+            f"Target: '{self.target}', a {kind}; {values.count().sum():,} values, "
+            f"{values.isna().sum().sum():,} missing."
             + f" Other signals: {listed(others, 8)}."
             * bool(others),
             f"Releases: {_span(signal.release_dates)}.",
@@ -200,13 +201,16 @@ class Observations:
     def _joining_notes(self, joined: Mapping[str, Signal], calendar: Calendar) -> list[str]:
         """How the target's days were joined. What a reader would not assume is also told now."""
         daily, periods = self.signals[self.target], joined[self.target].values
-        how = f"{'averaged' if daily.kind == 'level' else 'summed'} into {calendar}"
+        is_count = daily.kind in ("new", "cumulative")
+        how = f"{'summed' if is_count else 'averaged'} into {calendar}"
+        if daily.kind == "trailing" and calendar.period == "weekly":
+            how = f"figures for a whole week, so {calendar} take that of their last day"
         notes = [f"Days are {how}."]
         if daily.closed:
             absent = " and ".join(f"{WEEKDAYS[day]}s" for day in daily.closed)
             notes = [f"{absent} are absent, so the other days are {how}."]
-        if self.origin and (daily.closed or daily.kind == "level"):
-            log.info("%s: %s", self.origin, notes[0])
+        if self.origin and (daily.closed or not is_count):
+            log.info("%s: %s --aggregate changes that.", self.origin, notes[0])
         if self.origin and daily.kind == "new":
             begun = coarsened(daily.values, calendar, "level").reindex(periods.index).notna()
             if count := int((begun & periods.isna()).to_numpy().sum()):
@@ -246,14 +250,14 @@ def coarsened(daily: pd.DataFrame, calendar: Calendar, kind: Kind) -> pd.DataFra
     days = daily.index.to_numpy().astype("datetime64[D]")
     numbers = calendar.numbers(days)
     ends = np.flatnonzero(days == calendar.last_days(numbers))
-    if kind == "cumulative":
+    if kind == "cumulative" or (kind == "trailing" and calendar.period == "weekly"):
         return daily.iloc[ends]
     starts = np.flatnonzero(days == calendar.first_days(numbers))
     ends = ends[ends >= starts[0]] if len(starts) else ends[:0]
     if not len(ends):
         return daily.iloc[:0]
     values, starts = daily.to_numpy()[: ends[-1] + 1], starts[: len(ends)]
-    if kind == "level":
+    if kind != "new":
         reported = np.add.reduceat(~np.isnan(values), starts, dtype=float)
         totals = np.add.reduceat(np.nan_to_num(values), starts)
         totals /= np.where(reported, reported, np.nan)
@@ -271,7 +275,7 @@ def _over_closed_days(daily: pd.DataFrame, closed: tuple[int, ...], kind: Kind) 
         last += day
     daily = daily.reindex(DAYS.grid(first, last))
     is_closed = np.isin(weekdays(daily.index), closed)
-    if kind == "cumulative":
+    if kind in ("cumulative", "trailing"):
         last_open = np.maximum.accumulate(np.where(is_closed, 0, np.arange(len(daily))))
         return daily.iloc[last_open].set_axis(daily.index)
     daily.loc[is_closed] = 0.0 if kind == "new" else np.nan

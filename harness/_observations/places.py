@@ -20,10 +20,9 @@ def choose_places(table: Table, others: list[str], expected: Expected, needed: b
         return columns.named(table, table.options.location_column)
     names = [expected.location_column or "", *columns.CODES, *columns.PLACES, *columns.OTHER_CODES]
     found = [c for c in columns.present(table, names) if c in others and any(table.labels(c)[1])]
-    # A national export fills its columns for finer places with NA, or with X.
-    filled = [c for c in found if not set(table.labels(c)[1]) <= {"", "NA", "X"}]
-    kinds = columns.present(table, [f"{column} type" for column in found])
-    found = filled or kinds or found
+    # A national export fills its columns for finer places with NA, or with X beside their type.
+    found = [c for c in found if not (c.startswith("adm") and table.labels(c)[1] == ["NA"])]
+    found = [(table.labels(c)[1] == ["X"] and table.find(f"{c} type")) or c for c in found]
     if not found:
         rest = [column for column in others if column != table.find(*columns.SIGNALS)]
         guess = columns.unrecognised_place(table, rest) if needed else None
@@ -34,12 +33,6 @@ def choose_places(table: Table, others: list[str], expected: Expected, needed: b
             return [best]
     if found[0] in (table.find(*columns.CODES), table.find(expected.location_column or "")):
         return found[:1]
-    # `region` may be a part of a country, or a group of countries.
-    if found[0] == table.find("region"):
-        finer = (
-            c for c in found[1:] if _splits(table, found[0], c) and not _splits(table, c, found[0])
-        )
-        found = [*list(finer)[:1], *found]
     # Washington County is in many states, and a country's row may have no province.
     first = found[0]
     for wider in found[1:]:

@@ -20,17 +20,19 @@ _FEWEST_CASES = 3
 _COUNT = "If each row is a case, count them with --rows count."
 
 
-def merged(values: np.ndarray, groups: np.ndarray, *, added: bool) -> tuple[np.ndarray, np.ndarray]:
+def merged(
+    values: np.ndarray, groups: np.ndarray, *, how: str | None
+) -> tuple[np.ndarray, np.ndarray]:
     """A value for each group, and a mask of the records that disagree with it.
 
     Identical repeats count once, and an empty repeat yields to a filled one.
     """
-    if added:  # a sum with a missing part is missing
+    if how in ("sum", "count"):  # a sum with a missing part is missing
         return np.bincount(groups, values), np.zeros(len(values), bool)
     given = ~np.isnan(values)
     found = np.full(groups.max() + 1, np.nan)
     found[groups[given]] = values[given]
-    return found, given & (found[groups] != values)
+    return found, given & (found[groups] != values) & (how != "last")
 
 
 def account_for(records: Records, rows: np.ndarray, groups: np.ndarray, expected: Expected) -> str:
@@ -38,6 +40,8 @@ def account_for(records: Records, rows: np.ndarray, groups: np.ndarray, expected
     if (how := records.table.options.rows) is None:
         _refuse_rivals(records, rows, groups, expected)
         return f"Repeated rows, which count once: {len(rows) - groups.max() - 1:,}."
+    if how == "last":
+        return f"Rows that a later one replaces: {len(rows) - groups.max() - 1:,}."
     if how == "sum":
         _warn_of_totals(records, rows, groups)
     return f"{len(rows):,} rows are {'added up' if how == 'sum' else 'counted'}."
@@ -79,8 +83,8 @@ def _refuse_rivals(
             "If each file is a release, set --releases; if they are parts of a total, --rows sum."
         )
         raise Unsettled(problem, hint, [{"releases": table.name}, {"rows": "sum"}])
-    hint = "Keep one of them. If they are parts of a total, add them up with --rows sum."
-    raise Unsettled(problem, hint, [{"rows": "sum"}])
+    hint = "Set --rows last if a later row corrects an earlier, or --rows sum if they are parts."
+    raise Unsettled(problem, hint, [{"rows": "last"}, {"rows": "sum"}])
 
 
 def _warn_of_totals(records: Records, rows: np.ndarray, groups: np.ndarray) -> None:
@@ -181,6 +185,9 @@ def _strata_error(
         given = filter(None, [table.options.series_column])
         answers.insert(1, {"series_column": ",".join([*given, *names])})
         hint += ", or forecast each with --series-column"
+    if not (records.places or any(map(columns.sounds_like_stratum, names))):
+        answers.insert(0, {"location_column": ",".join(names)})
+        hint += ", or name them as places with --location-column"
     if not totals(kinds[0]):
         answers.append({"rows": "sum"})
         hint += ", or add them up with --rows sum"

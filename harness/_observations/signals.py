@@ -31,7 +31,7 @@ def read_measures(
     kind = signal_column(table, others, expected)
     # A column that is named as the target is the signal, whatever its rows are called.
     value = column if options.value_column else None if column else _value_column(table, others)
-    if kind and value and value != kind:
+    if kind and value and value != kind and _rows_name_it(table, kind, value, wanted):
         return by_label(table, kind, Measure(read_values(table, value, notes), value), expected)
     column = column or _choose_column(table, others, expected)
     name = wanted if wanted and (expected.target or options.value_column) else column
@@ -46,6 +46,12 @@ def read_measures(
             if not np.isnan(values).all():
                 measures[other] = Measure(values, other)
     return name, measures
+
+
+def _rows_name_it(table: Table, kind: str, value: str, wanted: str | None) -> bool:
+    """Whether `kind` says more of the signal than the name of its column of values does."""
+    is_vague = value in columns.present(table, columns.VALUES) or columns.is_unnamed(value)
+    return bool(wanted) or is_vague or len(table.labels(kind)[1]) > 1
 
 
 def signal_column(table: Table, others: list[str], expected: Expected) -> str | None:

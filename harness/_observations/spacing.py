@@ -14,7 +14,7 @@ from harness._tables.table import quoted
 
 FEWEST_DATES = 4  # that show a spacing
 _YEARS_APART, _MONTHS_APART = 700, 180  # in days
-_MOST_CONDITIONS = 5
+_MOST_CONDITIONS = 30
 _LONGER = "quarters or years"
 
 
@@ -37,20 +37,24 @@ def find_calendar(records: Records, rows: np.ndarray, expected: Calendar | None)
     if calendar is not None:
         return calendar
     usual = np.bincount(weekdays(all_days[rows]))
-    if usual.max() > 0.75 * usual.sum() and len(days) > FEWEST_DATES:
+    gaps = np.diff(days).astype(int)
+    are_days = gaps.min() == 1 or expected == DAYS or records.table.options.rows == "count"
+    if usual.max() > (0.75 if are_days else 0.5) * usual.sum() and len(days) > FEWEST_DATES:
         stray = rows & (weekdays(all_days) != usual.argmax())
         first = all_days[stray][0]
         raise UnevenDates(
             f"{records.place(stray)}: {first} is a {WEEKDAYS[weekdays(first)]}, but the other "
             f"weeks are dated on {WEEKDAYS[usual.argmax()]}.",
-            "Correct such dates, or leave their rows out.",
+            "Leave such rows out with --where.",
             _leaving_out(records, stray),
         )
-    gaps = np.diff(days).astype(int)
-    if gaps.min() == 1 or expected == DAYS or records.table.options.rows == "count":
+    if are_days:
         return DAYS
+    odd = days[1:][np.abs(gaps - np.median(gaps)) > 3]
+    place = records.place(rows & np.isin(all_days, odd)) if len(odd) else records.table.name
+    but = ", but not here" if len(odd) else ""
     raise IrregularDates(
-        f"{records.table.name}: the dates are usually {np.median(gaps):g} days apart.",
+        f"{place}: the dates are usually {np.median(gaps):g} days apart{but}.",
         "Give days, months, or weeks that are all dated on the same weekday.",
     )
 
@@ -183,7 +187,7 @@ def _keeping(records: Records, keep: np.ndarray, drop: np.ndarray) -> dict[str, 
             found += [[f"{column}={texts[code]}" for code in kept]]
             found += [[f"{column}!={texts[code]}" for code in dropped]]
     best = min(found, key=len, default=None)
-    return narrowed(table, *best) if best and len(best) <= 10 * _MOST_CONDITIONS else None
+    return narrowed(table, *best) if best and len(best) <= _MOST_CONDITIONS else None
 
 
 def _leaving_out(records: Records, stray: np.ndarray) -> list[dict[str, list[str]]]:
@@ -214,7 +218,11 @@ def _check_lone_dates(records: Records, rows: np.ndarray, days: np.ndarray) -> N
             f"{'after' if is_late else 'before'} all the other dates."
         )
         if gaps[gap] > _YEARS_APART or (is_sparse and is_late):
-            raise UnevenDates(problem, "Correct it, or leave it out.", _leaving_out(records, lone))
+            raise UnevenDates(
+                problem,
+                "If it is a mistake, leave it out with --where.",
+                _leaving_out(records, lone),
+            )
         if is_sparse:
             log.warning("%s", problem)
 

@@ -13,6 +13,7 @@ from harness._observations import columns, numbered
 from harness._observations.calendar import MONTHS, WEEK_SYSTEMS, Calendar, week_numbers, weekdays
 from harness._observations.expected import Expected
 from harness._observations.numbered import Numbered
+from harness._observations.selection import narrowed
 from harness._tables.options import Unsettled
 from harness._tables.table import Table, plain_name, quoted
 
@@ -53,7 +54,13 @@ def time_columns(table: Table, expected: Expected) -> list[str]:
     reported = [c for c in columns.present(table, columns.REPORT_DATES) if c in others]
     others = [column for column in others if column not in stamps]
     if found := [column for column in others if columns.holds_dates(table, column)]:
-        return [_likeliest(table, found)]
+        column = _likeliest(table, found)
+        # A week's first day beside a report on its last is no history of releases.
+        if reported and _is_start(column):
+            lags = table.try_dates(reported[0])[0] - table.try_dates(column)[0]
+            return reported[:1] if (lags == np.timedelta64(6, "D")).all() else [column]
+        return [column]
+    others = [c for c in others if not (reported and c == table.find("season"))]
     periods = numbered.find(table, others)
     if reported and not (periods and _come_after(table, reported[0], periods)):
         return reported[:1]
@@ -106,7 +113,16 @@ def read_timing(table: Table, names: list[str], expected: Expected) -> Timing:
 
 
 def _days(table: Table, column: str) -> np.ndarray:
-    return table.dates(column).astype("datetime64[D]")
+    days = table.try_dates(column)[0].astype("datetime64[D]")
+    if (bad := np.isnat(days)).any():
+        texts, order = sorted(set(table.text(column)[bad])), table.options.date_order
+        conditions = [f"{column}!={text}" for text in texts]
+        raise Unsettled(
+            f"{table.first_of(column, bad)} is not a date{f' ({order})' if order else ''}.",
+            "Leave such rows out with --where, or name another column with --date-column.",
+            [narrowed(table, *conditions)] if len(texts) <= 5 else [],
+        )
+    return days
 
 
 def _from_parts(table: Table, names: list[str]) -> np.ndarray:

@@ -23,6 +23,7 @@ _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)\.?")
 _DAY_NAME = re.compile(r"(\d\d?)(?:st|nd|rd|th)?[-/. ]*([a-z]{3,9})[-/., ]*(\d{4}|\d\d)")
 _NAME_DAY = re.compile(r"([a-z]{3,9})[-/. ]+(\d\d?)(?:st|nd|rd|th)?[-/, ]+(\d{4}|\d\d)")
 _YEAR_NAME = re.compile(r"(\d{4})[-/. ]+([a-z]{3,9})[-/. ]+(\d\d?)")
+_SPAN = re.compile(r"\d{4}-\d\d-\d\d(?:/| to | [-\u2013] )(?=\d{4}-)")  # dated by its end
 # A spreadsheet's day count, for the years 1954 to 2064.
 _SERIAL = re.compile(r"([2-5]\d{4})(?:[.,]\d+)?")
 _SERIAL_ORIGIN = dt.date(1899, 12, 30)
@@ -54,7 +55,7 @@ def ambiguous(dates: dict[str, np.ndarray]) -> np.ndarray:
 def _read(text: str, serials: bool) -> tuple[dt.date | None, dt.date | None]:
     if len(text) > 60:
         return None, None
-    text = _WEEKDAY.sub("", _TIME.sub("", text)).lower()
+    text = _WEEKDAY.sub("", _TIME.sub("", _SPAN.sub("", text))).lower()
     if match := _YEAR_LAST.fullmatch(text):
         first, second, year = match.groups()
         return _date(year, second, first), _date(year, first, second)

@@ -12,7 +12,7 @@ _CHOICES = {
     "weeks": ("mmwr", "iso"),
     "dated": ("start", "end"),
     "aggregate": ("sum", "mean"),
-    "rows": ("sum", "count"),
+    "rows": ("sum", "count", "last"),
     "date_order": ("day-first", "month-first"),
     "counts": ("new", "cumulative"),
     "decimal_mark": ("point", "comma"),
@@ -52,7 +52,9 @@ class TableOptions:
     weeks: str | None = option("mmwr|iso", "For week numbers that do not say which.")
     dated: str | None = option("start|end", "Which day of its period a date is.")
     aggregate: str | None = option("sum|mean", "How days become weeks.")
-    rows: str | None = option("sum|count", "Add up, or count, the rows of one date and series.")
+    rows: str | None = option(
+        "sum|count|last", "What to do with several rows of a date and series."
+    )
     counts: str | None = option("new|cumulative", "Counts per period, or running totals.")
     missing: tuple[str, ...] = option("MARK", "Another mark for a missing value.", repeatable=True)
     date_order: str | None = option("day-first|month-first", "How to read 01/02/2024.")
