@@ -6,7 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import takewhile
 from typing import TypeVar
+from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
@@ -45,6 +47,7 @@ class FileReader:
     to_keys: Callable[[Mapping[str, Coded]], Mapping[str, Coded]]
     to_batch: Callable[[Rows], Batch]
     reader: reading.Reader
+    known: Mapping[str, frozenset[str]] = field(default_factory=dict)
 
     def read(self, files: Sequence[ModelFile]) -> Batch:
         try:
@@ -84,7 +87,7 @@ class FileReader:
         found = {name: present.get(reading.plain_name(name)) for name in (*self.columns, "value")}
         absent = [name for name, column in found.items() if column is None]
         if absent:
-            partition = reading.partition_values(file.path, file.path.parents[-1])
+            partition = self._partition(file, absent)
             lacking = [n for n in absent if n not in partition and n not in self.optional]
             if lacking:
                 raise HarnessError(f"There is no column {listed(lacking, 9)}.", "Add it.")
@@ -93,6 +96,18 @@ class FileReader:
                     [pa.repeat(partition.get(name, MISSING), len(table))]
                 )
         return found
+
+    def _partition(self, file: ModelFile, names: Sequence[str]) -> dict[str, str]:
+        """The columns that the file's folders stand for, as `target=wk%20inc` or just `wk inc`."""
+        folders = [
+            unquote(part)
+            for part in takewhile(
+                lambda it: not it.endswith(file.model), file.path.parent.parts[::-1]
+            )
+        ]
+        bare = {name: it for name in names for it in folders if it in self.known.get(name, ())}
+        pairs = (it.replace("__HIVE_DEFAULT_PARTITION__", MISSING).partition("=") for it in folders)
+        return bare | {reading.plain_name(name): value for name, equals, value in pairs if equals}
 
 
 def split_files(files: Sequence[ModelFile]) -> Iterator[list[ModelFile]]:

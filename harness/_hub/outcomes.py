@@ -17,7 +17,6 @@ from harness._base.errors import HarnessError, listed
 from harness._hub import cells, reading
 from harness._hub.blocks import id_order
 from harness._hub.coded import MISSING, Coded, concatenate, constant, encode, group_rows, take
-from harness._hub.config import list_tables
 from harness._hub.layout import LOCATION_NAMES, TARGET_DATE_NAMES, Layout, first_present
 from harness._hub.rules import Target
 from harness._tables.options import TableOptions
@@ -160,23 +159,11 @@ def read_outcomes(
     source: Path | pd.DataFrame, layout: Layout, options: TableOptions, date_column: str | None
 ) -> Outcomes:
     """A table or a hive-partitioned folder, under the names of `layout`."""
-    parts: list[tuple[Path | pd.DataFrame, str, dict[str, str]]]
-    if isinstance(source, pd.DataFrame):
-        parts = [(source, "The truth DataFrame", {})]
-    elif source.is_dir():
-        parts = [(it, str(it), reading.partition_values(it, source)) for it in list_tables(source)]
-    else:
-        parts = [(source, str(source), {})]
-    if not parts:
-        raise HarnessError(f"{source} holds no tables.", "Put the observations there.")
+    name = "The truth DataFrame" if isinstance(source, pd.DataFrame) else str(source)
     date_column = options.date_column or date_column
     dates = (*layout.dates, date_column or "time")
     reader = reading.Reader(options, (), VALUE_NAMES, dates, layout.columns)
-    tables = [
-        reader.interpret(part, _Columns(name, layout, partition, date_column, options).read)
-        for part, name, partition in parts
-    ]
-    return tables[0] if parts[0][0] is source else stack(tables, str(source))
+    return reader.interpret(source, _Columns(name, layout, date_column, options).read)
 
 
 def stack(tables: Sequence[Outcomes], name: str) -> Outcomes:
@@ -206,18 +193,12 @@ class _Columns:
 
     name: str
     layout: Layout
-    partition: Mapping[str, str]
     date_column: str | None
     options: TableOptions
 
     def read(self, table: pa.Table) -> Outcomes:
-        roles = self._roles([*table.column_names, *self.partition])
-        keys = {
-            key: encode(table[name])
-            if name in table.column_names
-            else constant(self.partition[name], len(table))
-            for name, key in roles.items()
-        }
+        roles = self._roles(table.column_names)
+        keys = {key: encode(table[name]) for name, key in roles.items()}
         keys, _ = cells.Speller(replace(self.layout, target_date=DATE)).clean(keys)
         rest = [name for name in reading.named_columns(table) if name not in roles]
         given = self.options.value_column

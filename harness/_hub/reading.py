@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import TypeVar
-from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -21,6 +20,7 @@ from harness._hub.coded import Coded, concatenate, encode, group_rows
 from harness._hub.layout import CUTOFF_NAMES, TARGET_DATE_NAMES, sample_columns
 from harness._tables import limits
 from harness._tables.options import TableOptions
+from harness._tables.stack import read_tables
 from harness._tables.table import Table
 
 Result = TypeVar("Result")
@@ -75,9 +75,7 @@ class Reader:
         return table
 
     def tolerantly(self, source: Path | pd.DataFrame) -> pa.Table:
-        from harness._tables.reader import read_table
-
-        return self.convert(read_table(source, self.options))
+        return self.convert(read_tables(source, self.options))
 
     def convert(self, table: Table) -> pa.Table:
         dates = (*self.dates, *CUTOFF_NAMES, *TARGET_DATE_NAMES, "as_of")
@@ -99,16 +97,6 @@ class Reader:
             else:
                 arrays[name] = pa.DictionaryArray.from_arrays(*table.labels(column))
         return pa.table(arrays)
-
-
-def partition_values(path: Path, root: Path) -> dict[str, str]:
-    """The columns that hive-style folders, such as `target=wk%20inc`, stand for."""
-    pairs = (part.partition("=") for part in path.relative_to(root).parts[:-1])
-    return {
-        plain_name(name): unquote(value).replace("__HIVE_DEFAULT_PARTITION__", "")
-        for name, equals, value in pairs
-        if equals
-    }
 
 
 def with_sample_ids(table: pa.Table, task_ids: Collection[str]) -> pa.Table:

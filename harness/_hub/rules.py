@@ -238,8 +238,7 @@ def _target(spec: Mapping[str, Any]) -> Target:
         units=str(spec.get("target_units") or ""),
         type=spec.get("target_type", "continuous"),
         time_unit=spec.get("time_unit"),
-        is_step_ahead=spec.get("is_step_ahead") is not False
-        or "peak" not in str(spec["target_id"]),
+        is_step_ahead=spec.get("is_step_ahead") is not False or bool(spec.get("time_unit")),
     )
 
 

@@ -123,7 +123,13 @@ class Source:
             columns = (*self.layout.columns, "output_type", "output_type_id")
             optional = {n for n in self.layout.columns if any(n not in t.task_ids for t in tasks)}
             reader = FileReader(
-                columns, "output_type_id", frozenset(optional), dict, to_batch, tables
+                columns,
+                "output_type_id",
+                frozenset(optional),
+                dict,
+                to_batch,
+                tables,
+                self.layout.known,
             )
         else:
             extra = ("scenario_id", *self.layout.others)

@@ -24,11 +24,13 @@ from harness._observations.reader import read_observations, read_snapshots
 from harness._tables.locations import location_repairs
 from harness._tables.options import TableOptions
 from harness._tables.reader import read_table
+from harness._tables.stack import read_tables
 from harness._tables.table import plain_name
 
 FOLDERS = ("target-data", "data-truth")
 _STANDARD = ("time-series", "oracle-output")
 _DATE = re.compile(r"(?<!\d)(?:19|20)\d\d(-?)[01]\d\1[0-3]\d(?!\d)")
+_SEASON = re.compile(r"(?:19|20)\d\d(?:[-_]W?\d+)?")
 _MARKED = ("target", "truth", "latest")
 _MOST_TRIED = 12
 
@@ -125,7 +127,7 @@ class TargetData:
         # A hub's own data holds what is forecast, even where that is a running total.
         is_as_forecast = target.is_stock or (self.given is None and not self.options.counts)
         options = replace(self.options, counts="new") if is_as_forecast else self.options
-        if releases and candidate.snapshots and not options.releases:
+        if releases and candidate.snapshots and not (options.releases or _has_as_of(candidate)):
             found = read_snapshots(candidate.snapshots, options, expected, candidate.parts[-1])
         else:
             found = _joined([read_observations(it, options, expected) for it in candidate.parts])
@@ -181,7 +183,7 @@ class TargetData:
         dated, seasons, runs = self._dated(), defaultdict(list), defaultdict(list)
         for path in self._listed(FOLDERS):
             if path not in dated:
-                seasons[re.sub(r"\d+", "", self.name(path.parent)), path.name].append(path)
+                seasons[_SEASON.sub("", self.name(path.parent)), path.name].append(path)
         tables = [
             _Candidate(
                 tuple(parts),
@@ -207,9 +209,13 @@ class TargetData:
         return {path: _stem(path) for path in paths if _DATE.search(self.name(path))}
 
     def _snapshots(self, path: Path, dated: dict[Path, str]) -> tuple[Path, ...]:
-        homes = (path.parent, Path(str(self.root), "auxiliary-data"))
-        alike = (it for it, stem in dated.items() if stem in (_stem(path), ""))
-        return tuple(it for it in alike if any(map(it.is_relative_to, homes)))
+        archive = Path(str(self.root), "auxiliary-data")
+        return tuple(
+            it
+            for it, stem in dated.items()
+            if (stem in (_stem(path), "") and it.is_relative_to(path.parent))
+            or (stem == _stem(path) and it.is_relative_to(archive))
+        )
 
 
 def hub_target_data(
@@ -307,6 +313,10 @@ def with_facts(found: Observations, root: Path) -> Observations:
                 series[fact] = locations.map(dict(zip(codes, values, strict=True)))
             break
     return replace(found, series=series)
+
+
+def _has_as_of(candidate: _Candidate) -> bool:
+    return read_tables(candidate.parts[-1]).find("as_of") is not None
 
 
 def _is(table: _Candidate, path: Path) -> bool:

@@ -17,7 +17,6 @@ from harness._base.advice import retry_with
 from harness._base.errors import HarnessError, listed
 from harness._hub import cells
 from harness._hub.coded import Coded, group_rows
-from harness._hub.config import Hub
 from harness._hub.derived import find_derived
 from harness._hub.join import Dating, Index
 from harness._hub.outcomes import DATE, VALUE_NAMES, Outcomes, read_outcomes
@@ -27,8 +26,10 @@ from harness._hub.selection import Selection
 from harness._hub.sources import Source
 from harness._hub.target_data import NoTruth, in_periods, with_facts
 from harness._observations.calendar import RoundCalendar
+from harness._observations.expected import IrregularDates
 from harness._observations.naming import word_fit
 from harness._observations.observations import Observations
+from harness._tables.options import TableOptions
 
 Kept = TypeVar("Kept")
 
@@ -98,58 +99,70 @@ class Truths:
             return kept
 
     def _find(self, target: Target, output_type: str) -> Truth:
-        errors: list[HarnessError] = []
-        for attempt in self._attempts(target, output_type):
+        table, refusals = self.source.table, []
+        if self.data.given is None and table and table.truth is not None:
+            return self._from_outcomes(table.truth, target, output_type, "the table") or Truth()
+        # An oracle rarely keeps earlier releases, but only an oracle knows categories.
+        wants_series = self.as_of or _describes_series(self.data.options)
+        ways = [self._from_oracle, self._from_table, self._derived]
+        if wants_series and output_type != "pmf":
+            ways = [self._from_table, self._from_oracle, self._derived]
+        for way in ways:
             try:
-                if truth := attempt():
+                if truth := way(target, output_type):
                     return truth
-            except HarnessError as error:
-                errors.append(error)
-        for error in errors:
-            if not isinstance(error, NoTruth):
-                raise error
-        if errors:
-            return Truth(notes=(errors[0].problem,), hint=errors[0].hint)
+            except NoTruth as refusal:
+                refusals.append(refusal)
+        if refusals:
+            return Truth(notes=(refusals[0].problem,), hint=refusals[0].hint)
         return Truth(hint="Give the observations with --truth FILE.")
 
-    def _attempts(self, target: Target, output_type: str) -> Iterator[Callable[[], Truth | None]]:
-        """The ways to a truth, the best first."""
-        data, table = self.data, self.source.table
-        keyed = partial(self._from_file, target, output_type)
-        series = partial(self._from_series, target)
-        if data.given is None and table and table.truth is not None:
-            yield partial(self._from_outcomes, table.truth, target, output_type, "the table")
-            return
-        oracle = data.standard("oracle-output")
-        if data.given is not None:
-            oracle = data.given if _is_oracle(data.given) else None
-        options = data.options
-        asks_for_series = options.where or options.releases or options.counts == "cumulative"
-        # An oracle rarely keeps earlier releases, but only an oracle knows categories.
-        is_second = (self.as_of or asks_for_series or options.value_column) and output_type != "pmf"
-        if oracle is not None and not is_second:
-            yield partial(keyed, oracle)
-            if oracle is data.given:
-                return
-        if not target.is_series and self.source.hub:
-            yield partial(self._derived, self.source.hub, target)
-        plain = data.standard("time-series") if data.given is None else data.given
-        if plain is not None and (output_type in ("pmf", "binary") or not target.is_series):
-            yield partial(keyed, plain, must_name=not target.is_series and output_type != "pmf")
-        if target.is_series:
-            yield series
-            if plain is not None and not asks_for_series:
-                yield partial(self._by_exact_dates, plain, target, output_type)
-        if oracle is not None and is_second and not asks_for_series:
-            yield partial(keyed, oracle)
-        if target.is_series and self.source.hub:
-            yield partial(self._derived, self.source.hub, target)
+    def _from_oracle(self, target: Target, output_type: str) -> Truth | None:
+        given = self.data.given
+        oracle = self.data.standard("oracle-output") if given is None else given
+        if oracle is None or not (given is None or _is_oracle(given)):
+            return None
+        return self._from_file(target, output_type, oracle)
 
-    def _derived(self, hub: Hub, target: Target) -> Truth | None:
+    def _from_table(self, target: Target, output_type: str) -> Truth | None:
+        """A series of observations, or else a table that is keyed as the forecasts are."""
+        given, layout = self.data.given, self.data.layout
+        if given is not None and _is_oracle(given):
+            return None
+        source = self.data.standard("time-series") if given is None else given
+        if not target.is_series or output_type in ("pmf", "binary"):
+            with suppress(HarnessError):
+                truth = None if source is None else self._from_file(target, output_type, source)
+                is_sure = truth and not (truth.is_assumed and len(self.source.targets) > 1)
+                if is_sure or (truth and given is not None and self.data.options.target):
+                    return truth
+            if not target.is_series:
+                return None
+        try:
+            self.observations(target.id, releases=bool(self.as_of))
+        except HarnessError as error:
+            truth = None
+            if source is not None and not (isinstance(error, NoTruth) or self.data.options.where):
+                with suppress(HarnessError):
+                    truth = self._from_file(target, output_type, source)
+            if truth is None or truth.index is None:
+                raise
+            if isinstance(error, IrregularDates):
+                return replace(
+                    truth, notes=(f"The truth is matched date by date. {error.problem}",)
+                )
+            outcomes = truth.index.outcomes
+            is_by_round = {layout.cutoff, layout.horizon} & set(outcomes.keys)
+            if is_by_round or DATE not in outcomes.keys or isinstance(outcomes.values, Coded):
+                return truth
+            raise
+        return self._from_series(target)
+
+    def _derived(self, target: Target, output_type: str) -> Truth | None:
         """By the rule that derives the target from another's series."""
-        layout, derived = hub.layout, find_derived(hub, target.id)
-        cutoffs = list(filter(self._selection.has_cutoff, hub.cutoffs(target.id)))
-        if derived is None or not cutoffs:
+        hub, layout = self.source.hub, self.data.layout
+        derived = find_derived(hub, target.id) if hub and target.id in hub.targets else None
+        if hub is None or derived is None:
             return None
 
         def source() -> tuple[Observations, RoundCalendar]:
@@ -158,49 +171,30 @@ class Truths:
             return with_facts(found, hub.path), calendar
 
         found, calendar = self._once(derived.source, source)
-        asked = product(cutoffs, hub.rules(target.id).horizons or [None])
-        rows = derived.truth(found, calendar, asked, self.as_of).infer_objects()
+        cutoffs = filter(self._selection.has_cutoff, hub.cutoffs(target.id))
+        if not (asked := list(product(cutoffs, hub.rules(target.id).horizons or [None]))):
+            return None
+        rows = derived.truth(found, calendar, asked, self.as_of).dropna(axis=1, how="all")
+        if rows.empty:
+            return None
         names = {"cutoff": layout.cutoff, "horizon": layout.horizon, "location": layout.location}
         names |= {name: name for name in found.strata}
-        keys = {
-            key: _coded(rows[name])
-            for name, key in names.items()
-            if key and rows[name].notna().any()
-        }
-        values = (
-            rows["outcome"].to_numpy()
-            if rows["outcome"].dtype.kind == "f"
-            else _coded(rows["outcome"])
-        )
-        outcomes = Outcomes.of(found.origin, target.id, keys, values)
-        note = f"With no oracle, the truth is derived from '{derived.source}'" + (
-            ", with the populations that the hub lists now." if "rate" in target.id else "."
-        )
-        return Truth(Index(outcomes, Dating(layout), None), f"{found.origin}, derived", (note,))
-
-    def _by_exact_dates(
-        self, source: Path | pd.DataFrame, target: Target, output_type: str
-    ) -> Truth | None:
-        """For a table that is no regular series, such as quarters or outcomes by round."""
-        try:
-            self.observations(target.id, releases=bool(self.as_of))
-        except HarnessError as error:
-            if not isinstance(error, NoTruth):
-                with suppress(HarnessError):
-                    return self._from_file(target, output_type, source)
-        return None
+        keys = {key: _coded(rows[name]) for name, key in names.items() if key and name in rows}
+        outcome = rows["outcome"].infer_objects()
+        values = outcome.to_numpy() if outcome.dtype.kind == "f" else _coded(outcome)
+        index = Index(Outcomes.of(found.origin, target.id, keys, values), Dating(layout), None)
+        people = ", with the hub's present populations" * ("rate" in target.id)
+        note = f"With no oracle, the truth is derived from '{derived.source}'{people}."
+        return Truth(index, f"{found.origin}, derived", (note,))
 
     def _from_file(
-        self, target: Target, output_type: str, source: Path | pd.DataFrame, must_name: bool = False
+        self, target: Target, output_type: str, source: Path | pd.DataFrame
     ) -> Truth | None:
         data = self.data
         read = partial(read_outcomes, source, data.layout, data.options, data.date_column)
         outcomes = self._once(id(source) if isinstance(source, pd.DataFrame) else source, read)
-        is_named = bool({"target", *target.keys} & set(outcomes.keys))
-        if must_name and not is_named and data.given is None and len(self.source.targets) > 1:
-            return None
         truth = self._from_outcomes(outcomes, target, output_type, data.name(source))
-        return truth and replace(truth, is_assumed=not is_named)
+        return truth and replace(truth, is_assumed=not {"target", *target.keys} & {*outcomes.keys})
 
     def _from_outcomes(
         self, outcomes: Outcomes, target: Target, output_type: str, name: str
@@ -250,8 +244,10 @@ class Truths:
         period, series = np.nonzero(values.notna().to_numpy())
         keys = {DATE: Coded(period, list(values.index.strftime("%Y-%m-%d")))}
         for name, column in found.keys.loc[values.columns].items():
-            if name != "location" or (layout.location and (column != "all").any()):
-                keys[layout.location if name == "location" else name] = _coded(column)[series]
+            if name != "location":
+                keys[name] = _coded(column)[series]
+            elif layout.location and (column != "all").any():
+                keys[layout.location] = _coded(column)[series]
         keys = cells.Speller(layout).clean(keys)[0]
         outcomes = Outcomes.of(found.origin, found.column, keys, values.to_numpy()[period, series])
         starts = found.dated == "start" or layout.dates_by_start
@@ -287,18 +283,19 @@ class Truths:
         layout, notes = self.data.layout, []
         parts = [name for name in layout.others if name in outcomes.keys]
         highest = self.source.highest_value(target.id)
-        if not isinstance(outcomes.values, Coded) and (outcomes.values > highest).any():
+        values = outcomes.values
+        if not isinstance(values, Coded) and (values > highest).any():
             if target.type == "compositional" and len(parts) == 1:
                 whole, _ = group_rows(outcomes.without(*parts).keys.values(), len(outcomes))
-                totals = np.bincount(whole, np.nan_to_num(outcomes.values))[whole]
-                shares = outcomes.values / np.where(totals > 0, totals, np.nan)
+                totals = np.bincount(whole, np.nan_to_num(values))[whole]
+                shares = values / np.where(totals > 0, totals, np.nan)
                 outcomes = replace(outcomes, values=shares * highest)
                 origin += f", as shares of the total over {parts[0]}"
                 notes.append(f"The truth holds counts, so it is taken as shares over {parts[0]}.")
-            elif target.type == "compositional" or np.nanmedian(outcomes.values) > highest:
+            elif target.type == "compositional" or np.nanmedian(values) > highest:
                 raise NoTruth(
                     f"The forecasts of '{target.id}' are at most {highest:g}, but {origin} reaches "
-                    f"{np.nanmax(outcomes.values):g}, so its unit is another.",
+                    f"{np.nanmax(values):g}, so its unit is another.",
                     "Give observations in the target's unit with --truth FILE.",
                 )
         names = ["date" if name == DATE else name for name in outcomes.keys]
@@ -324,6 +321,10 @@ class Truths:
 def _coded(column: pd.Series) -> Coded:
     codes, labels = pd.factorize(column)
     return Coded(codes, list(map(str, labels)))
+
+
+def _describes_series(options: TableOptions) -> bool:
+    return bool(options.where or options.releases or options.counts or options.value_column)
 
 
 def _is_oracle(source: Path | pd.DataFrame) -> bool:

@@ -17,9 +17,9 @@ _OBSERVED = (*OBSERVED_NAMES, "y", "y_true", "actual", "truth")
 _DATES = (*CUTOFF_NAMES, *TARGET_DATE_NAMES, "ds", "timestamp")
 _NUMBER = r"(?P<number>\d*\.?\d+)"
 _LEVEL = re.compile(
-    rf"(?:(?P<model>.+?)[-_](?=q))??(?:quantile|ql?|p|x)?[-_. ]?{_NUMBER}(?P<percent>%)?", re.I
+    rf"(?:(?P<model>.+?)[-_ ](?=q))??(?:quantile|ql?|p|x)?[-_. ]?{_NUMBER}(?P<percent>%)?", re.I
 )
-_END = re.compile(rf"(?:(?P<model>.+)[-_])?(?P<side>lo|lower|hi|upper)[-_. ]?{_NUMBER}%?", re.I)
+_END = re.compile(rf"(?:(?P<model>.+)[-_ ])?(?P<side>lo|lower|hi|upper)[-_. ]?{_NUMBER}%?", re.I)
 _POINT = re.compile(
     r"(?:(?P<model>.+)-(?=median))?(?P<kind>median|mean|point|predicted|predictions?|forecast|yhat)",
     re.I,
@@ -44,7 +44,7 @@ def lengthened(table: Table) -> pa.Table | None:
     meanings = _meanings(table, observed)
     if not meanings:
         return None
-    keys = {}
+    keys: dict[str, pa.Array] = {}
     for column in table.columns:
         if column not in meanings and column != observed:
             keys |= _key(table, column)
@@ -52,7 +52,7 @@ def lengthened(table: Table) -> pa.Table | None:
         keys["observed"] = pa.array(table.numbers(observed))
     values = np.column_stack([table.numbers(column) for column in meanings])
     filled = ~np.isnan(values)
-    row, column = np.nonzero(filled | ~filled.any(axis=1, keepdims=True))
+    row, origin = np.nonzero(filled | ~filled.any(axis=1, keepdims=True))
     long = pa.table({**keys, "line number": table.rows}).take(row)
     parts = {
         "output_type": [it.output_type for it in meanings.values()],
@@ -61,8 +61,8 @@ def lengthened(table: Table) -> pa.Table | None:
     if any(it.model for it in meanings.values()):
         parts["model_id"] = [it.model for it in meanings.values()]
     for name, labels in parts.items():
-        long = long.append_column(name, pa.array(labels).dictionary_encode().take(column))
-    return long.append_column("value", pa.array(values[row, column]))
+        long = long.append_column(name, pa.array(labels).dictionary_encode().take(origin))
+    return long.append_column("value", pa.array(values[row, origin]))
 
 
 def _meanings(table: Table, observed: str | None) -> dict[str, _Meaning]:
@@ -86,7 +86,7 @@ def _meanings(table: Table, observed: str | None) -> dict[str, _Meaning]:
         keys = (*map(table.find, ("unique_id", "index", "h", "horizon", *_DATES)), observed)
         rest = (it for it in table.columns if it not in (*keys, *meanings, *points))
         numbers = (
-            it for it in rest if not it.startswith("unnamed") and not table.try_numbers(it)[1].any()
+            it for it in rest if not it.startswith("unnamed") and not table.try_numbers(it)[1].all()
         )
         points |= {name: (name, "point") for name in numbers}
     for name, (model, kind) in points.items():

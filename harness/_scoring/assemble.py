@@ -172,10 +172,12 @@ class Assembler:
 
     def _drop_mismatches(self, table: _Table, truth: Truth) -> list[str]:
         """Leave out what was joined to another period or stratum, and say what may have been."""
-        layout, remarks = self.source.layout, []
+        layout = self.source.layout
+        remarks: list[str] = []
         if truth.index is None:
             return []
         keys, period = truth.index.outcomes.keys, self.source.target(self.target).period
+        table.drop(mismatches.undated(table.frame, layout), mismatches.UNDATED)
         if DATE in keys:
             remarks += notes.dating(table.frame, table.unmatched, truth.index)
             table.drop(mismatches.misdated(table.frame, layout, period), mismatches.DISAGREES)

@@ -57,9 +57,10 @@ class ScoreCache:
             return None
         if any(time.time_ns() - it.st_ctime_ns < _SETTLED_NS for _, it in stats):
             return None
-        # Which truth it was is checked by its values, and the rest does not reach single scores.
-        unused = dict.fromkeys(("truth", "cache", "baseline", "models", "cutoffs", "locations"))
-        options = replace(field.options, **unused, horizons=None)
+        # The truth is checked by its values, and the selection is in `share`.
+        given = field.options
+        options = replace(given, truth=None, cache=None, baseline=None, guess_baseline=True)
+        options = replace(options, models=None, cutoffs=None, horizons=None, locations=None)
         chosen = {
             n: sorted(it) if isinstance(it, set | frozenset) else it
             for n, it in vars(share).items()

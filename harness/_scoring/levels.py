@@ -78,13 +78,21 @@ def choose(parts: Sequence[Scored], asked: Ids, in_common: bool) -> tuple[Ids, s
         model: max(own, key=lambda it: (own[it], len(it), it)) for model, own in by_model.items()
     }
 
+    # However many forecasts one model makes, it does not outvote a field of several.
+    most = max(by_model, key=lambda model: by_model[model].total())
+    rest = counts.total() - by_model[most].total()
+    is_field = len(by_model) > 2 and 10 * rest > counts.total()
+    weights = {most: min(1, rest / by_model[most].total())} if is_field else {}
+
     def is_majority(ids: Ids) -> bool:
-        holders = [it for it in counts if set(it) >= set(ids)]
-        forecasts, models = (
-            sum(map(counts.get, holders)),
-            sum(it in holders for it in usual.values()),
+        def vote(given: Ids) -> int:
+            return 1 if set(given) >= set(ids) else -1
+
+        forecasts = sum(
+            weights.get(model, 1) * sum(count * vote(given) for given, count in own.items())
+            for model, own in by_model.items()
         )
-        return 2 * forecasts > counts.total() or 2 * models > len(usual)
+        return forecasts > 0.5 or sum(map(vote, usual.values())) > 0
 
     if in_common:
         ids, why = tuple(sorted(set.intersection(*map(set, counts)), key=id_order)), "common"

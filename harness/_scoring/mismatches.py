@@ -10,9 +10,16 @@ from harness._hub.coded import group_frame, plain
 from harness._hub.layout import STRATUM, Layout
 from harness._observations.calendar import PERIOD_DAYS, Period
 
+UNDATED = "it has no date, unlike the rest"
 DISAGREES = "the target date disagrees with the cutoff and horizon"
 LACKS = "the truth is not split by {}"
 _TOTAL = re.compile(r"all.*|total|overall|both|any|0+\+|0-(99|1\d\d)|", re.IGNORECASE)
+
+
+def undated(frame: pd.DataFrame, layout: Layout) -> np.ndarray:
+    """Rows with no date among rows with one, such as a spreadsheet's total."""
+    blank = frame[list(layout.dates)].isna().to_numpy().all(axis=1)
+    return blank & (2 * blank.sum() < len(frame))
 
 
 def misdated(frame: pd.DataFrame, layout: Layout, period: Period | None) -> np.ndarray:

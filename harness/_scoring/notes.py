@@ -46,8 +46,17 @@ def gaps(scored: pd.DataFrame, unmatched: pd.DataFrame | None, layout: Layout) -
 
 
 def dating(scored: pd.DataFrame, unmatched: pd.DataFrame | None, index: Index) -> Iterator[str]:
-    """How forecasts were given a date, or why theirs meet none of the truth's."""
+    """How forecasts were given a date, or why none meets the truth."""
     layout, calendar = index.dating.layout, index.dating.calendar
+    places = index.outcomes.keys.get(layout.location or "")
+    if scored.empty and unmatched is not None and places and len(unmatched):
+        forecast = unmatched[layout.location].dropna().unique()
+        if not set(forecast) & set(places.labels):
+            yield (
+                f"The forecasts are for {listed(forecast, 3)}, and the truth for "
+                f"{listed(places.labels, 3)}. --location-column names another of its columns."
+            )
+            return
     if layout.target_date and scored.empty and unmatched is not None:
         asked = unmatched[layout.target_date].dropna().astype("datetime64[ns]")
         days = sorted(filter(None, index.outcomes.keys[DATE].used()))

@@ -66,7 +66,8 @@ def left_out(block: Block) -> Scored:
 def _weeks_spanning(labels: set[str]) -> tuple[str, ...]:
     """The categories of a season whose dates the hub no longer lists."""
     days = sorted(filter(None, map(iso_date, labels)))
-    weeks = np.arange(days[0], days[-1] + dt.timedelta(1), 7, dtype="M8[D]") if days else ()
+    count = (days[-1] - days[0]).days // 7 if days else 0
+    weeks = (days[0] + dt.timedelta(weeks=week) for week in range(count))
     return tuple(sorted({*map(str, weeks), *map(str, days)}))
 
 

@@ -416,3 +416,36 @@ class TestLegacyHubs:
         write_table(tmp_path / "data-truth" / "sums" / "2021-01-01_hospitalizations.csv", truth)
         table = score(tmp_path, by="age_group", horizons=[-2])
         assert table[["age_group", "mae"]].to_numpy().tolist() == [["00+", 3], ["80+", 9]]
+
+
+def test_a_broken_oracle_is_not_passed_over(tmp_path):
+    oracle = SERIES.rename(columns={"observation": "oracle_value"})
+    files = {
+        "time-series.csv": SERIES,
+        "oracle-output.csv": pd.concat([oracle, oracle[4:5].assign(oracle_value=0)]),
+    }
+    with pytest.raises(HarnessError, match=r"Two different truths.*oracle-output\.csv, row 6"):
+        score(hub_with(tmp_path, {f"target-data/{name}": it for name, it in files.items()}))
+
+
+def test_irregular_dates_are_matched_one_by_one():
+    truth = pd.DataFrame({"date": pd.date_range("2023-03-31", periods=8, freq="91D"), "value": 4})
+    table = score(
+        truth.assign(value=7, output_type="mean"),
+        truth=pd.concat([truth, truth[:1].assign(date=pd.Timestamp("2023-05-02"))]),
+    )
+    assert table[["n", "mae"]].iloc[0].tolist() == [8, 3]
+
+
+def test_other_names_for_the_locations_are_pointed_out():
+    with pytest.raises(HarnessError, match="for 01, 02, US, and the truth for x01"):
+        score(ROWS, truth=PLAIN.assign(location="x" + PLAIN["location"]))
+
+
+@pytest.mark.parametrize("folders", ["reference_date={}/target={}", "{}/{}"])
+def test_folders_stand_for_a_forecasts_columns(tmp_path, folders):
+    hub = write_hub(tmp_path, {}, SERIES, [model_task(FLU)])
+    for cutoff, rows in ROWS.groupby("reference_date"):
+        folder = hub / "model-output" / "a-a" / folders.format(cutoff, FLU.replace(" ", "%20"))
+        write_table(folder / "part.parquet", rows.drop(columns=["reference_date", "target"]))
+    assert score(hub)["wis"].item() == slow_wis()

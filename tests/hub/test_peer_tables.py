@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from hub_builder import quantiles, time_series, write_table
 
-from harness import score
+from harness import HarnessError, score
 
 LONG = quantiles(1).merge(time_series()).rename(columns={"observation": "observed"})
 KEYS = ["reference_date", "location", "target_end_date", "observed"]
@@ -41,6 +41,15 @@ def test_a_cross_validation_table_has_a_model_in_each_column(tmp_path):
         )
         assert table.loc[["Naive", "GP2"], "mae"].tolist() == pytest.approx([4, frame["y"].mean()])
         assert table["relative_wis_low"].notna().all()
+
+
+def test_a_total_is_left_out_and_a_spoilt_cell_is_named():
+    frame = pd.DataFrame(
+        {"unique_id": [*"ab", "Total"], "ds": ["2024-01-20"] * 2 + [None], "y": [5, 9, 14]}
+    )
+    assert score(frame.assign(ETS=[4, 8, 12]))[["n", "mae"]].iloc[0].tolist() == [2, 1]
+    with pytest.raises(HarnessError, match="'#DIV/0!' in column 'ETS'"):
+        score(frame.assign(ETS=["4", "#DIV/0!", "12"], Naive=1))
 
 
 def test_a_cross_validation_table_in_plain_steps():

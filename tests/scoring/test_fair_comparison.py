@@ -59,6 +59,13 @@ def test_order_labels_and_dates_do_not_matter(seed, names, days):
     pd.testing.assert_frame_equal(table, score(rows, truth=time_series()))
 
 
+@pytest.mark.parametrize("levels", [(0.25, 0.5, 0.75), (0.01, *LEVELS, 0.99)])
+def test_a_prolific_model_does_not_set_the_levels(levels):
+    field = {name: quantiles(seed, horizons=[1]) for seed, name in enumerate("ab")}
+    joined = table_of(field | {"z": quantiles(4, levels, horizons=range(5))})
+    assert joined["wis"][:2].tolist() == table_of(field)["wis"].tolist()
+
+
 def test_a_stray_row_is_left_out_alone():
     rows = FIELD["a-one"]
     table = table_of(FIELD | {"a-one": rows[1:], "A-one": rows[:1]})
