@@ -41,8 +41,7 @@ class Account:
         }
 
     def notes(self) -> list[str]:
-        """What a reader of the scores must know about how they were made."""
-        return list(filter(None, map(self._runner.carried_state, self._nodes.values())))
+        return [note for node in self._nodes.values() for note in self._runner.notes(node)]
 
     def problems(self) -> list[Problem]:
         return [p for name, node in self._nodes.items() for p in self._problems_of(name, node)]

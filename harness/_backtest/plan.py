@@ -138,7 +138,7 @@ class Plan:
         if not (members and isinstance(weights, dict)):
             return
         # One table of weights may serve both `members` and `hub_members`.
-        named = [*members, *settings.members, *settings.hub_members]
+        named = [*members, *(it.lstrip("!") for it in (*settings.members, *settings.hub_members))]
         elsewhere = () if self.setup.replay else settings.hub_members
         for name in weights:
             may_be_team = name not in self._registry.ids and _matching(elsewhere, [name]) == [name]

@@ -105,19 +105,26 @@ class Runner:
         self._recent.clear()
         inner = {part for node in nodes for part in node.parts[1:]}
         for node in nodes:
-            if node not in inner and (note := self.carried_state(node)):
+            for note in () if node in inner else self.notes(node):
                 log.warning("%s", note)
 
-    def carried_state(self, node: Node) -> str:
-        """A sentence if its runs read a file that its runs write, and otherwise nothing."""
+    def notes(self, node: Node) -> Iterator[str]:
+        """What a reader of its scores must know about how they were made."""
+        name = node.submission.id
         runs = (self.runs.get((part, cutoff)) for part in node.parts for cutoff in part.cutoffs)
-        files = carried_files(run.outcome.dependencies for run in runs if run)
-        if not files:
-            return ""
-        return (
-            f"{node.submission.id} carries state between cutoffs through {listed(files)}, which it "
-            "writes and reads, so it can see the future and its scores may be too good."
-        )
+        if files := carried_files(run.outcome.dependencies for run in runs if run):
+            yield (
+                f"{name} carries state between cutoffs through {listed(files)}, which it writes "
+                "and reads, so it can see the future and its scores may be too good."
+            )
+        tried = node.members if node.settings.tune else []
+        if reasons := list(filter(None, map(self._first_failure, tried))):
+            yield f"{len(reasons)} of the {len(tried)} settings of {name} failed: {reasons[0]}"
+
+    def _first_failure(self, node: Node) -> str:
+        runs = (self.runs.get((node, cutoff)) for cutoff in sorted(node.cutoffs))
+        outcomes = [node.verdict, *(run.outcome for run in runs if run)]
+        return next((it.reason for it in outcomes if it and it.status == "failed"), "")
 
     def output(self, node: Node, cutoff: dt.date) -> Output | None:
         run = self.runs.get((node, cutoff))

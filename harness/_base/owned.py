@@ -21,6 +21,7 @@ from harness._base.files import PARTIAL_SUFFIX, write_atomically
 
 RECORDS = ".harness-written"
 _HEADER = "# harness record, format 1: checksums of the files that harness may replace\n"
+_FORMAT = re.compile(r"# harness record, format (\d+)")
 # `=` was written; `+` was about to be; `?` looks like the work of a release that kept no record.
 _LINE = re.compile(r"([=+?]) ([0-9a-f]{16}) (.+)")
 _LEFTOVER = re.compile(rf"\.(.+)\.[0-9a-f]{{8}}{re.escape(PARTIAL_SUFFIX)}")
@@ -115,8 +116,10 @@ class Owned:
 
     def _entries(self) -> Entries:
         entries = defaultdict(set)
-        if self._path.is_file():
-            text = self._path.read_text(encoding="utf-8", errors="replace")
+        text = self._path.read_text("utf-8", errors="replace") if self._path.is_file() else ""
+        if (header := _FORMAT.search(text)) and header[1] != "1":
+            raise HarnessError(f"{self._path} was written by a later release.", "Upgrade harness.")
+        if header:
             for line in filter(None, map(_LINE.fullmatch, text.split("\n"))):
                 name = PurePosixPath(line[3])
                 if not (name.is_absolute() or ".." in name.parts):

@@ -21,7 +21,7 @@ from harness._plugins.libraries import is_installed, module_root
 # turn then goes unseen, so it never counts.
 PRELOADABLE = ("harness", "numpy", "pandas", "pyarrow", "scipy", "sklearn", "statsmodels", "torch")
 _BUILT_ON_SCIPY = {"sklearn", "statsmodels"}
-_LOADERS = "harness._plugins.load"
+_LOADERS = ("harness._plugins.loader", "harness._plugins.objects")
 _STARTS = ("subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn")
 _LISTINGS = ("os.listdir", "os.scandir")
 _TEMPORARY = ("tempfile.mkdtemp", "tempfile.mkstemp")
@@ -93,7 +93,7 @@ class Watch:
 
     def _on_import(self, name: str, importer: Mapping[str, Any] | None) -> None:
         top, by = name.partition(".")[0], str((importer or {}).get("__name__", ""))
-        if by.partition(".")[0] not in self._ignored or by.startswith(_LOADERS):
+        if by.partition(".")[0] not in self._ignored or by in _LOADERS:
             self._imported.add(top)
         elif top not in self._imported and top != self._code.package:
             self._ignored.add(top)

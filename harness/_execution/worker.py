@@ -79,7 +79,8 @@ class Worker:
             return self._supervise(job, stopped or threading.Event())
         except (EOFError, ConnectionError):
             self.close()
-            return Outcome("failed", _KILLED)
+            unusable = f"{self.python} could not start a worker. See that it can import pandas."
+            return Outcome("failed", unusable if self.python else _KILLED)
         except BaseException:
             self.close()
             raise

@@ -65,7 +65,7 @@ class Code:
     def unpacked_in(self, scratch: Path) -> Code:
         """A copy that runs on another machine, with the team's files written under `scratch`."""
         if self.kind == "module":
-            installed = _module_code(self.location, self.folder)
+            installed = module_code(self.location, self.folder)
             if not self.checksum.startswith(installed.checksum):
                 raise HarnessError(
                     f"The worker has another version of {self.location[0]}.",
@@ -124,7 +124,7 @@ def _located(submission: Submission, environment: Environment | None) -> Code:
         return _adaptable("library", (module, attribute), folder, "")
     if _is_library(package):
         return _adaptable("library", (module, attribute), folder, installed_checksum(package))
-    return _module_code((module, attribute), folder)
+    return module_code((module, attribute), folder)
 
 
 @cache
@@ -172,12 +172,12 @@ def _adaptable(
     kind: Literal["library", "object"], location: tuple[str, ...], folder: Path, checksum: str
 ) -> Code:
     """Its forecasts may also depend on the adapter that it is wrapped in."""
-    adapters = _module_code((ADAPTERS,), folder)
+    adapters = module_code((ADAPTERS,), folder)
     checksum = digest(kind, location, checksum, adapters.checksum)
     return Code(kind, location, folder, checksum, adapters.snapshot)
 
 
-def _module_code(location: tuple[str, ...], folder: Path) -> Code:
+def module_code(location: tuple[str, ...], folder: Path) -> Code:
     package, *parts = location[0].split(".")
     spec = importlib.util.find_spec(package) if package.isidentifier() else None
     if spec is None:

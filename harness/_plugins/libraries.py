@@ -66,7 +66,11 @@ def version_of(name: str) -> str | None:
         return "{}.{}".format(*sys.version_info)
     holder = _distribution(name)
     found = holder and _VERSION.search(_read(holder / "METADATA"))
-    return found[1].decode(errors="replace") if found else None
+    version = found[1].decode(errors="replace") if found else None
+    # What is installed from a folder or a repository changes while its version stays.
+    if holder and (holder / "direct_url.json").is_file():
+        return f"{version} {installed_checksum(name)[:16]}"
+    return version
 
 
 def _distribution(name: str) -> Path | None:

@@ -13,14 +13,16 @@ import types
 import typing
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, reduce
 from hashlib import sha256
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from harness._base.digest import digest
 from harness._base.errors import HarnessError
-from harness._plugins.libraries import BUILT_IN_MODELS, is_local
+from harness._plugins.code import module_code
+from harness._plugins.libraries import BUILT_IN_MODELS, is_local, version_of
 
 _MEMOISED: Any = type(lru_cache(len))
 _ATOMS = (type(None), bool, int, float, complex, str, types.EllipsisType, typing.TypeVar)
@@ -128,9 +130,10 @@ class _Checksums:
         if type(value) is dict:
             return "dict", *value.items()
         if isinstance(value, types.ModuleType):
-            return "module", value.__name__, _is_own(value.__name__) and _attributes(value)
+            name = value.__name__
+            return "module", name, _attributes(value) if _is_own(name) else _edition(name)
         if isinstance(value, type | types.FunctionType) and _is_imported(value):
-            return "imported", value.__module__, value.__qualname__
+            return "imported", value.__module__, value.__qualname__, _edition(value.__module__)
         if isinstance(value, type):
             return "class", value.__name__, type(value), value.__bases__, _attributes(value)
         if isinstance(value, types.FunctionType):
@@ -151,6 +154,15 @@ class _Checksums:
         if isinstance(reduced, str):
             return "named", getattr(value, "__module__", ""), reduced, _wrapped(value)
         return "object", *(list(it) if isinstance(it, Iterator) else it for it in reduced)
+
+
+@cache
+def _edition(module: str) -> str | None:
+    """Of a library as this process has it in memory."""
+    package = module.partition(".")[0]
+    if package == BUILT_IN_MODELS:
+        return module_code((module,), Path()).checksum
+    return None if package in ("harness", *sys.stdlib_module_names) else version_of(package)
 
 
 def _wrapped(value: Any) -> Any:
@@ -180,7 +192,7 @@ def _global_names(code: types.CodeType) -> Iterator[str]:
 
 
 def _is_imported(value: Any) -> bool:
-    """Whether a worker gets it from a library, whose version is then on the run's record."""
+    """Whether a worker gets it from a library."""
     module = sys.modules.get(value.__module__)
     if module is None or _is_own(value.__module__):
         return False

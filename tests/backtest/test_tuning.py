@@ -29,11 +29,12 @@ def test_the_setting_is_chosen_from_the_record_known_at_each_cutoff(folder):
     assert not Path("calls").exists()
 
 
-def test_a_setting_that_fails_is_passed_over_and_uncertainty_still_applies(folder):
+def test_a_setting_that_fails_is_passed_over_and_uncertainty_still_applies(folder, caplog):
     keys = SEARCH + 'tune = true\nuncertainty = "conformal"'
     submit("a-model", f"assert self.params['level']\n{BODY}", keys=keys)
     options = OPTIONS | {"start": "2024-01-27", "end": "2024-02-03"}
     assert not harness.backtest(submissions="a-model", **options).attrs["failed"]
     rows = stored(".", "data", "a-model")
+    assert "1 of the 3 settings of a-model failed" in caplog.text
     assert set(rows["output_type"]) == {"quantile"}
     assert np.allclose(rows["value"], 10)

@@ -1,4 +1,5 @@
 import os
+import site
 import subprocess
 import sys
 from pathlib import Path
@@ -81,6 +82,22 @@ def test_statsforecast_in_its_own_environment(folder, statsforecast):
     window = quantiles("a-window")
     assert np.allclose(window[..., 11], y[-4:].mean().to_numpy()[:, None])
     assert (window[..., -1] > window[..., 11]).all()
+
+
+def test_a_statsforecast_object(folder, statsforecast):
+    OPTIONS["data"].to_csv("data.csv", index=False)
+    script = f"""
+import site
+for folder in {site.getsitepackages()}:
+    site.addsitedir(folder)
+import harness
+from statsforecast.models import SeasonalNaive
+models = {{"a-season": SeasonalNaive(season_length=2)}}
+harness.backtest(data="data.csv", submissions=models, cutoffs="2024-08-03", horizons="1,2", jobs=0)
+"""
+    subprocess.run([statsforecast, "-c", script], check=True)
+    y = OPTIONS["data"].pivot(index="date", columns="location", values="cases")[:"2024-08-03"]
+    assert np.array_equal(quantiles("a-season")[..., 11], y[-2:].T)
 
 
 def test_a_team_file_sees_the_same_history_under_another_pandas(folder, statsforecast):

@@ -21,6 +21,7 @@ WRITERS = {
     "report": "report",
     "compare": "compare a-model ref-naive --task flu",
     "forecast": "forecast a-model --data flu.csv",
+    "ensemble": "ensemble forecasts/flu --cutoff 2024-03-09 --out combined",
     "ablate": f"ablate --submission a-model {TASK} --variant k=2",
     "attribute": f"attribute {TASK} --submission a-model --submission ref-naive --lengths 4,all",
     "sensitivity": f"sensitivity --submission a-model {TASK} --sizes 0.1,0.2 --draws 1",

@@ -116,6 +116,10 @@ def test_only_an_imported_library_reruns_a_model_when_upgraded(run, monkeypatch,
     assert run() == (1, False)
     install("py_used", "used", "1.1")
     assert run() == (1, True)
+    write(site / "py_used-0.dist-info/direct_url.json", "{}")
+    run()
+    write(site / "py_used-0.dist-info/RECORD", "used/__init__.py,sha256=other,\n")
+    assert run() == (1, True)
 
 
 def test_a_clone_elsewhere_is_served_and_follows_its_own_files(run, folder, monkeypatch):
