@@ -41,7 +41,7 @@ def find_environment(given: str, team_folder: Path) -> Environment:
     places = [base / os.path.expanduser(given) for base in (team_folder, team_folder.parent.parent)]
     places = [place / "bin" / "python" if place.is_dir() else place for place in places]
     # Not resolved: a virtual environment's interpreter is a link out of it.
-    python = next(filter(None, map(shutil.which, [*places, given])), None)
+    python = next(filter(None, (shutil.which(str(it)) for it in (*places, given))), None)
     if python is None:
         raise HarnessError(
             f"`python` is '{given}', and there is no such program.",

@@ -193,7 +193,7 @@ def _global_names(code: types.CodeType) -> Iterator[str]:
 
 def _is_imported(value: Any) -> bool:
     """Whether a worker gets it from a library."""
-    module = sys.modules.get(value.__module__)
+    module: Any = sys.modules.get(value.__module__)
     if module is None or _is_own(value.__module__):
         return False
     found = reduce(lambda it, name: getattr(it, name, None), value.__qualname__.split("."), module)
