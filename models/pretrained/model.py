@@ -46,7 +46,7 @@ class Pretrained:
     def window(self, history: History) -> Window:
         history = replace(history, releases=history.releases if self.backfill else None)
         reported = history.target.to_numpy(dtype=float)
-        values, doubt = correct_backfill(history, unit_of(reported, history.unit))
+        values, doubt = correct_backfill(history, unit_of(reported, history.unit), robust=True)
         values, count = np.maximum(values, 0).astype(np.float32), values.shape[1]
         leading = _leading_signal(history) if self.signals else None
         latitude = history.locations["latitude"].to_numpy(float, na_value=np.nan)

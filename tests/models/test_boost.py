@@ -82,9 +82,10 @@ def test_a_yearly_wave_is_foreseen():
     assert with_it > 1.3 * without
 
 
-def test_backfill_recovers_the_simulators_reporting_shares():
+@pytest.mark.parametrize("robust", [False, True])
+def test_backfill_recovers_the_simulators_reporting_shares(robust):
     history, truth = simulated()
-    corrected, _ = correct_backfill(history, 1.0)
+    corrected, _ = correct_backfill(history, 1.0, robust)
     final = truth.loc[history.target.index].sum(axis=1).to_numpy()[-3:]
     assert history.target.sum(axis=1).to_numpy()[-3:] / final == pytest.approx(
         [1, 0.97, 0.88], abs=0.01
