@@ -96,7 +96,9 @@ class Board:
             return
         problems = pd.DataFrame(table.attrs["problems"], columns=["model", "status", "reason"])
         scores, failed = table.set_index("model"), table.attrs["failed"]
-        lost = [] if names else [it for it in ranked if it not in (*scores.index, *failed)]
+        # One team's failure must not hold up the others. A built-in model's is no team's doing.
+        excused = [*scores.index, *(it for it in failed if not it.startswith("ref-"))]
+        lost = [] if names else [it for it in ranked if it not in excused]
         for name in names or sorted({*scores.index, *failed, *lost}):
             reasons = problems.loc[problems["model"] == name, "reason"].drop_duplicates()
             step, status, detail = BACKTEST, "skipped", listed(map(one_line, reasons), 2)

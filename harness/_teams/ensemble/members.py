@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from harness._base.errors import HarnessError, listed, unknown
+from harness._base.errors import HarnessError, listed, log, unknown
 from harness._base.text import one_line
 from harness._hub.config import Hub
 from harness._hub.roles import find_baseline, is_baseline, is_designated, is_hub_ensemble
@@ -108,6 +108,8 @@ def read_slots(members: Members, context: Context, round_: Round, round_id: str)
         if used < len(blamed):
             share = f"{len(blamed) - used:,} of its {len(blamed):,} rows" if used else "All rows"
             members.left_out[model] = f"{share}. {problem}"
+    if faulty := [model for model in members.files if model in members.left_out]:
+        log.warning("Faulty forecasts of %s are left out.", listed(faulty, 20))
     return [
         replace(slots[0], rows=pd.concat([it.rows for it in slots], ignore_index=True))
         for _, slots in sorted(found.items())

@@ -68,7 +68,7 @@ def trained(
         earlier = replay.forecasts(day, asked.horizons, asked.levels)
         rounds[day] = {name: earlier[name] for name in panel.models if name in earlier}
     rounds[cutoff] = {n: Output(tuple(series), present[i]) for i, n in enumerate(panel.models)}
-    history = replace(view.history, members=gather(rounds, series, setup.hub_spec))
+    history = replace(view.history, members=gather(rounds, series, setup))
     request = view.request("ensemble", 0)
     quantiles = np.asarray(model.forecast(history, request).quantiles)
     values = np.full(panel.values.shape[1:], np.nan)

@@ -83,6 +83,7 @@ jobs:
           path: forecasts
       - name: Score the stored forecasts, and commit
         # A merge may land at any moment. The files are then made anew on top of it, never merged.
+        # Leave --ensemble out if the hub builds its ensemble elsewhere.
         run: |
           git config user.name "github-actions[bot]"
           git config user.email "41898282+github-actions[bot]@users.noreply.github.com"
