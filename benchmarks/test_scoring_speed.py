@@ -1,8 +1,10 @@
 """Speed and memory of `harness score`, as whole processes. Run with -s to see the figures."""
 
 import json
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -27,12 +29,17 @@ print(json.dumps([time.perf_counter() - start, used.ru_utime + used.ru_stime, me
 """
 
 
-def run_score(*arguments):
-    """Wall seconds, CPU seconds and peak megabytes."""
+def run_score(*arguments, cache=None):
+    """Wall seconds, CPU seconds and peak megabytes. Without `cache`, no scores are kept."""
     command = [sys.executable, "-m", "harness", "score", *map(str, arguments), "--format", "csv"]
-    done = subprocess.run(
-        [sys.executable, "-c", LAUNCHER, *command], check=True, capture_output=True
-    )
+    with tempfile.TemporaryDirectory() as empty:
+        done = subprocess.run(
+            [sys.executable, "-c", LAUNCHER, *command],
+            check=True,
+            capture_output=True,
+            cwd=empty,
+            env={**os.environ, "HARNESS_CACHE_DIR": str(cache or "")},
+        )
     return json.loads(done.stdout)
 
 
@@ -105,6 +112,14 @@ def test_a_flusight_season_against_parsing_it(benchmark, real_hub):  # noqa: F81
     assert len(files) == 1326
     assert wall < 4 * parse_wall
     assert megabytes < 700
+
+
+def test_a_flusight_season_from_kept_scores(benchmark, real_hub, tmp_path):  # noqa: F811
+    arguments = (real_hub("flusight"), "--start", SEASON[0], "--end", SEASON[1])
+    cold = run_score(*arguments, cache=tmp_path)
+    kept = benchmark.pedantic(run_score, arguments, {"cache": tmp_path}, rounds=1)
+    record(benchmark, cold_wall=cold[0], cold_cpu=cold[1], kept_wall=kept[0], kept_cpu=kept[1])
+    assert kept[1] < 0.6 * cold[1]
 
 
 def test_ten_times_the_rounds(benchmark, tmp_path):

@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from harness._base.advice import choices
-from harness._base.errors import HarnessError, listed
+from harness._base.errors import HarnessError, listed, unknown
 from harness._hub import cells, reading
 from harness._hub.blocks import id_order
 from harness._hub.coded import MISSING, Coded, concatenate, constant, encode, group_rows, take
@@ -197,6 +197,7 @@ class _Columns:
     options: TableOptions
 
     def read(self, table: pa.Table) -> Outcomes:
+        table = self._chosen(table)
         roles = self._roles(table.column_names)
         keys = {key: encode(table[name]) for name, key in roles.items()}
         keys, _ = cells.Speller(replace(self.layout, target_date=DATE)).clean(keys)
@@ -206,6 +207,17 @@ class _Columns:
         if column is None:
             raise self._lacks("value", rest)
         return column_outcomes(table, self.name, column, keys)
+
+    def _chosen(self, table: pa.Table) -> pa.Table:
+        """The rows that --where keeps."""
+        wanted: dict[str, list[str]] = {}
+        for name, _, value in (condition.partition("=") for condition in self.options.where):
+            wanted.setdefault(reading.plain_name(name), []).append(value.strip())
+        for name, values in wanted.items():
+            if name not in table.column_names:
+                raise unknown("column", name, reading.named_columns(table), self.name)
+            table = table.filter(encode(table[name]).isin(values))
+        return table
 
     def _roles(self, present: list[str]) -> dict[str, str]:
         """The key that each of the file's columns provides."""

@@ -36,6 +36,10 @@ Kept = TypeVar("Kept")
 _CATEGORICAL = ("pmf", "cdf", "binary")
 
 
+class _NoReleases(HarnessError):
+    """--as-of is given, and a table has only its latest values."""
+
+
 @dataclass(frozen=True)
 class Truth:
     """One release of one target's outcomes, or else no `index` and the reason in `notes`.
@@ -111,8 +115,10 @@ class Truths:
             try:
                 if truth := way(target, output_type):
                     return truth
-            except NoTruth as refusal:
+            except (NoTruth, _NoReleases) as refusal:
                 refusals.append(refusal)
+        if refusals and isinstance(refusals[0], _NoReleases):
+            raise refusals[0]
         if refusals:
             return Truth(notes=(refusals[0].problem,), hint=refusals[0].hint)
         return Truth(hint="Give the observations with --truth FILE.")
@@ -142,7 +148,7 @@ class Truths:
             self.observations(target.id, releases=bool(self.as_of))
         except HarnessError as error:
             truth = None
-            if source is not None and not (isinstance(error, NoTruth) or self.data.options.where):
+            if source is not None and not isinstance(error, NoTruth):
                 with suppress(HarnessError):
                     truth = self._from_file(target, output_type, source)
             if truth is None or truth.index is None:
@@ -306,7 +312,7 @@ class Truths:
         """The release that stood on --as-of, as a heading says it."""
         stood = [day for day in days if not self.as_of or day <= self.as_of.isoformat()]
         if self.as_of and not days:
-            raise HarnessError(
+            raise _NoReleases(
                 f"--as-of cannot apply: {name} has no as_of column and no dated snapshots.",
                 f"Leave it out, or take its commits as releases: {retry_with(releases='git')}",
             )

@@ -449,3 +449,20 @@ def test_folders_stand_for_a_forecasts_columns(tmp_path, folders):
         folder = hub / "model-output" / "a-a" / folders.format(cutoff, FLU.replace(" ", "%20"))
         write_table(folder / "part.parquet", rows.drop(columns=["reference_date", "target"]))
     assert score(hub)["wis"].item() == slow_wis()
+
+
+def test_an_oracle_has_releases_and_rows_to_choose_too(tmp_path):
+    right = SERIES.rename(columns={"observation": "oracle_value"}).assign(
+        as_of="2024-04-01", source="a"
+    )
+    oracle = pd.concat([right, right.assign(as_of="2024-05-01", oracle_value=0)])
+    hub = hub_with(
+        tmp_path,
+        {
+            "target-data/oracle-output.csv": oracle,
+            "target-data/time-series.csv": SERIES.assign(observation=1),
+        },
+    )
+    assert score(hub, as_of="2024-04-02")["wis"].item() == slow_wis()
+    both = pd.concat([right, right.assign(source="b", oracle_value=0)])
+    assert score(hub, truth=both, where="source=a")["wis"].item() == slow_wis()
