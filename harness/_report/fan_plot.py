@@ -90,7 +90,7 @@ def fan_chart(
         for model, colour in zip(shown, COLOURS, strict=False):
             for _, fan in table[table.index.isin([model], "model")].groupby("cutoff"):
                 widths.update(_fan(axes, fan.droplevel(["model", "cutoff"]), colour))
-        _dress(axes, observed.to_numpy(), table.to_numpy())
+        _dress(axes, observed.dropna().to_numpy(), table.to_numpy())
         if len(panels) > 1:
             axes.set_title(label(shown[0]), loc="left", size=12)
             axes.sharex(grid[0])
@@ -124,9 +124,17 @@ def _fan(axes: Axes, fan: pd.DataFrame, colour: str) -> list[int]:
 
 
 def _around(observed: pd.Series, days: pd.Index) -> pd.Series:
-    """The observations of the days forecast, and enough before them to show the trend."""
-    first, last = observed.index.searchsorted([days.min(), days.max()])
-    return observed.iloc[max(0, first - max(_FEWEST_BEFORE, (last - first) // 3)) : last + 2]
+    """The observations of the days forecast, and enough before them to show the trend.
+
+    NaN breaks the line where periods are missing.
+    """
+    if len(observed) < 2:
+        return observed
+    steps = observed.index[1:] - observed.index[:-1]
+    step = steps.min()
+    start = days.min() - max(_FEWEST_BEFORE * step, (days.max() - days.min()) / 3)
+    gaps = observed.index[:-1][steps > 1.5 * step] + step
+    return observed.reindex(observed.index.union(gaps)).loc[start : days.max() + 1.5 * step]
 
 
 def _dress(axes: Axes, observed: np.ndarray, forecasts: np.ndarray) -> None:

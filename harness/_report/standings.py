@@ -155,6 +155,7 @@ class Standings:
     def _retrospective(self) -> Iterator[str]:
         ours = [model for model in self.ranked if self.rows["retrospective"][model]]
         teams = [model for model in self.ranked if model not in ours]
+        ours = [model for model in ours if model != self.evaluation.baseline]
         if ours and ours[0] != self.ranked[0]:
             place = f"{self.rows['rank'][ours[0]]} of {len(self.ranked)}"
             yield f"The best retrospective run, {ours[0]}, ranks {place}."

@@ -90,3 +90,17 @@ def test_any_hubverse_table_is_drawn_and_its_text_stays_text():
 def test_a_wrong_choice_is_named(rows, choice, message):
     with pytest.raises(harness.HarnessError, match=message):
         harness.plot(rows, **choice)
+
+
+def test_the_observed_line_breaks_where_weeks_are_missing(rows):
+    rows = rows[~rows["target_end_date"].isin(pd.to_datetime(CUTOFFS[4:6]))]
+    rows.attrs.clear()
+    observed = harness.plot(rows, location="01").axes[0].lines[0].get_ydata()
+    assert list(np.isnan(observed)) == [False] * 3 + [True] + [False] * 6
+
+
+@pytest.mark.parametrize("observed", [np.nan, 0.0])
+def test_a_lone_forecast_with_nothing_or_zero_observed(observed):
+    rows = off_by(0, spread=4, cutoffs=CUTOFFS[:1], horizons=[1], locations=["01"])
+    figure = harness.plot(rows.assign(observed=observed))
+    assert figure._repr_png_() and figure.axes[0].get_ylim()[1] >= rows["value"].max()

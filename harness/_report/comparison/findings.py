@@ -40,15 +40,20 @@ class Findings:
     def _is_identical(self) -> bool:
         return bool(np.allclose(self.pairing.own["wis"], self.pairing.other["wis"], 1e-12, 0))
 
+    @property
+    def _clear_gaps(self) -> list[bool]:
+        """Whether each known interval, of the difference and of the ratio, leaves out a tie."""
+        difference = self.pairing.overall[["difference_low", "difference_high"]]
+        intervals = difference, self.pairing.ratio_interval - 1
+        return [bool(low > 0 or high < 0) for low, high in intervals if not math.isnan(low)]
+
     def _headline(self) -> str:
         overall = self.pairing.overall
         if self._is_identical or not overall["difference"]:
             return f"{self.model} and {self.other} score the same."
         verb = "loses to" if overall["difference"] > 0 else "beats"
-        low, high = overall["difference_low"], overall["difference_high"]
-        below, above = self.pairing.ratio_interval
-        is_unclear = low <= 0 <= high or below <= 1 <= above
-        manner = "" if math.isnan(low) else ", but not clearly" if is_unclear else " clearly"
+        manner = " clearly" if all(self._clear_gaps) else ", but not clearly"
+        manner *= bool(self._clear_gaps)
         return f"{self.model} {verb} {self.other}{manner}."
 
     def _detail(self) -> Iterator[str]:
@@ -62,14 +67,18 @@ class Findings:
             ends = f" (paired 95% interval: {low} to {high})" * bool(low)
             yield f"{shared} {own} against {other}: a difference of {gap}{ends}."
             if overall["other_wis"]:
-                below, above = pairing.ratio_interval
-                ends = f" ({change(below)} to {change(above)})" * bool(below >= 0)
-                yield f"That is {change(overall['wis'] / overall['other_wis'])}{ends}."
+                yield f"That is {change(overall['wis'] / overall['other_wis'])}."
+            if len(set(self._clear_gaps)) > 1:
+                below, above = map(change, pairing.ratio_interval)
+                yield (
+                    f"The ratio, by which leaderboards judge, has an interval of {below} to {above}; "
+                    "only one of the two leaves out a tie, so the evidence is borderline."
+                )
             if pairing.keys[pairing.evaluation.layout.cutoff].nunique() < FEWEST_CUTOFFS:
                 yield f"An interval needs at least {FEWEST_CUTOFFS} cutoffs."
-        for name, count in zip((self.model, self.other), pairing.unshared, strict=True):
-            if count:
-                yield f"Left out: {counted(count, 'forecast')} that only {name} made."
+        counts = zip((self.model, self.other), pairing.unshared, strict=True)
+        if alone := [f"{counted(n, 'forecast')} that only {name} made" for name, n in counts if n]:
+            yield f"Left out: {', and '.join(alone)}."
 
     def _parts(self) -> Iterator[Block]:
         own, other = (

@@ -34,9 +34,10 @@ def worst_fan_charts(
     for number, name in enumerate(names):
         series = {column: worst[column][number] for column in columns}
         gaps = (pairing.own - pairing.other)["wis"][_is_of(keys, series)]
-        cutoff = gaps.groupby(keys[layout.cutoff]).sum().idxmax()
+        by_cutoff = gaps.groupby(keys[layout.cutoff]).sum()
+        cutoff = by_cutoff.idxmax()
         own, date = rows[_is_of(rows, series)], layout.target_date or TARGET_DATE
-        fans = Fans.of(own[own[layout.cutoff].isin(keys[layout.cutoff])], layout.cutoff, date)
+        fans = Fans.of(own[own[layout.cutoff].isin(by_cutoff.index)], layout.cutoff, date)
         observed = own.groupby(date)["observed"].first().dropna()
         observed = observed.combine_first(latest_history(history, series))
         title = f"{name}: worst at cutoff {cutoff:%Y-%m-%d}"

@@ -1,11 +1,11 @@
 """What failed or was left out of a backtest, in a few sentences."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from harness._base.errors import listed
 from harness._base.text import one_line
-from harness._hub.manifest import Manifest, Problem
+from harness._hub.manifest import Problem
 from harness._report.wording import counted
 
 _MOST_REASONS = 3
@@ -13,16 +13,19 @@ _LONGEST_REASON = 300
 _ORDER = ("failed", "skipped", "locations")
 
 
-def absences(manifest: Manifest) -> list[str]:
-    """Failures first. Models with the same trouble share a sentence."""
+def absences(problems: Iterable[Problem], cutoffs: int, *, brief: bool = False) -> list[str]:
+    """Failures first. Models with the same trouble share a sentence.
+
+    `brief` gives one sentence for each model and status, with its commonest reason.
+    """
     groups: dict[tuple[int, str], list[Problem]] = {}
-    for problem in manifest.problems:
+    for problem in problems:
         groups.setdefault((_ORDER.index(problem.status), problem.model), []).append(problem)
     sentences: dict[str, list[str]] = {}
-    for (_, model), problems in sorted(groups.items()):
-        for sentence in _sentences(problems, len(manifest.cutoffs)):
+    for (_, model), own in sorted(groups.items()):
+        for sentence in [_summary(own, cutoffs)] if brief else _sentences(own, cutoffs):
             sentences.setdefault(sentence, []).append(model)
-    return [f"{', '.join(models)}: {sentence}" for sentence, models in sentences.items()]
+    return [f"{listed(it, 3 if brief else len(it))}: {text}" for text, it in sentences.items()]
 
 
 def _sentences(problems: Sequence[Problem], cutoffs: int) -> list[str]:
@@ -34,19 +37,23 @@ def _sentences(problems: Sequence[Problem], cutoffs: int) -> list[str]:
     return sentences
 
 
-def _extent(problems: Sequence[Problem], cutoffs: int) -> str:
+def _summary(problems: Sequence[Problem], cutoffs: int) -> str:
+    commonest = max(problems, key=lambda it: it.count or len(it.cutoffs))
+    extent = _extent(problems, cutoffs, examples=False)
+    return extent + f", for {len(problems)} reasons" * (len(problems) > 1) + _reason(commonest)
+
+
+def _extent(problems: Sequence[Problem], cutoffs: int, examples: bool = True) -> str:
     status = problems[0].status
     dates = sorted({date for problem in problems for date in problem.cutoffs})
-    when = f" at {len(dates)} of {cutoffs} cutoffs ({listed(dates, 2)})" if dates else ""
-    if len(dates) == cutoffs:
-        when = " at every cutoff"
+    when = f" at {len(dates)} of {cutoffs} cutoffs" + f" ({listed(dates, 2)})" * examples
+    when = " at every cutoff" if len(dates) == cutoffs else when * bool(dates)
     if status != "locations":
         return status + when
     places = sorted({place for problem in problems for place in problem.locations})
     pairs = counted(sum(problem.count for problem in problems), "location-cutoff pair")
-    return (
-        f"left out {counted(len(places), 'location')} ({listed(places, 3)}){when}, {pairs} in all"
-    )
+    where = f"{counted(len(places), 'location')} ({listed(places, 3)})"
+    return f"left out {where}{when}, {pairs} in all" if examples else f"left out {pairs}"
 
 
 def _reason(problem: Problem) -> str:

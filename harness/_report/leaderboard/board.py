@@ -27,7 +27,8 @@ class Leaderboard:
         scored = outcome.evaluation
         self.standings = Standings(scored, self.manifest) if scored else None
         absurd = self.standings.absurdities.values() if self.standings else ()
-        self.notes = [*stored.without_paths(absences(self.manifest)), *absurd, *outcome.notes]
+        absent = absences(self.manifest.problems, len(self.manifest.cutoffs))
+        self.notes = [*stored.without_paths(absent), *absurd, *outcome.notes]
 
     @property
     def verdict(self) -> Verdict:

@@ -1,13 +1,14 @@
 """The one screen that ends a backtest: the headline, the ranking, what failed, and what next."""
 
 import textwrap
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from harness._base.errors import listed
 from harness._base.text import one_line
+from harness._hub.manifest import Problem
 from harness._report import document
 from harness._report.document import TERMINAL_WIDTH, Column, Table
 from harness._report.leaderboard.absences import absences
@@ -16,14 +17,14 @@ from harness._report.leaderboard.breakdowns import model_column
 from harness._report.leaderboard.revisions import percent_change
 from harness._report.leaderboard.sections import score_columns
 from harness._report.standings import MARKS, Standings
-from harness._report.wording import duration
+from harness._report.wording import counted, duration
 
 _HEIGHT = 23
 """The backtest has said in a line of its own how many runs it made."""
-_FEWEST_ROWS = 5
-_MOST_TROUBLES = 3
+_FEWEST_ROWS = 4
+_TROUBLE_LINES = 6
 _MARKS = {
-    "retrospective": "run after the season",
+    "retrospective": "after the season",
     "point_only": "no intervals",
     "made_elsewhere": "made elsewhere",
     "seen_in_design": "designed on this period",
@@ -43,7 +44,10 @@ def screen(board: Leaderboard, runs: pd.DataFrame | None, page: Path, own: Colle
         reasons = [line for note in board.notes[:5] for line in _lines(note, 3)]
         return "\n".join([*head, "", *reasons, "", f"Full page: {page}"])
     own = _own(board, standings, own)
-    foot = [*_troubles(board, own), "", *_next_steps(board, standings, own, page)]
+    steps = ["", *_next_steps(board, standings, own, page)]
+    # The shortest table has a blank line, a heading, its rows and two lines of key.
+    room = _HEIGHT - len(head) - len(steps) - min(_FEWEST_ROWS, len(standings.rows)) - 4
+    foot = [*_fitted(_troubles(board, standings, own), min(max(room, 3), _TROUBLE_LINES)), *steps]
     times = pd.Series() if runs is None else runs.groupby("model")["seconds"].sum()
     for rows in range(min(_HEIGHT, len(standings.rows)), 0, -1):
         models = _shown(standings, own, rows)
@@ -103,29 +107,37 @@ def _key(standings: Standings, models: Sequence[str]) -> str:
     return " ".join(filter(None, parts))
 
 
-def _troubles(board: Leaderboard, own: Sequence[str]) -> Iterator[str]:
-    """Failures and the user's own gaps. That a built-in model skipped a run is no news."""
+def _troubles(board: Leaderboard, standings: Standings, own: Sequence[str]) -> list[str]:
+    """The gravest first. That another model skipped a run or a location is no news."""
     manifest = board.manifest
-    scored = board.standings.rows.index if board.standings else ()
-    news = [
-        it
-        for it in manifest.problems
-        if it.status == "failed" or it.model in own or it.model not in scored
-    ]
-    absurd = board.standings.absurdities if board.standings else {}
-    sentences = [
-        *board.stored.without_paths(absences(manifest.model_copy(update={"problems": news}))),
+
+    def sentences(problems: Iterable[Problem]) -> list[str]:
+        return board.stored.without_paths(absences(problems, len(manifest.cutoffs), brief=True))
+
+    failures = [it for it in manifest.problems if it.status == "failed"]
+    others = [it for it in manifest.problems if it.status != "failed"]
+    changes = [] if board.flattery is None else board.flattery["ratio"].items()
+    flattered = listed((f"{model} {percent_change(it)}" for model, it in changes), 3)
+    return [
+        *([f"Runs failed: {listed(board.failed, 8)}."] if len(board.failed) > 2 else []),
+        *sentences(failures),
+        *([f"On final data, WIS changes by: {flattered}."] if flattered else []),
+        *(standings.absurdities[model] for model in own if model in standings.absurdities),
+        *sentences(it for it in others if it.model in own),
         *board.caveats,
-        *(absurd[model] for model in own if model in absurd),
+        *sentences(it for it in others if it.model not in standings.rows.index),
     ]
-    for sentence in sentences[:_MOST_TROUBLES]:
-        yield from _lines(sentence, 2 if len(sentences) < _MOST_TROUBLES else 1)
-    if rest := sentences[_MOST_TROUBLES:]:
-        failed = f"Runs failed: {listed(board.failed, 4)}. " * bool(board.failed)
-        yield from _lines(f"{failed}The page has {len(rest)} more such notes.", 1)
-    if board.flattery is not None and len(board.flattery):
-        changes = (f"{model} {percent_change(it)}" for model, it in board.flattery["ratio"].items())
-        yield from _lines(f"On final data, WIS changes by: {listed(changes, 3)}.", 1)
+
+
+def _fitted(sentences: Sequence[str], room: int) -> list[str]:
+    """As many as fit in `room` lines, and the count of the rest."""
+    lines: list[str] = []
+    for number, sentence in enumerate(sentences, 1):
+        wrapped, rest = _lines(sentence, min(3, room - 1)), len(sentences) - number
+        if len(lines) + len(wrapped) + bool(rest) > room:
+            return [*lines, f"The page has {counted(rest + 1, 'more note')} like these."]
+        lines += wrapped
+    return lines
 
 
 def _next_steps(
