@@ -12,12 +12,12 @@ if TYPE_CHECKING:
     from harness._api.data import list_data as list_data
     from harness._api.data import show_data as show_data
     from harness._api.forecasts import forecasts as forecasts
-    from harness._api.forecasts import plot as plot
     from harness._api.history import history as history
     from harness._api.leaderboard import leaderboard as leaderboard
     from harness._api.listing import list_models as list_models
     from harness._api.listing import list_submissions as list_submissions
     from harness._api.listing import list_tasks as list_tasks
+    from harness._api.plot import plot as plot
     from harness._api.report import report as report
     from harness._api.score import score as score
     from harness._api.validate import validate as validate
@@ -69,7 +69,7 @@ _HOMES = {
     "list_submissions": "_api.listing",
     "list_tasks": "_api.listing",
     "new": "_teams.scaffold",
-    "plot": "_api.forecasts",
+    "plot": "_api.plot",
     "publish": "_teams.ci.publish",
     "refresh": "_teams.ci.refresh",
     "report": "_api.report",

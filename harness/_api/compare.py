@@ -34,7 +34,7 @@ def compare(
     Returns:
         Mean WIS on the forecasts that both made: a row for `all`, with the 95% interval of the
         difference, then one for each `group` `by` location, stratum, cutoff and horizon, worst
-        first. `attrs["text"]` is what the command prints, and `attrs["path"]` the page.
+        first. `attrs["text"]` is what the command prints, and `attrs["path"]` names the page.
     """
     out, models = Path(out).expanduser(), [model, PREVIOUS if other == model else other]
     current = [name for name in models if name != PREVIOUS]
@@ -55,7 +55,8 @@ def compare(
         )
     hub = stored.sources[0]
     own, rival = (f"its {it} run" if it == PREVIOUS else it for it in models)
-    findings = Findings(pairing, own, rival, hub)
+    leaking = [id_ for id_, it in stored.manifest.entrants.items() if it.leaks and id_ in models]
+    findings = Findings(pairing, own, rival, hub, leaking)
     charts = list(worst_fan_charts(pairing, models, [*stored.sources, *earlier], hub))
     files = {f"{name}/worst-{number}.svg": svg for number, (_, svg) in enumerate(charts, 1)}
     blocks: list[Block] = [
@@ -68,7 +69,7 @@ def compare(
         owned.write(files | {f"{name}.md": document.markdown(blocks)})
     table, path = pairing.table(), folder / f"{name}.md"
     text = document.terminal(findings.blocks(_ROWS_IN_A_TERMINAL))
-    table.attrs |= {"path": path, "text": f"{text}\n\nWith fan charts of the worst: {path}"}
+    table.attrs |= {"path": str(path), "text": f"{text}\n\nWith fan charts of the worst: {path}"}
     return table
 
 

@@ -1,27 +1,16 @@
-"""`harness.forecasts` and `harness.plot`."""
+"""`harness.forecasts`."""
 
 import os
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
-from harness._base.arguments import DateLike
 from harness._base.errors import HarnessError, listed, unknown
-from harness._hub.blocks import POINT_TYPES
-from harness._hub.layout import guess_layout
-from harness._report.forecast_rows import VALUE_COLUMNS, forecast_rows, latest_history
-from harness._report.series import series_names
+from harness._report.forecast_rows import forecast_rows
 from harness._report.stored import Stored, stored_folders
 from harness._scoring.field import Field
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_MOST_PANELS = 12
 
 
 def forecasts(
@@ -47,7 +36,7 @@ def forecasts(
             "Several backtests are stored.", f"Set task to one of: {listed(folders, 30)}."
         )
     stored = Stored.open(*folders.values()).intact()
-    wanted = stored.models if models is None else _chosen("model", models, stored.models)
+    wanted = stored.models if models is None else chosen("model", models, stored.models)
     if not wanted:
         raise HarnessError(f"{stored.folder} holds no forecasts.", "Its leaderboard says why.")
     options = replace(stored.options(), models=wanted, baseline=None, exclude=())
@@ -56,114 +45,9 @@ def forecasts(
     return rows
 
 
-def plot(
-    rows: pd.DataFrame,
-    location: str | None = None,
-    *,
-    models: str | Iterable[str] | None = None,
-    cutoffs: DateLike | Iterable[DateLike] | None = None,
-    **strata: object,
-) -> "Figure":
-    """A fan chart of one series, as a matplotlib figure.
-
-    Args:
-        rows: Hubverse rows, such as those of `forecasts` or some of them.
-        location: Its code. It may be left out if the rows have only one.
-        models: Two share a panel, and more get one each. By default, the first twelve.
-        cutoffs: By default, as many as fit without overlapping.
-        strata: The value of any other task id that varies, such as `age_group="65+"`.
-    """
-    from harness._report.fan_plot import Fans, fan_chart
-
-    rows = _drawable(rows)
-    task_ids = [name for name in rows if name not in ("model", *VALUE_COLUMNS)]
-    layout = guess_layout(task_ids, (), {})
-    if not (layout.cutoff and layout.target_date):
-        raise HarnessError(
-            f"The rows need a cutoff and a target date, and have {listed(task_ids, 20)}.",
-            "Call those columns reference_date and target_end_date.",
-        )
-    backtest, times = _backtest_of(rows), (*layout.dates, layout.horizon)
-    wanted = strata | ({} if location is None else {layout.location or "location": location})
-    rows, series = _one_series(rows, [it for it in task_ids if it not in times], wanted, times)
-    fans = Fans.of(rows, layout.cutoff, layout.target_date)
-    present = list(rows["model"].astype(str).unique())
-    own = backtest.manifest.entrants if backtest else {}
-    shown = sorted(present, key=lambda it: it not in own)[:_MOST_PANELS]
-    shown = shown if models is None else _chosen("model", models, present)
-    fans = Fans(fans.table[fans.table.index.isin(shown, "model")])
-    days = fans.spaced()
-    if cutoffs is not None:
-        given = [cutoffs] if pd.api.types.is_scalar(cutoffs) else cutoffs
-        known = fans.table.index.unique("cutoff").strftime("%Y-%m-%d")
-        days = list(pd.to_datetime(_chosen("cutoff", [str(it)[:10] for it in given], known)))  # type: ignore[union-attr]
-    hub = backtest.sources[0] if backtest else None
-    title = series_names(pd.DataFrame([series]), layout.location, hub)[0]
-    if models is None and len(shown) < len(present):
-        title += f": {len(shown)} of {len(present)} models"
-    observed = _observed(rows, layout.target_date, series, backtest)
-    return fan_chart(fans, observed, shown, days, title)
-
-
-def _chosen(kind: str, wanted: str | Iterable[object], known: Iterable[str]) -> list[str]:
+def chosen(kind: str, wanted: str | Iterable[object], known: Iterable[str]) -> list[str]:
+    """The names `wanted`, each of which must be `known`."""
     names = list(dict.fromkeys([wanted] if isinstance(wanted, str) else map(str, wanted)))
     if strangers := [name for name in names or [""] if name not in list(known)]:
         raise unknown(kind, strangers[0], known)
     return names
-
-
-def _drawable(rows: pd.DataFrame) -> pd.DataFrame:
-    if not (isinstance(rows, pd.DataFrame) and {*VALUE_COLUMNS[:3]} <= set(rows.columns)):
-        raise HarnessError(
-            f"plot takes a DataFrame of forecasts, with the columns {listed(VALUE_COLUMNS[:3])}.",
-            "harness.forecasts() returns those of a backtest.",
-        )
-    rows = rows[rows["output_type"].isin(["quantile", *POINT_TYPES])]
-    if rows.empty:
-        raise HarnessError("The rows hold no quantile or point forecast.", "Check their filter.")
-    if "model" in rows:
-        return rows
-    return rows.assign(model=rows.get("model_id", "Forecast")).drop(
-        columns="model_id", errors="ignore"
-    )
-
-
-def _one_series(
-    rows: pd.DataFrame, columns: list[str], wanted: dict[str, object], times: Iterable[str | None]
-) -> tuple[pd.DataFrame, dict[str, object]]:
-    """The rows of the series that is `wanted`, and the task ids that name it."""
-    for name, value in wanted.items():
-        if name not in columns:
-            raise unknown("task id", name, columns)
-        values = {str(it): it for it in rows[name].unique()}
-        rows = rows[rows[name].isin([values[_chosen(name, [value], sorted(values))[0]]])]
-    varying = [name for name in columns if rows[name].nunique(dropna=False) > 1]
-    keys = ["model", *filter(None, times), "output_type", "output_type_id"]
-    # A column of the user's own, such as an error, may vary without telling series apart.
-    if varying and (rows.duplicated(keys).any() or "location" in varying):
-        values = dict.fromkeys(sorted(map(str, rows[varying[0]].unique())))
-        raise HarnessError(
-            f"The rows have {len(values):,} values of {varying[0]}: {listed(values, 12)}.",
-            f"Choose one, as in {varying[0]}={next(iter(values))!r}.",
-        )
-    return rows, {name: rows[name].iloc[0] for name in columns if name not in varying}
-
-
-def _backtest_of(rows: pd.DataFrame) -> Stored | None:
-    try:
-        return Stored.open(Path(rows.attrs["backtest"]))
-    except (KeyError, HarnessError):
-        return None
-
-
-def _observed(
-    rows: pd.DataFrame, date: str, series: dict[str, object], backtest: Stored | None
-) -> pd.Series:
-    """The backtest's whole history, unless the rows' own observations were changed since."""
-    values = rows.get("observed", pd.Series(np.nan, rows.index)).astype(float)
-    own = values.groupby(pd.to_datetime(rows[date]).to_numpy()).first().dropna()
-    if backtest is None or not backtest.sources:
-        return own
-    field = Field(backtest.sources, backtest.options())
-    whole = latest_history(field.history(backtest.manifest.target), series)
-    return whole if np.allclose(whole.reindex(own.index).to_numpy(float), own) else own

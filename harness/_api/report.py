@@ -93,7 +93,9 @@ def _views(
 
 def _backtests(folders: Sequence[Path], changes: Mapping[str, Any]) -> Iterator[View]:
     empty = []
-    for folder in folders:
+    for number, folder in enumerate(folders, 1):
+        if len(folders) > 1:
+            log.info("Adding %s (%d of %d).", folder.name, number, len(folders))
         view = view_of_backtest(folder, changes)
         if isinstance(view, View):
             yield view

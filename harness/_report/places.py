@@ -24,10 +24,10 @@ def read_places(hub: Path | None, codes: pd.Index) -> pd.DataFrame:
     except HarnessError as error:
         log.warning("%s Locations are shown by their codes.", error.problem)
         return places
-    column = table.find("location") or max(
+    key = table.find("location") or max(
         table.columns, key=lambda name: codes.isin(table.text(name)).sum()
     )
-    texts = list(table.text(column))
+    texts = list(table.text(key))
     repairs = location_repairs(texts, codes)
     known = pd.DataFrame(index=[repairs.get(text, text) for text in texts])
     if column := table.find("location_name", "name"):

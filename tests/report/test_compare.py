@@ -1,5 +1,6 @@
 import shlex
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,7 @@ import pytest
 from report_hubs import CUTOFFS, noisy, off_by, store, write_hub
 
 import harness
+from harness._hub.manifest import Entrant
 from support import run_harness
 
 
@@ -40,7 +42,8 @@ def test_it_finds_where_and_how_a_model_loses(out):
     assert overall["overprediction_difference"] == pytest.approx(-4 / 72)
     text = " ".join(table.attrs["text"].split())
     assert "a-x loses to ref-baseline, but not clearly" in text and "were too low" in text
-    page = table.attrs["path"]
+    table.to_parquet(out / "saved.parquet")
+    page = Path(table.attrs["path"])
     assert f"02: worst at cutoff {CUTOFFS[4]}" in page.read_text()
     assert "a-x" in (page.with_suffix("") / "worst-1.svg").read_text()
 
@@ -104,8 +107,48 @@ def test_among_several_backtests_it_suggests_commands_that_run(out):
 
 
 def test_a_page_that_the_user_annotated_is_kept(out):
-    page = harness.compare("a-x", "ref-baseline", out=out).attrs["path"]
+    page = Path(harness.compare("a-x", "ref-baseline", out=out).attrs["path"])
     page.write_text("My notes")
     with pytest.raises(harness.HarnessError, match="would be lost"):
         harness.compare("a-x", "ref-baseline", out=out)
     assert page.read_text() == "My notes"
+
+
+def test_a_model_that_leaks_is_named_as_such(tmp_path):
+    entrants = {"ref-baseline": Entrant(), "a-x": Entrant(leaks=True)}
+    store(tmp_path, {"ref-baseline": off_by(2), "a-x": off_by(1)}, entrants=entrants)
+    text = harness.compare("a-x", "ref-baseline", out=tmp_path).attrs["text"]
+    assert "a-x is declared to see the future." in " ".join(text.split())
+
+
+def test_monthly_shares_from_a_backtest_to_a_comparison_with_the_previous_run(tmp_path):
+    months = pd.date_range("2019-01-31", periods=40, freq="ME")
+    data = pd.DataFrame({"date": months, "location": "A", "share": 0.002 + np.arange(40) % 2 / 1e3})
+
+    for level in (0.0045, 0.0025):
+        table = harness.backtest(
+            data=data,
+            target="share",
+            submissions={"me-flat": flat(level)},
+            start="2021-06-01",
+            end="2021-11-30",
+            horizons=[1, 2],
+            name="m",
+            out=tmp_path,
+            jobs=0,
+        )
+    assert "horizons in months: 1, 2" in " ".join(table.attrs["text"].split())
+    assert "0.0005000" in table.attrs["text"]
+    overall = harness.compare("me-flat", "previous", out=tmp_path).iloc[0]
+    assert overall[["wis", "other_wis"]].tolist() == pytest.approx([0.0005, 0.002])
+
+    first, second = sorted(tmp_path.glob("forecasts/m/model-output/me-flat/*.parquet"))[:2]
+    shutil.copy(first, second)
+    assert f"{second} is damaged or edited" in harness.leaderboard(out=tmp_path).attrs["faults"][0]
+
+
+def flat(level):
+    def forecast(history, request):
+        return harness.Forecast(points=np.full((1, len(request.steps)), level))
+
+    return forecast

@@ -34,7 +34,7 @@ const Format = (() => {
   }
 
   function chance(p) {
-    return Number.isNaN(p) ? "" : `p ${p < 0.001 ? "< 0.001" : `= ${fixed(p, 3)}`} for equal relative skill.`;
+    return Number.isNaN(p) ? "" : `For equal relative skill, p ${p < 0.001 ? "< 0.001" : `= ${fixed(p, 3)}`}.`;
   }
 
   return { fixed, decimalsFor, share, chance, number: (value) => fixed(value, decimalsFor([value])) };

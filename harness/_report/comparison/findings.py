@@ -1,7 +1,7 @@
 """A comparison in words and tables."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,6 +27,7 @@ class Findings:
     model: str
     other: str
     hub: Path
+    leaking: Sequence[str] = ()
 
     def blocks(self, most_rows: int) -> Iterator[Block]:
         yield Paragraph(" ".join(self._detail()), self._headline())
@@ -71,11 +72,12 @@ class Findings:
             if len(set(self._clear_gaps)) > 1:
                 below, above = map(change, pairing.ratio_interval)
                 yield (
-                    f"The ratio, by which leaderboards judge, has an interval of {below} to {above}; "
+                    f"The ratio, by which leaderboards judge, has the interval {below} to {above}; "
                     "only one of the two leaves out a tie, so the evidence is borderline."
                 )
             if pairing.keys[pairing.evaluation.layout.cutoff].nunique() < FEWEST_CUTOFFS:
                 yield f"An interval needs at least {FEWEST_CUTOFFS} cutoffs."
+        yield from (f"{name} is declared to see the future." for name in self.leaking)
         counts = zip((self.model, self.other), pairing.unshared, strict=True)
         if alone := [f"{counted(n, 'forecast')} that only {name} made" for name, n in counts if n]:
             yield f"Left out: {', and '.join(alone)}."
