@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from harness._base.errors import HarnessError, unknown
+from harness._base.errors import HarnessError, log, unknown
 
 FORMAT = 1
 _MOST_BYTES = 1_000_000
@@ -39,7 +39,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     if path.stat().st_size > _MOST_BYTES:
         raise HarnessError(f"{shown(path)} is over 1 MB.", "Move the bulk into a file of its own.")
     try:
-        content = tomllib.loads(_decoded(path.read_bytes()))
+        content = tomllib.loads(_decoded(path))
     except (tomllib.TOMLDecodeError, UnicodeError, RecursionError) as error:
         raise HarnessError(
             f"{shown(path)} is not valid TOML: {error}.",
@@ -74,7 +74,8 @@ def one_of(settings: BaseModel, keys: Iterable[str]) -> None:
         raise ValueError("give exactly one of " + ", ".join(f"`{key}`" for key in keys))
 
 
-def _decoded(raw: bytes) -> str:
+def _decoded(path: Path) -> str:
+    raw = path.read_bytes()
     if raw[:2] in (b"\xff\xfe", b"\xfe\xff"):
         text = raw.decode("utf-16")
     else:
@@ -82,4 +83,5 @@ def _decoded(raw: bytes) -> str:
             text = raw.decode("utf-8-sig")
         except UnicodeDecodeError:
             text = raw.decode("cp1252")
+            log.warning("%s is not UTF-8, and was read as Windows-1252.", shown(path))
     return text.replace("\r\n", "\n").replace("\r", "\n")

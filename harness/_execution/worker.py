@@ -42,6 +42,8 @@ _THREAD_SETTINGS = (
     "NUMBA_NUM_THREADS",
     "LOKY_MAX_CPU_COUNT",
 )
+# Where glibc's own thresholds end up. Below them, each temporary array costs fresh pages.
+_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 _START = (
     "import gc, json, sys; gc.disable(); sys.path[:] = json.loads(sys.argv[1]); "
     "from harness._execution.nursery import serve; serve(int(sys.argv[2]))"
@@ -119,7 +121,7 @@ class Worker:
         with theirs:
             self._nursery = subprocess.Popen(
                 [self.python or sys.executable, "-P", "-u", "-c", *start, str(theirs.fileno())],
-                env=_environment(),
+                env=_KEEP_FREED_MEMORY | _environment(),
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
