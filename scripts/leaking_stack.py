@@ -21,7 +21,7 @@ LAST_WEEK = pd.Timestamp("2020-08-22")  # The paper's data ends here.
 HORIZONS = (1, 2, 3, 4)
 # The state RMSEs of Table II: the ensemble's over the naive model's.
 PUBLISHED = np.array([1261, 1547, 1599, 2109]) / [1095, 1936, 1969, 2466]
-PAPERS_NETWORK = Stack(output="counts", pooled=False)
+PAPERS_NETWORK = Stack(output="counts", pooled=False, shrinkage=0)
 SUBMISSION = Path(__file__).parents[1] / "submissions/ref/stack.toml"
 
 PAGE = """\

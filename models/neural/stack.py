@@ -29,12 +29,14 @@ class Stack(Learner):
     output: `weights` for a weighted mean of the members, trained on absolute error; `counts` for
         the paper's free function of them, trained on squared error.
     pooled: whether all locations share one network; the paper has one each.
+    shrinkage: the share of the forecast that is the members' plain mean.
     hidden: the units of the one hidden layer.
     past_cutoffs: how many earlier rounds of the members to learn from.
     """
 
     output: str = "weights"
     pooled: bool = True
+    shrinkage: float = 0.5
     hidden: int = 32
     past_cutoffs: int = 16
     epochs: int = 200
@@ -44,6 +46,8 @@ class Stack(Learner):
         super().__post_init__()
         if self.output not in NETWORKS:
             raise ValueError(f"output must be one of {', '.join(NETWORKS)}, not {self.output!r}")
+        if not 0 <= self.shrinkage <= 1:
+            raise ValueError(f"shrinkage must lie between 0 and 1, not {self.shrinkage!r}")
 
     @property
     def needs(self) -> Needs:
@@ -73,6 +77,7 @@ class Stack(Learner):
                 latest = self._tensor(inputs[-1, served])
                 combined = network(latest.flatten(1, 2)).view(latest.shape[:3])
                 points[served] = combined.cpu().numpy()
+        points += self.shrinkage * (inputs[-1].mean(axis=-1) - points)
         untrained = target.columns[np.isnan(points).any(axis=1)]
         failed = dict.fromkeys(untrained, "no earlier forecast of a member has a known truth")
         unserved = target.columns[np.isnan(inputs[-1]).any(axis=(1, 2))]

@@ -19,7 +19,7 @@ TRUTH = np.random.default_rng(0).uniform(1, 9, (18, 2)) * [10, 1000]
 AHEAD = np.stack([TRUTH[1:17], TRUTH[2:18]], axis=-1)
 
 
-PAPER = {"output": "counts", "pooled": False}
+PAPER = {"output": "counts", "pooled": False, "shrinkage": 0}
 FORMS = [{}, PAPER]
 
 
@@ -49,7 +49,7 @@ def test_the_weights_learn_to_ignore_a_member_that_runs_away():
     rng = np.random.default_rng(2)
     wild = AHEAD * rng.uniform(2, 6, AHEAD.shape)
     points = np.stack([AHEAD * 0.9, AHEAD * 1.1, wild])
-    error = np.abs(stacked(points).points - AHEAD[-1]).mean(axis=1)
+    error = np.abs(stacked(points, shrinkage=0).points - AHEAD[-1]).mean(axis=1)
     assert (error < 0.1 * np.abs(points.mean(axis=0)[-1] - AHEAD[-1]).mean(axis=1)).all()
 
 
@@ -63,7 +63,7 @@ def test_members_that_were_too_low_are_scaled_up_only_by_the_papers_form():
 def test_a_location_without_a_past_borrows_the_pooled_weights():
     points = np.stack([AHEAD, AHEAD * 3])
     points[:, :-1, 0] = np.nan
-    np.testing.assert_allclose(stacked(points).points, AHEAD[-1], rtol=0.1)
+    np.testing.assert_allclose(stacked(points, shrinkage=0).points, AHEAD[-1], rtol=0.1)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -90,6 +90,13 @@ def test_a_location_with_nothing_to_learn_from_or_to_combine_fails():
     failed = stacked(points, epochs=1, pooled=False).failed
     assert "known truth" in failed["a"]
     assert failed["b"] == "no member has a forecast"
+
+
+def test_by_default_it_goes_half_way_from_the_mean():
+    points = np.stack([AHEAD, AHEAD * 3])
+    half, whole = (stacked(points, epochs=20, **each).points for each in ({}, {"shrinkage": 0}))
+    assert (whole < 1.95 * AHEAD[-1]).all()
+    np.testing.assert_allclose(half, (whole + 2 * AHEAD[-1]) / 2)
 
 
 def test_it_says_that_it_needs_members():
