@@ -80,5 +80,5 @@ def store(out, models, *, task="flu", folder=None, observed=None, strata=None, *
         if days := [day for day in fields["cutoffs"] if day not in rounds]:
             skipped.append(Problem(model=model, status="skipped", reason="Idle.", cutoffs=days))
     fields["problems"] = [*fields.get("problems", ()), *skipped]
-    Manifest(**fields).write(hub)
+    (hub / "harness.json").write_text(Manifest(**fields).text())
     return hub

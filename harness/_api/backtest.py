@@ -97,8 +97,9 @@ def backtest(
     if isinstance(submissions, str) or not isinstance(submissions, Iterable):
         submissions = [submissions]
     ids = list(submissions)
-    if not (scheduler or jobs == 0 or Cache.of(out).folder.exists()):
-        warm_up_workers(min(jobs or 2, 2))
+    if not (scheduler or jobs == 0):
+        # With a cache there may be nothing to run, but usually someone has just edited a model.
+        warm_up_workers(1 if Cache.of(out).folder.exists() else min(jobs or 2, 2))
     folder, runs_folder = out / "forecasts" / chosen.output_name, out / "runs" / chosen.output_name
     setup, registry = (
         prepare(chosen, data_dir),

@@ -7,7 +7,6 @@ from typing import Literal
 from pydantic import BaseModel, Field, ValidationError
 
 from harness._base.errors import HarnessError
-from harness._base.files import write_atomically
 
 MANIFEST_FILE = "harness.json"
 FORMAT = 1
@@ -86,9 +85,6 @@ class Manifest(BaseModel):
 
     def text(self) -> str:
         return self.model_dump_json(indent=1) + "\n"
-
-    def write(self, hub: Path) -> None:
-        write_atomically(hub / MANIFEST_FILE, self.text())
 
 
 def read_manifest(hub: Path) -> Manifest | None:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -151,10 +151,12 @@ class Source:
             return False
         if file.date and self.hub is None:
             return any(map(selection.has_cutoff, (file.date, *legacy.round_dates(file.date))))
+        return not (file.date and self._is_filed_by_cutoff) or selection.has_cutoff(file.date)
+
+    @cached_property
+    def _is_filed_by_cutoff(self) -> bool:
         rounds = self.hub.rounds if self.hub else ()
-        if file.date and all(round_.id_column == self.layout.cutoff for round_ in rounds):
-            return selection.has_cutoff(file.date)
-        return True
+        return all(round_.id_column == self.layout.cutoff for round_ in rounds)
 
 
 def open_source(

@@ -20,9 +20,9 @@ from harness._plugins.libraries import (
     is_installed,
     module_root,
 )
+from harness._plugins.packed import Packed
 
 if TYPE_CHECKING:
-    from harness._plugins.objects import Packed
     from harness._plugins.submission import Submission
 
 ADAPTERS = f"{BUILT_IN_MODELS}.library"

@@ -1,18 +1,15 @@
 """Models that live in a notebook or a script: packing one for a worker, and its checksum."""
 
 import contextlib
-import copy
 import copyreg
 import dis
 import io
-import pickle
 import pickletools
 import re
 import sys
 import types
 import typing
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from functools import cache, lru_cache, reduce
 from hashlib import sha256
 from itertools import islice
@@ -23,6 +20,7 @@ from harness._base.digest import digest
 from harness._base.errors import HarnessError
 from harness._plugins.code import module_code
 from harness._plugins.libraries import BUILT_IN_MODELS, is_local, version_of
+from harness._plugins.packed import Packed
 
 _MEMOISED: Any = type(lru_cache(len))
 _ATOMS = (type(None), bool, int, float, complex, str, types.EllipsisType, typing.TypeVar)
@@ -31,28 +29,6 @@ _INCIDENTAL = re.compile(
     r"__(dict|weakref|doc|module|slotnames|firstlineno|builtins|loader|spec|cached|file|path"
     r"|warningregistry)__|_abc_impl"
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Packed:
-    """A class, an instance or a function, as it was when it was passed.
-
-    Attributes:
-        texts: the short strings in it, which may name files.
-        original: the object itself, in the process that it was passed in.
-    """
-
-    pickled: bytes = field(repr=False)
-    checksum: str
-    texts: tuple[str, ...] = ()
-    original: Any = field(default=None, repr=False)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Packed, (self.pickled, self.checksum, self.texts)
-
-    def unpacked(self) -> Any:
-        """A fresh copy. Where the original is at hand, its functions and globals are the user's."""
-        return pickle.loads(self.pickled) if self.original is None else copy.deepcopy(self.original)
 
 
 def pack(model: Any, name: str) -> Packed:

@@ -13,7 +13,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from harness._base.config import one_of, parse, read_toml, shown
 from harness._base.errors import HarnessError, unknown
 from harness._plugins.contract import History
-from harness._plugins.objects import Packed
+from harness._plugins.packed import Packed
 
 TEAM_FILE = "team.toml"
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_+]{0,63}")

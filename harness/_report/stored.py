@@ -4,6 +4,7 @@ import os
 import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -70,7 +71,7 @@ class Stored:
         """Where a backtest keeps the forecasts of `model` that it replaced."""
         return self.out / ".harness" / "previous" / self.manifest.task / model
 
-    @property
+    @cached_property
     def models(self) -> list[str]:
         """The entrants, and a replay's teams. A folder that a user added is neither."""
         real = self.manifest.replayed_hub

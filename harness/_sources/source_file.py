@@ -61,7 +61,11 @@ class SourceFile:
         dates = pd.to_datetime(self.table.columns, format=pattern, errors="coerce")
         if dates.isna().all():
             raise self.damaged("no column is headed by a date")
-        values = np.column_stack([self.numbers(name) for name in self.table.columns[dates.notna()]])
+        cells = self.table.loc[:, dates.notna()]
+        if all(dtype.kind in "if" for dtype in cells.dtypes):
+            values = cells.to_numpy(float)
+        else:
+            values = np.column_stack([self.numbers(name) for name in cells])
         rows = pd.DataFrame(values, locations.index, dates.dropna())
         return on_grid(rows.groupby(locations).sum(min_count=1).T, DAYS)
 

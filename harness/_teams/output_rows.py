@@ -90,8 +90,8 @@ class Rows:
         if forecast.draws is None or not forecast.is_numeric:
             return None
         limits, have = _sample_limits(rules), forecast.draws.shape[2]
-        fewest = limits.get("min_samples_per_task", 1)
-        count = min(max(have, fewest), limits.get("max_samples_per_task", have))
+        fewest = int(limits.get("min_samples_per_task", 1))
+        count = min(max(have, fewest), int(limits.get("max_samples_per_task", max(have, fewest))))
         if not forecast.is_sampled:
             count = min(count, max(fewest, 100))
             log.warning(
@@ -133,7 +133,7 @@ class Rows:
 def _wanted(forecast: Distribution, rules: TargetRules) -> list[str]:
     """Samples and means that would be our guess, not the model's, are given only where needed."""
     accepted = [name for name in _ORDER if name in rules.output_types]
-    guessed = () if forecast.is_sampled else ("sample", "mean")
+    guessed: tuple[str, ...] = () if forecast.is_sampled else ("sample", "mean")
     if forecast.draws is None:
         guessed = tuple(name for name in _ORDER if name != "median")
     sound = [n for n in accepted if n not in guessed or rules.output_types[n].is_required]
