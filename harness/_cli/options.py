@@ -133,3 +133,18 @@ def replaying(
     scheduler: Scheduler = None,
 ) -> None:
     """The flags of those that do so at many cutoffs."""
+
+
+def scoring(
+    target: Target = None,
+    truth: Truth = None,
+    as_of: AsOf = None,
+    start: Start = None,
+    end: End = None,
+    horizons: Horizons = None,
+    models: Models = None,
+    exclude: Exclude = None,
+    baseline: Baseline = None,
+    scale: Scale = "natural",
+) -> None:
+    """The flags that choose what is scored."""

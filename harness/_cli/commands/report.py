@@ -14,7 +14,7 @@ def register(app: typer.Typer) -> None:
     app.command()(report)
 
 
-@option.flags(TableOptions)
+@option.flags(option.scoring, TableOptions)
 def report(
     source: Annotated[
         list[str] | None,
@@ -26,18 +26,8 @@ def report(
         Path, option.flag("--out", "DIR", "Write DIR/site (the current folder).")
     ] = Path(),
     task: Annotated[str | None, option.flag("--task", "NAME", "Show only this backtest.")] = None,
-    target: option.Target = None,
-    truth: option.Truth = None,
-    as_of: option.AsOf = None,
-    start: option.Start = None,
-    end: option.End = None,
-    horizons: option.Horizons = None,
-    models: option.Models = None,
-    exclude: option.Exclude = None,
-    baseline: option.Baseline = None,
-    scale: option.Scale = "natural",
-    **reading: Any,
+    **options: Any,
 ) -> None:
     """Write a static site with tables, fan charts and maps."""
-    given = option.given(locals() | reading | {"reading": None})
+    given = option.given(locals() | options | {"options": None})
     print(harness.report(**given).attrs["path"])

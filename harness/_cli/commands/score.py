@@ -15,7 +15,7 @@ def register(app: typer.Typer) -> None:
     app.command()(score)
 
 
-@option.flags(TableOptions)
+@option.flags(option.scoring, TableOptions)
 def score(
     source: Annotated[
         list[str],
@@ -23,26 +23,16 @@ def score(
             metavar="HUB_OR_FILE", help="A hub's folder or a forecast file; several are one field."
         ),
     ],
-    target: option.Target = None,
     output_type: Annotated[
         str | None,
         option.flag(
             "--output-type", "TYPE", "quantile, median, mean, point, sample, pmf, cdf or binary."
         ),
     ] = None,
-    truth: option.Truth = None,
-    as_of: option.AsOf = None,
-    start: option.Start = None,
-    end: option.End = None,
-    horizons: option.Horizons = None,
-    models: option.Models = None,
-    exclude: option.Exclude = None,
-    baseline: option.Baseline = None,
     by: Annotated[
         list[str] | None,
         option.flag("--by", "COL", "Break the table down by a task id. Repeatable."),
     ] = None,
-    scale: option.Scale = "natural",
     cumulative: Annotated[
         bool, typer.Option("--cumulative", help="Score points summed over the horizons.")
     ] = False,
@@ -77,10 +67,10 @@ def score(
         Path | None,
         option.flag("--out", "FILE", "Write a .csv, .parquet, .json, .md or .txt file."),
     ] = None,
-    **reading: Any,
+    **options: Any,
 ) -> None:
     """Score and rank the forecasts in a hub or a file."""
-    given = option.given(locals() | reading | dict.fromkeys(("format_", "out", "reading")))
+    given = option.given(locals() | options | dict.fromkeys(("format_", "out", "options")))
     from harness._api.score import score_tables
     from harness._base.owned import refuse_input
     from harness._hub.sources import inputs
@@ -88,9 +78,8 @@ def score(
 
     format_ = export.choose_format(format_, out)
     if out:
-        refuse_input(
-            out, [*(it for name in source for it in inputs(Path(name))), truth and Path(truth)]
-        )
+        hubs = (it for name in source for it in inputs(Path(name)))
+        refuse_input(out, [*hubs, given.get("truth"), given.get("releases")])
     result = score_tables(**given)
     if out:
         export.write(result, table, format_, out)
