@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from harness import Forecast, History, Needs, Request
 
@@ -66,7 +67,8 @@ class Blend:
         )
 
         seasons = Seasonal.of(window.values, wide if self.related else replace(wide, related=None))
-        share = self.seasonal * _ramp(seasons.years, _SEASONAL_YEARS) * (window.period_days > 1)
+        years = seasons.years if window.period_days > 1 else 0
+        share = self.seasonal * float(_ramp(years, _SEASONAL_YEARS))
         if share:
             days = seasons.sources[0].days[-1 - hindsight.rows_back]
             theirs = recalled([seasons.until(day).predict(hindsight.steps) for day in days])
@@ -99,5 +101,5 @@ def _mean(one: np.ndarray, weight: float, other: np.ndarray, other_weight: float
     return weighted_mean(np.array([one, other]), np.array([weight, other_weight]))
 
 
-def _ramp(values: np.ndarray | int, ends: tuple[int, int]) -> np.ndarray:
-    return np.interp(values, ends, (0, 1))
+def _ramp(values: ArrayLike, ends: tuple[int, int]) -> np.ndarray:
+    return np.interp(np.asarray(values, float), ends, (0, 1))

@@ -69,7 +69,7 @@ def _batches(rng: np.random.Generator, without: frozenset[str]) -> Iterator[Exam
             if is_new:
                 end = max(int((5 + 70 * rng.random() ** 1.7) * rows_in_week), 3)
             else:
-                end = rng.integers(start + 3, len(reports.values) - 4 * rows_in_week)
+                end = int(rng.integers(start + 3, int(len(reports.values) - 4 * rows_in_week)))
             length = int(YEARS * 53 * rows_in_week)
             if rng.random() < (0.1 if is_new else 0.3):
                 length = int(np.exp(rng.uniform(np.log(3), np.log(120 * rows_in_week))))

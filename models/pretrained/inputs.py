@@ -168,7 +168,7 @@ class Inputs:
         yield 2 * known_mean(np.abs(np.diff(excess[-4:], axis=0)).reshape(21, -1))
         yield 2 * known_mean(np.exp(-3 * logs[-3:]).reshape(21, -1))
 
-    def _time_of_year(self, days: np.ndarray, around_christmas: tuple[int, ...]) -> Arrays:
+    def _time_of_year(self, days: np.ndarray, around_christmas: tuple[float, ...]) -> Arrays:
         middle = days - (self.window.period_days - 1) / 2
         angle = year_angle(middle) + np.pi * self.window.southern
         yield from (np.sin(angle), np.cos(angle))

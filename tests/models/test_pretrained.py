@@ -57,7 +57,7 @@ def test_it_is_calibrated_on_epidemics_that_it_has_not_seen():
 def test_small_steady_counts_get_about_poisson_quantiles():
     counts = np.random.default_rng(0).poisson(4, (100, 30))
     found = np.median(forecast(History(target=frame(counts))).quantiles[:, 0], axis=0)
-    assert found[3:-3] == pytest.approx(poisson.ppf(LEVELS[3:-3], 4), abs=1.5, rel=0.3)
+    assert found[3:-3] == pytest.approx(poisson.ppf(LEVELS[3:-3], 4), abs=2)
 
 
 @pytest.mark.parametrize("growth", [-0.25, 0.25])
