@@ -8,7 +8,7 @@ import numpy as np
 
 from harness import Forecast, History, Needs, Request
 
-from .combine import shares, trimmed_mean
+from .combine import shares, trimmed_mean, weighted_median
 from .members import Members
 from .pool import linear_pool, rough_pool
 from .recalibrate import follow_errors, stretch_intervals
@@ -16,6 +16,7 @@ from .record import Record
 from .skill import Losses, select_and_weigh
 
 _TRIM = 0.2
+_CEILING = 4.0  # times the median member's highest quantile
 _LEAST_SHARE = 1e-6
 
 
@@ -84,9 +85,17 @@ class Trained:
         The recalibration therefore learns from errors that the weights were not fitted to.
         """
         weights = self._weights(quantiles, record, levels)
+        # One absurd tail would become the pool's, before its member has a record to lose by.
+        highest = weighted_median(quantiles[..., -1:], np.ones(len(quantiles)))
+        ceiling = _CEILING * (np.abs(highest) + record.unit)
         return np.stack(
             [
-                self._blend(quantiles[:, now], weights[now], levels, is_past=now < len(weights) - 1)
+                self._blend(
+                    np.minimum(quantiles[:, now], ceiling[now]),
+                    weights[now],
+                    levels,
+                    is_past=now < len(weights) - 1,
+                )
                 for now in range(len(weights))
             ]
         )

@@ -81,6 +81,11 @@ def test_the_rough_pool_is_close_to_the_exact_one():
     assert rough == pytest.approx(exact, rel=0.015, abs=1e-6, nan_ok=True)
 
 
+def test_a_new_members_absurd_tail_does_not_become_the_trained_ensembles():
+    members = {"a": normal(100, 10), "b": normal(110, 10), "wild": np.exp(normal(5, 12))}
+    assert combine(Trained(), members).quantiles.max() < 600
+
+
 def test_the_pool_keeps_point_masses_exact():
     members = {"a": normal(0, 0), "b": normal(3, 0), "c": normal(10, 0)}
     expected = [(0, 3, 10)[int(3 * level)] for level in HUB_QUANTILES]
