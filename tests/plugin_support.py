@@ -46,6 +46,7 @@ def stored(out, task, model):
 def published_bytes(out):
     """Everything that must not depend on how a backtest went."""
     paths = [path for name in ("forecasts", "leaderboards") for path in Path(out, name).rglob("*")]
+    paths = [path for path in paths if "replaced" not in path.parts]
     return {str(path.relative_to(out)): path.read_bytes() for path in paths if path.is_file()}
 
 

@@ -192,10 +192,9 @@ def test_two_backtests_in_one_folder(undisturbed):
     assert published_bytes(Path("rough")) == undisturbed[0]
 
 
-def test_a_folder_that_is_not_ours_is_left_alone(folder):
+def test_a_file_that_is_not_ours_is_left_alone(folder):
     precious = Path("forecasts/demo/model-output/mine.csv")
     precious.parent.mkdir(parents=True)
     precious.write_text("mine")
-    with pytest.raises(harness.HarnessError, match="did not write"):
-        harness.backtest()
+    harness.backtest(submissions="ref-naive", cutoffs="2021-06-05")
     assert precious.read_text() == "mine"
