@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from harness._backtest.preparation import load, with_cutoffs
 from harness._backtest.rounds import at_round
-from harness._backtest.setup import load, with_cutoffs
 from harness._backtest.tasks import PathLike, choose_task
 from harness._backtest.views import Views
 from harness._base.arguments import optional_date

@@ -4,7 +4,8 @@ import datetime as dt
 
 import pandas as pd
 
-from harness._backtest.setup import Setup, at_cutoffs
+from harness._backtest.preparation import at_cutoffs
+from harness._backtest.setup import Setup
 from harness._base.errors import HarnessError, log
 
 _MOST_PERIODS_WITHOUT_DATA = 8

@@ -7,27 +7,16 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from harness._backtest.cutoffs import Choices, NoCutoff, Schedule, default_bounds
 from harness._backtest.deadlines import Deadlines
-from harness._backtest.further_data import with_further_data
-from harness._backtest.replay import Replay, replayed_target
-from harness._backtest.tasks import PathLike, Task, choose_task
+from harness._backtest.replay import Replay
+from harness._backtest.tasks import Task
 from harness._backtest.timeline import Timeline
 from harness._base.digest import digest
-from harness._base.errors import HarnessError, unknown
-from harness._hub.config import load_hub
 from harness._hub.write import LONGEST_TARGET_ID, Asked, Columns, HubSpec
-from harness._observations.calendar import DAYS, SATURDAY, WEEKDAYS, Calendar, RoundCalendar
-from harness._observations.expected import Expected
-from harness._observations.observations import Observations
-from harness._observations.reader import read_observations
-from harness._plugins.contract import HUB_QUANTILES
+from harness._observations.calendar import DAYS, RoundCalendar
 from harness._plugins.output import Output
-from harness._sources.catalog import SOURCES, require_sources, resolve_data_dir
-from harness._sources.load import load_sources
+from harness._sources.catalog import SOURCES
 
-DEFAULT_BASELINE = "ref-baseline"
-_DEFAULT_HORIZONS = (1, 2, 3, 4)
 _TARGET_PREFIXES = {"daily": "day", "weekly": "wk", "monthly": "month"}
 
 
@@ -170,148 +159,3 @@ class Setup:
     def on_final_data(self) -> "Setup":
         """The same task, had no release ever been revised."""
         return replace(self, timeline=self.timeline.never_revised())
-
-
-def prepare(task: Task, data_dir: PathLike | None = None) -> Setup:
-    """Load the task's data and choose its cutoffs."""
-    settings = task.settings
-    return with_cutoffs(load(task, data_dir), settings.cutoffs, settings.start, settings.end)
-
-
-def with_cutoffs(
-    setup: Setup, schedule: Schedule, start: dt.date | None = None, end: dt.date | None = None
-) -> Setup:
-    return at_cutoffs(setup, _choices(setup).cutoffs(schedule, start, end))
-
-
-def at_cutoffs(setup: Setup, cutoffs: list[dt.date]) -> Setup:
-    horizons = sorted({horizon for cutoff in cutoffs for horizon in setup.asked(cutoff).horizons})
-    return replace(setup, cutoffs=tuple(cutoffs), horizons=tuple(horizons))
-
-
-def load(
-    task: Task,
-    data_dir: PathLike | None = None,
-    replay: Replay | None = None,
-    expected: Expected | None = None,
-) -> Setup:
-    """Everything but the cutoffs."""
-    settings, folder = task.settings, resolve_data_dir(data_dir)
-    require_sources(settings.public_sources, folder)
-    if settings.hub and not replay:
-        hub = load_hub(settings.hub)
-        target = replayed_target(hub, settings.target)
-        replay = Replay.open(hub, target, settings.truth, settings.table_options)
-    if replay:
-        dataset = replace(replay.observations, target=replay.target)
-    elif settings.data is not None:
-        dataset = read_observations(settings.data, settings.table_options, expected)
-    else:
-        dataset = load_sources(settings.sources, folder)
-        dataset = replace(dataset, target=settings.target or dataset.target)
-        if dataset.target not in dataset.signals:
-            raise unknown("target", dataset.target, dataset.signals, f"task {task.name}")
-    setup = Setup(
-        task=task,
-        timeline=with_further_data(_timeline(task, dataset), settings, folder),
-        horizons=settings.horizons or _DEFAULT_HORIZONS,
-        quantiles=tuple(sorted(set(settings.quantiles))) or HUB_QUANTILES,
-        data_lag_days=settings.data_lag_days,
-        baseline=settings.baseline or (replay and replay.baseline) or DEFAULT_BASELINE,
-    )
-    setup = _under_rules(setup, replay) if replay else setup
-    _check_first_horizon(setup)
-    return setup
-
-
-def _under_rules(setup: Setup, replay: Replay) -> Setup:
-    settings, deadlines, rules = setup.task.settings, Deadlines(replay), replay.rules()
-    replay.check_horizons(settings.horizons or ())
-    horizons = settings.horizons or tuple(h for h in rules.horizons if h >= deadlines.first_horizon)
-    quantiles = setup.quantiles if settings.quantiles else rules.levels or HUB_QUANTILES
-    return replace(setup, horizons=horizons, quantiles=quantiles, deadlines=deadlines)
-
-
-def _timeline(task: Task, dataset: Observations) -> Timeline:
-    settings, where, calendar = task.settings, f"task {task.name}", dataset.calendar
-    if settings.period not in (None, calendar.period):
-        if calendar != DAYS or settings.hub:
-            raise HarnessError(
-                f"The data of {where} is {calendar.period}, and cannot be made {settings.period}.",
-                "Leave the period unset.",
-            )
-        week_ends = WEEKDAYS.index(settings.week_ends) if settings.week_ends else SATURDAY
-        calendar = Calendar(settings.period, week_ends)
-    places = dataset.keys["location"]
-    for location in {*settings.locations, *settings.exclude_locations} - set(places):
-        raise unknown("location", location, places.unique(), where)
-    wanted = places.isin(settings.locations or places) & ~places.isin(settings.exclude_locations)
-    if not (kept := sorted(places.index[wanted].tolist())):
-        raise HarnessError(f"There is no location in {where}.", "Check its data and its keys.")
-    dataset = dataset if settings.train_on_all else dataset.only(kept)
-    return Timeline(dataset, dataset.target, calendar, kept)
-
-
-def _check_first_horizon(setup: Setup) -> None:
-    first, calendar = setup.horizons[0], setup.round_calendar
-    if setup.deadlines and setup.data_lag_days is None:
-        lowest = setup.deadlines.first_horizon
-    elif setup.deadlines and setup.has_releases:
-        lowest = min(setup.deadlines.first_horizon, _first_unknown(setup, calendar))
-    else:
-        lowest = _first_unknown(setup, calendar)
-    if first < lowest:
-        raise HarnessError(
-            f"Horizon {first} is already in the history, so it would be no forecast.",
-            f"Use horizons from {lowest}, or hide the last days with --data-lag-days.",
-        )
-
-
-def _first_unknown(setup: Setup, rounds: RoundCalendar) -> int:
-    """The horizon of the period that holds the first day that is hidden."""
-    last = setup.timeline.dataset.signals[setup.timeline.target].values.index[-1].date()
-    cutoff = setup.replay.declared_rounds[-1] if setup.replay else rounds.calendar.end(last)
-    hidden = setup.known_on(cutoff) + dt.timedelta(days=1)
-    return rounds.calendar.between(rounds.period_ends(cutoff, 0).item(), hidden)
-
-
-def _choices(setup: Setup) -> Choices:
-    timeline, task, calendar = setup.timeline, setup.task, setup.timeline.calendar
-    dates = timeline.truth().index.date
-    if len(dates) < 2:
-        raise HarnessError(
-            f"The data of task {task.name} has {len(dates)} whole {calendar.unit}s.",
-            "A backtest needs at least two: one to see and one to forecast.",
-        )
-    releases = timeline.dataset.signals[timeline.target].release_dates
-    first_known = max([dates[0], *releases[:1].date])
-    if replay := setup.replay:
-        is_listed = not isinstance(task.settings.cutoffs, str)
-        rounds = (not is_listed and replay.held_rounds) or replay.declared_rounds
-        rounds = [c for c in rounds if set(replay.rules(c).horizons) & set(setup.horizons)]
-    else:
-        lag = dt.timedelta(days=setup.data_lag_days or 0)
-        rounds = list(calendar.grid(dates[0], calendar.end(dates[-1] + lag, 1)).date)
-    # From the first cutoff that has a history to the last whose first horizon has a truth.
-    firsts = setup.round_calendar.period_ends(np.array(rounds), setup.horizons[0]).tolist()
-    is_by_deadline = setup.data_lag_days is None
-    known_on = setup.deadlines.deadline if setup.deadlines and is_by_deadline else setup.known_on
-    possible = [
-        cutoff
-        for cutoff, first in zip(rounds, firsts, strict=True)
-        if dates[0] < first <= dates[-1] and known_on(cutoff) >= first_known
-    ]
-    if not possible:
-        raise NoCutoff(
-            f"Task {task.name} has no date with both a history and a truth to score.",
-            "Check the horizons, and that `as_of` dates the release of each row.",
-        )
-    own = choose_task(task.name).settings.cutoffs if task.arguments[:1] == ("--task",) else ""
-    if replay:
-        start, end = possible[0], possible[-1]
-    elif not isinstance(own, str):
-        start, end = own[0], own[-1]
-    else:
-        is_daily = task.settings.cutoffs == "daily"
-        start, end = default_bounds(possible, dates, calendar, setup.horizons[-1], is_daily)
-    return Choices(possible, calendar, start, end)

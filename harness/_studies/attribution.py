@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness._backtest.setup import Setup, with_cutoffs
+from harness._backtest.preparation import with_cutoffs
+from harness._backtest.setup import Setup
 from harness._base.arguments import parse_date
 from harness._base.errors import HarnessError, unknown
 from harness._hub.manifest import Problem

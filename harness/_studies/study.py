@@ -9,8 +9,9 @@ import pandas as pd
 
 from harness._api.backtest import check_call
 from harness._backtest import session
+from harness._backtest.preparation import prepare
 from harness._backtest.runner import Runner
-from harness._backtest.setup import Setup, prepare
+from harness._backtest.setup import Setup
 from harness._backtest.tasks import choose_task
 from harness._base.errors import HarnessError, listed
 from harness._base.locks import locked

@@ -9,10 +9,11 @@ from typing import Any
 
 import pandas as pd
 
+from harness._backtest.preparation import load
 from harness._backtest.replay import Replay, step_ahead_targets
 from harness._backtest.rounds import at_round, coming_round
 from harness._backtest.runner import Runner
-from harness._backtest.setup import Setup, load
+from harness._backtest.setup import Setup
 from harness._backtest.tasks import PathLike, Task, choose_task
 from harness._base.arguments import optional_date
 from harness._base.errors import HarnessError, listed, log

@@ -11,9 +11,9 @@ import pandas as pd
 
 from harness._api.backtest import backtest
 from harness._backtest.cutoffs import NoCutoff
+from harness._backtest.preparation import prepare
 from harness._backtest.replay import step_ahead_targets
 from harness._backtest.session import choose_field, enters
-from harness._backtest.setup import prepare
 from harness._backtest.tasks import PathLike, Task, choose_task, known_tasks
 from harness._base.config import builtin_folder
 from harness._base.errors import HarnessError, listed

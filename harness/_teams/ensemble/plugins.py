@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from harness._backtest.members import gather
-from harness._backtest.setup import at_cutoffs, load
+from harness._backtest.preparation import at_cutoffs, load
 from harness._backtest.tasks import choose_task
 from harness._backtest.views import Views
 from harness._base.errors import HarnessError
