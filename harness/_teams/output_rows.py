@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -91,7 +92,7 @@ class Rows:
             return None
         limits, have = _sample_limits(rules), forecast.draws.shape[2]
         fewest = int(limits.get("min_samples_per_task", 1))
-        count = min(max(have, fewest), int(limits.get("max_samples_per_task", max(have, fewest))))
+        count = min(max(have, fewest), limits.get("max_samples_per_task") or max(have, fewest))
         if not forecast.is_sampled:
             count = min(count, max(fewest, 100))
             log.warning(
@@ -173,7 +174,7 @@ def _this_season(ids: list, forecast: Distribution) -> list:
     return ids
 
 
-def _sample_limits(rules: TargetRules) -> dict:
+def _sample_limits(rules: TargetRules) -> dict[str, Any]:
     return dict(rules.output_types["sample"].spec.get("output_type_id_params") or {})
 
 
