@@ -127,7 +127,7 @@ class Deadlines:
         if last.empty:
             return None
         ended = min(last.iloc[-1].date(), calendar.end(day + _DAY, -1))
-        return calendar.between(self._end(cutoff, 0), ended)
+        return self.replay.round_calendar.horizon(cutoff, ended)
 
     @cached_property
     def _published(self) -> pd.Series | None:

@@ -108,8 +108,8 @@ def _timeline(task: Task, dataset: Observations) -> Timeline:
 
 def _check_first_horizon(setup: Setup) -> None:
     first, calendar = setup.horizons[0], setup.round_calendar
-    if setup.deadlines and setup.data_lag_days is None:
-        lowest = setup.deadlines.first_horizon
+    if deadlines := setup.binding_deadlines:
+        lowest = deadlines.first_horizon
     elif setup.deadlines and setup.has_releases:
         lowest = min(setup.deadlines.first_horizon, _first_unknown(setup, calendar))
     else:
@@ -126,7 +126,7 @@ def _first_unknown(setup: Setup, rounds: RoundCalendar) -> int:
     last = setup.timeline.dataset.signals[setup.timeline.target].values.index[-1].date()
     cutoff = setup.replay.declared_rounds[-1] if setup.replay else rounds.calendar.end(last)
     hidden = setup.known_on(cutoff) + dt.timedelta(days=1)
-    return rounds.calendar.between(rounds.period_ends(cutoff, 0).item(), hidden)
+    return rounds.horizon(cutoff, hidden)
 
 
 def _choices(setup: Setup) -> Choices:
@@ -148,8 +148,7 @@ def _choices(setup: Setup) -> Choices:
         rounds = list(calendar.grid(dates[0], calendar.end(dates[-1] + lag, 1)).date)
     # From the first cutoff that has a history to the last whose first horizon has a truth.
     firsts = setup.round_calendar.period_ends(np.array(rounds), setup.horizons[0]).tolist()
-    is_by_deadline = setup.data_lag_days is None
-    known_on = setup.deadlines.deadline if setup.deadlines and is_by_deadline else setup.known_on
+    known_on = setup.binding_deadlines.deadline if setup.binding_deadlines else setup.known_on
     possible = [
         cutoff
         for cutoff, first in zip(rounds, firsts, strict=True)

@@ -2,8 +2,6 @@
 
 import datetime as dt
 
-import pandas as pd
-
 from harness._backtest.preparation import at_cutoffs
 from harness._backtest.setup import Setup
 from harness._base.errors import HarnessError, log
@@ -34,7 +32,7 @@ def at_round(setup: Setup, wanted: dt.date | None) -> Setup:
             f"Give --cutoff {calendar.end(day, -1)} or {calendar.end(day)}.",
         )
     setup = at_cutoffs(setup, [day])
-    known = setup.timeline.truth(setup.known_on(day)).loc[: pd.Timestamp(setup.last_period(day))]
+    known = setup.seen(day)
     if known.empty:
         raise HarnessError(
             f"No data had been published by the round of {day}.", "Give a later --cutoff."

@@ -47,6 +47,11 @@ class Setup:
         return self.deadlines.replay if self.deadlines else None
 
     @property
+    def binding_deadlines(self) -> Deadlines | None:
+        """The hub's deadlines, unless the call set a lag of its own."""
+        return self.deadlines if self.data_lag_days is None else None
+
+    @property
     def period_days(self) -> int:
         return self.timeline.period_days
 
@@ -94,16 +99,21 @@ class Setup:
 
     def known_on(self, cutoff: dt.date) -> dt.date:
         """Models see what was dated and published on or before this day."""
-        if self.data_lag_days is None and self.deadlines:
-            return self.deadlines.known_on(cutoff)
+        if self.binding_deadlines:
+            return self.binding_deadlines.known_on(cutoff)
         return cutoff - dt.timedelta(days=self.data_lag_days or 0)
 
     def last_period(self, cutoff: dt.date) -> dt.date:
         """No later period is shown, even one that was published early."""
         last = self.round_calendar.period_ends(cutoff, self.horizons[0]).item() - dt.timedelta(1)
-        if self.data_lag_days is None and self.deadlines:
-            return min(last, self.deadlines.last_period(cutoff))
+        if self.binding_deadlines:
+            return min(last, self.binding_deadlines.last_period(cutoff))
         return last
+
+    def seen(self, cutoff: dt.date) -> pd.DataFrame:
+        """The target, dates x series, as far as that round may see it."""
+        known = self.timeline.truth(self.known_on(cutoff))
+        return known.loc[: pd.Timestamp(self.last_period(cutoff))]
 
     @cached_property
     def hub_spec(self) -> HubSpec:

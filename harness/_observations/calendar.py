@@ -131,6 +131,10 @@ class RoundCalendar:
     def target_dates(self, rounds: ArrayLike | dt.date, horizons: ArrayLike) -> np.ndarray:
         return self.labels(self.period_ends(rounds, horizons))
 
+    def horizon(self, round_: dt.date, day: dt.date) -> int:
+        """The horizon, in that round, of the period that holds `day`."""
+        return self.calendar.between(round_, day) - self.shift
+
     def labels(self, period_ends: ArrayLike) -> np.ndarray:
         """The dates that forecasts and the hub's truth call these periods by."""
         day = self.calendar.first_days if self.dated == "start" else self.calendar.last_days

@@ -45,7 +45,7 @@ class RoundRuns:
 
     def forecast(self, horizons: tuple[int, ...]) -> Distribution:
         """At horizons that were already observed, it is the observation."""
-        seen, calendar = self._history(), self.setup.round_calendar
+        seen, calendar = self.setup.seen(self.cutoff), self.setup.round_calendar
         past = [h for h in horizons if h < self._first_horizon(seen)]
         output = self.output(horizons[len(past) :])
         ends = pd.DatetimeIndex(calendar.period_ends(self.cutoff, past))
@@ -66,7 +66,11 @@ class RoundRuns:
         return forecast.with_draws(DRAWS, self.cutoff.toordinal())
 
     def derived(self, target: Derived) -> Distribution:
-        seen, calendar, cutoff = self._history(), self.setup.round_calendar, self.cutoff
+        seen, calendar, cutoff = (
+            self.setup.seen(self.cutoff),
+            self.setup.round_calendar,
+            self.cutoff,
+        )
         declared = target.hub.rules(target.target, cutoff).horizons
         horizons = tuple(h for h in declared if h >= self.setup.horizons[0]) or (None,)
         first, last = self._first_horizon(seen), max(declared, default=self.setup.horizons[-1])
@@ -76,7 +80,7 @@ class RoundRuns:
                 raise HarnessError(
                     f"The hub's rounds do not show when the season of {cutoff} ends."
                 )
-            last = max(last, self._horizon(season[1]))
+            last = max(last, calendar.horizon(cutoff, season[1]))
             weeks = tuple(calendar.labels(calendar.calendar.grid(*season).to_numpy()).astype(str))
         source = self.forecast(tuple(range(first, max(last, first) + 1)))
         if source.draws is None:
@@ -107,16 +111,8 @@ class RoundRuns:
             )
         return Distribution(source.series, horizons, draws=draws, is_sampled=True, categories=weeks)
 
-    def _history(self) -> pd.DataFrame:
-        known = self.setup.timeline.truth(self.setup.known_on(self.cutoff))
-        return known.loc[: pd.Timestamp(self.setup.last_period(self.cutoff))]
-
     def _first_horizon(self, seen: pd.DataFrame) -> int:
-        return self._horizon(seen.index[-1].date()) + 1
-
-    def _horizon(self, day: dt.date) -> int:
-        calendar = self.setup.round_calendar
-        return calendar.calendar.between(calendar.period_ends(self.cutoff, 0).item(), day)
+        return self.setup.round_calendar.horizon(self.cutoff, seen.index[-1].date()) + 1
 
     def _run(self, setup: Setup) -> Output:
         plan = Plan(setup, self.registry)

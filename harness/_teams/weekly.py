@@ -60,11 +60,8 @@ def forecast(
         `attrs["metadata"]` is the metadata file and `attrs["to_fill_in"]` the fields that it lacks.
     """
     chosen = choose_task(task, data, hub, target=target, **options)
-    registry, day, folder = (
-        load_registry(),
-        optional_date(cutoff, "--cutoff"),
-        Path(out).expanduser(),
-    )
+    registry, day = load_registry(), optional_date(cutoff, "--cutoff")
+    folder = Path(out).expanduser()
     if isinstance(submission, Mapping):
         if len(submission) != 1:
             raise HarnessError("A file holds one model.", 'Give one, as {"me-mine": model}.')
