@@ -18,7 +18,8 @@ from harness._base.errors import HarnessError, listed, log
 from harness._base.locks import locked
 from harness._base.options import takes
 from harness._execution.cache import Cache
-from harness._execution.pool import open_executor, warm_up_workers
+from harness._execution.fork_server import warm_up
+from harness._execution.pool import open_executor
 from harness._hub.config import Hub
 from harness._hub.layout import guess_layout
 from harness._plugins.registry import Registry, load_registry
@@ -98,14 +99,11 @@ def backtest(
     if isinstance(submissions, str) or not isinstance(submissions, Iterable):
         submissions = [submissions]
     ids = list(submissions)
-    if not (scheduler or jobs == 0):
-        # With a cache there may be nothing to run, but usually someone has just edited a model.
-        warm_up_workers(1 if Cache.of(out).folder.exists() else min(jobs or 2, 2))
+    warm_up(jobs, scheduler)
     folder, runs_folder = out / "forecasts" / chosen.output_name, out / "runs" / chosen.output_name
-    setup, registry = (
-        prepare(chosen, data_dir),
-        _registry(submissions if isinstance(submissions, Mapping) else ids, folder),
-    )
+    cache = Cache.of(out)
+    setup = prepare(chosen, data_dir, cache.folder)
+    registry = _registry(submissions if isinstance(submissions, Mapping) else ids, folder)
     check_call(setup, out, timeout)
     if final_data and not setup.has_releases:
         raise HarnessError(
@@ -121,7 +119,7 @@ def backtest(
             places = folder.with_name(hub_name), runs_folder.with_name(hub_name)
             session.check_folders(setup, field, *places)
         check_leaderboard(out, chosen.output_name, chosen.settings.inputs)
-        runner = Runner(executor, Cache.of(out), seed, rerun, timeout)
+        runner = Runner(executor, cache, seed, rerun, timeout)
         if final_name:
             places = folder.with_name(final_name), runs_folder.with_name(final_name)
             final = setup.on_final_data()
@@ -141,7 +139,8 @@ def backtest(
             final_name,
             out / ".harness" / "previous" / chosen.output_name,
         )
-        table = write_leaderboard(folder, out, published.runs, own=ids)
+        replayed = setup.replay.hub if setup.replay else None
+        table = write_leaderboard(folder, out, published.runs, ids, replayed)
     table.attrs["failed"] = sorted(failed.union(published.failed))
     table.attrs["problems"] = [problem.model_dump() for problem in published.manifest.problems]
     if table.attrs["failed"]:

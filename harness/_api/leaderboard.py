@@ -9,6 +9,7 @@ import pandas as pd
 
 from harness._base.errors import HarnessError, listed, log
 from harness._base.locks import locked
+from harness._hub.config import Hub
 from harness._report import index
 from harness._report.drift import drift
 from harness._report.leaderboard import files
@@ -23,14 +24,18 @@ def check_leaderboard(out: Path, task: str, inputs: Iterable[object] = ()) -> No
 
 
 def write_leaderboard(
-    hub_folder: Path, out: Path, runs: pd.DataFrame | None, own: Collection[str] = ()
+    hub_folder: Path,
+    out: Path,
+    runs: pd.DataFrame | None,
+    own: Collection[str] = (),
+    replayed: Hub | None = None,
 ) -> pd.DataFrame:
     """Write a task's page, CSV and plots, and the index. The caller holds the task's lock.
 
     Returns the scores, with the screen for a terminal in `attrs["text"]`. That always shows the
     submissions that the user named, `own`.
     """
-    board = Leaderboard(Stored.open(hub_folder))
+    board = Leaderboard(Stored.open(hub_folder, loaded=replayed))
     owned = files.owned_files(out, board.manifest.task)
     owned.write(files.file_texts(board, owned.folder))
     index.write_index(out)

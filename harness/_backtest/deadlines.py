@@ -4,7 +4,7 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -54,8 +54,8 @@ class Deadlines:
         elif (
             replay.held_rounds and self._end(replay.held_rounds[-1], first) < replay.held_rounds[-1]
         ):
-            given = replay.submitted(replay.held_rounds[-1]).index.to_frame(index=False)
-            teams = given.groupby("horizon")["model"].nunique()
+            given = replay.submitted(replay.held_rounds[-1])
+            teams = pd.Series(given.model).groupby(given.horizon).nunique()
             first = min(teams.index[2 * teams >= teams.max()], default=first)
         return next((h for h in declared if h >= first), declared[0])
 
@@ -106,14 +106,14 @@ class Deadlines:
         later = [day for day in self._release_days if deadline < day < cutoff]
         if not later:
             return None
-        medians = replay.submitted(cutoff, [replay.baseline]).get(0.5)
-        if medians is None:
-            return None
-        medians = medians.groupby("series").last()
+        given = replay.submitted(cutoff, [replay.baseline])
+        medians = pd.Series(given.at_levels([0.5])[:, 0]).groupby(given.series).last()
+        names = [given.names[series] for series in medians.index]
 
+        @cache
         def repeated(day: dt.date) -> int:
             known = self._signal.known_on(day).loc[: pd.Timestamp(self.last_period(cutoff))]
-            last = known.ffill().reindex(columns=medians.index).to_numpy()[-1:]
+            last = known.ffill().reindex(columns=names).to_numpy()[-1:]
             return int(np.isclose(last, medians.to_numpy()).sum())
 
         best = max([deadline, *later], key=repeated)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -26,10 +27,12 @@ DEFAULT_BASELINE = "ref-baseline"
 _DEFAULT_HORIZONS = (1, 2, 3, 4)
 
 
-def prepare(task: Task, data_dir: PathLike | None = None) -> Setup:
-    """Load the task's data and choose its cutoffs."""
+def prepare(task: Task, data_dir: PathLike | None = None, cache: Path | None = None) -> Setup:
+    """Load the task's data and choose its cutoffs. A hub's forecasts are kept in `cache`."""
     settings = task.settings
-    return with_cutoffs(load(task, data_dir), settings.cutoffs, settings.start, settings.end)
+    return with_cutoffs(
+        load(task, data_dir, cache=cache), settings.cutoffs, settings.start, settings.end
+    )
 
 
 def with_cutoffs(
@@ -48,14 +51,15 @@ def load(
     data_dir: PathLike | None = None,
     replay: Replay | None = None,
     expected: Expected | None = None,
+    cache: Path | None = None,
 ) -> Setup:
     """Everything but the cutoffs."""
     settings, folder = task.settings, resolve_data_dir(data_dir)
     require_sources(settings.public_sources, folder)
     if settings.hub and not replay:
-        hub = load_hub(settings.hub)
+        hub = load_hub(Path(settings.hub).resolve())
         target = replayed_target(hub, settings.target)
-        replay = Replay.open(hub, target, settings.truth, settings.table_options)
+        replay = Replay.open(hub, target, settings.truth, settings.table_options, cache)
     if replay:
         dataset = replace(replay.observations, target=replay.target)
     elif settings.data is not None:

@@ -7,11 +7,10 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
+from harness._backtest.submitted import Submitted, read_submitted
 from harness._base.errors import HarnessError, listed, log, unknown
 from harness._hub.config import Hub, ModelFile, load_hub
-from harness._hub.forecasts import read_quantiles
 from harness._hub.roles import find_baseline, is_hub_ensemble
 from harness._hub.round_calendar import round_calendar
 from harness._hub.rules import TargetRules
@@ -55,11 +54,17 @@ class Replay:
     target: str
     observations: Observations
     round_calendar: RoundCalendar
+    cache: Path | None = None
     _outputs: dict[tuple, dict[str, Output]] = field(default_factory=dict, repr=False)
 
     @classmethod
     def open(
-        cls, hub: Hub | Path, target: str, truth: Source | None, options: TableOptions
+        cls,
+        hub: Hub | Path,
+        target: str,
+        truth: Source | None,
+        options: TableOptions,
+        cache: Path | None = None,
     ) -> "Replay":
         hub = hub if isinstance(hub, Hub) else load_hub(hub)
         if not (hub.layout.cutoff and hub.layout.horizon):
@@ -71,7 +76,7 @@ class Replay:
         if observations.signals[target].reports is None:
             log.warning("%s has no releases of its data, so models see final data.", hub.path)
         calendar = round_calendar(hub, target, observations.calendar, observations.dated)
-        replay = cls(hub, target, observations, calendar)
+        replay = cls(hub, target, observations, calendar, cache)
         replay._check_strata()
         return replay
 
@@ -86,7 +91,8 @@ class Replay:
         wanted = np.ones(len(keys), bool)
         for name in keys:
             allowed = rules.locations if name == "location" else rules.values(name).all
-            wanted &= keys[name].isin(allowed).to_numpy() if allowed else True
+            if accepted := frozenset(allowed):
+                wanted &= [value in accepted for value in keys[name].tolist()]
         shared = tuple((n, it.all) for n, it in rules.others.items() if n not in keys)
         series = None if wanted.all() else frozenset(keys.index[wanted])
         return Asked(rules.horizons, rules.levels or HUB_QUANTILES, series, shared)
@@ -137,27 +143,12 @@ class Replay:
             return {}
         key = (cutoff, horizons, levels)
         if key not in self._outputs:
-            self._outputs[key] = _as_outputs(self.submitted(cutoff), horizons, levels)
+            self._outputs[key] = self.submitted(cutoff).outputs(horizons, levels)
         return self._outputs[key]
 
-    def submitted(self, cutoff: dt.date, models: Sequence[str] | None = None) -> pd.DataFrame:
-        """A round's quantiles: a column per level, indexed by model, series and horizon."""
-        found = read_quantiles(self.hub, self.target, cutoffs=[cutoff], models=models)
-        rows, keys = found.frame, self.observations.keys
-        names = [self.columns.location if name == "location" else name for name in keys]
-        given = [
-            rows[n].astype(str) if n else [keys["location"].iloc[0]] * len(rows) for n in names
-        ]
-        series = pd.MultiIndex.from_frame(keys).get_indexer(pd.MultiIndex.from_arrays(given))
-        horizons = pd.to_numeric(rows[self.columns.horizon]).to_numpy(float, na_value=np.nan)
-        known = (series >= 0) & ~np.isnan(horizons)
-        index = pd.MultiIndex.from_arrays(
-            [rows["model"][known], keys.index[series[known]], horizons[known].astype(int)],
-            names=["model", "series", "horizon"],
-        )
-        table = pd.DataFrame(found.values[known], index, np.round(found.levels, 10))
-        # Forecasts that differ by scenario answer another question than a model's one does.
-        return table[~index.duplicated(keep=False)]
+    def submitted(self, cutoff: dt.date, models: Sequence[str] | None = None) -> Submitted:
+        keys = self.observations.keys
+        return read_submitted(self.hub, self.target, keys, cutoff, models, self.cache)
 
     def _check_strata(self) -> None:
         """Only a scenario leaves the observations as they are."""
@@ -169,22 +160,3 @@ class Replay:
                         "its observations are not split so.",
                         f"Give --truth a table that has the column {name}.",
                     )
-
-
-def _as_outputs(
-    table: pd.DataFrame, horizons: tuple[int, ...], levels: tuple[float, ...]
-) -> dict[str, Output]:
-    quantiles = table.reindex(columns=np.round(levels, 10)).to_numpy()
-    model, series, horizon = (table.index.get_level_values(i).to_numpy() for i in range(3))
-    # Incomplete and crossing forecasts are left out, as they are from the scores.
-    usable = np.isfinite(quantiles).all(axis=1) & (np.diff(quantiles) >= 0).all(axis=1)
-    usable &= np.isin(horizon, horizons)
-    codes, models = pd.factorize(model, sort=True)
-    outputs = {}
-    for code in np.unique(codes[usable]):
-        rows = np.flatnonzero(usable & (codes == code))
-        place, names = pd.factorize(series[rows], sort=True)
-        values = np.full((len(names), len(horizons), len(levels)), np.nan)
-        values[place, np.searchsorted(horizons, horizon[rows])] = quantiles[rows]
-        outputs[str(models[code])] = Output(tuple(names), values)
-    return outputs

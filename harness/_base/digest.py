@@ -40,7 +40,11 @@ def _feed(value: Any, add: Callable[[bytes | memoryview], None]) -> None:
         add(repr(value.shape).encode())
         add(_array_bytes(value))
     elif isinstance(value, pd.Index | pd.Series):
-        _feed(value.to_numpy(), add)
+        if (text := _joined_by_arrow(value)) is None:
+            _feed(value.to_numpy(), add)
+        else:
+            add(repr(value.shape).encode())
+            add(text)
     elif dataclasses.is_dataclass(value):
         # Unset fields are left out, so adding an optional field keeps old checksums valid.
         fields = ((f.name, getattr(value, f.name)) for f in dataclasses.fields(value))
@@ -49,6 +53,20 @@ def _feed(value: Any, add: Callable[[bytes | memoryview], None]) -> None:
         _feed(sorted(value.items(), key=lambda item: str(item[0])), add)
     else:
         add(repr(value).encode())
+
+
+def _joined_by_arrow(column: pd.Index | pd.Series) -> memoryview | None:
+    """The `_array_bytes` of text that Arrow holds, without a Python string for each item."""
+    is_coded = isinstance(column.dtype, pd.CategoricalDtype)
+    dtype = column.dtype.categories.dtype if is_coded else column.dtype
+    if not (isinstance(dtype, pd.StringDtype) and dtype.storage == "pyarrow" and len(column) > 100):
+        return None
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    items = pa.table({"": column.array})[0].cast(pa.large_string())
+    whole = pa.LargeListArray.from_arrays([0, len(items)], items.fill_null("").combine_chunks())
+    return memoryview(pc.binary_join(whole, pa.scalar("\0", pa.large_string()))[0].as_buffer())
 
 
 def _array_bytes(array: np.ndarray) -> bytes | memoryview:

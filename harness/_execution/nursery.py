@@ -1,4 +1,4 @@
-"""A process that imports the heavy libraries once, then forks a fresh child for every run.
+"""A process that has the heavy libraries imported, and forks a fresh child for every run.
 
 It never sees data or a team's code, so each child starts with nothing from any other cutoff.
 The parent sends two descriptors and gets the child's id. It says when the run is over and, if the
@@ -38,26 +38,22 @@ except ImportError:  # A submission's own environment needs only pandas.
     psutil = None  # type: ignore[assignment]
 
 
-def serve(control_descriptor: int) -> None:
-    control = Connection(control_descriptor)
-    descriptors = socket.socket(fileno=os.dup(control_descriptor))
-    warnings.filterwarnings("ignore", ".*multi-threaded.*fork", DeprecationWarning)
-    _rehearse()
-    with contextlib.suppress(EOFError, OSError):
-        while True:
-            _preload(control.recv())
-            control.send("ready")
-            _, received, _, _ = socket.recv_fds(descriptors, 1, 2)
-            if len(received) < 2:
-                return
-            child = os.fork()
-            if child == 0:
-                control.close()
-                descriptors.close()
-                _run_child(*received)
-            for descriptor in received:
-                os.close(descriptor)
-            _attend(child, control)
+def serve(control: Connection) -> None:
+    descriptors = socket.socket(fileno=os.dup(control.fileno()))
+    while True:
+        _preload(control.recv())
+        control.send("ready")
+        _, received, _, _ = socket.recv_fds(descriptors, 1, 2)
+        if len(received) < 2:
+            return
+        child = os.fork()
+        if child == 0:
+            control.close()
+            descriptors.close()
+            _run_child(*received)
+        for descriptor in received:
+            os.close(descriptor)
+        _attend(child, control)
 
 
 def _attend(child: int, control: Connection) -> None:
@@ -96,7 +92,7 @@ def end_process_tree(pid: int, search: bool = True) -> None:
             process.kill()
 
 
-def _rehearse() -> None:
+def rehearse() -> None:
     """Do a made-up run, so that children do not each pay for the libraries' first calls."""
     target = pd.DataFrame(1.0, pd.date_range("2000-01-01", periods=2), ["a", "b"])
     facts = pd.DataFrame({"name": ["a", "b"], "population": 1.0}, target.columns)

@@ -9,12 +9,11 @@ from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
 from harness._base.errors import HarnessError
-from harness._execution.idle_workers import idle_workers, run_on_idle_worker
+from harness._execution.idle_workers import run_on_idle_worker
 from harness._execution.inline import run_inline
 from harness._execution.job import Job
 from harness._execution.machine import cores
 from harness._execution.outcome import Outcome
-from harness._execution.worker import Worker
 
 Tag = TypeVar("Tag")
 
@@ -69,14 +68,6 @@ class InlineExecutor:
 
     def close(self) -> None:
         self._limits.restore_original_limits()
-
-
-def warm_up_workers(count: int) -> None:
-    """Start workers early, so that they import while the caller reads its data."""
-    idle = idle_workers[None]
-    while hasattr(os, "fork") and len(idle) < min(count, cores()):
-        idle.append(Worker())
-        idle[-1].warm_up()
 
 
 @contextmanager

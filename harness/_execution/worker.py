@@ -7,25 +7,22 @@ import pickle
 import select
 import signal
 import socket
-import subprocess
-import sys
 import threading
 import time
+from collections.abc import Iterable
 from dataclasses import replace
 from multiprocessing.connection import Connection
-from pathlib import Path
 
 import psutil
 
 from harness._base.errors import HarnessError
 from harness._execution import machine
+from harness._execution.fork_server import Fork, running_server, worker_environment
 from harness._execution.job import Job
 from harness._execution.nursery import end_process_tree
 from harness._execution.outcome import Outcome
 from harness._execution.portable import Portable, portable
 from harness._execution.transfer import send
-from harness._plugins.environments import find_environment
-from harness._plugins.libraries import BUILT_IN_MODELS, module_root
 
 MOST_OUTPUT_MB = 10
 _KEPT_LOG_BYTES = 32_000
@@ -33,32 +30,6 @@ _KILLED = "The worker process was killed."
 _TICK_SECONDS = 0.1
 # Finding descendants means reading every process on the machine, so it is done less often.
 _TICKS_PER_SEARCH = 20
-_THREAD_SETTINGS = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMEXPR_NUM_THREADS",
-    "NUMBA_NUM_THREADS",
-    "LOKY_MAX_CPU_COUNT",
-)
-# Where glibc's own thresholds end up. Below them, each temporary array costs fresh pages.
-_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
-_START = (
-    "import gc, json, sys; gc.disable(); sys.path[:] = json.loads(sys.argv[1]); "
-    "from harness._execution.nursery import serve; serve(int(sys.argv[2]))"
-)
-# Another environment is lent these packages alone: their neighbours would hide its own libraries.
-_START_ELSEWHERE = """
-import gc, importlib.util, json, sys
-gc.disable()
-for name, folder in json.loads(sys.argv[1]).items():
-    spec = importlib.util.spec_from_file_location(name, folder + "/__init__.py")
-    sys.modules[name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(sys.modules[name])
-from harness._execution.nursery import serve
-serve(int(sys.argv[2]))
-"""
 
 
 class Worker:
@@ -70,15 +41,14 @@ class Worker:
                 "Running models needs Linux or macOS.", "On Windows, add --jobs 0, or use WSL."
             )
         self.python = python
-        self._nursery: subprocess.Popen[bytes] | None = None
+        self._nursery: Fork | None = None
         self._preload: list[str] = []
-        self._started_with: object = None
 
     def run(self, job: Job, stopped: threading.Event | None = None) -> Outcome:
         """Setting `stopped`, from any thread, ends the run at once."""
-        self.warm_up()
+        nursery = self._running_nursery()
         try:
-            return self._supervise(job, stopped or threading.Event())
+            return self._supervise(nursery, job, stopped or threading.Event())
         except (EOFError, ConnectionError):
             self.close()
             unusable = f"{self.python} could not start a worker. See that it can import pandas."
@@ -87,63 +57,37 @@ class Worker:
             self.close()
             raise
 
-    def warm_up(self) -> None:
-        """Have the nursery import its libraries now. This does not wait for it."""
-        if self._started_with != self._conditions() or (
-            self._nursery and self._nursery.poll() is not None
-        ):
-            self.close()
-        if self._nursery is None:
-            self._start()
-
     def close(self) -> None:
         if self._nursery is not None:
-            self._control.close()
-            self._socket.close()
-            self._nursery.kill()
-            self._nursery.wait()
+            self._nursery.close()
             self._nursery = None
 
-    def _conditions(self) -> object:
-        """What a running nursery cannot follow a change in. A folder changes with an upgrade."""
-        paths = find_environment(self.python, Path()).search_path if self.python else sys.path
-        sites = [str(it) for it in paths if str(it).endswith("-packages") and os.path.isdir(it)]
-        return tuple(paths), list(map(os.path.getmtime, sites)), os.environ.get("HARNESS_THREADS")
+    def _running_nursery(self) -> Fork:
+        server = running_server(self.python)
+        # An idle nursery says nothing, so anything to read is the end of its connection.
+        if self._nursery and (
+            self._nursery.server is not server or self._nursery.connection.poll()
+        ):
+            self.close()
+        self._nursery = self._nursery or Fork(server, "harness._execution.nursery:serve")
+        return self._nursery
 
-    def _start(self) -> None:
-        self._started_with = self._conditions()
-        self._socket, theirs = socket.socketpair()
-        self._control = Connection(os.dup(self._socket.fileno()))
-        start = [_START, json.dumps(sys.path, default=str)]
-        if self.python:
-            lent = {name: str(module_root(name)) for name in ("harness", BUILT_IN_MODELS)}
-            start = [_START_ELSEWHERE, json.dumps(lent)]
-        with theirs:
-            self._nursery = subprocess.Popen(
-                [self.python or sys.executable, "-P", "-u", "-c", *start, str(theirs.fileno())],
-                env=_KEEP_FREED_MEMORY | _environment(),
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                process_group=0,
-            )
-        self._process = psutil.Process(self._nursery.pid)
-
-    def _supervise(self, job: Job, stopped: threading.Event) -> Outcome:
-        self._control.send(self._preload)
-        self._control.recv()
+    def _supervise(self, nursery: Fork, job: Job, stopped: threading.Event) -> Outcome:
+        control, family = nursery.connection, (nursery.pid, nursery.server.process.pid)
+        control.send(self._preload)
+        control.recv()
         self._preload = []
         with contextlib.closing(_Run(job, stopped)) as run:
-            run.hand_over(self._socket)
-            pid = self._control.recv()
+            run.hand_over(nursery.socket)
+            pid = control.recv()
             try:
-                broken_limit = run.watch(psutil.Process(pid), self._process)
-                self._control.send(bool(run.reply))
+                broken_limit = run.watch(psutil.Process(pid), map(psutil.Process, family))
+                control.send(bool(run.reply))
                 header, _, encoded = run.reply.partition(b"\n")
                 if run.reply:
                     exit_code, (self._preload, cpu_seconds, peak_bytes) = 0, json.loads(header)
                 else:
-                    exit_code, cpu_seconds, peak_bytes = self._control.recv()
+                    exit_code, cpu_seconds, peak_bytes = control.recv()
             except BaseException as error:
                 end_process_tree(pid)
                 if not isinstance(error, EOFError | ConnectionError | psutil.NoSuchProcess):
@@ -182,16 +126,16 @@ class _Run:
         with theirs, open(log_end, "wb"):
             socket.send_fds(nursery, [b"f"], [theirs.fileno(), log_end])
 
-    def watch(self, child: psutil.Process, nursery: psutil.Process) -> str:
+    def watch(self, child: psutil.Process, forebears: Iterable[psutil.Process]) -> str:
         """Wait for the reply or the child's death. Returns the limit that it broke, if any."""
         started = checked = time.monotonic()
         ticks = 0
-        self._memory_at_start = nursery.memory_info().rss
+        self._memory_at_start = max(it.memory_info().rss for it in forebears)
         watched = select.poll()
         watched.register(self._log, select.POLLIN)
         watched.register(self._channel, select.POLLIN)
         try:
-            send(self._channel, (os.getcwd(), _environment(), _sendable(self._job)))
+            send(self._channel, (os.getcwd(), worker_environment(), _sendable(self._job)))
             while not self._stopped.is_set():
                 ready = dict(watched.poll(1000 * _TICK_SECONDS))
                 if self._log in ready and not self.read_log():
@@ -255,12 +199,6 @@ def _sendable(job: Job) -> object:
         history = job.history and portable(pickle.loads(job.history))
         return Portable(portable(replace(job, history=history)))
     return replace(job, history=pickle.PickleBuffer(job.history))  # type: ignore[arg-type]
-
-
-def _environment() -> dict[str, str]:
-    # A fixed count, whatever --jobs is: sums in another order would change the forecasts.
-    threads = dict.fromkeys(_THREAD_SETTINGS, os.environ.get("HARNESS_THREADS", "1"))
-    return {**os.environ, **threads, "PYTHONHASHSEED": "0"}
 
 
 def _memory_in_use(child: psutil.Process, with_descendants: bool) -> int:

@@ -5,7 +5,7 @@ import json
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -45,6 +45,8 @@ class Hub:
     admin: Mapping[str, Any]
     target_data: Mapping[str, Any]
     """target-data.json; empty before v6."""
+    readings: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    """The observations read so far, so that a replay and its scoring share them."""
 
     @property
     def model_output_dir(self) -> Path:

@@ -1,19 +1,20 @@
 """A hub's quantile and point forecasts as dense arrays."""
 
-import datetime as dt
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from harness._base.errors import log
 from harness._hub.batches import in_threads
 from harness._hub.blocks import POINT_TYPES, Block
 from harness._hub.coded import group_frame, keys_frame, plain
 from harness._hub.config import Hub
 from harness._hub.selection import Selection
-from harness._hub.sources import Source
+from harness._hub.sources import hub_source
+
+QUANTILES_OR_POINTS = ("quantile", *POINT_TYPES)
+"""In order of preference."""
 
 
 @dataclass(frozen=True)
@@ -23,45 +24,23 @@ class QuantileForecasts:
     levels: np.ndarray
     values: np.ndarray
     """Forecasts x levels; NaN where a level was not given, and throughout for point-only rows."""
+    unreadable: list[str]
 
 
-def read_quantiles(
-    hub: Hub,
-    target: str,
-    *,
-    models: Collection[str] | None = None,
-    start: dt.date | None = None,
-    end: dt.date | None = None,
-    cutoffs: Collection[dt.date] | None = None,
-    horizons: Collection[int] | None = None,
-    locations: Collection[str] | None = None,
-) -> QuantileForecasts:
-    """The usable forecasts of one target. Unreadable files are skipped with a warning."""
-    selection = Selection(
-        target=hub.target(target).id,
-        output_types=("quantile", *POINT_TYPES),
-        models=models,
-        start=start,
-        end=end,
-        cutoffs=cutoffs,
-        horizons=horizons,
-        locations=locations,
-    )
+def read_quantiles(hub: Hub, selection: Selection) -> QuantileForecasts:
+    """The usable forecasts of one target. `selection` has no type but QUANTILES_OR_POINTS."""
     selection.check(hub.layout)
-    source = Source(str(hub.path), hub.layout, hub, hub.path, files=hub.model_files())
+    source = hub_source(hub)
     blocks: list[Block] = []
+    unreadable: list[str] = []
     for batch in in_threads(source.jobs(selection, source)):
         blocks += [block for block in batch.blocks if not block.problem]
-        for message in batch.unreadable:
-            log.warning("Skipped %s", message)
-    return _dense(sorted(blocks, key=lambda b: _preference(b.output_type)), hub)
+        unreadable += batch.unreadable
+    blocks.sort(key=lambda block: QUANTILES_OR_POINTS.index(block.output_type))
+    return QuantileForecasts(*_dense(blocks, hub), unreadable)
 
 
-def _preference(output_type: str) -> int:
-    return ("quantile", *POINT_TYPES).index(output_type)
-
-
-def _dense(blocks: Sequence[Block], hub: Hub) -> QuantileForecasts:
+def _dense(blocks: Sequence[Block], hub: Hub) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
     """`blocks` come in order of preference, so a unit's first row is the one to keep."""
     frame = keys_frame([block.keys for block in blocks], hub.layout)
     unit, first = group_frame(frame, frame.columns)
@@ -80,4 +59,4 @@ def _dense(blocks: Sequence[Block], hub: Hub) -> QuantileForecasts:
             point[rows] = block.values[:, block.ids.index("0.5") if block.ids else 0]
     frame = plain(frame.iloc[first].reset_index(drop=True))
     frame = frame.assign(point=point, point_only=np.isnan(values).all(axis=1))
-    return QuantileForecasts(frame, levels, values)
+    return frame, levels, values

@@ -159,17 +159,22 @@ class Source:
         return all(round_.id_column == self.layout.cutoff for round_ in rounds)
 
 
+def hub_source(hub: Hub) -> Source:
+    return Source(str(hub.path), hub.layout, hub, hub.path, hub.model_files())
+
+
 def open_source(
-    source: Path | pd.DataFrame, options: TableOptions, *, as_points: bool = False
+    source: Path | pd.DataFrame | Hub, options: TableOptions, *, as_points: bool = False
 ) -> Source:
     """A hub, a folder or file of a hub's model output, or a table of forecasts."""
     if isinstance(source, pd.DataFrame):
         return _open_table(source, "The DataFrame", "model", options, as_points)
+    loaded, source = (source, source.path) if isinstance(source, Hub) else (None, source)
     if not source.exists():
         raise HarnessError(f"{source} does not exist.", "Give a hub's folder or a forecast file.")
     full = Path(os.path.abspath(source))
     for root in (source, *full.parents[:4]):
-        hub = load_hub(root) if is_hub(root) else None
+        hub = loaded or (load_hub(root) if is_hub(root) else None)
         folders = [root / name for name in legacy.FOLDERS]
         output = hub.model_output_dir if hub else max(folders, key=Path.is_dir)
         if root is source and (hub or output.is_dir()):

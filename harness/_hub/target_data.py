@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from harness._base.advice import choices
+from harness._base.digest import digest
 from harness._base.errors import HarnessError, listed
 from harness._hub.config import TABLE_SUFFIXES, Hub, list_tables
 from harness._hub.layout import Layout
@@ -55,6 +56,7 @@ class TargetData:
     Attributes:
         targets: those that a file's name or column might mean.
         are_declared: whether they are a hub's own, and not only the usual ones.
+        readings: as `Hub.readings`.
     """
 
     root: Path | None
@@ -64,6 +66,7 @@ class TargetData:
     options: TableOptions
     date_column: str | None = None
     are_declared: bool = False
+    readings: dict[str, Observations] = field(default_factory=dict)
 
     def standard(self, kind: str) -> Path | None:
         """The file or partitioned folder of `time-series` or `oracle-output`."""
@@ -130,7 +133,7 @@ class TargetData:
         if releases and candidate.snapshots and not (options.releases or _has_as_of(candidate)):
             found = read_snapshots(candidate.snapshots, options, expected, candidate.parts[-1])
         else:
-            found = _joined([read_observations(it, options, expected) for it in candidate.parts])
+            found = _joined([self._read_once(it, options, expected) for it in candidate.parts])
         if not self.names_target(found, target) and not (self.given is not None and options.target):
             text = f"{candidate.name} {found.column}"
             is_plain = self.given is not None or (
@@ -146,6 +149,15 @@ class TargetData:
                     else "Give the target's own observations with --truth FILE.",
                 )
         return replace(found, origin=candidate.name)
+
+    def _read_once(
+        self, source: Path | pd.DataFrame, options: TableOptions, expected: Expected
+    ) -> Observations:
+        if isinstance(source, pd.DataFrame):
+            return read_observations(source, options, expected)
+        if (key := digest(str(source), options, expected)) not in self.readings:
+            self.readings[key] = read_observations(source, options, expected)
+        return self.readings[key]
 
     def _rivals(self, target: Target, text: str, *, or_equal: bool = False) -> list[str]:
         """The other targets that `text` names better."""
@@ -223,7 +235,9 @@ def hub_target_data(
 ) -> TargetData:
     targets = [target for target in hub.targets.values() if target.is_series]
     options, date_column = options or TableOptions(), hub.target_data.get("date_col")
-    return TargetData(hub.path, hub.layout, targets, truth, options, date_column, True)
+    return TargetData(
+        hub.path, hub.layout, targets, truth, options, date_column, True, hub.readings
+    )
 
 
 def hub_observations(

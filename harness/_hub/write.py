@@ -92,21 +92,15 @@ def forecast_table(
     row, horizon, level = (axis.astype(np.int32) for axis in np.nonzero(present))
     first = np.zeros(len(row), np.int32)
 
-    def repeated(choices: Iterable[Any], picks: np.ndarray) -> pa.Array:
-        codes, distinct = pd.factorize(np.array(list(choices), object))
-        return pa.DictionaryArray.from_arrays(
-            codes.astype(np.int32)[picks], pa.array(distinct, pa.string())
-        )
-
     def table(shared: Mapping[str, str]) -> pa.Table:
         fixed, keys = {**names.target_keys, **shared}, spec.series_columns.loc[list(series)]
         columns: dict[Any, Any] = {
             names.cutoff: pa.array([cutoff]).take(first),
-            **{name: repeated([value], first) for name, value in fixed.items()},
+            **{name: _repeated([value], first) for name, value in fixed.items()},
             names.horizon: pa.array(asked.horizons, pa.int32()).take(horizon),
-            **{name: repeated(keys[name].tolist(), row) for name in keys},
+            **{name: _repeated(keys[name].tolist(), row) for name in keys},
             names.target_date: pa.array(spec.target_dates(cutoff)).take(horizon),
-            "output_type": repeated(["median" if is_point else "quantile"], first),
+            "output_type": _repeated(["median" if is_point else "quantile"], first),
             "output_type_id": pa.array([None] if is_point else asked.levels, pa.float64()).take(
                 level
             ),
@@ -117,6 +111,13 @@ def forecast_table(
     shared = dict(asked.shared)
     choices = itertools.product(*shared.values())
     return pa.concat_tables(table(dict(zip(shared, choice, strict=True))) for choice in choices)
+
+
+def _repeated(choices: Sequence[Any], picks: np.ndarray) -> pa.Array:
+    codes, distinct = pd.factorize(np.array(choices, object))
+    return pa.DictionaryArray.from_arrays(
+        codes.astype(np.int32).take(picks), pa.array(distinct, pa.string()), safe=False
+    )
 
 
 def parquet_bytes(table: pa.Table) -> bytes:
@@ -208,12 +209,16 @@ def _truth_bytes(spec: HubSpec, truth: pd.DataFrame, value_column: str) -> bytes
         return pa.array(truth[name].to_numpy().astype("datetime64[D]"), pa.date32())
 
     keys = spec.series_columns
-    rows = keys.index.get_indexer(truth["location"])
+    codes, names = pd.factorize(truth["location"])
+    rows = keys.index.get_indexer(names)[codes]
     columns = {
         **({"as_of": dates("as_of")} if "as_of" in truth else {}),
         spec.truth_date_column: dates("date"),
-        **{name: pa.array(keys[name].tolist(), pa.string()).take(rows) for name in keys},
-        **{name: pa.repeat(value, len(truth)) for name, value in spec.columns.target_keys.items()},
+        **{name: _repeated(keys[name].tolist(), rows) for name in keys},
+        **{
+            name: _repeated([value], np.zeros_like(rows))
+            for name, value in spec.columns.target_keys.items()
+        },
         value_column: pa.array(truth["value"], pa.float64()),
     }
     return parquet_bytes(pa.table(columns))

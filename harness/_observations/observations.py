@@ -61,7 +61,7 @@ class Signal:
         latest = self._latest_reports(day)
         values = np.where(latest >= 0, self.reports["value"].to_numpy(dtype=float)[latest], np.nan)
         values = values.reshape(self.values.shape)[:rows]
-        return pd.DataFrame(values, self.values.index[:rows], self.values.columns)
+        return pd.DataFrame(values, self.values.index[:rows], self.values.columns, copy=False)
 
     def unfinished(self, day: dt.date | None = None) -> pd.DataFrame:
         """Which values of `known_on(day)` were last released before their period had ended."""
@@ -69,7 +69,7 @@ class Signal:
         if self.reports is None:
             return values.notna() & False
         latest = self._latest_reports(day).reshape(self.values.shape)[: len(values)]
-        early = self.reports["as_of"].to_numpy()[latest] < values.index.to_numpy()[:, None]
+        early = self._as_of[latest] < values.index.to_numpy()[:, None]
         return values.notna() & early
 
     def in_periods(self, calendar: Calendar) -> "Signal":
@@ -85,9 +85,10 @@ class Signal:
         states = ((day, periods(daily).to_numpy()) for day, daily in self._states())
         return replace(self, values=values, reports=changes(states, values), closed=None)
 
-    @property
+    @cached_property
     def release_dates(self) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex([] if self.reports is None else self.reports["as_of"].unique())
+        as_of = self._as_of
+        return pd.DatetimeIndex(np.append(as_of[:1], as_of[1:][as_of[1:] != as_of[:-1]]))
 
     def never_revised(self) -> "Signal":
         """As if each release had given the final values at once."""
@@ -98,20 +99,36 @@ class Signal:
 
     def _latest_reports(self, day: dt.date | None) -> np.ndarray:
         """For each of the flattened values, its last report by `day`, or -1."""
-        assert self.reports is not None
-        published = len(self.reports)
+        as_of, (begun, latest) = self._as_of, self._last_asked[0]
+        published = len(as_of)
         if day is not None:
-            published = int(self.reports["as_of"].searchsorted(pd.Timestamp(day), side="right"))
+            published = int(
+                as_of.searchsorted(
+                    pd.Timestamp(day).to_datetime64().astype(as_of.dtype), side="right"
+                )
+            )
+        # Days are mostly asked for in order, so only the reports since the last one are applied.
+        begun, latest = (
+            (begun, latest.copy()) if begun <= published else (0, np.full_like(latest, -1))
+        )
         # The reports are in order of release, so a cell's highest position is its latest.
-        latest = np.full(self.values.size, -1)
-        np.maximum.at(latest, self._cells[:published], np.arange(published))
+        np.maximum.at(latest, self._cells[begun:published], np.arange(begun, published))
+        self._last_asked[0] = published, latest
         return latest
+
+    @cached_property
+    def _last_asked(self) -> list[tuple[int, np.ndarray]]:
+        return [(0, np.full(self.values.size, -1))]
+
+    @cached_property
+    def _as_of(self) -> np.ndarray:
+        return np.array([], "M8[ns]") if self.reports is None else self.reports["as_of"].to_numpy()
 
     def _states(self) -> Iterator[tuple[pd.Timestamp, pd.DataFrame]]:
         """All values after each release."""
         assert self.reports is not None
         state, reported = np.full(self.values.size, np.nan), self.reports["value"].to_numpy()
-        days, starts = np.unique(self.reports["as_of"].to_numpy(), return_index=True)
+        days, starts = np.unique(self._as_of, return_index=True)
         for day, start, stop in zip(days, starts, [*starts[1:], len(reported)], strict=True):
             state[self._cells[start:stop]] = reported[start:stop]
             grid = state.reshape(self.values.shape)
@@ -161,7 +178,7 @@ class Observations:
         """What the file calls the target."""
         return self.columns.get("signal") or self.columns.get("value", self.target)
 
-    @property
+    @cached_property
     def keys(self) -> pd.DataFrame:
         """For each series, its `location` and strata."""
         if self.strata:

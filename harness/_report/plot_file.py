@@ -6,11 +6,13 @@ stays up to date under another version of matplotlib, and an edit to it is still
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+
+from harness._execution import aside
 
 FORMAT = 1
 """Raise it to have every plot drawn again."""
@@ -23,12 +25,11 @@ class PlotFile:
             name: _rounded(it) if isinstance(it, float) else it for name, it in options.items()
         }
 
-    def text(self, path: Path) -> str:
-        """What `path` should hold."""
-        found = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
-        if found == self._stamped(found.rpartition("<!--")[0]):
-            return found
+    def text(self) -> str:
         return self._stamped(self._draw(self._table, **self._options))
+
+    def is_shown_by(self, text: str) -> bool:
+        return text == self._stamped(text.rpartition("<!--")[0])
 
     def _stamped(self, svg: str) -> str:
         table = self._table
@@ -36,6 +37,18 @@ class PlotFile:
         shown = json.dumps([self._draw.__name__, labels, table.to_numpy().tolist(), self._options])
         checksums = " ".join(hashlib.sha256(it.encode()).hexdigest()[:12] for it in (shown, svg))
         return f"{svg}<!-- harness plot, format {FORMAT}: {checksums} -->\n"
+
+
+def plot_texts(plots: Mapping[str, PlotFile], root: Path) -> Iterator[tuple[str, str]]:
+    """What each of these files in `root` should hold. The drawing may begin before it is read."""
+    found = {name: _read(root / name) for name in plots}
+    stale = {name: it for name, it in plots.items() if not it.is_shown_by(found[name])}
+    drawn = aside.results([it.text for it in stale.values()])
+    return ((name, next(drawn) if name in stale else found[name]) for name in plots)
+
+
+def _read(path: Path) -> str:
+    return path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
 
 
 def _rounded(value: float) -> float:

@@ -139,6 +139,11 @@ def lines(
     return _finished(axes, title)
 
 
+def rehearse() -> None:
+    """Pay for matplotlib's import and first drawing ahead of need."""
+    lines(pd.DataFrame({"model": [1.0, 2.0]}), title="", log=True)
+
+
 def _frame(
     title: str, left: float, right: float, top: float, height: float, below: float
 ) -> "Axes":

@@ -13,7 +13,7 @@ import pandas as pd
 from harness._base.errors import HarnessError, listed, unknown
 from harness._base.owned import Owned
 from harness._execution.cache import Cache
-from harness._hub.config import is_hub, load_hub
+from harness._hub.config import Hub, is_hub, load_hub
 from harness._hub.manifest import MANIFEST_FILE, Manifest, read_manifest
 from harness._scoring.evaluate import Evaluation, NothingToScore, ScoreOptions, evaluate
 from harness._scoring.options import parse_exclusions
@@ -33,9 +33,11 @@ class Outcome:
 class Stored:
     folder: Path
     manifest: Manifest
+    replayed: Hub | None
 
     @classmethod
-    def open(cls, folder: Path) -> "Stored":
+    def open(cls, folder: Path, *, loaded: Hub | None = None) -> "Stored":
+        """`loaded` is the hub that was replayed, if the caller has it with what it read there."""
         manifest = read_manifest(folder)
         if manifest is None or not manifest.complete:
             raise HarnessError(
@@ -47,7 +49,9 @@ class Stored:
                 f"{folder} replays the hub {manifest.replayed_hub}, which is no longer there.",
                 "Put it back, or run the backtest again with --hub.",
             )
-        return cls(folder, manifest)
+        if (real := manifest.replayed_hub) is None:
+            return cls(folder, manifest, None)
+        return cls(folder, manifest, loaded if loaded and loaded.path == real else load_hub(real))
 
     def intact(self) -> "Stored":
         """This, unless a forecast or its truth was lost or altered since the backtest."""
@@ -74,8 +78,7 @@ class Stored:
     @cached_property
     def models(self) -> list[str]:
         """The entrants, and a replay's teams. A folder that a user added is neither."""
-        real = self.manifest.replayed_hub
-        teams = {file.model for file in load_hub(real).model_files()} if real else set()
+        teams = {file.model for file in self.replayed.model_files()} if self.replayed else set()
         return sorted({*self.manifest.entrants, *teams})
 
     @property
@@ -94,8 +97,7 @@ class Stored:
             cutoffs=frozenset(manifest.cutoffs),
             exclude=parse_exclusions(manifest.exclude),
         )
-        if manifest.replayed_hub:
-            hub = load_hub(manifest.replayed_hub)
+        if hub := self.replayed:
             options = replace(
                 options,
                 output_type="quantile",
@@ -112,8 +114,9 @@ class Stored:
         options = self.options()
         changes["exclude"] = [*options.exclude, *changes.get("exclude", ())]
         options = replace(options, **changes)
+        first, *rest = self.sources
         try:
-            evaluation = _evaluated([*self.sources, *others], options)
+            evaluation = _evaluated([self.replayed or first, *rest, *others], options)
         except NothingToScore as error:
             return Outcome(None, self.without_paths(error.problem.splitlines()))
         unreadable = "\n".join(evaluation.unreadable)
@@ -158,7 +161,7 @@ class Stored:
         )
 
 
-def _evaluated(sources: Sequence[Path | pd.DataFrame], options: ScoreOptions) -> Evaluation:
+def _evaluated(sources: Sequence[Path | pd.DataFrame | Hub], options: ScoreOptions) -> Evaluation:
     try:
         return evaluate(sources, options)[0]
     except HarnessError as error:

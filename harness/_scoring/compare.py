@@ -13,7 +13,7 @@ import numpy as np
 FEWEST_CUTOFFS = 3
 _RESAMPLES = 1000
 _SEED = 20200718
-_MOST_CELLS = 4_000_000
+_MOST_CELLS = 50_000  # so that resamples stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -37,20 +37,23 @@ class Overlap:
 
 def overlap(scores: np.ndarray, starts: np.ndarray) -> Overlap:
     """From models x units, NaN where not forecast, with cells as runs of units from `starts`."""
-    models = len(scores)
-    sums, counts = np.zeros((2, len(starts), models, models))
     present = np.isfinite(scores)
     filled = np.where(present, scores, 0.0)
-    # Models that forecast the same units share one pass.
-    alike: dict[bytes, list[int]] = {}
-    for model in range(models):
-        alike.setdefault(np.packbits(present[model]).tobytes(), []).append(model)
-    for members in alike.values():
-        shared = present[members[0]]
-        sums[:, :, members] = np.add.reduceat(filled * shared, starts, axis=1).T[..., None]
-        counted = np.add.reduceat(present & shared, starts, axis=1, dtype=np.int32)
-        counts[:, :, members] = counted.T[..., None]
-    return Overlap(sums, counts)
+    # Models that forecast the same units share one column.
+    first_alike: dict[bytes, int] = {}
+    alike = [first_alike.setdefault(np.packbits(it).tobytes(), n) for n, it in enumerate(present)]
+    distinct, column = np.unique(alike, return_inverse=True)
+    patterns, sizes = present[distinct] * 1.0, np.diff(starts, append=scores.shape[1])
+    sums = np.empty((len(starts), len(scores), len(distinct)))
+    counts = np.empty((len(starts), len(distinct), len(distinct)))
+    for size in np.unique(sizes):
+        cells = np.flatnonzero(sizes == size)
+        units = starts[cells, None] + np.arange(size)
+        own, rivals = (it.take(units, axis=1).swapaxes(0, 1) for it in (filled, patterns))
+        sums[cells] = np.einsum("ciu,cju->cij", own, rivals)
+        # Whole numbers add up exactly, so BLAS is safe for the counts.
+        counts[cells] = rivals @ rivals.swapaxes(1, 2)
+    return Overlap(sums.take(column, axis=2), counts.take(column, axis=1).take(column, axis=2))
 
 
 def skill(shared: Overlap) -> np.ndarray:
@@ -59,12 +62,13 @@ def skill(shared: Overlap) -> np.ndarray:
     A rival that scored exactly 0 would make every ratio infinite, so it is no yardstick; its own
     skill is 0. The result has the shape (..., models).
     """
-    own, rival = shared.sums, shared.sums.swapaxes(-1, -2)
+    own, rival = shared.sums, shared.sums.swapaxes(-1, -2).copy()
     comparable = (shared.counts > 0) & ((rival > 0) | (own == 0))
     with np.errstate(divide="ignore", invalid="ignore"):
-        logs = np.log(np.where(comparable & (own != rival), own / rival, 1.0))
-        theta = np.exp(logs.sum(axis=-1) / comparable.sum(axis=-1))
-    return theta
+        ratios = own / rival
+        ratios[~comparable | (own == rival)] = 1
+        logs = np.einsum("...j->...", np.log(ratios, out=ratios))
+        return np.exp(logs / np.einsum("...j->...", comparable, dtype=np.int32))
 
 
 def linked(counts: np.ndarray, baseline: int | None) -> np.ndarray:
@@ -177,7 +181,7 @@ def block_length(cutoffs: int, reach: int) -> int:
 
 
 def _resampled(by_cutoff: Overlap, weights: np.ndarray) -> Iterator[np.ndarray]:
-    cutoffs, models, _ = by_cutoff.sums.shape
+    models = by_cutoff.sums.shape[1]
     own_sums, own_counts = (np.einsum("cii->ci", it) for it in (by_cutoff.sums, by_cutoff.counts))
     if (by_cutoff.counts == own_counts[:, :1, None]).all():
         totals = np.einsum("rc,ci->ri", weights, own_sums)
@@ -185,11 +189,12 @@ def _resampled(by_cutoff: Overlap, weights: np.ndarray) -> Iterator[np.ndarray]:
             # With every unit shared, the rivals cancel out of the ratios.
             yield totals / np.exp(np.log(totals).mean(axis=1, keepdims=True))
             return
-    # Whole numbers add up exactly, so BLAS is safe for the counts.
-    counts = by_cutoff.counts.reshape(cutoffs, -1)
-    for chunk in np.array_split(weights, 1 + len(weights) * models**2 * 20 // _MOST_CELLS):
+    # Unless some total is 0, the sums show as well as the counts which models meet.
+    is_positive = np.array_equal(by_cutoff.sums > 0, by_cutoff.counts > 0)
+    for chunk in np.array_split(weights, 1 + len(weights) * models**2 // _MOST_CELLS):
         sums = np.einsum("rc,cij->rij", chunk, by_cutoff.sums)
-        yield skill(Overlap(sums, (chunk @ counts).reshape(sums.shape)))
+        counts = sums if is_positive else np.tensordot(chunk, by_cutoff.counts, 1)
+        yield skill(Overlap(sums, counts))
 
 
 @lru_cache(maxsize=16)

@@ -14,6 +14,7 @@ from harness._base.errors import HarnessError, listed
 from harness._base.progress import progress
 from harness._hub.batches import Batch, in_threads, text_size
 from harness._hub.blocks import OUTPUT_TYPES
+from harness._hub.config import Hub
 from harness._hub.selection import Selection
 from harness._hub.truth import Truth
 from harness._scoring import levels
@@ -32,7 +33,9 @@ Kind = tuple[str, str]
 _MOST_BYTES_FOR_JOINT_SCORES = 50 << 20
 
 
-def evaluate(sources: Sequence[Path | pd.DataFrame], options: ScoreOptions) -> list[Evaluation]:
+def evaluate(
+    sources: Sequence[Path | pd.DataFrame | Hub], options: ScoreOptions
+) -> list[Evaluation]:
     """An evaluation for each target and output type; those with nothing scored come last.
 
     If nothing can be scored, that is an error.

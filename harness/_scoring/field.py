@@ -15,6 +15,7 @@ from harness._hub import legacy
 from harness._hub.batches import Batch, in_threads
 from harness._hub.blocks import POINT_TYPES, Block
 from harness._hub.coded import Coded
+from harness._hub.config import Hub
 from harness._hub.join import Dating
 from harness._hub.selection import Selection
 from harness._hub.sources import Source, open_source, with_shared_truth
@@ -33,7 +34,7 @@ class NothingToScore(HarnessError):
 class Field:
     """Of models with one name in several hubs, the first is taken."""
 
-    def __init__(self, sources: Sequence[Path | pd.DataFrame], options: ScoreOptions) -> None:
+    def __init__(self, sources: Sequence[Path | pd.DataFrame | Hub], options: ScoreOptions) -> None:
         if not len(sources):
             raise HarnessError("There is nothing to score.", "Give a hub or a forecast file.")
         table, as_points = (

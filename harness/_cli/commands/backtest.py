@@ -35,6 +35,11 @@ def _entrants(
 @option.flags(option.running, option.replaying, _entrants, TableOptions)
 def backtest(**options: Any) -> None:
     """Replay history and rank the submissions."""
+    from harness._execution import aside, fork_server
+
+    # Before pandas is imported here, so that the workers' import of it takes no time of its own.
+    if fork_server.warm_up(options["jobs"], options["scheduler"]):
+        aside.prepare("harness._report.plots:rehearse")
     leaderboard = harness.backtest(**option.given(options))
     print(leaderboard.attrs["text"])
     raise typer.Exit(1 if leaderboard.attrs["failed"] else 0)

@@ -12,6 +12,7 @@ from harness._report import index
 from harness._report.leaderboard.board import Leaderboard
 from harness._report.leaderboard.score_plots import DESCRIPTIONS, score_plots
 from harness._report.leaderboard.sections import markdown
+from harness._report.plot_file import plot_texts
 from harness._report.standings import MARKS
 from harness._report.wording import fixed
 from harness._scoring.averages import POINT_METRICS
@@ -54,12 +55,11 @@ def owned_files(out: Path, task: str, inputs: Iterable[object] = ()) -> Owned:
 def file_texts(board: Leaderboard, root: Path) -> dict[str, str]:
     task = board.manifest.task
     folder, plots = f"plots/{task}", score_plots(board.standings) if board.standings else {}
+    pictures = plot_texts({f"{folder}/{name}.svg": it for name, it in plots.items()}, root)
     page = markdown(board, folder, plots, root / "studies" / f"{task}-attribution.summary.md")
-    paths = {f"{folder}/{name}.svg": plot for name, plot in plots.items()}
-    return {path: plot.text(root / path) for path, plot in paths.items()} | {
-        f"{task}.csv": _csv(score_table(board)),
-        f"{task}.md": page + index.stamp(_index_row(board)),
-    }
+    page += index.stamp(_index_row(board))
+    table = _csv(score_table(board))
+    return {**dict(pictures), f"{task}.csv": table, f"{task}.md": page}
 
 
 def _csv(table: pd.DataFrame) -> str:
