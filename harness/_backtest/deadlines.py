@@ -135,7 +135,10 @@ class Deadlines:
         reports = self._signal.reports
         if reports is None:
             return None
-        return reports.dropna(subset="value").groupby("as_of")["date"].max().cummax()
+        given = reports["value"].notna().to_numpy()
+        as_of, dates = (reports[name].to_numpy()[given] for name in ("as_of", "date"))
+        ends = np.append(as_of[1:] != as_of[:-1], True)[: len(as_of)]
+        return pd.Series(np.maximum.accumulate(dates)[ends], as_of[ends])
 
     @cached_property
     def _is_dated_by_publication(self) -> bool:

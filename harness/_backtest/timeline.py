@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from harness._observations.observations import (
     Observations,
     releases_to_long,
 )
-from harness._plugins.contract import History
+from harness._plugins.contract import FACTS, History
 
 _RELEASE_WINDOW = {"daily": 120, "weekly": 120, "monthly": 370}
 # Daily releases would multiply the size of every history and teach a model little more.
@@ -74,7 +75,7 @@ class Timeline:
     def truth(self, known_on: dt.date | None = None) -> pd.DataFrame:
         """The target, dates x series, as it stood on a day; the latest for None."""
         values = _known(self.observed, self.target, known_on, self.calendar)
-        return _reported_rows(values.reindex(columns=list(self.locations)))
+        return _reported_rows(values.reindex(columns=self._own_series))
 
     def never_revised(self) -> "Timeline":
         return replace(
@@ -106,23 +107,25 @@ class Timeline:
         signals[self.target] = signals[self.target].loc[:last]
         related = {name: _related(origin, known_on, last) for name, origin in self.related.items()}
         own = replace(
-            self._assemble(signals, self.locations, known_on, length), related=related or None
+            self._assemble(signals, self._own_series, known_on, length), related=related or None
         )
         if len(self.locations) == len(self.dataset.series) or own.target.empty:
             return own
         # Both histories end on the same row, so that the request's steps hold for both.
         signals = {name: values.loc[: own.target.index[-1]] for name, values in signals.items()}
-        wider = self._assemble(signals, self.dataset.series.index, known_on, length)
+        wider = self._assemble(
+            signals, self.dataset.series.index.rename("location"), known_on, length
+        )
         return replace(own, wider=replace(wider, related=own.related))
 
     def _assemble(
         self,
         signals: dict[str, pd.DataFrame],
-        series: Sequence[str],
+        series: pd.Index,
         known_on: dt.date,
         length: int | None,
     ) -> History:
-        target = signals[self.target].reindex(columns=pd.Index(series, name="location"))
+        target = signals[self.target].reindex(columns=series)
         target = _reported_rows(target)
         rows, columns = _axes(target.iloc[-length:] if length else target)
         aligned = {name: _own_copy(values, rows, columns) for name, values in signals.items()}
@@ -132,14 +135,33 @@ class Timeline:
             target_name=self.target,
             period_days=self.period_days,
             signals=aligned,
-            locations=data.series.loc[columns].copy(),
-            ages=None if data.ages is None else data.ages.reindex(columns),
             policies=_policies_known(data.policies, columns, known_on),
-            adjacency=_rows_within(data.adjacency, ("location", "neighbor"), columns),
             releases=self._releases_known(rows, columns, known_on),
-            strata=data.keys.loc[columns].copy() if data.strata else None,
             unit=None if unit == "count" else unit,
+            **self._facts(columns),
         )
+
+    def _facts(self, series: pd.Index) -> dict[str, Any]:
+        """What does not change with time. Most cutoffs show the same series, and so share it."""
+        data, key = self.dataset, tuple(series.tolist())
+        if key not in self._shared_facts:
+            if len(self._shared_facts) > 1:
+                del self._shared_facts[next(iter(self._shared_facts))]
+            self._shared_facts[key] = {
+                "locations": data.series.reindex(index=series, columns=FACTS).copy(),
+                "ages": None if data.ages is None else data.ages.reindex(series).copy(),
+                "adjacency": _rows_within(data.adjacency, ("location", "neighbor"), series),
+                "strata": data.keys.loc[series].copy() if data.strata else None,
+            }
+        return self._shared_facts[key]
+
+    @cached_property
+    def _shared_facts(self) -> dict[tuple[str, ...], dict[str, Any]]:
+        return {}
+
+    @cached_property
+    def _own_series(self) -> pd.Index:
+        return pd.Index(self.locations, name="location")
 
     @cached_property
     def _releases(self) -> pd.DataFrame | None:
@@ -158,7 +180,7 @@ class Timeline:
         if table is None:
             return None
         places, names = self._release_places
-        published = table["as_of"].searchsorted(pd.Timestamp(known_on), side="right")
+        published = table["as_of"].to_numpy().searchsorted(np.datetime64(known_on, "ns"), "right")
         dates = table["date"].to_numpy()[:published]
         known = (locations.get_indexer(names) >= 0)[places[:published]]
         known &= (
@@ -195,7 +217,8 @@ def _axes(values: pd.DataFrame) -> tuple[pd.Index, pd.Index]:
     """The rows, and the columns that have reported."""
     # A slice of the dataset's own index would keep later dates reachable.
     rows = pd.DatetimeIndex(values.index.to_numpy().copy(), name="date")
-    return rows, values.columns[~np.isnan(values.to_numpy()).all(axis=0)]
+    reported = ~np.isnan(values.to_numpy()).all(axis=0)
+    return rows, values.columns if reported.all() else values.columns[reported]
 
 
 def _reported_rows(values: pd.DataFrame) -> pd.DataFrame:

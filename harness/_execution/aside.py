@@ -15,6 +15,8 @@ _prepared: list[Fork] = []
 
 def prepare(rehearsal: str) -> None:
     """Start a process for the next `results`. It first calls `rehearsal`, a `module:function`."""
+    if _prepared:
+        return
     fork = Fork(running_server(), f"{__name__}:serve")
     with contextlib.suppress(OSError):
         fork.connection.send(rehearsal)

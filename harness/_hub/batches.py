@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import takewhile
@@ -23,7 +22,6 @@ from harness._hub.config import ModelFile
 Result = TypeVar("Result")
 
 _BATCH_BYTES = 12 << 20
-_COMPRESSION = 20
 _MOST_FILES = 1000
 _MOST_THREADS = 8
 
@@ -123,16 +121,9 @@ def split_files(files: Sequence[ModelFile]) -> Iterator[list[ModelFile]]:
             yield group
             group, size = [], 0
         group.append(file)
-        size += text_size(file)
+        size += file.text_size
     if group:
         yield group
-
-
-def text_size(file: ModelFile) -> int:
-    """Roughly the bytes that the file would take as CSV."""
-    with suppress(OSError):
-        return file.path.stat().st_size * (1 if file.path.suffix == ".csv" else _COMPRESSION)
-    return 0
 
 
 def in_threads(jobs: Sequence[Callable[[], Result]]) -> Iterator[Result]:

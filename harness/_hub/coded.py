@@ -94,10 +94,12 @@ def number_rows(key: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if span > 4 * len(key):
         _, first, ranks = np.unique(key, return_index=True, return_inverse=True)
         return ranks, first
-    first = np.full(span, len(key))
-    np.minimum.at(first, key, np.arange(len(key)))
-    seen = first < len(key)
-    return (np.cumsum(seen) - 1).take(key), first[seen]
+    slots = np.full(span, len(key))
+    np.minimum.at(slots, key, np.arange(len(key)))
+    seen = np.flatnonzero(slots < len(key))
+    first = slots[seen]
+    slots[seen] = np.arange(len(seen))
+    return slots.take(key), first
 
 
 def group_rows(columns: Iterable[Coded], length: int) -> tuple[np.ndarray, np.ndarray]:

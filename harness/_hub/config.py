@@ -5,6 +5,7 @@ import json
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -17,6 +18,7 @@ from harness._hub.rules import ModelTask, Round, Target, TargetRules, iso_date, 
 from harness._observations.calendar import SATURDAY, Calendar
 
 TABLE_SUFFIXES = (".csv", ".parquet", ".arrow", ".feather", ".gz", ".tsv", ".xlsx")
+_COMPRESSION = 20
 _STRING_OR_COMMENT = re.compile(rb'("(?:[^"\\]|\\.)*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
 # Some systems leave out the older names, which hubs still use.
 _ZONES = {
@@ -33,6 +35,13 @@ class ModelFile:
     model: str
     date: dt.date | None
     """The round that the file's name begins with, if that is a date."""
+
+    @cached_property
+    def text_size(self) -> int:
+        """Roughly the bytes that the file would take as CSV."""
+        with suppress(OSError):
+            return self.path.stat().st_size * (1 if self.path.suffix == ".csv" else _COMPRESSION)
+        return 0
 
 
 @dataclass(frozen=True)

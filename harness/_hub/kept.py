@@ -17,7 +17,6 @@ import pyarrow as pa
 
 from harness._base.digest import digest
 from harness._base.files import write_atomically
-from harness._hub.batches import text_size
 from harness._hub.selection import Selection
 from harness._hub.sources import Source
 
@@ -58,7 +57,7 @@ class Kept:
             stats = [file.path.stat() for file in files]
         except OSError:
             return None
-        if sum(map(text_size, files)) < _FEWEST_BYTES:
+        if sum(file.text_size for file in files) < _FEWEST_BYTES:
             return None
         if time.time_ns() - max(it.st_ctime_ns for it in stats) < _SETTLED_NS:
             return None

@@ -71,6 +71,11 @@ class HubSpec:
             return self.keys.rename(columns={"location": self.columns.location})
         return self.keys.drop(columns="location")
 
+    @cached_property
+    def labels(self) -> dict[str, dict[str, str]]:
+        """`series_columns`, quick to look up."""
+        return self.series_columns.to_dict()
+
     @property
     def truth_date_column(self) -> str:
         return self.columns.target_date or "date"
@@ -93,12 +98,12 @@ def forecast_table(
     first = np.zeros(len(row), np.int32)
 
     def table(shared: Mapping[str, str]) -> pa.Table:
-        fixed, keys = {**names.target_keys, **shared}, spec.series_columns.loc[list(series)]
+        fixed = {**names.target_keys, **shared}
         columns: dict[Any, Any] = {
             names.cutoff: pa.array([cutoff]).take(first),
             **{name: _repeated([value], first) for name, value in fixed.items()},
             names.horizon: pa.array(asked.horizons, pa.int32()).take(horizon),
-            **{name: _repeated(keys[name].tolist(), row) for name in keys},
+            **{name: _repeated([of[it] for it in series], row) for name, of in spec.labels.items()},
             names.target_date: pa.array(spec.target_dates(cutoff)).take(horizon),
             "output_type": _repeated(["median" if is_point else "quantile"], first),
             "output_type_id": pa.array([None] if is_point else asked.levels, pa.float64()).take(

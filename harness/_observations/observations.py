@@ -59,7 +59,7 @@ class Signal:
         if self.reports is None:
             return self.values.iloc[:rows]
         latest = self._latest_reports(day)
-        values = np.where(latest >= 0, self.reports["value"].to_numpy(dtype=float)[latest], np.nan)
+        values = np.where(latest >= 0, self._reported[latest], np.nan)
         values = values.reshape(self.values.shape)[:rows]
         return pd.DataFrame(values, self.values.index[:rows], self.values.columns, copy=False)
 
@@ -121,13 +121,17 @@ class Signal:
         return [(0, np.full(self.values.size, -1))]
 
     @cached_property
+    def _reported(self) -> np.ndarray:
+        assert self.reports is not None
+        return self.reports["value"].to_numpy(dtype=float)
+
+    @cached_property
     def _as_of(self) -> np.ndarray:
         return np.array([], "M8[ns]") if self.reports is None else self.reports["as_of"].to_numpy()
 
     def _states(self) -> Iterator[tuple[pd.Timestamp, pd.DataFrame]]:
         """All values after each release."""
-        assert self.reports is not None
-        state, reported = np.full(self.values.size, np.nan), self.reports["value"].to_numpy()
+        state, reported = np.full(self.values.size, np.nan), self._reported
         days, starts = np.unique(self._as_of, return_index=True)
         for day, start, stop in zip(days, starts, [*starts[1:], len(reported)], strict=True):
             state[self._cells[start:stop]] = reported[start:stop]

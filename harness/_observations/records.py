@@ -110,4 +110,6 @@ def _ranks(numbers: np.ndarray, bound: int) -> tuple[np.ndarray, int]:
         return ranks, len(distinct)
     used = np.zeros(bound, bool)
     used[numbers] = True
-    return (np.cumsum(used) - 1)[numbers], int(used.sum())
+    distinct, ranks = np.flatnonzero(used), np.empty(bound, np.int64)
+    ranks[distinct] = np.arange(len(distinct))
+    return ranks.take(numbers), len(distinct)

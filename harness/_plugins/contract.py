@@ -15,6 +15,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 HUB_QUANTILES = (0.01, 0.025, *(round(0.05 * step, 2) for step in range(1, 20)), 0.975, 0.99)
+FACTS = pd.Index(["name", "population", "parent", "latitude", "longitude"])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -63,8 +64,7 @@ class History:
     def __post_init__(self) -> None:
         # So that `History(target=frame)` is a complete history in a team's own tests.
         object.__setattr__(self, "signals", {**self.signals, self.target_name: self.target})
-        facts = ["name", "population", "parent", "latitude", "longitude"]
-        locations = self.locations.reindex(index=self.target.columns, columns=facts)
+        locations = self.locations.reindex(index=self.target.columns, columns=FACTS)
         object.__setattr__(self, "locations", locations)
 
     def dates(self, steps: Sequence[int]) -> pd.DatetimeIndex:

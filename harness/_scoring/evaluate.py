@@ -12,7 +12,7 @@ import pandas as pd
 from harness._base.advice import choices
 from harness._base.errors import HarnessError, listed
 from harness._base.progress import progress
-from harness._hub.batches import Batch, in_threads, text_size
+from harness._hub.batches import Batch, in_threads
 from harness._hub.blocks import OUTPUT_TYPES
 from harness._hub.config import Hub
 from harness._hub.selection import Selection
@@ -72,9 +72,8 @@ def evaluate(
 class _Run:
     def __init__(self, field: Field) -> None:
         self.field, self.options = field, field.options
-        is_small = (
-            sum(map(text_size, field.main.selected(field.selection))) < _MOST_BYTES_FOR_JOINT_SCORES
-        )
+        size = sum(file.text_size for file in field.main.selected(field.selection))
+        is_small = size < _MOST_BYTES_FOR_JOINT_SCORES
         self.scorer = Scorer(
             field.main, self.options, is_small or self.options.output_type == "sample"
         )

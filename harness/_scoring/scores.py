@@ -123,7 +123,9 @@ class Scores:
         medians = np.sort(pd.Series(company).groupby(model).median())
         usual = medians[len(medians) // 2]
         round_, _ = group_frame(self.frame, {self.layout.cutoff} & set(self.frame))
-        entrants = pd.Series(company).groupby(round_).transform("max").to_numpy()
+        most = np.zeros(round_.max() + 1, company.dtype)
+        np.maximum.at(most, round_, company)
+        entrants = most[round_]
         by_baseline = np.bincount(unit, (self.frame["model"] == self.baseline).to_numpy())[unit] > 0
 
         def exceeds(counts: np.ndarray, least: np.ndarray | float) -> np.ndarray:

@@ -100,7 +100,8 @@ def _parts(standings: Standings) -> PlotFile | None:
 
 def _calibration(standings: Standings) -> PlotFile | None:
     found = standings.evaluation.calibration()
-    models = [it for it in _chosen(standings, _MOST_LINES) if it in set(found["model"])]
+    with_quantiles = set(found["model"].unique())
+    models = [it for it in _chosen(standings, _MOST_LINES) if it in with_quantiles]
     if not models:
         return None
     # Counts often equal a quantile; those count half.
