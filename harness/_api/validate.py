@@ -12,7 +12,7 @@ import pandas as pd
 
 from harness._base.errors import HarnessError, log
 from harness._base.progress import progress
-from harness._hub.batches import in_threads
+from harness._base.threads import in_threads
 from harness._hub.config import is_hub
 from harness._validation import deadlines, metadata, target_data
 from harness._validation.changes import Changes

@@ -74,7 +74,7 @@ def _array_bytes(array: np.ndarray) -> bytes | memoryview:
         return array.astype("datetime64[D]").tobytes()
     if array.dtype.kind in "fiub":
         # NaN and zero each have more than one bit pattern.
-        plain = np.ravel(array + 0.0)
+        plain = np.add(array, 0.0, order="C").reshape(-1)
         plain[np.isnan(plain)] = np.nan
         return plain.view(np.uint8).data
     items = array.ravel().tolist()

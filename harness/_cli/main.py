@@ -103,6 +103,8 @@ def main() -> None:
     # Collecting the libraries' long-lived objects took a fifth of a short command's time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # Between our few small products, its idle threads would spin on the cores that we need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("HARNESS_THREADS", "1"))
     log.handlers, log.propagate = [_Messages()], False
     log.setLevel(logging.INFO)
     _print_any_text()

@@ -1,12 +1,9 @@
-"""Reading many model-output files in batches, on several threads, in a fixed order."""
+"""Reading many model-output files in batches."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import takewhile
-from typing import TypeVar
 from urllib.parse import unquote
 
 import numpy as np
@@ -19,11 +16,8 @@ from harness._hub.blocks import Block, Rows
 from harness._hub.coded import MISSING, Coded, concatenate, encode, run_starts
 from harness._hub.config import ModelFile
 
-Result = TypeVar("Result")
-
 _BATCH_BYTES = 12 << 20
 _MOST_FILES = 1000
-_MOST_THREADS = 8
 
 
 @dataclass
@@ -124,16 +118,6 @@ def split_files(files: Sequence[ModelFile]) -> Iterator[list[ModelFile]]:
         size += file.text_size
     if group:
         yield group
-
-
-def in_threads(jobs: Sequence[Callable[[], Result]]) -> Iterator[Result]:
-    """The results of `jobs`, in their order."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(min(cores or 1, _MOST_THREADS))
-    try:
-        yield from pool.map(lambda job: job(), jobs)
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _joined(columns: Sequence[pa.ChunkedArray]) -> pa.ChunkedArray | Coded:

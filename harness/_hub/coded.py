@@ -25,7 +25,9 @@ class Coded:
         return len(self.codes)
 
     def __getitem__(self, rows: Any) -> "Coded":
-        return Coded(self.codes[rows], self.labels)
+        # `take` is twice as quick as indexing by positions.
+        is_positions = isinstance(rows, np.ndarray) and rows.dtype != bool
+        return Coded(self.codes.take(rows) if is_positions else self.codes[rows], self.labels)
 
     def at(self, row: int) -> str:
         return self.labels[self.codes[row]]

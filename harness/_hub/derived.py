@@ -21,6 +21,7 @@ from harness._plugins.contract import Paths
 
 Season = tuple[dt.date, dt.date]
 _LONGEST_BREAK = dt.timedelta(weeks=4)
+_FACTS = pd.Index(["name", "population"])
 _YEAR = dt.timedelta(weeks=53)
 
 
@@ -82,7 +83,7 @@ class Derived:
         paths = Paths(
             values=values,
             dates=dates,
-            locations=series.reindex(columns=["name", "population"]),
+            locations=series.reindex(columns=_FACTS),
             cutoff=pd.Timestamp(cutoff),
             horizon=horizon,
             date=end,
@@ -107,7 +108,7 @@ class Derived:
         """
         known = observations.signals[self.source].known_on(as_of)
         values, keys = known.to_numpy().T[:, :, None], observations.keys.reindex(known.columns)
-        series = observations.series.reindex(known.columns)
+        series = observations.series.reindex(index=known.columns, columns=_FACTS)
         pairs = list(asked)
         found = [self.outcomes(values, known.index, series, calendar, *it)[:, 0] for it in pairs]
         cutoffs, horizons = np.repeat(np.array(pairs, object), len(keys), axis=0).T

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harness._hub.batches import in_threads
+from harness._base.threads import in_threads
 from harness._hub.blocks import POINT_TYPES, Block
 from harness._hub.coded import group_frame, keys_frame, plain
 from harness._hub.config import Hub

@@ -74,7 +74,8 @@ class Placement:
             notes.append(f"{quoted(name)} is left out, as it has other dates or series.")
             return None
         released = [records.release[1][rows]] if records.release else []
-        groups, firsts = grouped([*released, self.cells[rows]])
+        cells = self.cells[rows]
+        groups, firsts = grouped([*released, cells])
         unit, kind = measures.measured(records, name, self.calendar == DAYS)
         if len(firsts) < len(rows):
             if options.rows == "sum" and unit != "count" and options.aggregate != "sum":
@@ -96,7 +97,7 @@ class Placement:
                 raise HarnessError(problem)
             values[groups[differs]] = np.nan
             notes.append(CONTRADICTION + problem)
-        signal = self._filled(self.cells[rows[firsts]], values, *(it[firsts] for it in released))
+        signal = self._filled(cells[firsts], values, *(it[firsts] for it in released))
         return replace(signal, kind=kind, unit=unit, closed=self.closed)
 
     def _filled(
@@ -120,7 +121,7 @@ class Placement:
             "location": pd.Categorical.from_codes(series, names.rename(None)),
             "value": values,
         }
-        return Signal(frame, reports=pd.DataFrame(reports))
+        return Signal(frame, reports=pd.DataFrame(reports, copy=False))
 
 
 def _dated(

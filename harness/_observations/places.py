@@ -73,7 +73,7 @@ def repaired(
 ) -> pd.Categorical:
     spelled = repair_locations(texts, known or usual_codes(texts, fips=fips), table.name)
     names, recode = np.unique(np.array(spelled, dtype=object), return_inverse=True)
-    return pd.Categorical.from_codes(recode[codes], names)
+    return pd.Categorical.from_codes(recode.take(codes), names, validate=False)
 
 
 def read_facts(table: Table, places: list[str], series: pd.Categorical) -> pd.DataFrame:

@@ -60,8 +60,9 @@ def find_calendar(records: Records, rows: np.ndarray, expected: Calendar | None)
 
 
 def distinct_days(days: np.ndarray) -> np.ndarray:
-    first = days.min()
-    return first + np.flatnonzero(np.bincount((days - first).astype(np.int64)))
+    numbers = days.view(np.int64)
+    first = numbers.min()
+    return (first + np.flatnonzero(np.bincount(numbers - first))).view(days.dtype)
 
 
 def fits(calendar: Calendar, days: np.ndarray, example: np.datetime64) -> np.ndarray:

@@ -113,7 +113,7 @@ def read_timing(table: Table, names: list[str], expected: Expected) -> Timing:
 
 
 def _days(table: Table, column: str) -> np.ndarray:
-    days = table.try_dates(column)[0].astype("datetime64[D]")
+    days = table.try_dates(column, "D")[0]
     if (bad := np.isnat(days)).any():
         texts, order = sorted(set(table.text(column)[bad])), table.options.date_order
         conditions = [f"{column}!={text}" for text in texts]
@@ -241,7 +241,7 @@ def _unusual_release_column(table: Table, timing: Timing, expected: Expected) ->
         if column in taken or bound or not columns.holds_dates(table, column):
             continue
         try:
-            days = table.try_dates(column)[0].astype("datetime64[D]")
+            days = table.try_dates(column, "D")[0]
         except HarnessError:
             continue
         lags, dated = days - timing.days, ~np.isnat(days)

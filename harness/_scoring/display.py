@@ -142,7 +142,7 @@ def _summary_sections(
     main += ["n", "participation"]
 
     def columns(rows: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-        filled = [n for n in names if n in rows and (rows[n].notna() & (rows[n] != "")).any()]
+        filled = [n for n in names if n in rows and any(it != "" for it in rows[n].dropna())]
         return rows[list(dict.fromkeys([*by, "model", *filled]))]
 
     is_ranked = table["participation"] >= RANKED_PARTICIPATION

@@ -1,7 +1,7 @@
 """Scoring a field of models: each batch of files is read, scored and let go."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -12,7 +12,8 @@ import pandas as pd
 from harness._base.advice import choices
 from harness._base.errors import HarnessError, listed
 from harness._base.progress import progress
-from harness._hub.batches import Batch, in_threads
+from harness._base.threads import in_threads
+from harness._hub.batches import Batch
 from harness._hub.blocks import OUTPUT_TYPES
 from harness._hub.config import Hub
 from harness._hub.selection import Selection
@@ -88,8 +89,10 @@ class _Run:
             if found is None:
                 jobs = source.jobs(share, self.field.main)
                 found = Reading()
+                # In two stages, so that files are read while the first scores wait for the truth.
+                scoring = (partial(self._score, batch, chosen) for batch in in_threads(jobs))
                 with progress("Scoring", len(jobs)) as advance:
-                    for one in in_threads([partial(self._score, job, chosen) for job in jobs]):
+                    for one in in_threads(scoring):
                         found.extend(one)
                         advance(1)
                 if cache:
@@ -115,8 +118,8 @@ class _Run:
             self.field.truths.get(target, output_type) if output_type in OUTPUT_TYPES else Truth()
         )
 
-    def _score(self, job: Callable[[], Batch], chosen: Mapping[Kind, levels.Ids]) -> Reading:
-        batch, parts = job(), []
+    def _score(self, batch: Batch, chosen: Mapping[Kind, levels.Ids]) -> Reading:
+        parts = []
         for block in self.field.split(batch):
             kind = (block.target, block.output_type)
             if block.problem:

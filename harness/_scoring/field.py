@@ -11,8 +11,9 @@ import pandas as pd
 from harness._base.advice import choices
 from harness._base.errors import HarnessError, listed, unknown
 from harness._base.progress import progress
+from harness._base.threads import in_threads
 from harness._hub import legacy
-from harness._hub.batches import Batch, in_threads
+from harness._hub.batches import Batch
 from harness._hub.blocks import POINT_TYPES, Block
 from harness._hub.coded import Coded
 from harness._hub.config import Hub

@@ -18,7 +18,9 @@ _TOTAL = re.compile(r"all.*|total|overall|both|any|0+\+|0-(99|1\d\d)|", re.IGNOR
 
 def undated(frame: pd.DataFrame, layout: Layout) -> np.ndarray:
     """Rows with no date among rows with one, such as a spreadsheet's total."""
-    blank = frame[list(layout.dates)].isna().to_numpy().all(axis=1)
+    blank = np.logical_and.reduce(
+        [np.ones(len(frame), bool), *(frame[it].isna() for it in layout.dates)]
+    )
     return blank & (2 * blank.sum() < len(frame))
 
 

@@ -92,7 +92,8 @@ def add_adjacency(dataset: Observations, data_dir: Path) -> Observations:
     # Two counties have had new codes since the 2010 Census.
     renamed = {"02270": "02158", "46113": "46102"}
     first, second = (file.codes(c, 5).replace(renamed).str[:width] for c in ("orgfips", "adjfips"))
-    pairs = pd.DataFrame({"location": [*first, *second], "neighbor": [*second, *first]})
+    ends = {"location": [first, second], "neighbor": [second, first]}
+    pairs = pd.DataFrame({name: pd.concat(it, ignore_index=True) for name, it in ends.items()})
     pairs = pairs[pairs["location"] != pairs["neighbor"]].drop_duplicates()
     return replace(dataset, adjacency=pairs.sort_values(list(pairs), ignore_index=True))
 

@@ -54,7 +54,8 @@ class SourceFile:
 
     def codes(self, column: str, width: int) -> pd.Series:
         """FIPS codes with their leading zeros; missing where the file has none."""
-        return self.numbers(column).map(lambda code: f"{code:0{width}.0f}", na_action="ignore")
+        numbers = self.numbers(column)
+        return numbers.map({it: f"{it:0{width}.0f}" for it in numbers.dropna().unique().tolist()})
 
     def by_date_columns(self, pattern: str, locations: pd.Series) -> pd.DataFrame:
         """Dates x locations from a column per date. Rows of one location are summed."""

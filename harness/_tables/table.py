@@ -174,12 +174,12 @@ class Table:
             )
         return values
 
-    def try_dates(self, column: str) -> tuple[np.ndarray, np.ndarray]:
+    def try_dates(self, column: str, unit: str = "ns") -> tuple[np.ndarray, np.ndarray]:
         """The dates, and a mask of the cells that hold something else."""
         codes, texts = self.labels(column)
-        values = self.parse_dates(texts, f"column {quoted(column)}")
+        values = self.parse_dates(texts, f"column {quoted(column)}").astype(f"datetime64[{unit}]")
         bad = np.isnat(values) & np.array([text.lower() not in MISSING for text in texts], bool)
-        return values[codes], bad[codes]
+        return values.take(codes), bad.take(codes)
 
     def parse_dates(self, texts: list[str], where: str) -> np.ndarray:
         """`texts` in the one order that they, or else the other columns, allow."""
@@ -224,7 +224,7 @@ class Table:
             return codes, list(distinct)
         recode = np.zeros(len(texts), np.int32)
         recode[used] = merged
-        return recode[codes], list(distinct)
+        return recode.take(codes), list(distinct)
 
     def _points_are_decimal(self, array: pa.Array) -> bool:
         if (

@@ -1,0 +1,28 @@
+"""Work that releases the interpreter's lock, spread over threads."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+_MOST_THREADS = 8
+_MOST_AHEAD = 16
+
+
+def in_threads(jobs: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+    """The results of `jobs`, in their order. Few are made ahead of use, to keep memory flat."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    pool = ThreadPoolExecutor(min(cores or 1, _MOST_THREADS))
+    begun: deque[Future[Result]] = deque()
+    try:
+        for job in jobs:
+            begun.append(pool.submit(job))
+            while begun and (len(begun) > _MOST_AHEAD or begun[0].done()):
+                yield begun.popleft().result()
+        while begun:
+            yield begun.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
