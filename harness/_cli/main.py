@@ -22,7 +22,8 @@ from harness._cli import commands
 _BUG = 70
 
 
-def build_app() -> typer.Typer:
+def build_app(word: str = "") -> typer.Typer:
+    """With every command, or with only the one that `word` names, which is quicker."""
     # Plain help: rendering it with rich would double the start-up time.
     app = typer.Typer(
         add_completion=False,
@@ -32,8 +33,9 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_options)
-    for module in pkgutil.iter_modules(commands.__path__):
-        import_module(f"{commands.__name__}.{module.name}").register(app)
+    modules = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in [word] if word in modules and word != "studies" else modules:
+        import_module(f"{commands.__name__}.{name}").register(app)
     return app
 
 
@@ -109,7 +111,7 @@ def main() -> None:
     log.setLevel(logging.INFO)
     _print_any_text()
     try:
-        command = typer.main.get_command(build_app())
+        command = typer.main.get_command(build_app(arguments[0]))
         with advice.invoked_as(arguments, command):
             code = command(arguments, prog_name="harness", standalone_mode=False)
         sys.stdout.flush()

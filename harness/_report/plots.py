@@ -141,7 +141,9 @@ def lines(
 
 def rehearse() -> None:
     """Pay for matplotlib's import and first drawing ahead of need."""
-    lines(pd.DataFrame({"model": [1.0, 2.0]}), title="", log=True)
+    table = pd.DataFrame(np.eye(3) + 1)
+    dots(table, title="title", reference=1, log=True)
+    lines(table, title="title", log=True)
 
 
 def _frame(
@@ -154,7 +156,11 @@ def _frame(
     figure = Figure((WIDTH / 72, whole / 72))
     figure.text(12 / WIDTH, 1 - 22 / whole, printable(title), size=14, weight="bold")
     box = (left / WIDTH, below / whole, 1 - (left + right) / WIDTH, height / whole)
-    return figure.add_axes(box)
+    axes = figure.add_axes(box)
+    # Otherwise every tick is measured, to place labels that are empty.
+    axes.yaxis.set_label_coords(0, 0)
+    axes.set_title("", y=1)
+    return axes
 
 
 def _finished(axes: "Axes", title: str) -> str:

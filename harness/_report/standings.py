@@ -17,8 +17,8 @@ from harness._report.slices import Slices
 from harness._report.wording import change, metric_name
 from harness._scoring import compare
 from harness._scoring.averages import Groups
-from harness._scoring.display import RANKED_PARTICIPATION
 from harness._scoring.evaluation import Evaluation
+from harness._scoring.summary import RANKED_PARTICIPATION
 
 _FEW_CUTOFFS = 10
 _PLACINGS = ["mean_rank", "best_share"]

@@ -34,6 +34,14 @@ class Overlap:
     def __getitem__(self, cells: slice) -> "Overlap":
         return Overlap(self.sums[cells], self.counts[cells])
 
+    def __hash__(self) -> int:
+        return hash(self.sums.tobytes())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Overlap) and all(
+            map(np.array_equal, (self.sums, self.counts), (other.sums, other.counts))
+        )
+
 
 def overlap(scores: np.ndarray, starts: np.ndarray) -> Overlap:
     """From models x units, NaN where not forecast, with cells as runs of units from `starts`."""
@@ -114,9 +122,7 @@ class Bootstrap:
         self.span = max(length, reach)
         self.draws = np.full((1, self.models), np.nan)
         if cutoffs >= FEWEST_CUTOFFS:
-            self.draws = np.concatenate(
-                list(_resampled(by_cutoff, _block_weights(cutoffs, length)))
-            )
+            self.draws = _draws(by_cutoff, length)
 
     def interval(self, baseline: int | None) -> np.ndarray:
         """The low and high ends, as 2 x models, of a 95% interval for `relative_skill`."""
@@ -178,6 +184,11 @@ def widening(blocks: np.ndarray) -> np.ndarray:
 def block_length(cutoffs: int, reach: int) -> int:
     """Long enough to hold overlapping forecasts together, short enough to leave four blocks."""
     return max(1, min(max(reach, round(cutoffs ** (1 / 3))), cutoffs // 4))
+
+
+@lru_cache(maxsize=1)  # A page's verdict asks for the same draws as its table.
+def _draws(by_cutoff: Overlap, length: int) -> np.ndarray:
+    return np.concatenate(list(_resampled(by_cutoff, _block_weights(len(by_cutoff.sums), length))))
 
 
 def _resampled(by_cutoff: Overlap, weights: np.ndarray) -> Iterator[np.ndarray]:

@@ -16,8 +16,8 @@ from harness._scoring.averages import POINT_METRICS
 from harness._scoring.evaluation import Evaluation
 from harness._scoring.joint import JOINT_SCORES
 from harness._scoring.result import Result
+from harness._scoring.summary import RANKED_PARTICIPATION
 
-RANKED_PARTICIPATION = 0.75
 _MOST_FORECAST_ROWS = 40
 _SHARES = ("participation", "best_share", "below", "at_or_below", "coverage")
 _DETAILS = ("pinball", "dispersion", "overprediction", "underprediction", "bias", "coverage_90")

@@ -12,6 +12,7 @@ from harness._scoring.averages import Groups, best_shares, point_metrics, ratio
 from harness._scoring.joint import JOINT_SCORES
 from harness._scoring.scores import Scores
 
+RANKED_PARTICIPATION = 0.75
 _MOST_PAIRS = 1_000_000
 """How many pairs of models, over all cells, are held at once."""
 

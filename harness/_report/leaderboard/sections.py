@@ -24,7 +24,7 @@ from harness._report.leaderboard.revisions import revisions
 from harness._report.leaderboard.score_plots import DESCRIPTIONS
 from harness._report.standings import Standings
 from harness._report.wording import interval, numbers, shares
-from harness._scoring.display import RANKED_PARTICIPATION
+from harness._scoring.summary import RANKED_PARTICIPATION
 
 _POINT_COLUMNS = {
     "mae": ("MAE", None),

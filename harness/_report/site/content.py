@@ -24,8 +24,8 @@ from harness._report.site.view import View
 from harness._report.slices import horizon_bins
 from harness._report.wording import by_numbers, metric_name
 from harness._scoring import compare
-from harness._scoring.display import RANKED_PARTICIPATION
 from harness._scoring.evaluation import Evaluation
+from harness._scoring.summary import RANKED_PARTICIPATION
 
 _FORECASTS_PER_FILE = 30_000
 _MOST_STRATA = 24
