@@ -61,7 +61,8 @@ def encode(column: pa.ChunkedArray) -> Coded:
     if pa.types.is_null(column.type) or not len(column):
         return constant(MISSING, len(column))
     array = pc.dictionary_encode(column).combine_chunks()
-    labels = array.dictionary.cast(pa.string()).fill_null(MISSING).to_numpy(False).tolist()
+    texts = array.dictionary.cast(pa.string())
+    labels = (texts.fill_null(MISSING) if texts.null_count else texts).to_numpy(False).tolist()
     indices = array.indices
     if indices.null_count:
         indices = indices.cast(pa.int32()).fill_null(len(labels))

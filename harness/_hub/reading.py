@@ -1,6 +1,7 @@
 """Files as Arrow tables: straight through pyarrow when clean, else through the tolerant reader."""
 
 import csv
+import io
 import stat
 from collections.abc import Callable, Collection
 from contextlib import suppress
@@ -64,7 +65,7 @@ class Reader:
             raise ValueError("not a plain file")
         if source.suffix == ".csv":
             text = source.read_bytes()
-            header = text[:_LONGEST_HEADER].partition(b"\n")[0]
+            header = io.BytesIO(text).readline(_LONGEST_HEADER).removesuffix(b"\n")
             read, convert = _csv_options(header, numbers)
             parse = arrow_csv.ParseOptions(quote_char='"' if b'"' in text else False)
             return arrow_csv.read_csv(pa.BufferReader(text), read, parse, convert)
@@ -125,7 +126,8 @@ def is_numeric(column: pa.ChunkedArray) -> bool:
 
 
 def floats(column: pa.ChunkedArray) -> np.ndarray:
-    return column.cast(pa.float64(), safe=False).to_numpy()
+    is_float = column.type == pa.float64()
+    return (column if is_float else column.cast(pa.float64(), safe=False)).to_numpy()
 
 
 def line_numbers(table: pa.Table) -> np.ndarray:
