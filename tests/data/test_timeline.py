@@ -84,3 +84,14 @@ def test_the_simulation_has_waves_weekday_effects_and_revisions():
     assert ((monthly[1:-1] > monthly[:-2]) & (monthly[1:-1] > monthly[2:])).sum() >= 2
     first_report = cases.known_on(dt.date(2021, 6, 5))[-7:].sum().sum()
     assert 0.86 < first_report / total["2021-05-30":"2021-06-05"].sum() < 0.9
+
+
+def test_what_was_known_does_not_depend_on_the_order_of_asking():
+    random, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=12)
+    rows = pd.MultiIndex.from_product([days, days, ["a", "b"]], names=["as_of", "date", "location"])
+    rows = rows.to_frame(False).query("date <= as_of").sample(frac=0.5, random_state=0)
+    rows = rows.assign(value=random.random(len(rows))).sort_values("as_of")
+    signal = Signal.from_long(rows, DAYS)
+    for day in days[random.integers(2, len(days), size=40)]:
+        then = rows[rows["as_of"] <= day].groupby(["date", "location"])["value"].last()
+        assert signal.known_on(day.date()).stack().dropna().to_dict() == then.to_dict()

@@ -141,3 +141,19 @@ def test_the_interval_is_the_same_by_its_short_cut_and_in_general():
             for it in (scores, with_absentee)
         )
         np.testing.assert_allclose(short, general[:, :3], rtol=1e-12)
+
+
+@quick
+@given(st.integers(0, 999), st.sets(st.integers(1, 19)), st.sampled_from([0, 0.3, 0.9]))
+def test_overlaps_match_a_loop_over_pairs(seed, cuts, absent):
+    random, starts = np.random.default_rng(seed), np.array([0, *sorted(cuts)])
+    scores = np.where(random.random((4, 20)) < absent, np.nan, random.random((4, 20)))
+    scores = np.vstack([scores, 2 * scores[1], scores[0]])
+    found = compare.overlap(scores, starts)
+    for cell, units in enumerate(np.split(scores, starts[1:], axis=1)):
+        for i, j in np.ndindex(6, 6):
+            shared = ~np.isnan(units[i] + units[j])
+            assert found.counts[cell, i, j] == shared.sum()
+            assert found.sums[cell, i, j] == pytest.approx(units[i, shared].sum(), rel=1e-13)
+    # Twins must tie to the last bit.
+    assert (found.sums[:, 0] == found.sums[:, 5]).all()
