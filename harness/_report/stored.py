@@ -162,13 +162,18 @@ class Stored:
 
 
 def _evaluated(sources: Sequence[Path | pd.DataFrame | Hub], options: ScoreOptions) -> Evaluation:
-    try:
-        return evaluate(sources, options)[0]
-    except HarnessError as error:
-        if not error.problem.startswith("Unknown output type"):
-            raise
-    # A replay asks for quantiles, to pass over the teams' samples, but this field has only points.
-    return evaluate(sources, replace(options, output_type=None))[0]
+    """A replay asks for quantiles, to pass over the teams' samples. Its field may have none."""
+    errors = []
+    for kind in (
+        ("quantile", "median") if options.output_type == "quantile" else [options.output_type]
+    ):
+        try:
+            return evaluate(sources, replace(options, output_type=kind))[0]
+        except HarnessError as error:
+            if not error.problem.startswith(("Unknown output type", "No forecasts in")):
+                raise
+            errors.append(error)
+    raise NothingToScore(errors[0].problem, errors[0].hint)
 
 
 def stored_folders(out: Path, task: str | None) -> dict[str, Path]:

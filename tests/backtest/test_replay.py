@@ -55,6 +55,16 @@ def test_a_model_sees_the_release_of_its_week_and_final_data_only_on_request(hub
     assert "final data" in Path("leaderboards/real.md").read_text().lower()
 
 
+def test_a_field_without_any_team_says_why(hub):
+    for path in hub.glob("model-output/*/2021-06-12-*"):
+        pd.read_parquet(path).assign(output_type="sample").to_parquet(path)
+    options = {"hub": hub, "submissions": "ref-naive", "baseline": "ref-naive"}
+    for cutoff, is_said in (("2021-06-12", True), ("2021-06-19", False)):
+        assert ("No team" in harness.backtest(cutoffs=cutoff, **options).attrs["text"]) == is_said
+    options["submissions"] = options["baseline"] = submit("a-fails", "raise ValueError")
+    assert harness.backtest(cutoffs="2021-06-12", out="other", **options).empty
+
+
 def test_real_teams_can_be_members(hub):
     body = 'assert history.members.models == ("team-one",)\n'
     submit("a-copy", body + "return Forecast(quantiles=history.members.quantiles[0, -1])")

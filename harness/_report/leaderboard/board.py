@@ -14,6 +14,10 @@ from harness._report.stored import Stored
 from harness._report.wording import counted
 
 _UNITS = {days: f"{UNITS[period]}s" for period, days in PERIOD_DAYS.items()}
+_NO_TEAMS = (
+    "No team of the hub is ranked, as none has quantiles or points that can be scored in these "
+    "rounds. `harness score` also scores samples and categories."
+)
 _REVISED = (
     "The models saw revised data: the counts as later corrected, not as first published. "
     "Scores in real time would likely be worse."
@@ -69,6 +73,9 @@ class Leaderboard:
             reasons = dict(zip(left_out["model"], left_out["reason"], strict=True))
             unscored = (it for it in self.manifest.entrants if it not in self.standings.rows.index)
             notes[:0] = [f"{it} has no score: {reasons[it]}." for it in unscored if it in reasons]
+            teams = set(self.stored.models) - set(self.manifest.entrants)
+            if teams and teams.isdisjoint(self.standings.rows.index):
+                notes.append(_NO_TEAMS)
         return self.stored.without_paths(notes)
 
     @property
