@@ -42,6 +42,7 @@ def test_it_finds_where_and_how_a_model_loses(out):
     assert overall["overprediction_difference"] == pytest.approx(-4 / 72)
     text = " ".join(table.attrs["text"].split())
     assert "a-x loses to ref-baseline, but not clearly" in text and "were too low" in text
+    assert "It is the worse in 3% of them" in text
     table.to_parquet(out / "saved.parquet")
     page = Path(table.attrs["path"])
     assert f"02: worst at cutoff {CUTOFFS[4]}" in page.read_text()
@@ -68,6 +69,15 @@ def test_only_forecasts_that_both_made_count_and_a_point_has_no_dispersion(tmp_p
     assert table["n"][0] == 36 and table["other_wis"][0] == pytest.approx(baseline["wis"])
     assert table["dispersion_difference"][0] == pytest.approx(-baseline["dispersion"])
     assert "36 forecasts that only ref-baseline made" in " ".join(table.attrs["text"].split())
+
+
+def test_coverage_is_that_of_the_shared_forecasts(tmp_path):
+    late = off_by(noisy(2), spread=3, cutoffs=CUTOFFS[6:])
+    store(tmp_path, {"ref-baseline": off_by(noisy(1), spread=9), "a-x": late})
+    text = " ".join(harness.compare("a-x", "ref-baseline", out=tmp_path).attrs["text"].split())
+    scores = harness.score(tmp_path / "forecasts/flu", start=CUTOFFS[6]).set_index("model")
+    own, other = scores.loc[["a-x", "ref-baseline"], "coverage_50"]
+    assert own != other and f"50% {own:.0%} {other:.0%} " in text
 
 
 def test_against_a_hubs_team(tmp_path):

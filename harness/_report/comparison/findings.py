@@ -34,6 +34,7 @@ class Findings:
         if self._is_identical:
             return
         yield from self._parts()
+        yield from self._coverage()
         for name, table in self.pairing.breakdowns.items():
             yield from self._breakdown(name, table, most_rows)
 
@@ -69,6 +70,9 @@ class Findings:
             yield f"{shared} {own} against {other}: a difference of {gap}{ends}."
             if overall["other_wis"]:
                 yield f"That is {change(overall['wis'] / overall['other_wis'])}."
+            # One wild forecast can leave the mean in doubt where nearly all the others agree.
+            worse = shares([(pairing.own["wis"] > pairing.other["wis"]).mean()])[0]
+            yield f"It is the worse in {worse} of them."
             if len(set(self._clear_gaps)) > 1:
                 below, above = map(change, pairing.ratio_interval)
                 yield (
@@ -102,6 +106,21 @@ class Findings:
                 Column("Difference", signed(gaps)),
             ]
         )
+
+    def _coverage(self) -> Iterator[Block]:
+        own, other = (
+            it.filter(like="coverage_").mean() for it in (self.pairing.own, self.pairing.other)
+        )
+        if own.notna().any() or other.notna().any():
+            yield Heading("Share of observations within the intervals")
+            widths = [f"{name.removeprefix('coverage_')}%" for name in own.index]
+            yield Table(
+                [
+                    Column("Interval", widths, is_text=True),
+                    Column(self.model, shares(own)),
+                    Column(self.other, shares(other)),
+                ]
+            )
 
     def _breakdown(self, name: str, table: pd.DataFrame, most_rows: int) -> Iterator[Block]:
         layout, rows = self.pairing.evaluation.layout, table.head(most_rows)

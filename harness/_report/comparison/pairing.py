@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from harness._hub.coded import group_frame, plain
+from harness._report.intervals import coverages
 from harness._report.series import series_columns, varying
 from harness._scoring import compare
 from harness._scoring.evaluation import Evaluation
@@ -21,7 +22,7 @@ class Pairing:
     keys: pd.DataFrame
     """The task ids of each shared forecast."""
     own: pd.DataFrame
-    """The model's WIS and its parts on each."""
+    """The model's WIS, its parts and its coverages on each."""
     other: pd.DataFrame
     unshared: tuple[int, int]
     """How many forecasts only the model made, and only the other."""
@@ -99,6 +100,8 @@ class Pairing:
 
 def _scores(evaluation: Evaluation, rows: np.ndarray) -> pd.DataFrame:
     scores = pd.DataFrame({name: evaluation.column(name)[rows] for name in _SCORES})
+    for width, held in coverages(evaluation).items():
+        scores[f"coverage_{width}"] = held[rows]
     if "point_only" in evaluation.frame or not evaluation.levels:
         # A point has no spread: all of its error is over or under.
         is_point = evaluation.column("point_only")[rows] if evaluation.levels else slice(None)
