@@ -15,6 +15,7 @@ from harness._hub import reading
 from harness._hub.blocks import Block, Rows
 from harness._hub.coded import MISSING, Coded, concatenate, encode, run_starts
 from harness._hub.config import ModelFile
+from harness._tables.stack import hive_columns
 
 _BATCH_BYTES = 12 << 20
 _MOST_FILES = 1000
@@ -91,15 +92,10 @@ class FileReader:
 
     def _partition(self, file: ModelFile, names: Sequence[str]) -> dict[str, str]:
         """The columns that the file's folders stand for, as `target=wk%20inc` or just `wk inc`."""
-        folders = [
-            unquote(part)
-            for part in takewhile(
-                lambda it: not it.endswith(file.model), file.path.parent.parts[::-1]
-            )
-        ]
-        bare = {name: it for name in names for it in folders if it in self.known.get(name, ())}
-        pairs = (it.replace("__HIVE_DEFAULT_PARTITION__", MISSING).partition("=") for it in folders)
-        return bare | {reading.plain_name(name): value for name, equals, value in pairs if equals}
+        folders = list(takewhile(lambda it: not it.endswith(file.model), file.path.parts[-2::-1]))
+        values = list(map(unquote, folders))
+        bare = {name: it for name in names for it in values if it in self.known.get(name, ())}
+        return bare | {reading.plain_name(name): it for name, it in hive_columns(folders).items()}
 
 
 def split_files(files: Sequence[ModelFile]) -> Iterator[list[ModelFile]]:

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import json
-import os
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -16,6 +15,7 @@ from harness._base.errors import HarnessError, listed, log, unknown
 from harness._hub.layout import Layout, guess_layout
 from harness._hub.rules import ModelTask, Round, Target, TargetRules, iso_date, parse_round
 from harness._observations.calendar import SATURDAY, Calendar
+from harness._tables.stack import tables_in
 
 TABLE_SUFFIXES = (".csv", ".parquet", ".arrow", ".feather", ".gz", ".tsv", ".xlsx")
 _COMPRESSION = 20
@@ -201,19 +201,8 @@ def list_model_files(folder: Path) -> list[ModelFile]:
     for model_dir in sorted(folder.iterdir()) if folder.is_dir() else ():
         if model_dir.is_dir() and not model_dir.name.startswith("."):
             model = model_dir.name.removeprefix("model_id=")
-            files += [model_file(path, model) for path in list_tables(model_dir)]
+            files += [model_file(path, model) for path in tables_in(model_dir, TABLE_SUFFIXES)]
     return files
-
-
-def list_tables(folder: Path) -> list[Path]:
-    found = (
-        (directory, name)
-        for directory, _, names in os.walk(folder)
-        for name in names
-        if name.lower().endswith(TABLE_SUFFIXES) and not name.startswith((".", "~$"))
-        if f"{os.sep}." not in directory[len(str(folder)) :]
-    )
-    return [Path(directory, name) for directory, name in sorted(found)]
 
 
 def model_file(path: Path, model: str) -> ModelFile:

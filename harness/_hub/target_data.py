@@ -14,7 +14,7 @@ import pandas as pd
 from harness._base.advice import choices
 from harness._base.digest import digest
 from harness._base.errors import HarnessError, listed
-from harness._hub.config import TABLE_SUFFIXES, Hub, list_tables
+from harness._hub.config import TABLE_SUFFIXES, Hub
 from harness._hub.layout import Layout
 from harness._hub.rules import Target
 from harness._observations.calendar import Calendar
@@ -25,7 +25,7 @@ from harness._observations.reader import read_observations, read_snapshots
 from harness._tables.locations import location_repairs
 from harness._tables.options import TableOptions
 from harness._tables.reader import read_table
-from harness._tables.stack import read_tables
+from harness._tables.stack import read_tables, tables_in
 from harness._tables.table import plain_name
 
 FOLDERS = ("target-data", "data-truth")
@@ -212,7 +212,8 @@ class TargetData:
         ]
 
     def _listed(self, folders: Sequence[str]) -> list[Path]:
-        paths = (it for name in folders if self.root for it in list_tables(self.root / name))
+        roots = [self.root / name for name in folders if self.root]
+        paths = (path for root in roots for path in tables_in(root, TABLE_SUFFIXES))
         return [path for path in paths if not _is_standard(Path(self.name(path)))]
 
     def _dated(self) -> dict[Path, str]:

@@ -1,7 +1,7 @@
 """Several files as one table: a list of them, or a folder with hive partitions."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TypeAlias
 from urllib.parse import unquote
@@ -39,25 +39,26 @@ def read_tables(source: Sources, options: TableOptions | None = None) -> Table:
         name = str(root)
     if not paths:
         raise HarnessError(f"{name} holds no tables.", "Give a file, or a folder of them.")
-    partitions = [_partition(path.absolute().relative_to(root.absolute())) for path in paths]
+    inside = (path.absolute().relative_to(root.absolute()) for path in paths)
+    partitions = [hive_columns(path.parts[:-1]) for path in inside]
     return _stacked(name, [read_table(path, options) for path in paths], partitions)
 
 
-def tables_in(folder: Path) -> list[Path]:
+def tables_in(folder: Path, suffixes: tuple[str, ...] = _FORMATS + _PACKINGS) -> list[Path]:
     """Those at any depth that are not hidden, in order."""
     found = []
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith(".")]
-        shown = (name for name in names if not name.startswith((".", "~$")))
-        found += [Path(parent, n) for n in shown if n.lower().endswith(_FORMATS + _PACKINGS)]
-    return sorted(found)
+        here, shown = Path(parent), (name for name in names if not name.startswith((".", "~$")))
+        found += [here / name for name in shown if name.lower().endswith(suffixes)]
+    return sorted(found, key=lambda path: path.parts)
 
 
-def _partition(path: Path) -> dict[str, str]:
-    pairs = (part.partition("=") for part in path.parts[:-1])
+def hive_columns(folders: Iterable[str]) -> dict[str, str]:
+    """The columns that folders named like `target=wk%20inc` stand for."""
     return {
         name: unquote(value).replace("__HIVE_DEFAULT_PARTITION__", "")
-        for name, equals, value in pairs
+        for name, equals, value in (folder.partition("=") for folder in folders)
         if equals
     }
 

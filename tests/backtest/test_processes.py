@@ -8,11 +8,11 @@ from pathlib import Path
 import psutil
 import pytest
 from plugin_support import LAST_VALUE, TWO_CUTOFFS, published_bytes, stored, submit
-from support import run_harness
 
 import harness
 from harness._execution import aside
 from harness._execution.fork_server import running_server
+from support import run_harness
 
 FOREBEAR = "import psutil\ny = y * 0 + psutil.Process().parent().ppid()\n"
 

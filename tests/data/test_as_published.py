@@ -5,34 +5,22 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from published_support import (
+    AGES,
+    COUNTS,
+    FORTNIGHT,
+    MONDAYS,
+    SATURDAYS,
+    SUNDAYS,
+    backtest,
+    by_date,
+    table,
+    weekly,
+)
 
 import harness
-from harness._observations.calendar import week_numbers
-
-COUNTS = [12, 7, 15, 9, 20, 11, 16, 8]
-SATURDAYS = pd.date_range("2024-01-06", periods=8, freq="7D")
-NAIVE = "--submission ref-naive --jobs 1 --out out"
-
-
-def table(dates=SATURDAYS, cases=COUNTS, date="date", **more):
-    return pd.DataFrame({date: dates, "location": "A", **more, "cases": cases})
-
-
-def by_date(done, column="cases"):
-    return done.table.dropna(subset=column).set_index("date")[column].to_dict()
-
-
-def weekly(values, last):
-    ends = pd.date_range(end=last, periods=len(values), freq="7D").astype(str)
-    return dict(zip(ends, values, strict=True))
-
-
-def backtest(**options):
-    return harness.backtest(submissions=["ref-naive"], jobs=1, out="out", **options).set_index(
-        "model"
-    )
 
 
 def test_a_clean_file_is_described_without_a_warning(show, cli):
@@ -123,9 +111,6 @@ def test_numbered_periods_as_columns(show):
     assert by_date(done, "value") == weekly([1, 3, 2], "2024-01-21")
 
 
-SUNDAYS, MONDAYS = SATURDAYS - pd.Timedelta(days=6), SATURDAYS - pd.Timedelta(days=5)
-
-
 @pytest.mark.parametrize(
     ("frame", "options", "first_end"),
     [
@@ -165,14 +150,6 @@ def test_a_downloads_stamp_is_no_release_but_other_dates_are_warned_of(show, cli
     assert len(stamped.table) == 4 and "Warning" not in stamped.err
     done = show(table(seen=SATURDAYS + pd.Timedelta(days=20)), "--as-of 2024-01-27")
     assert by_date(cli(done.commands[0])) == {"2024-01-06": 12}
-
-
-AGES = pd.concat(
-    [
-        table(age=age, cases=np.multiply(COUNTS, n))
-        for age, n in (("0-17", 1), ("18+", 2), ("total", 3))
-    ]
-)
 
 
 def test_strata_are_named_then_kept_or_forecast_apart(show, cli):
@@ -264,9 +241,6 @@ def test_corrections_and_large_counts_are_numbers(show):
         assert done.table["cases"].tolist() == values and "Warning" not in done.err
 
 
-FORTNIGHT = pd.date_range("2024-01-07", periods=14)
-
-
 @pytest.mark.parametrize(
     ("name", "options", "week"),
     [
@@ -317,71 +291,6 @@ def test_a_weekly_figure_in_a_table_of_days(show):
     assert "'cases' is left out" in done.err
 
 
-MONTHLY = table(pd.date_range("2023-06", periods=8, freq="ME")).assign(location="B")
-QUESTIONS = {
-    r"row 10: 2033-02-26 is 9 years after": pd.concat([table(), table(["2033-02-26"], [5])]),
-    r"row 10: 2014-01-04 is 10 years before": pd.concat([table(), table(["2014-01-04"], [5])]),
-    r"row 10: 2024-03-01 is a Friday": pd.concat([table(), table(["2024-03-01"], [5])]),
-    r"months for 'B' \(rows 10, 11": pd.concat([table(), MONTHLY]),
-    r"on Sunday for 'B'": pd.concat([table(), table(SUNDAYS).assign(location="B")]),
-    r"days for 'B'": pd.concat([table(), table(FORTNIGHT[:8]).assign(location="B")]),
-    r"may be MMWR weeks": table(range(1, 9), date="week", year=2024),
-    r"'53' in column 'week' is no MMWR week of 2015": table([52, 53], [1, 2], "week", epiyear=2015),
-    r"rows 2, 10: different values": pd.concat([table(), table(SATURDAYS[:1], [5])]),
-    r"row 10: 'unknown' in column 'date'": pd.concat([table(), table(["unknown"], [5]), table()]),
-    r"row 3: column 'cases' is infinite": table(cases=[12, np.inf, *COUNTS[2:]]),
-    r"differ in 'site'": pd.concat([table(site=1), table(site=2, cases=3)]).drop(
-        columns="location"
-    ),
-    r"differ in 'serotype'": pd.concat([table(serotype=1), table(serotype=2, cases=3)]),
-    r"differ in 'age', 'sex'": pd.concat([AGES.assign(sex="F"), AGES.assign(sex="M; it's")]),
-    r"row 3: 'k.A.'": table(cases=[12, "k.A.", *COUNTS[2:]]),
-    r"may be 2024-02-01 or 2024-01-02": table(["01/02/2024", "02/02/2024"], [1, 2]),
-    r"several columns of dates": table(date="onset", test=SATURDAYS - pd.Timedelta(days=14)),
-}
-
-
-@pytest.mark.parametrize("cause", QUESTIONS)
-def test_an_open_question_names_its_cause_and_commands_that_run(show, cli, cause):
-    frame = QUESTIONS[cause].map(lambda cell: str(cell).removesuffix(" 00:00:00"))
-    done = show(frame, "--weeks mmwr" * ("53" in cause))
-    assert done.code == 2 and pd.Series([done.err]).str.contains(cause)[0], done.err
-    assert done.commands
-    for command in done.commands:
-        assert len(cli(command).table)
-
-
-@settings(derandomize=True, max_examples=8, deadline=None, suppress_health_check=list(HealthCheck))
-@given(st.sets(st.sampled_from(["weeks", "strata", "marks", "signals", "typo"]), min_size=2))
-def test_a_suggested_command_settles_every_question_at_once(show, cli, faults):
-    frame = (AGES if "strata" in faults else table()).astype({"cases": object, "date": str})
-    if "marks" in faults:
-        frame.iloc[1, -1] = "n. b."
-    if "typo" in faults:
-        frame.iloc[2, 0] = "2035-01-20"
-    if "signals" in faults:
-        frame["deaths"] = frame["cases"]
-    if "weeks" in faults:
-        dates = pd.to_datetime(frame.pop("date"))
-        frame["yearweek"] = dates.dt.year * 100 + week_numbers(dates, "mmwr")
-    frame.to_csv("a table.csv", index=False)
-    done = cli("harness data show 'a table.csv' --format csv --target case")
-    assert done.code == 2 and done.commands
-    for command in done.commands:
-        assert len(cli(command).table) >= 7
-
-
-def test_a_suggested_backtest_runs(cli):
-    AGES.to_csv("data.csv", index=False)
-    done = cli(f"harness backtest --data data.csv --cutoffs 2024-01-27 {NAIVE}")
-    assert [cli(command).code for command in done.commands[:2]] == [0, 0]
-
-
-def test_python_is_advised_in_keywords():
-    with pytest.raises(harness.HarnessError, match=r"where=\['age=total'\]"):
-        harness.show_data(AGES)
-
-
 LABELLINGS = {
     "ends": lambda ends: {"date": ends},
     "starts": lambda ends: {"week_start": (ends - pd.Timedelta(days=6)).strftime("%d %b %Y")},
@@ -403,124 +312,3 @@ def test_order_and_labelling_change_nothing(labelling, first, random):
         "location": values["country"],
         "cases": values["cases"],
     }
-
-
-# The layouts are the agencies'; the figures are invented.
-AGENCIES = {
-    "rki": (
-        "Meldewoche\tRegion\tRegion_Id\tAltersgruppe\tFallzahl\tInzidenz\n"
-        "2020-W53\tBerlin\t11\t00+\t12\t0.33\n2020-W53\tBerlin\t11\t60+\t2\t0.21\n"
-        "2021-W01\tBerlin\t11\t00+\t7\t0.19\n2021-W01\tBerlin\t11\tUnbekannt\t1\tNA\n",
-        "--target Fallzahl --where Altersgruppe=00+",
-        ("Berlin", "2021-01-10"),
-    ),
-    "flunet": (
-        "WHOREGION,COUNTRY_CODE,COUNTRY_AREA_TERRITORY,ISO_WEEKSTARTDATE,ISO_YEAR,ISO_WEEK,"
-        "MMWR_WEEKSTARTDATE,MMWR_YEAR,MMWR_WEEK,ORIGIN_SOURCE,INF_A,INF_ALL,ISOYW,MMWRYW\n"
-        "EUR,NOR,Norway,2024-01-01,2024,1,2023-12-31,2024,1,SENTINEL,1,2,202401,202401\n"
-        "EUR,NOR,Norway,2024-01-01,2024,1,2023-12-31,2024,1,NONSENTINEL,9,10,202401,202401\n"
-        "EUR,NOR,Norway,2024-01-08,2024,2,2024-01-07,2024,2,SENTINEL,,7,202402,202402\n",
-        "--target INF_ALL --rows sum",
-        ("Norway", "2024-01-14"),
-    ),
-    "ukhsa": (
-        "theme,topic,geography_type,geography,geography_code,metric,stratum,sex,age,year,month,"
-        "epiweek,date,metric_value,in_reporting_delay_period\n"
-        "infectious,Flu,Nation,England,E92,flu_rateByWeek,default,all,all,2024,1,1,2024-01-01,12,False\n"
-        "infectious,Flu,Nation,England,E92,flu_rateByWeek,default,all,all,2024,1,2,2024-01-08,7,True\n",
-        "",
-        ("England", "2024-01-14"),
-    ),
-    "nhsn": (
-        "Week Ending Date,Geographic aggregation,Total Influenza Admissions,Percent Beds Occupied\n"
-        "01/06/2024,AK,12,71.2%\n01/13/2024,AK,7,70.0%\n",
-        "--target 'Total Influenza Admissions'",
-        ("AK", "2024-01-13"),
-    ),
-    "fluview": (
-        "release_date,region,issue,epiweek,lag,num_ili,wili\n2024-01-12,nat,202401,202401,0,10,1.1\n"
-        "2024-01-19,nat,202402,202401,1,12,1.2\n2024-01-19,nat,202402,202402,0,7,1\n",
-        "--target num_ili",
-        ("nat", "2024-01-13"),
-    ),
-    "covidcast": (
-        "geo_value,signal,source,geo_type,time_type,time_value,issue,lag,value,stderr\n"
-        "ak,visits,ed,state,week,2023-12-31,2024-01-14,2,12,\n"
-        "ak,visits,ed,state,week,2024-01-07,2024-01-14,1,7,\n",
-        "",
-        ("ak", "2024-01-13"),
-    ),
-    "sentinelles": (
-        '# {"source":"réseau","meta":{"period":[202401,202402]}}\n'
-        "week,indicator,inc,inc_low,inc100,geo_insee,geo_name\n"
-        "202402,3,7,5,1,FR,France\n202401,3,12,9,2,FR,France\n",
-        "--target inc",
-        ("France", "2024-01-14"),
-    ),
-    "owid": (
-        "Entity,Code,Day,Weekly admissions\nPeru,PER,2024-01-07,12\nPeru,PER,2024-01-14,7\n",
-        "",
-        ("Peru", "2024-01-14"),
-    ),
-}
-
-
-@pytest.mark.parametrize("agency", AGENCIES)
-def test_an_agencys_layout(show, agency):
-    text, options, (location, last) = AGENCIES[agency]
-    done = show(text, options)
-    rows = [[date, location, value] for date, value in weekly([12, 7], last).items()]
-    assert done.table.iloc[:, :3].to_numpy().tolist() == rows
-    assert "Warning" not in done.err
-
-
-PUBLISHED = {
-    "ILINet.csv": {"target": "ILITOTAL"},
-    "ILIARIRates.csv": {"where": ["age=total", "indicator=ILIconsultationrate"]},
-    "opendengue.zip": {"where": "T_res=Month"},
-}
-
-
-def test_the_known_answers(shared, caplog):
-    def read(name):
-        frame = harness.show_data(shared / "reference/as-published" / name, **PUBLISHED[name])
-        return frame.set_index(["location", "date"]).iloc[:, 0].dropna().sort_index()
-
-    ilinet, erviss, dengue = map(read, PUBLISHED)
-    assert (len(ilinet), ilinet.sum(), ilinet["National", "2021-01-02"]) == (
-        238,
-        13_804_328,
-        22_423,
-    )
-    assert (erviss.index.get_level_values(0).nunique(), len(erviss)) == (25, 4413)
-    assert erviss["Austria", "2025-02-02"] == 2843.7
-    assert (len(dengue), dengue.sum()) == (929, 4_164_772)
-    assert (len(dengue["THAILAND"]), dengue["THAILAND"].sum()) == (195, 1_036_161)
-    assert "WARNING" not in caplog.text
-
-
-@pytest.mark.parametrize(
-    ("name", "cutoff", "following"),
-    [
-        ("ILINet.csv", "2021-01-02", "2021-01-09"),
-        ("ILIARIRates.csv", "2025-02-02", "2025-02-09"),
-        ("opendengue.zip", "2024-02-29", "2024-03-31"),
-    ],
-)
-def test_the_published_files_backtest(shared, folder, name, cutoff, following):
-    path = shared / "reference/as-published" / name
-    frame = harness.show_data(path, **PUBLISHED[name])
-    values = frame.pivot(index="date", columns="location", values=frame.columns[2])
-    errors = (values.loc[following] - values.loc[:cutoff].ffill().iloc[-1]).abs().dropna()
-    scores = backtest(data=path, cutoffs=cutoff, horizons=[1], **PUBLISHED[name])
-    assert scores.loc["ref-naive", ["n", "wis"]].tolist() == pytest.approx(
-        [len(errors), errors.mean()]
-    )
-
-
-def test_a_hub_shows_its_first_target_with_data_as_it_stood(real_hub):
-    frame = harness.show_data(real_hub("flusight"), as_of="2024-01-10")
-    rows = pd.read_parquet(real_hub("flusight") / "target-data/time-series.parquet")
-    rows = rows[rows["as_of"] <= dt.date(2024, 1, 10)]
-    release = rows[rows["as_of"] == rows["as_of"].max()]
-    assert frame["wk inc flu hosp"].sum() == release["observation"].sum()

@@ -1,0 +1,132 @@
+"""One submission's rows for a round of a hub, in every target that its model can give."""
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from harness._backtest.preparation import load
+from harness._backtest.replay import Replay, step_ahead_targets
+from harness._backtest.rounds import at_round, coming_round
+from harness._backtest.setup import Setup
+from harness._backtest.tasks import PathLike, Task
+from harness._base.errors import HarnessError, listed, log
+from harness._hub.config import Hub, load_hub
+from harness._hub.derived import find_derived
+from harness._hub.rules import TargetRules
+from harness._teams.distributions import DRAWS
+from harness._teams.output_rows import Rows
+from harness._teams.round_runs import RoundRuns, RunFailed
+from harness._teams.submitting import RoundFile
+
+_NO_RULE = "It has no horizons, and no rule derives it from a series."
+
+
+class HubRound:
+    """The round of `day`, or else the coming one. A source is a target that the model runs on."""
+
+    def __init__(
+        self,
+        task: Task,
+        day: dt.date | None,
+        data_dir: PathLike | None,
+        runs_on: Callable[[Setup], RoundRuns],
+    ) -> None:
+        assert task.settings.hub is not None
+        self._task, self._data_dir, self._runs_on = task, data_dir, runs_on
+        self._hub = load_hub(task.settings.hub)
+        self._setups: dict[str, Setup | HarnessError] = {}
+        self._runs: dict[str, RoundRuns] = {}
+        self._sources = self._choose_sources()
+        usable = [it for it in map(self._setup, self._sources.values()) if isinstance(it, Setup)]
+        self._day = day or max(map(coming_round, usable), default=None)
+
+    def rows(self, model: str, out: Path) -> tuple[pd.DataFrame, RoundFile]:
+        """Run the model. Returns its rows and the file that they may be written to."""
+        hub, day, sources = self._hub, self._day, self._sources
+        asked = [target for target in sources if day in hub.cutoffs(target)] or list(sources)[:1]
+        rows, file, errors = Rows(day.toordinal() if day else 0), None, {}
+        for target in asked:
+            try:
+                runs = self._runs_of(sources[target])
+                rules = hub.rules(target, runs.cutoff)
+            except HarnessError as error:
+                errors[target] = error
+                continue
+            file = RoundFile(out, model, rules.round_id, hub, self._task.settings.inputs)
+            file.check()
+            try:
+                self._add(rows, rules, runs)
+            except HarnessError as error:
+                errors[target] = error
+        if not (file and rows.tables):
+            raise next((e for e in errors.values() if isinstance(e, RunFailed)), errors[asked[0]])
+        self._warn_of_omissions(errors)
+        round_ = hub.round(file.round_id)
+        return rows.frame(round_.task_ids if round_ else hub.layout.columns), file
+
+    def _choose_sources(self) -> dict[str, str]:
+        settings = self._task.settings
+        sources = _declared_sources(self._hub, settings.target)
+        if settings.truth is None:
+            # A target that the hub observes for itself is forecast from its own series.
+            direct = (it for it in step_ahead_targets(self._hub) if it in sources)
+            return sources | {it: it for it in direct if isinstance(self._setup(it), Setup)}
+        if len(series := set(sources.values())) > 1:
+            raise HarnessError(
+                f"--truth observes one target, and this hub has {listed(sorted(series))}.",
+                "Add --target to say which.",
+            )
+        return sources
+
+    def _setup(self, source: str) -> Setup | HarnessError:
+        if source not in self._setups:
+            settings = self._task.settings
+            options = replace(settings.reading, target=source)
+            try:
+                replay = Replay.open(self._hub, source, settings.truth, options)
+                self._setups[source] = load(self._task, self._data_dir, replay)
+            except HarnessError as error:
+                self._setups[source] = error
+        return self._setups[source]
+
+    def _runs_of(self, source: str) -> RoundRuns:
+        if source not in self._runs:
+            if isinstance(setup := self._setup(source), HarnessError):
+                raise setup
+            self._runs[source] = self._runs_on(replace(at_round(setup, self._day), paths=DRAWS))
+        return self._runs[source]
+
+    def _add(self, rows: Rows, rules: TargetRules, runs: RoundRuns) -> None:
+        target, setup = rules.target.id, runs.setup
+        if target != self._sources[target] and (derived := find_derived(self._hub, target)):
+            made = runs.derived(derived)
+        else:
+            required = map(int, rules.values(self._hub.layout.horizon).required)
+            made = runs.forecast(tuple(sorted({*setup.horizons, *required})))
+        rows.add(made, rules, setup.timeline.dataset.keys, setup.round_calendar)
+
+    def _warn_of_omissions(self, errors: dict[str, HarnessError]) -> None:
+        for target in () if self._task.settings.target else self._hub.targets:
+            is_omitted = target not in self._sources or target in errors
+            if is_omitted and self._day in self._hub.cutoffs(target):
+                reason = errors[target].problem if target in errors else _NO_RULE
+                log.warning("Left out '%s'. %s", target, reason)
+
+
+def _declared_sources(hub: Hub, wanted: str | None) -> dict[str, str]:
+    """For each target to give, the one that the model is run on. Those come first."""
+    direct = step_ahead_targets(hub)
+    derived = {name: it.source for name in hub.targets if (it := find_derived(hub, name))}
+    sources = {name: name for name in direct if name not in derived} | derived
+    if wanted is not None and hub.target(wanted).id in sources:
+        return {wanted: sources[wanted]}
+    if wanted is None and sources:
+        return sources
+    raise HarnessError(
+        f"{hub.path}: {f'{wanted!r} cannot' if wanted else 'no target can'} be forecast. A target "
+        "needs horizons in days, weeks or months, or a rule that derives it from such a target.",
+        f"Choose from: {listed(sources, 40)}." if sources else "See docs/forecasting.md.",
+    )
