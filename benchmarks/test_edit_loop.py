@@ -1,6 +1,8 @@
 """From saving a model to seeing its rank on FluSight 2024-25, against `score` in the same run."""
 
 import itertools
+import shutil
+import statistics
 import subprocess
 import sys
 import time
@@ -12,10 +14,10 @@ SEASON = ("--start", "2024-11-23", "--end", "2025-05-31")
 REPLAY = ("--target", "wk inc flu hosp", *SEASON)
 
 
-def seconds(*arguments):
+def seconds(*arguments, cwd=None):
     start = time.perf_counter()
     command = [sys.executable, "-m", "harness", *map(str, arguments)]
-    subprocess.run(command, check=True, capture_output=True)
+    subprocess.run(command, check=True, capture_output=True, cwd=cwd)
     return time.perf_counter() - start
 
 
@@ -23,22 +25,25 @@ def test_replay_after_an_edit(benchmark, real_hub, tmp_path, monkeypatch):  # no
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("HARNESS_CACHE_DIR", raising=False)
     hub, edits = real_hub("flusight"), itertools.count(1)
-    score = min(seconds("score", hub, *SEASON) for _ in range(3))
+    scores, empty = [], tmp_path / "nothing-kept"
+    empty.mkdir()
     seconds("new", "acme-drift")
     model = Path("submissions/acme/drift.py")
     code = model.read_text()
 
-    def edit():
+    def score_then_edit():
+        scores.append(seconds("score", hub, *SEASON, cwd=empty))
         model.write_text(code.replace("(quantiles, 0)", f"(quantiles + {next(edits)}, 0)"))
 
     command = ("backtest", "--hub", hub, *REPLAY, "--submission", "acme-drift")
-    benchmark.pedantic(seconds, command, setup=edit, rounds=3, warmup_rounds=1)
-    replay = benchmark.stats["min"]
+    benchmark.pedantic(seconds, command, setup=score_then_edit, rounds=7, warmup_rounds=1)
+    replay, score = benchmark.stats["median"], statistics.median(scores)
     print(f"\nscore {score:.2f} s, replay {replay:.2f} s, ratio {replay / score:.2f}")
 
 
 def test_trained_ensemble_with_cached_members(benchmark, real_hub, tmp_path, monkeypatch):  # noqa: F811
     monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("HARNESS_CACHE_DIR", raising=False)
     Path("submissions/a").mkdir(parents=True)
     built_in = (Path(__file__).parents[1] / "submissions/ref/trained.toml").read_text()
     Path("submissions/a/trained.toml").write_text(built_in)
@@ -46,3 +51,7 @@ def test_trained_ensemble_with_cached_members(benchmark, real_hub, tmp_path, mon
     # The same ensemble under another name has the same members, but other seeds and so other runs.
     seconds(*command, "ref-trained")
     benchmark.pedantic(seconds, (*command, "a-trained"), rounds=1)
+    for kept in ("quantiles", "scores"):
+        shutil.rmtree(Path(".harness/cache", kept))
+    Path("submissions/a/trained.toml").rename("submissions/a/again.toml")
+    print(f"\nwith the teams' files read anew: {seconds(*command, 'a-again'):.1f} s")
