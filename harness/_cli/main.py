@@ -14,6 +14,7 @@ import typer
 
 from harness import __version__
 from harness._base import advice
+from harness._base.allocation import keep_freed_memory
 from harness._base.errors import HarnessError, listed, log
 from harness._base.text import one_line
 from harness._cli import commands
@@ -98,15 +99,20 @@ def _print_any_text() -> None:
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
-def main() -> None:
-    # --debug is accepted anywhere on the line, since people add it after a failure.
-    debug = "--debug" in sys.argv
-    arguments = [argument for argument in sys.argv[1:] if argument != "--debug"] or ["--help"]
+def _tune_process() -> None:
     # Collecting the libraries' long-lived objects took a fifth of a short command's time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     # Between our few small products, its idle threads would spin on the cores that we need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("HARNESS_THREADS", "1"))
+    keep_freed_memory()
+
+
+def main() -> None:
+    # --debug is accepted anywhere on the line, since people add it after a failure.
+    debug = "--debug" in sys.argv
+    arguments = [argument for argument in sys.argv[1:] if argument != "--debug"] or ["--help"]
+    _tune_process()
     log.handlers, log.propagate = [_Messages()], False
     log.setLevel(logging.INFO)
     _print_any_text()

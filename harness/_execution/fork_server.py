@@ -19,6 +19,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import NoReturn
 
+from harness._base.allocation import keep_freed_memory
+
 _THREAD_SETTINGS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -28,8 +30,6 @@ _THREAD_SETTINGS = (
     "NUMBA_NUM_THREADS",
     "LOKY_MAX_CPU_COUNT",
 )
-# Where glibc's own thresholds end up. Below them, each temporary array costs fresh pages.
-_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 _SERVE = """
 from harness._execution.fork_server import serve
 from harness._execution.nursery import rehearse
@@ -59,7 +59,7 @@ class Server:
         with theirs:
             self.process = subprocess.Popen(
                 [python or sys.executable, "-P", "-u", "-c", *arguments],
-                env=_KEEP_FREED_MEMORY | worker_environment(),
+                env=worker_environment(),
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
@@ -129,6 +129,7 @@ def serve(descriptor: int) -> None:
     """In the server: fork once for each descriptor that arrives."""
     warnings.filterwarnings("ignore", ".*multi-threaded.*fork", DeprecationWarning)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    keep_freed_memory()
     with socket.socket(fileno=descriptor) as requests:
         while received := socket.recv_fds(requests, 1, 1)[1]:
             if os.fork() == 0:

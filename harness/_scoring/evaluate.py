@@ -1,7 +1,7 @@
 """Scoring a field of models: each batch of files is read, scored and let go."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -89,10 +89,8 @@ class _Run:
             if found is None:
                 jobs = source.jobs(share, self.field.main)
                 found = Reading()
-                # In two stages, so that files are read while the first scores wait for the truth.
-                scoring = (partial(self._score, batch, chosen) for batch in in_threads(jobs))
                 with progress("Scoring", len(jobs)) as advance:
-                    for one in in_threads(scoring):
+                    for one in in_threads(partial(self._score, job, chosen) for job in jobs):
                         found.extend(one)
                         advance(1)
                 if cache:
@@ -118,8 +116,8 @@ class _Run:
             self.field.truths.get(target, output_type) if output_type in OUTPUT_TYPES else Truth()
         )
 
-    def _score(self, batch: Batch, chosen: Mapping[Kind, levels.Ids]) -> Reading:
-        parts = []
+    def _score(self, job: Callable[[], Batch], chosen: Mapping[Kind, levels.Ids]) -> Reading:
+        batch, parts = job(), []
         for block in self.field.split(batch):
             kind = (block.target, block.output_type)
             if block.problem:
