@@ -35,6 +35,7 @@ def build_app(word: str = "") -> typer.Typer:
     )
     app.callback()(_options)
     modules = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    # Each module is named after its command, but for that of the studies.
     for name in [word] if word in modules and word != "studies" else modules:
         import_module(f"{commands.__name__}.{name}").register(app)
     return app
