@@ -125,8 +125,7 @@ class Timeline:
         known_on: dt.date,
         length: int | None,
     ) -> History:
-        target = signals[self.target].reindex(columns=series)
-        target = _reported_rows(target)
+        target = _reported_rows(signals[self.target].reindex(columns=series))
         rows, columns = _axes(target.iloc[-length:] if length else target)
         aligned = {name: _own_copy(values, rows, columns) for name, values in signals.items()}
         data, unit = self.dataset, self.dataset.signals[self.target].unit
@@ -145,7 +144,7 @@ class Timeline:
         """What does not change with time. Most cutoffs show the same series, and so share it."""
         data, key = self.dataset, tuple(series.tolist())
         if key not in self._shared_facts:
-            if len(self._shared_facts) > 1:
+            if len(self._shared_facts) > 1:  # Two are in use: the task's own, and the wider.
                 del self._shared_facts[next(iter(self._shared_facts))]
             self._shared_facts[key] = {
                 "locations": data.series.reindex(index=series, columns=FACTS).copy(),

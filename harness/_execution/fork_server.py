@@ -81,7 +81,7 @@ class Fork:
         self.connection = Connection(os.dup(self.socket.fileno()))
         self.connection.send(entry)
         # If the server has died, the first use of the connection will say so.
-        with theirs, contextlib.suppress(ConnectionError):
+        with theirs, contextlib.suppress(OSError):
             socket.send_fds(server.requests, [b"f"], [theirs.fileno()])
 
     @cached_property

@@ -99,18 +99,14 @@ class Signal:
 
     def _latest_reports(self, day: dt.date | None) -> np.ndarray:
         """For each of the flattened values, its last report by `day`, or -1."""
-        as_of, (begun, latest) = self._as_of, self._last_asked[0]
-        published = len(as_of)
+        published = len(self._as_of)
         if day is not None:
-            published = int(
-                as_of.searchsorted(
-                    pd.Timestamp(day).to_datetime64().astype(as_of.dtype), side="right"
-                )
-            )
+            published = int(self._as_of.searchsorted(np.datetime64(day, "ns"), side="right"))
         # Days are mostly asked for in order, so only the reports since the last one are applied.
-        begun, latest = (
-            (begun, latest.copy()) if begun <= published else (0, np.full_like(latest, -1))
-        )
+        begun, before = self._last_asked[0]
+        if begun > published:
+            begun, before = 0, np.full_like(before, -1)
+        latest = before.copy()
         # The reports are in order of release, so a cell's highest position is its latest.
         np.maximum.at(latest, self._cells[begun:published], np.arange(begun, published))
         self._last_asked[0] = published, latest
@@ -127,7 +123,7 @@ class Signal:
 
     @cached_property
     def _as_of(self) -> np.ndarray:
-        return np.array([], "M8[ns]") if self.reports is None else self.reports["as_of"].to_numpy()
+        return np.asarray([] if self.reports is None else self.reports["as_of"], "datetime64[ns]")
 
     def _states(self) -> Iterator[tuple[pd.Timestamp, pd.DataFrame]]:
         """All values after each release."""
