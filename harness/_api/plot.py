@@ -10,7 +10,7 @@ import pandas as pd
 from harness._api.forecasts import chosen
 from harness._base.arguments import DateLike
 from harness._base.errors import HarnessError, listed, unknown
-from harness._hub.blocks import POINT_TYPES
+from harness._hub.blocks import QUANTILES_OR_POINTS
 from harness._hub.layout import guess_layout
 from harness._report.forecast_rows import VALUE_COLUMNS, latest_history
 from harness._report.series import series_names
@@ -78,7 +78,7 @@ def _drawable(rows: pd.DataFrame) -> pd.DataFrame:
             f"plot takes a DataFrame of forecasts, with the columns {listed(VALUE_COLUMNS[:3])}.",
             "harness.forecasts() returns those of a backtest.",
         )
-    rows = rows[rows["output_type"].isin(["quantile", *POINT_TYPES])]
+    rows = rows[rows["output_type"].isin(QUANTILES_OR_POINTS)]
     if rows.empty:
         raise HarnessError("The rows hold no quantile or point forecast.", "Check their filter.")
     if "model" in rows:

@@ -10,7 +10,7 @@ import numpy as np
 
 from harness._backtest.submitted import Submitted, read_submitted
 from harness._base.errors import HarnessError, listed, log, unknown
-from harness._hub.config import Hub, ModelFile, load_hub
+from harness._hub.config import Hub
 from harness._hub.roles import find_baseline, is_hub_ensemble
 from harness._hub.round_calendar import round_calendar
 from harness._hub.rules import TargetRules
@@ -60,13 +60,12 @@ class Replay:
     @classmethod
     def open(
         cls,
-        hub: Hub | Path,
+        hub: Hub,
         target: str,
         truth: Source | None,
         options: TableOptions,
         cache: Path | None = None,
     ) -> "Replay":
-        hub = hub if isinstance(hub, Hub) else load_hub(hub)
         if not (hub.layout.cutoff and hub.layout.horizon):
             raise HarnessError(
                 f"{hub.path} cannot be replayed: its task ids lack a reference date or a horizon.",
@@ -108,16 +107,12 @@ class Replay:
     @cached_property
     def held_rounds(self) -> list[dt.date]:
         """Those for which some team submitted."""
-        submitted = {file.date for file in self._files}
+        submitted = {file.date for file in self.hub.model_files()}
         return [date for date in self.declared_rounds if date in submitted]
 
     @cached_property
-    def _files(self) -> list[ModelFile]:
-        return self.hub.model_files()
-
-    @cached_property
     def teams(self) -> list[str]:
-        return sorted({file.model for file in self._files})
+        return sorted({file.model for file in self.hub.model_files()})
 
     @cached_property
     def independent_teams(self) -> list[str]:

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import log
+from harness._hub.blocks import QUANTILES_OR_POINTS
 from harness._hub.config import Hub
-from harness._hub.forecasts import QUANTILES_OR_POINTS, read_quantiles
+from harness._hub.forecasts import read_quantiles
 from harness._hub.kept import Kept
 from harness._hub.selection import Selection
 from harness._hub.sources import hub_source

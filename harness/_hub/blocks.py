@@ -11,7 +11,9 @@ from harness._hub.layout import Layout
 from harness._hub.selection import Selection
 
 POINT_TYPES = ("median", "mean", "point")
-OUTPUT_TYPES = ("quantile", *POINT_TYPES, "sample", "pmf", "cdf", "binary")
+QUANTILES_OR_POINTS = ("quantile", *POINT_TYPES)
+"""In order of preference."""
+OUTPUT_TYPES = (*QUANTILES_OR_POINTS, "sample", "pmf", "cdf", "binary")
 _WITH_IDS = ("quantile", "pmf", "cdf")
 
 SCENARIO = "scenario_"

@@ -7,14 +7,11 @@ import numpy as np
 import pandas as pd
 
 from harness._base.threads import in_threads
-from harness._hub.blocks import POINT_TYPES, Block
+from harness._hub.blocks import QUANTILES_OR_POINTS, Block
 from harness._hub.coded import group_frame, keys_frame, plain
 from harness._hub.config import Hub
 from harness._hub.selection import Selection
 from harness._hub.sources import hub_source
-
-QUANTILES_OR_POINTS = ("quantile", *POINT_TYPES)
-"""In order of preference."""
 
 
 @dataclass(frozen=True)

@@ -79,9 +79,7 @@ class Kept:
             content = self.path.read_bytes()
         except OSError:
             return None
-        checksum = hashlib.sha256(self.key.encode())
-        checksum.update(memoryview(content)[_CHECKSUM_BYTES:])
-        if content[:_CHECKSUM_BYTES] != checksum.digest():
+        if content[:_CHECKSUM_BYTES] != self._checksum(memoryview(content)[_CHECKSUM_BYTES:]):
             return None
         start = content.index(b"\n", _CHECKSUM_BYTES) + 1
 
@@ -110,12 +108,16 @@ class Kept:
 
         line = json.dumps(value, default=placed).encode()
         content = b"".join([line, b"\n", *buffers])
-        checksum = hashlib.sha256(self.key.encode())
-        checksum.update(content)
         # What cannot be kept is still right.
         with suppress(OSError):
-            write_atomically(self.path, checksum.digest() + content)
+            write_atomically(self.path, self._checksum(content) + content)
             self._drop_least_used()
+
+    def _checksum(self, content: bytes | memoryview) -> bytes:
+        """With the key, so that an entry that is out of date fails as a damaged one does."""
+        checksum = hashlib.sha256(self.key.encode())
+        checksum.update(content)
+        return checksum.digest()
 
     def _drop_least_used(self) -> None:
         others = set(self.path.parent.glob("?" * 32 + self.path.suffix)) - {self.path}

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from harness._hub.blocks import POINT_TYPES
+from harness._hub.blocks import QUANTILES_OR_POINTS
 from harness._hub.coded import concatenate, group_frame, keys_frame, plain
 from harness._scoring.field import Field
 
@@ -13,7 +13,7 @@ VALUE_COLUMNS = ("output_type", "output_type_id", "value", "observed")
 
 def forecast_rows(field: Field, target: str) -> pd.DataFrame:
     """Quantiles and points, in order of model and task ids. A target date is always among those."""
-    layout, found = field.main.layout, list(field.blocks(target, ("quantile", *POINT_TYPES)))
+    layout, found = field.main.layout, list(field.blocks(target, QUANTILES_OR_POINTS))
     if not found:
         return pd.DataFrame(columns=["model", *layout.columns, *VALUE_COLUMNS])
     blocks, observed = zip(*found, strict=True)

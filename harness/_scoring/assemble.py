@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed
-from harness._hub.blocks import CONFLICT, OUTPUT_TYPES, POINT_TYPES
+from harness._hub.blocks import CONFLICT, OUTPUT_TYPES, POINT_TYPES, QUANTILES_OR_POINTS
 from harness._hub.coded import concatenate, group_frame, keys_frame, plain
 from harness._hub.outcomes import DATE
 from harness._hub.roles import find_baseline
@@ -79,7 +79,7 @@ class Assembler:
         rank = np.repeat([i for i, group in enumerate(ranked) for _ in group], lengths)
         part_of = np.repeat(np.arange(len(parts), dtype=np.int32), lengths)
         columns = _stacked_columns(parts)
-        if ranked[0][0].output_type in ("quantile", *POINT_TYPES) and "wis" in columns:
+        if ranked[0][0].output_type in QUANTILES_OR_POINTS and "wis" in columns:
             is_point = [p.output_type != "quantile" or p.ids == MEDIAN_ONLY for p in parts]
             columns["point_only"] = np.array(is_point)[part_of]
         forecast, chosen = group_frame(keys, keys.columns)

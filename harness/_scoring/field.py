@@ -14,7 +14,7 @@ from harness._base.progress import progress
 from harness._base.threads import in_threads
 from harness._hub import legacy
 from harness._hub.batches import Batch
-from harness._hub.blocks import POINT_TYPES, Block
+from harness._hub.blocks import QUANTILES_OR_POINTS, Block
 from harness._hub.coded import Coded
 from harness._hub.config import Hub
 from harness._hub.join import Dating
@@ -194,7 +194,7 @@ class Field:
         types = None if options.output_type is None else [options.output_type]
         return Selection(
             target=target,
-            output_types=["quantile", *POINT_TYPES] if types == ["quantile"] else types,
+            output_types=QUANTILES_OR_POINTS if types == ["quantile"] else types,
             models=None if options.models is None else {*options.models, *baseline},
             start=options.start,
             end=options.end,

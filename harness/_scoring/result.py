@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import pandas as pd
 
 from harness._base.errors import HarnessError, log
-from harness._base.threads import in_threads
 from harness._scoring.evaluation import Evaluation
 
 
@@ -26,8 +24,7 @@ class Result:
                 "Calibration needs quantile forecasts, and there are none to score.",
                 "Choose another --table, or leave out --cumulative and --output-type.",
             )
-        tables = in_threads(partial(getattr(it, kind), self.by) for it in scored)
-        return list(zip(scored, tables, strict=True))
+        return [(it, getattr(it, kind)(self.by)) for it in scored]
 
     def combined(self, kind: str) -> pd.DataFrame:
         """All tables as one, with the target and output type of each row."""
