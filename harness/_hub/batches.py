@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 from harness._base.errors import HarnessError, listed
 from harness._hub import reading
 from harness._hub.blocks import Block, Rows
-from harness._hub.coded import MISSING, Coded, concatenate, encode, run_starts
 from harness._hub.config import ModelFile
+from harness._tables.grouping import MISSING, Coded, concatenate, encode, run_starts
 from harness._tables.stack import hive_columns
 
 _BATCH_BYTES = 12 << 20

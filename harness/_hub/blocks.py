@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from harness._hub import cells
-from harness._hub.coded import Coded, group_rows, run_starts, take
 from harness._hub.layout import Layout
 from harness._hub.selection import Selection
+from harness._tables.grouping import MISSING, Coded, concatenate, group_rows, run_starts, take
 
 POINT_TYPES = ("median", "mean", "point")
 QUANTILES_OR_POINTS = ("quantile", *POINT_TYPES)
@@ -73,6 +74,29 @@ class Block:
         if ids == self.ids:
             return self
         return replace(self, ids=ids, values=self.values[:, [self.ids.index(i) for i in ids]])
+
+
+def keys_frame(parts: Sequence[Mapping[str, Coded]], layout: Layout) -> pd.DataFrame:
+    """Model and task ids as sorted categoricals of dates, whole numbers (horizons) or text."""
+    frame = {}
+    for name in ("model", *layout.columns):
+        column = concatenate([part[name] for part in parts], _by_number_then_text)
+        codes, labels = column.codes, list(column.labels)
+        if labels[:1] == [MISSING]:
+            codes, labels = codes - 1, labels[1:]
+        categories = pd.Index(labels, dtype=str)
+        if name in layout.dates:
+            categories = pd.DatetimeIndex(np.array(labels, "datetime64[ns]"))
+        elif name == layout.horizon:
+            categories = pd.Index([int(label) for label in labels], dtype="int64")
+        frame[name] = pd.Categorical.from_codes(codes, categories, validate=False)
+    return pd.DataFrame(frame, copy=False)
+
+
+def _by_number_then_text(label: str) -> tuple[int, int, str]:
+    if len(label) < 19 and label.removeprefix("-").isdecimal():
+        return 1, int(label), label
+    return 2 if label else 0, 0, label
 
 
 def make_blocks(

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 
 from harness._base.errors import HarnessError
-from harness._hub.coded import MISSING, Coded
 from harness._hub.layout import Layout
+from harness._tables.grouping import MISSING, Coded
 from harness._tables.table import clean_text
 
 NOT_AVAILABLE = frozenset({"", "NA", "NaN", "nan", "NULL", "null", "None", "N/A", "<NA>"})

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from harness._base.threads import in_threads
-from harness._hub.blocks import QUANTILES_OR_POINTS, Block
-from harness._hub.coded import group_frame, keys_frame, plain
+from harness._hub.blocks import QUANTILES_OR_POINTS, Block, keys_frame
 from harness._hub.config import Hub
 from harness._hub.selection import Selection
 from harness._hub.sources import hub_source
+from harness._tables.grouping import group_frame, plain
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from harness._hub import cells
-from harness._hub.coded import MISSING, Coded, constant, group_rows
 from harness._hub.layout import Layout
 from harness._hub.outcomes import DATE, Outcomes
 from harness._hub.round_calendar import nearest_periods
 from harness._observations.calendar import Calendar
+from harness._tables.grouping import MISSING, Coded, constant, group_rows
 
 ABSENT, UNFINISHED = -1, -2
 

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping
 from harness._base.errors import HarnessError
 from harness._hub import cells
 from harness._hub.blocks import SCENARIO
-from harness._hub.coded import Coded, group_rows
 from harness._hub.layout import STRATUM, Layout, guess_layout
 from harness._hub.rules import Target
+from harness._tables.grouping import Coded, group_rows
 
 FOLDERS = ("data-processed", "data-forecasts")
 COLUMNS = ("forecast_date", "target", "target_end_date", "location", "type", "quantile")

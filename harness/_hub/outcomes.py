@@ -16,9 +16,9 @@ from harness._base.advice import choices
 from harness._base.errors import HarnessError, listed, unknown
 from harness._hub import cells, reading
 from harness._hub.blocks import id_order
-from harness._hub.coded import MISSING, Coded, concatenate, constant, encode, group_rows, take
 from harness._hub.layout import LOCATION_NAMES, TARGET_DATE_NAMES, Layout, first_present
 from harness._hub.rules import Target
+from harness._tables.grouping import MISSING, Coded, concatenate, constant, encode, group_rows, take
 from harness._tables.options import TableOptions
 
 DATE = "target date"

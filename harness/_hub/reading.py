@@ -17,9 +17,9 @@ from pyarrow import csv as arrow_csv
 
 from harness._base.errors import HarnessError
 from harness._hub.cells import NOT_AVAILABLE, category
-from harness._hub.coded import Coded, concatenate, encode, group_rows
 from harness._hub.layout import CUTOFF_NAMES, TARGET_DATE_NAMES, sample_columns
 from harness._tables import limits
+from harness._tables.grouping import Coded, concatenate, encode, group_rows
 from harness._tables.options import TableOptions
 from harness._tables.stack import read_tables
 from harness._tables.table import Table

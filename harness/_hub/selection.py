@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness._base.errors import HarnessError
-from harness._hub.coded import Coded
 from harness._hub.layout import Layout
+from harness._tables.grouping import Coded
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,12 +13,12 @@ import pyarrow as pa
 from harness._base.errors import HarnessError, listed
 from harness._hub import cells, legacy, reading
 from harness._hub.blocks import OUTPUT_TYPES, Rows
-from harness._hub.coded import Coded, constant, encode, group_rows, take
 from harness._hub.layout import Layout, first_present, guess_layout
 from harness._hub.outcomes import Outcomes, column_outcomes
 from harness._hub.rules import Target, iso_date
 from harness._hub.wide_table import MODEL_NAMES, OBSERVED_NAMES, lengthened, names_level
 from harness._observations.calendar import SATURDAY
+from harness._tables.grouping import Coded, constant, encode, group_rows, take
 from harness._tables.options import TableOptions
 from harness._tables.reader import read_table
 

@@ -15,7 +15,6 @@ from harness._base.errors import HarnessError
 from harness._hub import cells, legacy, reading
 from harness._hub.batches import Batch, FileReader, split_files
 from harness._hub.blocks import Rows, make_blocks
-from harness._hub.coded import MISSING, Coded
 from harness._hub.config import Hub, ModelFile, is_hub, list_model_files, load_hub
 from harness._hub.layout import Layout
 from harness._hub.outcomes import stack
@@ -24,6 +23,7 @@ from harness._hub.selection import Selection
 from harness._hub.single_table import SingleTable, read_single_table
 from harness._hub.target_data import FOLDERS, TargetData, hub_target_data
 from harness._observations.calendar import Calendar
+from harness._tables.grouping import MISSING, Coded
 from harness._tables.options import TableOptions
 
 

@@ -16,7 +16,6 @@ import pandas as pd
 from harness._base.advice import retry_with
 from harness._base.errors import HarnessError, listed
 from harness._hub import cells
-from harness._hub.coded import Coded, group_rows
 from harness._hub.derived import find_derived
 from harness._hub.join import Dating, Index
 from harness._hub.outcomes import DATE, VALUE_NAMES, Outcomes, read_outcomes
@@ -29,6 +28,7 @@ from harness._observations.calendar import RoundCalendar
 from harness._observations.expected import IrregularDates
 from harness._observations.naming import word_fit
 from harness._observations.observations import Observations
+from harness._tables.grouping import Coded, group_rows
 from harness._tables.options import TableOptions
 
 Kept = TypeVar("Kept")

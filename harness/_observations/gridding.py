@@ -11,7 +11,8 @@ from harness._observations import measures, repeats, spacing
 from harness._observations.calendar import DAYS, MONTHS, Calendar, weekdays
 from harness._observations.expected import Expected
 from harness._observations.observations import Signal
-from harness._observations.records import Records, grouped
+from harness._observations.records import Records
+from harness._tables.grouping import group_integers
 from harness._tables.table import quoted
 
 CONTRADICTION = "Left out: "
@@ -75,7 +76,7 @@ class Placement:
             return None
         released = [records.release[1][rows]] if records.release else []
         cells = self.cells[rows]
-        groups, firsts = grouped([*released, cells])
+        groups, firsts = group_integers([*released, cells])
         unit, kind = measures.measured(records, name, self.calendar == DAYS)
         if len(firsts) < len(rows):
             if options.rows == "sum" and unit != "count" and options.aggregate != "sum":

@@ -10,9 +10,10 @@ from harness._base.errors import HarnessError, listed, log
 from harness._observations import columns, numbered, places, signals
 from harness._observations.expected import Expected
 from harness._observations.measures import read_values
-from harness._observations.records import Measure, Records, grouped
+from harness._observations.records import Measure, Records
 from harness._observations.selection import without_margins
 from harness._observations.timing import Timing, read_releases, read_timing, time_columns
+from harness._tables.grouping import group_integers
 from harness._tables.reader import read_table
 from harness._tables.table import Table, quoted
 
@@ -31,7 +32,7 @@ def read_records(table: Table, expected: Expected, notes: list[str]) -> Records:
     others = [c for c in table.columns if c not in taken and not columns.counts_rows(table, c)]
     wanted = columns.present(table, [table.options.value_column or table.options.target or ""])
     keys = [timing.days, *(release or ())[1:], *(table.labels(c)[0] for c in strata.values())]
-    repeats = table.find(*columns.CODES) or len(grouped(keys)[1]) < len(table)
+    repeats = table.find(*columns.CODES) or len(group_integers(keys)[1]) < len(table)
     unclaimed = [column for column in others if column not in wanted]
     where = places.choose_places(table, unclaimed, expected, bool(repeats))
     others = [column for column in others if column not in where]

@@ -1,6 +1,5 @@
 """Observations as a table gives them, whatever its layout, repeats included."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 from harness._observations import columns
 from harness._observations.timing import Timing
+from harness._tables.grouping import group_integers
 from harness._tables.table import Table
 
 
@@ -61,7 +61,7 @@ class Records:
         parts = [(self.locations.codes, list(self.locations.categories))]
         for codes, texts in map(self.table.labels, self.strata.values()):
             parts.append((codes[self.positions], texts))
-        groups, firsts = grouped(codes for codes, _ in parts)
+        groups, firsts = group_integers(codes for codes, _ in parts)
         names = pd.Index(["/".join(texts[codes[i]] for codes, texts in parts) for i in firsts])
         while names.has_duplicates:  # `a/b` and `c` beside `a` and `b/c`
             names = names.where(~names.duplicated(), names + "'")
@@ -85,31 +85,3 @@ class Records:
                 or not columns.holds_numbers(table, column)
             )
         ]
-
-
-def grouped(keys: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Each record's group, numbered in order of the integer `keys`, and a record of each group."""
-    groups, count = np.zeros(1, np.int64), 1
-    for key in keys:
-        key = key.astype(np.int64)
-        key -= key.min()
-        size = int(key.max()) + 1
-        if count * size > 4 * len(key):
-            groups, count = _ranks(groups, count)
-            key, size = _ranks(key, size)
-        groups, count = groups * size + key, count * size
-    groups, count = _ranks(groups, count)
-    firsts = np.empty(count, np.int64)
-    firsts[groups[::-1]] = np.arange(len(groups))[::-1]
-    return groups, firsts
-
-
-def _ranks(numbers: np.ndarray, bound: int) -> tuple[np.ndarray, int]:
-    if bound > 8 * len(numbers) + 100_000:
-        distinct, ranks = np.unique(numbers, return_inverse=True)
-        return ranks, len(distinct)
-    used = np.zeros(bound, bool)
-    used[numbers] = True
-    distinct, ranks = np.flatnonzero(used), np.empty(bound, np.int64)
-    ranks[distinct] = np.arange(len(distinct))
-    return ranks.take(numbers), len(distinct)

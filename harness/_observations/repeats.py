@@ -9,8 +9,9 @@ from harness._base.advice import retry_with
 from harness._base.errors import HarnessError, listed, log
 from harness._observations import columns
 from harness._observations.expected import Expected
-from harness._observations.records import Records, grouped
+from harness._observations.records import Records
 from harness._observations.selection import narrowed
+from harness._tables.grouping import group_integers
 from harness._tables.options import Unsettled
 from harness._tables.table import plain_name, quoted
 
@@ -142,9 +143,9 @@ def _telling_apart(
     """A few of the columns that together part all rival records; none if they cannot."""
 
     def parts(names: list[str]) -> int:
-        return len(grouped([groups, *(cells[name] for name in names)])[1])
+        return len(group_integers([groups, *(cells[name] for name in names)])[1])
 
-    finest = grouped([groups, *cells.values()])[0]
+    finest = group_integers([groups, *cells.values()])[0]
     if _differing(finest, values).any():
         return []
     chosen = list(cells)

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from harness._hub.coded import group_frame
 from harness._report.series import series_columns
 from harness._report.wording import counted, numbers, shares
 from harness._scoring.evaluation import Evaluation
+from harness._tables.grouping import group_frame
 
 ABSURD_FACTOR = 100
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from harness._hub.blocks import QUANTILES_OR_POINTS
-from harness._hub.coded import concatenate, group_frame, keys_frame, plain
+from harness._hub.blocks import QUANTILES_OR_POINTS, keys_frame
 from harness._scoring.field import Field
+from harness._tables.grouping import concatenate, group_frame, plain
 
 TARGET_DATE = "target_end_date"
 VALUE_COLUMNS = ("output_type", "output_type_id", "value", "observed")

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from harness._hub.coded import group_frame, plain
 from harness._scoring import compare
 from harness._scoring.averages import Groups
 from harness._scoring.evaluation import Evaluation
 from harness._scoring.summary import Grid
+from harness._tables.grouping import group_frame, plain
 
 _MOST_HORIZON_COLUMNS = 6
 

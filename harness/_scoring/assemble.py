@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed
-from harness._hub.blocks import CONFLICT, OUTPUT_TYPES, POINT_TYPES, QUANTILES_OR_POINTS
-from harness._hub.coded import concatenate, group_frame, keys_frame, plain
+from harness._hub.blocks import CONFLICT, OUTPUT_TYPES, POINT_TYPES, QUANTILES_OR_POINTS, keys_frame
 from harness._hub.outcomes import DATE
 from harness._hub.roles import find_baseline
 from harness._hub.sources import Source
@@ -20,6 +19,7 @@ from harness._scoring.field import Field
 from harness._scoring.levels import MEDIAN_ONLY
 from harness._scoring.options import ScoreOptions
 from harness._scoring.scorers import UNMATCHED, Scored
+from harness._tables.grouping import concatenate, group_frame, plain
 
 
 @dataclass

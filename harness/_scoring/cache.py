@@ -5,12 +5,12 @@ from typing import Any
 
 from harness._base.digest import digest
 from harness._hub.blocks import OUTPUT_TYPES
-from harness._hub.coded import Coded
 from harness._hub.kept import Kept, configuration
 from harness._hub.selection import Selection
 from harness._hub.sources import Source
 from harness._scoring.field import Field
 from harness._scoring.scorers import Reading, Scored
+from harness._tables.grouping import Coded
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from functools import cached_property
 import pandas as pd
 
 from harness._base.errors import HarnessError
-from harness._hub.coded import plain
 from harness._scoring import summary
 from harness._scoring.exclusions import column_named
 from harness._scoring.scores import Scores
+from harness._tables.grouping import plain
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

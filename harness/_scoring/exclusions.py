@@ -7,10 +7,10 @@ import numpy as np
 from harness._base.errors import HarnessError, unknown
 from harness._hub.blocks import Block
 from harness._hub.cells import Speller, without_padding
-from harness._hub.coded import Coded, constant
 from harness._hub.layout import Layout
 from harness._hub.reading import plain_name
 from harness._scoring.scorers import Scored
+from harness._tables.grouping import Coded, constant
 
 EXCLUDED = "excluded by"
 

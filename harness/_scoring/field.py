@@ -15,7 +15,6 @@ from harness._base.threads import in_threads
 from harness._hub import legacy
 from harness._hub.batches import Batch
 from harness._hub.blocks import QUANTILES_OR_POINTS, Block
-from harness._hub.coded import Coded
 from harness._hub.config import Hub
 from harness._hub.join import Dating
 from harness._hub.selection import Selection
@@ -25,6 +24,7 @@ from harness._observations.observations import to_long
 from harness._scoring.exclusions import Exclusions
 from harness._scoring.options import ScoreOptions
 from harness._scoring.scores import SCORE_NAMES
+from harness._tables.grouping import Coded
 from harness._tables.reader import read_table
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from harness._hub.blocks import DRAWS, Block
-from harness._hub.coded import MISSING, group_rows
 from harness._hub.sources import Source
+from harness._tables.grouping import MISSING, group_rows
 
 JOINT_SCORES = ("energy_score", "variogram_score")
 _MOST_CELLS = 40_000_000

@@ -6,9 +6,9 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import pandas as pd
 
-from harness._hub.coded import group_frame, plain
 from harness._hub.layout import STRATUM, Layout
 from harness._observations.calendar import PERIOD_DAYS, Period
+from harness._tables.grouping import group_frame, plain
 
 UNDATED = "it has no date, unlike the rest"
 DISAGREES = "the target date disagrees with the cutoff and horizon"

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import listed
-from harness._hub.coded import group_frame
 from harness._hub.join import Index
 from harness._hub.layout import STRATUM, Layout
 from harness._hub.outcomes import DATE
 from harness._observations.calendar import WEEKDAYS
 from harness._scoring import compare, metrics
 from harness._scoring.scores import Scores
+from harness._tables.grouping import group_frame
 
 _FAR_OFF = 30
 _FEW_CUTOFFS = 10

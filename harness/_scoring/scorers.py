@@ -8,13 +8,13 @@ import numpy as np
 
 from harness._hub import cells
 from harness._hub.blocks import DRAWS, Block, id_order
-from harness._hub.coded import Coded
 from harness._hub.join import ABSENT, UNFINISHED, Index
 from harness._hub.outcomes import BEYOND
 from harness._hub.rules import iso_date
 from harness._hub.sources import Source
 from harness._scoring import joint, metrics
 from harness._scoring.options import ScoreOptions
+from harness._tables.grouping import Coded
 
 UNMATCHED = {
     ABSENT: "no observation to score against",

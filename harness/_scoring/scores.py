@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from harness._hub.coded import group_frame
 from harness._hub.layout import Layout
 from harness._scoring import metrics
 from harness._scoring.averages import POINT_METRICS
 from harness._scoring.joint import JOINT_SCORES
 from harness._scoring.options import ScoreOptions
+from harness._tables.grouping import group_frame
 
 _PARTS = ("dispersion", "overprediction", "underprediction")
 _COVERAGES = ("coverage_50", "coverage_90", "coverage_95")

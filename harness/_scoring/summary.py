@@ -6,11 +6,11 @@ from itertools import pairwise as pairs
 import numpy as np
 import pandas as pd
 
-from harness._hub.coded import group_frame, plain
 from harness._scoring import compare
 from harness._scoring.averages import Groups, best_shares, point_metrics, ratio
 from harness._scoring.joint import JOINT_SCORES
 from harness._scoring.scores import Scores
+from harness._tables.grouping import group_frame, plain
 
 RANKED_PARTICIPATION = 0.75
 _MOST_PAIRS = 1_000_000

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from harness._hub.coded import group_frame, plain
 from harness._report.intervals import coverages
 from harness._report.series import series_columns, varying
 from harness._scoring import compare
 from harness._scoring.evaluation import Evaluation
+from harness._tables.grouping import group_frame, plain
 
 PARTS = ("dispersion", "overprediction", "underprediction")
 _SCORES = ("wis", *PARTS)

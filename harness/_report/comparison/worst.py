@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness._hub.coded import plain
 from harness._report.comparison.pairing import Pairing
 from harness._report.forecast_rows import TARGET_DATE, forecast_rows, latest_history
 from harness._report.plot_style import as_svg, house_style
 from harness._report.series import series_columns, series_names
 from harness._scoring.field import Field
+from harness._tables.grouping import plain
 
 _MOST_CHARTS = 3
 

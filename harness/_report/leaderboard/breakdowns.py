@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from harness._hub.coded import group_frame
 from harness._hub.manifest import Entrant
 from harness._report.document import Block, Column, Heading, Paragraph, Table
 from harness._report.series import series_columns, series_names, varying
 from harness._report.standings import Standings
 from harness._report.wording import by_numbers, numbers, shares
 from harness._scoring.averages import Groups, point_metrics
+from harness._tables.grouping import group_frame
 
 _HARDEST = 5
 _MOST_STRATA = 24

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError
-from harness._hub.coded import Coded, group_frame
 from harness._report.series import series_columns
 from harness._scoring.evaluation import Evaluation
 from harness._scoring.field import Field
+from harness._tables.grouping import Coded, group_frame
 
 _MOST_FORECASTS = 50_000_000
 _MOST_PAIRS = 10_000_000

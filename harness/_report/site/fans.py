@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harness._hub.coded import MISSING, keys_frame
+from harness._hub.blocks import keys_frame
 from harness._report.intervals import interval_levels, shown_widths
 from harness._report.site.axes import Axes, Axis
 from harness._report.site.packing import single
 from harness._report.site.view import View
 from harness._scoring.evaluation import Evaluation
+from harness._tables.grouping import MISSING
 
 _BANDS_OF_SAMPLES = [95, 50]
 _PERIODS_BEFORE = 60

@@ -1,4 +1,4 @@
-"""Text columns as integer codes, so that work on text is done once per distinct value."""
+"""Grouping rows by integer codes, so that work on text is done once per distinct value."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-
-from harness._hub.layout import Layout
 
 MISSING = ""
 
@@ -105,6 +103,12 @@ def number_rows(key: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return slots.take(key), first
 
 
+def group_integers(columns: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """`group_rows` for columns of any integers, dates or booleans. Groups sort as the rows do."""
+    ranked = [_ranked(column) for column in columns]
+    return number_rows(combine(ranked, len(ranked[0][0])))
+
+
 def group_rows(columns: Iterable[Coded], length: int) -> tuple[np.ndarray, np.ndarray]:
     """Each row's group, and the first row of each group."""
     return number_rows(combine(((c.codes, len(c.labels)) for c in columns), length))
@@ -122,23 +126,6 @@ def run_starts(columns: Iterable[Coded], length: int) -> np.ndarray:
 
 def take(columns: Mapping[str, Coded], rows: Any) -> dict[str, Coded]:
     return {name: column[rows] for name, column in columns.items()}
-
-
-def keys_frame(parts: Sequence[Mapping[str, Coded]], layout: Layout) -> pd.DataFrame:
-    """Model and task ids as sorted categoricals of dates, whole numbers (horizons) or text."""
-    frame = {}
-    for name in ("model", *layout.columns):
-        column = concatenate([part[name] for part in parts], _by_number_then_text)
-        codes, labels = column.codes, list(column.labels)
-        if labels[:1] == [MISSING]:
-            codes, labels = codes - 1, labels[1:]
-        categories = pd.Index(labels, dtype=str)
-        if name in layout.dates:
-            categories = pd.DatetimeIndex(np.array(labels, "datetime64[ns]"))
-        elif name == layout.horizon:
-            categories = pd.Index([int(label) for label in labels], dtype="int64")
-        frame[name] = pd.Categorical.from_codes(codes, categories, validate=False)
-    return pd.DataFrame(frame, copy=False)
 
 
 def codes_of(column: pd.Series) -> tuple[np.ndarray, int]:
@@ -162,10 +149,11 @@ def plain(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(**columns)
 
 
-def _by_number_then_text(label: str) -> tuple[int, int, str]:
-    if len(label) < 19 and label.removeprefix("-").isdecimal():
-        return 1, int(label), label
-    return 2 if label else 0, 0, label
+def _ranked(column: np.ndarray) -> tuple[np.ndarray, int]:
+    """Any integers as `combine` takes them: their ranks, and how many differ."""
+    numbers = column.astype(np.int64)
+    ranks, first = number_rows(numbers - numbers.min() if len(numbers) else numbers)
+    return ranks, len(first)
 
 
 def _narrow(size: int) -> type:
