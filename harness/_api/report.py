@@ -7,8 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from harness._api.score import TableSource, parse_options, parse_sources
-from harness._base.arguments import DateLike
+from harness._api.score import TableSource, parse_sources
 from harness._base.errors import HarnessError, log
 from harness._base.locks import locked
 from harness._base.options import takes
@@ -16,28 +15,17 @@ from harness._hub.manifest import MANIFEST_FILE
 from harness._report.site.build import owned_site, write_site
 from harness._report.site.view import View, view_of_backtest, views_of_sources
 from harness._report.stored import stored_folders
+from harness._scoring.options import SITE_OPTIONS, parse_options
 from harness._tables.options import TableOptions
 
-_OWN = ("source", "out", "task", "reading")
 
-
-@takes(TableOptions)
+@takes(SITE_OPTIONS, TableOptions)
 def report(
     source: TableSource | Sequence[TableSource] | None = None,
     *,
     out: str | os.PathLike[str] = ".",
     task: str | None = None,
-    target: str | None = None,
-    truth: TableSource | None = None,
-    as_of: DateLike | None = None,
-    start: DateLike | None = None,
-    end: DateLike | None = None,
-    horizons: str | int | Iterable[int] | None = None,
-    models: str | Iterable[str] | None = None,
-    exclude: str | Mapping[str, object] | Iterable[str | Mapping[str, object]] = (),
-    baseline: str | None = None,
-    scale: str = "natural",
-    **reading: Any,
+    **options: Any,
 ) -> pd.DataFrame:
     """Write a static site to `out/site`. It opens from disk and needs no network.
 
@@ -46,22 +34,18 @@ def report(
         out: The folder that holds `forecasts` and gets `site`.
         task: The one backtest to show.
 
-    The other arguments are those of `score`.
-
     Returns:
         The scores, a row per `leaderboard` and model. `attrs["path"]` is the page to open.
 
     Raises:
         HarnessError: If an option is wrong or nothing can be scored.
     """
-    given = {name: it for name, it in (locals() | reading).items() if name not in _OWN}
     if source is not None and task is not None:
         raise HarnessError("--task and a hub or file exclude each other.", "Give one of them.")
-    out, changes, tables = Path(out).expanduser(), parse_options(given), []
+    out, changes, tables = Path(out).expanduser(), parse_options(options), []
     origins = [] if source is None else parse_sources(source)
-    inputs = [
-        it for it in (*origins, changes.get("truth")) if isinstance(it, Path) and it.is_file()
-    ]
+    tables_read = (*origins, changes.get("truth"))
+    inputs = [path for path in tables_read if isinstance(path, Path) and path.is_file()]
     owned = owned_site(out / "site", inputs)
     views = _views(origins, out, task, changes)
 

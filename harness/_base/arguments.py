@@ -29,6 +29,14 @@ def optional_date(value: DateLike | None, option: str) -> dt.date | None:
     return None if value is None else parse_date(value, option)
 
 
+def parse_names(values: str | float | Iterable[object] | None) -> list[str]:
+    """Distinct names, given one by one or joined by commas."""
+    if isinstance(values, str | int | float):
+        values = [values]
+    texts = () if values is None else map(str, values)
+    return list(dict.fromkeys(name.strip() for text in texts for name in text.split(",") if name))
+
+
 def parse_horizons(value: str | int | Iterable[int]) -> tuple[int, ...]:
     """Sorted, distinct horizons from `1,2,3`, `1-14` or integers."""
     parts = value.split(",") if isinstance(value, str) else value

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from harness._base.options import options_of
+from harness._base.options import Option, options_of
 
 
 def flag(name: str, metavar: str, help: str) -> typer.models.OptionInfo:
@@ -17,7 +17,7 @@ def flag(name: str, metavar: str, help: str) -> typer.models.OptionInfo:
 def flags(*groups: Any) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command's `**options` the flags of each group.
 
-    A group is a dataclass of options, or a function whose parameters are flags.
+    A group is a dataclass of options, a list of some, or a function whose parameters are flags.
     """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
@@ -39,16 +39,17 @@ def _parameters(group: Any) -> list[inspect.Parameter]:
     if inspect.isfunction(group):
         own = inspect.signature(group).parameters.values()
         return [p.replace(kind=keyword) for p in own if p.kind is not p.VAR_KEYWORD]
-    parameters = []
-    for field in options_of(group):
-        about, name = field.metadata, "--" + field.name.replace("_", "-")
-        kind: Any = list[str] | None if about["repeatable"] else str | None
-        help_ = about["help"] + (" Repeatable." if about["repeatable"] else "")
-        annotation = Annotated[kind, flag(name, about["metavar"], help_)]
-        parameters.append(
-            inspect.Parameter(field.name, keyword, default=None, annotation=annotation)
-        )
-    return parameters
+    return [
+        inspect.Parameter(each.name, keyword, default=None, annotation=_annotation(each))
+        for each in options_of(group)
+    ]
+
+
+def _annotation(option: Option) -> Any:
+    if option.repeatable:
+        repeated = flag(option.flag, option.metavar, f"{option.help} Repeatable.")
+        return Annotated[list[str] | None, repeated]
+    return Annotated[option.kind | None, flag(option.flag, option.metavar, option.help)]
 
 
 Task = Annotated[str | None, flag("--task", "NAME", "A task from `harness list` (demo).")]
@@ -90,12 +91,10 @@ Timeout = Annotated[
     float | None, flag("--timeout", "SECONDS", "For each run, in place of the submission's.")
 ]
 Truth = Annotated[str | None, flag("--truth", "FILE", "Observations to use in place of the hub's.")]
-AsOf = Annotated[str | None, flag("--as-of", "DATE", "Use the data as it stood on this date.")]
 Models = Annotated[
     list[str] | None, flag("--model", "ID", "Only this model. Repeat, or join with commas.")
 ]
 Baseline = Annotated[str | None, flag("--baseline", "ID", "The model that skill is relative to.")]
-Scale = Annotated[str, flag("--scale", "natural|log", "log scores ln(1 + x).")]
 Seed = Annotated[int, flag("--seed", "N", "Changes every run's seed.")]
 
 
@@ -133,18 +132,3 @@ def replaying(
     scheduler: Scheduler = None,
 ) -> None:
     """The flags of those that do so at many cutoffs."""
-
-
-def scoring(
-    target: Target = None,
-    truth: Truth = None,
-    as_of: AsOf = None,
-    start: Start = None,
-    end: End = None,
-    horizons: Horizons = None,
-    models: Models = None,
-    exclude: Exclude = None,
-    baseline: Baseline = None,
-    scale: Scale = "natural",
-) -> None:
-    """The flags that choose what is scored."""

@@ -1,40 +1,134 @@
 """Everything that decides what is scored, and how."""
 
+# `option` returns a dataclass field, which ruff takes for a shared default.
+# ruff: noqa: RUF009
+
 import datetime as dt
+import math
+import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
+from harness._base.arguments import parse_date, parse_horizons, parse_names
 from harness._base.errors import HarnessError, unknown
-from harness._hub.blocks import OUTPUT_TYPES
-from harness._hub.cells import number
+from harness._base.options import option, picked, switch, without
 from harness._tables.options import TableOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ExclusionRule = str | Mapping[str, object]
+
+
+def parse_source(source: object) -> "Path | pd.DataFrame":
+    import pandas as pd
+
+    if isinstance(source, pd.DataFrame):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise HarnessError(
+            f"Cannot score a {type(source).__name__}.", "Give a path or a DataFrame."
+        )
+    return Path(source).expanduser()
+
+
+def parse_exclusions(rules: ExclusionRule | Iterable[ExclusionRule]) -> list[dict[str, str]]:
+    """From `location=25,reference_date=2023-12-09`, or from mappings."""
+    parsed = []
+    for rule in [rules] if isinstance(rules, str | Mapping) else rules:
+        if isinstance(rule, str):
+            parsed.append(_parse_exclusion(rule))
+        elif rule:
+            parsed.append({str(name): str(value) for name, value in rule.items()})
+    return parsed
+
+
+def _numbers(given: str | float | Iterable[object]) -> list[float]:
+    return [_number(text) for text in parse_names(given)]
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _date_option(flag: str, help: str) -> Any:
+    return option("DATE", help, parse=partial(parse_date, option=flag), accepts="str | date")
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScoreOptions:
     """The options of `harness.score`, parsed. Those after `table` are for internal use."""
 
-    target: str | None = None
-    output_type: str | None = None
-    truth: Path | pd.DataFrame | None = None
-    as_of: dt.date | None = None
-    start: dt.date | None = None
-    end: dt.date | None = None
-    horizons: Collection[int] | None = None
-    models: Collection[str] | None = None
-    exclude: Sequence[Mapping[str, str]] = ()
-    """A forecast is left out if it has every value of any one of these."""
-    baseline: str | None = None
-    scale: str = "natural"
-    cumulative: bool = False
-    average: str = "pooled"
-    categories: Sequence[str] = ()
-    levels: str = ""
-    """`common`, or levels joined by commas."""
-    coverage: Sequence[float] = ()
+    target: str | None = option("NAME", "The one target to score.", parse=str)
+    output_type: str | None = option(
+        "TYPE", "Only quantile, median, mean, point, sample, pmf, cdf or binary.", parse=str
+    )
+    truth: "Path | pd.DataFrame | None" = option(
+        "FILE",
+        "Observations to use in place of the hub's or the table's own.",
+        parse=parse_source,
+        accepts="str | PathLike | DataFrame",
+    )
+    as_of: dt.date | None = _date_option("--as-of", "Use the truth as it stood on this date.")
+    start: dt.date | None = _date_option("--start", "The earliest cutoff.")
+    end: dt.date | None = _date_option("--end", "The latest cutoff.")
+    horizons: Collection[int] | None = option(
+        "LIST",
+        "Only these horizons, such as 0,1,2,3 or 1-14.",
+        parse=parse_horizons,
+        accepts="str | int | Iterable[int]",
+    )
+    models: Collection[str] | None = option(
+        "ID",
+        "Only these models, and the baseline. Commas may join them.",
+        repeatable=True,
+        default=None,
+        flag="--model",
+        parse=parse_names,
+        accepts="str | Iterable[str]",
+    )
+    exclude: Sequence[Mapping[str, str]] = option(
+        "COL=V[,COL=V]",
+        "Leave out the forecasts that have all of these values, such as location=US.",
+        repeatable=True,
+        parse=parse_exclusions,
+        accepts="str | Mapping | Iterable[str | Mapping]",
+    )
+    baseline: str | None = option(
+        "ID", "The model whose relative scores are 1. By default the one named so.", parse=str
+    )
+    scale: str = option("natural|log", "log scores ln(1 + x).", default="natural", parse=str)
+    cumulative: bool = switch("Score point forecasts summed over the horizons.")
+    average: str = option(
+        "pooled|location", "location averages each location first.", default="pooled", parse=str
+    )
+    categories: Sequence[str] = option(
+        "A,B,C",
+        "The order of a pmf's categories, if nothing else gives it.",
+        default=(),
+        parse=parse_names,
+        accepts="str | Iterable[str]",
+    )
+    levels: str = option(
+        "common|LIST",
+        "Score the quantile levels that every forecast has, or these.",
+        default="",
+        parse=lambda levels: ",".join(parse_names(levels)),
+        accepts="str | Iterable[float]",
+    )
+    coverage: Sequence[float] = option(
+        "PERCENT",
+        "Also give the coverage of this central interval.",
+        repeatable=True,
+        parse=_numbers,
+        accepts="str | float | Iterable[float]",
+    )
     table: TableOptions = field(default_factory=TableOptions)
     cutoffs: Collection[dt.date] | None = None
     locations: Collection[str] | None = None
@@ -43,15 +137,18 @@ class ScoreOptions:
     """A folder in which to keep large hubs' scores."""
 
     def __post_init__(self) -> None:
-        for option, value, choices in (
+        # Imported here because it needs numpy, and `--help` reads this module.
+        from harness._hub.blocks import OUTPUT_TYPES
+
+        for flag, value, choices in (
             ("--scale", self.scale, ("natural", "log")),
             ("--average", self.average, ("pooled", "location")),
             ("--output-type", self.output_type or "quantile", OUTPUT_TYPES),
         ):
             if value not in choices:
-                raise unknown(option, value, choices)
+                raise unknown(flag, value, choices)
         for level in self.levels.split(",") if self.levels not in ("", "common") else ():
-            if not 0 <= number(level) <= 1:
+            if not 0 <= _number(level) <= 1:
                 raise HarnessError(
                     f"--levels: '{level}' is not a level.", "Write common, or 0.25,0.5,0.75."
                 )
@@ -61,15 +158,15 @@ class ScoreOptions:
             raise HarnessError(f"--start {self.start} is after --end {self.end}.", "Swap them.")
 
 
-def parse_exclusions(rules: Iterable[str | Mapping[str, object]]) -> list[dict[str, str]]:
-    """From `location=25,reference_date=2023-12-09`, or from mappings."""
-    parsed = []
-    for rule in rules:
-        if isinstance(rule, str):
-            parsed.append(_parse_exclusion(rule))
-        elif rule:
-            parsed.append({str(name): str(value) for name, value in rule.items()})
-    return parsed
+# A site shows every output type, each with its usual scores.
+SITE_OPTIONS = without(
+    ScoreOptions, "output_type", "cumulative", "average", "categories", "levels", "coverage"
+)
+
+
+def parse_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of ScoreOptions that the keywords of `score` or `report` set."""
+    return picked(ScoreOptions, given) | {"table": TableOptions(**picked(TableOptions, given))}
 
 
 def _parse_exclusion(rule: str) -> dict[str, str]:

@@ -7,6 +7,7 @@ import typer
 
 import harness
 from harness._cli import options as option
+from harness._scoring.options import SITE_OPTIONS
 from harness._tables.options import TableOptions
 
 
@@ -14,7 +15,7 @@ def register(app: typer.Typer) -> None:
     app.command()(report)
 
 
-@option.flags(option.scoring, TableOptions)
+@option.flags(SITE_OPTIONS, TableOptions)
 def report(
     source: Annotated[
         list[str] | None,
@@ -29,5 +30,5 @@ def report(
     **options: Any,
 ) -> None:
     """Write a static site with tables, fan charts and maps."""
-    given = option.given(locals() | options | {"options": None})
-    print(harness.report(**given).attrs["path"])
+    table = harness.report(source or None, out=out, task=task, **option.given(options))
+    print(table.attrs["path"])

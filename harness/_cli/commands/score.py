@@ -8,6 +8,7 @@ import typer
 
 from harness._base.errors import log
 from harness._cli import options as option
+from harness._scoring.options import ScoreOptions
 from harness._tables.options import TableOptions
 
 
@@ -15,7 +16,7 @@ def register(app: typer.Typer) -> None:
     app.command()(score)
 
 
-@option.flags(option.scoring, TableOptions)
+@option.flags(ScoreOptions, TableOptions)
 def score(
     source: Annotated[
         list[str],
@@ -23,35 +24,9 @@ def score(
             metavar="HUB_OR_FILE", help="A hub's folder or a forecast file; several are one field."
         ),
     ],
-    output_type: Annotated[
-        str | None,
-        option.flag(
-            "--output-type", "TYPE", "quantile, median, mean, point, sample, pmf, cdf or binary."
-        ),
-    ] = None,
     by: Annotated[
         list[str] | None,
         option.flag("--by", "COL", "Break the table down by a task id. Repeatable."),
-    ] = None,
-    cumulative: Annotated[
-        bool, typer.Option("--cumulative", help="Score points summed over the horizons.")
-    ] = False,
-    average: Annotated[
-        str, option.flag("--average", "pooled|location", "location averages each location first.")
-    ] = "pooled",
-    categories: Annotated[
-        str,
-        option.flag(
-            "--categories", "A,B,C", "The order of a pmf's categories, if nothing gives it."
-        ),
-    ] = "",
-    levels: Annotated[
-        str | None,
-        option.flag("--levels", "common|LIST", "Score the levels that all have, or these."),
-    ] = None,
-    coverage: Annotated[
-        list[str] | None,
-        option.flag("--coverage", "PERCENT", "Also this central interval's coverage. Repeatable."),
     ] = None,
     table: Annotated[
         str,
@@ -70,17 +45,17 @@ def score(
     **options: Any,
 ) -> None:
     """Score and rank the forecasts in a hub or a file."""
-    given = option.given(locals() | options | dict.fromkeys(("format_", "out", "options")))
     from harness._api.score import score_tables
     from harness._base.owned import refuse_input
     from harness._hub.sources import inputs
     from harness._scoring import export
 
+    given = option.given(options)
     format_ = export.choose_format(format_, out)
     if out:
-        hubs = (it for name in source for it in inputs(Path(name)))
+        hubs = (path for name in source for path in inputs(Path(name)))
         refuse_input(out, [*hubs, given.get("truth"), given.get("releases")])
-    result = score_tables(**given)
+    result = score_tables(source, table=table, by=by, **given)
     if out:
         export.write(result, table, format_, out)
         log.info("Wrote %s", out)
