@@ -154,7 +154,7 @@ class Setup:
     @property
     def data_credit(self) -> list[str]:
         names = self.task.settings.public_sources
-        hub = [str(self.replay.hub.admin.get("name", self.task.name))] if self.replay else []
+        hub = [self.replay.hub.name or self.task.name] if self.replay else []
         return list(dict.fromkeys([*hub, *(SOURCES[n].credit for n in names if n in SOURCES)]))
 
     def earlier_rounds(self, cutoff: dt.date, count: int) -> list[dt.date]:

@@ -1,25 +1,27 @@
 """A hubverse hub's configuration (schema v2 to v6) and the listing of its files."""
 
 import datetime as dt
-import json
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from harness._base.errors import HarnessError, listed, log, unknown
+from harness._hub.json_entry import ConfigError, JsonEntry, read_json
 from harness._hub.layout import Layout, guess_layout
-from harness._hub.rules import ModelTask, Round, Target, TargetRules, iso_date, parse_round
+from harness._hub.rules import ModelTask, Round, Target, TargetRules, iso_date
+from harness._hub.tasks_json import file_formats, read_rounds
 from harness._observations.calendar import SATURDAY, Calendar
 from harness._tables.stack import tables_in
 
 TABLE_SUFFIXES = (".csv", ".parquet", ".arrow", ".feather", ".gz", ".tsv", ".xlsx")
 _COMPRESSION = 20
-_STRING_OR_COMMENT = re.compile(rb'("(?:[^"\\]|\\.)*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
+_LONGEST_FILE_NAME = 255
+_COLUMN_TYPES = ("character", "double", "integer", "logical", "date")
 # Some systems leave out the older names, which hubs still use.
 _ZONES = {
     "US/Eastern": "America/New_York",
@@ -45,21 +47,55 @@ class ModelFile:
 
 
 @dataclass(frozen=True)
+class DatasetRules:
+    """What target-data.json says of the time series or of the oracle output.
+
+    Attributes:
+        unit: the columns that tell one observation from another.
+        versioned: whether it has an `as_of` column.
+        other_columns: the type of each column that is no task id.
+    """
+
+    unit: tuple[str, ...] = ()
+    versioned: bool = False
+    has_output_type_ids: bool = False
+    other_columns: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Hub:
+    """A hub's configuration. `load_hub` reads one, and code may build one from its rounds.
+
+    Attributes:
+        output_folder: where the models' folders are, within `path`.
+        id_type: the type of `output_type_id` in a typed file; None to work it out.
+        date_column: that of the target data.
+        datasets: for "time-series" and "oracle-output"; empty without target-data.json.
+        slips: faults of the configuration that do not stop it from being used.
+    """
+
     path: Path
-    schema_version: tuple[int, ...]
     rounds: tuple[Round, ...]
-    spec: Mapping[str, Any]
-    """tasks.json."""
-    admin: Mapping[str, Any]
-    target_data: Mapping[str, Any]
-    """target-data.json; empty before v6."""
+    schema_version: tuple[int, ...] = ()
+    name: str = ""
+    timezone: str = "UTC"
+    output_folder: str = "model-output"
+    id_type: str | None = None
+    date_column: str | None = None
+    datasets: Mapping[str, DatasetRules] = field(default_factory=dict)
+    slips: tuple[ConfigError, ...] = field(default=(), repr=False, compare=False)
+    target_data: Mapping[str, Any] = field(default_factory=dict)
     readings: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     """The observations read so far, so that a replay and its scoring share them."""
 
     @property
     def model_output_dir(self) -> Path:
-        return self.path / str(self.admin.get("model_output_dir") or "model-output")
+        return self.path / self.output_folder
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Text that changes with any setting that decides how the hub's files are read."""
+        return repr((self.rounds, self.date_column, self.datasets))
 
     @cached_property
     def model_tasks(self) -> tuple[ModelTask, ...]:
@@ -81,7 +117,7 @@ class Hub:
             dict.fromkeys(name for target in self.targets.values() for name in target.keys),
             known,
             cutoff=next(filter(None, dated), None),
-            target_date=self.target_data.get("date_col"),
+            target_date=self.date_column,
         )
 
     def target(self, name: str) -> Target:
@@ -91,16 +127,17 @@ class Hub:
 
     @property
     def zone(self) -> ZoneInfo:
-        name = self.admin.get("timezone") or "UTC"
         try:
-            return ZoneInfo(_ZONES.get(name, name))
+            return ZoneInfo(_ZONES.get(self.timezone, self.timezone))
         except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise HarnessError(
-                f"The timezone '{name}' is not known.", "Use a name such as America/New_York."
+            raise ConfigError(
+                self.path / "hub-config" / "admin.json",
+                f"The timezone '{self.timezone}' is not known.",
+                "Use a name such as America/New_York.",
             ) from None
 
     def round(self, round_id: str | dt.date) -> Round | None:
-        return next((it for it in self.rounds if str(round_id) in it.ids), None)
+        return next((round_ for round_ in self.rounds if str(round_id) in round_.ids), None)
 
     def rules(self, target: str, cutoff: dt.date | None = None) -> TargetRules:
         """What the round of `cutoff` asks for a target; without one, what any round does."""
@@ -125,15 +162,12 @@ class Hub:
 
     @cached_property
     def _cutoffs(self) -> dict[str, list[dt.date]]:
-        texts = {name: self.rules(name).values(self.layout.cutoff).all for name in self.targets}
-        return {name: sorted(filter(None, map(iso_date, it))) for name, it in texts.items()}
+        return {name: self.rules(name).values(self.layout.cutoff).dates for name in self.targets}
 
     def calendar(self, target: str) -> Calendar | None:
         """The target's periods as its declared target dates, or else its rounds, end them."""
         rules, column = self.rules(target), self.layout.target_date
-        dates = sorted(filter(None, map(iso_date, rules.values(column).all))) or self.cutoffs(
-            target
-        )
+        dates = rules.values(column).dates or self.cutoffs(target)
         weekday = dates[-1].weekday() - self.layout.dates_by_start if dates else SATURDAY
         return Calendar(rules.target.period, weekday % 7) if rules.target.period else None
 
@@ -168,30 +202,72 @@ def is_hub(path: Path) -> bool:
 
 def load_hub(path: str | Path) -> Hub:
     path = Path(path)
-    tasks_path = path / "hub-config" / "tasks.json"
     if not is_hub(path):
         raise HarnessError(
             f"{path} is not a hubverse hub: it has no hub-config/tasks.json.",
             "Give the folder that holds hub-config and model-output.",
         )
-    tasks = _read_json(tasks_path)
-    admin = _read_json(tasks_path.with_name("admin.json"))
-    try:
-        rounds = tuple(parse_round(spec, tasks, admin) for spec in tasks["rounds"])
-    except (KeyError, TypeError, AttributeError) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else "an entry is misshapen"
-        raise HarnessError(
-            f"{tasks_path} does not follow the hubverse schema: {cause}.",
-            "Check it against the schema that its schema_version names.",
-        ) from error
-    version = re.search(r"v(\d+(?:\.\d+)+)", str(tasks.get("schema_version")))
-    return Hub(
+    tasks, admin, target_data = (
+        read_json(path / "hub-config" / f"{name}.json")
+        for name in ("tasks", "admin", "target-data")
+    )
+    if admin.value is None:
+        admin.note("is missing", "Add it, with the hub's name, file_format and timezone.")
+    hub = Hub(
         path=path,
-        schema_version=tuple(map(int, version[1].split("."))) if version else (),
-        rounds=rounds,
-        spec=tasks,
-        admin=admin,
-        target_data=_read_json(tasks_path.with_name("target-data.json")),
+        rounds=read_rounds(tasks, file_formats(admin)),
+        schema_version=tasks.get("schema_version").if_usable(_version) or (),
+        name=admin.get("name").if_usable(JsonEntry.label) or "",
+        timezone=admin.get("timezone").if_usable(JsonEntry.text) or "UTC",
+        output_folder=admin.get("model_output_dir").if_usable(_folder) or "model-output",
+        id_type=tasks.get("output_type_id_datatype").if_usable(_id_type),
+        date_column=target_data.get("date_col").if_usable(JsonEntry.text),
+        datasets=_datasets(target_data),
+        target_data=target_data.value or {},
+    )
+    return replace(hub, slips=(*tasks.slips, *admin.slips, *target_data.slips))
+
+
+def _version(entry: JsonEntry) -> tuple[int, ...]:
+    found = re.search(r"v(\d{1,9}(?:\.\d{1,9})+)", entry.text())
+    return tuple(map(int, found[1].split("."))) if found else ()
+
+
+def _folder(entry: JsonEntry) -> str:
+    if len(entry.text().encode()) > _LONGEST_FILE_NAME:
+        raise entry.error("is too long for a folder's name", "Shorten it.")
+    return entry.text()
+
+
+def _id_type(entry: JsonEntry) -> str | None:
+    return None if entry.text().lower() == "auto" else _column_type(entry)
+
+
+def _column_type(entry: JsonEntry) -> str:
+    return replace(entry, value=entry.text().lower()).choice(_COLUMN_TYPES)
+
+
+def _datasets(config: JsonEntry) -> dict[str, DatasetRules]:
+    """A dataset's own settings go before those that both share."""
+    if not config.members():
+        return {}
+    shared = _dataset(config, DatasetRules())
+    return {
+        name: config.get(name).if_usable(lambda entry: _dataset(entry, shared)) or shared
+        for name in ("time-series", "oracle-output")
+    }
+
+
+def _dataset(entry: JsonEntry, shared: DatasetRules) -> DatasetRules:
+    versioned = entry.get("versioned").if_usable(JsonEntry.flag)
+    others = entry.get("non_task_id_schema").if_usable(JsonEntry.members) or {}
+    return DatasetRules(
+        unit=entry.get("observable_unit").if_usable(JsonEntry.texts) or shared.unit,
+        versioned=shared.versioned if versioned is None else versioned,
+        has_output_type_ids=bool(entry.get("has_output_type_ids").if_usable(JsonEntry.flag)),
+        other_columns={
+            name: kind.if_usable(_column_type) or "character" for name, kind in others.items()
+        },
     )
 
 
@@ -207,23 +283,3 @@ def list_model_files(folder: Path) -> list[ModelFile]:
 
 def model_file(path: Path, model: str) -> ModelFile:
     return ModelFile(path, model, iso_date(path.name[:10]))
-
-
-def _read_json(path: Path) -> dict[str, Any]:
-    if not path.is_file():
-        return {}
-    try:
-        try:
-            content = json.loads(path.read_bytes())
-        except ValueError:
-            # R's parser, which hubs are checked with, skips comments.
-            content = json.loads(_STRING_OR_COMMENT.sub(_keep_strings, path.read_bytes()))
-    except (ValueError, RecursionError) as error:
-        raise HarnessError(f"{path} is not valid JSON: {error}.", "Correct the file.") from error
-    if not isinstance(content, dict):
-        raise HarnessError(f"{path} does not hold a JSON object.", "Correct the file.")
-    return content
-
-
-def _keep_strings(match: re.Match[bytes]) -> bytes:
-    return match[1] or b"\n" * match[0].count(b"\n")

@@ -130,7 +130,7 @@ class Kept:
 def configuration(source: Source) -> object:
     """All beside its files that decides how a source is read."""
     hub = source.hub
-    return json.dumps([hub.spec, hub.target_data]) if hub else source.layout.columns
+    return hub.fingerprint if hub else source.layout.columns
 
 
 @cache

@@ -1,6 +1,7 @@
 """What a hub asks for, round by round: tasks.json as objects."""
 
 import datetime as dt
+import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -8,8 +9,11 @@ from functools import lru_cache
 from typing import Any
 
 from harness._hub.layout import Layout
-from harness._observations.calendar import PERIOD_DAYS, UNITS, Period
+from harness._observations.calendar import PERIOD_DAYS, UNITS, Calendar, Period
 
+FORMATS = ("csv", "parquet", "arrow")
+# A hub that lists too few target dates to show its horizons is taken to ask for the usual ones.
+_USUAL_HORIZONS = range(1, 5)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _STOCK = re.compile(r"(?<![a-z])(cum|cumulative|curr|current)(?![a-z])", re.IGNORECASE)
 _SHARE_UNITS = re.compile(r"percent|%|proportion|share|fraction|positivity", re.IGNORECASE)
@@ -39,14 +43,40 @@ class Values:
     def all(self) -> tuple[str, ...]:
         return self.required + self.optional
 
+    @property
+    def dates(self) -> list[dt.date]:
+        """Those that are dates, in order."""
+        return sorted(filter(None, map(iso_date, self.all)))
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """What a hub asks of samples. None means that it does not say.
+
+    Attributes:
+        id_type, longest_id: of the ids that name samples; the type is character or integer.
+        fewest, most: the number of samples of each compound task.
+        compound: the task ids that one sample holds fixed. It is joint over the others.
+    """
+
+    id_type: str | None = None
+    longest_id: int | None = None
+    fewest: int = 1
+    most: int | None = None
+    compound: tuple[str, ...] | None = None
+
 
 @dataclass(frozen=True)
 class OutputType:
     name: str
-    ids: Values
-    is_required: bool
-    spec: Mapping[str, Any]
-    """The entry of tasks.json, with `value` and any `output_type_id_params`."""
+    ids: Values = Values()
+    is_required: bool = False
+    value_type: str | None = None
+    """double or integer."""
+    minimum: float = -math.inf
+    maximum: float = math.inf
+    sampling: Sampling | None = None
+    """None for all but samples, and for those before schema v3, which listed their ids."""
 
 
 @dataclass(frozen=True)
@@ -101,16 +131,33 @@ class ModelTask:
 
 
 @dataclass(frozen=True)
+class FixedWindow:
+    """The first and last day for submissions."""
+
+    start: dt.date
+    end: dt.date
+
+
+@dataclass(frozen=True)
+class RelativeWindow:
+    """The first and last day for submissions, in days from the date in the task id `column`."""
+
+    column: str
+    start: int
+    end: int
+
+
+@dataclass(frozen=True)
 class Round:
     """An entry of `rounds`: one round, or as many as its id column has values."""
 
     id_column: str | None
     ids: tuple[str, ...]
     model_tasks: tuple[ModelTask, ...]
-    spec: Mapping[str, Any]
+    due: FixedWindow | RelativeWindow | None = None
     derived: tuple[str, ...] = ()
     """The task ids that are declared to follow from the others."""
-    formats: tuple[str, ...] = ()
+    formats: tuple[str, ...] = FORMATS
 
     @property
     def named_ids(self) -> tuple[str, ...]:
@@ -121,22 +168,33 @@ class Round:
         return _distinct(task.task_ids for task in self.model_tasks)
 
     @property
+    def sample_counts(self) -> tuple[int, int | None] | None:
+        """The fewest and most samples that suit every model task; None if no number does.
+
+        The hubverse refuses a file whose targets have different numbers of samples.
+        """
+        kinds = [kind for task in self.model_tasks for kind in task.output_types.values()]
+        asked = [kind.sampling for kind in kinds if kind.sampling]
+        fewest = max((sampling.fewest for sampling in asked), default=1)
+        most = min((sampling.most for sampling in asked if sampling.most), default=None)
+        return (fewest, most) if most is None or fewest <= most else None
+
+    @property
     def relative_to(self) -> str | None:
         """The column that the submission window is counted from."""
-        return (self.spec.get("submissions_due") or {}).get("relative_to")
+        return self.due.column if isinstance(self.due, RelativeWindow) else None
 
     def window(self, round_id: str, day: dt.date | None = None) -> tuple[dt.date, dt.date] | None:
         """The first and last day for submissions. `day` is a file's value of `relative_to`."""
-        due = self.spec.get("submissions_due")
-        if not due:
+        due = self.due
+        if due is None:
             return None
-        if not self.relative_to:
-            first, last = iso_date(str(due.get("start"))), iso_date(str(due.get("end")))
-            return (first, last) if first and last else None
+        if isinstance(due, FixedWindow):
+            return due.start, due.end
         if day is None:
             declared = _distinct(task.values(self.relative_to).all for task in self.model_tasks)
             day = iso_date(declared[0] if len(declared) == 1 else round_id)
-        return (day + dt.timedelta(due["start"]), day + dt.timedelta(due["end"])) if day else None
+        return (_days_on(day, due.start), _days_on(day, due.end)) if day else None
 
 
 @dataclass(frozen=True)
@@ -159,8 +217,24 @@ class TargetRules:
 
     @property
     def horizons(self) -> tuple[int, ...]:
+        """Those listed or, in a hub with no horizon column, those that its dates imply."""
+        if self.layout.horizon is None:
+            return tuple(sorted({step for task in self.tasks for step in self._steps(task)}))
         texts = self.values(self.layout.horizon).all
-        return tuple(sorted(int(it) for it in texts if it.removeprefix("-").isdecimal()))
+        return tuple(sorted({int(text) for text in texts if text.removeprefix("-").isdecimal()}))
+
+    def _steps(self, task: ModelTask) -> set[int]:
+        """The numbers of periods from a round to a target date that all rounds accept."""
+        period, dates = self.target.period, task.values(self.layout.target_date).dates
+        if not (period and dates and self.target.type in ("continuous", "discrete")):
+            return set()
+        calendar, cutoffs = Calendar(period, dates[-1].weekday()), task.values(self.layout.cutoff)
+        ends = calendar.numbers(dates)
+        accepted = {day: set((ends - calendar.numbers(day)).tolist()) for day in cutoffs.dates}
+        steps = set.intersection(*accepted.values()) if accepted else set()
+        if max(steps, default=0) < 1:
+            steps |= set(_USUAL_HORIZONS) & set().union(*accepted.values())
+        return steps & accepted.get(self.cutoff, steps) if self.cutoff else steps
 
     @property
     def locations(self) -> tuple[str, ...]:
@@ -201,69 +275,16 @@ class TargetRules:
         return self.window[1] if self.window else None
 
 
-def parse_round(
-    spec: Mapping[str, Any], tasks_json: Mapping[str, Any], admin: Mapping[str, Any]
-) -> Round:
-    tasks = tuple(_model_task(task) for task in spec["model_tasks"])
-    column = spec["round_id"] if spec.get("round_id_from_variable") else None
-    ids = _distinct(t.task_ids[column].all for t in tasks) if column else (str(spec["round_id"]),)
-    derived = spec.get("derived_task_ids") or tasks_json.get("derived_task_ids")
-    formats = spec.get("file_format") or admin.get("file_format") or ["csv", "parquet", "arrow"]
-    return Round(column, ids, tasks, spec, tuple(_listed(derived)), tuple(_listed(formats)))
-
-
-def _model_task(spec: Mapping[str, Any]) -> ModelTask:
-    return ModelTask(
-        task_ids={name: _values(values) for name, values in spec["task_ids"].items()},
-        output_types={name: _output_type(name, it) for name, it in spec["output_type"].items()},
-        targets=tuple(_target(target) for target in spec["target_metadata"]),
-    )
-
-
-def _output_type(name: str, spec: Mapping[str, Any]) -> OutputType:
-    ids = _values(spec.get("output_type_id") or spec.get("type_id") or {})
-    # Before v4 a type was required through its ids, or for samples through its parameters.
-    implied = spec.get("output_type_id_params", {}).get("is_required", bool(ids.required))
-    is_point = name in ("mean", "median")
-    return OutputType(name, Values() if is_point else ids, spec.get("is_required", implied), spec)
-
-
-def _target(spec: Mapping[str, Any]) -> Target:
-    keys = spec.get("target_keys") or {}
-    return Target(
-        id=str(spec["target_id"]),
-        # Before v4 a key could be a list of one.
-        keys={name: ", ".join(map(_text, _listed(value))) for name, value in keys.items()},
-        name=str(spec.get("target_name") or ""),
-        units=str(spec.get("target_units") or ""),
-        type=spec.get("target_type", "continuous"),
-        time_unit=spec.get("time_unit"),
-        is_step_ahead=spec.get("is_step_ahead") is not False or bool(spec.get("time_unit")),
-    )
-
-
-def _values(spec: Mapping[str, Any]) -> Values:
-    required, optional = _listed(spec.get("required")), _listed(spec.get("optional"))
-    raw, kind = required + optional, None
-    if raw and all(isinstance(value, int | float) for value in raw):
-        kind = "integer" if all(isinstance(value, int) for value in raw) else "double"
-    elif raw:
-        kind = "date" if all(iso_date(str(value)) for value in raw) else "character"
-    return Values(tuple(map(_text, required)), tuple(map(_text, optional)), kind)
+def _days_on(day: dt.date, days: int) -> dt.date:
+    """A hub may keep a window open with a number of days that leads off the calendar."""
+    ordinal = day.toordinal() + days
+    return dt.date.fromordinal(min(max(ordinal, 1), dt.date.max.toordinal()))
 
 
 def _merged(parts: list[Values]) -> Values:
     required = _distinct(part.required for part in parts)
     rest = _distinct([required, *(part.optional for part in parts)])[len(required) :]
     return Values(required, rest, next((part.kind for part in parts if part.kind), None))
-
-
-def _listed(values: Any) -> list[Any]:
-    return [it for it in (values if isinstance(values, list) else [values]) if it is not None]
-
-
-def _text(value: object) -> str:
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
 def _distinct(groups: Iterable[Iterable[str]]) -> tuple[str, ...]:

@@ -89,8 +89,8 @@ class Source:
     def highest_value(self, target: str) -> float:
         """The most that the hub lets a forecast of a number be."""
         types = self.hub.rules(target).output_types if self.hub and target in self.targets else {}
-        specs = (it.spec for name, it in types.items() if name not in ("pmf", "cdf"))
-        return max(((it.get("value") or {}).get("maximum", np.inf) for it in specs), default=np.inf)
+        highest = (kind.maximum for name, kind in types.items() if name not in ("pmf", "cdf"))
+        return max(highest, default=np.inf)
 
     def target_data(self, given: Path | pd.DataFrame | None) -> TargetData:
         if self.hub:

@@ -17,9 +17,7 @@ def compound_ids(source: Source, target: str) -> list[str]:
     """The task ids that a joint sample holds fixed. Undeclared, a sample is one series' path."""
     layout, hub = source.layout, source.hub
     sample = hub.rules(target).output_types.get("sample") if hub and target in hub.targets else None
-    declared = sample and (sample.spec.get("output_type_id_params") or {}).get(
-        "compound_taskid_set"
-    )
+    declared = sample.sampling.compound if sample and sample.sampling else None
     path = [name for name in layout.columns if name not in (layout.horizon, layout.target_date)]
     # Scenarios never happen together.
     return [it for it in layout.columns if it in (declared or path) or "scenario" in it]

@@ -2,17 +2,20 @@
 
 import itertools
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed, log
-from harness._hub.rules import OutputType, TargetRules, iso_date
+from harness._hub.rules import OutputType, Sampling, TargetRules, iso_date
 from harness._observations.calendar import RoundCalendar
 from harness._teams.distributions import Distribution
 
 _ORDER = ("quantile", "median", "mean", "cdf", "pmf", "sample")
+# Paths that are drawn from quantiles are our guess, so few are written.
+_GUESSED_PATHS = 100
+# More samples than this would make a file of gigabytes.
+_MOST_SAMPLES = 100_000
 
 
 @dataclass
@@ -21,12 +24,14 @@ class Rows:
 
     Attributes:
         samples: the first id of each set of joint samples, which may span targets.
+        sample_count: how many samples each task has, which must be one number in a file.
     """
 
     seed: int
     tables: list[pd.DataFrame] = field(default_factory=list)
     samples: dict[tuple, int] = field(default_factory=dict)
     next_sample: int = 1
+    sample_count: int | None = None
 
     def add(
         self,
@@ -46,9 +51,10 @@ class Rows:
                 complete = ~np.isnan(values).any(axis=1)
                 tables[name] = self._long(units[complete], ids, values[complete], own, name)
         required = [name for name, kind in rules.output_types.items() if kind.is_required]
-        if lacking := [n for n in required if n not in tables] or [*rules.output_types] * (
-            not tables
-        ):
+        lacking = [name for name in required if name not in tables]
+        if not (lacking or tables):
+            lacking = list(rules.output_types)
+        if lacking:
             if forecast.draws is None:
                 raise HarnessError(
                     f"The hub takes {listed(lacking)} for '{target}', and this model gives only "
@@ -58,7 +64,7 @@ class Rows:
             raise HarnessError(
                 f"The categories of the {listed(lacking)} of '{target}' are not numbers, and no "
                 "rule says how they follow from a series.",
-                "Install a plugin that derives this target; see docs/forecasting.md.",
+                "Install a plugin that derives this target.",
             )
         log.info("%s: %s.", target, ", ".join(tables))
         self.tables += tables.values()
@@ -90,11 +96,19 @@ class Rows:
     ) -> tuple[list, np.ndarray] | None:
         if forecast.draws is None or not forecast.is_numeric:
             return None
-        limits, have = _sample_limits(rules), forecast.draws.shape[2]
-        fewest = int(limits.get("min_samples_per_task", 1))
-        count = min(max(have, fewest), limits.get("max_samples_per_task") or max(have, fewest))
+        have, count = forecast.draws.shape[2], self.sample_count or _sample_count(forecast, rules)
+        sampling = _sampling(rules)
+        if not sampling.fewest <= count <= (sampling.most or count):
+            problem = (
+                f"'{rules.target.id}' does not take {count} samples, as the file's other targets "
+                "have, and the hubverse refuses a file with different numbers."
+            )
+            if rules.output_types["sample"].is_required or len(rules.output_types) == 1:
+                raise HarnessError(problem, "Ask the hub's maintainers to allow one number.")
+            log.warning("%s Its samples are left out.", problem)
+            return None
+        self.sample_count = count
         if not forecast.is_sampled:
-            count = min(count, max(fewest, 100))
             log.warning(
                 "'%s' needs samples, and the model gives quantiles. Each path is drawn from those, "
                 "with ranks that follow a random walk over the horizons; series are independent.",
@@ -122,7 +136,7 @@ class Rows:
         """Rows share a sample's id unless they differ in one of the compound task ids."""
         layout = rules.layout
         along_paths = (layout.horizon, layout.target_date)
-        declared = _sample_limits(rules).get("compound_taskid_set")
+        declared = _sampling(rules).compound
         columns = [n for n in units if (n in declared if declared else n not in along_paths)]
         groups = [(id(rules.tasks[0]), *values) for values in units[columns].to_numpy().tolist()]
         for group in dict.fromkeys(groups):
@@ -158,7 +172,9 @@ def _units(
     for name in (name for name in units if name != layout.target_date):
         units = units[units[name].isin(rules.values(name).all)]
     shared = {name: values.all for name, values in rules.others.items() if name not in units}
-    choices = (dict(zip(shared, it, strict=True)) for it in itertools.product(*shared.values()))
+    choices = (
+        dict(zip(shared, choice, strict=True)) for choice in itertools.product(*shared.values())
+    )
     return pd.concat([units.assign(**choice) for choice in choices])
 
 
@@ -174,17 +190,33 @@ def _this_season(ids: list, forecast: Distribution) -> list:
     return ids
 
 
-def _sample_limits(rules: TargetRules) -> dict[str, Any]:
-    return dict(rules.output_types["sample"].spec.get("output_type_id_params") or {})
+def _sampling(rules: TargetRules) -> Sampling:
+    return rules.output_types["sample"].sampling or Sampling()
+
+
+def _sample_count(forecast: Distribution, rules: TargetRules) -> int:
+    """As near to the model's own number as all of the round's targets allow, or else this one."""
+    assert forecast.draws is not None and rules.round is not None
+    own = _sampling(rules)
+    fewest, most = rules.round.sample_counts or (own.fewest, own.most)
+    if fewest > _MOST_SAMPLES:
+        raise HarnessError(
+            f"tasks.json asks for {fewest:,} samples of '{rules.target.id}', and the limit is "
+            f"{_MOST_SAMPLES:,}.",
+            "Ask the hub's maintainers to lower min_samples_per_task.",
+        )
+    count = forecast.draws.shape[2]
+    if not forecast.is_sampled:
+        count = min(count, _GUESSED_PATHS)
+    return max(fewest, min(count, most or count))
 
 
 def _within_bounds(values: np.ndarray, kind: OutputType, target: str) -> np.ndarray:
-    spec = kind.spec.get("value", {})
-    bounded = np.clip(values, spec.get("minimum", -np.inf), spec.get("maximum", np.inf))
+    bounded = np.clip(values, kind.minimum, kind.maximum)
     if moved := int((bounded != values).sum()):
         log.warning(
             "%d values of '%s' were outside the hub's bounds and were moved onto them.",
             moved,
             target,
         )
-    return (np.round(bounded) if spec.get("type") == "integer" else bounded) + 0.0
+    return (np.round(bounded) if kind.value_type == "integer" else bounded) + 0.0

@@ -58,11 +58,10 @@ def column_kinds(hub: Hub) -> dict[str, str | None]:
         for column, values in task.task_ids.items():
             kinds[column].add(values.kind)
         for output in task.output_types.values():
-            kinds[ID] |= {output.ids.kind, output.spec.get("output_type_id_params", {}).get("type")}
-            kinds[VALUE].add(output.spec[VALUE].get("type"))
-    declared = str(hub.spec.get("output_type_id_datatype", "auto")).lower()
-    if declared != "auto":
-        kinds[ID] = {declared}
+            kinds[ID] |= {output.ids.kind, output.sampling.id_type if output.sampling else None}
+            kinds[VALUE].add(output.value_type)
+    if hub.id_type:
+        kinds[ID] = {hub.id_type}
     return {TYPE: "character", **{name: _widest(found) for name, found in kinds.items()}}
 
 

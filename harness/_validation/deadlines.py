@@ -41,7 +41,7 @@ class Clock:
             return "its round has no submission window"
         if window[0] <= self.today() <= window[1]:
             return None
-        zone = self.hubs[0].admin.get("timezone") or "UTC"
+        zone = self.hubs[0].timezone
         return f"its window is {window[0]} to {window[1]}, and it is {self.today()} ({zone})"
 
 

@@ -35,7 +35,10 @@ class _Fit:
     def misses(self) -> np.ndarray:
         """A wrong target outweighs all else, so that a row is explained by its own target."""
         weights = dict.fromkeys(self.target_columns, 100)
-        return np.sum([(it < 0) * weights.get(name, 1) for name, it in self.codes.items()], axis=0)
+        return np.sum(
+            [np.where(codes < 0, weights.get(name, 1), 0) for name, codes in self.codes.items()],
+            axis=0,
+        )
 
 
 def match_rows(faults: Faults, sheet: Sheet, context: Context, round_: Round) -> list[Part]:
@@ -67,7 +70,7 @@ def _all_allowed(columns: Iterable[np.ndarray]) -> np.ndarray:
 def _may_fit(sheet: Sheet, task: ModelTask) -> bool:
     """A quick look at the targets, since most files hold few of a hub's model tasks."""
     columns = {key for target in task.targets for key in target.keys}
-    return all(positions(sheet.labels(it)[1], task.values(it)).max() >= 0 for it in columns)
+    return all(positions(sheet.labels(key)[1], task.values(key)).max() >= 0 for key in columns)
 
 
 def _fit(faults: Faults, sheet: Sheet, context: Context, round_: Round, task: ModelTask) -> _Fit:
@@ -92,7 +95,8 @@ def _fit(faults: Faults, sheet: Sheet, context: Context, round_: Round, task: Mo
 
 def _sample_codes(sheet: Sheet, task: ModelTask) -> np.ndarray:
     codes, texts = sheet.labels(ID)
-    if task.output_types["sample"].spec.get("output_type_id_params", {}).get("type") != "integer":
+    sampling = task.output_types["sample"].sampling
+    if sampling is None or sampling.id_type != "integer":
         return codes
     return np.unique([number_key(text) for text in texts], return_inverse=True)[1][codes]
 

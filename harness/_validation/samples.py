@@ -11,13 +11,13 @@ from harness._validation.sheet import Part, combine, representatives
 
 
 def check_samples(faults: Faults, parts: list[Part]) -> None:
-    sampled = [p for p in parts if p.type.name == "sample" and p.sampling]
+    sampled = [part for part in parts if part.type.name == "sample" and part.type.sampling]
     _check_one_task_each(faults, sampled)
+    counted = []
     for part in sampled:
-        parameters = part.sampling
         if not part.sheet.has_renamed_samples:
             _check_ids(faults, part)
-        declared = parameters.get("compound_taskid_set")
+        declared = part.sampling.compound
         compound = [key for key in part.keys if declared is None or key in declared]
         units = part.group(compound)
         draws = combine([units, part.ids], len(part.at))  # a sample's rows within one unit
@@ -26,22 +26,23 @@ def check_samples(faults: Faults, parts: list[Part]) -> None:
         if declared is not None:
             _check_overlap(faults, part, units, draws)
         _check_coverage(faults, part, compound, draws)
-        _check_number(faults, part, compound, units, draws)
+        if count := _check_number(faults, part, compound, units, draws):
+            counted.append((part, count))
+    _check_same_number(faults, counted)
 
 
 def _check_ids(faults: Faults, part: Part) -> None:
-    parameters = part.sampling
-    most, whole = parameters.get("max_length", np.inf), parameters.get("type") == "integer"
+    most, whole = part.sampling.longest_id, part.sampling.id_type == "integer"
     codes, texts = part.sheet.labels(ID)
 
     def is_wrong(text: str) -> bool:
         if whole:
             return not number_key(text).removeprefix("-").isdecimal()
-        return text in ABSENT or len(text) > most
+        return text in ABSENT or (most is not None and len(text) > most)
 
     wrong = np.array([is_wrong(text) for text in texts])[codes[part.at]]
     if wrong.any():
-        limit = f" of at most {most} characters" if np.isfinite(most) else ""
+        limit = f" of at most {most} characters" if most else ""
         faults.add(
             "valid_vals",
             f"{ID} {quoted(part.id(int(wrong.argmax())))} cannot name a sample.",
@@ -51,10 +52,12 @@ def _check_ids(faults: Faults, part: Part) -> None:
 
 
 def _check_one_task_each(faults: Faults, parts: list[Part]) -> None:
+    """A run that is named by columns of its own gives every target, so its name recurs."""
     for number, part in enumerate(parts[1:], 1):
         codes = part.sheet.labels(ID)[0]
         earlier = np.concatenate([codes[other.at] for other in parts[:number]])
-        if (shared := np.isin(codes[part.at], earlier)).any():
+        shared = np.isin(codes[part.at], earlier)
+        if shared.any() and not part.sheet.has_renamed_samples:
             faults.add(
                 "spl_mt_unique",
                 f"The sample id {quoted(part.id(int(shared.argmax())))} is in two model tasks.",
@@ -135,10 +138,9 @@ def _check_coverage(faults: Faults, part: Part, compound: list[str], draws: np.n
 
 def _check_number(
     faults: Faults, part: Part, compound: list[str], units: np.ndarray, draws: np.ndarray
-) -> None:
-    parameters = part.sampling
-    low = parameters.get("min_samples_per_task", 1)
-    high = parameters.get("max_samples_per_task", np.inf)
+) -> int | None:
+    """Returns the number of samples, if it is allowed and the same for every unit."""
+    low, high = part.sampling.fewest, part.sampling.most or np.inf
     counts = _distinct_within(units, draws)
     wrong = (counts < low) | (counts > high)
     fix = f"Give {low} samples." if low == high else f"Give from {low} to {high} samples."
@@ -153,3 +155,18 @@ def _check_number(
         return f"There are {counts[units[at[i]]]:,} samples of {unit}.", fix
 
     faults.add_each("spl_n", units[at], part.rows[at], explain)
+    return None if wrong.any() else int(counts[0])
+
+
+def _check_same_number(faults: Faults, counted: list[tuple[Part, int]]) -> None:
+    """The hubverse asks for one number of samples in a file, whatever each model task allows."""
+    for part, count in counted[1:]:
+        first, usual = counted[0]
+        if count != usual:
+            faults.add(
+                "spl_n",
+                f"There are {count:,} samples of {listed(part.task.target_ids)}, but {usual:,} of "
+                f"{listed(first.task.target_ids)}.",
+                "Give the same number for every target in the file.",
+                part.rows,
+            )

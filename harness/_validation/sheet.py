@@ -1,15 +1,14 @@
 """A forecast file's cells, and the parts into which its model tasks divide them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from harness._hub.rules import ModelTask, OutputType, Values, iso_date
+from harness._hub.rules import ModelTask, OutputType, Sampling, Values, iso_date
 from harness._tables.numbers import plain_numbers
 from harness._tables.table import Table, is_number_type, quoted
 from harness._validation.allowed import ABSENT, ID, NUMBER, TYPE, VALUE, positions
@@ -139,8 +138,8 @@ class Part:
         return self.codes[ID]
 
     @property
-    def sampling(self) -> Mapping[str, Any]:
-        return self.type.spec.get("output_type_id_params") or {}
+    def sampling(self) -> Sampling:
+        return self.type.sampling or Sampling()
 
     @cached_property
     def rows(self) -> np.ndarray:

@@ -49,7 +49,7 @@ class TargetData:
     def check(self, faults: Faults) -> None:
         dataset = self._dataset(faults.path)
         # Without target-data.json a hub has not taken on the standard, so only wrong data fails.
-        form = faults if dataset and self._hub.target_data else Faults(faults.path)
+        form = faults if dataset and self._hub.datasets else Faults(faults.path)
         table = read_checked(form, "target_file_read")
         if table is None and form is not faults:
             faults.found += form.found
@@ -68,7 +68,7 @@ class TargetData:
             if not own:
                 continue
             rivals = [it.name for it in self._folder.glob("*") if _dataset_of(it.name) == dataset]
-            if len(rivals) > 1 and self._hub.target_data:
+            if len(rivals) > 1 and self._hub.datasets:
                 problem = f"The hub has several {dataset} datasets: {listed(sorted(rivals))}."
                 own[0].add("target_dataset_unique", problem, "Keep one.")
             if len(rivals) > 1:
@@ -125,19 +125,14 @@ class TargetData:
         if dataset == ORACLE and TYPE in present and ID in present:
             self._check_outcomes(faults, form, sheet, [it for it in keys if it != ID])
 
-    def _setting(self, dataset: str, key: str) -> object:
-        own = self._hub.target_data.get(dataset)
-        general = self._hub.target_data.get(key)
-        return own.get(key, general) if isinstance(own, dict) else general
-
     def _unit(self, dataset: str) -> list[str]:
         """The columns that target-data.json says an observation is told apart by."""
-        unit = self._setting(dataset, "observable_unit")
-        if not isinstance(unit, list):
+        rules = self._hub.datasets.get(dataset)
+        if not (rules and rules.unit):
             return []
-        versions = ["as_of"] if self._setting(dataset, "versioned") else []
-        outcomes = dataset == ORACLE and self._setting(dataset, "has_output_type_ids")
-        return [*map(str, unit), *versions, *([TYPE, ID] if outcomes else [])]
+        versions = ["as_of"] if rules.versioned else []
+        outcomes = [TYPE, ID] if dataset == ORACLE and rules.has_output_type_ids else []
+        return [*rules.unit, *versions, *outcomes]
 
     def _check_columns(self, faults: Faults, present: list[str], dataset: str) -> None:
         layout, value = self._hub.layout, _VALUE_COLUMNS[dataset]
@@ -161,7 +156,7 @@ class TargetData:
 
     def _date_columns(self, present: Iterable[str]) -> list[str]:
         dated = [name for name, kind in self._context.column_kinds.items() if kind == "date"]
-        named = (self._hub.target_data.get("date_col"), "as_of", *TARGET_DATE_NAMES, *dated)
+        named = (self._hub.date_column, "as_of", *TARGET_DATE_NAMES, *dated)
         return [name for name in present if name in named and name != ID]
 
     def _check_unique(self, faults: Faults, sheet: Sheet, keys: list[str]) -> None:

@@ -32,14 +32,13 @@ def check_numbers(faults: Faults, sheet: Sheet) -> None:
 
 
 def check_range(faults: Faults, part: Part) -> None:
-    spec, name = part.type.spec[VALUE], part.type.name
+    name, low, high = part.type.name, part.type.minimum, part.type.maximum
     values = np.where(np.isfinite(part.values), part.values, np.nan)
-    low, high = spec.get("minimum", -np.inf), spec.get("maximum", np.inf)
     tests = [
-        (values < low, f"below the minimum of {low}", f"Raise such values to {low}."),
-        (values > high, f"above the maximum of {high}", f"Lower such values to {high}."),
+        (values < low, f"below the minimum of {low:.15g}", f"Raise such values to {low:.15g}."),
+        (values > high, f"above the maximum of {high:.15g}", f"Lower such values to {high:.15g}."),
     ]
-    if spec.get("type") == "integer":
+    if part.type.value_type == "integer":
         tests.append((np.floor(values) < values, "not a whole number", "Round such values."))
     for wrong, cause, fix in tests:
         if wrong.any():

@@ -71,5 +71,5 @@ def views_of_sources(
             ],
         )
         hub = view.field.main.hub
-        words = (hub.admin.get("name"), hub.target(evaluation.target).name) if hub else ()
+        words = (hub.name, hub.target(evaluation.target).name) if hub else ()
         yield replace(view, description=": ".join(str(word) for word in words if word))

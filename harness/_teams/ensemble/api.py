@@ -160,11 +160,10 @@ def _note_unused(slot: Slot, combined: Combined, members: Members) -> None:
 
 def _as_text(slot: Slot, rows: pd.DataFrame, round_: Round) -> pd.DataFrame:
     """With the hub's own words for the task ids, and values within its bounds and type."""
-    limits = slot.type.spec.get(VALUE, {})
-    values = rows[VALUE].clip(limits.get("minimum"), limits.get("maximum")).to_numpy()
+    values = rows[VALUE].clip(slot.type.minimum, slot.type.maximum).to_numpy()
     columns: dict[str, Any] = {name: slot.texts(rows, name) for name in round_.task_ids}
     columns |= {TYPE: slot.type.name, ID: rows[ID].where(rows[ID] != "").to_numpy()}
-    columns[VALUE] = values.round() if limits.get("type") == "integer" else values
+    columns[VALUE] = values.round() if slot.type.value_type == "integer" else values
     return pd.DataFrame(columns)
 
 
@@ -187,7 +186,7 @@ def _medians_from_quantiles(rows: pd.DataFrame, round_: Round) -> pd.DataFrame:
     found = rows.loc[is_median, keys].merge(halves, how="left", on=keys)[VALUE].to_numpy()
     own = rows.loc[is_median, VALUE].to_numpy()
     kinds = (task.output_types.get("median") for task in round_.model_tasks)
-    if any(kind and kind.spec.get(VALUE, {}).get("type") == "integer" for kind in kinds):
+    if any(kind and kind.value_type == "integer" for kind in kinds):
         found = found.round()
     rows.loc[is_median, VALUE] = np.where(np.isnan(found), own, found)
     return rows

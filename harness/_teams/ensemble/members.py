@@ -155,7 +155,7 @@ def _read_leniently(sheet: Sheet, context: Context) -> None:
 
 def _rows(part: Part, blamed: np.ndarray) -> pd.DataFrame:
     """A fault costs its whole forecast, and in a sample every forecast that it is joint with."""
-    compound = part.sampling.get("compound_taskid_set")
+    compound = part.sampling.compound
     units = part.group(key for key in part.keys if compound is None or key in compound)
     is_sample = part.type.name == "sample"
     ids = part.ids if is_sample else np.array(part.allowed_ids.all or [""], object)[part.ids]

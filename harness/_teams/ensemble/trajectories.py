@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
+from harness._hub.rules import Sampling
 from harness._teams.ensemble.distributions import Combined
 from harness._teams.ensemble.members import MODEL, Slot
 from harness._validation.allowed import ID, VALUE
@@ -12,8 +13,8 @@ from harness._validation.allowed import ID, VALUE
 
 def pool_samples(slot: Slot, horizon: str | None, first_id: int, seed: int) -> Combined:
     """As many draws as the hub takes, for each compound task. Ids count from `first_id`."""
-    parameters = slot.type.spec.get("output_type_id_params") or {}
-    joint = _joint_keys(slot, parameters.get("compound_taskid_set"), horizon)
+    sampling = slot.type.sampling or Sampling()
+    joint = _joint_keys(slot, sampling.compound, horizon)
     compound = [key for key in slot.keys if key not in joint]
     rows = slot.rows.assign(_unit=_numbered(slot.rows, compound), _cell=_numbered(slot.rows, joint))
     rows = _on_one_grid(rows)
@@ -22,7 +23,7 @@ def pool_samples(slot: Slot, horizon: str | None, first_id: int, seed: int) -> C
     draws = rows.drop_duplicates("_draw").sort_values("_draw").sample(frac=1, random_state=random)
     # Members take turns, in an order of their own for each unit, until the number is reached.
     draws["_turn"] = draws.groupby(["_unit", MODEL]).cumcount()
-    most = parameters.get("max_samples_per_task") or len(slot.type.ids.all) or len(draws)
+    most = sampling.most or len(slot.type.ids.all) or len(draws)
     sizes = draws.groupby(["_unit", MODEL]).size().groupby("_unit")
     count = min(most, int((sizes.min() * sizes.size()).min()))
     draws = draws.sort_values(["_unit", "_turn"], kind="stable").groupby("_unit").head(count)
@@ -35,7 +36,7 @@ def pool_samples(slot: Slot, horizon: str | None, first_id: int, seed: int) -> C
     return Combined(rows[[*columns, ID, VALUE]], rows[[MODEL, *columns]].drop_duplicates())
 
 
-def _joint_keys(slot: Slot, compound: list[str] | None, horizon: str | None) -> list[str]:
+def _joint_keys(slot: Slot, compound: tuple[str, ...] | None, horizon: str | None) -> list[str]:
     """Where the hub does not say, paths are kept whole if every member gives them so."""
     if compound is not None:
         return [key for key in slot.keys if key not in compound]
