@@ -17,8 +17,11 @@ _MOST_QUESTIONS = 5
 
 
 def with_commands(
-    error: Unsettled, options: TableOptions, read: Callable[[TableOptions], object]
-) -> Unsettled:
+    error: HarnessError,
+    answers: list[dict[str, Any]],
+    options: TableOptions,
+    read: Callable[[TableOptions], object],
+) -> HarnessError:
     """`error`, with a command for each answer that works. Later questions are answered too."""
     later: dict[str, None] = {}
     trials = iter(range(_MOST_TRIALS))
@@ -30,10 +33,9 @@ def with_commands(
             read(replace(options, **answer))
         except Unsettled as question:
             # An answer that has to be taken back was no answer.
-            fresh = [
-                it for it in question.answers if not set(it) & set(answer) - {"where", "missing"}
-            ]
-            found = [it for more in fresh[:2] for it in completed(answer | more, depth + 1)]
+            settled = set(answer) - {"where", "missing"}
+            fresh = [more for more in question.answers if not settled & set(more)]
+            found = [whole for more in fresh[:2] for whole in completed(answer | more, depth + 1)]
             if found and not later:
                 later[question.problem] = None
             return found[:2]
@@ -42,7 +44,7 @@ def with_commands(
         return [answer]
 
     with quietly():
-        found = [it for answer in error.answers[:_MOST_ANSWERS] for it in completed(answer, 1)]
+        found = [whole for answer in answers[:_MOST_ANSWERS] for whole in completed(answer, 1)]
     if found:
         lead = "\n".join([error.hint, *(f"Also: {problem}" for problem in later)])
         error.hint = choices(lead, found)

@@ -31,7 +31,12 @@ def assemble(whole: Table, expected: Expected, *, lenient: bool = False) -> Obse
     records = read_records(table, expected, notes)
     if records.target in KEYS:
         raise HarnessError(f"--target cannot be '{records.target}'.", "Name a column of counts.")
-    grid = Placement.of(records, _located(records, notes), expected.calendar)
+    if table.options.reports and not (records.release or table.options.releases):
+        raise HarnessError(
+            f"--reports needs the dates of the reports, and {table.name} has none.",
+            "Name their column with --as-of-column, or remove --reports.",
+        )
+    grid = Placement.of(records, _located(records, notes), expected)
     _warn_of_spellings(records)
     signals = {}
     for name in records.measures:

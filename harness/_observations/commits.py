@@ -57,13 +57,19 @@ def committed_versions(path: Path) -> Iterator[list[Snapshot]]:
 
 
 def _versions(listing: str) -> list[tuple[str, str, dt.date, dt.date]]:
-    """Commit, blob and both dates, from lines of `@ COMMIT DATE DATE` and `:MODE MODE OLD NEW`."""
+    """Commit, blob and both dates, newest first.
+
+    The lines are `@ COMMIT DATE DATE` and `:MODE MODE OLD NEW STATUS PATH`.
+    """
     versions = []
     for line in listing.splitlines():
         if line.startswith("@ "):
             _, commit, committed, authored = line.split()
         elif line.startswith(":") and (blob := line.split()[3]).strip("0"):
             versions.append((commit, blob, *map(dt.date.fromisoformat, (committed, authored))))
+            # Git would follow a copy into the history of the file that it resembles.
+            if line.split()[4].startswith("C"):
+                break
     return versions  # type: ignore[return-value]
 
 

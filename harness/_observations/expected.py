@@ -26,6 +26,7 @@ class Expected:
         locations: codes such as `1001.0` are matched to these.
         ignored: columns in which repeats of one observation may differ.
         calendar: settles what single or sparse dates, or bare week numbers, leave open.
+        any_dates: read dates that are not of one calendar as days, for the caller to sort out.
     """
 
     target: str | None = None
@@ -37,3 +38,4 @@ class Expected:
     strata: tuple[str, ...] = ()
     ignored: tuple[str, ...] = ()
     calendar: Calendar | None = None
+    any_dates: bool = False

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, log
-from harness._observations import measures, repeats, spacing
+from harness._observations import checks, measures, repeats, spacing
 from harness._observations.calendar import DAYS, MONTHS, Calendar, weekdays
-from harness._observations.expected import Expected
+from harness._observations.expected import Expected, IrregularDates
 from harness._observations.observations import Signal
 from harness._observations.records import Records
 from harness._tables.grouping import group_integers
@@ -37,7 +37,7 @@ class Placement:
     closed: tuple[int, ...] | None
 
     @classmethod
-    def of(cls, records: Records, located: np.ndarray, expected: Calendar | None) -> "Placement":
+    def of(cls, records: Records, located: np.ndarray, expected: Expected) -> "Placement":
         target, days = records.measures[records.target], records.timing.days
         own = located & target.rows
         given = own & ~np.isnan(target.values)
@@ -49,7 +49,12 @@ class Placement:
         # A weekly figure may sit in a table of days, whose other rows are then empty.
         reported = spacing.distinct_days(days[given])
         telling = given if len(reported) >= spacing.FEWEST_DATES else own
-        spaced = spacing.find_calendar(records, telling, expected)
+        try:
+            spaced = spacing.find_calendar(records, telling, expected.calendar)
+        except IrregularDates:
+            if not expected.any_dates:
+                raise
+            spaced = DAYS
         example = days[telling.argmax()]
         calendar, dated = _dated(records, spaced, example)
         names = records.series.categories
@@ -74,10 +79,17 @@ class Placement:
         if not len(rows) or not np.isnan(measure.values[strays]).all():
             notes.append(f"{quoted(name)} is left out, as it has other dates or series.")
             return None
-        released = [records.release[1][rows]] if records.release else []
-        cells = self.cells[rows]
-        groups, firsts = group_integers([*released, cells])
         unit, kind = measures.measured(records, name, self.calendar == DAYS)
+        adds_up = options.reports == "new" or (options.rows == "count" and not options.reports)
+        adds_up = adds_up and (is_target or unit == "count")
+        groups, firsts = self._grouped(rows)
+        if len(firsts) < len(rows) and records.release:
+            times = records.table.times(records.release[0])[records.positions[rows]]
+            if adds_up:
+                groups, firsts = self._grouped(rows, np.unique(times, return_inverse=True)[1])
+            else:
+                rows = rows[_are_latest(times, groups)]
+                groups, firsts = self._grouped(rows)
         if len(firsts) < len(rows):
             if options.rows == "sum" and unit != "count" and options.aggregate != "sum":
                 if not is_target:
@@ -98,19 +110,30 @@ class Placement:
                 raise HarnessError(problem)
             values[groups[differs]] = np.nan
             notes.append(CONTRADICTION + problem)
-        signal = self._filled(cells[firsts], values, *(it[firsts] for it in released))
+        signal = self._filled(rows[firsts], values, adds_up)
+        if is_target and records.release and not (options.reports or adds_up or lenient):
+            cells = self.cells[rows[firsts]]
+            if question := checks.new_reports(records.table.name, cells, values):
+                raise question
         return replace(signal, kind=kind, unit=unit, closed=self.closed)
 
-    def _filled(
-        self, cells: np.ndarray, values: np.ndarray, released: np.ndarray | None = None
-    ) -> Signal:
+    def _grouped(self, rows: np.ndarray, *times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The records of each release and cell as a group, in order of release."""
+        released = [self.records.release[1][rows]] if self.records.release else []
+        return group_integers([*released, *times, self.cells[rows]])
+
+    def _filled(self, rows: np.ndarray, values: np.ndarray, adds_up: bool) -> Signal:
         names = pd.Index(self.series.categories.astype(str), name="location")
+        cells = self.cells[rows]
+        released = self.records.release[1][rows] if self.records.release else None
         # A list of cases has no row for a period without any.
         counted = self.records.table.options.rows == "count"
         latest = np.full(len(self.index) * len(names), 0.0 if counted else np.nan)
+        if adds_up and released is not None:
+            values = pd.Series(values).groupby(cells).cumsum(skipna=False).to_numpy()
         if counted and released is not None:
             ends = self.index.to_numpy().astype("datetime64[D]").repeat(len(names))
-            cells, values, released = _cases_so_far(cells, values, released, ends)
+            cells, values, released = _with_zeros(cells, values, released, ends)
         latest[cells] = values  # in order of release, so the last stands
         frame = pd.DataFrame(latest.reshape(-1, len(names)), self.index, names)
         if released is None:
@@ -139,13 +162,19 @@ def _dated(
     return Calendar("weekly", int(weekdays(example - 1))), "start"
 
 
-def _cases_so_far(
+def _are_latest(times: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Of several releases in one day, the last counts."""
+    latest = np.full(groups.max() + 1, times.min())
+    np.maximum.at(latest, groups, times)
+    return times == latest[groups]
+
+
+def _with_zeros(
     cells: np.ndarray, counts: np.ndarray, released: np.ndarray, ends: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each release adds its cases, and a period that ends without any has none yet."""
+    """A period that ends without any reported case has none yet."""
     empty = np.setdiff1d(np.arange(len(ends)), cells[released <= ends[cells]])
-    totals = pd.Series(counts).groupby(cells).cumsum().to_numpy()
     released = np.concatenate([ends[empty], released])
     order = np.argsort(released, kind="stable")
-    totals = np.concatenate([np.zeros(len(empty)), totals])
-    return np.concatenate([empty, cells])[order], totals[order], released[order]
+    counts = np.concatenate([np.zeros(len(empty)), counts])
+    return np.concatenate([empty, cells])[order], counts[order], released[order]

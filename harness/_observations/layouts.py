@@ -14,8 +14,10 @@ from harness._observations.records import Measure, Records
 from harness._observations.selection import without_margins
 from harness._observations.timing import Timing, read_releases, read_timing, time_columns
 from harness._tables.grouping import group_integers
+from harness._tables.options import Unsettled
 from harness._tables.reader import read_table
 from harness._tables.table import Table, quoted
+from harness._tables.workbook import names_sheet
 
 DEFAULT_TARGET = "value"
 
@@ -40,7 +42,7 @@ def read_records(table: Table, expected: Expected, notes: list[str]) -> Records:
         positions = np.tile(np.arange(len(table)), len(wide))
         codes = np.repeat(np.arange(len(wide)), len(table))
         locations = places.repaired(table, codes, wide, expected.locations)
-        target = expected.target or table.options.target or DEFAULT_TARGET
+        target = _name_for_cells(table, expected)
         measures = {target: _across(table, wide, notes)}
         starts = None if timing.starts is None else timing.starts[positions]
         timing = replace(timing, days=timing.days[positions], starts=starts)
@@ -60,6 +62,19 @@ def _strata(table: Table, expected: Expected) -> dict[str, str]:
     for name in set(strata) & set(signals.KEYS):
         raise HarnessError(f"--series-column cannot be '{name}'.", "Name a column such as age.")
     return strata
+
+
+def _name_for_cells(table: Table, expected: Expected) -> str:
+    """A wide table does not say what its numbers are, so the target's name is taken on trust."""
+    target, form = table.options.target, table.form
+    is_guessed = form.other_sheets and not table.options.sheet and not expected.target
+    if target and is_guessed and not names_sheet(target, str(form.sheet)):
+        raise Unsettled(
+            f"{table.name} has several sheets, and nothing says which holds {quoted(target)}.",
+            "Choose one with --sheet.",
+            ({"sheet": title} for title in (form.sheet, *form.other_sheets)),
+        )
+    return expected.target or target or DEFAULT_TARGET
 
 
 def _across(table: Table, headers: list[str], notes: list[str]) -> Measure:
@@ -123,7 +138,7 @@ def _dates_as_columns(
     release = release and (release[0], release[1][positions])
     whole = _across(table, list(headers.columns), notes)
     if kind is None or kind in where:
-        target = expected.target or table.options.target or DEFAULT_TARGET
+        target = _name_for_cells(table, expected)
         measures = {target: whole}
     else:
         target, measures = signals.by_label(table, kind, whole, expected)

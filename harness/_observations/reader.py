@@ -29,6 +29,11 @@ def read_observations(
     expected = expected or Expected()
     if options.releases is None:
         return _read(read_tables(source, options), expected)
+    if options.reports == "new" and _path_of(source) != Path(options.releases).expanduser():
+        raise HarnessError(
+            "--reports new adds up the releases, but the current file would be final.",
+            "Give the folder of dated reports both as the data and as --releases.",
+        )
     path = _path_of(source)
     if options.releases == GIT:
         if path is None or path.is_dir():
@@ -75,14 +80,19 @@ def _with_releases(
 
 def _read(table: Table, expected: Expected) -> Observations:
     def under(options: TableOptions) -> Observations:
-        if options.releases != table.options.releases:
+        if (options.releases, options.sheet) != (table.options.releases, table.options.sheet):
             return read_observations(table.name, options, expected)
         return assemble(table.under(options), expected)
 
+    if table.options.sheet is not None and table.form.sheet is None:
+        raise HarnessError(f"{table.name} is no workbook, so it has no sheets.", "Remove --sheet.")
     try:
         return assemble(table, expected)
-    except Unsettled as error:
-        raise with_commands(error, table.options, under) from None
+    except HarnessError as error:
+        answers = error.answers if isinstance(error, Unsettled) else []
+        if not answers and table.options.sheet is None:
+            answers = [{"sheet": title} for title in table.form.other_sheets]
+        raise with_commands(error, answers, table.options, under) from None
 
 
 def _path_of(source: Sources) -> Path | None:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from harness._base.errors import HarnessError, listed, log
 from harness._base.progress import progress
-from harness._observations import columns
+from harness._observations import checks, columns
 from harness._observations.answers import quietly
 from harness._observations.assembly import assemble
 from harness._observations.expected import Expected
@@ -127,8 +127,11 @@ def with_history(
     index = latest.calendar.grid(*latest.calendar.last_days([first, last]))
     like = pd.DataFrame(np.nan, index, series.index)
     signals = {
-        name: _history(signal, name, read, like, first) for name, signal in latest.signals.items()
+        name: _history(signal, name, read, like, first, options.reports == "new")
+        for name, signal in latest.signals.items()
     }
+    if options.reports is None:
+        _warn_of_new_reports(latest.origin, signals[latest.target])
     note = f"History: {len(snapshots):,} copies, from {snapshots[0].name}."
     return replace(latest, series=series, signals=signals, notes=(*latest.notes, note))
 
@@ -183,8 +186,21 @@ def _check_sources(read: list[tuple[Snapshot, Contents]], target: str) -> None:
                 )
 
 
+def _warn_of_new_reports(origin: str, signal: Signal) -> None:
+    """Only a warning, since the values that no copy changed are no longer there to be counted."""
+    assert signal.reports is not None
+    cells = signal.reports.groupby(["date", "location"], observed=True).ngroup().to_numpy()
+    if question := checks.new_reports(origin, cells, signal.reports["value"].to_numpy()):
+        log.warning("%s %s", question.problem, question.hint)
+
+
 def _history(
-    signal: Signal, name: str, read: list[tuple[Snapshot, Contents]], like: pd.DataFrame, first: int
+    signal: Signal,
+    name: str,
+    read: list[tuple[Snapshot, Contents]],
+    like: pd.DataFrame,
+    first: int,
+    adds_up: bool,
 ) -> Signal:
     state = np.full(like.shape, np.nan)
     owners = np.full(like.shape, -1, np.int16)  # the source that last gave each value
@@ -198,7 +214,10 @@ def _history(
                 start, own = contents.first - first, like.columns.get_indexer(contents.keys.index)
                 given[start : start + contents.periods, own] = contents.values[name]
                 source = sources.index(snapshot.source)
-                _apply(given, state, (owners == source) | (not snapshot.source), start)
+                if adds_up:
+                    np.copyto(state, np.nan_to_num(state) + given, where=~np.isnan(given))
+                else:
+                    _apply(given, state, (owners == source) | (not snapshot.source), start)
                 owners[~np.isnan(given)] = source
             if before is not None and np.array_equal(before, state, equal_nan=True):
                 return  # the current file is the last release, and no further one
@@ -214,7 +233,8 @@ def _apply(given: np.ndarray, state: np.ndarray, own: np.ndarray, start: int) ->
     present = ~np.isnan(given)
     omitted = own & ~present & ~np.isnan(state)
     omitted[:start] = False
-    # One that repeats nothing and omits much lists only what is new or revised.
+    # Some agencies publish only new or revised rows. If a release repeats no known value and
+    # omits most of them, the omitted values are kept.
     if (given == state).any() or omitted.sum() < (present & ~np.isnan(state)).sum():
         state[omitted] = np.nan
     state[present] = given[present]

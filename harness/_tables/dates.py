@@ -12,8 +12,9 @@ MONTHS = str.split(
     "january february march april may june july august september october november december"
 )
 _TIME = re.compile(
-    r"(?:T|,?\s+)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?\s*(?:Z|UTC|GMT)?\s*"
-    r"(?:[-+]\d\d(?::?\d\d)?)?$",
+    r"(?:T|,?\s+)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?\s*"
+    r"(?:(?P<half>[ap])\.?m\.?)?\s*(?:Z|UTC|GMT)?\s*"
+    r"(?:(?P<sign>[-+])(?P<zone_hours>\d\d)(?::?(?P<zone_minutes>\d\d))?)?$",
     re.IGNORECASE,
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.IGNORECASE)
@@ -28,6 +29,7 @@ _SPAN = re.compile(r"\d{4}-\d\d-\d\d(?:/| to | [-\u2013] )(?=\d{4}-)")  # dated 
 _SERIAL = re.compile(r"([2-5]\d{4})(?:[.,]\d+)?")
 _SERIAL_ORIGIN = dt.date(1899, 12, 30)
 FIRST_YEAR, LAST_YEAR = 1800, 2200
+_LONGEST = 60  # characters; no date with a weekday, a time and a zone has more
 
 
 def readings(texts: Sequence[str], *, serials: bool = True) -> dict[str, np.ndarray]:
@@ -51,9 +53,22 @@ def ambiguous(dates: dict[str, np.ndarray]) -> np.ndarray:
     return (day != month) & ~np.isnat(day) & ~np.isnat(month)
 
 
+def time_of_day(text: str) -> float:
+    """The seconds from midnight, in UTC if a zone is given; 0 for a date without a time."""
+    if len(text) > _LONGEST or not (match := _TIME.search(text)):
+        return 0.0
+    hour, minute = int(match["hour"]), int(match["minute"])
+    if match["half"]:
+        hour = hour % 12 + (12 if match["half"].lower() == "p" else 0)
+    if sign := match["sign"]:
+        hour -= int(sign + match["zone_hours"])
+        minute -= int(sign + (match["zone_minutes"] or "0"))
+    return 3600 * hour + 60 * minute + float((match["second"] or "0").replace(",", "."))
+
+
 @functools.lru_cache(maxsize=1 << 15)  # every release of a file repeats its dates
 def _read(text: str, serials: bool) -> tuple[dt.date | None, dt.date | None]:
-    if len(text) > 60:
+    if len(text) > _LONGEST:
         return None, None
     text = _WEEKDAY.sub("", _TIME.sub("", _SPAN.sub("", text))).lower()
     if match := _YEAR_LAST.fullmatch(text):

@@ -16,12 +16,19 @@ _NUMBER = re.compile(r"[-+]?[\d.,]+")
 
 @dataclass(frozen=True)
 class Form:
-    """How a table was saved."""
+    """How a table was saved.
+
+    Attributes:
+        sheet: of a workbook, the one that was read.
+        other_sheets: its other visible sheets.
+    """
 
     format: str  # csv, xlsx, parquet, arrow or frame
     delimiter: str | None = None
     # What a plain reader of that format would trip over, in words that follow "it".
     oddities: list[str] = field(default_factory=list)
+    sheet: str | None = None
+    other_sheets: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

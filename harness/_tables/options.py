@@ -13,6 +13,7 @@ _CHOICES = {
     "dated": ("start", "end"),
     "aggregate": ("sum", "mean"),
     "rows": ("sum", "count", "last"),
+    "reports": ("new", "total"),
     "date_order": ("day-first", "month-first"),
     "counts": ("new", "cumulative"),
     "decimal_mark": ("point", "comma"),
@@ -36,6 +37,7 @@ class TableOptions:
     """
 
     target: str | None = None
+    sheet: str | None = option("NAME", "The sheet of a workbook to read.")
     where: tuple[str, ...] = option(
         "COL=V", "Keep only these rows; COL!=V leaves them out.", repeatable=True
     )
@@ -48,6 +50,9 @@ class TableOptions:
     as_of_column: str | None = option("NAME", "The column of release dates, or none.")
     releases: str | None = option(
         "git|DIR", "Each commit of the file, or each dated file in the folder, is a release."
+    )
+    reports: str | None = option(
+        "new|total", "Whether a later report adds to a period's count or replaces it."
     )
     weeks: str | None = option("mmwr|iso", "For week numbers that do not say which.")
     dated: str | None = option("start|end", "Which day of its period a date is.")
@@ -68,8 +73,9 @@ class TableOptions:
         for field in ("date_column", "location_column", "series_column"):
             if isinstance(names := getattr(self, field), list | tuple):
                 object.__setattr__(self, field, ",".join(names))
-        if self.releases is not None:
-            object.__setattr__(self, "releases", str(self.releases))
+        for field in ("releases", "sheet"):  # a path, or a sheet named like 2024
+            if (given := getattr(self, field)) is not None:
+                object.__setattr__(self, field, str(given))
         for field, choices in _CHOICES.items():
             value = getattr(self, field)
             if value is not None and value not in choices:
@@ -87,7 +93,7 @@ class TableOptions:
 
 def _repeated(given: object) -> tuple[str, ...]:
     if isinstance(given, Mapping):
-        return tuple(f"{name}={it}" for name, values in given.items() for it in _repeated(values))
+        return tuple(f"{name}={value}" for name in given for value in _repeated(given[name]))
     if isinstance(given, list | tuple | set):
         return tuple(map(str, given))
     return () if given is None else (str(given),)

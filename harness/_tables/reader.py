@@ -63,7 +63,7 @@ def _read_grid(name: str, data: bytes, options: TableOptions) -> Grid:
     if data.startswith((typed.ARROW_FILE, typed.ARROW_STREAM)):
         return typed.read_arrow(name, data)
     if data.startswith(ZIP):
-        return read_workbook(name, data, options.decimal_mark)
+        return read_workbook(name, data, options)
     start = data[:200].lstrip().lower()
     for marks, kind, hint in _NOT_TABLES:
         if start.startswith(marks):

@@ -181,6 +181,14 @@ class Table:
         bad = np.isnat(values) & np.array([text.lower() not in MISSING for text in texts], bool)
         return values.take(codes), bad.take(codes)
 
+    def times(self, column: str) -> np.ndarray:
+        """Numbers that put the records of one day in order of time."""
+        array = self._arrays[column]
+        if pa.types.is_timestamp(array.type):
+            return array.cast(pa.int64()).fill_null(0).to_numpy()
+        codes, texts = self.labels(column)
+        return np.array(list(map(dates.time_of_day, texts)))[codes]
+
     def parse_dates(self, texts: list[str], where: str) -> np.ndarray:
         """`texts` in the one order that they, or else the other columns, allow."""
         readings = dates.readings(texts)

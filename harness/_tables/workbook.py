@@ -6,54 +6,91 @@ import re
 import warnings
 from typing import Any
 
-from harness._base.errors import HarnessError, listed, log
+from harness._base.errors import HarnessError, listed, log, unknown
 from harness._tables import limits
 from harness._tables.grid import HEADER_SEARCH_ROWS, Form, Grid, as_columns, filled, find_header
+from harness._tables.options import TableOptions
+from harness._tables.table import plain_name, quoted
+
+Cells = list[list[str]]
 
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 _ZERO_PADDED = re.compile(r"0{2,}")
 
 
-def read_workbook(name: str, data: bytes, decimal_mark: str | None) -> Grid:
-    """The first visible sheet that holds a table."""
+def read_workbook(name: str, data: bytes, options: TableOptions) -> Grid:
+    """The sheet that `options` name, or that holds their target, or else the first table."""
     import openpyxl
 
     try:
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            title, records = _first_table(name, sheets, decimal_mark)
+            if options.sheet is None:
+                title, records = _likeliest_sheet(name, sheets, options)
+            else:
+                sheet = _named_sheet(name, book.worksheets, options.sheet)
+                title, records = sheet.title, _records(name, sheet, options.decimal_mark)
     except HarnessError:
         raise
     except Exception as error:  # openpyxl lets every parser's own error through
         raise HarnessError(
             f"{name} cannot be read as an xlsx workbook ({error}).", "Save it as xlsx or CSV."
         ) from None
-    if len(sheets) > 1:
-        others = listed(f"'{sheet.title}'" for sheet in sheets if sheet.title != title)
-        log.warning("%s: read the sheet '%s', and not %s.", name, title, others)
+    others = tuple(sheet.title for sheet in sheets if sheet.title != title)
+    if others and options.sheet is None:
+        message = "%s: read the sheet %s, and not %s. To choose another, set --sheet."
+        log.warning(message, name, quoted(title), listed(map(quoted, others)))
     header = find_header(name, records[:HEADER_SEARCH_ROWS])
     width = max(map(len, records[header:]))
     names = records[header] + [""] * (width - len(records[header]))
-    return Grid(names, as_columns(records[header + 1 :], width), header + 2, Form("xlsx"))
+    form = Form("xlsx", sheet=title, other_sheets=others)
+    return Grid(names, as_columns(records[header + 1 :], width), header + 2, form)
 
 
-def _first_table(name: str, sheets: list[Any], mark: str | None) -> tuple[str, list[list[str]]]:
-    """A cover sheet of notes is passed over: a table has rows of several cells, with numbers."""
-    first: tuple[str, list[list[str]]] = ("", [])
+def names_sheet(target: str, title: str) -> bool:
+    """Whether a sheet's title, such as `Weekly deaths`, says that it holds the target."""
+    return plain_name(target) in plain_name(title)
+
+
+def _named_sheet(name: str, sheets: list[Any], title: str) -> Any:
+    exact = [sheet for sheet in sheets if sheet.title == title]
+    alike = [sheet for sheet in sheets if plain_name(sheet.title) == plain_name(title)]
+    if not exact and len(alike) != 1:
+        raise unknown("--sheet", title, [sheet.title for sheet in sheets], name)
+    return (exact or alike)[0]
+
+
+def _likeliest_sheet(name: str, sheets: list[Any], options: TableOptions) -> tuple[str, Cells]:
+    """The first table with a column or rows of the target's name, or else with such a title."""
+    wanted = options.value_column or options.target
+    tables, others = [], []
     for sheet in sheets:
-        records = _records(name, sheet, mark)
-        wide = [record for record in records[: 2 * HEADER_SEARCH_ROWS] if filled(record) > 1]
-        if sum(any(cell[:1].isdigit() for cell in record) for record in wide) > 1:
+        records = _records(name, sheet, options.decimal_mark)
+        if not _is_table(records):
+            others += [(sheet.title, records)] if any(filled(row) > 1 for row in records) else []
+        elif wanted is None or len(sheets) == 1 or _has_cell(records, wanted):
             return sheet.title, records
-        if wide and not first[1]:
-            first = sheet.title, records
-    return first
+        else:
+            tables.append((sheet.title, records))
+    titled = [table for table in tables if wanted and names_sheet(wanted, table[0])]
+    return next(iter(titled or tables or others), ("", []))
 
 
-def _records(name: str, sheet: Any, mark: str | None) -> list[list[str]]:
+def _is_table(records: Cells) -> bool:
+    """Unlike a cover sheet of notes, a table has rows of several cells, with numbers."""
+    wide = [record for record in records[: 2 * HEADER_SEARCH_ROWS] if filled(record) > 1]
+    return sum(any(cell[:1].isdigit() for cell in record) for record in wide) > 1
+
+
+def _has_cell(records: Cells, text: str) -> bool:
+    cells = {cell for record in records for cell in record}
+    return plain_name(text) in map(plain_name, cells)
+
+
+def _records(name: str, sheet: Any, mark: str | None) -> Cells:
     sheet.reset_dimensions()  # programs other than Excel often state them wrongly
-    records: list[list[str]] = []
+    records: Cells = []
     cells = width = 0
     doubtful: list[Any] = []
     for row in sheet.iter_rows():

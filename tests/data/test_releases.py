@@ -167,6 +167,19 @@ def test_each_days_last_commit_is_a_release_through_renames_and_merges():
 
 
 @needs_git
+def test_a_file_does_not_inherit_the_history_of_one_that_it_resembles():
+    git("init", "-b", "main")
+    zeros = {f"place {number}": [0, 0] for number in range(30)}
+    commit("2024-01-10", a=[10], **zeros)
+    commit("2024-01-17", a=[12, 5], **zeros)
+    commit("2024-01-24", "data/deaths.csv", a=[1, 2], **zeros)
+    git("mv", "data/deaths.csv", "data/died.csv")
+    git("commit", "-m", "Move", day="2024-01-25")
+    read = history("data/died.csv", "git")
+    assert (known(read, "2024-01-23"), known(read, "2024-01-24")["a"]) == ({}, [1, 2])
+
+
+@needs_git
 def test_a_shallow_clone_is_warned_of_and_no_repository_is_an_error(caplog, folder, monkeypatch):
     monkeypatch.setenv("GIT_CEILING_DIRECTORIES", str(folder.parent))
     save("cases.csv", a=[1])

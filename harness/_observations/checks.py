@@ -1,0 +1,33 @@
+"""Checks of a reading against the data itself, whatever the columns were called."""
+
+import numpy as np
+
+from harness._tables.options import Unsettled
+
+# A revision seldom takes away a quarter of a count, but the last reports of a period are small.
+_STEEP_FALL = 0.75
+# Not all, since the latest periods may not have reached their largest report yet.
+_NEARLY_ALL = 2 / 3
+_FEWEST_REVISED = 3
+
+
+def new_reports(name: str, cells: np.ndarray, values: np.ndarray) -> Unsettled | None:
+    """The question to ask if releases look like new reports. `values` are in order of release."""
+    given = ~np.isnan(values)
+    cells, values = cells[given], values[given]
+    releases = np.bincount(cells)
+    highest, latest = np.zeros(len(releases)), np.zeros(len(releases))
+    np.maximum.at(highest, cells, values)
+    latest[cells] = values
+    revised = (releases > 1) & (highest > 0)
+    fallen = revised & (latest < _STEEP_FALL * highest)
+    if fallen.sum() < max(_FEWEST_REVISED, _NEARLY_ALL * revised.sum()):
+        return None
+    example = fallen.argmax()
+    return Unsettled(
+        f"{name}: {fallen.sum():,} of the {revised.sum():,} values with several releases fall "
+        f"steeply, such as from {highest[example]:g} to {latest[example]:g}. So each release may "
+        "hold only what was newly reported.",
+        "Set --reports new to add the releases up, or --reports total if each replaces the last.",
+        [{"reports": "new"}, {"reports": "total"}],
+    )
