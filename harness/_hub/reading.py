@@ -1,24 +1,21 @@
 """Files as Arrow tables: straight through pyarrow when clean, else through the tolerant reader."""
 
-import csv
-import io
 import stat
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyarrow import csv as arrow_csv
 
 from harness._base.errors import HarnessError
 from harness._hub.cells import NOT_AVAILABLE, category
 from harness._hub.layout import CUTOFF_NAMES, TARGET_DATE_NAMES, sample_columns
 from harness._tables import limits
+from harness._tables.delimited import read_plain_csv
 from harness._tables.grouping import Coded, concatenate, encode, group_rows
 from harness._tables.options import TableOptions
 from harness._tables.stack import read_tables
@@ -28,9 +25,8 @@ Result = TypeVar("Result")
 
 LINE = "line number"
 """The column in which the tolerant reader's tables say where each row stood in its file."""
-NOT_CLEAN = (HarnessError, pa.ArrowException, ValueError, OSError, csv.Error)
+NOT_CLEAN = (HarnessError, pa.ArrowException, ValueError, OSError)
 _HUBVERSE = ("model_id", "output_type", "output_type_id")
-_LONGEST_HEADER = 1 << 16
 
 
 def plain_name(name: object) -> str:
@@ -64,12 +60,9 @@ class Reader:
         if not stat.S_ISREG(status.st_mode) or status.st_size > limits.MOST_BYTES:
             raise ValueError("not a plain file")
         if source.suffix == ".csv":
-            text = source.read_bytes()
-            header = io.BytesIO(text).readline(_LONGEST_HEADER).removesuffix(b"\n")
-            read, convert = _csv_options(header, numbers)
-            parse = arrow_csv.ParseOptions(quote_char='"' if b'"' in text else False)
-            return arrow_csv.read_csv(pa.BufferReader(text), read, parse, convert)
-        table = _read_parquet(source) if source.suffix == ".parquet" else _read_arrow(source)
+            table = _read_csv(source, numbers)
+        else:
+            table = _read_parquet(source) if source.suffix == ".parquet" else _read_arrow(source)
         table = table.rename_columns(_plain_names(table.column_names))
         if not all(is_numeric(table[name]) for name in numbers if name in table.column_names):
             raise ValueError("numbers are stored as text")
@@ -143,21 +136,14 @@ def _plain_names(names: list[str]) -> list[str]:
     return plain
 
 
-@lru_cache(maxsize=256)
-def _csv_options(
-    header: bytes, numbers: tuple[str, ...]
-) -> tuple[arrow_csv.ReadOptions, arrow_csv.ConvertOptions]:
-    names = _plain_names(next(csv.reader([header.decode("utf-8-sig")]), []))
-    # Text stays as bytes, which `encode` checks for UTF-8 once per distinct value.
-    types = {name: pa.float64() if name in numbers else pa.binary() for name in names}
-    if not names:
-        raise ValueError("no header")
-    return (
-        arrow_csv.ReadOptions(
-            column_names=names, skip_rows=1, use_threads=False, block_size=1 << 23
-        ),
-        arrow_csv.ConvertOptions(column_types=types, null_values=sorted(NOT_AVAILABLE)),
-    )
+def _read_csv(path: Path, numbers: Collection[str]) -> pa.Table:
+    def type_of(name: str) -> pa.DataType:
+        # Text stays as bytes, which `encode` checks for UTF-8 once per distinct value.
+        return pa.float64() if plain_name(name) in numbers else pa.binary()
+
+    if (table := read_plain_csv(path.read_bytes(), type_of, NOT_AVAILABLE)) is None:
+        raise ValueError("not a plain file")
+    return table
 
 
 def _read_parquet(path: Path) -> pa.Table:

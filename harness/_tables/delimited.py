@@ -5,7 +5,7 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
@@ -25,6 +25,7 @@ from harness._tables.grid import (
 _DELIMITERS = "\t;|,"  # a tie goes to the first: commas also occur in numbers and names
 _SAMPLE_BYTES = 1 << 14
 _BATCH_CELLS = 100_000
+_BLOCK_BYTES = 1 << 24
 _DECLARED = re.compile(r'"?sep=([^"\s]|\t)"?\s*$', re.IGNORECASE)
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 
@@ -44,6 +45,51 @@ def read_delimited(name: str, data: bytes) -> Grid:
     return _read_regular(data, lines, sample[header], header, delimiter) or _read_irregular(
         name, data, header, delimiter
     )
+
+
+def read_plain_csv(
+    data: bytes, type_of: Callable[[str], pa.DataType], missing: Collection[str] = ()
+) -> pa.Table | None:
+    """A file as programs write it: UTF-8, with commas and a header in row 1. None for others.
+
+    This takes half the time of `read_delimited`, but does not notice a note among the records. So
+    a caller that finds fault with the table must read it again with that.
+
+    Args:
+        type_of: the Arrow type of a column, from its name.
+        missing: the texts that stand for a missing number.
+    """
+    header = io.BytesIO(data).readline(limits.MOST_LINE_BYTES)
+    try:
+        names = next(csv.reader([header.decode("utf-8-sig")]), [])
+    except (UnicodeDecodeError, csv.Error):
+        return None
+    types = {name: type_of(name) for name in names}
+    if not names or len(types) < len(names):
+        return None
+    dialect = arrow_csv.ParseOptions(quote_char='"' if b'"' in data else False)
+    return _parse(data, len(header), types, dialect, missing)
+
+
+def _parse(
+    data: bytes,
+    start: int,
+    types: Mapping[str, pa.DataType],
+    dialect: arrow_csv.ParseOptions,
+    missing: Collection[str] = (),
+) -> pa.Table | None:
+    """The records from the byte `start` on, or None unless each has a cell of every type."""
+    try:
+        return arrow_csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data)[start:]),
+            arrow_csv.ReadOptions(
+                column_names=list(types), block_size=_BLOCK_BYTES, use_threads=False
+            ),
+            dialect,
+            arrow_csv.ConvertOptions(column_types=types, null_values=list(missing)),
+        )
+    except (pa.ArrowInvalid, ValueError):
+        return None
 
 
 def _first_lines(name: str, data: bytes) -> list[str]:
@@ -102,17 +148,11 @@ def _read_regular(
         or f'{delimiter} "'.encode() in data
     ):
         return None
-    keys = [str(position) for position in range(len(names))]
-    try:
-        table = arrow_csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data)[len("".join(above).encode()) :]),
-            arrow_csv.ReadOptions(column_names=keys, block_size=1 << 24, use_threads=False),
-            arrow_csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=bool(quotes), ignore_empty_lines=False
-            ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string())),
-        )
-    except (pa.ArrowInvalid, ValueError):
+    types = {str(position): pa.string() for position in range(len(names))}
+    dialect = arrow_csv.ParseOptions(
+        delimiter=delimiter, newlines_in_values=bool(quotes), ignore_empty_lines=False
+    )
+    if (table := _parse(data, len("".join(above).encode()), types, dialect)) is None:
         return None
     columns = [column.combine_chunks() for column in table.columns]
     return Grid(names, columns, header + 2, Form("csv", delimiter))

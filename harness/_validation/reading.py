@@ -1,14 +1,13 @@
 """Reading a file to check it: quickly where it is plain, else with all that is odd about it."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import csv
 
 from harness._base.errors import HarnessError, listed
 from harness._tables import limits
+from harness._tables.delimited import read_plain_csv
 from harness._tables.grid import Form
 from harness._tables.options import TableOptions
 from harness._tables.reader import read_table
@@ -16,35 +15,24 @@ from harness._tables.table import Table
 from harness._validation.allowed import VALUE
 from harness._validation.faults import Faults
 
-_PLAIN_HEADER = re.compile(rb'(?:\xef\xbb\xbf)?(?:("?)\w+\1,)+("?)\w+\2\r?\n')
 _LABELS = pa.dictionary(pa.int32(), pa.string())
 
 
 def read_plain(path: Path) -> Table | None:
     """A CSV file of forecasts as programs write it, in half the time. Trust it only if it passes.
 
-    Notes and blank rows come through as records, and so as faults.
+    Notes and oddly named columns come through as they are, and so as faults.
     """
     # Below a byte for each row, no limit on tables can be passed.
     if path.suffix != ".csv" or path.stat().st_size > limits.MOST_ROWS:
         return None
-    data = path.read_bytes()
-    if not (header := _PLAIN_HEADER.match(data)):
+    table = read_plain_csv(
+        path.read_bytes(), lambda name: pa.float64() if name == VALUE else _LABELS
+    )
+    if table is None or not len(table):
         return None
-    names = re.findall(r"\w+", header[0].decode("utf-8-sig"))
-    types = {name: pa.float64() if name == VALUE else _LABELS for name in names}
-    try:
-        table = csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data)[header.end() :]),
-            csv.ReadOptions(column_names=names, block_size=len(data), use_threads=False),
-            csv.ParseOptions(ignore_empty_lines=False),
-            csv.ConvertOptions(column_types=types),
-        )
-    except pa.ArrowInvalid:
-        return None
-    if len(types) < len(names) or table.column(0).num_chunks != 1:
-        return None
-    columns = {name: table.column(name).chunk(0) for name in names}
+    table = table.combine_chunks()
+    columns = {name: table[name].chunk(0) for name in table.column_names}
     return Table(str(path), columns, np.arange(2, len(table) + 2), TableOptions(), Form("csv", ","))
 
 
