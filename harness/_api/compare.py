@@ -45,7 +45,7 @@ def compare(
     owned = Owned(folder, name)
     owned.check([f"{name}.md"])
     earlier = [_previous_rows(stored, current[0])] if PREVIOUS in models else []
-    outcome = stored.score(*earlier, models=models, cache=None)
+    outcome = stored.score(*earlier, models=models, teams=(), cache=None)
     pairing = Pairing.of(outcome.evaluation, *models) if outcome.evaluation else None
     if pairing is None or pairing.keys.empty:
         reasons = [note for note in outcome.notes if "left out" in note]

@@ -57,6 +57,11 @@ class Slices:
         low, high = ends[:, self.models.get_loc(model)]
         return float(low), float(high)
 
+    def fewer_cutoffs(self, model: str, rival: str) -> int:
+        """How many cutoffs were forecast by whichever of the two forecast fewer."""
+        pair = self.models.get_indexer([model, rival])
+        return int((self._by_cutoff.counts[:, pair, pair] > 0).sum(axis=0).min())
+
     def p_values(self) -> np.ndarray:
         """Models x models: for the two having the same relative skill."""
         return compare.p_values(self._by_cutoff, self.reach)

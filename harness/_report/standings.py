@@ -20,7 +20,6 @@ from harness._scoring.averages import Groups
 from harness._scoring.evaluation import Evaluation
 from harness._scoring.summary import RANKED_PARTICIPATION
 
-_FEW_CUTOFFS = 10
 _PLACINGS = ["mean_rank", "best_share"]
 """What a model that leaks must not take from the others."""
 MARKS = {
@@ -132,14 +131,16 @@ class Standings:
             f"Its relative {name} is {change(skill[leader] / skill[second])} than that of {second}"
         )
         low, high = self.slices.interval_against(leader, second)
-        cutoffs = self.slices.cutoff_count
+        cutoffs = self.slices.fewer_cutoffs(leader, second)
         if math.isnan(low) or self.rows[f"{self.relative}_low"][[leader, second]].isna().any():
             fewest = compare.FEWEST_CUTOFFS
             return f"{gap}. With under {fewest} cutoffs, the uncertainty of that is unknown.", None
         gap += f" (paired 95% interval: {change(low)} to {change(high)})"
         if high >= 1:
             return f"{gap}, so the gap is within the uncertainty.", False
-        if cutoffs < _FEW_CUTOFFS:
+        if cutoffs < compare.FEWEST_CONCLUSIVE_CUTOFFS:
+            return f"{gap}, but {cutoffs} cutoffs are too few to rule out luck.", False
+        if cutoffs < compare.ROUGH_BELOW_CUTOFFS:
             doubt = f"though with {cutoffs} cutoffs the interval is rough"
             return f"{gap}, so the gap exceeds the uncertainty, {doubt}.", True
         return f"{gap}, so the gap exceeds the uncertainty.", True

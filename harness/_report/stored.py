@@ -101,6 +101,7 @@ class Stored:
             options = replace(
                 options,
                 output_type="quantile",
+                teams=[model for model in models if model not in manifest.entrants],
                 truth=self.folder / _OWN_TRUTH if manifest.own_truth else None,
                 horizons=manifest.horizons,
                 locations=manifest.locations if hub.layout.location else None,

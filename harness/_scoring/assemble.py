@@ -139,6 +139,7 @@ class Assembler:
         truth = self.truth(self.target, output_type)
         remarks = [*truth.notes, *self._drop_mismatches(table, truth)]
         gaps = tuple(notes.gaps(table.frame, table.unmatched, self.source.layout))
+        self._drop_unrivalled(table)
         reach = self._reach(table.frame)
         if self.options.cumulative and len(table.frame):
             self._accumulate(table)
@@ -190,6 +191,13 @@ class Assembler:
                 table.drop(rows[kept], mismatches.LACKS.format(name))
                 kept &= ~rows
         return remarks
+
+    def _drop_unrivalled(self, table: _Table) -> None:
+        """Keep a replay to what the teams forecast, so that its columns compare like with like."""
+        is_team = table.frame["model"].isin(self.options.teams).to_numpy()
+        if is_team.any():
+            unit, _ = group_frame(table.frame, self.source.layout.columns)
+            table.drop(np.bincount(unit, is_team)[unit] == 0, "no team of the hub forecast it")
 
     def _reach(self, frame: pd.DataFrame) -> int:
         layout = self.source.layout

@@ -31,6 +31,7 @@ class ScoreCache:
         # The truth is checked by its values, and the selection is in `share`.
         options = replace(field.options, truth=None, cache=None, baseline=None, guess_baseline=True)
         options = replace(options, models=None, cutoffs=None, horizons=None, locations=None)
+        options = replace(options, teams=())
         kept = Kept.of(
             folder / "scores", source, share, (options, extra), configuration(field.main)
         )

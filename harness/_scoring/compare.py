@@ -11,6 +11,9 @@ from functools import lru_cache
 import numpy as np
 
 FEWEST_CUTOFFS = 3
+FEWEST_CONCLUSIVE_CUTOFFS = 6
+"""Of two equal models, one wins five cutoffs out of five more than 5% of the time."""
+ROUGH_BELOW_CUTOFFS = 10
 _RESAMPLES = 1000
 _SEED = 20200718
 _MOST_CELLS = 50_000  # so that resamples stay in the processor's cache
@@ -49,7 +52,10 @@ def overlap(scores: np.ndarray, starts: np.ndarray) -> Overlap:
     filled = np.where(present, scores, 0.0)
     # Models that forecast the same units share one column.
     first_alike: dict[bytes, int] = {}
-    alike = [first_alike.setdefault(np.packbits(it).tobytes(), n) for n, it in enumerate(present)]
+    alike = [
+        first_alike.setdefault(np.packbits(units).tobytes(), model)
+        for model, units in enumerate(present)
+    ]
     distinct, column = np.unique(alike, return_inverse=True)
     patterns, sizes = present[distinct] * 1.0, np.diff(starts, append=scores.shape[1])
     sums = np.empty((len(starts), len(scores), len(distinct)))
@@ -57,7 +63,8 @@ def overlap(scores: np.ndarray, starts: np.ndarray) -> Overlap:
     for size in np.unique(sizes):
         cells = np.flatnonzero(sizes == size)
         units = starts[cells, None] + np.arange(size)
-        own, rivals = (it.take(units, axis=1).swapaxes(0, 1) for it in (filled, patterns))
+        own = filled.take(units, axis=1).swapaxes(0, 1)
+        rivals = patterns.take(units, axis=1).swapaxes(0, 1)
         sums[cells] = np.einsum("ciu,cju->cij", own, rivals)
         # Whole numbers add up exactly, so BLAS is safe for the counts.
         counts[cells] = rivals @ rivals.swapaxes(1, 2)
@@ -117,6 +124,7 @@ class Bootstrap:
     def __init__(self, by_cutoff: Overlap, reach: int) -> None:
         cutoffs, self.models, _ = by_cutoff.sums.shape
         self.total = by_cutoff.total(np.zeros(1, int))
+        self.skill_by_cutoff = skill(by_cutoff)
         self.cutoffs = (np.einsum("cii->ci", by_cutoff.counts) > 0).sum(axis=0)
         length = block_length(cutoffs, reach)
         self.span = max(length, reach)
@@ -124,18 +132,42 @@ class Bootstrap:
         if cutoffs >= FEWEST_CUTOFFS:
             self.draws = _draws(by_cutoff, length)
 
+    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
     def interval(self, baseline: int | None) -> np.ndarray:
         """The low and high ends, as 2 x models, of a 95% interval for `relative_skill`."""
+        estimate = relative_skill(self.total, baseline)[0]
+        percentiles = self._percentiles(baseline)
+        widened = estimate * (percentiles / estimate) ** widening(self._blocks(baseline))
+        widened = np.where(np.isnan(widened), percentiles, widened)
+        # Widening would stretch the long side of skewed resamples far past anything observed.
+        lowest, highest = self._supported_range(baseline, estimate, widened)
+        low = np.minimum(np.fmax(widened[0], lowest), percentiles[0])
+        high = np.maximum(np.fmin(widened[1], highest), percentiles[1])
+        return np.array([np.minimum(low, estimate), np.maximum(high, estimate)])
+
+    def _percentiles(self, baseline: int | None) -> np.ndarray:
+        """The 2.5th and 97.5th, as 2 x models. They are NaN for a model with too few cutoffs."""
         ends, draws = np.full((2, self.models), np.nan), np.sort(_scaled(self.draws, baseline), 0)
         valid = (~np.isnan(draws)).sum(axis=0)
         tail = (0.025 * valid).astype(int)
         enough = np.flatnonzero((self._cutoffs(baseline) >= FEWEST_CUTOFFS) & (valid > 0))
         ends[:, enough] = draws[tail[enough], enough], draws[(valid - 1 - tail)[enough], enough]
-        estimate = relative_skill(self.total, baseline)[0]
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            wider = estimate * (ends / estimate) ** widening(self._blocks(baseline))
-        low, high = np.where(np.isnan(wider), ends, wider)
-        return np.array([np.minimum(low, estimate), np.maximum(high, estimate)])
+        return ends
+
+    def _supported_range(
+        self, baseline: int | None, estimate: np.ndarray, widened: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each model's relative skill at its best cutoff and at its worst.
+
+        A few cutoffs, or ones that all forecast the same dates, may all be lucky. The range then
+        also extends, in both directions, as far as the nearer of the `widened` ends.
+        """
+        by_cutoff = _scaled(self.skill_by_cutoff, baseline)
+        best, worst = np.fmin.reduce(by_cutoff), np.fmax.reduce(by_cutoff)
+        are_few = self._cutoffs(baseline) < max(FEWEST_CONCLUSIVE_CUTOFFS, 2 * self.span)
+        nearer = np.fmin(estimate / widened[0], widened[1] / estimate)
+        margin = np.where(are_few, np.fmax(nearer, 1), np.nan)
+        return np.fmin(best, estimate / margin), np.fmax(worst, estimate * margin)
 
     def p_values(self, baseline: int) -> np.ndarray:
         """For each model, the two-sided p-value of having the same skill as `baseline`.
@@ -150,7 +182,7 @@ class Bootstrap:
             margins = np.abs(
                 np.log(estimate) / np.log(np.where(estimate > 1, low, high) / estimate)
             )
-        margins = np.where((estimate == 1) & (low == low), 0, margins)
+        margins = np.where((estimate == 1) & ~np.isnan(low), 0, margins)
         return 2 * stdtr(freedom, -margins * stdtrit(freedom, 0.975))
 
     def _cutoffs(self, baseline: int | None) -> np.ndarray:
@@ -193,7 +225,8 @@ def _draws(by_cutoff: Overlap, length: int) -> np.ndarray:
 
 def _resampled(by_cutoff: Overlap, weights: np.ndarray) -> Iterator[np.ndarray]:
     models = by_cutoff.sums.shape[1]
-    own_sums, own_counts = (np.einsum("cii->ci", it) for it in (by_cutoff.sums, by_cutoff.counts))
+    own_sums = np.einsum("cii->ci", by_cutoff.sums)
+    own_counts = np.einsum("cii->ci", by_cutoff.counts)
     if (by_cutoff.counts == own_counts[:, :1, None]).all():
         totals = np.einsum("rc,ci->ri", weights, own_sums)
         if (totals > 0).all():

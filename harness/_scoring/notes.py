@@ -1,6 +1,7 @@
 """What a reader of an evaluation's table needs to be told."""
 
 import datetime as dt
+import shlex
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -12,11 +13,11 @@ from harness._hub.layout import STRATUM, Layout
 from harness._hub.outcomes import DATE
 from harness._observations.calendar import WEEKDAYS
 from harness._scoring import compare, metrics
+from harness._scoring.dominance import dominant_observation
 from harness._scoring.scores import Scores
 from harness._tables.grouping import group_frame
 
 _FAR_OFF = 30
-_FEW_CUTOFFS = 10
 
 
 def describe(evaluation: Scores, remarks: Iterable[str]) -> Iterator[str]:
@@ -28,6 +29,7 @@ def describe(evaluation: Scores, remarks: Iterable[str]) -> Iterator[str]:
         yield f"{_forecasts(rows['n'].sum())} left out: {reason} ({who})."
     yield from remarks
     if not evaluation.is_empty:
+        yield from filter(None, [dominant_observation(evaluation)])
         yield from _comparison(evaluation)
         yield from _apart(evaluation)
         yield from _distributions(evaluation)
@@ -78,26 +80,41 @@ def dating(scored: pd.DataFrame, unmatched: pd.DataFrame | None, index: Index) -
 
 
 def _apart(scores: Scores) -> Iterator[str]:
-    """Models that cannot be compared with the rest, and the task id that is the cause."""
-    frame, models = scores.frame, scores.frame["model"].array
-    if len(models.categories) < 2:
+    """Models that cannot be compared with the rest, the cause, and how to rank them apart."""
+    linked = scores.linked_models
+    if linked.all():
         return
+    causes = [
+        name
+        for name in scores.task_ids
+        if scores.linked_without(name).sum() > linked.sum()  # They would meet but for this id.
+    ]
+    models = scores.frame["model"].array.categories
+    sentences = [
+        f"No relative skill for {listed(models[~linked])}: no forecast is shared with "
+        + ("the baseline or its rivals" if scores.baseline else "the other models")
+        + (f", as {' or '.join(causes)} differs." if causes else ".")
+    ]
+    remaining = ~linked
+    while remaining.any():
+        group = compare.linked(scores.shared_units, int(remaining.argmax()))
+        remaining &= ~group
+        if group.sum() > 1:
+            option = _option_selecting(scores, group)
+            sentences.append(f"To rank {listed(models[group])} in a table apart, add {option}.")
+    yield " ".join(sentences)
 
-    def linked(names: list[str]) -> np.ndarray:
-        unit, first = group_frame(frame, names)
-        present = np.zeros((len(models.categories), len(first)), np.float32)
-        present[models.codes, unit] = 1
-        baseline = models.categories.get_loc(scores.baseline) if scores.baseline else None
-        return compare.linked(present @ present.T, baseline)
 
-    if not (joined := linked(scores.task_ids)).all():
-        without = ((name, [it for it in scores.task_ids if it != name]) for name in scores.task_ids)
-        causes = [name for name, rest in without if linked(rest).sum() > joined.sum()]
-        yield (
-            f"No relative skill for {listed(models.categories[~joined])}: no forecast is shared "
-            f"with {'the baseline or its rivals' if scores.baseline else 'the other models'}"
-            + (f", as {' or '.join(causes)} differs." if causes else ".")
-        )
+def _option_selecting(scores: Scores, group: np.ndarray) -> str:
+    """The option that leaves only the models of `group`: their horizons, or else their names."""
+    models, horizon = scores.frame["model"].array, scores.layout.horizon
+    if horizon in scores.frame:
+        horizons, is_own = scores.frame[horizon], group[models.codes]
+        own = sorted(horizons[is_own].dropna().unique())
+        if own and not horizons[~is_own].isin(own).any():
+            return f"--horizons={','.join(map(str, own))}"
+    option = f"--model {shlex.quote(','.join(models.categories[group]))}"
+    return f"{option} in place of --baseline" if scores.options.baseline else option
 
 
 def _forecasts(count: int) -> str:
@@ -116,13 +133,14 @@ def _comparison(evaluation: Scores) -> Iterator[str]:
     cutoffs = frame[cutoff].nunique() if cutoff else 0
     if len(evaluation.models) > 1 and cutoffs < compare.FEWEST_CUTOFFS:
         yield f"Intervals need at least {compare.FEWEST_CUTOFFS} cutoffs."
-    elif len(evaluation.models) > 1 and cutoffs < _FEW_CUTOFFS:
+    elif len(evaluation.models) > 1 and cutoffs < compare.ROUGH_BELOW_CUTOFFS:
         yield f"With only {cutoffs} cutoffs to resample, the intervals are rough."
     for name in evaluation.task_ids:
         is_kind = name == "target_type" or "scenario" in name or STRATUM.fullmatch(name)
         if is_kind and frame[name].nunique() > 1:
             yield f"The table has several values of {name}; --by {name} keeps them apart."
-    if optional := int((~evaluation.expected).sum()):
+    is_compared = evaluation.compared_models[frame["model"].array.codes]
+    if optional := int((is_compared & ~evaluation.expected).sum()):
         yield f"Participation does not count {_forecasts(optional)} of the past, or that few made."
 
 

@@ -133,6 +133,8 @@ class ScoreOptions:
     cutoffs: Collection[dt.date] | None = None
     locations: Collection[str] | None = None
     guess_baseline: bool = True
+    teams: Collection[str] = ()
+    """A replayed hub's own models. Others are scored only on what one of these forecast."""
     cache: Path | None = None
     """A folder in which to keep large hubs' scores."""
 

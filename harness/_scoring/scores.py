@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from harness._hub.layout import Layout
-from harness._scoring import metrics
+from harness._scoring import compare, metrics
 from harness._scoring.averages import POINT_METRICS
 from harness._scoring.joint import JOINT_SCORES
 from harness._scoring.options import ScoreOptions
@@ -111,22 +111,54 @@ class Scores:
         return np.where(self.column("point_only"), np.nan, values)
 
     @cached_property
+    def units(self) -> np.ndarray:
+        """For each forecast, the number of its unit: its combination of task ids."""
+        return group_frame(self.frame, self.task_ids)[0]
+
+    @cached_property
+    def shared_units(self) -> np.ndarray:
+        """Models x models: how many units both forecast."""
+        return self._count_shared(self.units)
+
+    @cached_property
+    def linked_models(self) -> np.ndarray:
+        """Which models get a relative skill, as a chain of shared units joins them."""
+        return compare.linked(self.shared_units, self._baseline_code)
+
+    @cached_property
+    def compared_models(self) -> np.ndarray:
+        """The models whose forecasts show what was asked for: those linked, if several are."""
+        linked = self.linked_models
+        return linked if linked.sum() > 1 else np.ones_like(linked)
+
+    def linked_without(self, task_id: str) -> np.ndarray:
+        """Which models would be linked if this task id did not count."""
+        units, _ = group_frame(self.frame, [name for name in self.task_ids if name != task_id])
+        return compare.linked(self._count_shared(units), self._baseline_code)
+
+    @cached_property
     def expected(self) -> np.ndarray:
-        """For each forecast, whether its unit counts towards participation.
+        """For each forecast, whether its unit counts towards participation."""
+        expected = self.compared_models[self.frame["model"].array.codes]
+        rows = slice(None) if expected.all() else expected.copy()
+        expected[rows] = self._is_usual(self.frame[rows], self.units[rows])
+        return expected
+
+    def _is_usual(self, frame: pd.DataFrame, unit: np.ndarray) -> np.ndarray:
+        """For each forecast, whether its unit is one that most models forecast.
 
         Its round must have over a quarter of the usual field, and it over half of its round's.
         """
-        unit, _ = group_frame(self.frame, self.task_ids)
-        model, company = self.frame["model"].array.codes, np.bincount(unit)[unit]
+        model, company = frame["model"].array.codes, np.bincount(unit)[unit]
         if company.min() == company.max():
             return np.ones(len(unit), bool)
         medians = np.sort(pd.Series(company).groupby(model).median())
         usual = medians[len(medians) // 2]
-        round_, _ = group_frame(self.frame, {self.layout.cutoff} & set(self.frame))
+        round_, _ = group_frame(frame, {self.layout.cutoff} & set(frame))
         most = np.zeros(round_.max() + 1, company.dtype)
         np.maximum.at(most, round_, company)
         entrants = most[round_]
-        by_baseline = np.bincount(unit, (self.frame["model"] == self.baseline).to_numpy())[unit] > 0
+        by_baseline = np.bincount(unit, (frame["model"] == self.baseline).to_numpy())[unit] > 0
 
         def exceeds(counts: np.ndarray, least: np.ndarray | float) -> np.ndarray:
             # At a tie, the baseline shows what the hub asks for.
@@ -134,11 +166,22 @@ class Scores:
 
         expected = exceeds(company, entrants.clip(max=usual) / 2)
         expected &= exceeds(entrants, max(usual / 4, min(1, usual / 2)))
-        if self.layout.horizon in self.frame:
-            is_hindcast = self.frame[self.layout.horizon].astype(float).to_numpy() < 0
+        if self.layout.horizon in frame:
+            is_hindcast = frame[self.layout.horizon].astype(float).to_numpy() < 0
             if (expected & ~is_hindcast).sum() > (expected & is_hindcast).sum():
                 expected &= ~is_hindcast
         return expected
+
+    @property
+    def _baseline_code(self) -> int | None:
+        models = self.frame["model"].array.categories
+        return int(models.get_loc(self.baseline)) if self.baseline else None
+
+    def _count_shared(self, units: np.ndarray) -> np.ndarray:
+        models = self.frame["model"].array
+        present = np.zeros((len(models.categories), units.max() + 1), np.float32)
+        present[models.codes, units] = 1
+        return present @ present.T
 
     def _from_counts(self, name: str) -> np.ndarray | None:
         counts = np.array(self.levels), self.column("below"), self.column("at_or_below")

@@ -178,6 +178,9 @@ def _best_share(grid: Grid) -> np.ndarray:
         units = order[np.isin(pair[order], some)]
         shared = compare.overlap(matrix[:, units], np.searchsorted(pair[units], some))
         standing[some] = compare.relative_skill(shared, None)
+    if models > 1:
+        # Where a model has no rival, it has not won.
+        standing[(~np.isnan(standing)).sum(axis=1) < 2] = np.nan
     return best_shares(standing, owners).ravel()
 
 

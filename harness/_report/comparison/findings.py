@@ -12,7 +12,7 @@ from harness._report.comparison.pairing import PARTS, Pairing
 from harness._report.document import Block, Column, Heading, Paragraph, Table
 from harness._report.series import series_names
 from harness._report.wording import change, counted, numbers, shares, signed
-from harness._scoring.compare import FEWEST_CUTOFFS
+from harness._scoring.compare import FEWEST_CONCLUSIVE_CUTOFFS, FEWEST_CUTOFFS
 
 _MEANINGS = {
     "dispersion": "wider intervals",
@@ -43,6 +43,10 @@ class Findings:
         return bool(np.allclose(self.pairing.own["wis"], self.pairing.other["wis"], 1e-12, 0))
 
     @property
+    def _cutoffs(self) -> int:
+        return int(self.pairing.keys[self.pairing.evaluation.layout.cutoff].nunique())
+
+    @property
     def _clear_gaps(self) -> list[bool]:
         """Whether each known interval, of the difference and of the ratio, leaves out a tie."""
         difference = self.pairing.overall[["difference_low", "difference_high"]]
@@ -54,8 +58,10 @@ class Findings:
         if self._is_identical or not overall["difference"]:
             return f"{self.model} and {self.other} score the same."
         verb = "loses to" if overall["difference"] > 0 else "beats"
-        manner = " clearly" if all(self._clear_gaps) else ", but not clearly"
-        manner *= bool(self._clear_gaps)
+        if not self._clear_gaps:
+            return f"{self.model} {verb} {self.other}."
+        is_clear = all(self._clear_gaps) and self._cutoffs >= FEWEST_CONCLUSIVE_CUTOFFS
+        manner = " clearly" if is_clear else ", but not clearly"
         return f"{self.model} {verb} {self.other}{manner}."
 
     def _detail(self) -> Iterator[str]:
@@ -79,8 +85,10 @@ class Findings:
                     f"The ratio, by which leaderboards judge, has the interval {below} to {above}; "
                     "only one of the two leaves out a tie, so the evidence is borderline."
                 )
-            if pairing.keys[pairing.evaluation.layout.cutoff].nunique() < FEWEST_CUTOFFS:
+            if self._cutoffs < FEWEST_CUTOFFS:
                 yield f"An interval needs at least {FEWEST_CUTOFFS} cutoffs."
+            elif self._cutoffs < FEWEST_CONCLUSIVE_CUTOFFS:
+                yield f"{self._cutoffs} cutoffs are too few to rule out luck."
         yield from (f"{name} is declared to see the future." for name in self.leaking)
         counts = zip((self.model, self.other), pairing.unshared, strict=True)
         if alone := [f"{counted(n, 'forecast')} that only {name} made" for name, n in counts if n]:

@@ -12,6 +12,7 @@ from harness._report.leaderboard.revisions import flattery
 from harness._report.standings import Standings, Verdict
 from harness._report.stored import Stored
 from harness._report.wording import counted
+from harness._scoring.dominance import dominant_observation
 
 _UNITS = {days: f"{UNITS[period]}s" for period, days in PERIOD_DAYS.items()}
 _NO_TEAMS = (
@@ -32,7 +33,9 @@ class Leaderboard:
         self.standings = Standings(scored, self.manifest) if scored else None
         absurd = self.standings.absurdities.values() if self.standings else ()
         absent = absences(self.manifest.problems, len(self.manifest.cutoffs))
-        self.notes = [*stored.without_paths(absent), *absurd, *outcome.notes]
+        self._dominant = dominant_observation(scored) if scored else ""
+        notes = [note for note in outcome.notes if note != self._dominant]
+        self.notes = [*stored.without_paths(absent), *absurd, *notes]
 
     @property
     def verdict(self) -> Verdict:
@@ -67,7 +70,7 @@ class Leaderboard:
     @property
     def caveats(self) -> list[str]:
         """What belongs next to the verdict, not among the notes."""
-        notes = list(self.manifest.notes)
+        notes = list(filter(None, [self._dominant, *self.manifest.notes]))
         if self.standings:
             left_out = self.standings.evaluation.left_out.sort_values("n", kind="stable")
             reasons = dict(zip(left_out["model"], left_out["reason"], strict=True))
