@@ -6,6 +6,48 @@ import pytest
 from filelock import FileLock
 
 SHARED = Path(os.environ.get("HARNESS_SHARED_DIR", Path(__file__).parents[2] / "shared"))
+PASSED = os.environ.get("HARNESS_PASSED_TESTS")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="Run the slow tests too.")
+
+
+def pytest_configure(config):
+    # pytest-xdist's workers report to the main process, which alone writes the list.
+    if PASSED and not hasattr(config, "workerinput"):
+        config.pluginmanager.register(PassedTests())
+
+
+class PassedTests:
+    """Lists the tests that pass, so that CI's second stage runs exactly the others."""
+
+    def __init__(self):
+        self.names = []
+
+    def pytest_runtest_logreport(self, report):
+        if report.when == "call" and report.passed:
+            self.names.append(report.nodeid)
+
+    def pytest_sessionfinish(self):
+        with open(PASSED, "a", encoding="utf-8") as file:
+            file.writelines(f"{name}\n" for name in self.names)
+
+
+def pytest_collection_modifyitems(config, items):
+    """Leave out what has passed already, and the slow tests unless they are asked for.
+
+    Tests on real data count as slow. Naming a file or a test asks for it.
+    """
+    passed = set()
+    if PASSED and Path(PASSED).is_file():
+        passed = set(Path(PASSED).read_text(encoding="utf-8").splitlines())
+    wants_slow = config.getoption("slow") or any(".py" in name for name in config.args)
+    items[:] = [item for item in items if item.nodeid not in passed]
+    for item in items:
+        if not wants_slow and (item.get_closest_marker("slow") or "shared" in item.fixturenames):
+            reason = "is slow" if item.get_closest_marker("slow") else "needs the real data"
+            item.add_marker(pytest.mark.skip(reason=f"{reason}; --slow runs it"))
 
 
 @pytest.fixture(autouse=True)

@@ -28,14 +28,31 @@ def interface():
     task_keys = [*TaskSettings.model_fields, *(it.name for it in options_of(TableOptions))]
     found |= {f"task key {name.rstrip('_')}": "" for name in task_keys if name != "reading"}
     found |= {f"task {name}": "" for name in harness.list_tasks().iloc[:, 0]}
-    references = {it for it in installed_models().values() if it.startswith("harness_models")}
-    found |= {f"model {name}": "" for name, it in installed_models().items() if it in references}
-    for path in builtin_folder().glob("submissions/ref/*.toml"):
-        found[f"submission ref-{path.stem}"] = ""
-        references.add(tomllib.loads(path.read_text()).get("model", ""))
-    for reference in references:
-        found |= model_class(reference) if ":" in reference else {}
-    return dict(sorted(found.items()))
+    found |= {f"model {name}": "" for name in _entry_points()}
+    found |= {f"submission ref-{path.stem}": "" for path in _submission_files()}
+    return found
+
+
+def model_classes():
+    """The built-in models and their parameters. Importing all of them needs torch."""
+    named = [tomllib.loads(path.read_text()).get("model", "") for path in _submission_files()]
+    found = {}
+    for reference in {*_entry_points().values(), *named}:
+        if ":" in reference:
+            found |= model_class(reference)
+    return found
+
+
+def _entry_points():
+    return {
+        name: reference
+        for name, reference in installed_models().items()
+        if reference.startswith("harness_models")
+    }
+
+
+def _submission_files():
+    return list(builtin_folder().glob("submissions/ref/*.toml"))
 
 
 def model_class(reference):
@@ -73,4 +90,4 @@ def _command(name, command):
 
 
 if __name__ == "__main__":
-    print(json.dumps(interface(), indent=0))
+    print(json.dumps(interface() | model_classes(), indent=0, sort_keys=True))

@@ -1,11 +1,13 @@
 """What was written against a release, or stored by one, keeps working.
 
-Each folder here is a release's own work: `interface.json` from interface.py, and `folder` from
-`harness backtest --task town` with every submission of acme, then `harness forecast acme-wide`.
+Each folder here is a release's own work, and is named after its commit. `interface.json` is from
+interface.py. `folder` is from `harness backtest --task town` with every submission of acme, then
+`harness forecast acme-wide` and, from 7e91c1c on, `harness report` (less the site's scripts).
 """
 
 import json
 import shutil
+from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
@@ -14,14 +16,21 @@ from plugin_support import stored
 from releases.interface import interface, model_class
 
 import harness
+from support import require
 
 ENTRANTS = [f"acme-{name}" for name in ("flat", "mix", "scaled", "sheet", "wide")]
 SCORES = ["n", "wis", "relative_wis", "dispersion", "bias", "coverage_90", "mae", "rmse"]
 
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("[0-9]*")), ids=lambda path: path.name)
+@pytest.fixture(params=["f037785", "7e91c1c"])
 def release(request):
-    return request.param
+    return Path(__file__).parent / request.param
+
+
+def promised_names(release, *, models):
+    """The released interface of the built-in model classes, or of everything else."""
+    names = json.loads((release / "interface.json").read_text())
+    return {name: was for name, was in names.items() if name.startswith("harness_models") == models}
 
 
 @pytest.fixture
@@ -36,10 +45,24 @@ def assert_same(found, wanted):
     pd.testing.assert_frame_equal(found, wanted, check_dtype=False, rtol=1e-9)
 
 
+@pytest.mark.parametrize("needs_torch", [False, True])
+def test_every_model_class_and_parameter_remains(release, needs_torch):
+    require(not needs_torch or find_spec("torch"), "torch")
+    promised = {
+        name
+        for name in promised_names(release, models=True)
+        if name.startswith("harness_models.neural") == needs_torch
+    }
+    present = {}
+    for name in promised:
+        if "(" not in name:
+            present |= model_class(name)
+    assert promised
+    assert promised - set(present) == set()
+
+
 def test_every_public_name_parameter_and_flag_remains(release):
-    promised, present = json.loads((release / "interface.json").read_text()), interface()
-    for name in (it for it in promised if it.startswith("harness_models") and "(" not in it):
-        present |= model_class(name)
+    promised, present = promised_names(release, models=False), interface()
 
     def is_kept(name, was):
         now = present.get(name)

@@ -64,6 +64,10 @@ def test_the_check_allows_a_score_to_differ_only_in_its_last_digit(out, change, 
     cells[wis] = repr(float(cells[wis]) * (1 + change))
     path.write_text("\n".join([head, ",".join(cells), rest]))
     assert faults(out) == ([] if passes else [f"{path} differs from line 2."])
+    if passes:
+        before = path.read_bytes()
+        harness.leaderboard(out=out)
+        assert path.read_bytes() == before
 
 
 def test_the_check_notices_changed_forecasts(out):

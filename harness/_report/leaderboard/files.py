@@ -1,5 +1,7 @@
 """The files of one task's leaderboard."""
 
+import math
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -26,6 +28,8 @@ COLUMNS = (
     *("relative_mae", "mean_rank", "best_share"),
     *MARKS,
 )
+# Another processor may round the last of a CSV's 12 digits the other way.
+_ROUNDING = 2e-11
 
 
 def score_table(board: Leaderboard) -> pd.DataFrame:
@@ -58,7 +62,7 @@ def file_texts(board: Leaderboard, root: Path) -> dict[str, str]:
     pictures = plot_texts({f"{folder}/{name}.svg": it for name, it in plots.items()}, root)
     page = markdown(board, folder, plots, root / "studies" / f"{task}-attribution.summary.md")
     page += index.stamp(_index_row(board))
-    table = _csv(score_table(board))
+    table = _keep_if_equal(root / f"{task}.csv", _csv(score_table(board)))
     return {**dict(pictures), f"{task}.csv": table, f"{task}.md": page}
 
 
@@ -66,6 +70,20 @@ def _csv(table: pd.DataFrame) -> str:
     # Twelve digits are past any use, and short of where machines begin to disagree.
     names = [spreadsheet_text(one_line(model)) for model in table["model"]]
     return table.assign(model=names).to_csv(index=False, lineterminator="\n", float_format="%.12g")
+
+
+def _keep_if_equal(path: Path, table: str) -> str:
+    """The file's present text if it equals `table` but for rounding, so git sees no change."""
+    present = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
+    cells = zip(re.split("([,\n])", present), re.split("([,\n])", table), strict=True)
+    try:
+        is_equal = all(
+            old == new or math.isclose(float(old), float(new), rel_tol=_ROUNDING)
+            for old, new in cells
+        )
+    except ValueError:
+        return table
+    return present if is_equal else table
 
 
 def _index_row(board: Leaderboard) -> dict[str, str]:

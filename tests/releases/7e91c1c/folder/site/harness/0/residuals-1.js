@@ -1,0 +1,1 @@
+Data.receive("0/residuals-1",{"values":{"shape":[2,4],"size":4,"packed":"eAFjQAMCBQcmNDxgeOHo6HBwv4PjQQA/Wwed"}});

@@ -1,0 +1,1 @@
+Data.receive("site",{"format":2,"views":["town"]});
