@@ -3,7 +3,7 @@
 import datetime as dt
 import os
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -21,9 +21,11 @@ from harness._validation.context import Context
 from harness._validation.faults import Fault, Faults, as_frame
 from harness._validation.submission import check_submission
 
+_GIVE_A_PATH = "Give a forecast file, a folder or a hub."
+
 
 def validate(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
     *,
     hub: str | os.PathLike[str] | None = None,
     window: bool = False,
@@ -33,7 +35,7 @@ def validate(
     """Check a file of forecasts, metadata or target data, a folder of them, or a hubverse hub.
 
     Args:
-        path: What to check.
+        path: What to check, or a list of such paths. They may be in different hubs.
         hub: The hub whose rules apply; by default the one that holds `path`.
         window: Also fail forecast files whose submission window is not open.
         base: A git branch or commit. Only files that differ from it are checked, and a
@@ -47,31 +49,41 @@ def validate(
     Raises:
         HarnessError: There is no such path or hub, or git does not know `base`.
     """
-    path = Path(path).expanduser()
-    if not os.path.lexists(path):
-        raise HarnessError(f"{path} does not exist.", "Give a forecast file, a folder or a hub.")
+    given = [path] if isinstance(path, str | os.PathLike) else list(path)
+    if not given:
+        raise HarnessError("There is no path to check.", _GIVE_A_PATH)
     if submitted_at is not None and not (window or base):
         raise HarnessError("--submitted-at has no effect alone.", "Add --window or --base.")
     now = deadlines.parse_time(submitted_at)
-    context, faults = load_context(_find_hub(path, hub), current=window or base is not None)
-    if context is None:
-        return as_frame(faults)
-    changes = None if base is None else Changes(context.hub.path, base)
-    before = changes.hub_at_base() if changes else None
-    clock = deadlines.Clock(now, (before, context.hub) if before else (context.hub,))
-    run = _Run(context, clock, window, changes)
-    files = run.changed_under(path, changes) if changes else run.files_under(path)
-    checked = []
-    with progress("Validating", len(files)) as advance:
-        for result in in_threads([partial(run.check, *file) for file in files.items()]):
-            checked.append(result)
-            advance(1)
-    run.targets.check_together(checked)
-    faults = run.schema_faults + [fault for result in checked for fault in result.found]
-    _summarise(checked, faults)
+    faults: list[Fault] = []
+    checked: list[Faults] = []
+    for root, paths in _by_hub(given, hub).items():
+        context, config_faults = load_context(root, current=window or base is not None)
+        faults += config_faults
+        if context:
+            run = _Run(context, now, window, base)
+            results = run.check_all(paths)
+            faults += run.schema_faults + [fault for result in results for fault in result.found]
+            checked += results
+    if checked or not faults:
+        _summarise(checked, faults)
     table = as_frame(faults)
-    table.attrs["files"] = [str(file) for file in files]
+    table.attrs["files"] = [str(result.path) for result in checked]
     return table
+
+
+def _by_hub(
+    given: list[str | os.PathLike[str]], hub: str | os.PathLike[str] | None
+) -> dict[Path, list[Path]]:
+    """The paths in each hub. A hub that is reached in two ways keeps its first name."""
+    names: dict[Path, Path] = {}
+    paths = defaultdict(list)
+    for path in (Path(name).expanduser() for name in given):
+        if not os.path.lexists(path):
+            raise HarnessError(f"{path} does not exist.", _GIVE_A_PATH)
+        root = _find_hub(path, hub)
+        paths[names.setdefault(root.resolve(), root)].append(path)
+    return paths
 
 
 def _find_hub(path: Path, hub: str | os.PathLike[str] | None) -> Path:
@@ -109,15 +121,35 @@ def _walk(folder: Path) -> Iterator[Path]:
 
 
 class _Run:
-    def __init__(
-        self, context: Context, clock: deadlines.Clock, window: bool, changes: Changes | None
-    ) -> None:
-        self.context, self.clock, self.window, self.changes = context, clock, window, changes
+    """The checks of one hub's files."""
+
+    def __init__(self, context: Context, now: dt.datetime, window: bool, base: str | None) -> None:
+        self.context, self.window = context, window
+        self.changes = None if base is None else Changes(context.hub.path, base)
+        before = self.changes.hub_at_base() if self.changes else None
+        self.clock = deadlines.Clock(now, (before, context.hub) if before else (context.hub,))
         self.root, self.targets = context.hub.path, target_data.TargetData(context)
         output = context.hub.model_output_dir
         self.folders = (self.root / metadata.FOLDER, output, self.root / target_data.FOLDER)
         self._is_in = cache(_within)
         self.schema_faults: list[Fault] = []
+
+    def check_all(self, paths: list[Path]) -> list[Faults]:
+        """A file is checked once, however many of `paths` hold it."""
+        jobs: dict[str, partial[Faults]] = {}
+        for path in paths:
+            files = (
+                self.changed_under(path, self.changes) if self.changes else self.files_under(path)
+            )
+            for file, verb in files.items():
+                jobs.setdefault(os.path.abspath(file), partial(self.check, file, verb))
+        checked = []
+        with progress("Validating", len(jobs)) as advance:
+            for result in in_threads(list(jobs.values())):
+                checked.append(result)
+                advance(1)
+        self.targets.check_together(checked)
+        return checked
 
     def files_under(self, path: Path) -> dict[Path, str | None]:
         if not path.is_dir():
@@ -196,9 +228,8 @@ def _summarise(checked: list[Faults], faults: list[Fault]) -> None:
             allowed[note].append(result.path.name)
     for note, names in allowed.items():
         others = len(names) - 1
-        log.warning(
-            "%s%s: %s.", names[0], f" and {count(others, 'other file')}" * bool(others), note
-        )
+        rest = f" and {count(others, 'other file')}" if others else ""
+        log.warning("%s%s: %s.", names[0], rest, note)
     faulty = len({fault.file for fault in faults})
     found = f"{count(len(faults), 'fault')} in {count(faulty, 'file')}" if faults else "no faults"
     log.info("Checked %s: %s.", count(len(checked), "file"), found)

@@ -66,9 +66,10 @@ class Replay:
         options: TableOptions,
         cache: Path | None = None,
     ) -> "Replay":
-        if not (hub.layout.cutoff and hub.layout.horizon):
+        if not (hub.layout.cutoff and hub.rules(target).step_column):
             raise HarnessError(
-                f"{hub.path} cannot be replayed: its task ids lack a reference date or a horizon.",
+                f"{hub.path} cannot be replayed: its task ids lack a reference date, or have "
+                "neither a horizon nor a target date.",
                 "Use --data with its time series instead.",
             )
         observations = hub_observations(hub, target, truth, options)
@@ -127,7 +128,7 @@ class Replay:
     def columns(self) -> Columns:
         layout, keys = self.hub.layout, self.hub.target(self.target).keys
         return Columns(
-            str(layout.cutoff), str(layout.horizon), layout.location, layout.target_date, keys
+            str(layout.cutoff), layout.horizon, layout.location, layout.target_date, keys
         )
 
     def forecasts(

@@ -37,7 +37,7 @@ def round_calendar(
             "Choose a target that is forecast some days, weeks or months ahead.",
         )
     period = rules.target.period
-    dates = sorted(filter(None, map(iso_date, rules.values(layout.target_date).all)))
+    dates = rules.values(layout.target_date).dates
     if not (dates and rules.horizons):
         if observed is None and period == "weekly" and not dates:
             with suppress(HarnessError):
@@ -51,9 +51,13 @@ def round_calendar(
         calendar, day = _labelled(period, date, layout.dates_by_start, observed)
         return RoundCalendar(calendar, calendar.between(cutoff, date) - horizon, day)
 
-    def fit(it: RoundCalendar) -> tuple[int, int]:
-        asked = it.target_dates(np.array(cutoffs, "datetime64[D]")[:, None], rules.horizons)
-        days = (it.target_dates(cutoffs[-1], 0).item() - cutoffs[-1]).days
+    if layout.horizon is None:
+        horizon = replace(rules, cutoff=cutoffs[-1]).horizons_of(dates[-1:])[0]
+        return following(cutoffs[-1], int(horizon), dates[-1])
+
+    def fit(candidate: RoundCalendar) -> tuple[int, int]:
+        asked = candidate.target_dates(np.array(cutoffs, "datetime64[D]")[:, None], rules.horizons)
+        days = (candidate.target_dates(cutoffs[-1], 0).item() - cutoffs[-1]).days
         return len({*asked.ravel().tolist()} & {*dates}), -abs(days)
 
     held = following(cutoffs[-1], 0, dates[-1])
@@ -66,7 +70,7 @@ def round_calendar(
     # One file alone cannot overrule the hubverse's convention where the declared dates bear it out.
     if not fit(fitting)[1]:
         votes[fitting] += 1
-    return max(votes, key=lambda it: (votes[it], fit(it)), default=fitting)
+    return max(votes, key=lambda voted: (votes[voted], fit(voted)), default=fitting)
 
 
 def nearest_periods(calendar: Calendar, cutoff: dt.date, dated: str = "end") -> RoundCalendar:
@@ -122,7 +126,7 @@ def _witnesses(hub: Hub, rules: TargetRules) -> Iterator[list[tuple[dt.date, int
 def _likely_files(hub: Hub, rules: TargetRules, columns: list[str]) -> Iterator[Path]:
     """Each model's latest file; then any table of the hub's own that lists its rounds."""
     cutoffs = set(hub.cutoffs(rules.target.id))
-    files = [it for it in hub.model_files() if it.date in cutoffs or it.date is None]
+    files = [file for file in hub.model_files() if file.date in cutoffs or file.date is None]
     latest = {file.model: file.path for file in files}
     yield from sorted(latest.values(), key=lambda path: (path.stat().st_size, path))[:40]
     for path in sorted(hub.path.glob("*/*.csv")):

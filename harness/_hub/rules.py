@@ -8,6 +8,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from harness._hub.layout import Layout
 from harness._observations.calendar import PERIOD_DAYS, UNITS, Calendar, Period
 
@@ -222,6 +225,23 @@ class TargetRules:
             return tuple(sorted({step for task in self.tasks for step in self._steps(task)}))
         texts = self.values(self.layout.horizon).all
         return tuple(sorted({int(text) for text in texts if text.removeprefix("-").isdecimal()}))
+
+    @property
+    def step_column(self) -> str | None:
+        """The task id that says how far ahead a forecast is."""
+        return self.layout.horizon or self.layout.target_date
+
+    def horizons_of(self, cells: Iterable[object]) -> np.ndarray:
+        """The horizon that each cell of `step_column` stands for in this round; NaN for none."""
+        texts = pd.Series(cells, dtype=object).astype(str)
+        if self.layout.horizon:
+            return pd.to_numeric(texts, errors="coerce").to_numpy(float)
+        assert self.cutoff and self.target.period
+        steps = {
+            str(day): Calendar(self.target.period, day.weekday()).between(self.cutoff, day)
+            for day in self.values(self.step_column).dates
+        }
+        return texts.map(steps).to_numpy(float)
 
     def _steps(self, task: ModelTask) -> set[int]:
         """The numbers of periods from a round to a target date that all rounds accept."""

@@ -13,12 +13,26 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from harness._hub.roles import is_designated
 from harness._observations.calendar import RoundCalendar
 
 LONGEST_TARGET_ID = 30
 _SCHEMAS = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v6.0.0"
 # The schema's list of zones has no UTC; this one never differs from it.
 _UTC = "Atlantic/Reykjavik"
+METADATA_SCHEMA = {
+    "$schema": "https://json-schema.org/draft/2020-12/schema",
+    "title": "Model metadata",
+    "type": "object",
+    "properties": {
+        **{
+            name: {"type": "string"} for name in ("team_abbr", "model_abbr", "team_name", "methods")
+        },
+        # The hubverse's dashboard needs it, to choose the models that it shows first.
+        "designated_model": {"type": "boolean", "default": True},
+    },
+    "required": ["team_abbr", "model_abbr", "designated_model"],
+}
 
 
 @dataclass(frozen=True)
@@ -26,7 +40,7 @@ class Columns:
     """The names of the task ids. A replay keeps the real hub's, and it may lack some."""
 
     cutoff: str = "reference_date"
-    horizon: str = "horizon"
+    horizon: str | None = "horizon"
     location: str | None = "location"
     target_date: str | None = "target_end_date"
     target_keys: Mapping[str, str] = field(default_factory=dict)
@@ -164,7 +178,8 @@ def metadata_bytes(model: str, fields: Mapping[str, Any]) -> bytes:
     import yaml
 
     team, _, name = model.partition("-")
-    content = {**fields, "team_abbr": team, "model_abbr": name}
+    designated = is_designated({"designated_model": True, **fields})
+    content = {**fields, "team_abbr": team, "model_abbr": name, "designated_model": designated}
     return yaml.safe_dump(json.loads(json.dumps(content, default=str)), allow_unicode=True).encode()
 
 
@@ -173,14 +188,14 @@ def _configuration(spec: HubSpec, truth: pd.DataFrame) -> dict[str, Any]:
     for cutoff, asked in spec.rounds.items():
         alike.setdefault(asked, []).append(cutoff)
     observed = np.unique(truth["date"].to_numpy()).astype("datetime64[D]").tolist()
-    text_fields = ("team_abbr", "model_abbr", "team_name", "methods")
+    is_date_derived = spec.columns.target_date and spec.columns.horizon
     unit = [spec.truth_date_column, *spec.series_columns, *spec.columns.target_keys]
     return {
         "tasks": {
             "schema_version": f"{_SCHEMAS}/tasks-schema.json",
             "rounds": [_round(spec, cutoffs, observed) for cutoffs in alike.values()],
             "output_type_id_datatype": "double",
-            "derived_task_ids": [spec.columns.target_date] if spec.columns.target_date else None,
+            "derived_task_ids": [spec.columns.target_date] if is_date_derived else None,
         },
         "admin": {
             "schema_version": f"{_SCHEMAS}/admin-schema.json",
@@ -199,13 +214,7 @@ def _configuration(spec: HubSpec, truth: pd.DataFrame) -> dict[str, Any]:
             "time-series": {"versioned": "as_of" in truth},
             "oracle-output": {"has_output_type_ids": False},
         },
-        "model-metadata-schema": {
-            "$schema": "https://json-schema.org/draft/2020-12/schema",
-            "title": "Model metadata",
-            "type": "object",
-            "properties": {name: {"type": "string"} for name in text_fields},
-            "required": ["team_abbr", "model_abbr"],
-        },
+        "model-metadata-schema": METADATA_SCHEMA,
     }
 
 

@@ -169,8 +169,10 @@ def _units(
         units[layout.horizon] = horizons.astype(str)
         units[layout.target_date] = calendar.target_dates(rules.cutoff, horizons).astype(str)
     units = units[[name for name in units if name and rules.values(name).all]]
-    for name in (name for name in units if name != layout.target_date):
-        units = units[units[name].isin(rules.values(name).all)]
+    for name in list(units):
+        follows_from_horizon = name == layout.target_date and layout.horizon
+        if not follows_from_horizon:
+            units = units[units[name].isin(rules.values(name).all)]
     shared = {name: values.all for name, values in rules.others.items() if name not in units}
     choices = (
         dict(zip(shared, choice, strict=True)) for choice in itertools.product(*shared.values())

@@ -12,10 +12,12 @@ import pyarrow as pa
 from harness._base.errors import HarnessError, listed, log
 from harness._base.owned import RECORDS, Owned
 from harness._hub.config import Hub
+from harness._hub.json_entry import read_json
 from harness._hub.write import parquet_bytes
 from harness._validation.configuration import load_context
 from harness._validation.context import column_kinds
 from harness._validation.faults import Faults
+from harness._validation.metadata import SCHEMA
 from harness._validation.submission import check_submission
 
 _TYPES = {"integer": pa.int32(), "double": pa.float64(), "date": pa.date32(), "logical": pa.bool_()}
@@ -35,7 +37,10 @@ class RoundFile:
     def name(self) -> str:
         folder, formats = "model-output", ["csv"]
         if self.hub and (round_ := self.hub.round(self.round_id)):
-            folder = self.hub.model_output_dir.relative_to(self.hub.path).as_posix()
+            own = Path(self.hub.output_folder)
+            # The file stays under `out`, even if the hub keeps its forecasts outside itself.
+            if not own.is_absolute() and ".." not in own.parts:
+                folder = own.as_posix()
             formats = list(round_.formats)
         suffix = next((it for it in ("csv", "parquet", "arrow") if it in formats), "csv")
         return f"{folder}/{self.model}/{self.round_id}-{self.model}.{suffix}"
@@ -90,7 +95,9 @@ class RoundFile:
 def write_metadata(
     hub: Hub, model: str, facts: Mapping[str, Any], out: Path
 ) -> tuple[Path | None, list[str]]:
-    """Write those of `facts` that the hub's schema takes. A file that someone made or edited stays.
+    """Write those of `facts` that the hub's schema takes, and the schema's defaults for the rest.
+
+    A file that someone made or edited stays.
 
     Returns:
         The file, or None if the hub has one already, and the required fields that it lacks.
@@ -101,9 +108,13 @@ def write_metadata(
     if out.resolve() != hub.path.resolve() and any((hub.path / it).is_file() for it in paths):
         return None, []
     name = next((it for it in paths if (out / it).exists()), paths[0]).as_posix()
-    schema, (team, _, abbreviation) = _schema(hub), model.partition("-")
+    schema = read_json(hub.path / SCHEMA)
+    properties, (team, _, abbreviation) = schema.get("properties").members(), model.partition("-")
     fields = {"team_abbr": team, "model_abbr": abbreviation, "model_id": model, **facts}
-    wanted = schema.get("properties") or fields
+    for key, entry in properties.items():
+        if isinstance(entry.value, dict):
+            fields.setdefault(key, entry.get("default").value)
+    wanted = properties or fields
     content = {key: fields[key] for key in wanted if fields.get(key) not in (None, "")}
     content = json.loads(json.dumps(content, default=str))
     try:
@@ -114,20 +125,10 @@ def write_metadata(
             content = dict(yaml.safe_load((out / name).read_bytes()))
         except (yaml.YAMLError, TypeError, ValueError, OSError):
             content = {}
-    missing = [key for key in schema.get("required", ()) if key not in content]
+    missing = [key for key in schema.get("required").texts() if key not in content]
     if missing:
         log.warning("Before you submit, fill in %s in %s.", listed(missing, 40), out / name)
     return out / name, missing
-
-
-def _schema(hub: Hub) -> dict[str, Any]:
-    path = hub.path / "hub-config" / "model-metadata-schema.json"
-    try:
-        return dict(json.loads(path.read_bytes())) if path.is_file() else {}
-    except (TypeError, ValueError) as error:
-        raise HarnessError(
-            f"{path} is no JSON schema: {error}.", "Tell the hub's maintainers."
-        ) from error
 
 
 def _rows(content: bytes) -> set[tuple[bytes, ...]]:

@@ -16,7 +16,10 @@ def register(app: typer.Typer) -> None:
 
 
 def validate(
-    path: Annotated[Path, typer.Argument(help="A file of a hub, a folder of them or a whole hub.")],
+    paths: Annotated[
+        list[Path],
+        typer.Argument(metavar="PATH...", help="Files of a hub, folders of them or whole hubs."),
+    ],
     hub: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="The hub whose rules apply, if PATH is outside it."),
@@ -45,6 +48,6 @@ def validate(
     formats = {"text": output.as_text, "json": output.as_json, "github": output.as_github}
     if output_format not in formats:
         raise unknown("--format", output_format, formats)
-    faults = find_faults(path, hub=hub, window=window, base=base, submitted_at=submitted_at)
+    faults = find_faults(paths, hub=hub, window=window, base=base, submitted_at=submitted_at)
     print(formats[output_format](faults))
     raise typer.Exit(0 if faults.empty else 1)

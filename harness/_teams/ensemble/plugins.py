@@ -14,6 +14,7 @@ from harness._backtest.tasks import choose_task
 from harness._backtest.views import Views
 from harness._base.errors import HarnessError
 from harness._hub.config import Hub
+from harness._hub.rules import TargetRules
 from harness._plugins.contract import History, MemberForecasts, Request
 from harness._plugins.output import Output
 from harness._teams.ensemble.distributions import Panel
@@ -59,7 +60,8 @@ def trained(
     levels = pd.Index(ids).get_indexer(np.round(asked.levels, 10))
     if view.history.target.empty or (levels < 0).any() or any(it[1][1:] for it in asked.shared):
         raise HarnessError("It needs observations, all of the hub's levels, and a single scenario.")
-    cells = _cells(slot, panel, hub, target, replay.observations.keys.loc[series], asked.horizons)
+    keys = replay.observations.keys.loc[series]
+    cells = _cells(slot, panel, hub.rules(target, cutoff), keys, asked.horizons)
     at = np.flatnonzero((cells >= 0).all(axis=0))
     present = np.full((len(panel.models), len(series), len(asked.horizons), len(levels)), np.nan)
     present[:, cells[0, at], cells[1, at]] = panel.values[:, at][..., levels]
@@ -77,18 +79,17 @@ def trained(
 
 
 def _cells(
-    slot: Slot, panel: Panel, hub: Hub, target: str, series: pd.DataFrame, horizons: tuple[int, ...]
+    slot: Slot, panel: Panel, rules: TargetRules, series: pd.DataFrame, horizons: tuple[int, ...]
 ) -> np.ndarray:
     """2 x forecast: the position of each forecast's series and horizon, or -1."""
-    layout, forecasts = hub.layout, panel.forecasts
+    layout, forecasts = rules.layout, panel.forecasts
     names = [layout.location if name == "location" else name for name in series]
     alone = np.full(len(forecasts), series["location"].iloc[0])
     given = [slot.texts(forecasts, name) if name else alone for name in names]
     places = pd.MultiIndex.from_frame(series).get_indexer(pd.MultiIndex.from_arrays(given))
-    steps = pd.Index(list(map(str, horizons))).get_indexer(
-        slot.texts(forecasts, str(layout.horizon))
-    )
-    for column, value in hub.target(target).keys.items():
+    given_steps = rules.horizons_of(slot.texts(forecasts, str(rules.step_column)))
+    steps = pd.Index(horizons).get_indexer(given_steps)
+    for column, value in rules.target.keys.items():
         places[slot.texts(forecasts, column) != value] = -1
     return np.stack([places, steps])
 
