@@ -10,6 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 MISSING = ""
+# A table with a slot for every possible key is quicker than hashing, until most slots stay empty.
+_MOST_SLOTS_PER_ROW = 8
+_LARGEST = np.iinfo(np.int64).max
 
 
 @dataclass(frozen=True)
@@ -91,22 +94,28 @@ def combine(columns: Iterable[tuple[np.ndarray, int]], length: int) -> np.ndarra
 
 def number_rows(key: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's rank among the distinct keys, and the first row of each."""
-    span = int(key.max(initial=-1)) + 1
-    if span > 4 * len(key):
-        _, first, ranks = np.unique(key, return_index=True, return_inverse=True)
-        return ranks, first
-    slots = np.full(span, len(key))
-    np.minimum.at(slots, key, np.arange(len(key)))
-    seen = np.flatnonzero(slots < len(key))
-    first = slots[seen]
-    slots[seen] = np.arange(len(seen))
-    return slots.take(key), first
+    groups = _ranks(key)
+    return groups, first_rows(groups)
+
+
+def first_rows(groups: np.ndarray) -> np.ndarray:
+    """The first row of each group, where groups are numbered from 0 without gaps."""
+    first = np.full(groups.max(initial=-1) + 1, len(groups))
+    np.minimum.at(first, groups, np.arange(len(groups)))
+    return first
+
+
+def number_groups(columns: Iterable[np.ndarray], length: int) -> np.ndarray:
+    """Each row's group, from columns of codes from 0 up. Groups sort as the rows do."""
+    return _ranks(combine(((codes, int(codes.max(initial=0)) + 1) for codes in columns), length))
 
 
 def group_integers(columns: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """`group_rows` for columns of any integers, dates or booleans. Groups sort as the rows do."""
-    ranked = [_ranked(column) for column in columns]
-    return number_rows(combine(ranked, len(ranked[0][0])))
+    integers = [column.astype(np.int64) for column in columns]
+    codes = [_ranks(column - column.min(initial=_LARGEST)) for column in integers]
+    groups = number_groups(codes, len(codes[0]))
+    return groups, first_rows(groups)
 
 
 def group_rows(columns: Iterable[Coded], length: int) -> tuple[np.ndarray, np.ndarray]:
@@ -149,11 +158,16 @@ def plain(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(**columns)
 
 
-def _ranked(column: np.ndarray) -> tuple[np.ndarray, int]:
-    """Any integers as `combine` takes them: their ranks, and how many differ."""
-    numbers = column.astype(np.int64)
-    ranks, first = number_rows(numbers - numbers.min() if len(numbers) else numbers)
-    return ranks, len(first)
+def _ranks(key: np.ndarray) -> np.ndarray:
+    """Each key's rank among the distinct ones. Keys are 0 or more."""
+    span = int(key.max(initial=-1)) + 1
+    if span > _MOST_SLOTS_PER_ROW * len(key):
+        return pd.factorize(key, sort=True)[0]
+    is_used = np.zeros(span, bool)
+    is_used[key] = True
+    used, ranks = np.flatnonzero(is_used), np.empty(span, np.intp)
+    ranks[used] = np.arange(len(used))
+    return ranks.take(key)
 
 
 def _narrow(size: int) -> type:

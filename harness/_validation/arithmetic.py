@@ -7,10 +7,11 @@ import numpy as np
 
 from harness._hub.rules import Round
 from harness._observations.calendar import RoundCalendar
+from harness._tables.grouping import first_rows, number_groups
 from harness._validation.context import Context
 from harness._validation.extras import DateRule
 from harness._validation.faults import Faults
-from harness._validation.sheet import Sheet, combine, representatives
+from harness._validation.sheet import Sheet
 
 _MOST_STEPS = 10_000
 # From the start dates, the horizons and the dates as written, to the dates that are right.
@@ -47,8 +48,8 @@ def _check(
     if not set(columns) <= set(sheet.names):
         return
     at = np.flatnonzero(rows)
-    cases = combine([sheet.labels(column)[0][at] for column in columns], len(at))
-    firsts = at[representatives(cases)]
+    cases = number_groups([sheet.labels(column)[0][at] for column in columns], len(at))
+    firsts = at[first_rows(cases)]
     steps = sheet.numbers(horizon, firsts) if horizon else np.ones(len(firsts))
     start, end = sheet.days(first, firsts), sheet.days(last, firsts)
     known = (np.abs(steps) < _MOST_STEPS) & (np.floor(steps) == steps)

@@ -5,13 +5,14 @@ import numpy as np
 from harness._base.errors import listed
 from harness._hub.config import Hub
 from harness._hub.rules import Round
+from harness._tables.grouping import first_rows, number_groups
 from harness._validation.allowed import ID
 from harness._validation.faults import MOST_ALIKE, Faults
-from harness._validation.sheet import Part, combine, describe, representatives
+from harness._validation.sheet import Part, describe
 
 
 def check_unique(faults: Faults, part: Part) -> None:
-    keys = combine([part.forecasts, part.ids], len(part.at))
+    keys = number_groups([part.forecasts, part.ids], len(part.at))
     if keys.max() + 1 == len(keys):
         return
     at = np.flatnonzero(np.bincount(keys)[keys] > 1)
@@ -64,7 +65,7 @@ def check_tasks_complete(faults: Faults, parts: list[Part], hub: Hub, round_: Ro
         if is_excused and not (found < required).all(axis=1).any():
             expected = expected[~(expected < required).all(axis=1)]
         both = np.concatenate([found, expected])
-        codes = combine(list(both.T), len(both))
+        codes = number_groups(list(both.T), len(both))
         _report_missing(faults, part, expected[~np.isin(codes[len(found) :], codes[: len(found)])])
 
 
@@ -72,7 +73,7 @@ def _forecasts(parts: list[Part]) -> np.ndarray:
     """Forecast x task id: the codes of the forecasts that these parts of one model task give."""
     tables = []
     for part in parts:
-        firsts = representatives(part.forecasts)
+        firsts = first_rows(part.forecasts)
         columns = np.array([part.codes[key][firsts] for key in part.named_by], np.intp)
         tables.append(columns.reshape(len(part.named_by), len(firsts)).T)
     return np.concatenate(tables)
@@ -91,7 +92,7 @@ def _expected(seeds: np.ndarray, required: list[int]) -> np.ndarray:
 
 
 def _distinct(rows: np.ndarray) -> np.ndarray:
-    return rows[representatives(combine(list(rows.T), len(rows)))]
+    return rows[first_rows(number_groups(list(rows.T), len(rows)))]
 
 
 def _report_missing(faults: Faults, part: Part, missing: np.ndarray) -> None:

@@ -10,12 +10,13 @@ import numpy as np
 from harness._base.errors import listed
 from harness._hub.rules import ModelTask, Round, Values, iso_date
 from harness._tables import dates
+from harness._tables.grouping import number_groups
 from harness._tables.locations import location_repairs
 from harness._tables.table import clean_text, quoted
 from harness._validation.allowed import ID, TYPE, number_key, positions
 from harness._validation.context import Context
 from harness._validation.faults import Faults
-from harness._validation.sheet import Part, Sheet, combine
+from harness._validation.sheet import Part, Sheet
 
 _OTHER_SEASON = "the pmf's dates were not held against tasks.json, which lists a later season's"
 
@@ -141,7 +142,7 @@ def _explain(faults: Faults, sheet: Sheet, fits: list[_Fit], best: np.ndarray, c
         subject = f"{column} {quoted(text)}" if text else f"An empty {column}"
         return f"{subject} is not allowed{context}.", advice(text, allowed)
 
-    faults.add_each("valid_vals", combine(causes, len(at)), sheet.rows[at], describe)
+    faults.add_each("valid_vals", number_groups(causes, len(at)), sheet.rows[at], describe)
 
 
 def advice(text: str, allowed: Values) -> str:

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import listed
+from harness._tables.grouping import first_rows, number_groups
 from harness._tables.table import quoted
 from harness._validation.allowed import ABSENT, ID, number_key
 from harness._validation.faults import Faults
-from harness._validation.sheet import Part, combine, representatives
+from harness._validation.sheet import Part
 
 
 def check_samples(faults: Faults, parts: list[Part]) -> None:
@@ -20,7 +21,7 @@ def check_samples(faults: Faults, parts: list[Part]) -> None:
         declared = part.sampling.compound
         compound = [key for key in part.keys if declared is None or key in declared]
         units = part.group(compound)
-        draws = combine([units, part.ids], len(part.at))  # a sample's rows within one unit
+        draws = number_groups([units, part.ids], len(part.at))  # a sample's rows within one unit
         if not _check_joint(faults, part, compound):
             continue
         if declared is not None:
@@ -68,13 +69,13 @@ def _check_one_task_each(faults: Faults, parts: list[Part]) -> None:
 
 def _distinct_within(groups: np.ndarray, members: np.ndarray) -> np.ndarray:
     """For each group, how many distinct members it has."""
-    firsts = representatives(combine([groups, members], len(groups)))
+    firsts = first_rows(number_groups([groups, members], len(groups)))
     return np.bincount(groups[firsts])
 
 
 def _fingerprints(groups: np.ndarray, members: np.ndarray) -> np.ndarray:
     """For each row, a code that is equal where the rows' groups have the same set of members."""
-    firsts = representatives(combine([groups, members], len(groups)))
+    firsts = first_rows(number_groups([groups, members], len(groups)))
     sums = np.zeros(groups.max() + 1, np.uint64)
     np.add.at(sums, groups[firsts], pd.util.hash_array(members[firsts].astype(np.int64) + 1))
     return pd.factorize(sums)[0][groups]
@@ -103,7 +104,7 @@ def _check_overlap(faults: Faults, part: Part, units: np.ndarray, draws: np.ndar
     reach = _fingerprints(part.ids, units)
     if (_distinct_within(units, reach) == 1).all():
         return
-    pairs = combine([units, reach], len(units))
+    pairs = number_groups([units, reach], len(units))
     support = _distinct_within(pairs, draws)[pairs]
     leaders = pd.DataFrame({"unit": units, "reach": reach, "support": support})
     usual = leaders.sort_values("support", kind="stable").groupby("unit")["reach"].last()

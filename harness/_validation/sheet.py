@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from harness._hub.rules import ModelTask, OutputType, Sampling, Values, iso_date
+from harness._tables.grouping import first_rows, number_groups
 from harness._tables.numbers import plain_numbers
 from harness._tables.table import Table, is_number_type, quoted
 from harness._validation.allowed import ABSENT, ID, NUMBER, TYPE, VALUE, positions
@@ -46,8 +46,8 @@ class Sheet:
         """Give the samples that have no id one that is made of these columns of the table."""
         at = np.flatnonzero(self.among(TYPE, ["sample"]) & self.among(ID, ABSENT))
         parts = [self.table.exact_labels(column) for column in columns]
-        samples = combine([codes[at] for codes, _ in parts], len(at))
-        firsts = at[representatives(samples)]
+        samples = number_groups([codes[at] for codes, _ in parts], len(at))
+        firsts = at[first_rows(samples)]
         names = ["/".join(texts[codes[row]] for codes, texts in parts) for row in firsts]
         codes, texts = self.labels(ID)
         codes[at] = len(texts) + samples
@@ -97,29 +97,6 @@ def describe(cells: Iterable[tuple[str, str]]) -> str:
     return ", ".join(f"{name} {quoted(text)}" for name, text in cells if text)
 
 
-def combine(codes: Sequence[np.ndarray], length: int) -> np.ndarray:
-    """One code, counted from 0, for each distinct combination of non-negative `codes`."""
-    combined, size = np.zeros(length, np.int64), 1
-    for column in codes:
-        if (width := int(column.max(initial=0)) + 1) == 1:
-            continue
-        if size * width >= 2**62:
-            combined, size = pd.factorize(combined)[0], length
-        combined, size = combined * width + column, size * width
-    if size > 8 * length:
-        return pd.factorize(combined)[0]
-    is_used = np.zeros(size, bool)
-    is_used[combined] = True
-    return (is_used.cumsum() - 1)[combined]
-
-
-def representatives(groups: np.ndarray) -> np.ndarray:
-    """The position of one member of each group, for codes as `combine` gives them."""
-    positions = np.zeros(groups.max(initial=-1) + 1, int)
-    positions[groups] = np.arange(len(groups))
-    return positions
-
-
 @dataclass(frozen=True)
 class Part:
     """The valid rows of one output type in one model task."""
@@ -154,7 +131,7 @@ class Part:
         return self.group(self.keys)
 
     def group(self, columns: Iterable[str]) -> np.ndarray:
-        return combine([self.codes[column] for column in columns], len(self.at))
+        return number_groups([self.codes[column] for column in columns], len(self.at))
 
     def name(self, i: int) -> str:
         return self.sheet.describe(self.named_by, self.at[i]) or "the forecast"

@@ -11,6 +11,7 @@ from harness._base.errors import listed
 from harness._hub.config import TABLE_SUFFIXES
 from harness._hub.layout import TARGET_DATE_NAMES
 from harness._hub.rules import Values
+from harness._tables.grouping import number_groups
 from harness._tables.table import Table, quoted
 from harness._validation import columns
 from harness._validation.allowed import ABSENT, ID, TYPE, VALUE
@@ -18,7 +19,7 @@ from harness._validation.context import Context
 from harness._validation.faults import Faults
 from harness._validation.matching import advice
 from harness._validation.reading import read_checked
-from harness._validation.sheet import Sheet, combine
+from harness._validation.sheet import Sheet
 
 FOLDER = "target-data"
 SERIES, ORACLE = "time-series", "oracle-output"
@@ -161,7 +162,7 @@ class TargetData:
 
     def _check_unique(self, faults: Faults, sheet: Sheet, keys: list[str]) -> None:
         labels = [sheet.labels(key) for key in sorted(keys)]
-        units = combine([codes for codes, _ in labels], len(sheet.rows))
+        units = number_groups([codes for codes, _ in labels], len(sheet.rows))
         is_single = np.bincount(units)[units] == 1
         at = np.flatnonzero(~is_single)
 
@@ -199,7 +200,7 @@ class TargetData:
         if stray.any():
             problem = f"Only a pmf or a cdf has an {ID} here."
             form.add("target_tbl_output_type_ids", problem, "Write NA.", sheet.rows[stray])
-        units = combine([sheet.labels(key)[0] for key in keys], len(sheet.rows))
+        units = number_groups([sheet.labels(key)[0] for key in keys], len(sheet.rows))
         values, is_pmf = sheet.values, sheet.among(TYPE, ["pmf"])
         is_given = sheet.among(TYPE, _DISTRIBUTIONS) & np.isfinite(values)
         wrong = is_given & (values != 0) & (values != 1)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from harness._tables.grouping import first_rows
 from harness._tables.table import quoted
 from harness._validation.allowed import ABSENT, NUMERIC, VALUE
 from harness._validation.extras import PopulationRule
 from harness._validation.faults import Faults
-from harness._validation.sheet import Part, Sheet, representatives
+from harness._validation.sheet import Part, Sheet
 
 # R's all.equal, which hubValidations uses.
 _HUBVERSE_TOLERANCE = 1.5e-8
@@ -62,7 +63,7 @@ def check_ascending(faults: Faults, part: Part) -> None:
     falls &= part.values[high] < part.values[low]
     if not falls.any():
         return
-    by_row = np.argsort(representatives(part.forecasts)[part.forecasts[low[falls]]], kind="stable")
+    by_row = np.argsort(first_rows(part.forecasts)[part.forecasts[low[falls]]], kind="stable")
     low, high = low[falls][by_row], high[falls][by_row]
 
     def explain(i: int) -> tuple[str, str]:

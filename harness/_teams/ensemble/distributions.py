@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from harness._tables.grouping import first_rows, number_groups
 from harness._teams.ensemble.members import MODEL, Slot
 from harness._validation.allowed import ID, NUMERIC, VALUE
-from harness._validation.sheet import combine, representatives
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Panel:
     @classmethod
     def of(cls, slot: Slot) -> "Panel":
         rows, declared = slot.rows, slot.type.ids
-        forecast = combine([rows[key].to_numpy() for key in slot.keys], len(rows))
+        forecast = number_groups([rows[key].to_numpy() for key in slot.keys], len(rows))
         member, models = pd.factorize(rows[MODEL], sort=True)
         given = set(rows[ID].unique())
         ids = [it for it in declared.all if it in given] + sorted(given - set(declared.all))
@@ -47,7 +47,7 @@ class Panel:
             values /= values.sum(axis=2, keepdims=True)
         # A level that only some members give could cross its neighbours.
         values[:, (present & np.isnan(values)).any(axis=0)] = np.nan
-        forecasts = rows[list(slot.task.task_ids)].iloc[representatives(forecast)]
+        forecasts = rows[list(slot.task.task_ids)].iloc[first_rows(forecast)]
         return cls(list(models), forecasts.reset_index(drop=True), ids, values)
 
     @property
