@@ -13,6 +13,7 @@ from harness._hub.blocks import QUANTILES_OR_POINTS
 from harness._hub.config import Hub
 from harness._hub.forecasts import read_quantiles
 from harness._hub.kept import Kept
+from harness._hub.rules import TargetRules
 from harness._hub.selection import Selection
 from harness._hub.sources import hub_source
 from harness._plugins.output import Output
@@ -77,7 +78,7 @@ def read_submitted(
     if stored := kept and kept.get():
         found = Submitted(**stored)
     else:
-        found = _read(hub, chosen, keys)
+        found = _read(hub, hub.rules(target, cutoff), chosen, keys)
         if kept:
             kept.put(vars(found))
     for message in found.unreadable:
@@ -85,13 +86,13 @@ def read_submitted(
     return found
 
 
-def _read(hub: Hub, selection: Selection, keys: pd.DataFrame) -> Submitted:
+def _read(hub: Hub, rules: TargetRules, selection: Selection, keys: pd.DataFrame) -> Submitted:
     found, keys = read_quantiles(hub, selection), keys.sort_index()
     rows = found.frame
     columns = [hub.layout.location if name == "location" else name for name in keys]
     given = [rows[n].astype(str) if n else [keys["location"].iloc[0]] * len(rows) for n in columns]
     series = pd.MultiIndex.from_frame(keys).get_indexer(pd.MultiIndex.from_arrays(given))
-    horizon = pd.to_numeric(rows[hub.layout.horizon]).to_numpy(float, na_value=np.nan)
+    horizon = rules.horizons_of(rows[rules.step_column])
     model, models = pd.factorize(rows["model"], sort=True)
     # Forecasts that differ by scenario answer another question than a model's one does.
     repeated = pd.DataFrame(np.column_stack([model, series, horizon])).duplicated(keep=False)

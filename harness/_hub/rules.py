@@ -233,15 +233,15 @@ class TargetRules:
 
     def horizons_of(self, cells: Iterable[object]) -> np.ndarray:
         """The horizon that each cell of `step_column` stands for in this round; NaN for none."""
-        texts = pd.Series(cells, dtype=object).astype(str)
+        given = pd.Series(cells)
         if self.layout.horizon:
-            return pd.to_numeric(texts, errors="coerce").to_numpy(float)
+            return pd.to_numeric(given, errors="coerce").to_numpy(float, na_value=np.nan)
         assert self.cutoff and self.target.period
         steps = {
             str(day): Calendar(self.target.period, day.weekday()).between(self.cutoff, day)
             for day in self.values(self.step_column).dates
         }
-        return texts.map(steps).to_numpy(float)
+        return given.astype(str).map(steps).to_numpy(float)
 
     def _steps(self, task: ModelTask) -> set[int]:
         """The numbers of periods from a round to a target date that all rounds accept."""
