@@ -1,10 +1,11 @@
 """A document as a list of blocks, written as Markdown or for a terminal. All text stays text."""
 
+import math
 import re
 import shlex
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 from urllib.parse import quote
 
@@ -15,6 +16,7 @@ _COMMAND_WIDTH = 80
 # In characters: what GitHub shows of a table before it scrolls, and what it pads each cell by.
 _PAGE_WIDTH, _CELL_PADDING = 104, 4
 _MOST_OPEN_ROWS = 20
+_GAP = "  "
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,13 @@ class Bullets:
 @dataclass(frozen=True)
 class Command:
     words: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Preformatted:
+    """Lines that must not be wrapped, such as commands to choose from."""
+
+    text: str
 
 
 @dataclass(frozen=True)
@@ -71,19 +80,27 @@ class Table:
     folds: bool = True
     """Whether Markdown may hide it behind a click when it is long."""
     splits: bool = True
+    spare: Sequence[str] = ()
+    """The names of the columns that a narrow terminal may leave out, in the order they go."""
 
 
-Block: TypeAlias = Heading | Paragraph | Bullets | Command | Figure | Verbatim | Table
+Block: TypeAlias = (
+    Heading | Paragraph | Bullets | Command | Preformatted | Figure | Verbatim | Table
+)
 
 
 def markdown(blocks: Iterable[Block]) -> str:
     return "\n\n".join(filter(None, map(_as_markdown, blocks))) + "\n"
 
 
-def terminal(blocks: Iterable[Block]) -> str:
-    """A section's heading sits right above what follows it."""
-    texts = ((_as_terminal(it), isinstance(it, Heading) and it.level > 1) for it in blocks)
-    return "".join(text + "\n" * (2 - is_close) for text, is_close in texts if text).rstrip("\n")
+def terminal(blocks: Iterable[Block], width: int = TERMINAL_WIDTH) -> str:
+    """Blocks with a blank line between them, except under a section's heading."""
+    parts = []
+    for block in blocks:
+        if text := _as_terminal(block, width):
+            is_section = isinstance(block, Heading) and block.level > 1
+            parts += [text, "\n" if is_section else "\n\n"]
+    return "".join(parts[:-1])
 
 
 def _as_markdown(block: Block) -> str:
@@ -98,6 +115,10 @@ def _as_markdown(block: Block) -> str:
             return "\n".join(f"- {_line(item)}" for item in items)
         case Command(words):
             return f"```sh\n{_shell_lines(words)}\n```"
+        case Preformatted(text):
+            # A longer fence than any run of backticks in the text cannot be closed by it.
+            fence = "```" + max(re.findall("`+", text), key=len, default="")
+            return f"{fence}text\n{text}\n{fence}"
         case Figure(path, description):
             return f"![{markdown_text(description)}]({quote(path)})"
         case Verbatim(text):
@@ -105,19 +126,21 @@ def _as_markdown(block: Block) -> str:
     return _markdown_table(block)
 
 
-def _as_terminal(block: Block) -> str:
+def _as_terminal(block: Block, width: int) -> str:
     match block:
         case Heading(text, level):
-            title = wrapped(text)
-            return f"{title}\n{'=' * min(len(title), TERMINAL_WIDTH)}" if level == 1 else title
+            title = _wrapped(text, width)
+            return f"{title}\n{'=' * min(len(title), width)}" if level == 1 else title
         case Paragraph(text, lead):
-            return wrapped(f"{lead} {text}")
+            return _wrapped(f"{lead} {text}", width)
         case Bullets(items):
-            return "\n".join(wrapped(item, "- ") for item in items)
+            return "\n".join(_wrapped(item, width, "- ") for item in items)
         case Command(words):
             return _shell_lines(words)
+        case Preformatted(text):
+            return text
         case Table():
-            return _terminal_table(block)
+            return _terminal_table(block, width)
     return ""
 
 
@@ -126,13 +149,15 @@ def _line(text: str) -> str:
     return re.sub(r"^(\d+(?=[.)](?: |$))|(?=[#+=-]))", r"\1\\", markdown_text(text))
 
 
-def wrapped(text: str, lead: str = "") -> str:
+def _wrapped(text: str, width: int, lead: str = "") -> str:
+    """Words stay whole, so that a path or an option can be copied."""
     return textwrap.fill(
         one_line(text),
-        TERMINAL_WIDTH,
+        width,
         initial_indent=lead,
         subsequent_indent=" " * len(lead),
         break_on_hyphens=False,
+        break_long_words=False,
     )
 
 
@@ -154,16 +179,14 @@ def _shell_lines(words: Sequence[str]) -> str:
 def _markdown_table(table: Table) -> str:
     def width(column: Column) -> int:
         # Browsers wrap headings and text at spaces and hyphens.
-        cells = (
-            [w for c in column.cells for w in re.split("[ -]", c)]
-            if column.is_text
-            else column.cells
-        )
+        cells = column.cells
+        if column.is_text:
+            cells = [word for cell in cells for word in re.split("[ -]", cell)]
         return max(map(len, [*column.name.split(), *cells])) + _CELL_PADDING
 
     def grid(columns: Sequence[Column]) -> str:
-        head, *body = zip(*([it.name, *it.cells] for it in columns), strict=True)
-        rule = "|" + "|".join(":--" if it.is_text else "--:" for it in columns) + "|"
+        head, *body = zip(*([column.name, *column.cells] for column in columns), strict=True)
+        rule = "|" + "|".join(":--" if column.is_text else "--:" for column in columns) + "|"
         lines = ["| " + " | ".join(map(markdown_text, row)) + " |" for row in (head, *body)]
         return "\n".join([lines[0], rule, *lines[1:]])
 
@@ -174,28 +197,47 @@ def _markdown_table(table: Table) -> str:
     return text
 
 
-def _terminal_table(table: Table) -> str:
-    def aligned(column: Column) -> list[str]:
-        head, *cells = map(one_line, [column.short_name or column.name, *column.cells])
-        width = max(map(len, [head, *cells]))
-        pad = str.ljust if column.is_text else str.rjust
-        return [pad(text, width) for text in (head, "-" * width, *cells)]
-
-    widths = [len(aligned(column)[0]) + 2 for column in table.columns]
+def _terminal_table(table: Table, width: int) -> str:
+    for name in table.spare:
+        if _terminal_width(table) <= width:
+            break
+        table = replace(table, columns=[column for column in table.columns if column.name != name])
+    widths = [len(_aligned(column)[0]) + len(_GAP) for column in table.columns]
     return "\n\n".join(
-        "\n".join("  ".join(row).rstrip() for row in zip(*map(aligned, piece), strict=True))
-        for piece in _pieces(table, widths, TERMINAL_WIDTH + 2)
+        "\n".join(_GAP.join(row).rstrip() for row in zip(*map(_aligned, piece), strict=True))
+        for piece in _pieces(table, widths, width + len(_GAP))
     )
+
+
+def _terminal_width(table: Table) -> int:
+    shown = [*range(table.keys), *_filled(table)]
+    return len(_GAP.join(_aligned(table.columns[place])[0] for place in shown))
+
+
+def _aligned(column: Column) -> list[str]:
+    """The column's heading, a rule and its cells, all of one width."""
+    head, *cells = map(one_line, [column.short_name or column.name, *column.cells])
+    width = max(map(len, [head, *cells]))
+    pad = str.ljust if column.is_text else str.rjust
+    return [pad(text, width) for text in (head, "-" * width, *cells)]
+
+
+def _filled(table: Table) -> list[int]:
+    """The places of the columns after the keys that hold anything."""
+    places = range(table.keys, len(table.columns))
+    return [place for place in places if any(table.columns[place].cells)]
 
 
 def _pieces(table: Table, widths: Sequence[int], room: int) -> Iterator[list[Column]]:
     """The fewest tables that fit, with the columns shared out evenly where that fits too."""
-    keys, room = list(table.columns[: table.keys]), room - sum(widths[: table.keys])
-    rest = [i for i in range(table.keys, len(widths)) if any(table.columns[i].cells)]
-    room = room if table.splits else sum(widths)
+    keys, rest = list(table.columns[: table.keys]), _filled(table)
+    if not table.splits:
+        yield [*keys, *(table.columns[place] for place in rest)]
+        return
+    room -= sum(widths[: table.keys])
     for count in range(1, len(rest) + 1):
-        size = -(-len(rest) // count)
+        size = math.ceil(len(rest) / count)
         groups = [rest[start : start + size] for start in range(0, len(rest), size)]
-        if size == 1 or all(sum(widths[i] for i in group) <= room for group in groups):
-            yield from ([*keys, *(table.columns[i] for i in group)] for group in groups)
+        if size == 1 or all(sum(widths[place] for place in group) <= room for group in groups):
+            yield from ([*keys, *(table.columns[place] for place in group)] for group in groups)
             return

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-_LARGEST_PLAIN = 1e9
+_SMALLEST_PLAIN, _LARGEST_PLAIN = 1e-5, 1e9
 _NAMES = {"log_score": "log score", "brier": "Brier score", "bias": "bias"}
 
 
@@ -39,7 +39,9 @@ def numbers(values: Iterable[float], decimals: int | None = None) -> list[str]:
     if decimals is None:
         sizes = np.abs(column[np.isfinite(column) & (column != 0)])
         typical = np.median(sizes) if len(sizes) else 1.0
-        decimals = min(8, max(0, 3 - math.floor(math.log10(typical))))
+        if typical < _SMALLEST_PLAIN:
+            return ["" if math.isnan(value) else f"{value:.3e}" for value in column]
+        decimals = max(0, 3 - math.floor(math.log10(typical)))
     return [fixed(value, decimals) for value in column]
 
 

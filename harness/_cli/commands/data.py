@@ -113,12 +113,12 @@ def _print(frame: "pd.DataFrame", output_format: str) -> None:
     if output_format == "csv":
         frame.to_csv(sys.stdout, index=False, lineterminator="\n", float_format="%.15g")
         return
-    from tabulate import tabulate
+    from harness._report import document
 
     numeric = frame.select_dtypes("number").columns
     frame = frame.astype(dict.fromkeys(frame.select_dtypes("datetime"), str))
     for name in numeric:
         frame[name] = frame[name].map("{:,.10g}".format, na_action="ignore")
-    cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
-    alignment = ["right" if name in numeric else "left" for name in frame] if cells else None
-    print(tabulate(cells, list(frame), disable_numparse=True, colalign=alignment))
+    cells = frame.astype(str).where(frame.notna(), "")
+    columns = [document.Column(name, list(cells[name]), name not in numeric) for name in cells]
+    print(document.terminal([document.Table(columns, keys=len(columns), splits=False)]))

@@ -48,7 +48,7 @@ def score(
     from harness._api.score import score_tables
     from harness._base.owned import refuse_input
     from harness._hub.sources import inputs
-    from harness._scoring import export
+    from harness._report import export
 
     given = option.given(options)
     format_ = export.choose_format(format_, out)

@@ -86,13 +86,10 @@ def _table(standings: Standings, models: Sequence[str], times: pd.Series) -> lis
         *(it for it in score_columns(standings, models) if it.name != "Made" or ranks.hasnans),
         Column("Time", [duration(it) for it in times.reindex(models)]),
     ]
-    while True:
-        table = document.terminal([Table(columns, keys=2, splits=False)])
-        heading, _rule, *rows = table.splitlines()
-        spare = [it for it in columns if it.name == "WIS" or it.name.endswith("coverage")]
-        if len(heading) <= TERMINAL_WIDTH or len(columns) == 3:
-            break
-        columns.remove((spare or columns)[-1])
+    names = [column.name for column in reversed(columns[3:])]
+    minor = [name for name in names if name == "WIS" or name.endswith("coverage")]
+    table = Table(columns, keys=2, splits=False, spare=[*minor, *names])
+    heading, _rule, *rows = document.terminal([table]).splitlines()
     return [heading, *rows]
 
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,13 @@ import pandas as pd
 from harness._base.errors import HarnessError, unknown
 from harness._base.files import replacing, write_atomically
 from harness._base.text import spreadsheet_text
+from harness._report import document
+from harness._report.score_tables import score_blocks
 from harness._scoring.result import Result
 
 FORMATS = ("table", "markdown", "csv", "json")
 JSON_VERSION = 1
+_NARROWEST = 60
 _SUFFIXES = {
     ".txt": "table",
     ".md": "markdown",
@@ -41,9 +45,10 @@ def render(result: Result, kind: str, format_: str) -> str:
         return _csv(result.combined(kind))
     if format_ == "json":
         return _json(result, kind)
-    from harness._scoring import display
-
-    return (display.markdown if format_ == "markdown" else display.terminal)(result, kind)
+    if format_ == "markdown":
+        return document.markdown(score_blocks(result, kind, in_full=True))
+    width = max(_NARROWEST, shutil.get_terminal_size((document.TERMINAL_WIDTH, 24)).columns)
+    return document.terminal(score_blocks(result, kind, in_full=False), width) + "\n"
 
 
 def write(result: Result, kind: str, format_: str, out: Path) -> None:
@@ -64,22 +69,26 @@ def _csv(table: pd.DataFrame) -> str:
 
 def _json(result: Result, kind: str) -> str:
     table = result.combined(kind)
-    document = {
+    content = {
         "version": JSON_VERSION,
         "rows": _records(table),
         "left_out": [
-            {"target": it.target, "output_type": it.output_type, **row}
-            for it in result.evaluations
-            for row in _records(it.left_out)
+            {"target": evaluation.target, "output_type": evaluation.output_type, **row}
+            for evaluation in result.evaluations
+            for row in _records(evaluation.left_out)
         ],
-        "truth": {it.title: it.truth for it in result.evaluations if it.truth},
+        "truth": {
+            evaluation.title: evaluation.truth
+            for evaluation in result.evaluations
+            if evaluation.truth
+        },
         "notes": result.notes(),
     }
-    return json.dumps(document, indent=1, allow_nan=False) + "\n"
+    return json.dumps(content, indent=1, allow_nan=False) + "\n"
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    return [{name: _cell(it) for name, it in row.items()} for row in table.to_dict("records")]
+    return [{name: _cell(value) for name, value in row.items()} for row in table.to_dict("records")]
 
 
 def _cell(value: Any) -> Any:
