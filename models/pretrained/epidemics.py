@@ -1,4 +1,15 @@
-"""Simulated transmission. Each kind gives weekly infections per head, as week x panel x region."""
+"""Simulated transmission. Each kind gives weekly infections per head, as week x panel x region.
+
+Every panel draws its own parameters. The ranges are wider than those of the diseases named, so that
+the network must tell from a history which case it has before it. They are in these terms:
+
+- `contact` is the log of the reproduction number. Adding 0.1 raises transmission by a tenth.
+- `speed` is the generations in a week: 2 for influenza, 1.2 for COVID-19, 0.6 for measles.
+- `waning` is the share of the immune who become susceptible in a week, by birth too.
+- `imports` are infections per head and week from outside. Fewer make deeper troughs.
+- `world.drift(shared, local, memory)` is chance that lasts about `memory` weeks.
+- `world.local()` differs by region, with a standard deviation of 1.
+"""
 
 import numpy as np
 
@@ -10,6 +21,7 @@ _NORTHERN_WINTER = 5.0  # the day of the year on which transmission is typically
 
 def seasonal(world: World) -> np.ndarray:
     """Strains that return every year, over a background of other causes."""
+    # Most peak within a month of midwinter. A country's regions differ by days, countries by weeks.
     peak = np.where(
         world.chance(0.7), _NORTHERN_WINTER + world.uniform(-30, 35), world.uniform(0, YEAR)
     )
@@ -17,21 +29,25 @@ def seasonal(world: World) -> np.ndarray:
     contact = _holidays(world) + world.drift(
         world.uniform(0.02, 0.08), world.uniform(0.02, 0.08), world.log_uniform(1.5, 8)
     )
+    # From a mild yearly swell to a season that is a thousand times its trough.
     strength = world.uniform(0.06, 0.28) * world.has("seasons")
     speed, total = world.uniform(1.2, 2.4), np.zeros_like(contact)
-    for share, delay in ((1, 0), (world.uniform(0, 0.8) * world.chance(0.7), world.uniform(0, 50))):
+    # A smaller second strain often follows by up to seven weeks, as influenza B follows A.
+    second_strain = world.uniform(0, 0.8) * world.chance(0.7), world.uniform(0, 50)
+    for share, delay in ((1, 0), second_strain):
         forcing = strength * np.cos(year_angle(world.days - peak - delay), dtype=np.float32)
         total += share * _transmit(
             world,
             contact + forcing + world.uniform(0.1, 0.4) + _each_year(world, peak),
             speed=speed,
-            waning=1 / world.log_uniform(30, 150),
+            waning=1 / world.log_uniform(30, 150),  # short enough for a wave every year
             imports=world.log_uniform(3e-6, 2e-4),
         )
     winter = np.cos(year_angle(world.days - peak), dtype=np.float32) * world.has("seasons")
     others = world.uniform(0.2, 0.9) * winter + world.drift(
         world.uniform(0.02, 0.15), world.uniform(0.05, 0.3), world.log_uniform(8, 60)
     )
+    # A syndrome, such as influenza-like illness, has a large background. Tested cases have little.
     background = np.where(
         world.chance(0.45), world.log_uniform(0.3, 3), world.log_uniform(0.003, 0.2)
     )
@@ -40,6 +56,7 @@ def seasonal(world: World) -> np.ndarray:
 
 def recurrent(world: World) -> np.ndarray:
     """Waves from waning immunity and new variants, with little regard for the season."""
+    # The season is half as strong as influenza's, and may have a second peak in summer.
     peak = np.where(world.chance(0.5), world.uniform(-60, 10), world.uniform(0, YEAR))
     angle = year_angle(world.days - peak - world.uniform(0, 30) * world.local())
     forcing = world.uniform(0, 0.12) * np.cos(angle) + world.uniform(0, 0.05) * np.cos(2 * angle)
@@ -50,22 +67,46 @@ def recurrent(world: World) -> np.ndarray:
         world,
         contact + forcing * world.has("seasons") + world.uniform(0.08, 0.5) + _variants(world),
         speed=world.log_uniform(0.4, 1.7),
-        waning=1 / world.log_uniform(15, 120),
+        waning=1 / world.log_uniform(15, 120),  # from two waves a year to one in two years
         imports=world.log_uniform(1e-6, 3e-4),
     )
+
+
+def endemic(world: World) -> np.ndarray:
+    """A disease with lasting immunity, whose large years come when births have built up."""
+    # School terms put the peak of transmission between autumn and late winter; rains, anywhere.
+    peak = np.where(world.chance(0.6), world.uniform(-100, 40), world.uniform(0, YEAR))
+    angle = year_angle(world.days - peak - (5 + 70 * world.distance**2) * world.local())
+    profile = np.cos(angle) + world.uniform(0, 0.6) * np.cos(2 * angle + world.uniform(0, 6.3))
+    # Regions have more chance of their own than they share, so their large years differ.
+    contact = _holidays(world) + world.drift(
+        world.uniform(0.01, 0.05), world.uniform(0.03, 0.12), world.log_uniform(3, 30)
+    )
+    infections = _transmit(
+        world,
+        contact + world.log_uniform(0.05, 0.35) * profile * world.has("seasons") + 1,
+        speed=world.uniform(0.3, 0.8),
+        waning=1 / world.log_uniform(100, 2000),  # cycles of one to six years
+        imports=world.log_uniform(1e-6, 5e-5),
+    )
+    # A region holds many towns, in some of which the disease lingers.
+    return infections + world.log_uniform(0.003, 0.2) * infections.mean(axis=(0, 2))[:, None]
 
 
 def outbreak(world: World) -> np.ndarray:
     """A new disease, which grows until it is controlled or runs out of people."""
     weeks = np.arange(world.weeks, dtype=np.float32)[:, None, None]
     speed = world.uniform(0.6, 1.4)
+    # In logs a week: doubling times from two and a half days to sixteen.
     growth = world.log_uniform(0.3, 2.0) * np.exp(0.12 * world.local())
     controlled = world.chance(0.9) & world.has("interventions")
     start, lateness = world.uniform(0, 7), (0.5 + 2 * world.distance) * world.local()
+    # The response comes once infections have grown 50 to 8,000 times, and takes a few weeks.
     response = start + 1 + world.uniform(4, 9) / growth.mean(axis=1, keepdims=True)
     response = response + world.uniform(0.2, 0.8) * (lateness + world.local())
     seeds = world.log_uniform(1e-7, 2e-6) * np.exp(world.uniform(0.5, 1.5) * world.local())
     control = controlled * _sigmoid((weeks - response) / world.uniform(0.3, 1.3))
+    # It leaves the reproduction number near 1, and is eased after 6 to 25 weeks.
     after = world.uniform(-0.1, 0.2) + (0.07 + 0.12 * world.distance) * world.local()
     eased = world.uniform(0, 0.35) * _sigmoid((weeks - response - world.uniform(6, 25)) / 4)
     contact = _holidays(world) + world.drift(
@@ -86,6 +127,7 @@ def outbreak(world: World) -> np.ndarray:
 
 def wandering(world: World) -> np.ndarray:
     """Smooth chance around a yearly profile, for all that the mechanisms do not describe."""
+    # From a nearly flat series to one that wanders by a factor of ten, over weeks or a year.
     memory = world.log_uniform(3, 60)
     level = world.drift(world.log_uniform(0.05, 1), world.log_uniform(0.05, 1), memory)
     smoothing = world.log_uniform(0.5, 6)
@@ -95,6 +137,7 @@ def wandering(world: World) -> np.ndarray:
     )
     profile = np.cos(angle) + world.uniform(0, 0.6) * np.cos(2 * angle + world.uniform(0, 6.3))
     level += world.chance(0.6) * world.log_uniform(0.1, 1.8) * profile * world.has("seasons")
+    # Some rise or fall for years, by 5% a year up to a factor of three.
     slope = world.chance(0.3) * world.log_uniform(0.001, 0.02) * (world.shared() + world.local())
     return 1e-3 * np.exp(level + slope * (np.arange(world.weeks)[:, None, None] - world.weeks / 2))
 
@@ -123,8 +166,10 @@ def _transmit(
         caution: for a new disease, how strongly people cut their contacts as infections rise.
             None for one that is already established.
     """
+    # The share of contacts that are with other regions: up to 6%, and far less between countries.
     mixing = world.log_uniform(0.001, 0.06) * 0.01**world.distance * world.has("coupling")
     share = (world.size / world.size.sum(axis=1, keepdims=True)).astype(np.float32)
+    # People grow cautious at this weekly incidence, which they notice over some weeks.
     alarm, memory = world.log_uniform(1e-4, 4e-3), world.uniform(2, 6)
     alarm = alarm * np.exp((0.3 + world.distance) * world.local())
     contact = (contact + world.uniform(0.01, 0.05) * world.local()).astype(np.float32)
@@ -160,7 +205,8 @@ def _variants(world: World) -> np.ndarray:
     """The advantage of each new variant: it sweeps the regions in turn, and immunity catches up."""
     weeks = np.arange(world.weeks, dtype=np.float32)[:, None, None]
     advantage = np.zeros((world.weeks, world.panels, world.regions), np.float32)
-    for _ in range(world.weeks // 40 * world.has("variants")):
+    # One comes every 40 weeks, and is 4% to 65% more transmissible.
+    for _ in range(world.weeks // 40 if world.has("variants") else 0):
         since = weeks - world.uniform(0, world.weeks) - (1 + 5 * world.distance) * world.local()
         fading = np.exp(-np.maximum(since, 0) / world.uniform(8, 30))
         advantage += world.log_uniform(0.04, 0.5) * fading * _sigmoid(since / world.uniform(1, 3))

@@ -7,51 +7,84 @@ import numpy as np
 
 from . import epidemics
 from .inputs import LONGEST_STEP, Inputs
+from .network import InputTable
 from .reporting import Reports, as_first_released, report
-from .window import YEARS, Window, known_mean
+from .window import YEARS, Window, common_course, in_blocks, known_mean
 from .world import World
 
+# The chance of each choice, roughly as hubs and agencies have them.
 _KINDS = {
-    epidemics.seasonal: 0.40,
+    epidemics.seasonal: 0.36,
     epidemics.recurrent: 0.22,
-    epidemics.outbreak: 0.28,
-    epidemics.wandering: 0.10,
+    epidemics.outbreak: 0.22,
+    epidemics.endemic: 0.11,
+    epidemics.wandering: 0.09,
 }
-_PERIODS = {7: 0.78, 1: 0.13, 30: 0.09}
-_REGIONS = {1: 0.05, 3: 0.12, 8: 0.36, 16: 0.27, 48: 0.2}
-_SERIES_IN_WORLD = 480
-_KEPT_IN_PANEL = 24
-_ORIGINS = 10
-_SETTLING_WEEKS = 60
+_PERIODS = {7: 0.80, 1: 0.10, 30: 0.10}
+_REGIONS = {1: 0.05, 3: 0.10, 8: 0.33, 16: 0.27, 48: 0.25}
+
+_SERIES_IN_WORLD = 480  # enough that numpy's overhead does not count
+_KEPT_IN_PANEL = 24  # more series of one panel would teach little more
+_ORIGINS = 14  # in each world; more are cheaper, but more alike
+_SETTLING_WEEKS = 60  # until an established disease has forgotten how it was started
+_SHORTEST_HISTORY = 2
 
 
 class Examples(NamedTuple):
     """Attributes:
-    origin: example x feature.
-    steps: example x step x feature.
-    change: example x step, the outcome.
+    origin: example x input.
+    steps: example x step x input.
+    outcome: example x step, on the scale that the network forecasts.
     weight: example x step; zero where the outcome is not known.
     """
 
-    origin: np.ndarray
-    steps: np.ndarray
-    change: np.ndarray
+    origin: InputTable
+    steps: InputTable
+    outcome: np.ndarray
     weight: np.ndarray
 
+    @classmethod
+    def of(
+        cls,
+        origin: InputTable,
+        steps: InputTable,
+        outcome: np.ndarray,
+        weight: np.ndarray,
+        kept: np.ndarray,
+    ) -> "Examples":
+        """The series that are `kept`, from arrays that have the step first."""
+        return cls(
+            InputTable(origin.names, origin.values[kept]),
+            InputTable(steps.names, steps.values.transpose(1, 0, 2)[kept]),
+            np.nan_to_num(outcome.T[kept]),
+            weight.T[kept],
+        )
 
-def simulate_examples(count: int, seed: int, without: frozenset[str] = frozenset()) -> Examples:
-    """In half precision, since there are millions."""
-    batches = _batches(np.random.default_rng(seed), without)
-    batch, filled = next(batches), 0
-    examples = Examples(*(np.empty((count, *part.shape[1:]), np.float16) for part in batch))
-    while filled < count:
-        for whole, part in zip(examples, batch, strict=True):
-            whole[filled : filled + len(part)] = part[: count - filled]
-        batch, filled = next(batches), filled + len(batch.origin)
-    return examples
+
+def forecast_examples(rng: np.random.Generator, without: frozenset[str]) -> Iterator[Examples]:
+    """Batches without end, each from one origin of one world."""
+    for world, reports, first, end in simulated_histories(rng, without):
+        window = simulated_window(world, reports, first, end)
+        near = rng.integers(1, 4 * window.rows_in_block + 2, (3, world.panels))
+        longest = LONGEST_STEP[window.period_days]
+        far = np.exp(rng.uniform(0, np.log(longest + 1), (1, world.panels)))
+        steps = np.r_[near, far.astype(int)].repeat(world.regions, axis=1)
+        future = reports.values.reshape(len(reports.values), -1)[end:]
+        outcomes = np.take_along_axis(future, np.minimum(steps, len(future)) - 1, axis=0)
+        change = window.change(np.where(steps <= len(future), outcomes, np.nan))
+        # Far steps have larger errors, which would otherwise take over.
+        nearness = 1 / np.sqrt(steps / window.rows_in_block + 1)
+        weight = np.where(np.isfinite(change), _importance(window) * nearness, 0)
+        kept = weight.any(axis=0) & (rng.random(len(window.day)) < _KEPT_IN_PANEL / world.regions)
+        inputs = Inputs(window)
+        yield Examples.of(inputs.of_origin(), inputs.of_steps(steps), change, weight, kept)
 
 
-def _batches(rng: np.random.Generator, without: frozenset[str]) -> Iterator[Examples]:
+def simulated_histories(
+    rng: np.random.Generator, without: frozenset[str]
+) -> Iterator[tuple[World, Reports, int, int]]:
+    """Worlds without end, each several times, with the first row of a history and its end."""
+
     def draw(chances: dict) -> Any:
         return list(chances)[rng.choice(len(chances), p=list(chances.values()))]
 
@@ -60,55 +93,30 @@ def _batches(rng: np.random.Generator, without: frozenset[str]) -> Iterator[Exam
         is_new = kind is epidemics.outbreak
         if is_new and "outbreaks" in without:
             continue
-        weeks = 90 if is_new else {1: 140, 7: rng.choice([190, 330]), 30: 440}[period_days]
+        weeks = 90 if is_new else {1: 140, 7: rng.choice([220, 380]), 30: 440}[period_days]
         world = World(rng, weeks, _SERIES_IN_WORLD // max(regions, 2), regions, without)
         reports = report(world, kind(world), period_days)
         rows_in_week = len(reports.values) / weeks
         start = 0 if is_new else int(_SETTLING_WEEKS * rows_in_week)
         for _ in range(_ORIGINS):
-            if is_new:
+            if is_new:  # Its first months are the hardest, and are drawn most often.
                 end = max(int((5 + 70 * rng.random() ** 1.7) * rows_in_week), 3)
             else:
                 end = int(rng.integers(start + 3, int(len(reports.values) - 4 * rows_in_week)))
             length = int(YEARS * 53 * rows_in_week)
-            if rng.random() < (0.1 if is_new else 0.3):
-                length = int(np.exp(rng.uniform(np.log(3), np.log(120 * rows_in_week))))
-            yield _examples(world, reports, period_days, max(end - length, start), end)
+            if rng.random() < (0.1 if is_new else 0.35):  # Surveillance began only lately.
+                bounds = np.log([_SHORTEST_HISTORY, 120 * rows_in_week])
+                length = max(int(np.exp(rng.uniform(*bounds))), _SHORTEST_HISTORY)
+            yield world, reports, max(end - length, start), end
 
 
-def _examples(world: World, reports: Reports, period_days: int, first: int, end: int) -> Examples:
-    rng = world.rng
-    window = _window(world, reports, period_days, first, end)
-    near = rng.integers(1, 4 * window.rows_in_block + 2, (3, world.panels))
-    far = np.exp(rng.uniform(0, np.log(LONGEST_STEP[period_days] + 1), (1, world.panels)))
-    steps = np.r_[near, far.astype(int)].repeat(world.regions, axis=1)
-    future = reports.values.reshape(len(reports.values), -1)[end:]
-    outcomes = np.take_along_axis(future, np.minimum(steps, len(future)) - 1, axis=0)
-    change = window.change(np.where(steps <= len(future), outcomes, np.nan))
-    weight = np.isfinite(change) * _importance(window) / np.sqrt(steps / window.rows_in_block + 1)
-    kept = weight.any(axis=0) & (rng.random(len(window.day)) < _KEPT_IN_PANEL / world.regions)
-    inputs = Inputs(window)
-    return Examples(
-        inputs.of_origin()[kept],
-        inputs.of_steps(steps)[kept],
-        np.nan_to_num(change.T[kept]),
-        weight.T[kept],
-    )
-
-
-def _importance(window: Window) -> np.ndarray:
-    """Scores are in counts, so high seasons and large series matter most."""
-    recent = np.nan_to_num(known_mean(np.expm1(window.filled[-3:])))
-    season = np.sqrt((recent + 1) / (np.nan_to_num(known_mean(window.totals)) + 1))
-    return season.clip(0.3, 2) * (recent + 1) / (recent + 5)
-
-
-def _window(world: World, reports: Reports, period_days: int, first: int, end: int) -> Window:
-    rng, rows_in_block = world.rng, 7 if period_days == 1 else 1
+def simulated_window(world: World, reports: Reports, first: int, end: int) -> Window:
+    """The rows from `first` to before `end`, as they would have been known then."""
+    rng, rows_in_block = world.rng, 7 if reports.period_days == 1 else 1
     values, doubt = reports.values[first:end], np.full(world.size.shape, np.nan)
     if len(values) >= 3 * rows_in_block:
         values, doubt = as_first_released(world, values, rows_in_block)
-    if world.has("gaps"):
+    if world.has("gaps"):  # In a fifth of the panels, a fifth of the regions are late.
         late = rng.geometric(0.6, doubt.shape) * (rng.random(doubt.shape) < 0.2 * world.chance(0.2))
         values = np.where(np.arange(len(values))[::-1, None, None] < late, np.nan, values)
     leading = reports.leading[first:end]
@@ -119,8 +127,9 @@ def _window(world: World, reports: Reports, period_days: int, first: int, end: i
 
     return Window(
         values=values.reshape(len(values), -1),
-        period_days=period_days,
+        period_days=reports.period_days,
         leading=leading.reshape(len(leading), -1),
+        related=_related(world, reports, end).repeat(world.regions, axis=1),
         day=by_series(reports.days[end - 1]),
         panel=by_series(panel),
         group=by_series(panel * world.regions + world.group * world.chance(0.4)),
@@ -129,3 +138,25 @@ def _window(world: World, reports: Reports, period_days: int, first: int, end: i
         doubt=by_series(doubt),
         southern=by_series(np.array(False)),
     )
+
+
+def _related(world: World, reports: Reports, end: int) -> np.ndarray:
+    """Block x panel: the course of related series, made from the panel's own whole past."""
+    rows_in_block = 7 if reports.period_days == 1 else 1
+    few = reports.values[:end, :, :8]  # Eight regions show the common course well enough.
+    totals = in_blocks(few.reshape(end, -1), rows_in_block)
+    counts = totals * np.where(reports.are_counts, 1, world.size)[:, :8].ravel().astype(np.float32)
+    regions = few.shape[2]
+    course = common_course(np.log1p(counts), np.arange(world.panels).repeat(regions))[:, ::regions]
+    # Half measure the same thing. The others swing less, as a syndrome does, or a little more.
+    swing = np.where(world.chance(0.5), 1, world.log_uniform(0.3, 1.3))
+    # Some have nothing to do with the target, so that the network learns to check.
+    course = np.where(world.chance(0.12).T, np.roll(course, 1, axis=1), course)
+    return np.where(world.chance(0.4).T, swing.T * course, np.nan).astype(np.float32)
+
+
+def _importance(window: Window) -> np.ndarray:
+    """Scores are in counts, so high seasons and large series matter most."""
+    recent = np.nan_to_num(known_mean(np.expm1(window.filled[-3:])))
+    season = np.sqrt((recent + 1) / (np.nan_to_num(known_mean(window.totals)) + 1))
+    return season.clip(0.3, 2) * (recent + 1) / (recent + 5)

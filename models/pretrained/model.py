@@ -1,7 +1,6 @@
 """From a history to the network's forecast."""
 
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +12,10 @@ from ..boost.features import parent_labels, population
 from ..boost.panel import are_counts, rows_in_week, unit_of
 from ..levels import at_levels, sample_paths
 from .inputs import Inputs
-from .network import LEVELS, ordered_quantiles, raw_outputs
+from .network import ASSETS, LEVELS, Networks
 from .window import Window, in_blocks
 
-WEIGHTS = Path(__file__).parent / "assets" / "weights.npz"
+WEIGHTS = ASSETS / "weights.npz"
 _LARGEST_RISE = 7.0  # in logs: a thousandfold
 _SUMMED_PATHS = 200
 _LEAST_LEAD = 0.1
@@ -47,13 +46,14 @@ class Pretrained:
         history = replace(history, releases=history.releases if self.backfill else None)
         reported = history.target.to_numpy(dtype=float)
         values, doubt = correct_backfill(history, unit_of(reported, history.unit), robust=True)
-        values, count = np.maximum(values, 0).astype(np.float32), values.shape[1]
+        values, count = np.maximum(values, 0), values.shape[1]
         leading = _leading_signal(history) if self.signals else None
         latitude = history.locations["latitude"].to_numpy(float, na_value=np.nan)
         return Window(
             values=values,
             period_days=history.period_days,
             leading=np.full_like(values, np.nan) if leading is None else leading,
+            related=np.full((1, count), np.nan),
             day=np.full(count, history.target.index.to_numpy("datetime64[D]")[-1].astype(int)),
             panel=np.zeros(count, int),
             group=parent_labels(history),
@@ -67,10 +67,8 @@ class Pretrained:
         """Series x step x `LEVELS`; NaN for a series with no report."""
         inputs = Inputs(window)
         ahead = inputs.of_steps(np.repeat(steps[:, None], len(window.day), axis=1))
-        origin, networks = inputs.of_origin(), _load(self.weights)
-        change = sum(ordered_quantiles(raw_outputs(n, origin, ahead)) for n in networks)
-        change /= len(networks)
-        logs = window.anchor[:, None, None] + np.minimum(change, _LARGEST_RISE, dtype=float)
+        change, _ = Networks.load(self.weights).run(inputs.of_origin(), ahead)
+        logs = window.anchor[:, None, None] + np.minimum(change, _LARGEST_RISE)
         return np.expm1(np.maximum(logs, 0)) * window.unit[:, None, None]
 
 
@@ -95,15 +93,6 @@ def answer(quantiles: np.ndarray, history: History, request: Request) -> Forecas
     )
 
 
-@cache
-def _load(path: Path) -> list[dict[str, np.ndarray]]:
-    with np.load(path, allow_pickle=False) as stored:
-        if stored["format"] != 1:
-            raise ValueError(f"{path} has weights of another format: train them again.")
-        layers = {name: stored[name].astype(np.float32) for name in set(stored) - {"format"}}
-    return [dict(zip(layers, one, strict=True)) for one in zip(*layers.values(), strict=True)]
-
-
 def _leading_signal(history: History) -> np.ndarray | None:
     """The count that best foretells the target's growth, and is not itself foretold better."""
     if history.period_days == 30:
@@ -120,7 +109,7 @@ def _leading_signal(history: History) -> np.ndarray | None:
             return 0.0
         return float(np.corrcoef(pairs)[0, 1])
 
-    signals = {name: np.maximum(s.to_numpy(np.float32), 0) for name, s in history.signals.items()}
+    signals = {name: np.maximum(s.to_numpy(float), 0) for name, s in history.signals.items()}
     own, best, strongest = growth(signals.pop(history.target_name)), None, _LEAST_LEAD
     for _, values in sorted(signals.items()):
         if are_counts(values):

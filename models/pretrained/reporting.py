@@ -1,4 +1,8 @@
-"""Simulated surveillance: from infections to the numbers that an agency publishes."""
+"""Simulated surveillance: from infections to the numbers that an agency publishes.
+
+Each fault of reporting is absent from many panels and strong in a few, since the network should
+expect it only where a history shows signs of it. Sizes are in logs unless they are shares.
+"""
 
 from dataclasses import dataclass
 
@@ -22,11 +26,15 @@ class Reports:
     leading: np.ndarray
     days: np.ndarray
     are_counts: np.ndarray
+    period_days: int
 
 
 def report(world: World, infections: np.ndarray, period_days: int) -> Reports:
     has_leading = world.chance(0.3) & (period_days < 30)
-    lag = np.where(has_leading, world.uniform(0.2, 1.5), world.log_uniform(0.05, 1))
+    # Half the weeks from infection to report. A signal leads by up to three weeks, as cases lead
+    # deaths, or by only days, as emergency visits lead admissions.
+    lead = np.where(world.chance(0.35), world.uniform(0, 0.3), world.uniform(0.2, 1.5))
+    lag = np.where(has_leading, lead, world.log_uniform(0.05, 1))
     # Typical counts run from a few in a month to a million in a week.
     scale = np.exp(world.uniform(0, 1) ** 1.2 * 11 - 0.5) / infections.mean(axis=(0, 2))[:, None]
     scale = scale * world.size * np.exp((world.uniform(0.1, 0.7) + world.distance) * world.local())
@@ -41,10 +49,13 @@ def report(world: World, infections: np.ndarray, period_days: int) -> Reports:
     values = np.where(are_counts, np.round(values), values / world.size)
     if world.has("gaps"):
         values[_gaps(world, days, period_days)] = np.nan
+    # The signal is more common than the target, and the share of it that is found drifts more.
     leading = world.log_uniform(2, 80) * scale * infections * _ascertainment(world) ** 1.5
     leading = _in_periods(leading, world.days, period_days)[0]
     leading = np.where(has_leading, _counted(world, leading, period_days), np.nan)
-    return Reports(values.astype(np.float32), leading.astype(np.float32), days, are_counts)
+    return Reports(
+        values.astype(np.float32), leading.astype(np.float32), days, are_counts, period_days
+    )
 
 
 def as_first_released(
@@ -57,12 +68,15 @@ def as_first_released(
     """
     known = world.chance(0.35) & world.has("backfill")
     hidden = ~known & world.chance(0.15) & world.has("backfill")
-    doubt = world.log_uniform(0.005, 0.15) * np.exp(0.5 * world.local())
-    error = doubt * (world.rng.standard_t(4, doubt.shape) + 0.5 * world.shared())
+    # From a week that is all but final to one of which little has yet been reported.
+    doubt = np.minimum(world.log_uniform(0.005, 0.4) * np.exp(0.5 * world.local()), 0.8)
+    error = doubt * (world.rng.standard_t(4, doubt.shape) + world.uniform(0, 1) * world.shared())
     shortfall = world.log_uniform(0.03, 0.4) * np.exp(0.6 * world.local())
     age = np.arange(3 * rows_in_block)[::-1, None, None] / rows_in_block
     values = values.copy()
-    values[-len(age) :] *= np.exp((known * error - hidden * shortfall).clip(-2, 1) * 0.3**age)
+    # The share of a week's error that is left a week later. Long delays leave more.
+    left = world.uniform(0.15, 0.4) + known * doubt / 2
+    values[-len(age) :] *= np.exp((known * error - hidden * shortfall).clip(-2, 1.5) * left**age)
     return values, np.where(known, doubt, np.nan)
 
 
@@ -71,6 +85,7 @@ def _ascertainment(world: World) -> np.ndarray:
     drift = world.drift(
         world.log_uniform(0.03, 0.25), world.log_uniform(0.05, 0.35), world.log_uniform(1.5, 20)
     )
+    # A change of tests or definitions comes from once in two years to almost never.
     jumps = world.rng.random(drift.shape, np.float32) < world.log_uniform(3e-4, 0.01)
     drift[jumps] += 0.5 * world.normal(jumps.sum())
     steps = np.zeros_like(drift)
@@ -103,6 +118,7 @@ def _between(values: np.ndarray, position: np.ndarray) -> np.ndarray:
 
 
 def _weekdays(world: World, days: np.ndarray) -> np.ndarray:
+    """Factors for the days of the week, from 3% to nearly twofold, which change over months."""
     strength = world.log_uniform(0.03, 0.6) * np.exp(0.4 * world.local())
     usual = world.shared(7) + 0.7 * world.local(7)
     change = np.sin(days / world.uniform(30, 150)) * world.uniform(0, 0.7)
@@ -117,7 +133,7 @@ def _holidays(world: World, days: np.ndarray, period_days: int) -> np.ndarray:
     middle = days - (period_days - 1) / 2
     closed = near_christmas(middle, world.uniform(0, 4), world.uniform(4, 6))
     reopened = near_christmas(middle, 13, 4.5)
-    for _ in range(4):
+    for _ in range(4):  # Lesser holidays, on dates of the panel's own.
         day, length = world.uniform(0, YEAR), world.uniform(0, 0.6)
         closed += length * near_christmas(middle, day, 3)
         reopened += length * near_christmas(middle, day + 7, 3)
@@ -127,10 +143,12 @@ def _holidays(world: World, days: np.ndarray, period_days: int) -> np.ndarray:
 
 def _counted(world: World, expected: np.ndarray, period_days: int) -> np.ndarray:
     """Poisson counts of clusters, around a mean with heavy-tailed noise."""
+    # From 1.5%, as in a large state's admissions, to 25%. One report in 25 has three times that.
     noise = world.log_uniform(0.015, 0.25) * (1.6 if period_days == 1 else 1)
     own = noise * np.exp(0.4 * world.local()) * world.size**-0.15 * world.normal(*expected.shape)
     own[world.rng.random(own.shape, np.float32) < 0.04] *= 3
     shared = noise * world.uniform(0, 0.7) * world.shared(len(expected))
+    # Cases are reported singly, or by household or ward, in up to six at a time.
     cluster = np.where(world.chance(0.4), 1, world.log_uniform(1, 6))
     cluster = cluster * np.maximum(expected, 1) ** (world.uniform(0, 0.2) * (cluster > 1))
     mean = np.minimum(expected * np.exp((own + shared).clip(-2, 2)), 1e9)
@@ -140,6 +158,7 @@ def _counted(world: World, expected: np.ndarray, period_days: int) -> np.ndarray
 
 def _in_batches(world: World, values: np.ndarray, period_days: int) -> np.ndarray:
     """Reports held over to the next period, days on which none is made, and old backlogs."""
+    # In half the panels, from 0.2% to 6% of reports are late. A backlog is six times rarer.
     often = world.chance(0.5) * world.log_uniform(0.002, 0.06) * np.exp(world.local())
     luck = world.rng.random(values.shape, np.float32)
     held = (luck < often) * np.minimum(1.3 * world.rng.random(values.shape, np.float32), 1)
@@ -159,6 +178,7 @@ def _gaps(world: World, days: np.ndarray, period_days: int) -> np.ndarray:
     """Single reports that are missing, summers without surveillance, and long silences."""
     shape = (len(days), *world.size.shape)
     gaps = world.rng.random(shape, np.float32) < world.chance(0.3) * world.log_uniform(0.003, 0.1)
+    # Surveillance rests for 16 to 21 weeks around late July. A silence lasts 12 to 400 days.
     resting = world.rng.random(shape[1:]) < world.chance(0.2) * world.uniform(0.3, 1.3)
     gaps |= resting & (np.abs(days % YEAR - 207) < world.uniform(55, 75))
     start = world.rng.uniform(-0.2, 1, shape[1:]) * len(days)

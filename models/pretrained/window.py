@@ -8,7 +8,7 @@ import numpy as np
 from .seasons import YEAR
 
 YEARS = 5  # of history that are read
-_RATE_UNIT = 0.03
+_RATE_UNIT = 0.03  # of a rate's mean; what a count of 1 is to a count
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,8 @@ class Window:
     Attributes:
         values: period x series; NaN where unreported, and never negative.
         leading: likewise, a signal that runs ahead of them; NaN where there is none.
+        related: block x series: the course in logs that related series have in common, up to
+            the origin; NaN where there is none.
         day: by series, as are the rest: the origin, in days from 1970.
         panel: a label shared by series that are forecast together.
         group: a label shared by those of a panel that are close to each other.
@@ -27,6 +29,7 @@ class Window:
     values: np.ndarray
     period_days: int
     leading: np.ndarray
+    related: np.ndarray
     day: np.ndarray
     panel: np.ndarray
     group: np.ndarray
@@ -49,7 +52,7 @@ class Window:
         """1 for counts. For a rate, a small share of its mean, or of its panel's if that is 0."""
         size = known_mean(self.values[-round(YEARS * self.year * self.rows_in_block) :])
         size = np.where(size > 0, size, pooled_mean(size, np.ones_like(size), self.panel))
-        return np.where(self.are_counts | ~(size > 0), 1, _RATE_UNIT * size).astype(np.float32)
+        return np.where(self.are_counts | ~(size > 0), 1, _RATE_UNIT * size).astype(size.dtype)
 
     @cached_property
     def totals(self) -> np.ndarray:
@@ -74,8 +77,13 @@ class Window:
     def earlier(self, rows: int) -> "Window":
         """The same series without their last rows."""
         days = rows * (YEAR / 12 if self.period_days == 30 else self.period_days)
-        values, leading = self.values[:-rows], self.leading[:-rows]
-        return replace(self, values=values, leading=leading, day=self.day - round(days))
+        return replace(
+            self,
+            values=self.values[:-rows],
+            leading=self.leading[:-rows],
+            related=self.related[: -rows // self.rows_in_block],
+            day=self.day - round(days),
+        )
 
     def change(self, outcomes: np.ndarray) -> np.ndarray:
         """From ... x series to the scale that the network forecasts."""
@@ -99,17 +107,36 @@ def last_rows(values: np.ndarray, count: int) -> np.ndarray:
 def known_mean(values: np.ndarray, axis: int = 0) -> np.ndarray:
     """`np.nanmean`, without its warning where nothing is known."""
     known = np.isfinite(values)
-    count = known.sum(axis, dtype=np.float32)
+    count = known.sum(axis, dtype=_precision(values))
     return np.where(known, values, 0).sum(axis) / np.where(count > 0, count, np.nan)
 
 
 def pooled_sum(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """For each series, the sum of what is known of ... x series over those with its label."""
     rows = np.where(np.isfinite(values), values, 0).reshape(-1, len(labels))
-    sums = np.array([np.bincount(labels, row) for row in rows], np.float32)
-    return sums[:, labels].reshape(values.shape)
+    count = labels.max() + 1
+    cells = (count * np.arange(len(rows))[:, None] + labels).ravel()
+    sums = np.bincount(cells, rows.ravel(), count * len(rows)).astype(_precision(values))
+    return sums[cells].reshape(values.shape)
 
 
 def pooled_mean(values: np.ndarray, weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
     total = pooled_sum(np.isfinite(values) * weights, labels)
     return pooled_sum(values * weights, labels) / np.where(total > 0, total, np.nan)
+
+
+def common_course(logs: np.ndarray, panel: np.ndarray) -> np.ndarray:
+    """Block x series: the running sum of the mean growth in each series' panel.
+
+    Unlike the mean of the logs, it does not jump when a series starts or ends. Series near zero
+    count less.
+    """
+    growth = np.diff(logs, axis=0, prepend=logs[:1]).clip(-2, 2)
+    weights = np.nan_to_num(np.minimum(logs - growth / 2, 4)) + 1e-3
+    shared = pooled_mean(growth, weights, panel)
+    return np.where(np.isnan(shared), np.nan, np.nancumsum(shared, axis=0))
+
+
+def _precision(values: np.ndarray) -> type:
+    """Training is in single precision, for speed, and forecasting in double."""
+    return np.float32 if values.dtype == np.float32 else np.float64

@@ -12,7 +12,7 @@ from scipy.stats import norm, poisson
 from harness import History, Request
 from harness_models.levels import at_levels
 from harness_models.pretrained import Pretrained, epidemics
-from harness_models.pretrained.examples import simulate_examples
+from harness_models.pretrained.examples import forecast_examples
 from harness_models.pretrained.inputs import Inputs
 from harness_models.pretrained.model import WEIGHTS
 from harness_models.pretrained.network import LEVELS
@@ -111,7 +111,7 @@ def test_panels_that_are_trained_on_together_do_not_see_each_other():
     values = np.random.default_rng(0).poisson(50, (120, 6))
     both, one = (Pretrained().window(History(target=frame(v))) for v in (values, values[:, :3]))
     both = replace(both, panel=np.repeat([0, 1], 3), group=np.repeat([0, 1], 3))
-    assert Inputs(both).of_origin()[:3] == pytest.approx(Inputs(one).of_origin(), abs=1e-4)
+    assert Inputs(both).of_origin().values[:3] == pytest.approx(Inputs(one).of_origin().values)
 
 
 def test_other_levels_of_a_normal_are_exact():
@@ -120,17 +120,18 @@ def test_other_levels_of_a_normal_are_exact():
 
 
 def test_the_simulator_is_seeded_and_its_parts_can_be_left_out():
-    one, again = (simulate_examples(100, 3) for _ in range(2))
-    assert np.array_equal(one.origin, again.origin)
+    one, again = (next(forecast_examples(np.random.default_rng(3), frozenset())) for _ in range(2))
+    assert np.array_equal(one.origin.values, again.origin.values)
     for without, has_gaps in ((frozenset(), True), (frozenset({"gaps"}), False)):
         world = World(np.random.default_rng(0), 60, 30, 4, without)
         assert np.isnan(report(world, epidemics.outbreak(world), 7).values).any() == has_gaps
 
 
+@pytest.mark.slow
 def test_the_training_script_writes_weights_that_forecast(tmp_path, monkeypatch):
-    pytest.importorskip("torch", minversion="2.9")
+    pytest.importorskip("torch")
     script, out = Path(__file__).parents[2] / "scripts" / "train-pretrained", tmp_path / "w.npz"
-    sizes = ["--examples=2048", "--width=8", "--networks=2", "--float32"]
+    sizes = ["--examples=4096", "--width=8", "--networks=2"]
     monkeypatch.setattr(sys, "argv", [str(script), f"--out={out}", *sizes])
     runpy.run_path(str(script), run_name="__main__")
     history = History(target=frame([[100]] * 5))
