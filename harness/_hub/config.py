@@ -112,13 +112,17 @@ class Hub:
             for name, values in task.task_ids.items():
                 known[name] = known.get(name, frozenset()).union(values.all)
         dated = [r.id_column for r in self.rounds if r.ids and iso_date(r.ids[0])]
-        return guess_layout(
+        layout = guess_layout(
             known,
             dict.fromkeys(name for target in self.targets.values() for name in target.keys),
             known,
             cutoff=next(filter(None, dated), None),
             target_date=self.date_column,
         )
+        periods = {target.period for target in self.targets.values() if target.period}
+        if layout.cutoff and layout.target_date and not layout.horizon and len(periods) == 1:
+            return replace(layout, period=periods.pop())
+        return layout
 
     def target(self, name: str) -> Target:
         if name not in self.targets:

@@ -4,6 +4,11 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from harness._observations.calendar import MONTHS, PERIOD_DAYS, Period
+
 CUTOFF_NAMES = ("reference_date", "origin_date", "forecast_date", "nowcast_date", "cutoff")
 TARGET_DATE_NAMES = ("target_end_date", "target_date", "date", "time_value", "week_ending_date")
 HORIZON_NAMES = ("horizon",)
@@ -25,6 +30,8 @@ class Layout:
     target_columns: tuple[str, ...] = ()
     known: Mapping[str, frozenset[str]] = field(default_factory=dict)
     """The values that a column is declared to take."""
+    period: Period | None = None
+    """Where two dates stand in for a horizon column, the period that a horizon counts."""
 
     @property
     def dates(self) -> tuple[str, ...]:
@@ -40,6 +47,16 @@ class Layout:
         """The task ids with no role: strata such as an age group, and scenario ids."""
         roles = (*self.dates, self.horizon, self.location, *self.target_columns)
         return tuple(name for name in self.columns if name not in roles)
+
+
+def periods_ahead(period: Period, cutoffs: ArrayLike, target_dates: ArrayLike) -> np.ndarray:
+    """The horizons that dates imply: calendar months, or whole days or weeks. NaT gives NaN."""
+    first, last = np.asarray(cutoffs, "datetime64[D]"), np.asarray(target_dates, "datetime64[D]")
+    if period == "monthly":
+        steps = MONTHS.numbers(last) - MONTHS.numbers(first)
+    else:
+        steps = (last - first).astype(np.int64) // PERIOD_DAYS[period]
+    return np.where(np.isnat(first) | np.isnat(last), np.nan, steps)
 
 
 def sample_columns(columns: Iterable[str], task_ids: Iterable[str]) -> list[str]:

@@ -12,6 +12,7 @@ import numpy as np
 from harness._base.errors import HarnessError
 from harness._hub import cells, reading
 from harness._hub.config import Hub
+from harness._hub.layout import periods_ahead
 from harness._hub.rules import TargetRules, iso_date
 from harness._hub.target_data import hub_observations
 from harness._observations.calendar import Calendar, Period, RoundCalendar
@@ -52,7 +53,7 @@ def round_calendar(
         return RoundCalendar(calendar, calendar.between(cutoff, date) - horizon, day)
 
     if layout.horizon is None:
-        horizon = replace(rules, cutoff=cutoffs[-1]).horizons_of(dates[-1:])[0]
+        horizon = periods_ahead(period, np.array(cutoffs[-1]), np.array(dates[-1]))
         return following(cutoffs[-1], int(horizon), dates[-1])
 
     def fit(candidate: RoundCalendar) -> tuple[int, int]:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness._hub.layout import Layout
-from harness._observations.calendar import PERIOD_DAYS, UNITS, Calendar, Period
+from harness._hub.layout import Layout, periods_ahead
+from harness._observations.calendar import PERIOD_DAYS, UNITS, Period
 
 FORMATS = ("csv", "parquet", "arrow")
 # A hub that lists too few target dates to show its horizons is taken to ask for the usual ones.
@@ -237,20 +237,17 @@ class TargetRules:
         if self.layout.horizon:
             return pd.to_numeric(given, errors="coerce").to_numpy(float, na_value=np.nan)
         assert self.cutoff and self.target.period
-        steps = {
-            str(day): Calendar(self.target.period, day.weekday()).between(self.cutoff, day)
-            for day in self.values(self.step_column).dates
-        }
-        return given.astype(str).map(steps).to_numpy(float)
+        days = pd.to_datetime(given.astype(str), format="%Y-%m-%d", errors="coerce")
+        return periods_ahead(self.target.period, np.datetime64(self.cutoff), days)
 
     def _steps(self, task: ModelTask) -> set[int]:
         """The numbers of periods from a round to a target date that all rounds accept."""
         period, dates = self.target.period, task.values(self.layout.target_date).dates
         if not (period and dates and self.target.type in ("continuous", "discrete")):
             return set()
-        calendar, cutoffs = Calendar(period, dates[-1].weekday()), task.values(self.layout.cutoff)
-        ends = calendar.numbers(dates)
-        accepted = {day: set((ends - calendar.numbers(day)).tolist()) for day in cutoffs.dates}
+        cutoffs = task.values(self.layout.cutoff).dates
+        ahead = periods_ahead(period, np.array(cutoffs)[:, None], np.array(dates)).astype(int)
+        accepted = dict(zip(cutoffs, map(set, ahead.tolist()), strict=True))
         steps = set.intersection(*accepted.values()) if accepted else set()
         if max(steps, default=0) < 1:
             steps |= set(_USUAL_HORIZONS) & set().union(*accepted.values())

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness._base.errors import HarnessError
-from harness._hub.layout import Layout
+from harness._hub.layout import Layout, periods_ahead
+from harness._hub.rules import iso_date
 from harness._tables.grouping import Coded
 
 
@@ -35,7 +36,7 @@ class Selection:
     def check(self, layout: Layout) -> None:
         for wanted, column, option, kind in (
             (self.limits_cutoffs, layout.cutoff, "--start or --end", "cutoff"),
-            (self.horizons is not None, layout.horizon, "--horizons", "horizon"),
+            (self.horizons is not None, layout.horizon or layout.period, "--horizons", "horizon"),
             (self.locations is not None, layout.location, "A choice of locations", "location"),
         ):
             if wanted and not column:
@@ -56,6 +57,9 @@ class Selection:
         ):
             if name and values is not None:
                 keep &= keys[name].isin(values)
+        if layout.period and self.horizons is not None:
+            cutoffs, dates = (keys[name].apply(iso_date, "datetime64[D]") for name in layout.dates)
+            keep &= np.isin(periods_ahead(layout.period, cutoffs, dates), list(self.horizons))
         if layout.cutoff and self.limits_cutoffs:
             keep &= keys[layout.cutoff].apply(self._has_cutoff_text, bool)
         return keep
