@@ -8,6 +8,7 @@ import pandas as pd
 
 from harness._hub import cells
 from harness._hub.layout import Layout
+from harness._hub.reasons import Reason
 from harness._hub.selection import Selection
 from harness._tables.grouping import MISSING, Coded, concatenate, group_rows, run_starts, take
 
@@ -21,10 +22,6 @@ SCENARIO = "scenario_"
 """What the output type of a legacy hub's scenarios begins with."""
 DRAWS = "draws"
 """A key of samples, equal for forecasts whose draws have the same ids, and so may be joint."""
-
-EMPTY_VALUE = "a value is empty or infinite"
-CONFLICT = "given more than once, with different values"
-CROSSING = "quantiles cross"
 
 
 @dataclass(frozen=True)
@@ -55,8 +52,10 @@ class Block:
     ids: tuple[str, ...] = ()
     """Sorted levels, thresholds or categories; empty for points and samples."""
     values: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
-    problem: str = ""
+    problem: Reason | None = None
     """Why these forecasts cannot be used; such a block has no values."""
+    detail: str = ""
+    """What completes the problem's phrase."""
     dips: bool = False
     """Whether these quantiles are out of order, by too little to matter."""
 
@@ -67,8 +66,9 @@ class Block:
         values = self.values if self.problem else self.values[rows]
         return replace(self, keys=take(self.keys, rows), values=values)
 
-    def refused(self, rows: np.ndarray, problem: str) -> "Block":
-        return Block(self.target, self.output_type, take(self.keys, rows), problem=problem)
+    def refused(self, rows: np.ndarray, problem: Reason, detail: str = "") -> "Block":
+        keys = take(self.keys, rows)
+        return Block(self.target, self.output_type, keys, problem=problem, detail=detail)
 
     def at_ids(self, ids: tuple[str, ...]) -> "Block":
         if ids == self.ids:
@@ -133,7 +133,7 @@ def _dense(by_run: Block, lengths: np.ndarray, ids: Coded, values: np.ndarray) -
     empty = replace(by_run, keys=take(by_run.keys, heads[order]))
     if empty.output_type not in OUTPUT_TYPES:
         is_scenario = empty.output_type.startswith(SCENARIO)
-        problem = "a scenario is no forecast" if is_scenario else "the output type is unknown"
+        problem = Reason.SCENARIO if is_scenario else Reason.UNKNOWN_TYPE
         yield replace(empty, problem=problem)
     elif len(heads) == len(by_run) and (block := _reshaped(empty, lengths, ids, values)):
         yield block
@@ -173,7 +173,7 @@ def _pivot(empty: Block, forecast: np.ndarray, ids: Coded, values: np.ndarray) -
             conflicting[forecast[repeat & (values != np.roll(values, 1))]] = True
             forecast, ids, values = forecast[~repeat], ids[~repeat], values[~repeat]
     if conflicting.any():
-        yield empty.refused(conflicting, CONFLICT)
+        yield empty.refused(conflicting, Reason.CONFLICT)
     counts = np.diff(np.searchsorted(forecast, np.arange(len(empty) + 1)))
     offsets = np.cumsum(counts) - counts
     for width in np.unique(counts[~conflicting]):
@@ -233,7 +233,7 @@ def _screened(block: Block) -> Iterator[Block]:
         faulty = find(block.values)
         if faulty.any():
             rows = np.asarray(faulty.reshape(len(block), -1).any(axis=1))
-            slight = rows & _only_dips(block.values) if problem == CROSSING else rows & False
+            slight = rows & _only_dips(block.values) if problem is Reason.CROSSING else rows & False
             if slight.any():
                 yield replace(block[slight], dips=True)
             if (rows & ~slight).any():
@@ -251,13 +251,13 @@ def _only_dips(quantiles: np.ndarray) -> np.ndarray:
     return np.asarray((falls <= np.minimum(0.01 * np.abs(quantiles), 0.02 * span)).all(axis=1))
 
 
-def _faults(block: Block) -> Iterator[tuple[str, Callable[[np.ndarray], np.ndarray]]]:
-    yield EMPTY_VALUE, lambda values: ~np.isfinite(values)
+def _faults(block: Block) -> Iterator[tuple[Reason, Callable[[np.ndarray], np.ndarray]]]:
+    yield Reason.EMPTY_VALUE, lambda values: ~np.isfinite(values)
     if block.output_type == "quantile":
         if not all(0 <= cells.number(level) <= 1 for level in block.ids):
-            yield "a level is not a number from 0 to 1", lambda values: np.ones(len(values), bool)
-        yield CROSSING, lambda values: values[:, 1:] < values[:, :-1]
+            yield Reason.NOT_A_LEVEL, lambda values: np.ones(len(values), bool)
+        yield Reason.CROSSING, lambda values: values[:, 1:] < values[:, :-1]
     if block.output_type in ("pmf", "cdf", "binary"):
-        yield "a probability is outside 0 to 1", lambda p: (p < -1e-9) | (p > 1 + 1e-9)
+        yield Reason.NOT_A_PROBABILITY, lambda p: (p < -1e-9) | (p > 1 + 1e-9)
     if block.output_type == "pmf":
-        yield "probabilities do not add up to 1", lambda p: np.abs(p.sum(axis=1) - 1) > 0.0101
+        yield Reason.WRONG_SUM, lambda p: np.abs(p.sum(axis=1) - 1) > 0.0101

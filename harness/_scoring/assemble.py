@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed
-from harness._hub.blocks import CONFLICT, OUTPUT_TYPES, POINT_TYPES, QUANTILES_OR_POINTS, keys_frame
+from harness._hub.blocks import OUTPUT_TYPES, POINT_TYPES, QUANTILES_OR_POINTS, keys_frame
 from harness._hub.outcomes import DATE
+from harness._hub.reasons import Reason
 from harness._hub.roles import find_baseline
 from harness._hub.sources import Source
 from harness._hub.truth import Truth
@@ -94,13 +95,14 @@ class Assembler:
         chosen = chosen[used[chosen]]
         if used.sum() > len(chosen):
             chosen = self._settle_repeats(table, parts, columns, forecast, used)
-        problems = np.array([part.problem for part in parts], object)
         refused = chosen[has_problem[chosen]]
-        for problem in dict.fromkeys(problems[problems != ""]):
-            table.count(
-                keys["model"].iloc[refused[(problems == problem)[part_of[refused]]]], problem
-            )
-        is_unmatched = np.isin(problems, list(UNMATCHED.values()))
+        problems = [(part.problem, part.detail) for part in parts]
+        for reason, detail in dict.fromkeys(problems):
+            if reason:
+                is_alike = np.array([problem == (reason, detail) for problem in problems])
+                alike = refused[is_alike[part_of[refused]]]
+                table.count(keys["model"].iloc[alike], reason.phrase(detail))
+        is_unmatched = np.array([part.problem in UNMATCHED.values() for part in parts])
         table.unmatched = keys.iloc[refused[is_unmatched[part_of[refused]]]]
         chosen = chosen[~has_problem[chosen]]
         frame = {name: keys[name].array[chosen] for name in keys}
@@ -124,7 +126,7 @@ class Assembler:
         is_last = np.diff(forecast[rows], append=-1) != 0
         models = table.frame["model"]
         if self.source.is_legacy:
-            table.count(models.iloc[rows[~is_last]], "replaced by a later one in the same round")
+            table.count(models.iloc[rows[~is_last]], Reason.REPLACED.phrase())
             return rows[is_last]
         earlier, later = rows[~is_last], rows[1:][~is_last[:-1]]
         differs = np.zeros(len(earlier), bool)
@@ -132,7 +134,7 @@ class Assembler:
             a, b = values[earlier], values[later]
             differs |= (a != b) & ((a == a) | (b == b))
         conflicting = is_last & np.isin(forecast[rows], forecast[earlier[differs]])
-        table.count(models.iloc[rows[conflicting]], CONFLICT)
+        table.count(models.iloc[rows[conflicting]], Reason.CONFLICT.phrase())
         return rows[is_last & ~conflicting]
 
     def _evaluation(self, output_type: str, table: _Table, parts: Sequence[Scored]) -> Evaluation:
@@ -197,7 +199,7 @@ class Assembler:
         is_team = table.frame["model"].isin(self.options.teams).to_numpy()
         if is_team.any():
             unit, _ = group_frame(table.frame, self.source.layout.columns)
-            table.drop(np.bincount(unit, is_team)[unit] == 0, "no team of the hub forecast it")
+            table.drop(np.bincount(unit, is_team)[unit] == 0, Reason.UNRIVALLED.phrase())
 
     def _reach(self, frame: pd.DataFrame) -> int:
         layout = self.source.layout

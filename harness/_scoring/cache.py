@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from harness._base.digest import digest
+from harness._base.store import CacheEntry
 from harness._hub.blocks import OUTPUT_TYPES
-from harness._hub.kept import Kept, configuration
+from harness._hub.forecast_cache import configuration, entry_for, save
+from harness._hub.reasons import Reason
 from harness._hub.selection import Selection
 from harness._hub.sources import Source
 from harness._scoring.field import Field
@@ -16,7 +18,7 @@ from harness._tables.grouping import Coded
 @dataclass(frozen=True)
 class ScoreCache:
     field: Field
-    kept: Kept
+    entry: CacheEntry
 
     @classmethod
     def of(
@@ -32,33 +34,26 @@ class ScoreCache:
         options = replace(field.options, truth=None, cache=None, baseline=None, guess_baseline=True)
         options = replace(options, models=None, cutoffs=None, horizons=None, locations=None)
         options = replace(options, teams=())
-        kept = Kept.of(
+        entry = entry_for(
             folder / "scores", source, share, (options, extra), configuration(field.main)
         )
-        return cls(field, kept) if kept else None
+        return cls(field, entry) if entry else None
 
     def get(self) -> Reading | None:
-        found = self.kept.get()
+        found = self.entry.get()
         if found is None or any(self._truth(*kind) != it for *kind, it in found["truths"]):
             return None
 
-        def scored(keys: dict, ids: list, given: list, **rest: Any) -> Scored:
-            coded = {name: Coded(*it) for name, it in keys.items()}
-            return Scored(keys=coded, ids=tuple(ids), given=tuple(given), **rest)
-
-        parts = [scored(**it) for it in found["parts"]]
+        parts = [_restored(**part) for part in found["parts"]]
         return Reading(parts, found["repairs"], found["unreadable"])
 
     def put(self, found: Reading) -> None:
-        parts = [
-            vars(part) | {"keys": {n: (it.codes, list(it.labels)) for n, it in part.keys.items()}}
-            for part in found.parts
-        ]
+        parts = [_stored(part) for part in found.parts]
         kinds = {
             (it.target, it.output_type) for it in found.parts if it.output_type in OUTPUT_TYPES
         }
         truths = [(*kind, self._truth(*kind)) for kind in sorted(kinds)]
-        self.kept.put(vars(found) | {"parts": parts, "truths": truths})
+        save(self.entry, vars(found) | {"parts": parts, "truths": truths})
 
     def _truth(self, target: str, output_type: str) -> str:
         index = self.field.truths.get(target, output_type).index
@@ -68,3 +63,18 @@ class ScoreCache:
         return digest(
             outcomes.keys, outcomes.values, index.unfinished, dating.calendar, dating.dated
         )
+
+
+def _stored(part: Scored) -> dict[str, Any]:
+    keys = {name: vars(column) for name, column in part.keys.items()}
+    return vars(part) | {"keys": keys, "problem": part.problem and part.problem.name}
+
+
+def _restored(keys: dict, ids: list, given: list, problem: str | None, **rest: Any) -> Scored:
+    return Scored(
+        keys={name: Coded(**column) for name, column in keys.items()},
+        ids=tuple(ids),
+        given=tuple(given),
+        problem=Reason[problem] if problem else None,
+        **rest,
+    )

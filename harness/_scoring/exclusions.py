@@ -9,10 +9,9 @@ from harness._hub.blocks import Block
 from harness._hub.cells import Speller, without_padding
 from harness._hub.layout import Layout
 from harness._hub.reading import plain_name
+from harness._hub.reasons import Reason
 from harness._scoring.scorers import Scored
 from harness._tables.grouping import Coded, constant
-
-EXCLUDED = "excluded by"
 
 
 def column_named(name: str, layout: Layout, option: str) -> str:
@@ -35,13 +34,13 @@ class Exclusions:
         rest = np.ones(len(block), bool)
         for rule in self._rules:
             if (hit := self._hits(rule, block.keys) & rest).any():
-                yield block.refused(hit, f"{EXCLUDED} {_text(rule)}")
+                yield block.refused(hit, Reason.EXCLUDED, _text(rule))
                 rest &= ~hit
         if rest.any():
             yield block if rest.all() else block[rest]
 
     def notes(self, parts: Sequence[Scored]) -> list[str]:
-        excluded = [part.keys for part in parts if part.problem.startswith(EXCLUDED)]
+        excluded = [part.keys for part in parts if part.problem is Reason.EXCLUDED]
         idle = (it for it in self._rules if not any(self._hits(it, k).any() for k in excluded))
         return [f"--exclude {_text(rule)} matches no forecast." for rule in idle]
 

@@ -10,6 +10,7 @@ from harness._base.advice import retry_with
 from harness._base.errors import HarnessError, listed
 from harness._hub import cells
 from harness._hub.blocks import Block, id_order
+from harness._hub.reasons import Reason
 from harness._hub.rules import iso_date
 from harness._hub.selection import Selection
 from harness._hub.sources import Source
@@ -18,7 +19,6 @@ from harness._scoring.scorers import Scored
 
 Ids = tuple[str, ...]
 MEDIAN_ONLY = ("0.5",)
-LACKING = "some of the usual levels are missing"
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ def refuse_others(parts: Sequence[Scored], ids: Ids) -> list[Scored]:
         if part.ids == MEDIAN_ONLY and part.output_type == "quantile":
             lacks &= part.keys["model"].isin(full)
         settled += (
-            [part[~lacks], replace(part[lacks], columns={}, problem=LACKING)]
+            [part[~lacks], replace(part[lacks], columns={}, problem=Reason.LACKS_LEVELS)]
             if lacks.any()
             else [part]
         )

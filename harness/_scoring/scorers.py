@@ -10,17 +10,16 @@ from harness._hub import cells
 from harness._hub.blocks import DRAWS, Block, id_order
 from harness._hub.join import ABSENT, UNFINISHED, Index
 from harness._hub.outcomes import BEYOND
+from harness._hub.reasons import Reason
 from harness._hub.rules import iso_date
 from harness._hub.sources import Source
 from harness._scoring import joint, metrics
 from harness._scoring.options import ScoreOptions
 from harness._tables.grouping import Coded
 
-UNMATCHED = {
-    ABSENT: "no observation to score against",
-    UNFINISHED: "the observation was released before its period ended",
-}
+UNMATCHED = {ABSENT: Reason.UNOBSERVED, UNFINISHED: Reason.UNFINISHED}
 Columns = dict[str, np.ndarray]
+Faulty = dict[Reason, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,8 @@ class Scored:
     keys: Mapping[str, Coded]
     ids: tuple[str, ...] = ()
     columns: Columns = field(default_factory=dict)
-    problem: str = ""
+    problem: Reason | None = None
+    detail: str = ""
     given: tuple[str, ...] = ()
     """The levels that were forecast, of which `ids` were scored."""
 
@@ -60,7 +60,7 @@ class Reading:
 
 def left_out(block: Block) -> Scored:
     keys = {name: key.compact() for name, key in block.keys.items() if name != DRAWS}
-    return Scored(block.target, block.output_type, keys, problem=block.problem)
+    return Scored(block.target, block.output_type, keys, problem=block.problem, detail=block.detail)
 
 
 def _weeks_spanning(labels: set[str]) -> tuple[str, ...]:
@@ -104,7 +104,7 @@ class Scorer:
         declared = self.options.categories or self.source.categories(target, output_type)
         return tuple(map(cells.category, declared))
 
-    def _numeric(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, Columns]:
+    def _numeric(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, Faulty]:
         if self.source.target(block.target).type == "binary" and block.output_type == "mean":
             return self._binary(block, observed, rows)
         values, y = block.values, observed.numbers[rows]
@@ -140,14 +140,14 @@ class Scorer:
                 columns["bias"] = metrics.quantile_bias(levels, *metrics.count_below(values, y))
         return columns
 
-    def _pmf(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, Columns]:
+    def _pmf(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, Faulty]:
         kind = self.source.target(block.target).type
         declared = self.category_order(block.target, "pmf")
         if kind == "date" and not set(block.ids) <= set(declared):
             declared = _weeks_spanning({*block.ids, *observed.labels[rows].used()}) or declared
         order = declared or sorted({*block.ids, *observed.labels.labels}, key=id_order)
         if not set(block.ids) <= set(order):
-            return {}, {"a category is not among the target's": np.ones(len(block), bool)}
+            return {}, {Reason.UNKNOWN_CATEGORY: np.ones(len(block), bool)}
         probabilities = np.zeros((len(block), len(order)))
         probabilities[:, [order.index(label) for label in block.ids]] = block.values
         position = {label: i for i, label in enumerate(order)}
@@ -159,9 +159,9 @@ class Scorer:
             columns["brier"] = metrics.brier(hit, np.ones(len(block)))
         elif declared and kind not in ("nominal", "compositional"):
             columns["rps"] = metrics.rps(probabilities.cumsum(axis=1), category)
-        return columns, {"the observation is not one of the categories": category < 0}
+        return columns, {Reason.OBSERVED_NO_CATEGORY: category < 0}
 
-    def _cdf(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, Columns]:
+    def _cdf(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, Faulty]:
         thresholds = np.array([cells.number(label) for label in block.ids])
         if np.isnan(thresholds).any():
             labels = observed.labels[rows]
@@ -183,12 +183,12 @@ class Scorer:
             "rps": metrics.rps(cumulative, category),
         }
         return columns, {
-            "a threshold is not among the target's": np.full(len(y), np.isnan(thresholds).any()),
-            "the observation is not one of the thresholds": np.isnan(y),
-            "cumulative probabilities fall": (mass < -1e-9).any(axis=1),
+            Reason.UNKNOWN_THRESHOLD: np.full(len(y), np.isnan(thresholds).any()),
+            Reason.OBSERVED_NO_THRESHOLD: np.isnan(y),
+            Reason.FALLING: (mass < -1e-9).any(axis=1),
         }
 
-    def _binary(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, Columns]:
+    def _binary(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, Faulty]:
         outcomes = {"0": 0.0, "false": 0.0, "1": 1.0, "true": 1.0}
         y = observed.labels[rows].apply(lambda label: outcomes.get(label, np.nan), float)
         p = block.values[:, 0]
@@ -198,6 +198,6 @@ class Scorer:
             "log_score": metrics.log_score(np.where(y == 1, p, 1 - p)),
         }
         return columns, {
-            "the observation is neither 0 nor 1": np.isnan(y),
-            "a probability is outside 0 to 1": (p < 0) | (p > 1),
+            Reason.OBSERVED_NOT_BINARY: np.isnan(y),
+            Reason.NOT_A_PROBABILITY: (p < 0) | (p > 1),
         }

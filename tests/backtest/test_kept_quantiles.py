@@ -8,7 +8,7 @@ from plugin_support import stored, submit
 
 import harness
 from harness._backtest import submitted
-from harness._hub import kept
+from harness._hub import forecast_cache
 
 CUTOFF = "2021-06-12"
 TEAM_FILE = Path(f"real/model-output/team-baseline/{CUTOFF}-team-baseline.parquet")
@@ -16,8 +16,8 @@ TEAM_FILE = Path(f"real/model-output/team-baseline/{CUTOFF}-team-baseline.parque
 
 @pytest.fixture(autouse=True)
 def _hub_and_a_copy_of_its_team(folder, monkeypatch):
-    monkeypatch.setattr(kept, "_FEWEST_BYTES", 0)
-    monkeypatch.setattr(kept, "_SETTLED_NS", -(10**9))
+    monkeypatch.setattr(forecast_cache, "_FEWEST_BYTES", 0)
+    monkeypatch.setattr(forecast_cache, "_SETTLED_NS", -(10**9))
     submit("a-copy", "return Forecast(quantiles=history.members.quantiles[0, -1])")
     Path("submissions/a/copy.toml").write_text('ensemble = "copy.py:Model"\nhub_members = ["*"]')
     team = {"team-baseline": {"model": "baseline"}}
@@ -59,6 +59,6 @@ def test_the_least_used_entries_make_room(monkeypatch):
     copied("2021-06-19")
     (second,) = entries() - {first}
     copied()
-    monkeypatch.setattr(kept, "_MOST_BYTES_KEPT", 2.5 * first.stat().st_size)
+    monkeypatch.setattr(forecast_cache, "_MOST_BYTES_KEPT", 2.5 * first.stat().st_size)
     copied("2021-06-26")
     assert (len(entries()), first.exists(), second.exists()) == (2, True, False)

@@ -18,7 +18,7 @@ from hub_builder import (
 )
 
 from harness import score
-from harness._hub import kept
+from harness._hub import forecast_cache
 from harness._hub.batches import FileReader
 
 CATEGORIES = ["low", "high"]
@@ -28,8 +28,8 @@ TASKS = [model_task(), model_task("kind", {"pmf": CATEGORIES}, kind="ordinal")]
 @pytest.fixture
 def hub(tmp_path, monkeypatch):
     monkeypatch.setenv("HARNESS_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(kept, "_FEWEST_BYTES", 0)
-    monkeypatch.setattr(kept, "_SETTLED_NS", -(10**9))
+    monkeypatch.setattr(forecast_cache, "_FEWEST_BYTES", 0)
+    monkeypatch.setattr(forecast_cache, "_SETTLED_NS", -(10**9))
     kinds = long_rows(units("kind"), "pmf", CATEGORIES, [0.3, 0.7] * 24)
     models = {"a-a": pd.concat([quantiles(1), kinds]), "b-b": quantiles(2)}
     hub = write_hub(tmp_path / "hub", models, tasks=TASKS)
@@ -83,7 +83,7 @@ def test_every_change_is_seen(hub, monkeypatch, change):
     options = change(hub)
     options = options if isinstance(options, dict) else {}
     second = score(hub, **options)
-    monkeypatch.setattr(kept, "_FEWEST_BYTES", 1 << 40)
+    monkeypatch.setattr(forecast_cache, "_FEWEST_BYTES", 1 << 40)
     pd.testing.assert_frame_equal(second, score(hub, **options))
     assert not second.equals(first)
 
@@ -98,6 +98,6 @@ def test_nothing_is_kept_inside_the_hub_or_of_files_just_written(hub, monkeypatc
     with monkeypatch.context() as inside:
         inside.setenv("HARNESS_CACHE_DIR", str(hub / "cache"))
         score(hub)
-    monkeypatch.setattr(kept, "_SETTLED_NS", 10**12)
+    monkeypatch.setattr(forecast_cache, "_SETTLED_NS", 10**12)
     score(hub)
     assert not list(hub.parent.rglob("*.scores"))
