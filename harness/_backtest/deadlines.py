@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from harness._backtest.replay import Replay
+from harness._backtest.submitted import teams_by_horizon
 from harness._base.errors import listed
 from harness._observations.observations import Signal
 
@@ -54,8 +55,7 @@ class Deadlines:
         elif (
             replay.held_rounds and self._end(replay.held_rounds[-1], first) < replay.held_rounds[-1]
         ):
-            given = replay.submitted(replay.held_rounds[-1])
-            teams = pd.Series(given.model).groupby(given.horizon).nunique()
+            teams = teams_by_horizon(replay.source, replay.rules(replay.held_rounds[-1]))
             first = min(teams.index[2 * teams >= teams.max()], default=first)
         return next((h for h in declared if h >= first), declared[0])
 
@@ -106,9 +106,12 @@ class Deadlines:
         later = [day for day in self._release_days if deadline < day < cutoff]
         if not later:
             return None
-        given = replay.submitted(cutoff, [replay.baseline])
-        medians = pd.Series(given.at_levels([0.5])[:, 0]).groupby(given.series).last()
-        names = [given.names[series] for series in medians.index]
+        horizons = replay.rules().horizons
+        given = replay.forecasts(cutoff, horizons, (0.5,), (replay.baseline,)).get(replay.baseline)
+        if given is None:
+            return None
+        names = list(given.locations)
+        medians = pd.DataFrame(given.values[:, :, 0]).ffill(axis=1).iloc[:, -1]
 
         @cache
         def repeated(day: dt.date) -> int:

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from harness._backtest.submitted import Submitted, read_submitted
+from harness._backtest.submitted import as_outputs, read_quantiles
 from harness._base.errors import HarnessError, listed, log, unknown
+from harness._hub import sources
 from harness._hub.config import Hub
 from harness._hub.roles import find_baseline, is_hub_ensemble
 from harness._hub.round_calendar import round_calendar
@@ -131,20 +132,26 @@ class Replay:
             str(layout.cutoff), layout.horizon, layout.location, layout.target_date, keys
         )
 
+    @cached_property
+    def source(self) -> sources.Source:
+        return sources.hub_source(self.hub)
+
     def forecasts(
-        self, cutoff: dt.date, horizons: tuple[int, ...], levels: tuple[float, ...]
+        self,
+        cutoff: dt.date,
+        horizons: tuple[int, ...],
+        levels: tuple[float, ...],
+        models: tuple[str, ...] | None = None,
     ) -> dict[str, Output]:
-        """The teams' quantile forecasts in one round."""
+        """The quantile forecasts of the teams, or of `models`, in one round."""
         if cutoff not in self.held_rounds:
             return {}
-        key = (cutoff, horizons, levels)
+        key = (cutoff, horizons, levels, models)
         if key not in self._outputs:
-            self._outputs[key] = self.submitted(cutoff).outputs(horizons, levels)
+            rules, series = self.hub.rules(self.target, cutoff), self.observations.keys
+            block = read_quantiles(self.source, rules, models, self.cache)
+            self._outputs[key] = as_outputs(block, rules, series, horizons, levels) if block else {}
         return self._outputs[key]
-
-    def submitted(self, cutoff: dt.date, models: Sequence[str] | None = None) -> Submitted:
-        keys = self.observations.keys
-        return read_submitted(self.hub, self.target, keys, cutoff, models, self.cache)
 
     def _check_strata(self) -> None:
         """Only a scenario leaves the observations as they are."""

@@ -1,109 +1,126 @@
-"""The quantiles that a hub's teams submitted in one round."""
+"""The quantiles that a hub's teams submitted in one round, as if they were models' outputs."""
 
-import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from harness._base.errors import log
-from harness._hub.blocks import QUANTILES_OR_POINTS
-from harness._hub.config import Hub
-from harness._hub.forecasts import read_quantiles
-from harness._hub.kept import Kept
+from harness._hub.blocks import QUANTILES_OR_POINTS, Block
+from harness._hub.forecast_cache import entry_for, save
+from harness._hub.forecasts import merge, read_members, without_repeats
 from harness._hub.rules import TargetRules
 from harness._hub.selection import Selection
-from harness._hub.sources import hub_source
+from harness._hub.sources import Source
 from harness._plugins.output import Output
+from harness._tables.grouping import Coded, number_groups
+
+# Levels that agree to this many decimals are one.
+_LEVEL_DIGITS = 10
 
 
-@dataclass(frozen=True)
-class Submitted:
-    """Every array but `levels` has a row per forecast.
-
-    Attributes:
-        model, series: positions in `models` and `names`, which are sorted.
-        values: forecasts x levels, NaN where a level was not given.
-        unreadable: for each file that was skipped, its name and why.
-    """
-
-    models: list[str]
-    names: list[str]
-    model: np.ndarray
-    series: np.ndarray
-    horizon: np.ndarray
-    levels: np.ndarray
-    values: np.ndarray
-    unreadable: list[str]
-
-    def at_levels(self, levels: Sequence[float]) -> np.ndarray:
-        columns = pd.Index(self.levels).get_indexer(np.round(levels, 10))
-        found = np.full((len(self.values), len(levels)), np.nan)
-        found[:, columns >= 0] = self.values[:, columns[columns >= 0]]
-        return found
-
-    def outputs(self, horizons: tuple[int, ...], levels: tuple[float, ...]) -> dict[str, Output]:
-        quantiles, names = self.at_levels(levels), np.array(self.names, object)
-        # Incomplete and crossing forecasts are left out, as they are from the scores.
-        usable = np.isfinite(quantiles).all(axis=1) & (np.diff(quantiles) >= 0).all(axis=1)
-        usable &= np.isin(self.horizon, horizons)
-        outputs = {}
-        for model in np.unique(self.model[usable]):
-            rows = np.flatnonzero(usable & (self.model == model))
-            series, place = np.unique(self.series[rows], return_inverse=True)
-            values = np.full((len(series), len(horizons), len(levels)), np.nan)
-            values[place, np.searchsorted(horizons, self.horizon[rows])] = quantiles[rows]
-            outputs[self.models[model]] = Output(tuple(names[series]), values)
-        return outputs
-
-
-def read_submitted(
-    hub: Hub,
-    target: str,
-    keys: pd.DataFrame,
-    cutoff: dt.date,
-    models: Sequence[str] | None = None,
-    cache: Path | None = None,
-) -> Submitted:
-    """The forecasts of the series in `keys`, which has each one's location and strata."""
-    chosen = Selection(
-        target=hub.target(target).id,
-        output_types=QUANTILES_OR_POINTS,
-        cutoffs=[cutoff],
-        models=models,
-    )
-    kept = cache and Kept.of(cache / "quantiles", hub_source(hub), chosen, keys)
-    if stored := kept and kept.get():
-        found = Submitted(**stored)
-    else:
-        found = _read(hub, hub.rules(target, cutoff), chosen, keys)
-        if kept:
-            kept.put(vars(found))
-    for message in found.unreadable:
+def read_quantiles(
+    source: Source, rules: TargetRules, models: Sequence[str] | None, cache: Path | None
+) -> Block | None:
+    """Those of the target and round of `rules`, in one block. None if there are none."""
+    selection = _selection(rules, ("quantile",), models)
+    entry = entry_for(cache / "quantiles", source, selection, None) if cache else None
+    found = entry.get() if entry else None
+    if found is None:
+        found = _read(source, selection)
+        if entry:
+            save(entry, found)
+    for message in found["unreadable"]:
         log.warning("Skipped %s", message)
-    return found
+    if "keys" not in found:
+        return None
+    keys = {name: Coded(**column) for name, column in found["keys"].items()}
+    return Block(rules.target.id, "quantile", keys, tuple(found["ids"]), found["values"])
 
 
-def _read(hub: Hub, rules: TargetRules, selection: Selection, keys: pd.DataFrame) -> Submitted:
-    found, keys = read_quantiles(hub, selection), keys.sort_index()
-    rows = found.frame
-    columns = [hub.layout.location if name == "location" else name for name in keys]
-    given = [rows[n].astype(str) if n else [keys["location"].iloc[0]] * len(rows) for n in columns]
-    series = pd.MultiIndex.from_frame(keys).get_indexer(pd.MultiIndex.from_arrays(given))
-    horizon = rules.horizons_of(rows[rules.step_column])
-    model, models = pd.factorize(rows["model"], sort=True)
+def as_outputs(
+    block: Block,
+    rules: TargetRules,
+    series: pd.DataFrame,
+    horizons: Sequence[int],
+    levels: Sequence[float],
+) -> dict[str, Output]:
+    """Each model's forecasts that have all of `levels`.
+
+    Args:
+        series: the location and strata of each series, under its name.
+    """
+    series, columns = series.sort_index(), level_positions(block, levels)
+    if (columns < 0).any():
+        return {}
+    quantiles, models = block.values[:, columns], block.keys["model"]
+    place, step = locate(block, rules, series, horizons)
     # Forecasts that differ by scenario answer another question than a model's one does.
-    repeated = pd.DataFrame(np.column_stack([model, series, horizon])).duplicated(keep=False)
-    known = (series >= 0) & ~np.isnan(horizon) & ~repeated.to_numpy()
-    return Submitted(
-        models=models.tolist(),
-        names=keys.index.tolist(),
-        model=model[known],
-        series=series[known],
-        horizon=horizon[known].astype(int),
-        levels=np.round(found.levels, 10),
-        values=found.values[known],
-        unreadable=found.unreadable,
+    cells = number_groups([models.codes, place + 1, step + 1], len(block))
+    usable = (place >= 0) & (step >= 0) & (np.bincount(cells)[cells] == 1)
+    usable &= ~np.isnan(quantiles).any(axis=1)
+    names, outputs = series.index.to_numpy(object), {}
+    for model in np.unique(models.codes[usable]):
+        rows = np.flatnonzero(usable & (models.codes == model))
+        places, own_place = np.unique(place[rows], return_inverse=True)
+        values = np.full((len(places), len(horizons), len(levels)), np.nan)
+        values[own_place, step[rows]] = quantiles[rows]
+        outputs[models.labels[model]] = Output(tuple(names[places]), values)
+    return outputs
+
+
+def level_positions(block: Block, levels: Sequence[float]) -> np.ndarray:
+    """The block's column for each of `levels`, or -1."""
+    given = np.round(np.array(block.ids, float), _LEVEL_DIGITS).tolist()
+    column = {level: position for position, level in enumerate(given)}
+    return np.array([column.get(level, -1) for level in np.round(levels, _LEVEL_DIGITS).tolist()])
+
+
+def locate(
+    block: Block, rules: TargetRules, series: pd.DataFrame, horizons: Sequence[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each forecast's row in `series` and its position in `horizons`, or -1."""
+    given = []
+    for name in series:
+        column = rules.layout.location if name == "location" else name
+        if column:
+            given.append(block.keys[column].apply(str, object))
+        else:
+            given.append(np.full(len(block), series[name].iloc[0]))
+    place = pd.MultiIndex.from_frame(series).get_indexer(pd.MultiIndex.from_arrays(given))
+    return place, pd.Index(horizons, dtype=float).get_indexer(_horizons(block, rules))
+
+
+def teams_by_horizon(source: Source, rules: TargetRules) -> pd.Series:
+    """How many teams gave quantiles or points at each horizon, in the round of `rules`."""
+    pairs: set[tuple[str, float]] = set()
+    for block in read_members(source, _selection(rules, QUANTILES_OR_POINTS, None)).blocks:
+        if not block.problem:
+            models = block.keys["model"].apply(str, object)
+            pairs.update(zip(models, _horizons(block, rules), strict=True))
+    return pd.Series([horizon for _, horizon in pairs]).value_counts()
+
+
+def _horizons(block: Block, rules: TargetRules) -> np.ndarray:
+    steps = block.keys[str(rules.step_column)]
+    return rules.horizons_of(steps.labels)[steps.codes]
+
+
+def _selection(rules: TargetRules, types: Sequence[str], models: Sequence[str] | None) -> Selection:
+    assert rules.cutoff is not None
+    return Selection(
+        target=rules.target.id, output_types=types, cutoffs=[rules.cutoff], models=models
     )
+
+
+def _read(source: Source, selection: Selection) -> dict[str, Any]:
+    """In the form that is cached."""
+    batch = read_members(source, selection)
+    found: dict[str, Any] = {"unreadable": batch.unreadable}
+    if batch.blocks:
+        block = without_repeats(merge(batch.blocks), last_counts=source.is_legacy)
+        keys = {name: vars(column) for name, column in block.keys.items()}
+        found |= {"keys": keys, "ids": block.ids, "values": block.values}
+    return found

@@ -29,6 +29,11 @@ class Batch:
     unreadable: list[str] = field(default_factory=list)
     """For each file that could not be read, its name and why."""
 
+    def extend(self, other: "Batch") -> None:
+        self.blocks += other.blocks
+        self.repairs |= other.repairs
+        self.unreadable += other.unreadable
+
 
 @dataclass(frozen=True)
 class FileReader:
@@ -48,10 +53,8 @@ class FileReader:
         except reading.NOT_CLEAN:
             pass
         batch = Batch()
-        for one in map(self._alone, files):
-            batch.blocks += one.blocks
-            batch.repairs |= one.repairs
-            batch.unreadable += one.unreadable
+        for file in files:
+            batch.extend(self._alone(file))
         return batch
 
     def _alone(self, file: ModelFile) -> Batch:
@@ -117,7 +120,11 @@ def split_files(files: Sequence[ModelFile]) -> Iterator[list[ModelFile]]:
 
 
 def _joined(columns: Sequence[pa.ChunkedArray]) -> pa.ChunkedArray | Coded:
-    """One column. Encoding is put off where it is dear, until runs have made it short."""
+    """One column from those of several files.
+
+    Encoding every cell of text, whole numbers or dates is slow. So such columns stay as they are,
+    and `_runs` encodes only the first row of each run.
+    """
     kind = columns[0].type
     if any(column.type != kind for column in columns):
         return concatenate([encode(column) for column in columns])

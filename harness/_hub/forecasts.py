@@ -1,59 +1,57 @@
-"""A hub's quantile and point forecasts as dense arrays."""
+"""The teams' forecasts as members of an ensemble, from the same blocks that are scored."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from harness._base.threads import in_threads
-from harness._hub.blocks import QUANTILES_OR_POINTS, Block, keys_frame
-from harness._hub.config import Hub
+from harness._hub.batches import Batch
+from harness._hub.blocks import Block, id_order
 from harness._hub.selection import Selection
-from harness._hub.sources import hub_source
-from harness._tables.grouping import group_frame, plain
+from harness._hub.sources import Source
+from harness._tables.grouping import concatenate, group_rows
 
 
-@dataclass(frozen=True)
-class QuantileForecasts:
-    frame: pd.DataFrame
-    """A row per forecast, sorted: model, the task ids, `point` and `point_only`."""
-    levels: np.ndarray
-    values: np.ndarray
-    """Forecasts x levels; NaN where a level was not given, and throughout for point-only rows."""
-    unreadable: list[str]
-
-
-def read_quantiles(hub: Hub, selection: Selection) -> QuantileForecasts:
-    """The usable forecasts of one target. `selection` has no type but QUANTILES_OR_POINTS."""
-    selection.check(hub.layout)
-    source = hub_source(hub)
-    blocks: list[Block] = []
-    unreadable: list[str] = []
+def read_members(source: Source, selection: Selection) -> Batch:
+    """The selected forecasts. Quantiles that dip are sorted, so that no ensemble of them does."""
+    found = Batch()
     for batch in in_threads(source.jobs(selection, source)):
-        blocks += [block for block in batch.blocks if not block.problem]
-        unreadable += batch.unreadable
-    blocks.sort(key=lambda block: QUANTILES_OR_POINTS.index(block.output_type))
-    return QuantileForecasts(*_dense(blocks, hub), unreadable)
+        found.extend(batch)
+    found.blocks = [
+        replace(block, values=np.sort(block.values), dips=False) if block.dips else block
+        for block in found.blocks
+    ]
+    return found
 
 
-def _dense(blocks: Sequence[Block], hub: Hub) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
-    """`blocks` come in order of preference, so a unit's first row is the one to keep."""
-    frame = keys_frame([block.keys for block in blocks], hub.layout)
-    unit, first = group_frame(frame, frame.columns)
-    levels = np.array(sorted({float(level) for block in blocks for level in block.ids}))
-    values = np.full((len(first), len(levels)), np.nan)
-    point = np.full(len(first), np.nan)
-    end = len(frame)
-    for block in reversed(blocks):
-        rows, end = unit[end - len(block) : end], end - len(block)
-        if block.ids:
-            values[rows] = np.nan
-            values[rows[:, None], np.searchsorted(levels, np.array(block.ids, float))] = (
-                block.values
-            )
-        if not block.ids or "0.5" in block.ids:
-            point[rows] = block.values[:, block.ids.index("0.5") if block.ids else 0]
-    frame = plain(frame.iloc[first].reset_index(drop=True))
-    frame = frame.assign(point=point, point_only=np.isnan(values).all(axis=1))
-    return frame, levels, values
+def merge(blocks: Sequence[Block]) -> Block:
+    """Blocks of one output type, other than samples, as one that has all of their ids.
+
+    Values are NaN at an id that a forecast lacks, and throughout for an unusable forecast.
+    """
+    ids = tuple(sorted({id_ for block in blocks for id_ in block.ids}, key=id_order))
+    values = np.full((sum(map(len, blocks)), max(len(ids), 1)), np.nan)
+    start = 0
+    for block in blocks:
+        if not block.problem:
+            columns = [ids.index(id_) for id_ in block.ids] or [0]
+            values[start : start + len(block), columns] = block.values
+        start += len(block)
+    keys = {name: concatenate([block.keys[name] for block in blocks]) for name in blocks[0].keys}
+    return Block(blocks[0].target, blocks[0].output_type, keys, ids, values)
+
+
+def without_repeats(block: Block, *, last_counts: bool) -> Block:
+    """One row for each forecast that several files of a merged block hold.
+
+    As in scoring, files that disagree lose the forecast, unless the last of them counts.
+    """
+    task_ids = [column for name, column in block.keys.items() if name != "file"]
+    forecast, first = group_rows(task_ids, len(block))
+    order = np.lexsort((block.keys["file"].codes, forecast))
+    last = order[np.diff(forecast[order], append=len(first)) != 0]
+    if last_counts or len(last) == len(block):
+        return block[last]
+    agrees = np.isclose(block.values, block.values[last][forecast], 0, 0, equal_nan=True)
+    return block[np.delete(last, forecast[~agrees.all(axis=1)])]

@@ -38,7 +38,7 @@ def test_a_second_replay_reads_no_file_of_the_teams_and_still_warns(monkeypatch,
     TEAM_FILE.with_suffix(".csv").write_text("")
     assert copied() == submitted_values()
     caplog.clear()
-    monkeypatch.setattr(submitted, "read_quantiles", None)
+    monkeypatch.setattr(submitted, "read_members", None)
     assert copied() == submitted_values()
     assert f"Skipped team-baseline/{TEAM_FILE.stem}.csv" in caplog.text
     assert copied(horizons=[2]) == submitted_values([2])

@@ -22,8 +22,9 @@ from hub_builder import (
 
 from harness import HarnessError, score
 from harness._hub.config import load_hub
-from harness._hub.forecasts import read_quantiles
+from harness._hub.forecasts import merge, read_members, without_repeats
 from harness._hub.selection import Selection
+from harness._hub.sources import hub_source
 from harness._hub.target_data import hub_observations
 
 FORECASTS = quantiles(1)
@@ -231,12 +232,17 @@ def test_forecasts_as_dense_arrays(tmp_path):
     models = {"a-a": FORECASTS.sample(frac=1, random_state=0), "b-b": points(2), "c-c": FORECASTS}
     hub = load_hub(write_hub(tmp_path, models))
     chosen = Selection(target="cases", models=["a-a", "b-b"], end=dt.date(2024, 1, 6), horizons=[2])
-    read = read_quantiles(hub, chosen)
-    assert tuple(read.levels) == hub.rules("cases").levels == LEVELS
-    np.testing.assert_equal(read.values[:3].ravel(), FORECASTS["value"][15:30].to_numpy())
-    assert read.frame["point"].tolist() == [*read.values[:3, 2], *points(2)["value"][3:6]]
-    assert read.frame["point_only"].tolist() == [False] * 3 + [True] * 3
-    assert read_quantiles(hub, Selection(target="cases", horizons=[9])).frame.empty
+    blocks = read_members(hub_source(hub), chosen).blocks
+    read, medians = (
+        merge([block for block in blocks if block.output_type == kind])
+        for kind in ("quantile", "median")
+    )
+    assert tuple(map(float, read.ids)) == hub.rules("cases").levels == LEVELS
+    read = without_repeats(read, last_counts=False)
+    np.testing.assert_equal(read.values.ravel(), FORECASTS["value"][15:30].to_numpy())
+    assert medians.values[:, 0].tolist() == points(2)["value"][3:6].tolist()
+    assert (read.keys["model"].used(), medians.keys["model"].used()) == (["a-a"], ["b-b"])
+    assert not read_members(hub_source(hub), Selection(target="cases", horizons=[9])).blocks
 
 
 @pytest.mark.parametrize(
