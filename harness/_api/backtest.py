@@ -1,7 +1,6 @@
 """`harness.backtest`."""
 
-import datetime as dt
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,8 @@ from harness._backtest import session
 from harness._backtest.preparation import prepare
 from harness._backtest.runner import Runner
 from harness._backtest.setup import Setup
-from harness._backtest.tasks import PathLike, choose_task
+from harness._backtest.task_options import BACKTEST_OPTIONS, BacktestOptions
+from harness._backtest.tasks import task_and_options
 from harness._base.errors import HarnessError, listed, log
 from harness._base.locks import locked
 from harness._base.options import takes
@@ -26,100 +26,55 @@ from harness._plugins.registry import Registry, load_registry
 from harness._plugins.submission import Submission
 from harness._scoring.exclusions import Exclusions
 from harness._scoring.options import parse_exclusions
-from harness._tables.options import TableOptions
 
 # Models passed from Python have no file, so they are remembered for their hub's next backtest.
 _passed: dict[Path, dict[str, Submission]] = {}
 
 
-@takes(TableOptions)
-def backtest(
-    task: str | None = None,
-    *,
-    data: PathLike | pd.DataFrame | None = None,
-    hub: PathLike | None = None,
-    target: str | None = None,
-    truth: PathLike | pd.DataFrame | None = None,
-    with_: Any = (),
-    train_on: Any = (),
-    submissions: str | Sequence[str] | Mapping[str, Any] = (),
-    all_submissions: bool = False,
-    cutoffs: str | Iterable[str | dt.date] | None = None,
-    start: str | dt.date | None = None,
-    end: str | dt.date | None = None,
-    horizons: str | Iterable[int] | None = None,
-    period: str | None = None,
-    history_length: int | None = None,
-    data_lag_days: int | None = None,
-    baseline: str | None = None,
-    exclude: str | Sequence[str] | None = None,
-    final_data: bool = False,
-    data_dir: PathLike | None = None,
-    out: PathLike = ".",
-    name: str | None = None,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    seed: int = 0,
-    timeout: float | None = None,
-    rerun: bool = False,
-    **reading: Any,
-) -> pd.DataFrame:
+@takes(BACKTEST_OPTIONS)
+def backtest(task: str | None = None, **keywords: Any) -> pd.DataFrame:
     """Replay history, write `out/forecasts/<task>` and `out/leaderboards`, and return the scores.
 
-    The arguments are the options of `harness backtest`; see docs/backtesting.md. `submissions`
-    may also map ids to models: classes, objects, functions of (history, request), or dicts of a
-    submission's keys.
+    `submissions` may also map ids to models: classes, objects, functions of (history, request), or
+    dicts of a submission's keys.
+
+    Args:
+        task: A task of `list_tasks`. Give this, `data` or `hub`; by default the task is `demo`.
 
     Returns:
         The leaderboard, a row per model. `attrs["failed"]` lists the submissions asked for that
         had a failed run, `attrs["problems"]` everything that failed or was left out, and
         `attrs["text"]` is the page that the command prints.
     """
-    chosen = choose_task(
-        task,
-        data,
-        hub,
-        name,
-        target=target,
-        truth=truth,
-        with_=with_,
-        train_on=train_on,
-        cutoffs=cutoffs,
-        start=start,
-        end=end,
-        horizons=horizons,
-        period=period,
-        history_length=history_length,
-        data_lag_days=data_lag_days,
-        baseline=baseline,
-        exclude=exclude,
-        **reading,
-    )
-    out = Path(out).expanduser()
-    if isinstance(submissions, str) or not isinstance(submissions, Iterable):
-        submissions = [submissions]
-    ids = list(submissions)
-    warm_up(jobs, scheduler)
+    chosen, options = task_and_options(BacktestOptions, keywords | {"task": task})
+    out, ids = options.out, list(options.submissions)
+    warm_up(options.jobs, options.scheduler)
     folder, runs_folder = out / "forecasts" / chosen.output_name, out / "runs" / chosen.output_name
     cache = Cache.of(out)
-    setup = prepare(chosen, data_dir, cache.folder)
-    registry = _registry(submissions if isinstance(submissions, Mapping) else ids, folder)
-    check_call(setup, out, timeout)
-    if final_data and not setup.has_releases:
+    setup = prepare(chosen, options.data_dir, cache.folder)
+    registry = _registry(options.submissions, folder)
+    check_call(setup, out)
+    if options.final_data and not setup.has_releases:
         raise HarnessError(
             f"--final-data needs releases (as_of), and task {setup.task.name} has none.",
             "Leave the option out: models already see the final data.",
         )
-    field = session.choose_field(setup, registry, ids, all_submissions)
-    flags = [*(["--seed", str(seed)] if seed else []), *(["--final-data"] if final_data else [])]
-    final_name, failed = f"{chosen.output_name}-final-data" if final_data else None, set()
-    with locked(out, chosen.output_name), open_executor(jobs, scheduler) as executor:
+    field = session.choose_field(setup, registry, ids, options.all_submissions)
+    flags = ["--seed", str(options.seed)] if options.seed else []
+    final_name, failed = None, set()
+    if options.final_data:
+        final_name = f"{chosen.output_name}-final-data"
+        flags.append("--final-data")
+    with (
+        locked(out, chosen.output_name),
+        open_executor(options.jobs, options.scheduler) as executor,
+    ):
         field.kept = session.earlier_entrants(folder, registry, field)
         for hub_name in filter(None, (chosen.output_name, final_name)):
             places = folder.with_name(hub_name), runs_folder.with_name(hub_name)
             session.check_folders(setup, field, *places)
         check_leaderboard(out, chosen.output_name, chosen.settings.inputs)
-        runner = Runner(executor, cache, seed, rerun, timeout)
+        runner = Runner(executor, cache, options.seed, options.rerun, options.timeout)
         if final_name:
             places = folder.with_name(final_name), runs_folder.with_name(final_name)
             final = setup.on_final_data()
@@ -162,15 +117,13 @@ def _registry(submissions: Iterable[Any], folder: Path) -> Registry:
     return registry
 
 
-def check_call(setup: Setup, out: Path, timeout: float | None) -> None:
+def check_call(setup: Setup, out: Path) -> None:
     """Refuse before the runs what would otherwise go wrong after them."""
     if setup.replay and _is_inside(out, setup.replay.hub):
         raise HarnessError(
             f"The output would go inside the hub {setup.replay.hub.path}.",
             "A replay writes nothing into the hub: give --out a folder outside it.",
         )
-    if timeout is not None and not timeout > 0:
-        raise HarnessError(f"--timeout is {timeout:g}.", "Give a positive number of seconds.")
     layout = guess_layout(setup.hub_spec.task_ids, (), {})
     Exclusions(parse_exclusions(setup.task.settings.exclude), layout)
 

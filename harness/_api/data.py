@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from harness._backtest.preparation import load
+from harness._backtest.task_options import SHOW_OPTIONS
 from harness._backtest.tasks import PathLike, TaskSettings, choose_task, known_tasks
 from harness._backtest.timeline import Timeline
 from harness._base.arguments import optional_date
@@ -22,7 +23,6 @@ from harness._hub.target_data import NoTruth, hub_observations
 from harness._observations.expected import Expected
 from harness._observations.observations import Observations
 from harness._sources.catalog import SOURCES, resolve_data_dir
-from harness._tables.options import TableOptions
 from harness._tables.stack import tables_in
 
 _LAST_DAY = dt.date(2200, 1, 1)
@@ -42,33 +42,33 @@ def list_data(*, data_dir: PathLike | None = None) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["source", "present", "megabytes", "credit"])
 
 
-@takes(TableOptions)
+@takes(SHOW_OPTIONS)
 def show_data(
     task: str | PathLike | pd.DataFrame | None = None,
     *,
-    data: PathLike | pd.DataFrame | None = None,
-    hub: PathLike | None = None,
-    target: str | None = None,
-    period: str | None = None,
-    truth: PathLike | pd.DataFrame | None = None,
-    data_dir: PathLike | None = None,
     as_of: str | dt.date | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """The observations of a task, a table or a hub, as a model would see them on `as_of`.
+    """The observations of a task, a table or a hub, as a model would see them.
+
+    Args:
+        task: A task's name, a table or a hub's folder. By default the task `demo`.
+        as_of: Show only what was known on this day.
 
     Returns:
         `date` (a period's last day), `location`, any strata, and a column for each signal.
         `attrs["notes"]` says how they were read.
     """
     day = optional_date(as_of, "--as-of") or _LAST_DAY
-    origins: dict[str, Any] = {"data": data, "hub": hub}
+    data_dir = options.pop("data_dir", None)
     if task is not None:
-        kind = "task" if data is not None or hub is not None else _kind_of(task)
-        origins[kind] = task
-    chosen = choose_task(**origins, target=target, period=period, truth=truth, **options)
-    if chosen.settings.hub and "task" not in origins:
+        has_origin = options.get("data") is not None or options.get("hub") is not None
+        options["task" if has_origin else _kind_of(task)] = task
+    chosen = choose_task(**options)
+    if chosen.settings.hub and "task" not in options:
         found = _of_hub(chosen.settings)
+        if chosen.settings.period not in (None, found.calendar.period):
+            chosen.cannot_obey(["period"], f"the hub's target is {found.calendar.period}")
         timeline = Timeline(found, found.target, found.calendar, list(found.series.index))
     else:
         timeline = load(chosen, data_dir, expected=Expected(any_target=True)).timeline

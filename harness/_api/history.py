@@ -32,6 +32,9 @@ def history(
         options: those of `backtest` that change the task or say how to read its data.
     """
     chosen = choose_task(task, data, hub, target=target, **options)
+    chosen.refuse(["baseline", "exclude"], "nothing is scored here")
+    if cutoff is not None:
+        chosen.refuse(["cutoffs", "start", "end"], "`cutoff` gives the date")
     setup, settings = load(chosen, data_dir), chosen.settings
     day = optional_date(cutoff, "cutoff")
     day = day or with_cutoffs(setup, settings.cutoffs, settings.start, settings.end).cutoffs[-1]

@@ -1,23 +1,23 @@
 """Tasks as `harness.toml` states them, and the options of a call that change them."""
 
-import datetime as dt
 import os
 import re
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import pandas as pd
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
-from harness._backtest.cutoffs import Schedule, parse_schedule
+from harness._backtest.cutoffs import parse_schedule
+from harness._backtest.task_options import RunOptions, TaskOptions
 from harness._base.arguments import optional_date, parse_horizons
 from harness._base.config import config_folders, parse, read_toml, shown
-from harness._base.errors import HarnessError, unknown
-from harness._base.options import options_of, picked
-from harness._observations.calendar import UNITS, WEEKDAYS, Period
+from harness._base.errors import HarnessError, log, unknown
+from harness._base.options import flag_of, options_of, picked
+from harness._observations.calendar import UNITS, WEEKDAYS
 from harness._plugins.submission import Names
 from harness._sources.catalog import SOURCES
 from harness._tables.options import TableOptions
@@ -26,7 +26,13 @@ PathLike = str | os.PathLike[str]
 _TASK_NAME = re.compile(r"\w[\w.+ -]*")
 _READING_KEYS = tuple(option.name for option in options_of(TableOptions))
 _FURTHER_KEYS = ("with_", "train_on")
-_REPEATED_KEYS = ("exclude", "where", "missing", *_FURTHER_KEYS)
+_REPEATED_KEYS = {
+    option.name
+    for option in (*options_of(TaskOptions), *options_of(TableOptions))
+    if option.repeatable
+}
+
+Options = TypeVar("Options", bound=RunOptions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,40 +84,49 @@ def _entry(given: Any, folder: Path) -> FurtherData:
     return FurtherData(None, data, reading, name)
 
 
-Table = Annotated[Any, BeforeValidator(_table)]
-Further = Annotated[tuple[Any, ...], BeforeValidator(_further)]
+_PARSERS: dict[str, Callable[[Any], Any]] = {
+    "data": _table,
+    "truth": _table,
+    "with_": _further,
+    "train_on": _further,
+    "cutoffs": parse_schedule,
+    "horizons": parse_horizons,
+    "exclude": lambda rules: [rules] if isinstance(rules, str) else rules,
+}
 
 
-class TaskSettings(BaseModel):
-    """The keys of a task; docs/tasks.md explains each. `with` is `with_` here and in Python."""
+class TaskSettings(BaseModel, TaskOptions):  # type: ignore[misc]
+    """The keys of a task. `with` is `with_` here and in Python."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     description: str = ""
     sources: Names = ()
-    data: Table = None
-    hub: Path | None = None
-    target: str | None = None
-    truth: Table = None
-    with_: Further = ()
-    train_on: Further = ()
-    period: Period | None = None
     week_ends: str | None = None
     locations: Names = ()
     exclude_locations: Names = ()
     train_on_all: bool = False
-
-    cutoffs: Annotated[Schedule, BeforeValidator(parse_schedule)] = "weekly"
-    start: dt.date | None = None
-    end: dt.date | None = None
-    horizons: Annotated[tuple[int, ...], BeforeValidator(parse_horizons)] | None = None
     quantiles: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = ()
-    data_lag_days: int | None = Field(default=None, ge=0, le=366)
-    history_length: int | None = Field(default=None, ge=1)
-    baseline: str | None = None
-    exclude: Names = ()
-
     reading: TableOptions = TableOptions()
+
+    @field_validator(*_PARSERS, mode="before")
+    @classmethod
+    def _parse(cls, given: Any, about: ValidationInfo) -> Any:
+        return None if given is None else _PARSERS[str(about.field_name)](given)
+
+    @field_validator("data_lag_days")
+    @classmethod
+    def _is_within_a_year(cls, days: int | None) -> int | None:
+        if days is not None and not 0 <= days <= 366:
+            raise ValueError("give 0 to 366 days")
+        return days
+
+    @field_validator("history_length")
+    @classmethod
+    def _is_positive(cls, periods: int | None) -> int | None:
+        if periods is not None and periods < 1:
+            raise ValueError("give at least 1 period")
+        return periods
 
     @model_validator(mode="before")
     @classmethod
@@ -164,16 +179,31 @@ class Task:
     Attributes:
         arguments: the words that ask for it on the command line, with no path of this machine.
         alias: what to call its hub and pages, so that two seasons can share a folder.
+        given: the keys that the call set, as opposed to those that harness.toml did.
     """
 
     name: str
     settings: TaskSettings
     arguments: tuple[str, ...]
     alias: str | None = None
+    given: frozenset[str] = frozenset()
 
     @property
     def output_name(self) -> str:
         return self.alias or self.name
+
+    def cannot_obey(self, keys: Iterable[str], reason: str, hint: str = "Leave it out.") -> None:
+        """Refuse those of `keys` that the call set. In harness.toml they only get a warning,
+        since one task serves many calls.
+        """
+        for key in keys:
+            if key in self.given:
+                raise HarnessError(f"{flag_of(key)} would have no effect: {reason}.", hint)
+            log.warning("Task %s: `%s` has no effect: %s.", self.name, key.rstrip("_"), reason)
+
+    def refuse(self, keys: Iterable[str], reason: str) -> None:
+        """Refuse those of `keys` that the call set, which other commands obey."""
+        self.cannot_obey((key for key in keys if key in self.given), reason)
 
 
 def known_tasks() -> tuple[dict[str, tuple[Any, Path]], str]:
@@ -208,7 +238,16 @@ def choose_task(
     given = _known_keys({k: v for k, v in options.items() if not _is_unset(v)}, "the options")
     settings = parse(TaskSettings, dict(base.settings) | given, "The options")
     arguments = [*base.arguments, *_flags(base.settings, settings, given)]
-    return Task(base.name, settings, (*arguments, *(["--name", name] if name else [])), name)
+    if name:
+        arguments += ["--name", name]
+    return Task(base.name, settings, tuple(arguments), name, frozenset(given))
+
+
+def task_and_options(group: type[Options], keywords: Mapping[str, Any]) -> tuple[Task, Options]:
+    """A call's keywords, as the options of `group` and the task that the others describe."""
+    options = group(**picked(group, keywords))
+    keys = {key: value for key, value in keywords.items() if key not in vars(options)}
+    return choose_task(options.task, name=options.name, **keys), options
 
 
 class _TaskFile(BaseModel):
@@ -233,7 +272,7 @@ def _flags(before: TaskSettings, after: TaskSettings, given: Mapping[str, Any]) 
     for key in (key for key in (*dict(after), *_READING_KEYS) if key in given):
         if isinstance(new[key], pd.DataFrame) or key == "truth" or new[key] != old[key]:
             for item in new[key] if key in _REPEATED_KEYS else [new[key]]:
-                yield f"--{key.rstrip('_').replace('_', '-')}"
+                yield flag_of(key)
                 yield _word(Path(item) if key == "releases" else item)
 
 

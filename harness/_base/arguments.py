@@ -1,7 +1,9 @@
 """Arguments that read the same from the command line and from Python."""
 
 import datetime as dt
+import os
 from collections.abc import Iterable
+from pathlib import Path
 
 from harness._base.errors import HarnessError
 
@@ -27,6 +29,10 @@ def parse_date(value: DateLike, option: str) -> dt.date:
 
 def optional_date(value: DateLike | None, option: str) -> dt.date | None:
     return None if value is None else parse_date(value, option)
+
+
+def parse_path(value: str | os.PathLike[str]) -> Path:
+    return Path(value).expanduser()
 
 
 def parse_names(values: str | float | Iterable[object] | None) -> list[str]:

@@ -109,8 +109,11 @@ def picked(group: Any, given: Mapping[str, Any]) -> dict[str, Any]:
     return found
 
 
-def takes(*groups: Any) -> Callable[[Function], Function]:
-    """Spell a function's `**options` out in its signature and docstring, and refuse any others."""
+def takes(*groups: Any, others: bool = False) -> Callable[[Function], Function]:
+    """Spell a function's `**options` out in its signature and its docstring.
+
+    Any other keyword is refused, unless `others` leaves it for the function to judge.
+    """
 
     def decorate(function: Function) -> Function:
         signature = inspect.signature(function)
@@ -125,10 +128,12 @@ def takes(*groups: Any) -> Callable[[Function], Function]:
                 default=each.default,
                 annotation=each.accepts,
             )
+        if others:
+            parameters["options"] = signature.parameters["options"]
 
         @functools.wraps(function)
         def checked(*arguments: Any, **keywords: Any) -> Any:
-            for name in keywords.keys() - parameters.keys():
+            for name in () if others else keywords.keys() - parameters.keys():
                 raise TypeError(
                     f"{function.__name__}() got an unexpected keyword argument '{name}'"
                 )

@@ -8,7 +8,9 @@ from typing import Any
 import pandas as pd
 
 from harness._backtest.plan import Plan
+from harness._backtest.task_options import STUDY_OPTIONS
 from harness._base.errors import HarnessError
+from harness._base.options import takes
 from harness._plugins.submission import Submission
 from harness._report import plots
 from harness._report.document import Block, Column, Figure, Heading, Paragraph, Table
@@ -21,13 +23,14 @@ _MOST_LINES = 8
 _MOST_HORIZON_COLUMNS = 7
 
 
+@takes(STUDY_OPTIONS, others=True)
 def ablate(
     submission: str = "ref-ar",
     *,
     variants: Sequence[str] = (),
     **options: Any,
 ) -> pd.DataFrame:
-    """Compare a submission with variants of it; see docs/studies.md.
+    """Compare a submission with variants of it.
 
     Args:
         variants: each as TOML, such as `order=1` or `order=7, max_growth=1.2`. By default an

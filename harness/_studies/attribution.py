@@ -14,8 +14,10 @@ import pandas as pd
 
 from harness._backtest.preparation import with_cutoffs
 from harness._backtest.setup import Setup
+from harness._backtest.task_options import STUDY_OPTIONS
 from harness._base.arguments import parse_date
 from harness._base.errors import HarnessError, unknown
+from harness._base.options import takes
 from harness._hub.manifest import Problem
 from harness._plugins.search import sample_space
 from harness._plugins.submission import Submission
@@ -36,6 +38,7 @@ class _Grids:
     tuning: pd.DataFrame
 
 
+@takes(STUDY_OPTIONS, others=True)
 def attribute(
     submissions: str | Sequence[str] = ("ref-ar", "ref-gar", "ref-trailing"),
     *,
@@ -63,6 +66,10 @@ def attribute(
         model's real gain from tuning, and its gain in hindsight.
     """
     study = Study(options)
+    if windows:
+        study.setup.task.refuse(
+            ["cutoffs", "start", "end", "horizons"], "--windows gives the cutoffs and the horizons"
+        )
     models = [study.submission(name) for name in dict.fromkeys(items(submissions))]
     names = [model.id for model in models]
     if reference is not None and reference not in names:

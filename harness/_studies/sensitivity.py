@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from harness._backtest.task_options import STUDY_OPTIONS
 from harness._base.errors import HarnessError, unknown
+from harness._base.options import takes
 from harness._plugins.contract import History
 from harness._report import plots
 from harness._report.document import Block, Column, Figure, Heading, Paragraph, Table
@@ -57,6 +59,7 @@ class Noise:
         return replace(history, target=signals[history.target_name], signals=signals, wider=wider)
 
 
+@takes(STUDY_OPTIONS, others=True)
 def sensitivity(
     submission: str = "ref-ar",
     *,

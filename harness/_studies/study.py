@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,7 +11,8 @@ from harness._backtest import session
 from harness._backtest.preparation import prepare
 from harness._backtest.runner import Runner
 from harness._backtest.setup import Setup
-from harness._backtest.tasks import choose_task
+from harness._backtest.task_options import RunOptions
+from harness._backtest.tasks import task_and_options
 from harness._base.errors import HarnessError, listed
 from harness._base.locks import locked
 from harness._base.owned import Owned
@@ -30,8 +30,6 @@ from harness._scoring.evaluate import evaluate
 from harness._scoring.evaluation import Evaluation
 from harness._scoring.options import ScoreOptions, parse_exclusions
 
-_OWN_KEYS = ("data_dir", "out", "jobs", "scheduler", "timeout")
-
 
 @dataclass(frozen=True)
 class Trial:
@@ -40,13 +38,13 @@ class Trial:
 
 
 class Study:
-    def __init__(self, options: Mapping[str, Any]) -> None:
-        """`options` are those that every study shares with `harness.backtest`."""
-        task = choose_task(**{key: it for key, it in options.items() if key not in _OWN_KEYS})
-        self._options, self.name = options, task.output_name
-        self.out = Path(options.get("out", ".")).expanduser()
-        self.setup, self.registry = prepare(task, options.get("data_dir")), load_registry()
-        check_call(self.setup, self.out, options.get("timeout"))
+    def __init__(self, keywords: Mapping[str, Any]) -> None:
+        """`keywords` are those that every study shares with `harness.backtest`."""
+        task, self._options = task_and_options(RunOptions, keywords)
+        task.refuse(["baseline"], "a study compares its own variants")
+        self.name, self.out = task.output_name, self._options.out
+        self.setup, self.registry = prepare(task, self._options.data_dir), load_registry()
+        check_call(self.setup, self.out)
 
     def page(self, kind: str, others: Sequence[str]) -> str:
         """The page's name, once it is known that its files may be written. `{}` stands for it."""
@@ -79,9 +77,9 @@ class Study:
         """Backtest `variants` into the hub `forecasts/studies/<name>`, and score it."""
         setup, options = setup or self.setup, self._options
         hub, runs = (self.out / kind / "studies" / name for kind in ("forecasts", "runs"))
-        executor = open_executor(options.get("jobs"), options.get("scheduler"))
+        executor = open_executor(options.jobs, options.scheduler)
         with locked(self.out, f".study-{name}"), executor as workers:
-            runner = Runner(workers, Cache.of(self.out), timeout=options.get("timeout"))
+            runner = Runner(workers, Cache.of(self.out), timeout=options.timeout)
             field = session.Field(list(variants))
             session.check_folders(setup, field, hub, runs)
             made = session.run_and_publish(setup, self.registry, field, runner, hub, runs).manifest

@@ -11,9 +11,11 @@ from harness._backtest.preparation import load
 from harness._backtest.rounds import at_round
 from harness._backtest.runner import Runner
 from harness._backtest.setup import Setup
-from harness._backtest.tasks import PathLike, choose_task
+from harness._backtest.task_options import FORECAST_OPTIONS, NOT_FOR_ONE_ROUND, RunOptions
+from harness._backtest.tasks import task_and_options
 from harness._base.arguments import optional_date
 from harness._base.errors import HarnessError
+from harness._base.options import takes
 from harness._execution.cache import Cache
 from harness._execution.pool import open_executor
 from harness._hub.write import forecast_table
@@ -24,44 +26,39 @@ from harness._teams.round_runs import RoundRuns, RunFailed
 from harness._teams.submitting import RoundFile, write_metadata
 
 
+@takes(FORECAST_OPTIONS, others=True)
 def forecast(
-    submission: str | Mapping[str, Any],
-    *,
-    task: str | None = None,
-    data: PathLike | pd.DataFrame | None = None,
-    hub: PathLike | None = None,
-    target: str | None = None,
-    cutoff: str | dt.date | None = None,
-    data_dir: PathLike | None = None,
-    out: PathLike = ".",
-    timeout: float | None = None,
-    jobs: int | None = None,
-    **options: Any,
+    submission: str | Mapping[str, Any], *, cutoff: str | dt.date | None = None, **options: Any
 ) -> pd.DataFrame:
     """Write `out/model-output/<submission>/<cutoff>-<submission>.csv` and return its rows.
 
     Args:
         submission: an id, or a dict from one id to its model, as in `backtest`.
-        target: in a hub, by default every target that the model can give.
         cutoff: by default the first round whose targets are not yet in the data.
-        options: those of `backtest` that change the task or say how to read its data.
+        options: the keywords below, and any other key of a task. In a hub, the default `target`
+            is every one that the model can give.
 
     Returns:
         The model output; empty if the run failed. `attrs["path"]` is the file, and
         `attrs["faults"]` lists why the run failed or why the hub would refuse the file. For a hub,
         `attrs["metadata"]` is the metadata file and `attrs["to_fill_in"]` the fields that it lacks.
     """
-    chosen = choose_task(task, data, hub, target=target, **options)
+    chosen, run = task_and_options(RunOptions, options)
+    chosen.refuse(NOT_FOR_ONE_ROUND, "a forecast is for one round, and is not scored")
+    if run.name:
+        raise HarnessError("--name would have no effect: a hub names the file.", "Leave it out.")
     registry, day = load_registry(), optional_date(cutoff, "--cutoff")
-    folder = Path(out).expanduser()
+    folder, data_dir = run.out, run.data_dir
     if isinstance(submission, Mapping):
         if len(submission) != 1:
             raise HarnessError("A file holds one model.", 'Give one, as {"me-mine": model}.')
         registry, submission = registry.with_models(submission), next(iter(submission))
     entrant = registry.get(submission)
     # The cache stays in the working folder: `out` may be a clone of the hub.
-    with open_executor(jobs) as executor:
-        runner = Runner(executor, Cache.of(Path()), timeout=timeout)
+    with open_executor(run.jobs, run.scheduler) as executor:
+        # What is submitted is always run anew, and so are the members and earlier rounds that it
+        # rests on.
+        runner = Runner(executor, Cache.of(Path()), rerun=True, timeout=run.timeout)
 
         def runs_on(setup: Setup) -> RoundRuns:
             return RoundRuns(setup, registry, entrant.id, runner)

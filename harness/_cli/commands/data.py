@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from harness._cli.options import Data, DataDir, Hub, Period, Target, Truth, flags, given
-from harness._tables.options import TableOptions
+from harness._backtest.task_options import SHOW_OPTIONS
+from harness._cli.options import DataDir, flags, given
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,18 +64,12 @@ def list_(data_dir: DataDir = None, output_format: Format = "table") -> None:
     _print(list_data(data_dir=data_dir), output_format)
 
 
-@flags(TableOptions)
+@flags(SHOW_OPTIONS)
 def show(
     task: Annotated[
         str | None,
         typer.Argument(metavar="[FILE_OR_HUB_OR_TASK]", help="The task demo by default."),
     ] = None,
-    data: Data = None,
-    hub: Hub = None,
-    target: Target = None,
-    period: Period = None,
-    truth: Truth = None,
-    data_dir: DataDir = None,
     as_of: Annotated[
         str | None, typer.Option(metavar="DATE", help="Only what was known on this day.")
     ] = None,
@@ -87,8 +81,7 @@ def show(
     from harness._base.errors import log
     from harness._base.text import one_line
 
-    options |= {"data": data, "hub": hub, "target": target, "period": period, "truth": truth}
-    frame = show_data(task, data_dir=data_dir, as_of=as_of, **given(options))
+    frame = show_data(task, as_of=as_of, **given(options))
     for note in frame.attrs["notes"]:
         if output_format == "table":
             print(one_line(note))

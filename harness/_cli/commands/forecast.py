@@ -5,18 +5,18 @@ from typing import Annotated, Any
 import typer
 
 import harness
+from harness._backtest.task_options import FORECAST_OPTIONS
 from harness._base.errors import HarnessError, log
 from harness._cli import options as option
-from harness._tables.options import TableOptions
 
 
 def register(app: typer.Typer) -> None:
     app.command("forecast")(forecast)
 
 
-@option.flags(option.running, TableOptions)
+@option.flags(FORECAST_OPTIONS)
 def forecast(
-    name: Annotated[str | None, typer.Argument(metavar="ID", help="The submission.")] = None,
+    id_: Annotated[str | None, typer.Argument(metavar="ID", help="The submission.")] = None,
     submission: Annotated[
         str | None, typer.Option(metavar="ID", help="The submission, as in `backtest`.")
     ] = None,
@@ -26,11 +26,9 @@ def forecast(
     **options: Any,
 ) -> None:
     """Write this round's file, ready to submit to a hub."""
-    if bool(name) == bool(submission):
+    if bool(id_) == bool(submission):
         raise HarnessError("Name one submission.", "For example: harness forecast acme-drift")
-    result = harness.forecast(
-        name or submission or "", cutoff=cutoff, **option.given(options)
-    ).attrs
+    result = harness.forecast(id_ or submission or "", cutoff=cutoff, **option.given(options)).attrs
     for fault in result["faults"]:
         log.warning("%s", fault)
     if result["path"]:

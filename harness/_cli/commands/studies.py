@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 
 import harness
+from harness._backtest.task_options import STUDY_OPTIONS
 from harness._cli import options as option
-from harness._tables.options import TableOptions
 
 Submission = Annotated[str | None, option.flag("--submission", "ID", "The one to study (ref-ar).")]
 
@@ -70,7 +70,7 @@ def ablate(
 def _command(own: Callable[..., None]) -> Callable[..., None]:
     """The public function of the same name, with the options of `own` and the shared ones."""
 
-    @option.flags(own, option.running, option.replaying, TableOptions)
+    @option.flags(own, STUDY_OPTIONS)
     def command(**options: Any) -> None:
         print(getattr(harness, own.__name__)(**option.given(options)).attrs["text"])
 
