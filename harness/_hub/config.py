@@ -119,7 +119,7 @@ class Hub:
             cutoff=next(filter(None, dated), None),
             target_date=self.date_column,
         )
-        periods = {target.period for target in self.targets.values() if target.period}
+        periods = {target.period for target in self.targets.values() if target.has_steps}
         if layout.cutoff and layout.target_date and not layout.horizon and len(periods) == 1:
             return replace(layout, period=periods.pop())
         return layout

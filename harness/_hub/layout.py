@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from harness._observations.calendar import MONTHS, PERIOD_DAYS, Period
@@ -36,6 +37,18 @@ class Layout:
     @property
     def dates(self) -> tuple[str, ...]:
         return tuple(name for name in (self.cutoff, self.target_date) if name)
+
+    @property
+    def step(self) -> str | None:
+        """The column that tells the horizons of one cutoff apart."""
+        return self.target_date if self.period else self.horizon
+
+    def horizons_of(self, frame: pd.DataFrame) -> np.ndarray:
+        """The horizon of each row of task ids, which must all have one."""
+        if self.period:
+            cutoffs, dates = (frame[name].to_numpy() for name in self.dates)
+            return periods_ahead(self.period, cutoffs, dates).astype(int)
+        return frame[self.horizon].to_numpy(int)
 
     @property
     def dates_by_start(self) -> bool:

@@ -107,6 +107,11 @@ class Target:
         return self.is_step_ahead and self.type not in ("nominal", "ordinal", "date")
 
     @property
+    def has_steps(self) -> bool:
+        """Whether it is a count or a measure in each day, week or month, which models forecast."""
+        return self.period is not None and self.type in ("continuous", "discrete")
+
+    @property
     def is_stock(self) -> bool:
         """Whether it is a running total or a level, so that a week's value is its last day's."""
         return bool(_STOCK.search(self.id))
@@ -243,7 +248,7 @@ class TargetRules:
     def _steps(self, task: ModelTask) -> set[int]:
         """The numbers of periods from a round to a target date that all rounds accept."""
         period, dates = self.target.period, task.values(self.layout.target_date).dates
-        if not (period and dates and self.target.type in ("continuous", "discrete")):
+        if not (period and dates and self.target.has_steps):
             return set()
         cutoffs = task.values(self.layout.cutoff).dates
         ahead = periods_ahead(period, np.array(cutoffs)[:, None], np.array(dates)).astype(int)

@@ -36,7 +36,7 @@ class Selection:
     def check(self, layout: Layout) -> None:
         for wanted, column, option, kind in (
             (self.limits_cutoffs, layout.cutoff, "--start or --end", "cutoff"),
-            (self.horizons is not None, layout.horizon or layout.period, "--horizons", "horizon"),
+            (self.horizons is not None, layout.step, "--horizons", "horizon"),
             (self.locations is not None, layout.location, "A choice of locations", "location"),
         ):
             if wanted and not column:

@@ -37,7 +37,7 @@ class Slices:
 
     @cached_property
     def _horizon_of_cell(self) -> np.ndarray:
-        return plain(self._keys)[self.grid.horizon].to_numpy(int)
+        return self.evaluation.layout.horizons_of(self._keys)
 
     @property
     def cutoff_count(self) -> int:

@@ -27,7 +27,7 @@ class Grid:
             name if name in frame else None
             for name in (
                 evaluation.layout.cutoff,
-                evaluation.layout.horizon,
+                evaluation.layout.step,
                 evaluation.layout.location,
             )
         )

@@ -121,9 +121,9 @@ def errors_by_location_first(standings: Standings) -> dict[str, pd.DataFrame]:
     """Each metric of the category tables, as models x horizon bins."""
     evaluation, slices = standings.evaluation, standings.slices
     frame, layout = evaluation.frame, evaluation.layout
-    horizon, bins = frame[layout.horizon].array, list(slices.horizon_bins)
+    bins = list(slices.horizon_bins)
     cell = slices.grid.model.astype(int) * len(bins)
-    cell += slices.bin_of(horizon.categories.to_numpy())[horizon.codes]
+    cell += slices.bin_of(layout.horizons_of(frame))
     place, first = group_frame(frame, series_columns(evaluation))
     places = len(first)
     cells = len(slices.models) * len(bins)
