@@ -17,7 +17,7 @@ from harness._backtest.preparation import prepare
 from harness._backtest.tasks import choose_task
 from harness._backtest.views import Views
 from harness._execution.job import Job, forecast
-from harness._execution.worker import Worker
+from harness._execution.supervisor import run_in_process
 from harness._plugins.code import locate_code
 from harness._plugins.contract import Needs
 from harness._plugins.registry import load_registry
@@ -91,12 +91,11 @@ def test_unchanged_demo(benchmark):
 
 
 def test_one_run_on_a_warm_worker(benchmark):
-    setup, worker = prepare(choose_task("demo")), Worker()
+    setup = prepare(choose_task("demo"))
     view = Views(setup, setup.cutoffs[0]).get(Needs(), None)
     code = locate_code(load_registry().get("ref-zero"))
     job = Job(forecast, code, {}, 60, history=view.pickled, request=view.request("ref-zero", 0))
-    outcome = benchmark.pedantic(worker.run, (job,), rounds=200, warmup_rounds=5)
-    worker.close()
+    outcome = benchmark.pedantic(run_in_process, (job,), rounds=200, warmup_rounds=5)
     assert outcome.status == "ok"
 
 

@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, files or programs")
+
 
 def run_harness(*arguments, cwd=None, env=None, timeout=600):
     """Run the real command in its own process."""

@@ -12,7 +12,9 @@ from pathlib import Path
 import pytest
 from plugin_support import REPOSITORY
 
-from support import require
+from support import posix_only, require
+
+pytestmark = posix_only
 
 PACKAGED = ("harness", "models", "submissions")
 PACKAGING = ("pyproject.toml", "setup.py", "MANIFEST.in", "harness.toml", "README.md", "LICENSE")

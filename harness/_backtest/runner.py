@@ -1,11 +1,12 @@
 """Carrying out a plan: look each run up in the cache, and send the rest to the workers."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator, Sequence
+import time
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from harness._backtest import members
+from harness._backtest import members, spot_check
 from harness._backtest.plan import Node, Plan
 from harness._backtest.views import View, Views, unmet_need
 from harness._base.digest import digest
@@ -22,6 +23,8 @@ from harness._plugins.output import Output
 
 NOT_RUN = "Not run with the present code, data and options."
 
+Cutoffs = Mapping[Node, Collection[dt.date]]
+
 
 @dataclass(frozen=True)
 class Run:
@@ -31,6 +34,7 @@ class Run:
         absent: the reason for each of the task's locations that has no forecast.
         fresh: whether it was executed in this call.
         checksum: of its forecast, if it has one.
+        repeated: whether it is from the cache, and gave the same forecast again in this call.
     """
 
     outcome: Outcome
@@ -38,6 +42,7 @@ class Run:
     absent: dict[str, str] = field(default_factory=dict)
     fresh: bool = False
     checksum: str = ""
+    repeated: bool = False
 
 
 @dataclass
@@ -97,12 +102,15 @@ class Runner:
         # A bar would draw over a debugger's prompt.
         with progress(plan.setup.task.name, total, bar=self.executor.slots > 0) as advance:
             for depth in sorted({node.depth for node in nodes}):
-                jobs = self._jobs(plan, [node for node in nodes if node.depth == depth], advance)
-                for (node, cutoff, key), outcome in run_all(self.executor, jobs):
-                    self.cache.put(key, outcome)
-                    self.runs[node, cutoff] = _recorded(plan, outcome, key, fresh=True)
-                    advance(1)
+                level = {node: node.cutoffs for node in nodes if node.depth == depth}
+                self._run(plan, level, self.rerun, advance)
+                self._run(plan, self._stale(plan, list(level)), rerun=True)
         self._recent.clear()
+        # After all the runs, so that what they wrote does not count as a later change.
+        now = time.time()
+        for run in (self.runs[node, cutoff] for node in nodes for cutoff in node.cutoffs):
+            if run.fresh or run.repeated:
+                self.cache.mark_checked(run.key, now)
         inner = {part for node in nodes for part in node.parts[1:]}
         for node in nodes:
             for note in () if node in inner else self.notes(node):
@@ -124,7 +132,8 @@ class Runner:
     def _first_failure(self, node: Node) -> str:
         runs = (self.runs.get((node, cutoff)) for cutoff in sorted(node.cutoffs))
         outcomes = [node.verdict, *(run.outcome for run in runs if run)]
-        return next((it.reason for it in outcomes if it and it.status == "failed"), "")
+        failures = (outcome for outcome in outcomes if outcome and outcome.status == "failed")
+        return next((failure.reason for failure in failures), "")
 
     def output(self, node: Node, cutoff: dt.date) -> Output | None:
         run = self.runs.get((node, cutoff))
@@ -137,21 +146,91 @@ class Runner:
             )
         return stored.output
 
-    def _jobs(
-        self, plan: Plan, nodes: Sequence[Node], advance: Callable[[int], None]
-    ) -> Iterator[tuple[tuple[Node, dt.date, str], Job]]:
-        for cutoff in sorted({cutoff for node in nodes for cutoff in node.cutoffs}):
-            views = Views(plan.setup, cutoff)
-            for node in (node for node in nodes if cutoff in node.cutoffs):
-                view = views.get(node.needs, node.settings.history_length, node.submission.alter)
-                prepared = self._prepare(plan, node, view)
-                if isinstance(prepared, Run):
-                    self.runs[node, cutoff] = prepared
-                    advance(1)
-                else:
-                    yield (node, cutoff, prepared[0]), prepared[1]
+    def _run(
+        self,
+        plan: Plan,
+        cutoffs: Cutoffs,
+        rerun: bool,
+        advance: Callable[[int], None] = lambda count: None,
+    ) -> None:
+        for node, cutoff, outcome, key in self._outcomes(plan, cutoffs, rerun, advance):
+            self.cache.put(key, outcome)
+            self.runs[node, cutoff] = _recorded(plan, outcome, key, fresh=True)
+            advance(1)
 
-    def _prepare(self, plan: Plan, node: Node, view: View) -> Run | tuple[str, Job]:
+    def _outcomes(
+        self,
+        plan: Plan,
+        cutoffs: Cutoffs,
+        rerun: bool,
+        advance: Callable[[int], None] = lambda count: None,
+    ) -> Iterator[tuple[Node, dt.date, Outcome, str]]:
+        """Of the runs that need a worker, each with its key. The others go straight into `runs`."""
+
+        def jobs() -> Iterator[tuple[tuple[Node, dt.date, str], Job]]:
+            for cutoff in sorted(set().union(*cutoffs.values())):
+                views = Views(plan.setup, cutoff)
+                for node in (node for node in cutoffs if cutoff in cutoffs[node]):
+                    length, alter = node.settings.history_length, node.submission.alter
+                    view = views.get(node.needs, length, alter)
+                    prepared = self._prepare(plan, node, view, rerun)
+                    if isinstance(prepared, Run):
+                        self.runs[node, cutoff] = prepared
+                        advance(1)
+                    else:
+                        yield (node, cutoff, prepared[0]), prepared[1]
+
+        for (node, cutoff, key), outcome in run_all(self.executor, jobs()):
+            yield node, cutoff, outcome, key
+
+    def _stale(self, plan: Plan, nodes: Sequence[Node]) -> Cutoffs:
+        """Repeat some cached runs. Returns the other cached runs of each model that disagrees."""
+        chosen = {node: self._to_repeat(plan, node) for node in nodes}
+        repeats = list(self._outcomes(plan, chosen, rerun=True))
+        differing: dict[Node, list[dt.date]] = {}
+        for node, cutoff, outcome, key in repeats:
+            cached = self.cache.get(key)
+            if not (cached and spot_check.agree(cached, outcome)):
+                differing.setdefault(node, []).append(cutoff)
+        for node, cutoff, outcome, key in repeats:
+            if node in differing:
+                self.cache.put(key, outcome)
+                self.runs[node, cutoff] = _recorded(plan, outcome, key, fresh=True)
+            else:
+                self.runs[node, cutoff] = replace(self.runs[node, cutoff], repeated=True)
+                self._supply_records(node, outcome)
+        for node, cutoffs in differing.items():
+            log.warning(
+                "%s no longer gives its cached forecast for %s, so all its runs are made anew. "
+                "Something that it reads has changed, or it uses chance without request.seed.",
+                node.submission.id,
+                max(cutoffs),
+            )
+        return {node: self._cached(node) for node in differing}
+
+    def _cached(self, node: Node) -> dict[dt.date, Run]:
+        """The node's runs that came from the cache, among those that were asked for."""
+        runs = {cutoff: self.runs[node, cutoff] for cutoff, may in node.cutoffs.items() if may}
+        return {cutoff: run for cutoff, run in runs.items() if run.key and not run.fresh}
+
+    def _to_repeat(self, plan: Plan, node: Node) -> list[dt.date]:
+        cached = [
+            spot_check.CachedRun(cutoff, run.outcome, self.cache.checked_at(run.key))
+            for cutoff, run in self._cached(node).items()
+        ]
+        return spot_check.choose(
+            node, cached, [*plan.setup.task.settings.inputs, self.cache.folder]
+        )
+
+    def _supply_records(self, node: Node, repeat: Outcome) -> None:
+        """Runs that were stored without a record of what they read take that of their repeat."""
+        for cutoff, run in self._cached(node).items():
+            if run.outcome.dependencies is None and (stored := self.cache.get(run.key)):
+                self.cache.put(run.key, replace(stored, dependencies=repeat.dependencies))
+                outcome = replace(run.outcome, dependencies=repeat.dependencies)
+                self.runs[node, cutoff] = replace(run, outcome=outcome)
+
+    def _prepare(self, plan: Plan, node: Node, view: View, rerun: bool) -> Run | tuple[str, Job]:
         """The run if it needs no worker, and otherwise its key and job."""
         if len(view.history.target) < max(node.needs.min_history, 1):
             unit = {1: "days", 7: "weeks", 30: "months"}[view.history.period_days]
@@ -173,7 +252,7 @@ class Runner:
             job.code.checksum, job.params, request, job.week_ends, view.checksum, shown or None
         )
         may_run = node.cutoffs[view.cutoff]
-        known = None if self.rerun and may_run else self.cache.current(key, job)
+        known = None if rerun and may_run else self.cache.current(key, job)
         # A failure may have been the machine's doing, so it is tried again when asked for.
         if known and not (known.status == "failed" and may_run):
             return _recorded(plan, known, key, fresh=False)
@@ -184,7 +263,7 @@ class Runner:
             own = {made: recent.get(made) or self._own_outputs(node, made) for made in rounds}
             self._recent[node] = own
             outputs = {
-                made: {n: plan.setup.realigned(it, made, view.cutoff) for n, it in found.items()}
+                made: {name: plan.setup.realigned(found[name], made, view.cutoff) for name in found}
                 | _team_outputs(plan, node, made, view)
                 for made, found in own.items()
             }
@@ -196,7 +275,8 @@ class Runner:
         self, plan: Plan, node: Node, cutoff: dt.date, view: View
     ) -> dict[str, str]:
         runs = {member.submission.id: self.runs.get((member, cutoff)) for member in node.members}
-        teams = {name: it.checksum for name, it in _team_outputs(plan, node, cutoff, view).items()}
+        outputs = _team_outputs(plan, node, cutoff, view)
+        teams = {name: output.checksum for name, output in outputs.items()}
         return {name: run.checksum for name, run in runs.items() if run and run.checksum} | teams
 
     def _own_outputs(self, node: Node, cutoff: dt.date) -> dict[str, Output]:
@@ -205,7 +285,7 @@ class Runner:
 
     def _without_members(self, node: Node, cutoff: dt.date) -> Run:
         if node.is_wrapper:
-            return next(self.runs[it, cutoff] for it in node.members if it.verdict is None)
+            return next(self.runs[inner, cutoff] for inner in node.members if inner.verdict is None)
         reason = "None of its members has a forecast." if node.cutoffs[cutoff] else NOT_RUN
         return Run(Outcome("skipped", reason))
 

@@ -154,9 +154,10 @@ def run_and_publish(
         account.write_runs(runs_folder)
     runs = [run for (node, _), run in runner.runs.items() if node in plan.nodes and run.key]
     executed = sum(run.fresh for run in runs)
-    log.info(
-        "%s: %d runs executed, %d from the cache.", folder.name, executed, len(runs) - executed
-    )
+    counts = f"{executed} runs executed, {len(runs) - executed} from the cache"
+    if repeated := sum(run.repeated for run in runs):
+        counts += f" ({repeated} repeated as a check)"
+    log.info("%s: %s.", folder.name, counts)
     failed = {problem.model for problem in problems if problem.status == "failed"} - set(kept)
     return Published(manifest, account.run_table(), sorted(failed))
 

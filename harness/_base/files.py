@@ -2,11 +2,14 @@
 
 import os
 import secrets
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 PARTIAL_SUFFIX = ".partial"
+_PAUSES_ON_WINDOWS = (0.01, 0.05, 0.2, 1.0)
 
 
 @contextmanager
@@ -16,13 +19,23 @@ def replacing(path: Path) -> Iterator[Path]:
     scratch = path.with_name(f".{path.name}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
     try:
         yield scratch
-        os.replace(scratch, path)
+        _replace(scratch, path)
     except OSError as error:
         if error.errno is not None and error.filename in (None, str(scratch)):
             error.filename = str(path)
         raise
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def _replace(scratch: Path, path: Path) -> None:
+    """Windows refuses while either file is open, as it briefly is in a virus scanner."""
+    for pause in _PAUSES_ON_WINDOWS if sys.platform == "win32" else ():
+        try:
+            return os.replace(scratch, path)
+        except PermissionError:
+            time.sleep(pause)
+    return os.replace(scratch, path)
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:

@@ -1,10 +1,11 @@
 """Work that releases the interpreter's lock, spread over threads."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
+
+from harness._base.machine import cores
 
 Result = TypeVar("Result")
 
@@ -14,8 +15,7 @@ _MOST_AHEAD = 16
 
 def in_threads(jobs: Iterable[Callable[[], Result]]) -> Iterator[Result]:
     """The results of `jobs`, in their order. Few are made ahead of use, to keep memory flat."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(min(cores or 1, _MOST_THREADS))
+    pool = ThreadPoolExecutor(min(cores(), _MOST_THREADS))
     begun: deque[Future[Result]] = deque()
     try:
         for job in jobs:

@@ -14,8 +14,8 @@ import typer
 
 from harness import __version__
 from harness._base import advice
-from harness._base.allocation import keep_freed_memory
 from harness._base.errors import HarnessError, listed, log
+from harness._base.machine import is_out_of_memory
 from harness._base.text import one_line
 from harness._cli import commands
 
@@ -93,6 +93,14 @@ def _usage_message(error: Any) -> str:
     return f"{message}\nSee `{context.command_path} --help`."
 
 
+def _out_of_memory_message(error: Exception) -> str:
+    said = str(error.__cause__ or error).rstrip(".") or type(error).__name__
+    return (
+        f"The command ran out of memory ({said}).\n"
+        "Give it fewer dates, locations or models at a time, or use a machine with more memory."
+    )
+
+
 def _print_any_text() -> None:
     """Users' text must print under cron's ASCII locale, and in a code page that lacks a letter."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -106,7 +114,6 @@ def _tune_process() -> None:
     atexit.register(gc.freeze)
     # Between our few small products, its idle threads would spin on the cores that we need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("HARNESS_THREADS", "1"))
-    keep_freed_memory()
 
 
 def main() -> None:
@@ -130,6 +137,8 @@ def main() -> None:
     except Exception as error:
         if debug:
             raise
+        if is_out_of_memory(error):
+            _fail(_out_of_memory_message(error), 2)
         if isinstance(error, HarnessError):
             _fail(error, 2)
         if hasattr(error, "format_message"):

@@ -1,12 +1,13 @@
-"""Finished runs on disk, a file per key."""
+"""Finished runs on disk, a file per key. A file's time is when its run was last checked."""
 
+import contextlib
 import os
 from dataclasses import replace
 from pathlib import Path
 
 from harness._base.errors import log
 from harness._base.files import write_atomically
-from harness._execution.dependencies import Present, presumed
+from harness._execution.dependencies import Present
 from harness._execution.job import Job
 from harness._execution.outcome import Outcome
 
@@ -24,14 +25,9 @@ class Cache:
     def current(self, key: str, job: Job) -> Outcome | None:
         """The stored outcome, unless a file that it read or a library has changed since."""
         outcome = self.get(key)
-        if outcome is None or (outcome.dependencies is None and outcome.status == "failed"):
+        if outcome is None or outcome.dependencies is None:
             return outcome
-        if outcome.dependencies is not None:
-            return outcome if self._present.matches(outcome.dependencies, job.code) else None
-        if (used := presumed(job.code, job.params)) is None:
-            return None
-        self.put(key, replace(outcome, dependencies=used))
-        return outcome
+        return outcome if self._present.matches(outcome.dependencies, job.code) else None
 
     def get(self, key: str) -> Outcome | None:
         path = self._path(key)
@@ -49,6 +45,15 @@ class Cache:
                 outcome, dependencies=self._present.with_versions(outcome.dependencies)
             )
         write_atomically(self._path(key), outcome.encode())
+
+    def checked_at(self, key: str) -> float:
+        """When the run was last made or repeated, in seconds since 1970."""
+        return self._path(key).stat().st_mtime
+
+    def mark_checked(self, key: str, moment: float) -> None:
+        # In a cache that belongs to someone else, the same run is repeated next time.
+        with contextlib.suppress(OSError):
+            os.utime(self._path(key), (moment, moment))
 
     def _path(self, key: str) -> Path:
         return self.folder / key[:2] / f"{key[2:40]}.run"

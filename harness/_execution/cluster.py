@@ -10,9 +10,9 @@ from typing import Any
 from harness._base.errors import HarnessError, log
 from harness._base.text import one_line
 from harness._execution.dependencies import Present
-from harness._execution.idle_workers import run_on_idle_worker
 from harness._execution.job import Job
 from harness._execution.outcome import Outcome
+from harness._execution.supervisor import run_in_process
 
 _CONNECT_SECONDS = 10
 
@@ -86,7 +86,7 @@ def _run_remotely(parcel: _Parcel) -> Outcome:
     with tempfile.TemporaryDirectory(prefix="harness-") as scratch:
         try:
             code = parcel.job.code.unpacked_in(Path(scratch).resolve())
-            outcome = run_on_idle_worker(replace(parcel.job, code=code))
+            outcome = run_in_process(replace(parcel.job, code=code))
         except HarnessError as error:
             return Outcome("failed", one_line(error))
     used = outcome.dependencies

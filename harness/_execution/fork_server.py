@@ -1,179 +1,118 @@
-"""A process that imports pandas and then only forks, so that all workers share that one import.
+"""A process that imports pandas once, and then forks a child for every run. Only Linux uses it.
 
-This module imports nothing heavy, so that a command can start the server before its own imports.
+It never sees data or a team's code, so each run starts with nothing from any other cutoff.
+It is kept between calls, so that a notebook or a study imports the models' libraries once.
 """
 
-import atexit
 import contextlib
-import json
+import gc
+import importlib
 import os
-import pkgutil
 import signal
-import socket
 import subprocess
 import sys
 import threading
 import warnings
-from functools import cached_property
-from multiprocessing.connection import Connection
+import weakref
+from dataclasses import dataclass
+from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from harness._base.allocation import keep_freed_memory
-
-_THREAD_SETTINGS = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMEXPR_NUM_THREADS",
-    "NUMBA_NUM_THREADS",
-    "LOKY_MAX_CPU_COUNT",
-)
-_SERVE = """
-from harness._execution.fork_server import serve
-from harness._execution.nursery import rehearse
-rehearse()
-serve(int(sys.argv[2]))
-"""
-_START = "import gc, json, sys; gc.disable(); sys.path[:] = json.loads(sys.argv[1])"
-# Another environment is lent these packages alone: their neighbours would hide its own libraries.
-_START_ELSEWHERE = """
-import gc, importlib.util, json, sys
-gc.disable()
-for name, file in json.loads(sys.argv[1]).items():
-    spec = importlib.util.spec_from_file_location(name, file)
-    sys.modules[name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(sys.modules[name])
-"""
+from harness._execution.interpreter import run_environment, start_interpreter, uses_fork
+from harness._execution.run_process import RunFiles, peak_memory, run
+from harness._plugins.environments import find_environment
 
 
-class Server:
-    """The caller's end. Starting one does not wait for its imports."""
+class ServerGone(Exception):
+    """The fork server has died, or never started."""
+
+
+class ForkServer:
+    """The command's end, for any thread. Starting one does not wait for its imports.
+
+    Attributes:
+        to_import: modules that runs have needed, which it imports before its next fork.
+    """
 
     def __init__(self, python: str | None) -> None:
         self.conditions = _conditions(python)
-        start, given = (_START_ELSEWHERE, _lent_packages()) if python else (_START, sys.path)
-        self.requests, theirs = socket.socketpair()
-        arguments = [start + _SERVE, json.dumps(given, default=str), str(theirs.fileno())]
+        self.to_import: list[str] = []
+        self._lock = threading.Lock()
+        self._connection, theirs = Pipe()
         with theirs:
-            self.process = subprocess.Popen(
-                [python or sys.executable, "-P", "-u", "-c", *arguments],
-                env=worker_environment(),
-                stdin=subprocess.DEVNULL,
+            self.process = start_interpreter(
+                python,
+                f"{__name__}:serve",
+                str(theirs.fileno()),
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
-                process_group=0,
             )
+        self._stop = weakref.finalize(self, _stop, self.process, os.getpid())
 
-    def stop(self) -> None:
-        self.requests.close()
-        self.process.kill()
-        self.process.wait()
+    def fork(self, files: RunFiles) -> "Fork":
+        modules, self.to_import = self.to_import, []
+        return Fork(self, self.ask("fork", files.folder, os.getcwd(), run_environment(), modules))
+
+    def ask(self, *request: object) -> Any:
+        with self._lock:
+            try:
+                self._connection.send(request)
+                return self._connection.recv()
+            except BaseException as error:
+                # After Ctrl-C too, since the next request would get this one's answer.
+                self._stop()
+                if isinstance(error, EOFError | OSError):
+                    raise ServerGone from error
+                raise
 
 
+@dataclass(frozen=True)
 class Fork:
-    """A copy of the server. It calls `entry`, a `module:function`, on its end of `connection`."""
+    """A child of the server, which is asked about as a `Popen` is."""
 
-    def __init__(self, server: Server, entry: str) -> None:
-        self.server = server
-        self.socket, theirs = socket.socketpair()
-        self.connection = Connection(os.dup(self.socket.fileno()))
-        self.connection.send(entry)
-        # If the server has died, the first use of the connection will say so.
-        with theirs, contextlib.suppress(OSError):
-            socket.send_fds(server.requests, [b"f"], [theirs.fileno()])
+    server: ForkServer
+    pid: int
 
-    @cached_property
-    def pid(self) -> int:
-        """The first thing that the fork sends, so ask for it before receiving anything else."""
-        return self.connection.recv()
+    def poll(self) -> int | None:
+        return self.server.ask("wait", self.pid, os.WNOHANG)
 
-    def close(self) -> None:
-        """It ends when it next uses the connection."""
-        self.connection.close()
-        self.socket.close()
+    def wait(self) -> int:
+        return self.server.ask("wait", self.pid, 0)
 
 
-_servers: dict[str | None, Server] = {}
+_servers: dict[str | None, ForkServer] = {}
 _lock = threading.Lock()
 
 
-def running_server(python: str | None = None) -> Server:
+def running_server(python: str | None = None) -> ForkServer:
     """The server of that interpreter, started anew if it has died or is out of date."""
     with _lock:
         server = _servers.get(python)
-        if server and (server.conditions, server.process.poll()) == (_conditions(python), None):
-            return server
-        if server:
-            server.stop()
-        _servers[python] = Server(python)
-        return _servers[python]
+        is_alive = server is not None and server.process.poll() is None
+        if not (server and is_alive and server.conditions == _conditions(python)):
+            # One that is replaced stops when its last run is over.
+            server = _servers[python] = ForkServer(python)
+        return server
 
 
-def warm_up(jobs: int | None, scheduler: str | None) -> bool:
-    """If runs will be made by local workers, start their imports now, and say so."""
-    is_local = hasattr(os, "fork") and not scheduler and jobs != 0
-    if is_local:
+def warm_up(jobs: int | None, scheduler: str | None) -> None:
+    """If runs will be forked here, let the server import while the command reads its data."""
+    if uses_fork() and not scheduler and jobs != 0:
         running_server()
-    return is_local
-
-
-def worker_environment() -> dict[str, str]:
-    # A fixed count, whatever --jobs is: sums in another order would change the forecasts.
-    threads = dict.fromkeys(_THREAD_SETTINGS, os.environ.get("HARNESS_THREADS", "1"))
-    return {**os.environ, **threads, "PYTHONHASHSEED": "0"}
-
-
-def serve(descriptor: int) -> None:
-    """In the server: fork once for each descriptor that arrives."""
-    warnings.filterwarnings("ignore", ".*multi-threaded.*fork", DeprecationWarning)
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
-    keep_freed_memory()
-    with socket.socket(fileno=descriptor) as requests:
-        while received := socket.recv_fds(requests, 1, 1)[1]:
-            if os.fork() == 0:
-                requests.close()
-                _enter(Connection(received[0]))
-            os.close(received[0])
-
-
-def _enter(connection: Connection) -> NoReturn:
-    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-    try:
-        with contextlib.suppress(EOFError, OSError):
-            connection.send(os.getpid())
-            pkgutil.resolve_name(connection.recv())(connection)
-    except BaseException:
-        sys.excepthook(*sys.exc_info())
-    os._exit(0)
 
 
 def _conditions(python: str | None) -> object:
     """What a running server cannot follow a change in. A folder changes with an upgrade."""
-    paths = tuple(sys.path)
-    if python:
-        from harness._plugins.environments import find_environment
-
-        paths = find_environment(python, Path()).search_path
-    sites = [str(it) for it in paths if str(it).endswith("-packages") and os.path.isdir(it)]
+    paths = find_environment(python, Path()).search_path if python else tuple(sys.path)
+    sites = [path for path in map(str, paths) if path.endswith("-packages") and os.path.isdir(path)]
     return paths, list(map(os.path.getmtime, sites)), os.environ.get("HARNESS_THREADS")
 
 
-def _lent_packages() -> dict[str, str]:
-    from harness._plugins.libraries import BUILT_IN_MODELS, module_root
-
-    return {name: f"{module_root(name)}/__init__.py" for name in ("harness", BUILT_IN_MODELS)}
-
-
-@atexit.register
-def _stop_servers() -> None:
-    """With their forks, which may be in the middle of an import."""
-    for server in _servers.values():
-        if server.process.poll() is None:
-            with contextlib.suppress(OSError):
-                os.killpg(server.process.pid, signal.SIGKILL)
-        server.stop()
+def _stop(process: subprocess.Popen[bytes], owner: int) -> None:
+    if os.getpid() == owner:
+        process.kill()
+        process.wait()
 
 
 def _forget_servers() -> None:
@@ -184,3 +123,50 @@ def _forget_servers() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_forget_servers)
+
+
+def serve(descriptor: str) -> None:
+    """In the server: answer requests until the command goes away, and then end its runs."""
+    warnings.filterwarnings("ignore", ".*multi-threaded.*fork", DeprecationWarning)
+    connection, children = Connection(int(descriptor)), set()
+    with contextlib.suppress(EOFError, ConnectionError):
+        while True:
+            match connection.recv():
+                case "fork", folder, working_folder, environment, modules:
+                    _import(modules)
+                    memory = peak_memory()
+                    if (pid := os.fork()) == 0:
+                        connection.close()
+                        _become_run(folder, working_folder, environment, memory)
+                    children.add(pid)
+                    connection.send(pid)
+                case "wait", pid, options:
+                    ended, status = os.waitpid(pid, options)
+                    children.discard(ended)
+                    connection.send(os.waitstatus_to_exitcode(status) if ended else None)
+    for pid in children:
+        with contextlib.suppress(OSError):
+            os.killpg(pid, signal.SIGKILL)
+
+
+def _import(modules: list[str]) -> None:
+    for name in modules:
+        with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+            importlib.import_module(name)
+    # The collector would otherwise touch, and so copy, every inherited page in every child.
+    gc.freeze()
+
+
+def _become_run(
+    folder: str, working_folder: str, environment: dict[str, str], server_memory: int
+) -> NoReturn:
+    """Take the place and the settings that a new interpreter would have been started with."""
+    os.setpgid(0, 0)
+    with RunFiles(folder).log.open("ab") as log:
+        os.dup2(log.fileno(), 1)
+        os.dup2(log.fileno(), 2)
+    os.chdir(working_folder)
+    if os.environ != environment:
+        os.environ.clear()
+        os.environ.update(environment)
+    run(folder, server_memory)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError
+from harness._base.machine import is_out_of_memory
 from harness._base.text import one_line
 from harness._execution.dependencies import Dependencies
 from harness._execution.outcome import Outcome
@@ -22,6 +23,7 @@ from harness._plugins.contract import History, MemberForecasts, Request
 from harness._plugins.loader import doubts_about, importing_from, load_model, needs_of
 from harness._plugins.output import Fault, NoForecast, Output, Shown, checked_output
 
+OUT_OF_MEMORY_HINT = "Run fewer models at a time with --jobs, or use a machine with more memory."
 _LONGEST_REASON = 400
 
 
@@ -101,10 +103,14 @@ def _attempt(job: Job, is_inline: bool) -> Outcome:
             sys.last_type, sys.last_value, sys.last_traceback = sys.exc_info()  # For `pdb.pm()`.
         reason = one_line(_reason(error))[:_LONGEST_REASON]
         found = {"check": error.check} if isinstance(error, Fault) else {}
-        return Outcome("failed", reason, answer=found, log=traceback.format_exc() * is_inline)
+        log = traceback.format_exc() if is_inline else ""
+        return Outcome("failed", reason, answer=found, log=log)
 
 
 def _reason(error: BaseException) -> str:
+    if is_out_of_memory(error):
+        said = str(error).rstrip(".") or type(error).__name__
+        return f"The model ran out of memory ({said}). {OUT_OF_MEMORY_HINT}"
     if isinstance(error, HarnessError):
         return str(error)
     if type(error).__name__ == "BdbQuit":

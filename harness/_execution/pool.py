@@ -9,11 +9,11 @@ from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
 from harness._base.errors import HarnessError
-from harness._execution.idle_workers import run_on_idle_worker
+from harness._base.machine import cores
 from harness._execution.inline import run_inline
 from harness._execution.job import Job
-from harness._execution.machine import cores
 from harness._execution.outcome import Outcome
+from harness._execution.supervisor import run_in_process
 
 Tag = TypeVar("Tag")
 
@@ -37,7 +37,7 @@ class LocalExecutor:
         self._threads = ThreadPoolExecutor(slots)
 
     def submit(self, job: Job) -> Any:
-        return self._threads.submit(run_on_idle_worker, job, self._stopped)
+        return self._threads.submit(run_in_process, job, self._stopped)
 
     def result(self, future: Any) -> Outcome:
         return future.result()
@@ -60,7 +60,7 @@ class InlineExecutor:
 
     def submit(self, job: Job) -> Any:
         future: Future[Outcome] = Future()
-        future.set_result(run_on_idle_worker(job) if job.code.python else run_inline(job))
+        future.set_result(run_in_process(job) if job.code.python else run_inline(job))
         return future
 
     def result(self, future: Any) -> Outcome:

@@ -14,19 +14,13 @@ def portable(value: Any) -> bytes:
     return stream.getvalue()
 
 
-class Portable(bytes):
-    """Such a pickle, which arrives as its value when it is sent inside an ordinary one."""
-
-    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return pickle.loads, (bytes(self),)
-
-
 class _Pickler(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, pd.DataFrame):
             if all(dtype == np.float64 for dtype in value.dtypes):
                 return pd.DataFrame, (value.to_numpy(), value.index, value.columns)
-            return _frame, ([it.to_numpy() for _, it in value.items()], value.index, value.columns)
+            columns = [column.to_numpy() for _, column in value.items()]
+            return _frame, (columns, value.index, value.columns)
         if isinstance(value, pd.DatetimeIndex):
             return _dates, (value.to_numpy(), value.freqstr, value.name)
         if isinstance(value, pd.Index):

@@ -8,12 +8,12 @@ import sys
 import threading
 from collections.abc import Iterator, Mapping
 from functools import cache
+from itertools import islice
 from pathlib import Path
 from types import FrameType
 from typing import Any
 
 from harness._execution.dependencies import ALWAYS_IMPORTED, Dependencies, fingerprint
-from harness._execution.mentions import files_in_reach, named_files
 from harness._plugins.code import Code
 from harness._plugins.libraries import is_installed, module_root
 
@@ -26,13 +26,14 @@ _STARTS = ("subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn")
 _LISTINGS = ("os.listdir", "os.scandir")
 _TEMPORARY = ("tempfile.mkdtemp", "tempfile.mkstemp")
 _EVENTS = frozenset(("open", "os.rename", "sqlite3.connect", *_STARTS, *_LISTINGS, *_TEMPORARY))
+_MOST_TEAM_FILES = 5000
 
 _watches: list["Watch"] = []
 _handling = threading.local()
 
 
 class Watch:
-    """Python announces the files that it opens. For the others, see `mentions`."""
+    """Python announces the files that it opens. Compiled code and other programs do not."""
 
     def __init__(self, code: Code, params: Mapping[str, Any]) -> None:
         self._code, self._params = code, params
@@ -44,14 +45,13 @@ class Watch:
         self._emptied: set[str] = set()
         self._databases: set[str] = set()
         self._temporary: tuple[str, ...] = ()
-        self._suspected: dict[str, os.stat_result | None] = {}
+        self._before: dict[str, os.stat_result | None] = {}
+        self._has_started_program = False
         self._imported = set(ALWAYS_IMPORTED)
         self._ignored = {*sys.stdlib_module_names, *PRELOADABLE}
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[None]:
-        if self._code.kind != "command":
-            self._suspect(named_files(self._code, self._params))
         _listen()
         plain_import, plain_import_module = builtins.__import__, importlib.import_module
 
@@ -74,7 +74,7 @@ class Watch:
 
     def dependencies(self) -> Dependencies:
         """Call it after `watching`."""
-        self._settle_suspects()
+        self._note_unannounced_use()
         imported = self._imported - {*sys.stdlib_module_names, "harness", self._code.package}
         imported |= {"scipy"} if imported & _BUILT_ON_SCIPY else set()
         libraries = sorted(name for name in imported if name == "python" or name in sys.modules)
@@ -84,9 +84,9 @@ class Watch:
         for name in libraries:
             self._anchor_at_module(name)
         # What has gone by the end of the run was its own scratch work.
-        read = {path: it for path, it in self._read.items() if not it or os.path.exists(path)}
+        read = {path: was for path, was in self._read.items() if not was or os.path.exists(path)}
         return Dependencies(
-            read=dict(sorted((self._names[path], it) for path, it in read.items())),
+            read=dict(sorted((self._names[path], was) for path, was in read.items())),
             libraries=dict.fromkeys(libraries),
             written=sorted(self._names[path] for path in self._written if os.path.isfile(path)),
         )
@@ -100,10 +100,9 @@ class Watch:
 
     def on_event(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event in _STARTS:
-            if self._code.kind not in ("module", "library"):
-                self._suspect(files_in_reach(self._code, self._params))
+            self._on_program()
             return
-        given = arguments[event == "os.rename"]
+        given = arguments[1] if event == "os.rename" else arguments[0]
         if isinstance(given, int) or (path := self._local(given or ".")) is None:
             return
         if event in _TEMPORARY:
@@ -114,7 +113,7 @@ class Watch:
             self._on_open(path, os.O_WRONLY | os.O_TRUNC)
         elif event == "sqlite3.connect":
             self._databases.add(path)
-            self._suspect([Path(os.fsdecode(given))])
+            self._before.setdefault(path, _status(path))
         elif event in _LISTINGS or not os.path.isdir(path):
             self._on_open(path, arguments[2] if event == "open" else os.O_RDONLY)
 
@@ -126,23 +125,27 @@ class Watch:
         if not flags & os.O_WRONLY and path not in self._emptied and path not in self._read:
             self._read[path] = fingerprint(self._names[path], Path(path), self._code)
 
-    def _suspect(self, files: list[Path]) -> None:
-        for path in filter(None, map(self._local, files)):
-            if path not in self._suspected and not os.path.isdir(path):
-                self._suspected[path] = _status(path)
+    def _on_program(self) -> None:
+        """Note the times of the team's files, which show whether a program keeps state in one."""
+        if self._has_started_program or self._code.kind not in ("file", "team-module", "command"):
+            return
+        self._has_started_program = True
+        for file in islice(_files_under(self._code.folder), _MOST_TEAM_FILES):
+            if path := self._local(file):
+                self._before.setdefault(path, _status(path))
 
-    def _settle_suspects(self) -> None:
-        """An unchanged one may have been read. A changed one shows that by its access time."""
-        for path, before in self._suspected.items():
-            if path in self._read or path in self._written or os.path.isdir(path):
+    def _note_unannounced_use(self) -> None:
+        """A file that has changed was written, and its access time shows if it was read too."""
+        for path, before in self._before.items():
+            if path in self._read or path in self._written:
                 continue
-            after = _status(path)
-            if _version(before) == _version(after):
+            after, is_database = _status(path), path in self._databases
+            if _version(before) != _version(after):
+                self._written.add(path)
+                if before and after and (is_database or after.st_atime > before.st_atime):
+                    self._read[path] = "changed during the run"
+            elif is_database:
                 self._on_open(path, os.O_RDONLY)
-                continue
-            self._written.add(path)
-            if before and after and (path in self._databases or after.st_atime > before.st_atime):
-                self._read[path] = "changed during the run"
 
     def _local(self, given: Any) -> str | None:
         """The absolute path, unless the file is no concern of the run's record."""
@@ -166,7 +169,7 @@ class Watch:
     def _spells_out(self, folder: Path) -> bool:
         """Code that names this very folder would read the same files from a clone."""
         sources = self._code.snapshot.values()
-        return str(folder) in repr(self._params) or any(bytes(folder) in it for it in sources)
+        return str(folder) in repr(self._params) or any(bytes(folder) in code for code in sources)
 
     def _anchor_at_module(self, name: str) -> None:
         """A module on the caller's own search path is looked up there again, in case that moves."""
@@ -206,7 +209,9 @@ def _is_housekeeping(frame: FrameType | None, is_listing: bool, package: str) ->
         file, module = frame.f_code.co_filename, str(frame.f_globals.get("__name__"))
         if module in ("linecache", "pdb", "zipimport") or (is_listing and "importlib" in module):
             return True
-        if module.partition(".")[0] == package or not (file[:7] == "<frozen" or is_installed(file)):
+        if module.partition(".")[0] == package or not (
+            file.startswith("<frozen") or is_installed(file)
+        ):
             return False
         if frame.f_code.co_name == "<module>":
             return True
@@ -214,6 +219,13 @@ def _is_housekeeping(frame: FrameType | None, is_listing: bool, package: str) ->
             return False
         frame = frame.f_back
     return False
+
+
+def _files_under(folder: Path) -> Iterator[str]:
+    for parent, folders, names in os.walk(folder):
+        shown = (name for name in folders if not name.startswith("."))
+        folders[:] = sorted(name for name in shown if not is_installed(os.path.join(parent, name)))
+        yield from (os.path.join(parent, name) for name in sorted(names))
 
 
 def _is_within(path: str, folder: str) -> bool:

@@ -131,7 +131,7 @@ def _likely_files(hub: Hub, rules: TargetRules, columns: list[str]) -> Iterator[
     latest = {file.model: file.path for file in files}
     yield from sorted(latest.values(), key=lambda path: (path.stat().st_size, path))[:40]
     for path in sorted(hub.path.glob("*/*.csv")):
-        with suppress(OSError), path.open(errors="replace") as file:
+        with suppress(OSError), path.open(encoding="utf-8-sig", errors="replace") as file:
             header = file.readline(4096)
             if all(name in header for name in columns):
                 yield path

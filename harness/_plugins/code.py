@@ -153,7 +153,7 @@ def _team_code(
     snapshot: dict[Path, bytes],
 ) -> Code:
     named = sorted(
-        (str(path.relative_to(folder)) if path.is_relative_to(folder) else path.name, content)
+        (path.relative_to(folder).as_posix() if path.is_relative_to(folder) else path.name, content)
         for path, content in snapshot.items()
     )
     return Code(kind, location, folder, digest(kind, location, named), snapshot)

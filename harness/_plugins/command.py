@@ -1,6 +1,7 @@
-"""A model in any language: files in, a file out, and no shell. See docs/submissions.md."""
+"""A model in any language: files in, a file out, and no shell."""
 
 import json
+import os
 import shutil
 import subprocess
 import tempfile
@@ -19,6 +20,7 @@ from harness._tables.reader import read_table
 
 FORMAT = 1
 _OUTPUT = "forecast.csv"
+_KILLED = -9
 
 
 @dataclass
@@ -30,11 +32,14 @@ class Command:
 
     def __post_init__(self) -> None:
         program = self.words[0]
-        if not shutil.which(str(self.folder / program) if "/" in program else program):
+        # Windows would look for it from our own folder, and would not try the suffix .bat.
+        found = shutil.which(str(self.folder / program) if os.path.dirname(program) else program)
+        if found is None:
             raise HarnessError(
                 f"The program '{program}' is not installed, or cannot be executed.",
                 'Give each word apart, as in command = ["Rscript", "model.R"]: there is no shell.',
             )
+        self.words = [os.path.abspath(found), *self.words[1:]]
 
     def forecast(self, history: History, request: Request) -> Forecast:
         with tempfile.TemporaryDirectory(prefix="harness-") as scratch:
@@ -42,6 +47,11 @@ class Command:
             _write_history(folder, history)
             _write_request(folder, history, request, self.params)
             code = subprocess.call([*self.words, scratch, str(output)], cwd=self.folder)
+            if code == _KILLED:
+                raise HarnessError(
+                    "The command was killed (signal 9), most likely for running out of memory.",
+                    "Run fewer models at a time with --jobs, or use a machine with more memory.",
+                )
             if code:
                 raise HarnessError(f"The command exited with code {code}; see its log.")
             if not output.is_file():

@@ -29,7 +29,7 @@ class Environment:
     @property
     def checksum(self) -> str:
         """Of the version of every package in it."""
-        return digest(self.version, [it for it in self._contents() if it.endswith("-info")])
+        return digest(self.version, [name for name in self._contents() if name.endswith("-info")])
 
     def _contents(self) -> list[str]:
         folders = filter(os.path.isdir, self.search_path)
@@ -39,9 +39,9 @@ class Environment:
 def find_environment(given: str, team_folder: Path) -> Environment:
     """From an interpreter or its environment's folder, seen from the team's or the project's."""
     places = [base / os.path.expanduser(given) for base in (team_folder, team_folder.parent.parent)]
-    places = [place / "bin" / "python" if place.is_dir() else place for place in places]
+    programs = [path for place in places for path in _programs_at(place)]
     # Not resolved: a virtual environment's interpreter is a link out of it.
-    python = next(filter(None, (shutil.which(str(it)) for it in (*places, given))), None)
+    python = next(filter(None, (shutil.which(str(path)) for path in (*programs, given))), None)
     if python is None:
         raise HarnessError(
             f"`python` is '{given}', and there is no such program.",
@@ -59,6 +59,13 @@ def find_environment(given: str, team_folder: Path) -> Environment:
             f"Run: {python} -m pip install pandas",
         )
     return environment
+
+
+def _programs_at(place: Path) -> list[Path]:
+    """In an environment's folder: where Python is on Unix, and on Windows in venv and conda."""
+    if not place.is_dir():
+        return [place]
+    return [place / "bin/python", place / "Scripts/python.exe", place / "python.exe"]
 
 
 @cache

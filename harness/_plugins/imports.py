@@ -51,11 +51,6 @@ def without_prose(source: bytes) -> str:
     return ast.dump(tree)
 
 
-def imported_names(source: bytes) -> set[str]:
-    """The top-level modules that `source` imports."""
-    return {parts[0] for level, parts in _imports(source) if not level}
-
-
 @lru_cache(maxsize=1024)
 def _imports(source: bytes) -> list[tuple[int, list[str]]]:
     return list(_imports_in(parsed(source)))

@@ -4,7 +4,6 @@ import contextlib
 import copyreg
 import dis
 import io
-import pickletools
 import re
 import sys
 import types
@@ -12,7 +11,6 @@ import typing
 from collections.abc import Iterator
 from functools import cache, lru_cache, reduce
 from hashlib import sha256
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -45,9 +43,7 @@ def pack(model: Any, name: str) -> Packed:
             "It, or a global that it uses, holds something like an open file, a connection or a "
             "lock. Create that inside the function.",
         ) from error
-    strings = (it for _, it, _ in pickletools.genops(pickled) if isinstance(it, str))
-    texts = tuple(islice((it for it in strings if "." in it and len(it) < 300), 1000))
-    return Packed(pickled, checksum_of(model) or digest(pickled), texts, model)
+    return Packed(pickled, checksum_of(model) or digest(pickled), model)
 
 
 def _pickled(model: Any) -> bytes:

@@ -11,17 +11,15 @@ class Packed:
     """A class, an instance or a function, as it was when it was passed.
 
     Attributes:
-        texts: the short strings in it, which may name files.
         original: the object itself, in the process that it was passed in.
     """
 
     pickled: bytes = field(repr=False)
     checksum: str
-    texts: tuple[str, ...] = ()
     original: Any = field(default=None, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Packed, (self.pickled, self.checksum, self.texts)
+        return Packed, (self.pickled, self.checksum)
 
     def unpacked(self) -> Any:
         """A fresh copy. Where the original is at hand, its functions and globals are the user's."""

@@ -12,8 +12,6 @@ from typing import Any
 
 import pandas as pd
 
-from harness._execution import aside
-
 FORMAT = 1
 """Raise it to have every plot drawn again."""
 
@@ -40,11 +38,10 @@ class PlotFile:
 
 
 def plot_texts(plots: Mapping[str, PlotFile], root: Path) -> Iterator[tuple[str, str]]:
-    """What each of these files in `root` should hold. The drawing may begin before it is read."""
-    found = {name: _read(root / name) for name in plots}
-    stale = {name: it for name, it in plots.items() if not it.is_shown_by(found[name])}
-    drawn = aside.results([it.text for it in stale.values()])
-    return ((name, next(drawn) if name in stale else found[name]) for name in plots)
+    """What each of these files in `root` should hold."""
+    for name, plot in plots.items():
+        found = _read(root / name)
+        yield name, found if plot.is_shown_by(found) else plot.text()
 
 
 def _read(path: Path) -> str:

@@ -139,13 +139,6 @@ def lines(
     return _finished(axes, title)
 
 
-def rehearse() -> None:
-    """Pay for matplotlib's import and first drawing ahead of need."""
-    table = pd.DataFrame(np.eye(3) + 1)
-    dots(table, title="title", reference=1, log=True)
-    lines(table, title="title", log=True)
-
-
 def _frame(
     title: str, left: float, right: float, top: float, height: float, below: float
 ) -> "Axes":

@@ -1,5 +1,6 @@
 """`harness.check`: small, named tests of whether a submission keeps the contract."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from pathlib import Path
@@ -187,7 +188,8 @@ def _file_results(submission: Submission) -> Iterator[tuple[str, str, str]]:
 
 def _explained(outcome: Outcome) -> str:
     """The reason, with the last line of the team's own code in the traceback."""
-    frames = [line.strip() for line in outcome.log.splitlines() if line.startswith('  File "')]
+    lines = outcome.log.replace(os.sep, "/").splitlines()
+    frames = [line.strip() for line in lines if line.startswith('  File "')]
     own = [frame for frame in frames if "/submissions/" in frame]
     if own:
         return f"{outcome.reason} (submissions/{own[-1].split('/submissions/')[-1]})".replace(

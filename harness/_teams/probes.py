@@ -17,6 +17,7 @@ from harness._execution.job import Job, answer
 from harness._execution.outcome import Outcome
 
 _LATER_PERIODS = 8
+_NETWORKS = (socket.AF_INET, socket.AF_INET6)
 
 
 def watch_input(job: Job, make_model: Callable[[], Any]) -> Outcome:
@@ -65,7 +66,7 @@ def _record_access(truth: Sequence[Path]) -> list[str]:
             path = Path(os.path.abspath(os.fsdecode(arguments[0])))
             if any(path.is_relative_to(place) for place in truth):
                 reached.append(f"It opens {path.name}, which holds data from after the cutoff.")
-        elif event == "socket.connect" and arguments[0].family != socket.AF_UNIX:
+        elif event == "socket.connect" and arguments[0].family in _NETWORKS:
             reached.append("It uses the network, where it can find data from after the cutoff.")
 
     sys.addaudithook(audit)

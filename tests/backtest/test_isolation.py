@@ -1,3 +1,5 @@
+import os
+import sys
 import time
 from pathlib import Path
 
@@ -15,8 +17,9 @@ MISBEHAVIOURS = {
     "exits": ("sys.exit(0)", "exited with code 0"),
     "vanishes": ("os._exit(7)", "exited with code 7"),
     "segfaults": ("import ctypes; ctypes.string_at(0)", "signal 11"),
-    "kills_parent": ("os.kill(os.getppid(), 9); time.sleep(1)", "worker process was killed"),
     "eats_memory": ("x = np.ones(2**26); time.sleep(600)", "memory limit, 200 MB"),
+    "cannot_allocate": ("np.ones(2**50)", "ran out of memory (Unable to allocate"),
+    "is_killed": ("os.kill(os.getpid(), 9)", "running out of memory"),
     "floods": ("while True: print('x' * 99999)", "10 MB of output"),
     "nan": ("return Forecast(points=np.full((12, 4), np.nan))", "NaN or infinite for sim01"),
     "crossing": (QUANTILES + "return Forecast(quantiles=-q)", "Crossing quantiles"),
@@ -25,9 +28,29 @@ MISBEHAVIOURS = {
 }
 
 
+@pytest.fixture(params=["fork", pytest.param("fresh", marks=pytest.mark.slow)])
+def start(request, monkeypatch):
+    if request.param == "fork" and sys.platform != "linux":
+        pytest.skip("runs are forked only on Linux")
+    monkeypatch.setenv("HARNESS_START", request.param)
+    return request.param
+
+
 @pytest.mark.parametrize("kind", MISBEHAVIOURS)
-def test_a_bad_run_fails_alone(folder, kind):
-    action, message = MISBEHAVIOURS[kind]
+def test_a_bad_run_fails_alone(folder, start, kind):
+    if kind in ("segfaults", "is_killed") and os.name != "posix":
+        pytest.skip("needs POSIX signals")
+    assert_fails_alone(folder, kind, *MISBEHAVIOURS[kind])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="runs are forked only on Linux")
+def test_a_run_that_kills_the_fork_server_fails(folder, monkeypatch):
+    monkeypatch.setenv("HARNESS_START", "fork")
+    action = "os.kill(os.getppid(), 9); time.sleep(1)"
+    assert_fails_alone(folder, "kills_parent", action, "worker process was killed")
+
+
+def assert_fails_alone(folder, kind, action, message):
     indented = action.replace("\n", "\n    ")
     body = f"print('at work')\nif request.cutoff.day == 5:\n    {indented}\n{LAST_VALUE}"
     name = submit(
@@ -46,11 +69,12 @@ def test_a_bad_run_fails_alone(folder, kind):
     assert len(log) < 100_000
 
 
-def test_a_time_out_ends_child_processes(folder):
+def test_a_time_out_ends_child_processes(folder, start):
     body = """
         import subprocess
+        sleep = [sys.executable, "-S", "-c", "import time; time.sleep(600)"]
         for own_session in (False, True):
-            child = subprocess.Popen(["sleep", "600"], start_new_session=own_session)
+            child = subprocess.Popen(sleep, start_new_session=own_session)
             print(child.pid, file=open("children", "a"), flush=True)
         time.sleep(600)
     """

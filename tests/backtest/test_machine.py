@@ -1,7 +1,14 @@
+import errno
+import os
+import sys
+
 import psutil
+import pyarrow as pa
 import pytest
 
-from harness._execution import machine
+from harness import HarnessError
+from harness._base import machine
+from harness._cli import main
 
 
 @pytest.mark.parametrize(
@@ -25,3 +32,49 @@ def test_a_control_group_limits_memory_and_cores(tmp_path, groups, files, memory
         (tmp_path / name).write_text(f"{text}\n")
     assert machine.memory_bytes(tmp_path) == memory
     assert machine.cores(tmp_path) == 1
+
+
+@pytest.mark.parametrize("mount", ["cpu", "cpu,cpuacct"])
+@pytest.mark.parametrize(("quota", "cores"), [(50_000, 1), (250_000, 3), (-1, 64)])
+def test_a_version_1_quota_limits_cores(tmp_path, monkeypatch, mount, quota, cores):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(64), raising=False)
+    files = {
+        "proc/self/cgroup": "4:cpu,cpuacct:/docker/abc",
+        f"sys/fs/cgroup/{mount}/cpu.cfs_quota_us": quota,
+        f"sys/fs/cgroup/{mount}/cpu.cfs_period_us": 100_000,
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    assert machine.cores(tmp_path) == cores
+
+
+def unreadable_because_of(cause):
+    error = HarnessError("The file cannot be read.")
+    error.__cause__ = cause
+    return error
+
+
+@pytest.mark.parametrize(
+    ("error", "is_memory"),
+    [
+        (MemoryError(), True),
+        (pa.ArrowMemoryError("malloc of size 64 failed"), True),
+        (OSError(errno.ENOMEM, "No memory"), True),
+        (RuntimeError("can't start new thread"), True),
+        (unreadable_because_of(MemoryError()), True),
+        (HarnessError("There is no column 'out of memory'."), False),
+    ],
+)
+def test_a_command_that_runs_out_of_memory_says_so(monkeypatch, capsys, error, is_memory):
+    def fail(word):
+        raise error
+
+    monkeypatch.setattr(main, "build_app", fail)
+    monkeypatch.setattr(main, "_tune_process", lambda: None)
+    monkeypatch.setattr(sys, "argv", ["harness", "list"])
+    for name in ("handlers", "propagate", "level"):
+        monkeypatch.setattr(main.log, name, getattr(main.log, name))
+    with pytest.raises(SystemExit, match="2"):
+        main.main()
+    assert ("The command ran out of memory" in capsys.readouterr().err) == is_memory

@@ -1,8 +1,5 @@
-"""The server that workers are forked from, and the process that draws plots beside a command."""
+"""The server that runs are forked from, and what a command leaves behind."""
 
-import os
-import signal
-from functools import partial
 from pathlib import Path
 
 import psutil
@@ -10,20 +7,21 @@ import pytest
 from plugin_support import LAST_VALUE, TWO_CUTOFFS, published_bytes, stored, submit
 
 import harness
-from harness._execution import aside
 from harness._execution.fork_server import running_server
+from harness._execution.interpreter import uses_fork
 from support import run_harness
 
-FOREBEAR = "import psutil\ny = y * 0 + psutil.Process().parent().ppid()\n"
+PARENT = "y = y * 0 + os.getppid()\n"
 
 
 def servers_of_a_backtest():
-    name = submit("a-model", FOREBEAR + LAST_VALUE)
+    name = submit("a-model", PARENT + LAST_VALUE)
     harness.backtest(submissions=name, baseline=name, jobs=2, rerun=True)
     return set(stored(".", "demo", name)["value"])
 
 
-def test_workers_share_one_server_and_a_dead_one_is_replaced(folder):
+@pytest.mark.skipif(not uses_fork(), reason="runs are not forked here")
+def test_runs_share_one_server_and_a_dead_one_is_replaced(folder):
     first = running_server().process
     assert servers_of_a_backtest() == {first.pid}
     first.kill()
@@ -31,35 +29,10 @@ def test_workers_share_one_server_and_a_dead_one_is_replaced(folder):
     assert servers_of_a_backtest() == {running_server().process.pid} != {first.pid}
 
 
-@pytest.fixture
-def prepare(monkeypatch):
-    monkeypatch.setattr(aside, "_prepared", [])
-    monkeypatch.setattr(aside, "cores", lambda: 2)
-    return aside.prepare
-
-
-def test_calls_run_in_the_prepared_process_once(prepare):
-    prepare("os:getpid")
-    pid, *numbers = aside.results([os.getpid, *(partial(abs, -n) for n in range(9))])
-    assert (pid != os.getpid(), numbers) == (True, list(range(9)))
-    assert list(aside.results([os.getpid])) == [os.getpid()]
-
-
-def test_calls_run_here_if_that_process_fails(prepare):
-    prepare("no_such_module:function")
-    assert list(aside.results([os.getpid])) == [os.getpid()]
-    prepare("os:getpid")
-    os.kill(aside._prepared[0].pid, signal.SIGKILL)
-    assert list(aside.results([os.getpid])) == [os.getpid()]
-    prepare("os:getpid")
-    with pytest.raises(ValueError, match="invalid literal"):
-        list(aside.results([partial(int, "x")]))
-
-
 def test_the_command_writes_what_python_does_and_leaves_no_process(folder):
     name = submit("a-model")
     harness.backtest(submissions=name, cutoffs=TWO_CUTOFFS, out="here")
-    words = ("backtest", "--submission", name, "--cutoffs", TWO_CUTOFFS, "--out", "aside")
+    words = ("backtest", "--submission", name, "--cutoffs", TWO_CUTOFFS, "--out", "command")
     for _fresh_then_cached in range(2):
         assert run_harness(*words, env={"STARTED_IN": str(folder)}).returncode == 0
         left = [
@@ -69,5 +42,5 @@ def test_the_command_writes_what_python_does_and_leaves_no_process(folder):
         ]
         alive = psutil.wait_procs(left, timeout=5)[1]
         assert not [it for it in alive if it.status() != psutil.STATUS_ZOMBIE]
-    assert list(Path("aside/leaderboards/plots/demo").glob("*.svg"))
-    assert published_bytes("aside") == published_bytes("here")
+    assert list(Path("command/leaderboards/plots/demo").glob("*.svg"))
+    assert published_bytes("command") == published_bytes("here")

@@ -12,7 +12,7 @@ import pytest
 from plugin_support import LAST_VALUE, published_bytes, stored, submit, weekly_table
 
 import harness
-from support import run_harness
+from support import posix_only, run_harness
 
 COUNTED = f"print(request.cutoff.date(), file=open('calls', 'a'), flush=True)\n{LAST_VALUE}"
 COMMAND = ["backtest", "--submission", "a-slow", "--end", "2021-08-07"]
@@ -43,7 +43,7 @@ def test_only_what_changed_is_run_again(folder):
 
     submit("a-other", "return None")
     run(table[:-3])
-    assert calls() == []
+    assert calls() == ["2024-03-16"]  # repeated to check the cache
     helper.with_name("deeper.py").write_text("X = 2")
     run(table[:-3])
     assert calls() == every
@@ -51,7 +51,7 @@ def test_only_what_changed_is_run_again(folder):
         run(table[:-3], **change)
         assert calls() == every
     run(table)
-    assert calls() == ["2024-03-23"]
+    assert calls() == ["2024-03-16", "2024-03-23"]  # the check, and the new cutoff
     submit("a-model", COUNTED, top="import helper", keys="[params]\nk = 1")
     run(table)
     assert len(calls()) == 4
@@ -65,7 +65,7 @@ def test_a_revised_release_reruns_only_the_cutoffs_that_saw_it(folder):
     calls()
     table.loc[len(table)] = [table["date"][0], "a", 5.0, table["date"][30]]
     run(table)
-    assert calls() == ["2024-03-16"]
+    assert calls() == ["2024-03-09", "2024-03-16"]  # the check, and the cutoff that saw it
 
 
 def test_earlier_entrants_stay_until_they_are_edited(folder):
@@ -126,8 +126,10 @@ def assert_recovers(expected):
     assert published_bytes(Path("rough")) == expected
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_backtest_leaves_no_process_and_resumes(undisturbed, how):
+@posix_only
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_an_interrupted_backtest_leaves_no_process_and_resumes(undisturbed, name):
+    how = getattr(signal, name)
     process = start()
     while not Path("started").exists():
         assert process.poll() is None

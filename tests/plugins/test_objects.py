@@ -123,13 +123,14 @@ def test_an_unchanged_script_is_cached_in_a_new_interpreter(folder):
         "    print(file=open('calls', 'a'), flush=True)\n"
         "    return model(history, request)\n"
         "table = harness.backtest(data='data.csv', submissions={'me-a': counted},"
-        " cutoffs='2024-03-02', horizons=[1, 2], jobs=1)\n"
+        " cutoffs='2024-03-02,2024-03-09', horizons=[1, 2], jobs=1)\n"
         "assert not table.attrs['failed'], table.attrs['problems']"
     )
     for seed in "12":
         environment = os.environ | {"PYTHONHASHSEED": seed}
         subprocess.run([sys.executable, "script.py"], check=True, env=environment)
-    assert Path("calls").read_text() == "\n"
+    # Two runs, and then one of them repeated to check the cache.
+    assert Path("calls").read_text() == "\n" * 3
 
 
 def test_what_cannot_be_sent_is_explained(folder):
@@ -165,7 +166,7 @@ def test_inline_runs_need_no_fork_and_give_the_same_bytes(folder, monkeypatch, c
     submit("a-model", body, top="import help")
     Path("submissions/a/help.py").write_text("K = 1")
     harness.backtest(submissions="a-model", jobs=1, out="forked", **OPTIONS)
-    monkeypatch.delattr(os, "fork")
+    monkeypatch.delattr(os, "fork", raising=False)
     before = list(sys.path), np.random.get_state()[1].tolist()
     harness.backtest(submissions="a-model", jobs=0, **OPTIONS)
     assert f"process {os.getpid()}" in capsys.readouterr().out

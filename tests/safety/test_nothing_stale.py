@@ -1,3 +1,4 @@
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -43,7 +44,7 @@ def write(path, value):
 
 
 def command(code):
-    write("submissions/a/model.toml", f'command = ["{sys.executable}", "-S", "model.py"]')
+    write("submissions/a/model.toml", f"command = ['{sys.executable}', '-S', 'model.py']")
     Path("submissions/a/model.py").write_text(COMMAND.format(code))
 
 
@@ -63,7 +64,7 @@ def assert_follows(run, path):
         ("k.parquet", "import pyarrow.parquet as pq; K = pq.read_table('k.parquet')[0][0].as_py()"),
         ("../lib/far.py", "sys.path.append('../lib'); from far import K"),
         ("k.py", "import runpy; K = runpy.run_path('k' + '.py')['K']"),
-        ("k.txt", "import subprocess; K = subprocess.check_output('cat k.txt', shell=True)"),
+        ("k.txt", "import subprocess; K = subprocess.check_output('sort k.txt', shell=True)"),
     ],
 )
 def test_an_edit_to_what_a_model_reads_reruns_it(run, path, top):
@@ -76,6 +77,129 @@ def test_an_edit_to_what_a_command_reads_reruns_it(run, path):
     name = "'../../shared/k.txt'" if "shared" in path else "'inputs/k_%d.csv' % 1"
     command(f"k = open({name}).read()")
     assert_follows(run, path)
+
+
+PER_CUTOFF = "K = pd.read_parquet(f'{FOLDER}/{request.cutoff.date()}.parquet').k[0]\n"
+CUTOFFS = ("2024-03-02", "2024-03-09")
+
+
+def per_cutoff_model(inputs):
+    top = f"import pandas as pd\nFOLDER = {str(inputs)!r}"
+    submit("a-model", PER_CUTOFF + CONSTANT.format("K"), top=top)
+    for cutoff in CUTOFFS:
+        write(f"{inputs}/{cutoff}.parquet", 10)
+
+
+@pytest.mark.parametrize("cutoff", CUTOFFS)
+def test_a_parquet_file_of_any_one_cutoff_is_followed(run, folder, cutoff):
+    per_cutoff_model(folder / "inputs")
+    assert run() == (10, True)
+    write(f"inputs/{cutoff}.parquet", 2000)
+    assert run() == (2000, True)
+
+
+def test_a_file_of_one_cutoff_far_from_the_model_is_followed_in_its_turn(run, tmp_path):
+    per_cutoff_model(tmp_path / "far")
+    run()
+    write(tmp_path / f"far/{CUTOFFS[0]}.parquet", 2000)
+    assert max(run()[0] for _ in CUTOFFS) == 2000
+
+
+def test_an_environment_variable_is_followed(run, monkeypatch, caplog):
+    submit("a-model", CONSTANT.format("os.environ['LEVEL']"))
+    monkeypatch.setenv("LEVEL", "1")
+    assert [run(), run()] == [(1, True), (1, False)]
+    assert "(1 repeated as a check)" in caplog.text
+    monkeypatch.setenv("LEVEL", "2")
+    run()
+    assert "a-model no longer gives its cached forecast" in caplog.text
+    assert set(stored(".", "data", "a-model")["value"]) == {2}
+    assert run() == (2, False)
+
+
+def test_a_folder_of_parquet_files_is_followed(run):
+    submit(
+        "a-model", CONSTANT.format("pd.read_parquet('parts').k.sum()"), top="import pandas as pd"
+    )
+    assert_follows(run, "parts/first.parquet")
+    write("parts/second.parquet", 5)
+    assert run() == (7, True)
+
+
+def test_an_optional_file_of_one_cutoff_is_followed_when_it_appears(run):
+    found = "os.path.exists(os.path.join('extra', str(request.cutoff.date())))"
+    submit("a-model", CONSTANT.format(found))
+    assert run() == (0, True)
+    write(f"extra/{CUTOFFS[0]}", 1)
+    assert run() == (1, True)
+
+
+def test_a_large_file_with_its_old_size_and_time_is_followed(run, tmp_path):
+    path = tmp_path / "large"
+    submit("a-model", CONSTANT.format(f"open({str(path)!r}).read(1)"))
+    for value in (1, 2):
+        write(path, value)
+        os.truncate(path, 40 * 2**20)
+        os.utime(path, (1e9, 1e9))
+        assert run() == (value, True)
+
+
+def test_runs_that_were_refreshed_do_not_vouch_for_the_others(run, monkeypatch):
+    submit("a-model", CONSTANT.format("os.environ['LEVEL']"))
+    monkeypatch.setenv("LEVEL", "2")
+    run()
+    monkeypatch.setenv("LEVEL", "1")
+    last = {"cutoffs": CUTOFFS[-1], "horizons": [1], "rerun": True}
+    harness.backtest(data=weekly_table(), submissions="a-model", **last)
+    assert run() == (1, True)
+
+
+def test_an_ensemble_follows_what_its_member_reads(run, monkeypatch):
+    submit("a-model", CONSTANT.format("os.environ['LEVEL']"))
+    write("submissions/a/mix.toml", 'ensemble = "mean"\nmembers = ["a-model"]')
+    for value in (2, 1):
+        monkeypatch.setenv("LEVEL", str(value))
+        assert run("a-mix") == (value, True)
+
+
+def test_a_model_that_ignores_its_seed_is_never_served(run, caplog):
+    submit("a-model", CONSTANT.format("np.random.default_rng().random()"))
+    assert run() != run()
+    assert "2 runs executed" in caplog.text
+    assert "without request.seed" in caplog.text
+
+
+@pytest.fixture
+def all_models_are_slow(monkeypatch):
+    monkeypatch.setattr("harness._backtest.spot_check.SECONDS_PER_MODEL", 0)
+
+
+def test_a_slow_model_is_trusted_with_a_note_until_it_is_rerun(
+    run, monkeypatch, caplog, all_models_are_slow
+):
+    submit("a-model", CONSTANT.format("os.environ['LEVEL']"))
+    monkeypatch.setenv("LEVEL", "1")
+    run()
+    monkeypatch.setenv("LEVEL", "2")
+    assert run() == (1, False)
+    assert "--rerun" in caplog.text
+    options = {"cutoffs": CUTOFFS, "horizons": [1], "rerun": True}
+    harness.backtest(data=weekly_table(), submissions="a-model", **options)
+    assert run() == (2, False)
+
+
+def test_a_slow_command_follows_a_file_near_it(run, all_models_are_slow):
+    command("k = open('k.csv').read()")
+    assert_follows(run, "submissions/a/k.csv")
+
+
+def test_what_is_submitted_is_run_anew(folder, tmp_path, all_models_are_slow):
+    per_cutoff_model(tmp_path / "far")
+    write("submissions/a/mix.toml", 'ensemble = "mean"\nmembers = ["a-model"]')
+    options = {"data": weekly_table(), "cutoff": CUTOFFS[-1], "horizons": [1]}
+    for name, value in [("a-model", 10), ("a-model", 2000), ("a-mix", 30)]:
+        write(tmp_path / f"far/{CUTOFFS[-1]}.parquet", value)
+        assert set(harness.forecast(name, **options)["value"]) == {value}
 
 
 def test_a_module_on_the_search_path_is_looked_up_again(run, monkeypatch, tmp_path):

@@ -6,6 +6,9 @@ from live_hub import WEEKS, observe, open_hub, quantiles, submit
 from workflow_runner import GitHub, git
 
 import harness
+from support import posix_only
+
+pytestmark = posix_only
 
 
 @pytest.fixture

@@ -1,0 +1,130 @@
+"""Checking a model's cached runs by repeating some of them.
+
+A model can read an input in ways that nothing records, such as through compiled code or an
+environment variable. However it was read, a change that matters shows in the forecast.
+"""
+
+import datetime as dt
+import os
+import sys
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from harness._backtest.plan import Node
+from harness._base.errors import log
+from harness._base.owned import RECORDS
+from harness._execution.dependencies import path_of
+from harness._execution.outcome import Outcome
+from harness._plugins.libraries import BUILT_IN_MODELS, is_installed
+
+# A check should not make anyone wait much longer than a cached backtest takes anyway.
+SECONDS_PER_MODEL = 10
+# Processors differ in a forecast's last digits, and may share a cache.
+_RELATIVE_TOLERANCE = 1e-6
+# The working folder may be a whole home folder.
+_MOST_FILES = 20_000
+# A change to code or settings already changes the keys of the runs that use them.
+_NOT_INPUTS = (".py", ".toml", ".ipynb")
+
+
+@dataclass(frozen=True)
+class CachedRun:
+    """`checked_at` is when it was last made or repeated, in seconds since 1970."""
+
+    cutoff: dt.date
+    outcome: Outcome
+    checked_at: float
+
+
+def choose(node: Node, cached: Sequence[CachedRun], accounted_for: Sequence[Path]) -> list[dt.date]:
+    """The cutoffs at which to repeat a model. A change to `accounted_for` is no reason to."""
+    code, records = node.code, [run.outcome.dependencies for run in cached]
+    assert code is not None
+    # Our own models read only their history, and all that `files` reads is in its key.
+    hides_nothing = code.kind == "files" or code.package == BUILT_IN_MODELS
+    if not cached or (hides_nothing and all(records)):
+        return []
+    written = {path_of(name, code) for record in records if record for name in record.written}
+    ignored = [*accounted_for, *filter(None, written)]
+    changed_at = max(_latest_change(folder, ignored) for folder in (code.folder, Path()))
+    chosen = [run.cutoff for run in runs_to_repeat(cached, changed_at)]
+    others = [run for run in cached if run.cutoff not in chosen]
+    if not chosen or any(run.checked_at < changed_at for run in others):
+        log.info(
+            "%s takes too long to check at every cutoff. "
+            "If an input of its own has changed, run `harness backtest` with --rerun.",
+            node.submission.id,
+        )
+    return chosen
+
+
+def runs_to_repeat(cached: Sequence[CachedRun], changed_at: float) -> list[CachedRun]:
+    """Those of one model's runs to repeat, if a file near it last changed at `changed_at`.
+
+    The one checked longest ago comes first. So runs that were refreshed cannot vouch for older
+    ones, and successive backtests go through them all.
+    """
+    oldest, *others = sorted(cached, key=lambda run: (run.checked_at, -run.cutoff.toordinal()))
+    if oldest.outcome.seconds > SECONDS_PER_MODEL:
+        is_change_new = all(run.checked_at < changed_at for run in cached)
+        # The first release kept no record of the files that a run read.
+        return [oldest] if is_change_new or oldest.outcome.dependencies is None else []
+    chosen, seconds = [oldest], oldest.outcome.seconds
+    # The changed file may belong to any one cutoff.
+    for run in others:
+        if run.checked_at < changed_at and seconds + run.outcome.seconds <= SECONDS_PER_MODEL:
+            chosen.append(run)
+            seconds += run.outcome.seconds
+    return chosen
+
+
+def agree(cached: Outcome, repeated: Outcome) -> bool:
+    """Whether two outcomes of one run have the same forecast, or both have none."""
+    first, second = cached.output, repeated.output
+    if first is None or second is None:
+        return cached.status == repeated.status
+    return (
+        first.locations == second.locations
+        and _are_close(first.values, second.values)
+        and _are_close(first.samples, second.samples)
+    )
+
+
+def _are_close(first: np.ndarray | None, second: np.ndarray | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    return first.shape == second.shape and np.allclose(
+        first, second, rtol=_RELATIVE_TOLERANCE, atol=0, equal_nan=True
+    )
+
+
+def _latest_change(folder: Path, ignored: Collection[Path]) -> float:
+    """When a file in `folder` that could be an input last changed, in seconds since 1970."""
+    passed_over = {os.path.abspath(path) for path in ignored}
+    latest = 0.0
+    for path in islice(_files(os.path.abspath(folder), passed_over), _MOST_FILES):
+        if path in passed_over or path.endswith(_NOT_INPUTS):
+            continue
+        try:
+            status = os.stat(path)
+        except OSError:
+            continue
+        # Unlike the time of modification, `st_ctime` cannot be set back. On Windows it is the
+        # time of creation.
+        latest = max(latest, status.st_ctime, status.st_mtime if sys.platform == "win32" else 0)
+    return latest
+
+
+def _files(top: str, passed_over: Collection[str]) -> Iterator[str]:
+    """All but hidden files, libraries and the folders that harness writes."""
+    for parent, folders, names in os.walk(top):
+        is_output = RECORDS in folders and parent != top
+        if is_output or parent in passed_over or is_installed(parent):
+            folders.clear()
+            continue
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        yield from (os.path.join(parent, name) for name in names if not name.startswith("."))
