@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from harness._base.errors import HarnessError
@@ -10,6 +11,7 @@ from harness._observations.answers import with_commands
 from harness._observations.assembly import assemble
 from harness._observations.commits import committed_versions
 from harness._observations.expected import Expected
+from harness._observations.location_map import mapped
 from harness._observations.observations import Observations
 from harness._observations.releases import Snapshot, dated_files, snapshots_in, with_history
 from harness._tables.options import TableOptions, Unsettled
@@ -28,7 +30,7 @@ def read_observations(
     options = options or (source.options if isinstance(source, Table) else TableOptions())
     expected = expected or Expected()
     if options.releases is None:
-        return _read(read_tables(source, options), expected)
+        return mapped(partial(_read, read_tables(source, options)), options, expected)
     if options.reports == "new" and _path_of(source) != Path(options.releases).expanduser():
         raise HarnessError(
             "--reports new adds up the releases, but the current file would be final.",
@@ -67,15 +69,19 @@ def _with_releases(
 ) -> Observations:
     # With this option set, no column of a loosely fitting name is taken for the releases.
     table = table.under(replace(table.options, releases=table.options.releases or GIT))
-    latest = _read(table, expected)
-    # An early release may be too short to settle what the last one does.
-    settled = replace(
-        table.options,
-        releases=GIT,  # the folder's name is no part of how a release is read
-        date_order=table.options.date_order or table.evident_order,
-        dated=table.options.dated or ("start" if latest.dated == "start" else None),
-    )
-    return with_history(latest, snapshots, settled, expected, is_final=is_final)
+
+    def read(expected: Expected) -> Observations:
+        latest = _read(table, expected)
+        # An early release may be too short to settle what the last one does.
+        settled = replace(
+            table.options,
+            releases=GIT,  # the folder's name is no part of how a release is read
+            date_order=table.options.date_order or table.evident_order,
+            dated=table.options.dated or ("start" if latest.dated == "start" else None),
+        )
+        return with_history(latest, snapshots, settled, expected, is_final=is_final)
+
+    return mapped(read, table.options, expected)
 
 
 def _read(table: Table, expected: Expected) -> Observations:

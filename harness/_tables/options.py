@@ -46,6 +46,9 @@ class TableOptions:
     location_column: str | None = option(
         "NAME[,NAME]", "The column of locations, or several that together name one."
     )
+    location_map: str | None = option(
+        "FILE", "Two columns: the forecasts' names for places, and the truth's."
+    )
     series_column: str | None = option("NAME[,NAME]", "Strata, such as age groups, to keep apart.")
     as_of_column: str | None = option("NAME", "The column of release dates, or none.")
     releases: str | None = option(
@@ -73,7 +76,7 @@ class TableOptions:
         for field in ("date_column", "location_column", "series_column"):
             if isinstance(names := getattr(self, field), list | tuple):
                 object.__setattr__(self, field, ",".join(names))
-        for field in ("releases", "sheet"):  # a path, or a sheet named like 2024
+        for field in ("releases", "location_map", "sheet"):  # a path, or a sheet named like 2024
             if (given := getattr(self, field)) is not None:
                 object.__setattr__(self, field, str(given))
         for field, choices in _CHOICES.items():
