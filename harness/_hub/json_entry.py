@@ -1,4 +1,4 @@
-"""A value in a hub's JSON file that knows its place, so that an error can name it."""
+"""A value in a hub's JSON or YAML file that knows its place, so that an error can name it."""
 
 import json
 import re
@@ -140,7 +140,7 @@ class JsonEntry:
         if self.value is None or self.value == []:
             return {}
         if not isinstance(self.value, dict):
-            raise self._wrong("a JSON object", 'Write it as {"key": value, ...}.')
+            raise self._wrong("an object", 'Write it as {"key": value, ...}.')
         return self.value
 
     def _numbered(self) -> list["JsonEntry"]:

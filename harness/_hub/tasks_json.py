@@ -25,8 +25,8 @@ from harness._observations.calendar import UNITS
 _OUTPUT_TYPES = ("mean", "median", "quantile", "cdf", "pmf", "sample")
 _TARGET_TYPES = ("continuous", "discrete", "date", "binary", "nominal", "ordinal", "compositional")
 # pandas holds the years from 1678 to 2261, which leaves room for a horizon on either side.
-_FIRST_YEAR, _LAST_YEAR = 1800, 2150
-_MOST_YEARS_AHEAD = 100
+_FIRST_YEAR, _LAST_YEAR = 1750, 2200
+_MOST_YEARS_AHEAD = 50
 _DAYS_IN_A_YEAR = 366
 
 
@@ -184,11 +184,19 @@ def _output_type(name: str, entry: JsonEntry, task_ids: dict[str, Values]) -> Ou
 
 
 def _levels(entry: JsonEntry) -> Values:
-    levels = _values(entry)
-    for text in levels.all:
-        if not 0 <= _as_number(text) <= 1:
-            raise entry.error(f"lists '{text}'", "Give quantile levels as numbers from 0 to 1.")
-    return levels
+    required, optional = (
+        tuple(filter(None, (item.if_usable(_level) for item in entry.get(key).one_or_more())))
+        for key in ("required", "optional")
+    )
+    if not (required or optional):
+        entry.note("lists no quantile levels", 'Add some, such as "required": [0.25, 0.5, 0.75].')
+    return Values(required, optional, _values(entry).kind)
+
+
+def _level(entry: JsonEntry) -> str:
+    if not 0 <= _as_number(entry.label()) <= 1:
+        raise entry.error(f"is '{entry.label()}'", "Give quantile levels as numbers from 0 to 1.")
+    return entry.label()
 
 
 def _bounds(entry: JsonEntry) -> tuple[float, float]:

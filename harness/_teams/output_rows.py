@@ -81,6 +81,11 @@ class Rows:
         if name == "sample":
             return self._samples(forecast, rules)
         if name == "quantile":
+            if not rules.levels:
+                raise HarnessError(
+                    f"tasks.json lists no quantile levels for '{rules.target.id}'.",
+                    "Ask the hub's maintainers to add them.",
+                )
             ids = [f"{level:.10g}" for level in rules.levels]
             values = forecast.at_levels(rules.levels)
         elif name in ("median", "mean"):

@@ -20,7 +20,7 @@ Expect = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 def check_dates(faults: Faults, sheet: Sheet, context: Context, round_: Round) -> None:
     """A rule in validations.yml goes first; else the hub's calendar applies."""
-    declared, layout = context.extras.dates, context.hub.layout
+    declared, layout = context.extras_of(round_, sheet).dates, context.hub.layout
     unchecked = np.ones(len(sheet.rows), bool)
     for rule in declared:
         _check(faults, sheet, (rule.start, rule.horizon, rule.end), unchecked, partial(_by, rule))
@@ -29,7 +29,8 @@ def check_dates(faults: Faults, sheet: Sheet, context: Context, round_: Round) -
     if any(rule.end == layout.target_date for rule in declared):
         return
     columns = (layout.cutoff, layout.horizon, layout.target_date)
-    for target in (it for task in round_.model_tasks for it in task.targets if it.period):
+    targets = (target for task in round_.model_tasks for target in task.targets if target.period)
+    for target in targets:
         masks = [sheet.among(key, [value]) for key, value in target.keys.items()]
         rows = np.logical_and.reduce([unchecked, *masks])
         if rows.any() and (calendar := context.calendar(target.id, round_)):

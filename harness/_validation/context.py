@@ -11,7 +11,8 @@ from harness._hub.round_calendar import round_calendar
 from harness._hub.rules import ModelTask, Round, iso_date
 from harness._observations.calendar import RoundCalendar
 from harness._validation.allowed import ID, TYPE, VALUE
-from harness._validation.extras import Extras, read_extras
+from harness._validation.extras import DEFAULT, Extras, read_extras
+from harness._validation.sheet import Sheet
 
 
 @dataclass
@@ -22,8 +23,13 @@ class Context:
     _calendars: dict[tuple[str, int | None], RoundCalendar | None] = field(default_factory=dict)
 
     @cached_property
-    def extras(self) -> Extras:
-        return read_extras(self.hub.path)
+    def extras(self) -> dict[str, Extras]:
+        """The default ones, and those of each round that has its own."""
+        return read_extras(self.hub)
+
+    def extras_of(self, round_: Round, sheet: Sheet) -> Extras:
+        round_id = sheet.cell(round_.id_column, 0) if round_.id_column else round_.ids[0]
+        return self.extras.get(round_id, self.extras[DEFAULT])
 
     @cached_property
     def column_kinds(self) -> dict[str, str | None]:

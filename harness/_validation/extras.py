@@ -1,15 +1,19 @@
 """The optional checks that a hub turns on in validations.yml. Its R code is never run."""
 
+import os
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from harness._base.errors import HarnessError, listed, log
+from harness._base.errors import listed, log
+from harness._hub.config import Hub
+from harness._hub.json_entry import JsonEntry
 from harness._tables.reader import read_table
 from harness._validation.yaml_files import read_yaml
 
-_SPAN = re.compile(r"(?:lubridate::)?d?(day|week|month)s\(\s*(-?\d+)?L?\s*\)")
+DEFAULT = "default"
+_SPAN = re.compile(r"(?:lubridate::)?d?(day|week|month)s\(\s*(-?\d{1,4})?L?\s*\)")
 _R_LIST = re.compile(r"list\(((?:[^()]|c\([^()]*\))*)\)")
 _R_PAIR = re.compile(r"(\w+)['\"]?\s*=\s*(c\([^()]*\)|'[^']*'|\"[^\"]*\")")
 _R_STRING = re.compile(r"'([^']*)'|\"([^\"]*)\"")
@@ -40,66 +44,102 @@ class Extras:
     most_models: int | None = None
 
 
-def read_extras(hub: Path) -> Extras:
-    path, extras = hub / "hub-config" / "validations.yml", Extras()
-    if not path.is_file():
-        return extras
-    try:
-        stages = ((read_yaml(path).content or {}).get("default") or {}).values()
-        checks = {name: check for stage in stages for name, check in (stage or {}).items()}
-        skipped = [name for name, check in checks.items() if not _add(extras, hub, check)]
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else "an entry is misshapen"
-        raise HarnessError(
-            f"{path} cannot be used: {cause}.", "Give each check its fn, pkg and args."
-        ) from None
+def read_extras(hub: Hub) -> dict[str, Extras]:
+    """By section: the default one, and those that are named after a round and add to it."""
+    path = hub.path / "hub-config" / "validations.yml"
+    config = JsonEntry(read_yaml(path).content if path.is_file() else None, path)
+    found, skipped = {}, []
+    for name in dict.fromkeys([DEFAULT, *config.members()]):
+        found[name] = extras = Extras()
+        section = replace(config.get(name), value=_inherited(config, name, ()))
+        for stage in section.members().values():
+            checks = stage.members().items()
+            skipped += [key for key, check in checks if not _add(extras, hub.path, check)]
     if skipped:
-        log.warning("%s: checks written in R are not run: %s.", path, listed(skipped))
-    return extras
+        log.warning(
+            "%s: checks written in R are not run: %s.", path, listed(dict.fromkeys(skipped))
+        )
+    return found
 
 
-def _add(extras: Extras, hub: Path, check: dict[str, Any]) -> bool:
-    function, arguments = check["fn"], check.get("args") or {}
+def _inherited(config: JsonEntry, name: str, heirs: tuple[str, ...]) -> dict[str, Any]:
+    """A section laid over those that it `inherits`, and over the default, as R's config does."""
+    section = config.get(name)
+    if name in heirs:
+        raise section.error("inherits from itself", "Remove that `inherits`.")
+    merged = {} if name == DEFAULT else _inherited(config, DEFAULT, (*heirs, name))
+    for parent in reversed(section.get("inherits").texts()):
+        merged = _overlaid(merged, _inherited(config, parent, (*heirs, name)))
+    own = {key: stage.value for key, stage in section.members().items() if key != "inherits"}
+    return _overlaid(merged, own)
+
+
+def _overlaid(lower: Any, upper: Any) -> Any:
+    if not (isinstance(lower, dict) and isinstance(upper, dict)):
+        return upper
+    return lower | {key: _overlaid(lower.get(key), value) for key, value in upper.items()}
+
+
+def _add(extras: Extras, hub: Path, check: JsonEntry) -> bool:
+    """Returns False for a check that only R can run. One that is set to null is turned off."""
+    if check.value is None:
+        return True
+    function, arguments = check.require("fn").text(), check.get("args")
     if function == "opt_check_metadata_team_max_model_n":
-        extras.most_models = int(arguments.get("n_max", 2))
+        most = arguments.get("n_max")
+        extras.most_models = 2 if most.value is None else most.whole_number()
     elif function == "opt_check_tbl_counts_lt_popn":
         targets = _targets(arguments.get("targets"))
-        if arguments.get("targets") and not targets:
+        if arguments.get("targets").value and not targets:
             return False
         extras.populations.append(_population_rule(hub, targets, arguments))
     elif function in ("opt_check_tbl_horizon_timediff", "opt_check_tbl_col_timediff"):
         by_horizon = "horizon" in function
-        span = _SPAN.fullmatch(arguments.get("timediff", "weeks(1)" if by_horizon else "weeks(2)"))
+        span = _SPAN.fullmatch(
+            _text(arguments, "timediff", "weeks(1)" if by_horizon else "weeks(2)")
+        )
         if span is None:
             return False
-        horizon = arguments.get("horizon_colname", "horizon") if by_horizon else None
-        start, end = arguments["t0_colname"], arguments["t1_colname"]
+        horizon = _text(arguments, "horizon_colname", "horizon") if by_horizon else None
+        start, end = (arguments.require(key).text() for key in ("t0_colname", "t1_colname"))
         extras.dates.append(DateRule(start, end, horizon, span[1], int(span[2] or 1)))
     else:
         return False
     return True
 
 
-def _targets(given: Any) -> list[dict[str, list[str]]]:
+def _text(arguments: JsonEntry, key: str, default: str) -> str:
+    given = arguments.get(key)
+    return default if given.value is None else given.text() or default
+
+
+def _targets(given: JsonEntry) -> list[dict[str, list[str]]]:
     """Target keys, given as YAML or as an R literal such as `list(target = 'cases')`."""
-    if isinstance(given, str):
-        lists = (_R_PAIR.findall(body) for body in _R_LIST.findall(given))
+    if isinstance(given.value, str):
+        lists = (_R_PAIR.findall(body) for body in _R_LIST.findall(given.value))
         return [
             {key: ["".join(parts) for parts in _R_STRING.findall(value)] for key, value in pairs}
             for pairs in lists
             if pairs
         ]
     return [
-        {key: value if isinstance(value, list) else [value] for key, value in keys.items()}
-        for keys in ([given] if isinstance(given, dict) else given or [])
+        {
+            key: [item.label() for item in value.one_or_more()]
+            for key, value in keys.members().items()
+        }
+        for keys in given.one_or_more()
+        if keys.members()
     ]
 
 
 def _population_rule(
-    hub: Path, targets: list[dict[str, list[str]]], arguments: dict[str, Any]
+    hub: Path, targets: list[dict[str, list[str]]], arguments: JsonEntry
 ) -> PopulationRule:
-    table = read_table(hub / arguments.get("popn_file_path", "auxiliary-data/locations.csv"))
-    column = arguments.get("location_col", "location")
-    sizes = table.numbers(table.require(arguments.get("popn_col", "population")))
+    path = hub / _text(arguments, "popn_file_path", "auxiliary-data/locations.csv")
+    if not os.path.isfile(path):
+        fix = "Add that file, or name the table of populations in popn_file_path."
+        raise arguments.error(f"needs {path}, which does not exist", fix)
+    table, column = read_table(path), _text(arguments, "location_col", "location")
+    sizes = table.numbers(table.require(_text(arguments, "popn_col", "population")))
     locations = table.text(table.require(column))
     return PopulationRule(targets, column, dict(zip(locations, sizes, strict=True)))

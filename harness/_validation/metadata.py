@@ -1,6 +1,6 @@
 """Checks of a model's metadata file."""
 
-import json
+import copy
 import re
 from collections.abc import Iterator
 from functools import reduce
@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from harness._base.errors import HarnessError, listed
+from harness._hub.json_entry import read_json
 from harness._tables.table import quoted
 from harness._validation.context import Context
+from harness._validation.extras import DEFAULT
 from harness._validation.faults import Faults
 from harness._validation.yaml_files import Document, YamlError, read_yaml
 
@@ -30,7 +32,7 @@ def refused_id(model: str) -> HarnessError | None:
     if re.fullmatch(r"\w+-\w+", model, re.ASCII):
         return None
     team, _, name = model.partition("-")
-    parts = (re.sub(r"\W", "_", it, flags=re.ASCII) for it in (team or "team", name or "model"))
+    parts = (re.sub(r"\W", "_", part, flags=re.ASCII) for part in (team or "team", name or "model"))
     return HarnessError(
         f"The id {quoted(model)} is not TEAM-MODEL in letters, digits and _, as the hubverse asks.",
         f"Use one such as {'-'.join(parts)}.",
@@ -42,13 +44,12 @@ def load_schema(hub: Path) -> Any:
     import jsonschema
     import referencing
 
+    if (schema := read_json(hub / SCHEMA).value) is None:
+        raise HarnessError(f"The hub has no {SCHEMA}.", "Its maintainers must add one.")
     try:
-        schema = json.loads((hub / SCHEMA).read_bytes())
         kind = jsonschema.validators.validator_for(schema, jsonschema.Draft202012Validator)
         kind.check_schema(schema)
-    except FileNotFoundError:
-        raise HarnessError(f"The hub has no {SCHEMA}.", "Its maintainers must add one.") from None
-    except (ValueError, TypeError, jsonschema.SchemaError) as error:
+    except (ValueError, TypeError, AttributeError, jsonschema.SchemaError) as error:
         cause = getattr(error, "message", error)
         raise HarnessError(f"{SCHEMA} is not a JSON schema: {cause}.", _SCHEMA_FIX) from None
     # Other formats depend on optional packages, so the verdict would vary by machine.
@@ -84,11 +85,16 @@ def check_metadata(faults: Faults, context: Context, schema: Any, *, in_hub: boo
 def _check_schema(faults: Faults, document: Document, schema: Any) -> None:
     from referencing.exceptions import Unresolvable
 
-    content = json.loads(json.dumps(document.content, default=list))
+    content = copy.deepcopy(document.content)
     try:
         if _unbox(content, schema):
             faults.allow("a list of one value stands for that value. Remove the brackets")
         errors = list(schema.iter_errors(content))
+    except RecursionError:
+        faults.add(
+            "metadata_matches_schema", f"{SCHEMA} refers to itself without end.", _SCHEMA_FIX
+        )
+        return
     except Unresolvable as error:
         problem = f"{SCHEMA} refers to {quoted(error.ref)}, which is not inside it."
         faults.add("metadata_matches_schema", problem, _SCHEMA_FIX)
@@ -158,7 +164,7 @@ def _check_name(faults: Faults, document: Document) -> None:
 
 
 def _check_model_count(faults: Faults, context: Context) -> None:
-    most, folder = context.extras.most_models, context.hub.path / FOLDER
+    most, folder = context.extras[DEFAULT].most_models, context.hub.path / FOLDER
     if most is None:
         return
     team = faults.path.stem.partition("-")[0]

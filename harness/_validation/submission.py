@@ -51,6 +51,6 @@ def check_rows(faults: Faults, sheet: Sheet, context: Context, round_: Round) ->
         values.check_ascending(faults, part)
         values.check_sum(faults, part, current=context.current)
     check_samples(faults, parts)
-    for rule in context.extras.populations:
+    for rule in context.extras_of(round_, sheet).populations:
         values.check_population(faults, sheet, rule)
     return parts

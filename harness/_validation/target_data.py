@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import listed
-from harness._hub.config import TABLE_SUFFIXES
+from harness._hub.config import TABLE_SUFFIXES, DatasetRules
 from harness._hub.layout import TARGET_DATE_NAMES
 from harness._hub.rules import Values
 from harness._tables.grouping import number_groups
-from harness._tables.table import Table, quoted
-from harness._validation import columns
+from harness._tables.table import Table, is_number_type, quoted
+from harness._validation import columns, oracle
 from harness._validation.allowed import ABSENT, ID, TYPE, VALUE
 from harness._validation.context import Context
 from harness._validation.faults import Faults
@@ -24,7 +24,13 @@ from harness._validation.sheet import Sheet
 FOLDER = "target-data"
 SERIES, ORACLE = "time-series", "oracle-output"
 _VALUE_COLUMNS = {SERIES: "observation", ORACLE: "oracle_value"}
-_DISTRIBUTIONS = ("pmf", "cdf")
+_LOGICAL = ("TRUE", "FALSE", "true", "false", "True", "False", "1", "0")
+_EXAMPLES = {
+    "double": ("a finite number", "1234.5"),
+    "integer": ("a whole number", "1234"),
+    "logical": ("true or false", "TRUE"),
+    "date": ("a date", "2025-01-31"),
+}
 _EXTRA_DATES = "some dates are not in tasks.json, which hubValidations needs allow_extra_dates for"
 
 
@@ -51,6 +57,8 @@ class TargetData:
         dataset = self._dataset(faults.path)
         # Without target-data.json a hub has not taken on the standard, so only wrong data fails.
         form = faults if dataset and self._hub.datasets else Faults(faults.path)
+        if dataset:
+            self._check_format(faults, form)
         table = read_checked(form, "target_file_read")
         if table is None and form is not faults:
             faults.found += form.found
@@ -64,17 +72,19 @@ class TargetData:
     def check_together(self, checked: Sequence[Faults]) -> None:
         """A dataset is one file or one folder of one format, in which no row is repeated."""
         for dataset in _VALUE_COLUMNS:
-            own = [it for it in checked if it.path in self._keys]
-            own = [it for it in own if self._dataset(it.path) == dataset]
+            read = (file for file in checked if file.path in self._keys)
+            own = [file for file in read if self._dataset(file.path) == dataset]
             if not own:
                 continue
-            rivals = [it.name for it in self._folder.glob("*") if _dataset_of(it.name) == dataset]
+            rivals = [
+                path.name for path in self._folder.glob("*") if _dataset_of(path.name) == dataset
+            ]
             if len(rivals) > 1 and self._hub.datasets:
                 problem = f"The hub has several {dataset} datasets: {listed(sorted(rivals))}."
                 own[0].add("target_dataset_unique", problem, "Keep one.")
             if len(rivals) > 1:
                 continue
-            if len(formats := sorted({it.path.suffix for it in own})) > 1:
+            if len(formats := sorted({file.path.suffix for file in own})) > 1:
                 problem = f"The parts of {dataset} have several formats: {listed(formats)}."
                 own[0].add("target_dataset_file_ext_unique", problem, "Save them all in one.")
             self._check_across(own)
@@ -82,7 +92,7 @@ class TargetData:
     def _check_across(self, own: list[Faults]) -> None:
         keys, rows = zip(*(self._keys[faults.path] for faults in own), strict=True)
         is_repeat = pd.Index(np.concatenate(keys)).duplicated()
-        ends = np.cumsum([len(it) for it in keys])
+        ends = np.cumsum([len(hashes) for hashes in keys])
         for faults, numbers, again in zip(own, rows, np.split(is_repeat, ends), strict=False):
             if again.any():
                 problem = "These observations are in another file of the dataset too."
@@ -96,9 +106,23 @@ class TargetData:
     def _dataset(self, path: Path) -> str | None:
         return _dataset_of(self._parts(path)[0])
 
+    def _partitions(self, path: Path) -> dict[str, str]:
+        """The columns that folders named like `target=cases` stand for, with their values."""
+        folders = (name.partition("=") for name in self._parts(path)[:-1] if "=" in name)
+        return {key: unquote(text) for key, _, text in folders}
+
+    def _check_format(self, faults: Faults, form: Faults) -> None:
+        suffix = faults.path.suffix
+        if suffix != ".parquet" and self._partitions(faults.path):
+            problem = "A dataset with folders named like column=value must be parquet."
+            fix = "Save its parts as parquet, or join them into one CSV file."
+            faults.add("target_file_ext", problem, fix)
+        elif suffix not in (".csv", ".parquet"):
+            form.add("target_file_ext", f"It is a {suffix} file.", "Save it as csv or parquet.")
+
     def _check_table(self, faults: Faults, form: Faults, table: Table, dataset: str | None) -> None:
-        folders = (it.partition("=") for it in self._parts(faults.path)[:-1] if "=" in it)
-        partitions = {key: unquote(text) for key, _, text in folders if key not in table.columns}
+        folders = self._partitions(faults.path)
+        partitions = {key: text for key, text in folders.items() if key not in table.columns}
         present = [*table.columns, *partitions]
         names = dict.fromkeys([_VALUE_COLUMNS.get(dataset or SERIES, ""), VALUE, "observation"])
         value = next((name for name in names if name in table.columns), None)
@@ -113,47 +137,80 @@ class TargetData:
             sheet.relabel(name, np.zeros(len(table), np.intp), texts)
         if dataset is None:  # only our reader has to make sense of it
             sheet.values = table.try_numbers(value)[0]
-        _check_values(faults, sheet, value)
+        _check_cells(faults, sheet, VALUE, ~np.isfinite(sheet.values), "double")
         keys = self._key_columns([*others, *partitions], dataset)
         self._check_unique(faults, sheet, keys)
-        if dataset:
-            dates = self._date_columns(present)
-            kinds = {k: v for k, v in self._context.column_kinds.items() if k not in (ID, VALUE)}
-            columns.check_types(
-                form, sheet, kinds | dict.fromkeys(dates, "date"), "target_tbl_coltypes"
-            )
-            self._check_task_ids(faults, sheet, present, dates)
-        if dataset == ORACLE and TYPE in present and ID in present:
-            self._check_outcomes(faults, form, sheet, [it for it in keys if it != ID])
+        if dataset is None:
+            return
+        dates = self._date_columns(present)
+        self._check_types(faults, form, sheet, dataset, dates)
+        self._check_task_ids(faults, sheet, present, dates)
+        if dataset == SERIES:
+            self._check_series_targets(faults, sheet, present)
+        elif TYPE in present and ID in present:
+            oracle.check_stray_ids(form, sheet)
+            oracle.check_distributions(faults, sheet, self._hub, [key for key in keys if key != ID])
 
-    def _unit(self, dataset: str) -> list[str]:
-        """The columns that target-data.json says an observation is told apart by."""
+    def _check_types(
+        self, faults: Faults, form: Faults, sheet: Sheet, dataset: str, dates: list[str]
+    ) -> None:
+        rules = self._hub.datasets.get(dataset, DatasetRules())
+        task_ids = self._context.column_kinds.items()
+        kinds = {name: kind for name, kind in task_ids if name not in (ID, VALUE)}
+        kinds |= {**rules.other_columns, **dict.fromkeys(dates, "date")}
+        is_typed = sheet.table.form.format != "csv"
+        if is_typed and not is_number_type(sheet.table.raw(sheet.names[VALUE]).type):
+            problem = f"The column {quoted(sheet.names[VALUE])} is not stored as numbers."
+            form.add("target_tbl_coltypes", problem, "Store it as double.")
+        columns.check_types(form, sheet, kinds, "target_tbl_coltypes")
+        for name, kind in rules.other_columns.items():
+            if name in sheet.names and name not in dates and not is_typed:
+                _check_cells(faults, sheet, name, _not_of_type(sheet, name, kind), kind)
+
+    def _check_series_targets(self, faults: Faults, sheet: Sheet, present: list[str]) -> None:
+        for target in self._hub.targets.values():
+            if not target.is_series and (rows := oracle.rows_of(sheet, target, present)).any():
+                faults.add(
+                    "target_tbl_ts_targets",
+                    f"{quoted(target.id)} is not a number for each period, so it has no series.",
+                    f"Move its outcomes to the {ORACLE}.",
+                    sheet.rows[rows],
+                )
+
+    def _declared_columns(self, dataset: str) -> list[str]:
+        """All but the value's, if target-data.json says what they are."""
         rules = self._hub.datasets.get(dataset)
         if not (rules and rules.unit):
             return []
+        dates = [self._hub.date_column] if self._hub.date_column else []
         versions = ["as_of"] if rules.versioned else []
         outcomes = [TYPE, ID] if dataset == ORACLE and rules.has_output_type_ids else []
-        return [*rules.unit, *versions, *outcomes]
+        return [*rules.unit, *dates, *versions, *outcomes, *rules.other_columns]
 
     def _check_columns(self, faults: Faults, present: list[str], dataset: str) -> None:
-        layout, value = self._hub.layout, _VALUE_COLUMNS[dataset]
-        needed = dict.fromkeys([*(self._unit(dataset) or layout.target_columns), value])
+        layout, declared = self._hub.layout, self._declared_columns(dataset)
+        needed = dict.fromkeys([*(declared or layout.target_columns), _VALUE_COLUMNS[dataset]])
         if missing := [quoted(name) for name in needed if name not in present]:
             fix = f"Add it. The {dataset} needs: {listed(needed, 30)}."
             faults.add("target_tbl_colnames", f"The column {listed(missing)} is missing.", fix)
-        if dataset == ORACLE:
+        if declared:
+            extra = {*present} - {*needed}
+        elif dataset == ORACLE:
             extra = {*present} - {*needed, *layout.columns, TYPE, ID, "as_of"}
         else:
             extra = {*present} & {VALUE, TYPE, ID, _VALUE_COLUMNS[ORACLE]}
         if extra and not missing:
             problem = f"The {dataset} may have no column {listed(map(quoted, sorted(extra)))}."
-            faults.add("target_tbl_colnames", problem, "Remove it.")
+            fix = "Remove it, or declare it in target-data.json." if declared else "Remove it."
+            faults.add("target_tbl_colnames", problem, fix)
 
     def _key_columns(self, present: list[str], dataset: str | None) -> list[str]:
-        unit = self._unit(dataset) if dataset else []
-        if not (unit and {*unit} <= {*present}):
-            return [name for name in present if name != "as_of" or dataset != ORACLE]
-        return list(dict.fromkeys([*unit, *(it for it in ("as_of", TYPE, ID) if it in present)]))
+        """An oracle has one outcome for each unit, whatever version it came from."""
+        unit = self._hub.datasets.get(dataset or "", DatasetRules()).unit
+        if unit and {*unit} <= {*present}:
+            further = (self._hub.date_column, "as_of", TYPE, ID)
+            present = list(dict.fromkeys([*unit, *(name for name in present if name in further)]))
+        return [name for name in present if name != "as_of" or dataset != ORACLE]
 
     def _date_columns(self, present: Iterable[str]) -> list[str]:
         dated = [name for name, kind in self._context.column_kinds.items() if kind == "date"]
@@ -179,8 +236,8 @@ class TargetData:
         self, faults: Faults, sheet: Sheet, present: list[str], dates: list[str]
     ) -> None:
         tasks, layout = self._hub.model_tasks, self._hub.layout
-        declared = {**layout.known, TYPE: {name for it in tasks for name in it.output_types}}
-        for name in (it for it in present if it in dates or it in declared):
+        declared = {**layout.known, TYPE: {name for task in tasks for name in task.output_types}}
+        for name in (column for column in present if column in dates or column in declared):
             given = ~sheet.among(name, ABSENT)
             kind = self._context.column_kinds.get(name)
             allowed = Values(tuple(sorted(declared.get(name, ()))), (), kind)
@@ -189,37 +246,10 @@ class TargetData:
                 is_date = ~np.isnat(sheet.days(name))
                 if allowed.all and (unknown & is_date).any():
                     faults.allow(_EXTRA_DATES)
-                may_lack = name in declared and not all(it.values(name).all for it in tasks)
+                may_lack = name in declared and not all(task.values(name).all for task in tasks)
                 _report_cells(faults, sheet, name, ~is_date & (given | (not may_lack)), None)
             else:
                 _report_cells(faults, sheet, name, unknown, allowed)
-
-    def _check_outcomes(self, faults: Faults, form: Faults, sheet: Sheet, keys: list[str]) -> None:
-        """The oracle is certain: a pmf has a single 1, and a cdf steps from 0 to 1."""
-        stray = ~sheet.among(TYPE, _DISTRIBUTIONS) & ~sheet.among(ID, ABSENT)
-        if stray.any():
-            problem = f"Only a pmf or a cdf has an {ID} here."
-            form.add("target_tbl_output_type_ids", problem, "Write NA.", sheet.rows[stray])
-        units = number_groups([sheet.labels(key)[0] for key in keys], len(sheet.rows))
-        values, is_pmf = sheet.values, sheet.among(TYPE, ["pmf"])
-        is_given = sheet.among(TYPE, _DISTRIBUTIONS) & np.isfinite(values)
-        wrong = is_given & (values != 0) & (values != 1)
-        wrong |= is_given & is_pmf & (np.bincount(units, np.nan_to_num(values))[units] != 1)
-        order = np.lexsort((sheet.numbers(ID), units))
-        order = order[(is_given & ~is_pmf & np.isfinite(sheet.numbers(ID)))[order]]
-        falls = (np.diff(units[order]) == 0) & (np.diff(values[order]) < 0)
-        wrong[order[1:][falls]] = True
-        at = np.flatnonzero(wrong)
-
-        def explain(i: int) -> tuple[str, str]:
-            fix = (
-                "Give 1 for the category observed"
-                if is_pmf[at[i]]
-                else "Give 1 from the outcome up"
-            )
-            return f"{sheet.describe(keys, at[i])} is no one outcome.", f"{fix}, and 0 elsewhere."
-
-        faults.add_each("target_tbl_oracle_value", units[at], sheet.rows[at], explain)
 
 
 def _dataset_of(name: str) -> str | None:
@@ -227,16 +257,29 @@ def _dataset_of(name: str) -> str | None:
     return stem if stem in _VALUE_COLUMNS else None
 
 
-def _check_values(faults: Faults, sheet: Sheet, column: str) -> None:
-    if np.isfinite(sheet.values).all():
+def _not_of_type(sheet: Sheet, column: str, kind: str) -> np.ndarray:
+    if kind == "date":
+        return np.isnat(sheet.days(column))
+    if kind == "logical":
+        return ~sheet.among(column, _LOGICAL)
+    if kind == "character":
+        return np.zeros(len(sheet.rows), bool)
+    numbers = sheet.numbers(column)
+    return np.floor(numbers) != numbers if kind == "integer" else np.isnan(numbers)
+
+
+def _check_cells(faults: Faults, sheet: Sheet, column: str, wrong: np.ndarray, kind: str) -> None:
+    """Report the cells that `wrong` marks as not of the type `kind`, unless they are missing."""
+    if not wrong.any():
         return
-    at = np.flatnonzero(~np.isfinite(sheet.values) & ~sheet.among(VALUE, ABSENT))
+    at = np.flatnonzero(wrong & ~sheet.among(column, ABSENT))
+    wanted, example = _EXAMPLES[kind]
 
     def explain(i: int) -> tuple[str, str]:
-        problem = f"{column} {quoted(sheet.cell(VALUE, at[i]))} is not a finite number."
-        return problem, "Write it like 1234.5, or NA if it is missing."
+        problem = f"{sheet.names[column]} {quoted(sheet.cell(column, at[i]))} is not {wanted}."
+        return problem, f"Write it like {example}, or NA if it is missing."
 
-    faults.add_each("target_tbl_coltypes", sheet.labels(VALUE)[0][at], sheet.rows[at], explain)
+    faults.add_each("target_tbl_coltypes", sheet.labels(column)[0][at], sheet.rows[at], explain)
 
 
 def _report_cells(

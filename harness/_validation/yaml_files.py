@@ -1,5 +1,6 @@
 """YAML from people we do not know: bounded, never executed, and with its line numbers."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -62,10 +63,12 @@ def read_yaml(path: Path) -> Document:
         if root is None:
             return Document(None, None)
         _check_nodes(path, root)
-        return Document(loader.construct_document(root), root)
+        # As in JSON, keys become text and sets become lists.
+        content = json.loads(json.dumps(loader.construct_document(root), default=list))
+        return Document(content, root)
     except yaml.reader.ReaderError as error:
         raise YamlError(f"{path.name} is not text: {error.reason}.", "Save it as UTF-8.") from None
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
+    except (yaml.YAMLError, ValueError, LookupError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         raise YamlError(
             f"{path.name} is not valid YAML: {getattr(error, 'problem', None) or error}.",
