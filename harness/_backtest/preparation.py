@@ -11,7 +11,7 @@ from harness._backtest.deadlines import Deadlines
 from harness._backtest.further_data import with_further_data
 from harness._backtest.replay import Replay, replayed_target
 from harness._backtest.setup import Setup
-from harness._backtest.tasks import PathLike, Task, choose_task
+from harness._backtest.tasks import PathLike, Task, choose_task, reading_keys
 from harness._backtest.timeline import Timeline
 from harness._base.errors import HarnessError, unknown
 from harness._hub.config import load_hub
@@ -65,13 +65,20 @@ def load(
     elif settings.data is not None:
         dataset = read_observations(settings.data, settings.table_options, expected)
     else:
+        task.cannot_obey(
+            reading_keys(settings.reading),
+            f"it says how to read a table, and task {task.name} has public sources",
+            "Leave it out, or give your own table with --data.",
+        )
         dataset = load_sources(settings.sources, folder)
         dataset = replace(dataset, target=settings.target or dataset.target)
         if dataset.target not in dataset.signals:
             raise unknown("target", dataset.target, dataset.signals, f"task {task.name}")
+    timeline, additions = with_further_data(_timeline(task, dataset), settings, folder)
     setup = Setup(
         task=task,
-        timeline=with_further_data(_timeline(task, dataset), settings, folder),
+        timeline=timeline,
+        additions=additions,
         horizons=settings.horizons or _DEFAULT_HORIZONS,
         quantiles=tuple(sorted(set(settings.quantiles))) or HUB_QUANTILES,
         data_lag_days=settings.data_lag_days,
@@ -100,6 +107,10 @@ def _timeline(task: Task, dataset: Observations) -> Timeline:
             )
         week_ends = WEEKDAYS.index(settings.week_ends) if settings.week_ends else SATURDAY
         calendar = Calendar(settings.period, week_ends)
+    if settings.week_ends and (
+        calendar.period == "monthly" or WEEKDAYS[calendar.week_ends] != settings.week_ends
+    ):
+        task.cannot_obey(["week_ends"], "only days that `period` joins into weeks take it")
     places = dataset.keys["location"]
     for location in {*settings.locations, *settings.exclude_locations} - set(places):
         raise unknown("location", location, places.unique(), where)

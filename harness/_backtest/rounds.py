@@ -17,8 +17,11 @@ def coming_round(setup: Setup) -> dt.date:
         ends = (calendar.period_ends(day, setup.horizons[0]).item() for day in rounds)
         return next((day for day, end in zip(rounds, ends, strict=True) if end > last), rounds[-1])
     day = calendar.calendar.end(last, 1 - setup.horizons[0])
-    while setup.known_on(day) < last:
-        day = calendar.calendar.end(day, 1)
+    # A task's own lag says how late its data comes, so the data is in time for a later round.
+    # A lag that the call gives asks to hide days, and leaves the round where it is.
+    if "data_lag_days" not in setup.task.given:
+        while setup.known_on(day) < last:
+            day = calendar.calendar.end(day, 1)
     return day
 
 

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 import pandas as pd
 
+from harness._backtest import unused_data
 from harness._backtest.account import Account, check_runs_folder
 from harness._backtest.plan import Plan
 from harness._backtest.publish import check_destination, publish
@@ -114,6 +115,9 @@ def run_and_publish(
     if stale := [name for name in kept if name not in current]:
         log.warning("Dropped from the leaderboard: %s. %s", listed(stale, 20), NOT_RUN)
     nodes = named | {name: kept[name] for name in current}
+    used, on_further_data = unused_data.review(plan, runner, nodes)
+    # Data that no model used gets no credit.
+    setup = replace(setup, additions=used)
     account = Account(setup, runner, nodes)
     problems = account.problems() + [
         Problem(model=name, status="failed", reason=one_line(error))
@@ -146,7 +150,7 @@ def run_and_publish(
         and (settings.truth is not None or settings.reading != TableOptions()),
         final_data_hub=final_data_hub,
         entrants=described,
-        notes=[*setup.notes, *account.notes()],
+        notes=[*setup.notes, *account.notes(), *on_further_data],
         problems=problems,
     )
     publish(folder, setup, runner, nodes, manifest, previous)

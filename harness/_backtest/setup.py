@@ -1,6 +1,7 @@
 """A task with its data loaded and every default filled in."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from harness._backtest.deadlines import Deadlines
+from harness._backtest.further_data import Addition
 from harness._backtest.replay import Replay
 from harness._backtest.tasks import Task
 from harness._backtest.timeline import Timeline
@@ -27,6 +29,7 @@ class Setup:
     Attributes:
         horizons, quantiles: those of any round; `asked` has each round's own.
         data_lag_days: None where a hub's deadlines say what was known.
+        additions: what `with` and `train_on` put into the timeline.
         paths: how many sample paths to ask each model for.
         beyond_rules: whether to ask for all of `horizons`, whatever the round accepts.
     """
@@ -39,6 +42,7 @@ class Setup:
     baseline: str
     cutoffs: tuple[dt.date, ...] = ()
     deadlines: Deadlines | None = None
+    additions: Sequence[Addition] = ()
     paths: int | None = None
     beyond_rules: bool = False
 
@@ -153,7 +157,7 @@ class Setup:
 
     @property
     def data_credit(self) -> list[str]:
-        names = self.task.settings.public_sources
+        names = [*self.task.settings.sources, *(added.given.source for added in self.additions)]
         hub = [self.replay.hub.name or self.task.name] if self.replay else []
         return list(dict.fromkeys([*hub, *(SOURCES[n].credit for n in names if n in SOURCES)]))
 

@@ -60,10 +60,9 @@ def _table(given: Any) -> Path | pd.DataFrame | None:
 def _further(given: Any, folder: Path = Path()) -> tuple[FurtherData, ...]:
     """From one entry, a list of them, or a mapping from names to them."""
     if isinstance(given, Mapping) and not given.keys() & {"data", "source"}:
-        return tuple(replace(_entry(it, folder), name=str(name)) for name, it in given.items())
-    return tuple(
-        _entry(it, folder) for it in (given if isinstance(given, list | tuple) else [given])
-    )
+        return tuple(replace(_entry(given[name], folder), name=str(name)) for name in given)
+    entries = given if isinstance(given, list | tuple) else [given]
+    return tuple(_entry(entry, folder) for entry in entries)
 
 
 def _entry(given: Any, folder: Path) -> FurtherData:
@@ -157,16 +156,17 @@ class TaskSettings(BaseModel, TaskOptions):  # type: ignore[misc]
 
     @property
     def public_sources(self) -> list[str]:
-        return [*self.sources, *filter(None, (it.source for it in (*self.with_, *self.train_on)))]
+        further = (*self.with_, *self.train_on)
+        return [*self.sources, *(entry.source for entry in further if entry.source)]
 
     @property
     def inputs(self) -> tuple[Path, ...]:
         """The files and folders that the task reads."""
         further = [*self.with_, *self.train_on]
-        releases = [it.releases for it in (self.reading, *(each.reading for each in further))]
-        tables = [self.data, self.truth, *(each.data for each in further)]
-        tables += [Path(folder) for folder in releases if folder not in (None, "git")]
-        return tuple(it for it in tables if isinstance(it, Path))
+        tables = [self.data, self.truth, *(entry.data for entry in further)]
+        for reading in (self.reading, *(entry.reading for entry in further)):
+            tables += _paths_among(vars(reading)).values()
+        return tuple(table for table in tables if isinstance(table, Path))
 
 
 _KEYS = [key.rstrip("_") for key in TaskSettings.model_fields if key != "reading"]
@@ -204,6 +204,11 @@ class Task:
     def refuse(self, keys: Iterable[str], reason: str) -> None:
         """Refuse those of `keys` that the call set, which other commands obey."""
         self.cannot_obey((key for key in keys if key in self.given), reason)
+
+
+def reading_keys(reading: TableOptions) -> list[str]:
+    """The names of the options that are set."""
+    return [key for key in _READING_KEYS if getattr(reading, key) not in (None, ())]
 
 
 def known_tasks() -> tuple[dict[str, tuple[Any, Path]], str]:
@@ -268,12 +273,12 @@ def _known_keys(keys: Mapping[str, Any], where: str) -> dict[str, Any]:
 
 
 def _flags(before: TaskSettings, after: TaskSettings, given: Mapping[str, Any]) -> Iterator[str]:
-    old, new = (vars(it.reading) | dict(it) for it in (before, after))
+    old, new = (vars(settings.reading) | dict(settings) for settings in (before, after))
     for key in (key for key in (*dict(after), *_READING_KEYS) if key in given):
         if isinstance(new[key], pd.DataFrame) or key == "truth" or new[key] != old[key]:
             for item in new[key] if key in _REPEATED_KEYS else [new[key]]:
                 yield flag_of(key)
-                yield _word(Path(item) if key == "releases" else item)
+                yield _word(_paths_among({key: item}).get(key, item))
 
 
 def _word(value: Any) -> str:
@@ -313,8 +318,13 @@ def _named_task(name: str | None) -> Task:
 
 
 def _located(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
-    is_folder = keys.get("releases", "git") != "git"
-    return keys | {"releases": folder / str(keys["releases"])} if is_folder else keys
+    return keys | {key: folder / path for key, path in _paths_among(keys).items()}
+
+
+def _paths_among(keys: Mapping[str, Any]) -> dict[str, Path]:
+    """The reading options that name a file or a folder."""
+    named = {key: keys.get(key) for key in ("releases", "location_map")}
+    return {key: Path(str(value)) for key, value in named.items() if value not in (None, "git")}
 
 
 def _task_from_path(data: Any, hub: PathLike | None) -> Task:

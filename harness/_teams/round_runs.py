@@ -9,6 +9,8 @@ import pandas as pd
 from harness._backtest.plan import Plan
 from harness._backtest.runner import Runner
 from harness._backtest.setup import Setup
+from harness._backtest.tasks import FurtherData
+from harness._backtest.unused_data import users
 from harness._base.errors import HarnessError, listed, log
 from harness._hub.derived import Derived
 from harness._plugins.output import Output
@@ -24,12 +26,13 @@ class RunFailed(HarnessError):
 
 @dataclass
 class RoundRuns:
-    """`setup` has the one cutoff."""
+    """`setup` has the one cutoff. `used` is the further data that has changed a forecast."""
 
     setup: Setup
     registry: Registry
     name: str
     runner: Runner
+    used: set[FurtherData] = field(default_factory=set)
     _made: dict[tuple[int, ...], Output] = field(default_factory=dict)
 
     @property
@@ -123,6 +126,9 @@ class RoundRuns:
             for reason in dict.fromkeys(() if self._made else run.absent.values()):
                 places = [place for place, why in run.absent.items() if why == reason]
                 log.warning("No forecast for %s: %s.", listed(places), reason)
+            for addition in setup.additions:
+                if users(addition, plan, self.runner, {self.name: node}, every_cutoff=True):
+                    self.used.add(addition.given)
             return output
         outcome = run.outcome if run else node.verdict
         assert outcome is not None

@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
+from pyarrow import feather
 
 from harness._base.errors import HarnessError, listed, log
 from harness._base.owned import RECORDS, Owned
@@ -47,8 +49,35 @@ class RoundFile:
 
     def check(self) -> None:
         """Refuse before the work. A file from before there were records is judged in `write`."""
-        if (self.out / RECORDS / f"{self.model}.txt").exists():
+        if self._has_record:
             self._owned().check([self.name], prune=False)
+
+    def with_other_targets(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """`rows`, after those that an earlier call wrote to the file for other targets."""
+        path = self.out / self.name
+        if not (self._has_record and path.is_file()):
+            return rows
+        earlier = _read_back(path)
+        names = list(self.hub.layout.target_columns) if self.hub else ["target"]
+        targets = _labels(earlier, names)
+        is_kept = ~targets.isin(set(_labels(rows, names)))
+        kept = earlier[is_kept]
+        self._warn_of_lost_places(earlier[~is_kept], rows)
+        if kept.empty:
+            return rows
+        if set(kept.columns) != set(rows.columns):
+            raise HarnessError(
+                f"{path} holds a forecast of {listed(targets[is_kept].unique())} with other "
+                "columns, so this one cannot join it.",
+                "Give another --out, or delete that file.",
+            )
+        log.warning(
+            "%s keeps its earlier forecast of %s. Delete the file to start again.",
+            path.name,
+            listed(targets[is_kept].unique()),
+        )
+        joined = pd.concat([kept, _numbered_after(kept, rows)], ignore_index=True)
+        return joined[rows.columns]
 
     def write(self, rows: pd.DataFrame) -> Path:
         """`rows` has the task ids, `output_type` and `output_type_id` as text, and `value`."""
@@ -87,6 +116,22 @@ class RoundFile:
         }
         value_type = pa.int64() if kinds.get("value") == "integer" else pa.float64()
         return pa.table(columns | {"value": pa.array(rows["value"]).cast(value_type, safe=False)})
+
+    @property
+    def _has_record(self) -> bool:
+        return (self.out / RECORDS / f"{self.model}.txt").exists()
+
+    def _warn_of_lost_places(self, replaced: pd.DataFrame, rows: pd.DataFrame) -> None:
+        """Two tasks can have the same target and round, and so the same file."""
+        column = self.hub.layout.location if self.hub else "location"
+        if column in replaced and column in rows:
+            lost = sorted(set(replaced[column].dropna()) - set(rows[column]))
+            if lost:
+                log.warning(
+                    "The earlier %s had forecasts for %s, and the new one has none.",
+                    Path(self.name).name,
+                    listed(lost),
+                )
 
     def _owned(self, unrecorded: Iterable[str] = ()) -> Owned:
         return Owned(self.out, self.model, self.inputs, lambda: unrecorded, private=True)
@@ -129,6 +174,33 @@ def write_metadata(
     if missing:
         log.warning("Before you submit, fill in %s in %s.", listed(missing, 40), out / name)
     return out / name, missing
+
+
+def _read_back(path: Path) -> pd.DataFrame:
+    """A file that `RoundFile.write` wrote, in the form in which it was given."""
+    if path.suffix == ".csv":
+        rows = pd.read_csv(path, dtype=str, keep_default_na=False, na_values=["NA"])
+    else:
+        read = pq.read_table if path.suffix == ".parquet" else feather.read_table
+        table = read(path)
+        rows = table.cast(pa.schema((name, pa.string()) for name in table.column_names)).to_pandas()
+    return rows.astype({"value": float})
+
+
+def _labels(rows: pd.DataFrame, columns: list[str]) -> pd.Series:
+    """Each row's values in those of `columns` that there are, as one text."""
+    cells = rows.reindex(columns=columns).astype(object).fillna("NA").to_numpy()
+    return pd.Series([" ".join(map(str, row)) for row in cells], rows.index, dtype=object)
+
+
+def _numbered_after(kept: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """Samples with the same id count as one joint draw, which those of two calls are not."""
+    taken = kept.loc[kept["output_type"] == "sample", "output_type_id"]
+    is_sample = rows["output_type"] == "sample"
+    if taken.empty or not is_sample.any():
+        return rows
+    numbers = rows.loc[is_sample, "output_type_id"].astype(int) + taken.astype(int).max()
+    return rows.assign(output_type_id=rows["output_type_id"].mask(is_sample, numbers.astype(str)))
 
 
 def _rows(content: bytes) -> set[tuple[bytes, ...]]:

@@ -1,7 +1,7 @@
 """`harness.forecast`: one submission's file for the coming round."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from harness._backtest.runner import Runner
 from harness._backtest.setup import Setup
 from harness._backtest.task_options import FORECAST_OPTIONS, NOT_FOR_ONE_ROUND, RunOptions
 from harness._backtest.tasks import task_and_options
+from harness._backtest.unused_data import refuse_unused
 from harness._base.arguments import optional_date
 from harness._base.errors import HarnessError
 from harness._base.options import takes
@@ -30,7 +31,9 @@ from harness._teams.submitting import RoundFile, write_metadata
 def forecast(
     submission: str | Mapping[str, Any], *, cutoff: str | dt.date | None = None, **options: Any
 ) -> pd.DataFrame:
-    """Write `out/model-output/<submission>/<cutoff>-<submission>.csv` and return its rows.
+    """Write `out/model-output/<submission>/<cutoff>-<submission>.csv`, and return the rows made.
+
+    The rows that an earlier call made for another target stay in the file.
 
     Args:
         submission: an id, or a dict from one id to its model, as in `backtest`.
@@ -60,13 +63,19 @@ def forecast(
         # rests on.
         runner = Runner(executor, Cache.of(Path()), rerun=True, timeout=run.timeout)
 
+        every_target: list[RoundRuns] = []
+
         def runs_on(setup: Setup) -> RoundRuns:
-            return RoundRuns(setup, registry, entrant.id, runner)
+            every_target.append(RoundRuns(setup, registry, entrant.id, runner))
+            return every_target[-1]
 
         try:
             if chosen.settings.hub:
                 rows, file = HubRound(chosen, day, data_dir, runs_on).rows(entrant.id, folder)
-                return _submit(rows, file, entrant)
+                _check_further_data(every_target)
+                # Without --target the call makes the whole file.
+                whole = file.with_other_targets(rows) if chosen.settings.target else rows
+                return _submit(rows, whole, file, entrant)
             runs = runs_on(at_round(load(chosen, data_dir), day))
             file = RoundFile(folder, submission, str(runs.cutoff), inputs=chosen.settings.inputs)
             file.check()
@@ -75,15 +84,26 @@ def forecast(
             rows = pd.DataFrame()
             rows.attrs = {"path": None, "faults": [str(failure)]}
             return rows
+    _check_further_data(every_target)
     spec = runs.setup.hub_spec
     rows = forecast_table(spec, runs.cutoff, output.locations, output.values).to_pandas()
-    rows.attrs = {"path": file.write(rows), "faults": []}
+    rows.attrs = {"path": file.write(file.with_other_targets(rows)), "faults": []}
     return rows
 
 
-def _submit(rows: pd.DataFrame, file: RoundFile, submission: Submission) -> pd.DataFrame:
+def _check_further_data(every_target: Sequence[RoundRuns]) -> None:
+    first = every_target[0]
+    for addition in first.setup.additions:
+        if not any(addition.given in runs.used for runs in every_target):
+            refuse_unused(first.setup.task, addition, [first.name])
+
+
+def _submit(
+    rows: pd.DataFrame, whole: pd.DataFrame, file: RoundFile, submission: Submission
+) -> pd.DataFrame:
+    """`rows` are this call's, and `whole` are all of the file's."""
     assert file.hub is not None
-    path = file.write(rows)
+    path = file.write(whole)
     metadata, missing = write_metadata(file.hub, file.model, _facts(submission), file.out)
     faults = file.faults()
     rows = file.typed(rows).to_pandas()

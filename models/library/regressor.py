@@ -18,6 +18,7 @@ _PRIOR_ERRORS = 10
 class Regressor:
     """For each step, predict the change from the last value.
 
+    Related series are further examples to learn from.
     Quantiles come from the errors on each half of the history of a fit to the other half.
 
     Args:
@@ -36,23 +37,35 @@ class Regressor:
         self.needs = Needs(signals=tuple(signals))
 
     def forecast(self, history: History, request: Request) -> Forecast:
-        size = _mean_size(history.target)
-        scaled = (history.target.clip(lower=0) / size) ** self.power
-        others = [history.signals[name] for name in self.needs.signals]
-        inputs = [scaled, *(values / _mean_size(values) for values in others)]
+        size, own = _mean_size(history.target), slice(history.target.shape[1])
+        series = _with_related(history)
+        scaled = (series.clip(lower=0) / _mean_size(series)) ** self.power
+        inputs = [scaled]
+        for name in self.needs.signals:
+            values = history.signals[name] / _mean_size(history.signals[name])
+            # Related series have no signals, and get each one's mean level.
+            values = values.set_axis(series.columns[own], axis=1).reindex(series.index)
+            inputs.append(values.reindex(columns=series.columns, fill_value=1.0))
         features = np.concatenate([self._lagged(values) for values in inputs], axis=2)
         last, observed = features[..., 0], scaled.to_numpy()
+        has_begun = series.ffill().notna().to_numpy(copy=True)
+        has_begun[-len(history.target) :, own] = True
         quantiles = np.empty((len(size), len(request.steps), len(request.quantiles)))
         for position, step in enumerate(request.steps):
             changes = observed[step:] - last[:-step]
-            if np.isfinite(changes).any(axis=1).sum() < 2:
-                failed = dict.fromkeys(scaled.columns, f"too little history for step {step}")
+            # A change from before a series began would start from a filled-in value.
+            changes[~has_begun[:-step]] = np.nan
+            if np.isfinite(changes[:, own]).any(axis=1).sum() < 2:
+                failed = dict.fromkeys(
+                    history.target.columns, f"too little history for step {step}"
+                )
                 return Forecast(quantiles=quantiles, failed=failed)
             past = features[:-step]
-            centre = last[-1] + self._predict(past, changes, features[-1], request.seed)
-            errors = self._held_out_errors(past, changes, request.seed)
+            centre = last[-1, own] + self._predict(past, changes, features[-1, own], request.seed)
+            errors = self._held_out_errors(past, changes, own, request.seed)
             quantiles[:, position] = centre[:, None] + _offsets(errors, request.quantiles)
-        failed = dict.fromkeys(scaled.columns[scaled.isna().all()], "it has no observation")
+        silent = history.target.columns[history.target.isna().all()]
+        failed = dict.fromkeys(silent, "it has no observation")
         values = np.maximum(quantiles, 0) ** (1 / self.power) * size[:, None, None]
         return Forecast(quantiles=values, failed=failed)
 
@@ -63,13 +76,15 @@ class Regressor:
         earlier = sliding_window_view(padded, self.lags, axis=0)[..., -2::-1]
         return np.concatenate([filled[..., None], earlier - filled[..., None]], axis=2)
 
-    def _held_out_errors(self, features: np.ndarray, changes: np.ndarray, seed: int) -> np.ndarray:
-        """Date x location."""
-        errors = np.full_like(changes, np.nan)
-        halves = np.array_split(np.flatnonzero(np.isfinite(changes).any(axis=1)), 2)
-        for fitted, held in (halves, halves[::-1]):
-            predicted = self._predict(features[fitted], changes[fitted], features[held], seed)
-            errors[held] = changes[held] - predicted
+    def _held_out_errors(
+        self, features: np.ndarray, changes: np.ndarray, own: slice, seed: int
+    ) -> np.ndarray:
+        """Date x location, for the columns `own`. No series is fitted on the held-out dates."""
+        errors = np.full_like(changes[:, own], np.nan)
+        for held in np.array_split(np.flatnonzero(np.isfinite(changes[:, own]).any(axis=1)), 2):
+            fitted = np.setdiff1d(np.arange(len(changes)), held)
+            predicted = self._predict(features[fitted], changes[fitted], features[held, own], seed)
+            errors[held] = changes[held, own] - predicted
         return errors
 
     def _predict(
@@ -83,6 +98,25 @@ class Regressor:
             estimator.fit(features[known], changes[known])
             predicted = estimator.predict(new.reshape(-1, new.shape[-1]))
         return np.reshape(predicted, new.shape[:-1])
+
+
+def _with_related(history: History) -> pd.DataFrame:
+    """The target's columns, then every related series, numbered, on the target's periods."""
+    tables = [_on_periods(table, history) for table in (history.related or {}).values()]
+    return pd.concat([history.target, *tables], axis=1, ignore_index=True, sort=True)
+
+
+def _on_periods(table: pd.DataFrame, history: History) -> pd.DataFrame:
+    """Each period's mean, as series are scaled anyway. Longer periods are of no use."""
+    last, days = history.target.index[-1], history.period_days
+    table = table.loc[:last]
+    if len(table) < 2 or (table.index[1] - table.index[0]).days > (31 if days == 30 else days):
+        return history.target.iloc[:, :0]
+    earliest = min(table.index[0], history.target.index[0])
+    # A month has at least 28 days, so this many periods reach back far enough.
+    ends = history.dates(range(-((last - earliest).days // min(days, 28)) - 1, 1))
+    means = table.groupby(ends[ends.searchsorted(table.index)]).mean()
+    return means.reindex(ends[ends >= min(means.index[0], history.target.index[0])])
 
 
 def _mean_size(values: pd.DataFrame) -> np.ndarray:

@@ -54,7 +54,8 @@ def score(
     format_ = export.choose_format(format_, out)
     if out:
         hubs = (path for name in source for path in inputs(Path(name)))
-        refuse_input(out, [*hubs, given.get("truth"), given.get("releases")])
+        others = (given.get(name) for name in ("truth", "releases", "location_map"))
+        refuse_input(out, [*hubs, *others])
     result = score_tables(source, table=table, by=by, **given)
     if out:
         export.write(result, table, format_, out)
