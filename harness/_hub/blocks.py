@@ -58,13 +58,18 @@ class Block:
     """What completes the problem's phrase."""
     dips: bool = False
     """Whether these quantiles are out of order, by too little to matter."""
+    sample_ids: Coded | None = None
+    """The id of each of a sample's values, with codes in the shape of `values`."""
 
     def __len__(self) -> int:
         return len(self.keys["model"])
 
     def __getitem__(self, rows: np.ndarray) -> "Block":
         values = self.values if self.problem else self.values[rows]
-        return replace(self, keys=take(self.keys, rows), values=values)
+        ids = self.sample_ids
+        if ids is not None:
+            ids = Coded(ids.codes[rows], ids.labels)
+        return replace(self, keys=take(self.keys, rows), values=values, sample_ids=ids)
 
     def refused(self, rows: np.ndarray, problem: Reason, detail: str = "") -> "Block":
         keys = take(self.keys, rows)
@@ -118,7 +123,7 @@ def make_blocks(
         runs = np.flatnonzero(wanted & (kinds == kind))
         if not len(runs) or selection.target not in (None, target):
             continue
-        own = take({name: it for name, it in keys.items() if name != "output_type"}, runs)
+        own = take({name: keys[name] for name in keys if name != "output_type"}, runs)
         index = slice(None) if len(runs) == len(starts) else _expand(starts[runs], lengths[runs])
         by_run = Block(target, keys["output_type"].at(row), own)
         for block in _dense(by_run, lengths[runs], rows.ids[index], rows.values[index]):
@@ -215,8 +220,8 @@ def _split_by_ids(block: Block, codes: np.ndarray, labels: Sequence[str]) -> Ite
             "ij->i", np.random.default_rng(0).integers(1 << 40, size=len(labels))[codes]
         )
         distinct, sets = np.unique(np.where(named, sums, -1), return_inverse=True)
-        draws = Coded(sets, ["" if it < 0 else str(it) for it in distinct])
-        yield replace(block, keys={**block.keys, DRAWS: draws})
+        draws = Coded(sets, ["" if total < 0 else str(total) for total in distinct])
+        yield replace(block, keys={**block.keys, DRAWS: draws}, sample_ids=Coded(codes, labels))
     elif block.output_type not in _WITH_IDS:
         yield block
     elif (codes == codes[0]).all():
@@ -233,7 +238,9 @@ def _screened(block: Block) -> Iterator[Block]:
         faulty = find(block.values)
         if faulty.any():
             rows = np.asarray(faulty.reshape(len(block), -1).any(axis=1))
-            slight = rows & _only_dips(block.values) if problem is Reason.CROSSING else rows & False
+            slight = np.zeros(len(block), bool)
+            if problem is Reason.CROSSING:
+                slight = rows & _only_dips(block.values)
             if slight.any():
                 yield replace(block[slight], dips=True)
             if (rows & ~slight).any():

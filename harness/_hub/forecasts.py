@@ -1,6 +1,6 @@
 """The teams' forecasts as members of an ensemble, from the same blocks that are scored."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from harness._hub.batches import Batch
 from harness._hub.blocks import Block, id_order
 from harness._hub.selection import Selection
 from harness._hub.sources import Source
-from harness._tables.grouping import concatenate, group_rows
+from harness._tables.grouping import MISSING, Coded, concatenate, constant, group_rows
 
 
 def read_members(source: Source, selection: Selection) -> Batch:
@@ -55,3 +55,21 @@ def without_repeats(block: Block, *, last_counts: bool) -> Block:
         return block[last]
     agrees = np.isclose(block.values, block.values[last][forecast], 0, 0, equal_nan=True)
     return block[np.delete(last, forecast[~agrees.all(axis=1)])]
+
+
+def long_rows(blocks: Sequence[Block], keys: Iterable[str]) -> tuple[dict[str, Coded], np.ndarray]:
+    """As a file has them: `keys`, `output_type` and `output_type_id` for each value, and those."""
+    columns: dict[str, list[Coded]] = {name: [] for name in keys}
+    types, ids = [], []
+    for block in blocks:
+        count, width = block.values.shape
+        for name, parts in columns.items():
+            parts.append(block.keys[name][np.arange(count).repeat(width)])
+        types.append(constant(block.output_type, count * width))
+        if block.sample_ids is None:
+            ids.append(Coded(np.tile(np.arange(width), count), block.ids or [MISSING]))
+        else:
+            ids.append(Coded(block.sample_ids.codes.ravel(), block.sample_ids.labels))
+    columns |= {"output_type": types, "output_type_id": ids}
+    values = np.concatenate([block.values.ravel() for block in blocks])
+    return {name: concatenate(parts) for name, parts in columns.items()}, values

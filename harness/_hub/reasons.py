@@ -25,6 +25,14 @@ class Reason(Enum):
     UNKNOWN_CATEGORY = "a category is not among the target's"
     UNKNOWN_THRESHOLD = "a threshold is not among the target's"
 
+    # An ensemble cannot use it, or can use only a part.
+    INVALID = "the hub's checks find a fault."
+    UNDECLARED_IDS = "used without the ids that the hub does not take:"
+    UNUSUAL_IDS = "used without the levels that too few members give"
+    OFF_GRID = "its samples do not cover the tasks that most members' do"
+    NOT_DRAWN = "the hub takes too few samples to draw one from every member"
+    SAMPLE_COUNT = "the hub allows no number of samples that suits both this target and the others"
+
     # It cannot be scored against the truth.
     UNOBSERVED = "no observation to score against"
     UNFINISHED = "the observation was released before its period ended"

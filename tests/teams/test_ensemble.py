@@ -84,8 +84,71 @@ def test_a_faulty_forecast_is_left_out_and_the_rest_of_its_file_is_used(hub):
     submit(hub, "d-broken", DAY, []).write_bytes(b"PAR1\0")
     result = build(hub)
     assert (values(result)[1], values(result, location="02")[1]) == (105, 110)
-    assert result.attrs["left_out"]["c-high"].startswith("6 of its 12 rows. The quantile values")
+    assert result.attrs["left_out"]["c-high"] == "2 of its 4 forecasts: quantiles cross."
     assert "d-broken" in result.attrs["left_out"]
+
+
+def change_tasks(hub, change):
+    path = hub / "hub-config/tasks.json"
+    config = json.loads(path.read_text())
+    change(*config["rounds"][0]["model_tasks"])
+    path.write_text(json.dumps(config))
+
+
+def test_a_forecast_that_the_hub_refuses_is_counted_with_the_fault(hub):
+    negative = quantiles(DAY, 5, places=["01"]) + quantiles(DAY, 180, places=["02"])
+    submit(hub, "c-high", DAY, negative + rows(DAY, "quantile", [0.95], [999], places=["02"]))
+    result = build(hub)
+    assert (values(result), values(result, location="02")) == ([95, 105, 115], [100, 110, 120])
+    told = result.attrs["left_out"]["c-high"]
+    assert "2 of its 4 forecasts: the hub's checks find a fault. The quantile value -5 " in told
+    assert "2 of its 4 forecasts: used without the ids that the hub does not take: 0.95." in told
+
+
+def test_a_slight_crossing_is_scored_and_so_enters_the_ensemble_sorted(hub):
+    submit(hub, "c-high", DAY, rows(DAY, "quantile", LEVELS, [100, 200.5, 200]))
+    result = build(hub, models="c-high")
+    assert (values(result), result.attrs["left_out"]) == ([100, 200, 200.5], {})
+
+
+FIVE = [0.025, 0.25, 0.5, 0.75, 0.975]
+
+
+@pytest.fixture
+def optional_levels(hub):
+    def change(cases, _):
+        ids = {"required": [0.5], "optional": [level for level in FIVE if level != 0.5]}
+        cases["output_type"]["quantile"]["output_type_id"] = ids
+
+    change_tasks(hub, change)
+    submit(hub, "a-low", DAY, rows(DAY, "quantile", FIVE, [1, 2, 3, 4, 5]))
+    submit(hub, "b-mid", DAY, rows(DAY, "quantile", FIVE, [11, 12, 13, 14, 15]))
+    submit(hub, "c-high", DAY, rows(DAY, "quantile", [0.5], [9]))
+    return hub
+
+
+def test_a_member_with_few_levels_is_left_out_and_does_not_narrow_the_ensemble(optional_levels):
+    result = build(optional_levels)
+    assert values(result) == [6, 7, 8, 9, 10]
+    assert weights(result) == {"a-low": 0.5, "b-mid": 0.5}
+    assert result.attrs["left_out"] == {
+        "c-high": "4 of its 4 forecasts: some of the usual levels are missing "
+        "(0.025, 0.25, 0.75, 0.975)."
+    }
+    assert values(build(optional_levels, models="a-low,c-high")) == [1, 2, 3, 4, 5]
+
+
+@pytest.mark.parametrize("method", ["median", "pool"])
+def test_levels_that_most_members_lack_are_named_when_dropped(optional_levels, method, caplog):
+    for model in ("b-mid", "c-high"):
+        submit(optional_levels, model, DAY, rows(DAY, "quantile", FIVE[1:4], [2, 3, 4]))
+    result = build(optional_levels, method=method)
+    assert values(result) == pytest.approx([2, 3, 4])
+    assert result.attrs["left_out"] == {
+        "a-low": "4 of its 4 forecasts: used without the levels that too few members give "
+        "(0.025, 0.975)."
+    }
+    assert "forecasts of a-low are left out" in caplog.text
 
 
 def test_a_file_counts_however_it_was_saved(hub):
@@ -125,6 +188,60 @@ def test_trajectories_stay_whole_and_come_evenly_from_the_members(hub):
     assert set(draws["value"].nunique()) == {1}
     assert (draws["value"].first() < 200).groupby("location").sum().tolist() == [2, 2]
     assert result.equals(build(hub))
+    assert result.attrs["left_out"] == {
+        "b-mid": "2 of its 12 forecasts: its samples do not cover the tasks that most members' do."
+    }
+
+
+def samples(count, first, target):
+    """Of one place, with ids that no other target has."""
+    ids, draws = [f"{target[0]}{n}" for n in range(count)], range(first, first + count)
+    if target == "cases":
+        return rows(DAY, "sample", ids, draws, places=["01"])
+    return [
+        [DAY, target, "NA", "01", "NA", "sample", *pair] for pair in zip(ids, draws, strict=True)
+    ]
+
+
+def sample_counts(result):
+    drawn = result[result["output_type"] == "sample"]
+    return drawn.groupby("target")["output_type_id"].nunique().to_dict()
+
+
+def test_runs_that_are_paired_across_targets_give_every_target(hub):
+    for model, first in {"a-low": 100, "b-mid": 200}.items():
+        paired = samples(3, first, "cases") + samples(3, first, "peak")
+        path = submit(hub, model, DAY, quantiles(DAY, first) + paired)
+        frame = pd.read_csv(path, dtype=str, keep_default_na=False)
+        is_sample = frame["output_type"] == "sample"
+        frame["run_grouping"] = frame["output_type_id"].str[1:].where(is_sample)
+        frame["stochastic_run"] = np.where(is_sample, "1", "")
+        frame.loc[is_sample, "output_type_id"] = ""
+        frame.to_csv(path, index=False)
+    result = build(hub)
+    assert (sample_counts(result), result.attrs["left_out"]) == ({"cases": 4, "peak": 4}, {})
+
+
+@pytest.mark.parametrize(
+    ("limits", "expected"),
+    [
+        ((3, 4), {"cases": 3, "peak": 3}),
+        ((4, 9), {"cases": 4, "peak": 4}),
+        ((5, 9), {"cases": 3}),
+    ],
+)
+def test_every_target_gets_the_same_number_of_samples(hub, limits, expected):
+    def change(_, peak):
+        names = ("min_samples_per_task", "max_samples_per_task")
+        peak["output_type"]["sample"]["output_type_id_params"] |= zip(names, limits, strict=True)
+
+    change_tasks(hub, change)
+    submit(hub, "a-low", DAY, quantiles(DAY, 100) + samples(3, 100, "cases"))
+    for model in ("b-mid", "c-high"):
+        submit(hub, model, DAY, quantiles(DAY, 100) + samples(limits[0], 200, "peak"))
+    result = build(hub)
+    assert sample_counts(result) == expected
+    assert set(result.attrs["left_out"]) == (set() if "peak" in expected else {"b-mid", "c-high"})
 
 
 def test_training_favours_the_better_record_and_sees_nothing_later(hub):

@@ -1,7 +1,7 @@
 """`harness.ensemble`."""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +12,14 @@ from harness._backtest.tasks import PathLike
 from harness._base.arguments import parse_date
 from harness._base.digest import digest
 from harness._base.errors import HarnessError, listed, log, unknown
+from harness._hub.blocks import Block
 from harness._hub.config import Hub, load_hub
+from harness._hub.forecasts import long_rows
 from harness._hub.rules import Round, iso_date
 from harness._teams.ensemble import plugins
-from harness._teams.ensemble.distributions import Combined, Panel
-from harness._teams.ensemble.members import MODEL, Members, Slot, choose_members, read_slots
+from harness._teams.ensemble.distributions import averaged, line_up
+from harness._teams.ensemble.members import choose_members
+from harness._teams.ensemble.screening import TaskForecasts, read_forecasts
 from harness._teams.ensemble.trajectories import pool_samples
 from harness._teams.submitting import RoundFile, write_metadata
 from harness._validation.allowed import ID, TYPE, VALUE
@@ -59,7 +62,8 @@ def ensemble(
         The model output. `attrs["path"]` is the file, and `attrs["faults"]` lists why the hub
         would refuse it. `attrs["members"]` has a record for each `target`, `output_type` and
         `model`, with the `method`, its number of `forecasts` and its `weight`.
-        `attrs["left_out"]` has the reason for each model that is missing, wholly or in part.
+        `attrs["left_out"]` says, for each model that is missing wholly or in part, how many
+        of its forecasts were left out and why.
     """
     if method not in METHODS:
         raise unknown("--method", method, METHODS)
@@ -70,35 +74,41 @@ def ensemble(
     words = [models] if isinstance(models, str) else list(models or ())
     named = [name.strip() for word in words for name in word.split(",") if name.strip()]
     members = choose_members(found, round_id, id, named, designated=designated)
-    file = RoundFile(Path(out).expanduser(), id, round_id, found, tuple(members.files.values()))
+    inputs = tuple(member.path for member in members.files.values())
+    file = RoundFile(Path(out).expanduser(), id, round_id, found, inputs)
     file.check()
-    slots = read_slots(members, Context(found), round_, round_id)
-    if not slots:
-        reasons = "".join(f"\n  {name}: {why}" for name, why in members.left_out.items())
+    tasks = read_forecasts(members, Context(found), round_, round_id)
+    if not tasks:
+        reasons = "".join(f"\n  {name}: {why}" for name, why in members.sentences().items())
         raise NoMembers(
             f"No model has a usable forecast for the round {round_id}.{reasons}",
             "Name the members with --model, or choose another --cutoff.",
         )
-    tables, records, samples = [], [], 0
-    for slot in slots:
-        learned: Learned = {}
-        if slot.type.name == "sample":
-            seed = int(digest(round_id, id)[:8], 16)
-            combined, how = pool_samples(slot, found.layout.horizon, samples + 1, seed), "pool"
-            samples += combined.rows[ID].nunique()
-        else:
-            combined, how, learned = _combine(found, round_id, slot, method)
-        _note_unused(slot, combined, members)
-        tables.append(_as_text(slot, combined.rows, round_))
-        records += _records(slot, combined.sources, how, learned)
+    sampled = [given for given in tasks if given.type.name == "sample"]
+    seed = int(digest(round_id, id)[:8], 16)
+    draws = dict(pool_samples(sampled, found.layout.horizon, seed, members))
+    tables, records = [], []
+    for given in tasks:
+        if given in draws:
+            tables.append(_as_text(given, draws[given], round_))
+            used = draws[given].drop_duplicates(["model", *given.keys])
+            records += _records(given, used, "pool", {})
+        elif given not in sampled:
+            block = line_up(given, members)
+            combined, how, learned = _combine(found, round_id, given, block, method)
+            tables.append(_as_text(given, _rows(given, combined), round_))
+            records += _records(given, given.frame(block.keys), how, learned)
     rows = pd.concat(tables, ignore_index=True)
+    left_out = members.sentences()
+    if incomplete := [model for model in members.files if model in left_out]:
+        log.warning("Some or all of the forecasts of %s are left out.", listed(incomplete, 20))
     if method in ("pool", "trained"):
         rows = _medians_from_quantiles(rows, round_)
     path = file.write(rows)
     write_metadata(found, id, _facts(method), file.out)
     faults = file.faults()
     rows = file.typed(rows).to_pandas()
-    rows.attrs = {"path": path, "faults": faults, "members": records, "left_out": members.left_out}
+    rows.attrs = {"path": path, "faults": faults, "members": records, "left_out": left_out}
     return rows
 
 
@@ -118,62 +128,63 @@ def _round(hub: Hub, cutoff: str | dt.date) -> tuple[str, Round]:
     round_id = str(cutoff) if hub.round(cutoff) else str(parse_date(cutoff, "--cutoff"))
     if round_ := hub.round(round_id):
         return round_id, round_
-    ids = sorted(it for round_ in hub.rounds for it in round_.ids)
-    before = sum(it < round_id for it in ids)
+    ids = sorted(name for round_ in hub.rounds for name in round_.ids)
+    before = sum(name < round_id for name in ids)
     nearest = listed(ids[max(before - 2, 0) : before + 1])
     raise HarnessError(f"{round_id} is no round of {hub.path}.", f"Nearest: {nearest}.")
 
 
-def _combine(hub: Hub, round_id: str, slot: Slot, method: str) -> tuple[Combined, str, Learned]:
+def _combine(
+    hub: Hub, round_id: str, given: TaskForecasts, block: Block, method: str
+) -> tuple[Block, str, Learned]:
     """The forecasts, and the method that made those for which no weights were learned."""
-    panel, kind, learned = Panel.of(slot), slot.type.name, {}
+    kind, learned = block.output_type, {}
     if kind in ("pmf", "cdf"):
-        return panel.combined(panel.averaged("mean")), "pool", {}
+        return averaged(block, "mean"), "pool", {}
     if kind != "quantile" or method in ("mean", "median"):
         how = method if method in ("mean", "median") else kind
-        return panel.combined(panel.averaged(how)), how, {}
-    values = plugins.pooled(panel)
-    for target in slot.task.targets if method == "trained" else ():
-        if not (target.period and _is_of(slot, panel.forecasts, target.keys).any()):
+        return averaged(block, how), how, {}
+    combined = plugins.pooled(block)
+    for target in given.task.targets if method == "trained" else ():
+        if not (target.period and plugins.is_of(block, target).any()):
             continue
         try:
-            named = iso_date(round_id) or slot.texts(panel.forecasts, str(hub.layout.cutoff))[0]
+            named = iso_date(round_id) or block.keys[str(hub.layout.cutoff)].at(0)
             cutoff = parse_date(named, "The round's date")
-            better, learned[target.id] = plugins.trained(hub, target.id, cutoff, slot, panel)
+            combined, learned[target.id] = plugins.trained(hub, target.id, cutoff, block, combined)
         except HarnessError as error:
             log.warning("'%s' is pooled, as it cannot be trained. %s", target.id, error.problem)
-        else:
-            values = np.where(np.isnan(better).all(axis=1, keepdims=True), values, better)
-    return panel.combined(values), "pool", learned
+    return combined, "pool", learned
 
 
-def _is_of(slot: Slot, rows: pd.DataFrame, keys: Mapping[str, str]) -> np.ndarray:
-    masks = [slot.texts(rows, column) == value for column, value in keys.items()]
-    return np.logical_and.reduce([np.ones(len(rows), bool), *masks])
+def _rows(given: TaskForecasts, combined: Block) -> pd.DataFrame:
+    keys, values = long_rows([combined], combined.keys)
+    rows = given.frame(keys).assign(**{ID: keys[ID].apply(str, object), VALUE: values})
+    return rows[~np.isnan(values)]
 
 
-def _note_unused(slot: Slot, combined: Combined, members: Members) -> None:
-    reason = f"Its {slot.type.name} rows share too few tasks or ids with the others' to be used."
-    for model in sorted({*slot.rows[MODEL]} - {*combined.sources[MODEL]}):
-        members.left_out[model] = f"{members.left_out.get(model, '')} {reason}".strip()
-
-
-def _as_text(slot: Slot, rows: pd.DataFrame, round_: Round) -> pd.DataFrame:
+def _as_text(given: TaskForecasts, rows: pd.DataFrame, round_: Round) -> pd.DataFrame:
     """With the hub's own words for the task ids, and values within its bounds and type."""
-    values = rows[VALUE].clip(slot.type.minimum, slot.type.maximum).to_numpy()
-    columns: dict[str, Any] = {name: slot.texts(rows, name) for name in round_.task_ids}
-    columns |= {TYPE: slot.type.name, ID: rows[ID].where(rows[ID] != "").to_numpy()}
-    columns[VALUE] = values.round() if slot.type.value_type == "integer" else values
+    values = rows[VALUE].clip(given.type.minimum, given.type.maximum).to_numpy()
+    columns: dict[str, Any] = {name: given.texts(rows, name) for name in round_.task_ids}
+    columns |= {TYPE: given.type.name, ID: rows[ID].where(rows[ID] != "").to_numpy()}
+    columns[VALUE] = values.round() if given.type.value_type == "integer" else values
     return pd.DataFrame(columns)
 
 
-def _records(slot: Slot, sources: pd.DataFrame, how: str, learned: Learned) -> list[dict[str, Any]]:
+def _records(
+    given: TaskForecasts, used: pd.DataFrame, how: str, learned: Learned
+) -> list[dict[str, Any]]:
+    """From a row for each forecast of a member that entered the ensemble."""
     records = []
-    for target in slot.task.targets:
-        counts = sources[_is_of(slot, sources, target.keys)].groupby(MODEL).size()
+    for target in given.task.targets:
+        own = used
+        for column, value in target.keys.items():
+            own = own[given.texts(own, column) == value]
+        counts = own.groupby("model").size()
         weights = pd.Series(learned.get(target.id, 1.0), counts.index)
         method = "trained" if target.id in learned else how
-        about = {"target": target.id, "output_type": slot.type.name, "method": method}
+        about = {"target": target.id, "output_type": given.type.name, "method": method}
         table = pd.DataFrame({"forecasts": counts, "weight": weights / weights.sum()})
         records += [about | row for row in table.reset_index(names="model").to_dict("records")]
     return records

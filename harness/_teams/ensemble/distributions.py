@@ -1,70 +1,89 @@
 """Combining quantiles, points and probabilities."""
 
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
-import pandas as pd
 
-from harness._tables.grouping import first_rows, number_groups
-from harness._teams.ensemble.members import MODEL, Slot
-from harness._validation.allowed import ID, NUMERIC, VALUE
+from harness._base.errors import listed
+from harness._hub.blocks import Block
+from harness._hub.forecasts import merge
+from harness._hub.reasons import Reason
+from harness._tables.grouping import Coded, first_rows, number_groups
+from harness._teams.ensemble.members import Members
+from harness._teams.ensemble.screening import TaskForecasts
+from harness._validation.allowed import NUMERIC
 
-
-@dataclass(frozen=True)
-class Combined:
-    """Attributes:
-    rows: as a slot's, without the model.
-    sources: a row per forecast and member that entered it: the model and the task ids.
-    """
-
-    rows: pd.DataFrame
-    sources: pd.DataFrame
+FORECAST = "forecast number"
+"""A key that is equal for the members' forecasts of one thing, and sorts as tasks.json does."""
+Ids = frozenset[str]
 
 
-@dataclass(frozen=True)
-class Panel:
-    """A slot as an array: member x forecast x id, NaN where there is no forecast."""
+def line_up(given: TaskForecasts, members: Members) -> Block:
+    """The members' forecasts in one block, where those of one `FORECAST` have the same ids."""
+    block = merge(given.blocks)
+    if given.type.ids.kind not in NUMERIC:
+        order = dict.fromkeys([*given.type.ids.all, *block.ids])
+        block = block.at_ids(tuple(id_ for id_ in order if id_ in block.ids))
+    frame = given.frame(block.keys)
+    forecast = number_groups([frame[key].to_numpy() for key in given.keys], len(block))
+    labels = list(map(str, range(forecast.max() + 1)))
+    block = replace(block, keys={**block.keys, FORECAST: Coded(forecast, labels)})
+    if block.output_type == "pmf":  # An optional category that is left out has no probability.
+        values = np.nan_to_num(block.values)
+        return replace(block, values=values / values.sum(axis=1, keepdims=True))
+    return _on_usual_ids(block, members) if np.isnan(block.values).any() else block
 
-    models: list[str]
-    forecasts: pd.DataFrame
-    ids: list[str]
-    values: np.ndarray
 
-    @classmethod
-    def of(cls, slot: Slot) -> "Panel":
-        rows, declared = slot.rows, slot.type.ids
-        forecast = number_groups([rows[key].to_numpy() for key in slot.keys], len(rows))
-        member, models = pd.factorize(rows[MODEL], sort=True)
-        given = set(rows[ID].unique())
-        ids = [it for it in declared.all if it in given] + sorted(given - set(declared.all))
-        if declared.kind in NUMERIC:
-            ids.sort(key=float)
-        values = np.full((len(models), forecast.max() + 1, len(ids)), np.nan)
-        values[member, forecast, pd.Index(ids).get_indexer(rows[ID])] = rows[VALUE]
-        present = ~np.isnan(values).all(axis=2, keepdims=True)
-        if slot.type.name == "pmf":  # an optional category that is left out has no probability
-            values = np.where(present, np.nan_to_num(values), np.nan)
-            values /= values.sum(axis=2, keepdims=True)
-        # A level that only some members give could cross its neighbours.
-        values[:, (present & np.isnan(values)).any(axis=0)] = np.nan
-        forecasts = rows[list(slot.task.task_ids)].iloc[first_rows(forecast)]
-        return cls(list(models), forecasts.reset_index(drop=True), ids, values)
+def by_member(block: Block) -> np.ndarray:
+    """Member x forecast x id, with NaN where there is no forecast."""
+    models, forecasts = block.keys["model"], block.keys[FORECAST]
+    values = np.full((len(models.labels), len(forecasts.labels), block.values.shape[1]), np.nan)
+    values[models.codes, forecasts.codes] = block.values
+    return values
 
-    @property
-    def present(self) -> np.ndarray:
-        """Member x forecast."""
-        return ~np.isnan(self.values).all(axis=2)
 
-    def averaged(self, method: str) -> np.ndarray:
-        """Forecast x id: the `mean` or the `median` of the members."""
-        average = np.ma.median if method == "median" else np.ma.mean
-        return average(np.ma.masked_invalid(self.values), axis=0).filled(np.nan)
+def averaged(block: Block, method: str) -> Block:
+    """A row for each `FORECAST`, in order: the `mean` or the `median` of the members."""
+    average = np.ma.median if method == "median" else np.ma.mean
+    values = average(np.ma.masked_invalid(by_member(block)), axis=0).filled(np.nan)
+    return replace(block[first_rows(block.keys[FORECAST].codes)], values=values)
 
-    def combined(self, values: np.ndarray) -> Combined:
-        """From values as forecast x id."""
-        forecast, position = np.nonzero(~np.isnan(values))
-        cells = {ID: np.array(self.ids, object)[position], VALUE: values[forecast, position]}
-        rows = self.forecasts.iloc[forecast].assign(**cells)
-        member, forecast = np.nonzero(self.present)
-        models = np.array(self.models, object)[member]
-        return Combined(rows, self.forecasts.iloc[forecast].assign(**{MODEL: models}))
+
+def _on_usual_ids(block: Block, members: Members) -> Block:
+    """A level that only some members give could cross its neighbours, so all must give the same."""
+    rows_of = defaultdict(list)
+    for row, forecast in enumerate(block.keys[FORECAST].codes.tolist()):
+        rows_of[forecast].append(row)
+    ids, models = np.array(block.ids, object), block.keys["model"]
+    given = [frozenset(ids[is_given]) for is_given in ~np.isnan(block.values)]
+    values, is_used = block.values.copy(), np.ones(len(block), bool)
+    usual_of = cache(_usual_ids)
+    for rows in rows_of.values():
+        usual = usual_of(tuple(given[row] for row in rows))
+        for row in rows:
+            if lacking := usual - given[row]:
+                members.omit([models.at(row)], Reason.LACKS_LEVELS, _named(lacking, block))
+                is_used[row] = False
+            elif extra := given[row] - usual:
+                members.omit([models.at(row)], Reason.UNUSUAL_IDS, _named(extra, block))
+                values[row, [id_ in extra for id_ in block.ids]] = np.nan
+    return replace(block, values=values)[is_used]
+
+
+def _usual_ids(given: Sequence[Ids]) -> Ids:
+    """The most ids that a majority of the members give. As in scoring, a lone level has no vote."""
+    votes = Counter(ids for ids in given if len(ids) > 1) or Counter(given)
+
+    def rank(ids: Ids) -> tuple[bool, int, int]:
+        support = sum(count for other, count in votes.items() if ids <= other)
+        return 2 * support > votes.total(), len(ids), support
+
+    shared = (first & second for first in votes for second in votes)
+    return max(filter(None, [*shared, frozenset.intersection(*votes)]), key=rank)
+
+
+def _named(ids: Ids, block: Block) -> str:
+    return f"({listed([id_ for id_ in block.ids if id_ in ids], 8)})"
