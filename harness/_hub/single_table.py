@@ -1,10 +1,9 @@
-"""Forecasts in one table: hubverse rows, the legacy format, scoringutils' or a wide one."""
+"""Forecasts in one table: hubverse rows, the legacy format, or scoringutils' form."""
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,27 +12,21 @@ import pyarrow as pa
 from harness._base.errors import HarnessError, listed
 from harness._hub import cells, legacy, reading
 from harness._hub.blocks import OUTPUT_TYPES, Rows
-from harness._hub.layout import Layout, first_present, guess_layout
+from harness._hub.column_evidence import hidden_ids, measurements
+from harness._hub.forecast_columns import ID_ROLES, TASK_ID_ROLES, ForecastColumns
+from harness._hub.layout import STRATUM, Layout
 from harness._hub.outcomes import Outcomes, column_outcomes
 from harness._hub.rules import Target, iso_date
-from harness._hub.wide_table import MODEL_NAMES, OBSERVED_NAMES, lengthened, names_level
 from harness._observations.calendar import SATURDAY
 from harness._tables.grouping import Coded, constant, encode, group_rows, take
-from harness._tables.options import TableOptions
-from harness._tables.reader import read_table
 
-_PREDICTED = ("predicted", "prediction", "value")
-_IDS = {
-    "quantile_level": "quantile",
-    "quantile": "quantile",
-    "sample_id": "sample",
-    "sample": "sample",
-    "predicted_label": "pmf",
-}
 _KEPT_APART = ("scale", "unit", "units", "target_variable", "target_name", "signal", "indicator")
 """Scores are never averaged over these, so where they vary they are part of the target."""
 _ROW_NUMBERS = re.compile(r"x(\.\d+)?|\.\.\.\d+|v1|index|level_0|__index_level_0__")
 _TIME_UNITS = {"wk": "week", "week": "week", "weekly": "week", "month": "month", "monthly": "month"}
+_DAYS_PER_STEP = {"day": (1, 1), "week": (4, 8), "month": (20, 45)}
+"""A round in the middle of a period makes its first step shorter or longer than the period."""
+_TYPE_SYNONYMS = {"bin": "pmf"}
 
 
 @dataclass(frozen=True)
@@ -46,108 +39,188 @@ class SingleTable:
     """The order of the categories, where the table's own types give one."""
     targets: Mapping[str, Target] = field(default_factory=dict)
     week_ends: int = SATURDAY
+    header: Sequence[str] = ()
+    """The plain names of the file's columns."""
+    notes: Sequence[str] = ()
+    """Sentences on the columns that are unused, or that no name explained."""
 
 
-def read_single_table(
-    source: Path | pd.DataFrame, name: str, model: str, options: TableOptions, as_points: bool
-) -> SingleTable:
-    """`model` names the forecasts of a table that has no model column."""
-    reader = reading.Reader(
-        options, numbers=_PREDICTED, numbers_or_labels=OBSERVED_NAMES, others=tuple(_IDS)
-    )
+@dataclass(frozen=True)
+class LongTable:
+    """Makes forecasts of a table that has a row for each value."""
 
-    def understand(table: pa.Table) -> SingleTable:
-        return _described(_understand(table, name, model, as_points))
+    name: str
+    model: str
+    """Whose forecasts they are, if the table has no model column."""
+    asked: ForecastColumns
+    """The roles that the user gave, on which any advice builds."""
+    as_points: bool
 
-    try:
-        try:
-            table = reader.interpret(source, understand)
-        except HarnessError:
-            wide = read_table(source, options)
-            is_long = wide.find("value", "output_type_id", *_IDS)
-            if is_long or (long := lengthened(wide)) is None:
-                raise
-            table = understand(long)
-    except HarnessError as error:
-        if name in error.problem:
-            raise
-        raise HarnessError(f"{name}: {error.problem}", error.hint) from error
-    if not len(table.rows.values):
-        raise HarnessError(f"{name} holds no forecasts.", "Give a table with at least one row.")
-    return table
-
-
-def _understand(table: pa.Table, name: str, model: str, as_points: bool) -> SingleTable:
-    table = reading.with_sample_ids(table, ())
-    present = reading.named_columns(table)
-    if {*legacy.COLUMNS, "value"} <= set(present):
-        columns = {"scenario_id": constant("", len(table))}
-        columns |= {column: encode(table[column]) for column in present if column != "value"}
-        columns["model"] = _models(table, model)
-        rows = Rows.of(legacy.to_keys(columns), columns["quantile"], reading.floats(table["value"]))
-        return SingleTable(rows, legacy.layout(present), is_legacy=True)
-    value = first_present(_PREDICTED, present)
-    is_long = first_present(("value", "output_type_id", *_IDS), present)
-    if value is None or (not is_long and sum(map(names_level, present)) > 1):
-        raise HarnessError(
-            f"{name} has no column of forecasts; it has {listed(present, 20)}.",
-            "Use the columns output_type, output_type_id and value; or predicted, observed and "
-            "quantile_level or sample_id; or a column for each level, such as q0.1 or 10%.",
+    def understand(self, table: pa.Table, columns: ForecastColumns) -> SingleTable:
+        table = reading.with_sample_ids(table, columns.given)
+        present = [
+            name for name in reading.named_columns(table) if name not in columns.named("unused")
+        ]
+        is_legacy = {*legacy.COLUMNS, "value"} <= set(present) and not columns.named(
+            *TASK_ID_ROLES, *ID_ROLES
         )
-    return _long(table, name, model, present, value, as_points)
+        read = self._legacy if is_legacy else self._long
+        return _described(read(table, present, columns))
 
-
-def _long(
-    table: pa.Table, name: str, model: str, present: list[str], value: str, as_points: bool
-) -> SingleTable:
-    observed = first_present(OBSERVED_NAMES, present)
-    id_name = first_present(("output_type_id", *_IDS), present)
-    type_name = first_present(["output_type"], present)
-    if not type_name and "type" in present and {*encode(table["type"]).used()} <= {*OUTPUT_TYPES}:
-        type_name = "type"
-    # A column called "file" would clash with the key that tells submissions apart.
-    reserved = {*MODEL_NAMES, value, observed, id_name, type_name, "interval_range", "file"}
-    keys = {column: encode(table[column]) for column in present if column not in reserved}
-    ids = encode(table[id_name]) if id_name else constant("", len(table))
-    keys = {column: key for column, key in keys.items() if not _numbers_rows(column, key, ids)}
-    models = _models(table, model)
-    if not keys and not id_name:
-        # Bare pairs of prediction and observation: a model's nth row is its nth forecast.
-        owners = pd.Series(models.codes)
-        keys["row"] = encode(pa.chunked_array([owners.groupby(owners).cumcount() + 1]))
-    apart = [it for it in _KEPT_APART if it in keys and len(keys[it].used()) > 1]
-    dated = [it for it in ("ds", "timestamp") if it in keys and pa.types.is_date(table[it].type)]
-    layout = guess_layout(
-        keys,
-        [*{"target"} & set(keys), *apart],
-        {},
-        target_date=first_present(dated, keys),
-        location=first_present(("unique_id", "item_id"), keys),
-    )
-    values = reading.floats(table[value])
-    truth = column_outcomes(table, name, observed, dict(keys)) if observed else None
-    if type_name:
-        types = encode(table[type_name])
-    else:
-        is_binary = (
-            not id_name and not as_points and truth is not None and _is_binary(values, truth)
+    def _legacy(self, table: pa.Table, present: list[str], columns: ForecastColumns) -> SingleTable:
+        value, observed, model = (
+            columns.find(role, present) for role in ("value", "observed", "model")
         )
-        types = constant("binary" if is_binary else _IDS.get(id_name or "", "point"), len(table))
-    if truth and "binary" in types.labels:
-        # The event may be the model's own, such as a count above its mean.
-        truth = replace(truth, keys={**keys, "model": models})
-    if truth and observed == "oracle_value":
-        truth = replace(truth, keys={**keys, "output_type": types, "output_type_id": ids})
-    keys |= {"model": models, "file": constant("", len(table)), "output_type": types}
-    # scoringutils keeps observations that nobody forecast as rows with no model and no value.
-    named = first_present(MODEL_NAMES, present)
-    is_forecast = ~(
-        np.isnan(values) & (encode(table[named]).isin(cells.NOT_AVAILABLE) if named else False)
+        layout = legacy.layout(present)
+        names = [
+            name for name in (*legacy.COLUMNS, "scenario_id", *layout.others) if name in present
+        ]
+        labels = {"scenario_id": constant("", len(table)), "model": self._models(table, model)}
+        labels |= {name: encode(table[name]) for name in names}
+        keys = legacy.to_keys(labels)
+        rows = Rows.of(keys, labels["quantile"], reading.floats(table[value]))
+        truth = self._observations(table, observed, {name: keys[name] for name in layout.columns})
+        unused = [name for name in present if name not in (*names, value, observed, model)]
+        return SingleTable(rows, layout, truth, is_legacy=True, notes=list(_notes(unused, [])))
+
+    def _long(self, table: pa.Table, present: list[str], columns: ForecastColumns) -> SingleTable:
+        value, observed, model = (
+            columns.find(role, present) for role in ("value", "observed", "model")
+        )
+        id_role, id_name = columns.find_id(present) or ("", None)
+        bin_end = columns.find("bin_end", present) if id_role == "bin_start" else None
+        type_name = columns.find("output_type", present) or _type_column(table, columns)
+        values, models = reading.floats(table[value]), self._models(table, model)
+        ids = _ids(table, id_name, bin_end)
+        types = constant(ID_ROLES.get(id_role, "point"), len(table))
+        if type_name:
+            types = _output_types(table[type_name])
+
+        rest = [
+            name
+            for name in present
+            if name not in (value, observed, model, id_name, bin_end, type_name)
+        ]
+        keys = {name: encode(table[name]) for name in rest if _may_be_task_id(name, columns)}
+        for name in _unexplained(keys, columns):
+            if _numbers_rows(name, keys[name], ids):
+                del keys[name]
+        if not id_name and not self.as_points:
+            readings = hidden_ids(keys, _unexplained(keys, columns), models, values)
+            self.asked.settle(self.name, "whether its rows are point forecasts", readings)
+        for name in measurements(keys, _unexplained(keys, columns), models, [types, ids]):
+            del keys[name]
+        unused = [name for name in rest if name not in keys and not _ROW_NUMBERS.fullmatch(name)]
+        notes = list(_notes(unused, _unexplained(keys, columns)))
+        if not keys and ids.used() == [""]:
+            # Bare pairs of prediction and observation: a model's nth row is its nth forecast.
+            owners = pd.Series(models.codes)
+            keys["row"] = encode(pa.chunked_array([owners.groupby(owners).cumcount() + 1]))
+        layout = _layout(table, keys, columns)
+
+        truth = self._observations(table, observed, keys)
+        if truth and not (type_name or id_name or self.as_points) and _is_binary(values, truth):
+            types = constant("binary", len(table))
+        if truth and "binary" in types.labels:
+            # The event may be the model's own, such as a count above its mean.
+            truth = replace(truth, keys={**keys, "model": models})
+        if truth and observed == "oracle_value":
+            truth = replace(truth, keys={**keys, "output_type": types, "output_type_id": ids})
+
+        keys |= {"model": models, "file": constant("", len(table)), "output_type": types}
+        # scoringutils keeps observations that nobody forecast as rows with no model and no value.
+        is_forecast = np.ones(len(table), bool)
+        if model:
+            is_forecast = ~(np.isnan(values) & encode(table[model]).isin(cells.NOT_AVAILABLE))
+        rows = Rows.of(take(keys, is_forecast), ids[is_forecast], values[is_forecast])
+        return SingleTable(rows, layout, truth, categories=_categories(table, id_name), notes=notes)
+
+    def _observations(
+        self, table: pa.Table, column: str | None, keys: Mapping[str, Coded]
+    ) -> Outcomes | None:
+        return column_outcomes(table, self.name, column, dict(keys)) if column else None
+
+    def _models(self, table: pa.Table, column: str | None) -> Coded:
+        names = encode(table[column]) if column else constant("", len(table))
+        return names.map(lambda name: name.strip() or self.model)
+
+
+def _may_be_task_id(name: str, columns: ForecastColumns) -> bool:
+    return columns.role_of(name) not in ("model", "unused")
+
+
+def _unexplained(keys: Mapping[str, Coded], columns: ForecastColumns) -> list[str]:
+    """The keys that neither the user nor their names show to be task ids."""
+    return [
+        name
+        for name in keys
+        if columns.role_of(name) not in TASK_ID_ROLES
+        and name not in _KEPT_APART
+        and not STRATUM.fullmatch(name)
+        and "scenario" not in name
+        and not name.endswith("_step")
+    ]
+
+
+def _notes(unused: Sequence[str], unexplained: Sequence[str]) -> Iterator[str]:
+    if unused:
+        yield f"Unused columns of the forecasts: {listed(unused, 20)}."
+    if unexplained:
+        yield f"Taken as task ids, which tell forecasts apart: {listed(unexplained, 20)}."
+
+
+def _layout(table: pa.Table, keys: Mapping[str, Coded], columns: ForecastColumns) -> Layout:
+    names = list(keys)
+    # Libraries call a count of steps ds or timestamp too.
+    steps = [
+        name
+        for name in ("ds", "timestamp")
+        if name in keys and name not in columns.given and not pa.types.is_date(table[name].type)
+    ]
+    apart = [
+        name
+        for name in _KEPT_APART
+        if name in keys and name not in columns.given and len(keys[name].used()) > 1
+    ]
+    return Layout(
+        columns=tuple(names),
+        cutoff=columns.find("cutoff", names),
+        horizon=columns.find("horizon", names),
+        target_date=columns.find("date", [name for name in names if name not in steps]),
+        location=columns.find("location", names),
+        target_columns=tuple(filter(None, [columns.find("target", names), *apart])),
     )
-    rows = Rows.of(take(keys, is_forecast), ids[is_forecast], values[is_forecast])
-    is_ordered = bool(id_name) and getattr(table[id_name].type, "ordered", False)
-    order = table[id_name].chunk(0).dictionary.to_pylist() if is_ordered else ()
-    return SingleTable(rows, layout, truth, categories=tuple(map(str, order)))
+
+
+def _output_types(column: pa.ChunkedArray) -> Coded:
+    return encode(column).map(reading.plain_name).map(lambda name: _TYPE_SYNONYMS.get(name, name))
+
+
+def _type_column(table: pa.Table, columns: ForecastColumns) -> str | None:
+    """`type`, if it holds output types."""
+    if "type" not in table.column_names or "type" in columns.given:
+        return None
+    return "type" if set(_output_types(table["type"]).used()) <= {"", *OUTPUT_TYPES} else None
+
+
+def _ids(table: pa.Table, column: str | None, bin_end: str | None) -> Coded:
+    """Each row's level, sample or category. A bin from 1 up to 2 is the category `[1,2)`."""
+    ids = encode(table[column]) if column else constant("", len(table))
+    if bin_end is None:
+        return ids
+    starts, ends = ids.map(cells.category), encode(table[bin_end]).map(cells.category)
+    bins, first = group_rows([starts, ends], len(table))
+    labels = []
+    for row in first:
+        start, end = starts.at(row), ends.at(row)
+        labels.append(start if np.isnan(cells.number(start)) else f"[{start},{end})")
+    return Coded(bins, labels).map(str)
+
+
+def _categories(table: pa.Table, id_name: str | None) -> tuple[str, ...]:
+    if id_name and getattr(table[id_name].type, "ordered", False):
+        return tuple(map(str, table[id_name].chunk(0).dictionary.to_pylist()))
+    return ()
 
 
 def _numbers_rows(name: str, column: Coded, ids: Coded) -> bool:
@@ -166,12 +239,6 @@ def _is_binary(values: np.ndarray, truth: Outcomes) -> bool:
     return set(truth.labels().used()) <= {"", "0", "1", "true", "false"}
 
 
-def _models(table: pa.Table, model: str) -> Coded:
-    column = first_present(MODEL_NAMES, table.column_names)
-    names = encode(table[column]) if column else constant("", len(table))
-    return names.map(lambda name: name.strip() or model)
-
-
 def _described(table: SingleTable) -> SingleTable:
     """`table` with its targets and calendar, once its keys have proved readable."""
     layout = table.layout
@@ -182,7 +249,9 @@ def _described(table: SingleTable) -> SingleTable:
         known = cells.usual_spellings(table.rows.keys[layout.location].used())
         layout = replace(layout, known={layout.location: known})
     keys, _ = cells.Speller(layout).clean({name: table.rows.keys[name] for name in layout.columns})
-    owner, first = group_rows([keys[it] for it in layout.target_columns], len(table.rows.lengths))
+    owner, first = group_rows(
+        [keys[name] for name in layout.target_columns], len(table.rows.lengths)
+    )
     targets = {}
     for number, row in enumerate(first):
         own = {column: keys[column].at(row) for column in layout.target_columns}
@@ -199,21 +268,21 @@ def _described(table: SingleTable) -> SingleTable:
 
 def _time_unit(target: str, keys: Mapping[str, Coded], layout: Layout) -> str | None:
     """The period that the target's name gives, or else that by which its horizons advance."""
-    if named := [
-        _TIME_UNITS[it] for it in re.findall("[a-z]+", target.lower()) if it in _TIME_UNITS
-    ]:
-        return named[0]
+    for word in re.findall("[a-z]+", target.lower()):
+        if word in _TIME_UNITS:
+            return _TIME_UNITS[word]
     names = (layout.cutoff, layout.horizon, layout.target_date)
     if not all(names):
         return None
     columns = [keys[str(name)] for name in names]
-    rows = ([it.at(row) for it in columns] for row in group_rows(columns, len(columns[0]))[1])
+    rows = (
+        [column.at(row) for column in columns] for row in group_rows(columns, len(columns[0]))[1]
+    )
     steps = [
         (np.datetime64(date) - np.datetime64(cutoff)).astype(int) / int(horizon)
         for cutoff, horizon, date in rows
         if cutoff and date and horizon not in ("", "0")
     ]
     days = np.median(steps) if steps else 0
-    return (
-        "day" if days == 1 else "week" if 4 <= days <= 8 else "month" if 20 <= days <= 45 else None
-    )
+    units = (unit for unit, (least, most) in _DAYS_PER_STEP.items() if least <= days <= most)
+    return next(units, None)

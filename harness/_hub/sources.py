@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -11,16 +12,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from harness._base.errors import HarnessError
+from harness._base.errors import HarnessError, listed, unknown
 from harness._hub import cells, legacy, reading
 from harness._hub.batches import Batch, FileReader, split_files
 from harness._hub.blocks import Rows, make_blocks
 from harness._hub.config import Hub, ModelFile, is_hub, list_model_files, load_hub
+from harness._hub.forecast_columns import ForecastColumns
+from harness._hub.forecast_folder import model_of_file, models_by_file
 from harness._hub.layout import Layout
 from harness._hub.outcomes import stack
 from harness._hub.rules import Target
 from harness._hub.selection import Selection
-from harness._hub.single_table import SingleTable, read_single_table
+from harness._hub.single_table import SingleTable
+from harness._hub.table_reader import TableReader
 from harness._hub.target_data import FOLDERS, TargetData, hub_target_data
 from harness._observations.calendar import Calendar
 from harness._tables.grouping import MISSING, Coded
@@ -40,6 +44,8 @@ class Source:
     options: TableOptions = field(default_factory=TableOptions)
     is_part: bool = False
     """Whether this is less than a whole hub, so that other sources may continue its models."""
+    unreadable: Sequence[str] = ()
+    """For the first table of a plain folder, why each of the files that are left out is."""
 
     @property
     def is_legacy(self) -> bool:
@@ -110,11 +116,12 @@ class Source:
             raise HarnessError(
                 f"{self.name} and {main.name} have different task ids: "
                 f"{', '.join(self.layout.columns)} against {', '.join(main.layout.columns)}.",
-                "Score them apart.",
+                "Score them apart, or drop a table's column with --forecast-column unused=NAME.",
             )
         to_batch = partial(_to_batch, main, cells.Speller(main.layout), selection)
         if self.table:
-            return [partial(to_batch, self.table.rows)]
+            rows = self.table.rows
+            return [lambda: replace(to_batch(rows), unreadable=list(self.unreadable))]
         tables = reading.Reader(
             self.options, numbers=("value",), dates=self.layout.dates, others=self.layout.columns
         )
@@ -163,12 +170,26 @@ def hub_source(hub: Hub) -> Source:
     return Source(str(hub.path), hub.layout, hub, hub.path, hub.model_files())
 
 
-def open_source(
-    source: Path | pd.DataFrame | Hub, options: TableOptions, *, as_points: bool = False
-) -> Source:
-    """A hub, a folder or file of a hub's model output, or a table of forecasts."""
-    if isinstance(source, pd.DataFrame):
-        return _open_table(source, "The DataFrame", "model", options, as_points)
+def open_sources(
+    sources: Sequence[Path | pd.DataFrame | Hub], reader: TableReader, truth: Collection[Path] = ()
+) -> list[Source]:
+    """Hubs, parts of hubs, tables, and each table in a plain folder that is not the `truth`."""
+    opened = []
+    for source in sources:
+        if isinstance(source, pd.DataFrame):
+            opened.append(_open_table(source, reader))
+        elif hub := _open_hub(source, reader.options):
+            opened.append(hub)
+        elif (path := source.path if isinstance(source, Hub) else source).is_dir():
+            opened += _open_folder(path, reader, truth)
+        else:
+            opened.append(_open_table(path, replace(reader, model=model_of_file(path))))
+    _check_named_columns(opened, reader.columns)
+    return opened
+
+
+def _open_hub(source: Path | Hub, options: TableOptions) -> Source | None:
+    """A hub, or a folder or file of a hub's model output; None for anything else."""
     loaded, source = (source, source.path) if isinstance(source, Hub) else (None, source)
     if not source.exists():
         raise HarnessError(f"{source} does not exist.", "Give a hub's folder or a forecast file.")
@@ -190,13 +211,49 @@ def open_source(
             )
         layout = hub.layout if hub else _legacy_layout(files)
         return Source(str(source), layout, hub, root, files, None, options, root is not source)
-    if source.is_dir():
+    return None
+
+
+def _open_folder(folder: Path, reader: TableReader, truth: Collection[Path]) -> list[Source]:
+    """As in a hub, a file that cannot be read is named, and the rest are scored."""
+    models = models_by_file(folder, truth)
+    if not models:
         raise HarnessError(
-            f"{source} is not a hub: it has neither hub-config/tasks.json nor {legacy.FOLDERS[0]}.",
-            "Give a hub's folder, or one or more forecast files.",
+            f"{folder} is not a hub, as it has neither hub-config/tasks.json nor "
+            f"{legacy.FOLDERS[0]}, and it holds no forecast files.",
+            "Give a hub's folder, a folder with one for each model, or forecast files.",
         )
-    model = re.sub(r"^\d{4}-\d\d-\d\d\s*-|(\.\w+)?\.gz$|\.\w+$", "", source.name)
-    return _open_table(source, str(source), model, options, as_points)
+    opened, errors = [], []
+    for path, model in models.items():
+        try:
+            opened.append(_open_table(path, replace(reader, model=model)))
+        except HarnessError as error:
+            errors.append(error)
+    if not opened:
+        raise errors[0]
+    # Other tables, such as a list of populations, may lie among the forecasts.
+    usual = Counter(frozenset(source.layout.columns) for source in opened).most_common(1)[0][0]
+    problems = [error.problem for error in errors]
+    problems += [
+        f"{source.name} has other task ids than most: {listed(source.layout.columns, 20)}."
+        for source in opened
+        if set(source.layout.columns) != usual
+    ]
+    first, *rest = (source for source in opened if set(source.layout.columns) == usual)
+    return [replace(first, unreadable=problems), *rest]
+
+
+def _check_named_columns(sources: Sequence[Source], columns: ForecastColumns) -> None:
+    """Each column that --forecast-column names must be in some table."""
+    header = {name: None for source in sources if source.table for name in source.table.header}
+    if columns.given and not header:
+        raise HarnessError(
+            f"--forecast-column is for tables, and {sources[0].name} is in a hub's format.",
+            "Leave it out.",
+        )
+    for name in columns.given:
+        if name not in header:
+            raise unknown("column", name, header, "the forecasts")
 
 
 def inputs(source: Path) -> list[Path]:
@@ -224,20 +281,20 @@ def with_shared_truth(sources: Sequence[Source]) -> Source:
     return replace(first, table=replace(table, truth=stack(alike, "the tables")))
 
 
-def _open_table(
-    source: Path | pd.DataFrame, name: str, model: str, options: TableOptions, as_points: bool
-) -> Source:
-    table = read_single_table(source, name, model, options, as_points)
-    return Source(name, table.layout, table=table, options=options, is_part=True)
+def _open_table(source: Path | pd.DataFrame, reader: TableReader) -> Source:
+    if isinstance(source, Path):
+        reader = replace(reader, name=str(source))
+    table = reader.read(source)
+    return Source(reader.name, table.layout, table=table, options=reader.options, is_part=True)
 
 
 def _legacy_layout(files: Sequence[ModelFile]) -> Layout:
+    """From the header of each model's latest file."""
     columns: list[str] = []
     for file in {file.model: file for file in files}.values():
-        with suppress(OSError), file.path.open(errors="replace") as text:
-            columns += re.findall(r"\w+", text.readline(4096).lower()) * (
-                file.path.suffix == ".csv"
-            )
+        if file.path.suffix == ".csv":
+            with suppress(OSError), file.path.open(encoding="utf-8-sig", errors="replace") as text:
+                columns += re.findall(r"\w+", text.readline(4096).lower())
     return legacy.layout(columns)
 
 

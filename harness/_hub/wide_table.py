@@ -1,27 +1,28 @@
 """Tables with a column for each level or model, as forecasting libraries write them."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
 from harness._base.errors import HarnessError
-from harness._hub.layout import CUTOFF_NAMES, TARGET_DATE_NAMES
-from harness._hub.reading import plain_name
+from harness._hub.column_evidence import count_groups
+from harness._hub.forecast_columns import ForecastColumns, interval_level, level_of
+from harness._hub.reading import LINE, plain_name
+from harness._tables.grouping import Coded
 from harness._tables.table import Table
 
-MODEL_NAMES = ("model_id", "model")
-OBSERVED_NAMES = ("observed", "observation", "oracle_value", "true_value")
-_OBSERVED = (*OBSERVED_NAMES, "y", "y_true", "actual", "truth")
-_DATES = (*CUTOFF_NAMES, *TARGET_DATE_NAMES, "ds", "timestamp")
+POINT_ROLES = ("median", "mean", "point")
 _NUMBER = r"(?P<number>\d*\.?\d+)"
 _LEVEL = re.compile(
     rf"(?:(?P<model>.+?)[-_ ](?=q))??(?:quantile|ql?|p|x)?[-_. ]?{_NUMBER}(?P<percent>%)?", re.I
 )
 _END = re.compile(rf"(?:(?P<model>.+)[-_ ])?(?P<side>lo|lower|hi|upper)[-_. ]?{_NUMBER}%?", re.I)
 _POINT = re.compile(
-    r"(?:(?P<model>.+)-(?=median))?(?P<kind>median|mean|point|predicted|predictions?|forecast|yhat)",
+    r"(?:(?P<model>.+)-(?=median))?"
+    r"(?P<kind>median|mean|point|predicted|predictions?|forecast|yhat|value)",
     re.I,
 )
 _DATED_ID = re.compile(r"(\d{4}-\d\d-\d\d)-(\w+)")
@@ -34,87 +35,166 @@ class _Meaning:
     level: float | None = None
 
 
-def names_level(column: str) -> bool:
-    return bool(_END.fullmatch(column) or (_LEVEL.fullmatch(column) and column[0] != "x"))
+def is_wide(present: list[str], columns: ForecastColumns) -> bool:
+    """Whether the columns' roles or names show that a row holds several values."""
+    if any(role in POINT_ROLES or level_of(role) for role in columns.given.values()):
+        return True
+    free = [name for name in present if name not in columns.given]
+    levels = [name for name in free if _END.fullmatch(name) or _LEVEL.fullmatch(name)]
+    # R writes X before any name that is a number, and x1 and x2 may be anything.
+    return not columns.find_id(present) and sum(name[0] != "x" for name in levels) > 1
 
 
-def lengthened(table: Table) -> pa.Table | None:
-    """Hubverse rows; None if no column is a level or a model."""
-    observed = table.find(*_OBSERVED)
-    meanings = _meanings(table, observed)
-    if not meanings:
-        return None
-    keys: dict[str, pa.Array] = {}
-    for column in table.columns:
-        if column not in meanings and column != observed:
-            keys |= _key(table, column)
-    if observed:
-        keys["observed"] = pa.array(table.numbers(observed))
-    values = np.column_stack([table.numbers(column) for column in meanings])
-    filled = ~np.isnan(values)
-    row, origin = np.nonzero(filled | ~filled.any(axis=1, keepdims=True))
-    long = pa.table({**keys, "line number": table.rows}).take(row)
-    parts = {
-        "output_type": [it.output_type for it in meanings.values()],
-        "output_type_id": ["" if it.level is None else str(it.level) for it in meanings.values()],
-    }
-    if any(it.model for it in meanings.values()):
-        parts["model_id"] = [it.model for it in meanings.values()]
-    for name, labels in parts.items():
-        long = long.append_column(name, pa.array(labels).dictionary_encode().take(origin))
-    return long.append_column("value", pa.array(values[row, origin]))
+class WideTable:
+    def __init__(self, table: Table, columns: ForecastColumns) -> None:
+        self._table, self._columns = table, columns
+        self._by_plain_name = {plain_name(name): name for name in table.columns}
+        self._observed = self._find("observed")
+        self._free = [name for name in table.columns if plain_name(name) not in columns.given]
+        self.meanings = self._quantiles()
+        self.meanings |= {name: self._point(*found) for name, found in self._points().items()}
 
-
-def _meanings(table: Table, observed: str | None) -> dict[str, _Meaning]:
-    levels = {name: match for name in table.columns if (match := _LEVEL.fullmatch(name))}
-    in_percent = any(it["percent"] or float(it["number"]) > 1 for it in levels.values())
-    meanings = {
-        name: _Meaning(it["model"] or "", "quantile", float(it["number"]) / 100**in_percent)
-        for name, it in levels.items()
-    }
-    for name in table.columns:
-        if end := _END.fullmatch(name):
-            half = float(end["number"]) / 200 * (-1 if end["side"].lower().startswith("lo") else 1)
-            meanings[name] = _Meaning(end["model"] or "", "quantile", round(0.5 + half, 10))
-    points = {
-        name: (it["model"] or "", it["kind"].lower())
-        for name in table.columns
-        if (it := _POINT.fullmatch(name))
-    }
-    if table.find("ds") and table.find("unique_id"):
-        # Nixtla's tables: each other column of numbers is a model's point forecast.
-        keys = (*map(table.find, ("unique_id", "index", "h", "horizon", *_DATES)), observed)
-        rest = (it for it in table.columns if it not in (*keys, *meanings, *points))
-        numbers = (
-            it for it in rest if not it.startswith("unnamed") and not table.try_numbers(it)[1].all()
-        )
-        points |= {name: (name, "point") for name in numbers}
-    for name, (model, kind) in points.items():
-        own = [it.level for it in meanings.values() if it.model == model and it.level is not None]
-        is_middle = bool(own) and 0.5 not in own and kind != "mean"
-        kind = kind if kind in ("mean", "median") else "point"
-        meanings[name] = _Meaning(model, "quantile", 0.5) if is_middle else _Meaning(model, kind)
-    return meanings
-
-
-def _key(table: Table, column: str) -> dict[str, pa.Array]:
-    name, (codes, texts) = plain_name(column), table.labels(column)
-    ids = [match for text in texts if (match := _DATED_ID.fullmatch(text))]
-    if name == "id" and len(table.columns) == 1 + sum(map(str.isdecimal, table.columns)):
-        for text in texts:
-            if not _DATED_ID.fullmatch(text):
-                raise HarnessError(
-                    f"The id '{text[:40]}' is not a date and a FIPS code.",
-                    "Write 2020-05-25-01001.",
-                )
-    if name == "id" and len(ids) == len(texts):
-        parts = {"location": [it[2] for it in ids], "target_end_date": [it[1] for it in ids]}
-        return {
-            key: pa.array(labels).dictionary_encode().take(codes) for key, labels in parts.items()
+    def lengthened(self) -> pa.Table:
+        """Hubverse rows."""
+        table, meanings = self._table, self.meanings
+        keys: dict[str, pa.Array] = {LINE: table.rows}
+        for column in table.columns:
+            if column == self._observed:
+                keys[plain_name(column)] = pa.array(table.numbers(column))
+            elif column not in meanings:
+                keys |= self._key(column)
+        values = np.column_stack([table.numbers(column) for column in meanings])
+        filled = ~np.isnan(values)
+        row, origin = np.nonzero(filled | ~filled.any(axis=1, keepdims=True))
+        long = pa.table(keys).take(row)
+        arrays = dict(zip(long.column_names, long.columns, strict=True))
+        parts = {
+            "output_type": [meaning.output_type for meaning in meanings.values()],
+            "output_type_id": [
+                "" if meaning.level is None else str(meaning.level) for meaning in meanings.values()
+            ],
         }
-    if name in _DATES:
-        if all(len(text) < 5 and text.isdecimal() for text in texts):
+        if any(meaning.model for meaning in meanings.values()):
+            parts["model_id"] = [meaning.model for meaning in meanings.values()]
+        for name, labels in parts.items():
+            arrays[name] = pa.array(labels).dictionary_encode().take(origin)
+        return pa.table(arrays | {"value": pa.array(values[row, origin])})
+
+    def central_columns(self) -> list[str]:
+        """Where no column is the central forecast, those that lie within every interval."""
+        by_level = {meaning.level: name for name, meaning in self.meanings.items()}
+        if len(by_level) < len(self.meanings) or None in by_level or 0.5 in by_level:
+            return []
+        below = [level for level in by_level if level is not None and level < 0.5]
+        above = [level for level in by_level if level is not None and level > 0.5]
+        if not (below and above):
+            return []
+        lower = self._table.numbers(by_level[max(below)])
+        upper = self._table.numbers(by_level[min(above)])
+        found = []
+        for name in self._free:
+            if name not in self.meanings and not self._columns.role_of(plain_name(name)):
+                numbers, is_text = self._table.try_numbers(name)
+                is_number = not is_text.any() and not np.isnan(numbers).all()
+                if is_number and not ((numbers < lower) | (numbers > upper)).any():
+                    found.append(name)
+        return [plain_name(name) for name in found if self._is_the_models_own(name, found)]
+
+    def _is_the_models_own(self, column: str, rivals: Iterable[str]) -> bool:
+        """Whether a column neither names the task nor is the same for all who forecast it."""
+        model = self._find("model")
+        known = {*self.meanings, *rivals, model}
+        coded = {name: Coded(*self._table.labels(name)) for name in self._table.columns}
+        unit = [coded[name] for name in coded if name not in known]
+        if not unit:
+            return False
+        row = [*unit, coded[model]] if model else unit
+        if count_groups([*row, coded[column]]) > count_groups(row):
+            return False
+        units = count_groups(unit)
+        return units == count_groups(row) or count_groups([*unit, coded[column]]) > units
+
+    def _find(self, role: str) -> str | None:
+        name = self._columns.find(role, list(self._by_plain_name))
+        return self._by_plain_name[name] if name else None
+
+    def _quantiles(self) -> dict[str, _Meaning]:
+        levels = {name: match for name in self._free if (match := _LEVEL.fullmatch(name))}
+        in_percent = any(
+            found["percent"] or float(found["number"]) > 1 for found in levels.values()
+        )
+        whole = 100 if in_percent else 1
+        meanings = {
+            name: _Meaning(found["model"] or "", "quantile", float(found["number"]) / whole)
+            for name, found in levels.items()
+        }
+        for name in self._free:
+            if end := _END.fullmatch(name):
+                level = interval_level(end["side"], float(end["number"]))
+                meanings[name] = _Meaning(end["model"] or "", "quantile", level)
+        for name, role in self._columns.given.items():
+            if given_level := level_of(role):
+                meanings[self._by_plain_name[name]] = _Meaning("", "quantile", given_level)
+        return meanings
+
+    def _points(self) -> dict[str, tuple[str, str]]:
+        """The model and the kind of each column of point forecasts."""
+        table, columns = self._table, self._columns
+        points = {
+            name: (match["model"] or "", match["kind"].lower())
+            for name in self._free
+            if (match := _POINT.fullmatch(name))
+        }
+        if given := columns.named(*POINT_ROLES, "value"):
+            # The user's choice replaces whatever the names propose, but for a mean beside it.
+            keeps_mean = not columns.named("mean")
+            points = {
+                name: found for name, found in points.items() if found[1] == "mean" and keeps_mean
+            }
+            return points | {self._by_plain_name[name]: ("", columns.given[name]) for name in given}
+        if table.find("ds") and table.find("unique_id"):
+            # Nixtla's tables: each other column of numbers is a model's point forecast.
+            for name in self._free:
+                plain = plain_name(name)
+                has_role = name in points or name in self.meanings or columns.role_of(plain)
+                is_counter = plain in ("index", "h") or plain.startswith("unnamed")
+                if not has_role and not is_counter and not table.try_numbers(name)[1].all():
+                    points[name] = (name, "point")
+        return points
+
+    def _point(self, model: str, kind: str) -> _Meaning:
+        """Beside quantiles that lack a median, any point but a mean serves as one."""
+        levels = [meaning.level for meaning in self.meanings.values() if meaning.model == model]
+        if levels and 0.5 not in levels and kind != "mean":
+            return _Meaning(model, "quantile", 0.5)
+        return _Meaning(model, kind if kind in POINT_ROLES else "point")
+
+    def _key(self, column: str) -> dict[str, pa.Array]:
+        table, name = self._table, plain_name(column)
+        codes, texts = table.labels(column)
+        if name == "id" and column in self._free and (parts := self._dated_ids(texts)):
+            return {
+                key: pa.array(part).dictionary_encode().take(codes) for key, part in parts.items()
+            }
+        if self._columns.role_of(name) in ("cutoff", "date"):
+            is_steps = all(len(text) < 5 and text.isdecimal() for text in texts)
+            if not is_steps or column not in self._free:
+                return {name: pa.array(table.dates(column, missing=True).astype("datetime64[D]"))}
             name += "_step"  # Libraries also count time in plain steps.
-        else:
-            return {name: pa.array(table.dates(column, missing=True).astype("datetime64[D]"))}
-    return {name: pa.DictionaryArray.from_arrays(codes, texts)}
+        return {name: pa.DictionaryArray.from_arrays(codes, texts)}
+
+    def _dated_ids(self, texts: list[str]) -> dict[str, list[str]] | None:
+        """The places and dates of ids such as `2020-05-25-01001`."""
+        others = [text for text in texts if not _DATED_ID.fullmatch(text)]
+        names = self._table.columns
+        if others and len(names) == 1 + sum(map(str.isdecimal, names)):
+            raise HarnessError(
+                f"The id '{others[0][:40]}' is not a date and a FIPS code.",
+                "Write 2020-05-25-01001.",
+            )
+        if others:
+            return None
+        return {
+            "location": [text[11:] for text in texts],
+            "target_end_date": [text[:10] for text in texts],
+        }

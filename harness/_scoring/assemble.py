@@ -171,7 +171,8 @@ class Assembler:
             hint=truth.hint,
             gaps=gaps,
         )
-        return replace(evaluation, notes=tuple(notes.describe(evaluation, [*gaps, *remarks])))
+        described = notes.describe(evaluation, [*gaps, *remarks])
+        return replace(evaluation, notes=(*described, *self.field.column_notes))
 
     def _drop_mismatches(self, table: _Table, truth: Truth) -> list[str]:
         """Leave out what was joined to another period or stratum, and say what may have been."""

@@ -16,9 +16,11 @@ from harness._hub import legacy
 from harness._hub.batches import Batch
 from harness._hub.blocks import QUANTILES_OR_POINTS, Block
 from harness._hub.config import Hub
+from harness._hub.forecast_columns import ForecastColumns
 from harness._hub.join import Dating
 from harness._hub.selection import Selection
-from harness._hub.sources import Source, open_source, with_shared_truth
+from harness._hub.sources import Source, open_sources, with_shared_truth
+from harness._hub.table_reader import TableReader
 from harness._hub.truth import Truths
 from harness._observations.observations import to_long
 from harness._scoring.exclusions import Exclusions
@@ -38,16 +40,18 @@ class Field:
     def __init__(self, sources: Sequence[Path | pd.DataFrame | Hub], options: ScoreOptions) -> None:
         if not len(sources):
             raise HarnessError("There is nothing to score.", "Give a hub or a forecast file.")
-        table, as_points = (
+        reader = TableReader(
             replace(options.table, target=options.target),
-            options.output_type == "point",
+            ForecastColumns.parse(options.forecast_column),
+            as_points=options.output_type == "point",
         )
-        opened = [open_source(source, table, as_points=as_points) for source in sources]
+        truth = [options.truth] if isinstance(options.truth, Path) else []
+        opened = open_sources(sources, reader, truth)
         self.main = with_shared_truth(opened)
         if clashes := sorted(SCORE_NAMES.intersection(self.main.layout.columns)):
             raise HarnessError(
                 f"{self.main.name}: the column {listed(clashes)} has the name of a score.",
-                "Rename or remove it.",
+                f"Rename it, or add --forecast-column unused={clashes[0]}.",
             )
         self.options = options
         target = self._target()
@@ -56,6 +60,13 @@ class Field:
         self.truths = Truths(self.main, options.truth, options.as_of, self.selection)
         self.selection.check(self.main.layout)
         self.exclusions = Exclusions(options.exclude, self.main.layout)
+
+    @property
+    def column_notes(self) -> list[str]:
+        """What was made of the tables' columns, where their names did not say."""
+        notes = [note for source in self.sources if source.table for note in source.table.notes]
+        advice = "--forecast-column ROLE=NAME gives a column a role, such as model or unused."
+        return [" ".join([*dict.fromkeys(notes), advice])] if notes else []
 
     def shares(self, selection: Selection) -> Iterator[tuple[Source, Selection]]:
         """Each source, and what to read of it."""

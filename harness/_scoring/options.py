@@ -46,6 +46,17 @@ def parse_exclusions(rules: ExclusionRule | Iterable[ExclusionRule]) -> list[dic
     return parsed
 
 
+def _role_settings(given: str | Iterable[str] | Mapping[str, Any]) -> list[str]:
+    """`ROLE=NAME` for each column."""
+    if not isinstance(given, Mapping):
+        return [given] if isinstance(given, str) else list(map(str, given))
+    return [
+        f"{role}={name}"
+        for role, names in given.items()
+        for name in (names if isinstance(names, list | tuple) else [names])
+    ]
+
+
 def _numbers(given: str | float | Iterable[object]) -> list[float]:
     return [_number(text) for text in parse_names(given)]
 
@@ -128,6 +139,14 @@ class ScoreOptions:
         repeatable=True,
         parse=_numbers,
         accepts="str | float | Iterable[float]",
+    )
+    forecast_column: Sequence[str] = option(
+        "ROLE=NAME",
+        "The role of a forecast table's column: model, cutoff, horizon, date, location, series, "
+        "value, level, median, lower_95, observed, unused and others.",
+        repeatable=True,
+        parse=_role_settings,
+        accepts="str | Iterable[str] | Mapping[str, str | Iterable[str]]",
     )
     table: TableOptions = field(default_factory=TableOptions)
     cutoffs: Collection[dt.date] | None = None

@@ -1,0 +1,172 @@
+"""What the cells of a forecast table say about the columns that no name explains."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import permutations, product
+
+import numpy as np
+import pandas as pd
+
+from harness._base.errors import HarnessError
+from harness._hub import cells
+from harness._hub.forecast_columns import ForecastColumns, Roles
+from harness._hub.reading import plain_name
+from harness._tables.grouping import Coded, group_rows
+from harness._tables.table import Table
+
+_FURTHEST_HORIZON = 60
+"""Whole numbers beyond this are likelier to be counts than steps ahead."""
+_MODEL_WORDS = re.compile("model|team|method|forecaster|algorithm")
+
+
+def _numbers_in(column: Coded) -> np.ndarray | None:
+    """The distinct numbers of a column that holds nothing else."""
+    numbers = []
+    for label in column.used():
+        if label not in cells.NOT_AVAILABLE:
+            numbers.append(cells.number(cells.category(label)))
+            if np.isnan(numbers[-1]):
+                return None
+    return np.array(numbers) if numbers else None
+
+
+def _numeric(keys: Mapping[str, Coded], names: Sequence[str]) -> dict[str, np.ndarray]:
+    return {name: found for name in names if (found := _numbers_in(keys[name])) is not None}
+
+
+def count_groups(columns: Sequence[Coded]) -> int:
+    return len(group_rows(columns, len(columns[0]))[1])
+
+
+def measurements(
+    keys: Mapping[str, Coded], unexplained: Sequence[str], models: Coded, within: Sequence[Coded]
+) -> list[str]:
+    """Those of the `unexplained` keys that measure something, and so name no task.
+
+    They are numbers that the table does not need to tell its rows apart, and that have decimals
+    or differ between models. `within` are the columns that tell one forecast's rows apart.
+    """
+    numeric = _numeric(keys, unexplained)
+    found: list[str] = []
+    # Columns with many values go first, so that a true key is not thought needless beside them.
+    for name in sorted(numeric, key=lambda name: -len(numeric[name])):
+        unit = [key for other, key in keys.items() if other not in (*found, name)]
+        row = [*unit, models, *within]
+        is_needed = bool(unit) and count_groups([*row, keys[name]]) > count_groups(row)
+        if (numeric[name] % 1).any():
+            is_measured = not is_needed
+        else:
+            differs = bool(unit) and count_groups([*unit, keys[name]]) > count_groups(unit)
+            is_measured = differs and not is_needed
+        if is_measured:
+            found.append(name)
+    return found
+
+
+def hidden_ids(
+    keys: Mapping[str, Coded], unexplained: Sequence[str], models: Coded, values: np.ndarray
+) -> list[Roles]:
+    """Other readings of what looks like point forecasts: as quantiles, or as bins' chances."""
+    numeric = _numeric(keys, unexplained)
+    rest = [key for name, key in keys.items() if name not in numeric]
+    forecast, first = group_rows([*rest, models], len(values))
+    if not numeric or len(first) == len(values):
+        return []
+    as_series = dict.fromkeys(numeric, "series")
+    adds_up = np.isclose(np.bincount(forecast, np.nan_to_num(values)), 1, atol=0.01)
+    if len(numeric) == 2 and adds_up.mean() > 0.5:
+        start, end = sorted(numeric, key=lambda name: numeric[name].min())
+        return [{start: "bin_start", end: "bin_end"}, as_series]
+    for name, numbers in numeric.items():
+        if _are_levels(numbers, len(values)):
+            return [{name: "level"}, {name: "series"}]
+    return []
+
+
+def _are_levels(distinct: np.ndarray, rows: int) -> bool:
+    """Whether numbers are fractions that recur, or else that include the median's."""
+    are_fractions = len(distinct) > 1 and ((distinct > 0) & (distinct < 1)).all()
+    return bool(are_fractions and (2 * len(distinct) <= rows or 0.5 in distinct))
+
+
+class UnexplainedColumns:
+    """A table's columns that have no role, and the roles that their cells allow."""
+
+    def __init__(self, table: Table, columns: ForecastColumns, taken: Sequence[str] = ()) -> None:
+        """`taken` are the columns that hold forecasts in a wide table."""
+        self._columns, self._present = columns, [plain_name(name) for name in table.columns]
+        self._numbers: dict[str, np.ndarray] = {}
+        self._dates: dict[str, np.ndarray] = {}
+        self._texts: list[str] = []
+        for column, name in zip(table.columns, self._present, strict=True):
+            if columns.role_of(name) or column in taken or name.startswith("unnamed"):
+                continue
+            numbers, is_text = table.try_numbers(column)
+            if not is_text.any():
+                if not np.isnan(numbers).all():
+                    self._numbers[name] = numbers
+            elif (dates := _dates(table, column)) is not None:
+                self._dates[name] = dates
+            else:
+                self._texts.append(name)
+
+    def timings(self) -> list[Roles]:
+        """The ways to say which date each forecast is for, where the usual names do not."""
+        has_cutoff, has_horizon = self._has("cutoff"), self._has("horizon")
+        if self._has("date") or (has_cutoff and has_horizon):
+            return [{}]
+        dates = sorted(self._dates, key=lambda name: pd.Series(self._dates[name]).mean())
+        if len(dates) == 2 and not has_cutoff:
+            return [{dates[0]: "cutoff", dates[1]: "date"}]
+        if dates and has_horizon:
+            return [{name: role} for name in dates for role in ("cutoff", "date")]
+        if dates:
+            return [{name: "date"} for name in dates]
+        steps = [name for name, numbers in self._numbers.items() if _are_steps(numbers)]
+        if has_cutoff and steps:
+            return [{name: role} for role in ("horizon", "series") for name in steps]
+        return [{}]
+
+    def readings(self) -> Iterator[Roles]:
+        """Whole readings of a table whose forecasts no name points to, the likeliest first."""
+        for timing, labels in product(self.timings(), self._labellings()):
+            for measures in self._measures([name for name in self._numbers if name not in timing]):
+                yield measures | timing | labels
+
+    def _measures(self, names: list[str]) -> Iterator[Roles]:
+        distinct = {name: np.unique(self._known(name)) for name in names}
+        levels = [name for name in names if _are_levels(distinct[name], len(self._numbers[name]))]
+        has_id = self._columns.find_id(self._present) is not None
+        level = {} if has_id or len(names) < 2 else dict.fromkeys(levels[:1], "level")
+        # A forecast takes more values than an observation, which models and levels share.
+        ordered = sorted(names, key=lambda name: len(distinct[name]))[::-1]
+        values = [name for name in ordered if name not in level]
+        for value in values:
+            yield {value: "value"} | level
+        if not self._has("observed"):
+            for value, observed in permutations(values[:2], 2):
+                yield {value: "value", observed: "observed"} | level
+
+    def _labellings(self) -> list[Roles]:
+        models = [name for name in self._texts if _MODEL_WORDS.search(name)]
+        model = {} if self._has("model") else dict.fromkeys(models[:1], "model")
+        places = [] if self._has("location") else [n for n in self._texts if n not in models]
+        return [model | {name: "location"} for name in places] or [model]
+
+    def _has(self, role: str) -> bool:
+        return self._columns.find(role, self._present) is not None
+
+    def _known(self, name: str) -> np.ndarray:
+        return self._numbers[name][~np.isnan(self._numbers[name])]
+
+
+def _are_steps(numbers: np.ndarray) -> bool:
+    return bool(((numbers % 1 == 0) & (np.abs(numbers) <= _FURTHEST_HORIZON)).all())
+
+
+def _dates(table: Table, column: str) -> np.ndarray | None:
+    try:
+        dates, is_other = table.try_dates(column)
+    except HarnessError:  # They are dates, but the order of day and month is in doubt.
+        return np.zeros(len(table), "datetime64[ns]")
+    return None if is_other.any() else dates

@@ -1,0 +1,113 @@
+"""Reading a table of forecasts, long or wide, or else saying which command reads it."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from harness._base.errors import HarnessError, listed, unknown
+from harness._hub import reading
+from harness._hub.column_evidence import UnexplainedColumns
+from harness._hub.forecast_columns import ID_ROLES, ForecastColumns
+from harness._hub.single_table import LongTable, SingleTable
+from harness._hub.wide_table import WideTable, is_wide
+from harness._tables.options import TableOptions
+from harness._tables.stack import read_tables
+from harness._tables.table import Table
+
+
+@dataclass(frozen=True)
+class TableReader:
+    """Reads one table of forecasts."""
+
+    options: TableOptions
+    columns: ForecastColumns
+    as_points: bool = False
+    """Whether values from 0 to 1 are points, not the chances of an event."""
+    name: str = "The DataFrame"
+    model: str = "model"
+    """Whose forecasts they are, if the table has no model column."""
+
+    def read(self, source: Path | pd.DataFrame) -> SingleTable:
+        try:
+            table = self._quickly(source) or self._tolerantly(read_tables(source, self.options))
+        except HarnessError as error:
+            if self.name in error.problem:
+                raise
+            raise HarnessError(f"{self.name}: {error.problem}", error.hint) from error
+        if not len(table.rows.values):
+            raise HarnessError(
+                f"{self.name} holds no forecasts.", "Give a table with at least one row."
+            )
+        return table
+
+    def _quickly(self, source: Path | pd.DataFrame) -> SingleTable | None:
+        """A clean, long table whose names say all that is needed; None for any other."""
+        with suppress(*reading.NOT_CLEAN):
+            arrow = self._reader(self.columns).clean(source)
+            header = reading.named_columns(arrow)
+            columns = self.columns.within(header)
+            if columns.find("value", header) and not is_wide(header, columns):
+                table = self._long.understand(arrow, columns)
+                return None if _cannot_meet_truth(table) else replace(table, header=header)
+        return None
+
+    def _tolerantly(self, table: Table) -> SingleTable:
+        header = [reading.plain_name(name) for name in table.columns]
+        columns = self.columns.within(header)
+        wide = WideTable(table, columns)
+        is_long = bool(columns.find("value", header) and not is_wide(header, columns))
+        if not is_long and (columns.find_id(header) or not wide.meanings):
+            raise self._no_forecasts(table, columns)
+        unexplained = UnexplainedColumns(table, columns, [] if is_long else list(wide.meanings))
+        implied: dict[str, str] = {}
+        if not is_long and (central := wide.central_columns()):
+            readings = [{name: "median"} for name in central]
+            implied |= self.columns.settle(self.name, "which column is the median", readings)
+        if not columns.find("observed", header):
+            implied |= self.columns.settle(
+                self.name, "which date a forecast is for", unexplained.timings()
+            )
+        columns = columns.plus(implied)
+        if is_long:
+            found = self._long.understand(self._reader(columns).convert(table), columns)
+        else:
+            long = WideTable(table, columns).lengthened()
+            keys = columns.within(set(long.column_names) - {"value"})
+            found = self._long.understand(long, keys.plus({"value": "value"}))
+        notes = [
+            f"By its values, the column {name} is the {role}." for name, role in implied.items()
+        ]
+        return replace(found, header=header, notes=[*notes, *found.notes])
+
+    def _reader(self, columns: ForecastColumns) -> reading.Reader:
+        return reading.Reader(
+            self.options,
+            numbers=tuple(columns.candidates("value")),
+            numbers_or_labels=tuple(columns.candidates("observed")),
+            dates=tuple(columns.named("cutoff", "date")),
+            others=tuple(name for role in ID_ROLES for name in columns.candidates(role)),
+        )
+
+    @property
+    def _long(self) -> LongTable:
+        return LongTable(self.name, self.model, self.columns, self.as_points)
+
+    def _no_forecasts(self, table: Table, columns: ForecastColumns) -> HarnessError:
+        if absent := [name for name in self.columns.given if name not in columns.given]:
+            return unknown("column", absent[0], table.columns, self.name)
+        readings = list(UnexplainedColumns(table, columns).readings())
+        return HarnessError(
+            f"{self.name} has no column of forecasts; it has {listed(table.columns, 20)}.",
+            self.columns.advice(readings)
+            if readings
+            else "Give a table with a column of numbers, such as value, predicted or q0.1.",
+        )
+
+
+def _cannot_meet_truth(table: SingleTable) -> bool:
+    """Whether forecasts that need a truth lack a date, which a column without a role may give."""
+    layout = table.layout
+    is_dated = layout.target_date or (layout.cutoff and layout.horizon)
+    return table.truth is None and not is_dated
