@@ -184,7 +184,8 @@ class Assembler:
         table.drop(mismatches.undated(table.frame, layout), mismatches.UNDATED)
         if DATE in keys:
             remarks += notes.dating(table.frame, table.unmatched, truth.index)
-            table.drop(mismatches.misdated(table.frame, layout, period), mismatches.DISAGREES)
+            misdated = mismatches.misdated(table.frame, layout, period, self.source.is_legacy)
+            table.drop(misdated, mismatches.DISAGREES)
         splits = mismatches.unobserved_splits(table.frame, layout, keys, bool(self.source.hub))
         kept = np.ones(len(table.frame), bool)
         for name, rows in list(splits):

@@ -24,7 +24,9 @@ def undated(frame: pd.DataFrame, layout: Layout) -> np.ndarray:
     return blank & (2 * blank.sum() < len(frame))
 
 
-def misdated(frame: pd.DataFrame, layout: Layout, period: Period | None) -> np.ndarray:
+def misdated(
+    frame: pd.DataFrame, layout: Layout, period: Period | None, is_legacy: bool
+) -> np.ndarray:
     """The rows whose target date departs from the rule that the field's other forecasts follow."""
     names = [layout.cutoff, layout.horizon, layout.target_date]
     if not (period and all(names) and len(frame)):
@@ -40,7 +42,11 @@ def misdated(frame: pd.DataFrame, layout: Layout, period: Period | None) -> np.n
     rows = rows.assign(
         offset=offset, rule=cutoff.dt.day_of_week * (period == "weekly"), round=cutoff
     )
-    is_wrong = (offset != _usual_offset(rows, "rule")).to_numpy()
+    usual = _usual_offset(rows, "rule")
+    if is_legacy:
+        # That format fixes which period a horizon is, so even a lone file can be checked.
+        usual -= (usual / PERIOD_DAYS[period]).round() * PERIOD_DAYS[period]
+    is_wrong = (offset != usual).to_numpy()
     if is_wrong.any():
         followers = rows.groupby(["round", "offset"])["model"].transform("nunique")
         is_wrong = (

@@ -57,6 +57,20 @@ def test_totals_are_not_summed_and_a_part_of_a_week_is_no_week(legacy_hub):
     assert "inc death (point): 1 forecast left out: no observation" in "".join(table.attrs["notes"])
 
 
+@pytest.mark.parametrize(
+    ("date", "target", "end"),
+    [
+        ("2020-10-28", "1 wk ahead inc death", SATURDAY),  # A Wednesday's is for the next week.
+        ("2020-10-21", "2 wk ahead inc death", SATURDAY),
+        ("2020-10-19", "1 wk ahead inc death", SATURDAY),
+        ("2020-10-26", "1 day ahead inc hosp", "2020-10-28"),
+    ],
+)
+def test_a_lone_forecast_that_breaks_the_legacy_rule_is_left_out(legacy_hub, date, target, end):
+    with pytest.raises(HarnessError, match="left out: the target date disagrees"):
+        score(submit(legacy_hub, "a-a", date, 70, target, end))
+
+
 def test_a_legacy_file_on_its_own(legacy_hub, tmp_path_factory):
     path = submit(legacy_hub, "a-a", "2020-10-26", 75)
     path = path.rename(tmp_path_factory.mktemp("elsewhere") / path.name)
