@@ -40,6 +40,11 @@ def ablate(
         A row per variant and horizon (`all` too), with its errors over the submission's.
     """
     study = Study(options)
+    if study.setup.replay and study.setup.replay.hub.layout.horizon is None:
+        raise HarnessError(
+            "An ablation is reported by horizon, and this hub has no horizon column.",
+            "Give its time series with --data instead.",
+        )
     full = study.submission(submission)
     changes = _changes(study, full, variants)
     labels = {f"{full.id}_{number}": label for number, label in enumerate(changes, 1)}

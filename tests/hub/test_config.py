@@ -167,3 +167,16 @@ def test_a_hub_can_be_built_in_code(tmp_path):
     rules = hub.rules("cases", dt.date(2024, 1, 8))
     assert (rules.horizons, rules.levels, rules.deadline) == ((1, 2), (0.1, 0.9), None)
     assert hub.model_output_dir == tmp_path / "data"
+
+
+@pytest.mark.slow
+def test_a_hub_that_asks_for_no_median_is_replayed(tmp_path):
+    levels = (*TASK, "output_type", "quantile", "output_type_id", "required")
+    hub = write_hub(tmp_path / "hub", changed(levels, [0.25, 0.75]))
+    for path in hub.glob("model-output/*/*.csv"):
+        lines = path.read_text().splitlines(keepends=True)
+        path.write_text("".join(line for line in lines if "quantile,0.5," not in line))
+    board = harness.backtest(hub=hub, target="cases", submissions="ref-baseline", out=tmp_path)
+    assert board.set_index("model")["wis"].to_dict() == pytest.approx(
+        {"ref-baseline": 0, "oak-near": 0.5, "elm-far": 5.5}, abs=0.01
+    )

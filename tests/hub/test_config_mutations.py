@@ -27,8 +27,17 @@ def places(value, path=()):
 
 
 def mutate(files, chance):
-    """Make one slip in `files`, and say which."""
-    *above, key = path = chance.choice(list(places(files)))
+    """Make one slip in `files`, and say which. One in a model task may be copied to the other."""
+    paths = list(places(files))
+    path, seed = chance.choice(paths), chance.random()
+    twin = (*path[:4], 1, *path[5:])
+    if path[3:5] == ("model_tasks", 0) and path[5:] and twin in paths and chance.random() < 0.5:
+        make_slip(files, twin, random.Random(seed))
+    return make_slip(files, path, random.Random(seed))
+
+
+def make_slip(files, path, chance):
+    *above, key = path
     owner = files
     for step in above:
         owner = owner[step]

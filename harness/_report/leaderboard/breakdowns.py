@@ -32,8 +32,10 @@ def breakdowns(standings: Standings, entrants: Mapping[str, Entrant], hub: Path)
     yield Heading("Breakdowns")
     yield from _strata(standings)
     yield from _ranks(standings)
-    yield from _hardest_locations(standings, hub)
-    yield from _categories(standings, entrants)
+    # These are errors of point forecasts, which a hub that asks for no median does not have.
+    if "point" in standings.evaluation.frame:
+        yield from _hardest_locations(standings, hub)
+        yield from _categories(standings, entrants)
 
 
 def _ranks(standings: Standings) -> Iterator[Block]:
