@@ -1,20 +1,18 @@
 """The outcome of one run, and the bytes that carry it from a worker and into the cache."""
 
-import hashlib
-import json
 import math
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
+from harness._base import store
 from harness._execution.dependencies import Dependencies
 from harness._plugins.output import Output
 
 # Format 1 has neither dependencies nor samples.
 _FORMATS = (b"harness-run 1\n", b"harness-run 2\n")
 _ARRAYS = ("values", "samples")
-_CHECKSUM_BYTES = 32
 
 Status = Literal["ok", "failed", "skipped"]
 
@@ -42,28 +40,25 @@ class Outcome:
     dependencies: Dependencies | None = None
 
     def encode(self) -> bytes:
-        """The format's name, a checksum of the rest, a line of JSON, then float64 values."""
+        """In the format of the caches, with the arrays as float64."""
         used = self.dependencies and vars(self.dependencies)
         header, arrays = vars(self) | {"output": None, "dependencies": used}, {}
         if output := self.output:
-            arrays = {name: it for name in _ARRAYS if (it := getattr(output, name)) is not None}
+            given = {name: getattr(output, name) for name in _ARRAYS}
+            arrays = {name: array for name, array in given.items() if array is not None}
             shapes = {name: array.shape for name, array in arrays.items()}
             header["output"] = {"locations": output.locations, "failed": output.failed, **shapes}
         values = [array.astype("<f8", copy=False).tobytes() for array in arrays.values()]
-        body = b"".join([json.dumps(header).encode(), b"\n", *values])
-        return _FORMATS[-1] + hashlib.sha256(body).digest() + body
+        return store.encode(_FORMATS[-1], header, values)
 
     @classmethod
     def decode(cls, content: bytes) -> "Outcome | None":
         """None for bytes that are damaged or cut short."""
-        start = len(_FORMATS[-1]) + _CHECKSUM_BYTES
-        checksum = hashlib.sha256(memoryview(content)[start:]).digest()
-        if content[:start] not in (name + checksum for name in _FORMATS):
+        if (found := store.decode(content, _FORMATS)) is None:
             return None
-        end = content.index(b"\n", start)
-        header = json.loads(content[start:end])
+        header, data = found
         if stored := header["output"]:
-            values, arrays = np.frombuffer(content[end + 1 :], "<f8"), {}
+            values, arrays = np.frombuffer(bytes(data), "<f8"), {}
             for name in (name for name in _ARRAYS if name in stored):
                 size = math.prod(stored[name])
                 arrays[name], values = values[:size].reshape(stored[name]), values[size:]
