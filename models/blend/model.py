@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from harness import Forecast, History, Needs, Request
@@ -53,6 +54,14 @@ class Blend:
     def forecast(self, history: History, request: Request) -> Forecast:
         wide, network, steps = history.wider or history, Pretrained(), np.asarray(request.steps)
         window = network.window(wide)
+        quantiles = [network.predict(window, steps[steps <= 0])] if steps[0] <= 0 else []
+        if steps[-1] > 0:
+            ahead = replace(request, steps=tuple(step for step in request.steps if step > 0))
+            quantiles.append(self._ahead(window, wide, ahead))
+        return answer(np.concatenate(quantiles, axis=1), history, request)
+
+    def _ahead(self, window: Window, wide: History, request: Request) -> np.ndarray:
+        network, steps = Pretrained(), np.asarray(request.steps)
         hindsight = Hindsight.of(window)
 
         def logs(quantiles: np.ndarray | list[np.ndarray]) -> np.ndarray:
@@ -79,14 +88,17 @@ class Blend:
         shares = self._boost_shares(window, steps)
         if near := np.count_nonzero(shares):
             asked = replace(request, steps=request.steps[:near], quantiles=LEVELS)
-            trees = logs(np.asarray(Boost().forecast(wide, asked).quantiles))
+            values = np.where(window.are_counts, window.values.round(), window.values)
+            completed = pd.DataFrame(values, wide.target.index, wide.target.columns)
+            shown = replace(wide, target=completed, releases=None)
+            trees = logs(np.asarray(Boost().forecast(shown, asked).quantiles))
             for step in range(near):
                 now[:, step] = _mean(now[:, step], weight, trees[:, step], shares[step])
 
         if self.calibrate:
             reach = now - now[..., [LEVELS.index(0.5)]]
             now += (hindsight.stretch(past) - 1) * reach.clip(-_STRETCHED_REACH, _STRETCHED_REACH)
-        return answer(np.expm1(now.clip(0)) * window.unit[:, None, None], history, request)
+        return np.expm1(now.clip(0)) * window.unit[:, None, None]
 
     def _boost_shares(self, window: Window, steps: np.ndarray) -> np.ndarray:
         """By step. Trees that have seen only an outbreak's rise expect it to go on."""

@@ -7,35 +7,46 @@ import numpy as np
 
 from harness import Forecast, History, Needs, Request
 
-from ..boost.backfill import correct_backfill
 from ..boost.features import parent_labels, population
-from ..boost.panel import are_counts, rows_in_week, unit_of
+from ..boost.panel import are_counts
 from ..levels import at_levels, sample_paths
 from .inputs import Inputs
-from .network import ASSETS, LEVELS, Networks
-from .window import Window, in_blocks
+from .network import ASSETS, LEVELS, MEDIAN, Networks
+from .nowcast import Nowcast
+from .signals import leading_signal, related_course
+from .vintages import Vintages
+from .window import Window
 
 WEIGHTS = ASSETS / "weights.npz"
 _LARGEST_RISE = 7.0  # in logs: a thousandfold
 _SUMMED_PATHS = 200
-_LEAST_LEAD = 0.1
+_SOUTHERN_LATITUDE = -20  # Nearer the equator, winter means little.
 
 
 class Pretrained:
     """Forecast with a network that has seen only simulated epidemics, and is not fitted.
 
+    Steps of 0 and below are periods that were already reported. For those it gives the value that
+    later releases will settle on.
+
     Args:
         signals: whether to use the signal that best runs ahead of the target, if one does.
-        backfill: whether to correct the latest values as earlier releases were revised.
+        backfill: whether to complete the latest values as earlier releases were revised.
+        related: whether to use what `history.related` did at this time in earlier years.
         weights: a file from scripts/train-pretrained, in place of the one that is shipped.
     """
 
-    needs = Needs(min_history=3)
+    needs = Needs(min_history=2)
 
     def __init__(
-        self, *, signals: bool = True, backfill: bool = True, weights: str | None = None
+        self,
+        *,
+        signals: bool = True,
+        backfill: bool = True,
+        related: bool = True,
+        weights: str | None = None,
     ) -> None:
-        self.signals, self.backfill = signals, backfill
+        self.signals, self.backfill, self.related = signals, backfill, related
         self.weights = Path(weights) if weights else WEIGHTS
 
     def forecast(self, history: History, request: Request) -> Forecast:
@@ -43,33 +54,68 @@ class Pretrained:
         return answer(self.predict(window, np.asarray(request.steps)), history, request)
 
     def window(self, history: History) -> Window:
-        history = replace(history, releases=history.releases if self.backfill else None)
+        """What the network is shown of a history."""
         reported = history.target.to_numpy(dtype=float)
-        values, doubt = correct_backfill(history, unit_of(reported, history.unit), robust=True)
-        values, count = np.maximum(values, 0), values.shape[1]
-        leading = _leading_signal(history) if self.signals else None
+        count = reported.shape[1]
+        related = related_course(history) if self.related else np.full(1, np.nan)
         latitude = history.locations["latitude"].to_numpy(float, na_value=np.nan)
-        return Window(
-            values=values,
+        window = Window(
+            values=np.maximum(reported, 0),
             period_days=history.period_days,
-            leading=np.full_like(values, np.nan) if leading is None else leading,
-            related=np.full((1, count), np.nan),
+            leading=leading_signal(history) if self.signals else np.full_like(reported, np.nan),
+            related=np.broadcast_to(related[:, None], (len(related), count)),
             day=np.full(count, history.target.index.to_numpy("datetime64[D]")[-1].astype(int)),
             panel=np.zeros(count, int),
             group=parent_labels(history),
             are_counts=np.full(count, are_counts(reported, history.unit)),
             population=population(history),
-            doubt=np.where(doubt > 0, doubt, np.nan),
-            southern=latitude < -20,
+            doubt=np.full(count, np.nan),
+            southern=latitude < _SOUTHERN_LATITUDE,
         )
+        if not self.backfill or history.releases is None or history.releases.empty:
+            return window
+        return _completed(window, Vintages.of(history, history.releases))
 
     def predict(self, window: Window, steps: np.ndarray) -> np.ndarray:
-        """Series x step x `LEVELS`; NaN for a series with no report."""
+        """Series x step x `LEVELS`, for ascending steps; NaN for a series with no report."""
+        quantiles = [self._final_values(window, -step)[:, None] for step in steps[steps <= 0]]
+        if (steps > 0).any():
+            change, _ = self.changes(window, steps[steps > 0])
+            logs = window.anchor[:, None, None] + change
+            quantiles.append(np.expm1(np.maximum(logs, 0)) * window.unit[:, None, None])
+        return np.concatenate(quantiles, axis=1)
+
+    def changes(self, window: Window, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The quantiles of the change in logs, and the last hidden layer; see `Networks.run`."""
         inputs = Inputs(window)
         ahead = inputs.of_steps(np.repeat(steps[:, None], len(window.day), axis=1))
-        change, _ = Networks.load(self.weights).run(inputs.of_origin(), ahead)
-        logs = window.anchor[:, None, None] + np.minimum(change, _LARGEST_RISE)
-        return np.expm1(np.maximum(logs, 0)) * window.unit[:, None, None]
+        change, hidden = Networks.load(self.weights).run(inputs.of_origin(), ahead)
+        return np.minimum(change, _LARGEST_RISE), hidden
+
+    def _final_values(self, window: Window, age: int) -> np.ndarray:
+        """Series x `LEVELS`, for the row that is `age` before the last."""
+        rows = len(window.values)
+        if age >= rows:
+            raise ValueError(f"Step {-age} is before the history, which has {rows} periods.")
+        quantiles = np.repeat(window.values[-1 - age, :, None], len(LEVELS), axis=1)
+        if age < len(window.unsettled):
+            quantiles = window.unsettled[age]
+        if np.isnan(quantiles).any() and age + 1 < rows:  # A missing report is forecast instead.
+            forecast = self.predict(window.earlier(age + 1), np.array([1]))[:, 0]
+            quantiles = np.where(np.isnan(quantiles), forecast, quantiles)
+        return quantiles
+
+
+def _completed(window: Window, vintages: Vintages) -> Window:
+    """The window with the median of each unsettled row's final value in place of its report."""
+    unsettled = Nowcast(window, vintages).quantiles()
+    if not len(unsettled):
+        return window
+    values = window.values.copy()
+    values[::-1][: len(unsettled)] = unsettled[..., MEDIAN]
+    logs = np.log1p(unsettled[0] / window.unit[:, None])
+    doubt = np.abs(logs - logs[:, [MEDIAN]]).mean(axis=1)
+    return replace(window, values=values, doubt=doubt, unsettled=unsettled)
 
 
 def answer(quantiles: np.ndarray, history: History, request: Request) -> Forecast:
@@ -85,35 +131,11 @@ def answer(quantiles: np.ndarray, history: History, request: Request) -> Forecas
     paths = None
     if count := request.paths or request.summed * _SUMMED_PATHS:
         rng = np.random.default_rng(request.seed)
-        paths = possible(sample_paths(quantiles, LEVELS, request.steps, count, rng))
+        # Paths count time from the last period that is certain.
+        times = [step + max(1 - request.steps[0], 0) for step in request.steps]
+        paths = possible(sample_paths(quantiles, LEVELS, times, count, rng))
     return Forecast(
         quantiles=possible(at_levels(quantiles, LEVELS, request.quantiles)),
         samples=paths,
         failed=dict.fromkeys(locations[np.isnan(quantiles).any(axis=(1, 2))], "no recent report"),
     )
-
-
-def _leading_signal(history: History) -> np.ndarray | None:
-    """The count that best foretells the target's growth, and is not itself foretold better."""
-    if history.period_days == 30:
-        return None
-
-    def growth(values: np.ndarray) -> np.ndarray:
-        logs = np.log1p(in_blocks(values, rows_in_week(history))[-52:])
-        return (logs[2:] - logs[:-2]).clip(-2, 2)
-
-    def link(earlier: np.ndarray, later: np.ndarray) -> float:
-        pairs = np.array([earlier[:-2].ravel(), later[2:].ravel()])
-        pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
-        if pairs.shape[1] < 20 or not pairs.std(axis=1).all():
-            return 0.0
-        return float(np.corrcoef(pairs)[0, 1])
-
-    signals = {name: np.maximum(s.to_numpy(float), 0) for name, s in history.signals.items()}
-    own, best, strongest = growth(signals.pop(history.target_name)), None, _LEAST_LEAD
-    for _, values in sorted(signals.items()):
-        if are_counts(values):
-            other = growth(values)
-            if (lead := link(other, own)) > max(strongest, link(own, other)):
-                best, strongest = values, lead
-    return best

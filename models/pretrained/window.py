@@ -1,6 +1,6 @@
 """What the network is shown of some series, whether real or simulated, on its own scale."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from .seasons import YEAR
 
 YEARS = 5  # of history that are read
-_RATE_UNIT = 0.03  # of a rate's mean; what a count of 1 is to a count
+RATE_UNIT = 0.03  # of a rate's mean; what a count of 1 is to a count
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class Window:
         panel: a label shared by series that are forecast together.
         group: a label shared by those of a panel that are close to each other.
         doubt: the expected size of the last value's revision, in logs; NaN if not known.
+        unsettled: age x series x level: the final values of the rows that will be revised. The
+            last row has age 0.
     """
 
     values: np.ndarray
@@ -37,6 +39,7 @@ class Window:
     population: np.ndarray
     doubt: np.ndarray
     southern: np.ndarray
+    unsettled: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @property
     def rows_in_block(self) -> int:
@@ -52,7 +55,7 @@ class Window:
         """1 for counts. For a rate, a small share of its mean, or of its panel's if that is 0."""
         size = known_mean(self.values[-round(YEARS * self.year * self.rows_in_block) :])
         size = np.where(size > 0, size, pooled_mean(size, np.ones_like(size), self.panel))
-        return np.where(self.are_counts | ~(size > 0), 1, _RATE_UNIT * size).astype(size.dtype)
+        return np.where(self.are_counts | ~(size > 0), 1, RATE_UNIT * size).astype(size.dtype)
 
     @cached_property
     def totals(self) -> np.ndarray:
@@ -83,6 +86,32 @@ class Window:
             leading=self.leading[:-rows],
             related=self.related[: -rows // self.rows_in_block],
             day=self.day - round(days),
+            unsettled=self.unsettled[rows:],
+        )
+
+    def at_origins(self, rows_back: np.ndarray) -> "Window":
+        """A panel for each of these earlier origins, side by side, to be forecast in one pass."""
+        windows = [self.earlier(rows) for rows in rows_back]
+        blocks, series = round(YEARS * self.year), len(self.day)
+        rows = min(max(len(window.values) for window in windows), blocks * self.rows_in_block)
+        signal_rows = 9 * self.rows_in_block
+        offsets = series * np.arange(len(windows)).repeat(series)
+
+        def each(values: np.ndarray) -> np.ndarray:
+            return np.tile(values, len(windows))
+
+        return Window(
+            values=np.hstack([last_rows(window.values, rows) for window in windows]),
+            period_days=self.period_days,
+            leading=np.hstack([last_rows(window.leading, signal_rows) for window in windows]),
+            related=np.hstack([last_rows(w.related, len(self.related)) for w in windows]),
+            day=np.concatenate([window.day for window in windows]),
+            panel=each(self.panel) + offsets,
+            group=each(self.group) + offsets,
+            are_counts=each(self.are_counts),
+            population=each(self.population),
+            doubt=np.full(len(offsets), np.nan),
+            southern=each(self.southern),
         )
 
     def change(self, outcomes: np.ndarray) -> np.ndarray:

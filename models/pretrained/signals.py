@@ -1,0 +1,89 @@
+"""What the network is shown of other data: a leading signal, and the course of related series."""
+
+import numpy as np
+import pandas as pd
+
+from harness import History
+
+from ..boost.panel import are_counts, rows_in_week
+from .inputs import RELATED_YEARS
+from .window import RATE_UNIT, common_course, in_blocks, known_mean, last_rows
+
+_LEAST_LEAD = 0.1  # a correlation; weaker ones are often chance
+_FEWEST_PAIRS = 20
+_RATE_AS_COUNT = 20.0  # times the target: the middle of what the simulator's signals are
+
+
+def leading_signal(history: History) -> np.ndarray:
+    """Period x series: the signal that best foretells the target's growth, or all NaN.
+
+    One that the target foretells better is not used.
+    """
+    target = np.maximum(history.target.to_numpy(float), 0)
+    best, strongest = np.full_like(target, np.nan), _LEAST_LEAD
+    if history.period_days == 30:
+        return best
+
+    def growth(values: np.ndarray) -> np.ndarray:
+        logs = np.log1p(in_blocks(values, rows_in_week(history))[-52:])
+        return (logs[2:] - logs[:-2]).clip(-2, 2)
+
+    own = growth(target)
+    for name in sorted(set(history.signals) - {history.target_name}):
+        values = np.maximum(history.signals[name].to_numpy(float), 0)
+        if are_counts(values):
+            other = growth(values)
+            if (lead := _link(other, own)) > max(strongest, _link(own, other)):
+                best, strongest = values, lead
+    return best
+
+
+def _link(earlier: np.ndarray, later: np.ndarray) -> float:
+    """The correlation of one growth with another two weeks later, over all series."""
+    pairs = np.array([earlier[:-2].ravel(), later[2:].ravel()])
+    pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
+    if pairs.shape[1] < _FEWEST_PAIRS or not pairs.std(axis=1).all():
+        return 0.0
+    return float(np.corrcoef(pairs)[0, 1])
+
+
+def related_blocks(history: History) -> list[np.ndarray]:
+    """Each table of `history.related` as block x series, with the last block at the origin.
+
+    A block has the mean of the rows that end in it. Daily counts become weekly totals.
+    """
+    tables = []
+    origin, rows = history.target.index[-1], rows_in_week(history)
+    for table in (history.related or {}).values():
+        table = table.loc[:origin].clip(lower=0).dropna(axis=1, how="all")
+        if table.empty:
+            continue
+        count = (origin - table.index[0]).days // min(history.period_days * rows, 28)
+        ends = history.dates(range(-count * rows, 1, rows))
+        means = table.groupby(ends.searchsorted(table.index)).mean()
+        blocks = means.reindex(pd.RangeIndex(means.index[0], len(ends))).to_numpy(float)
+        size = known_mean(blocks)
+        if _mostly_whole(table.to_numpy(float)):
+            tables.append(blocks * max(round(len(table) / len(means)), 1))
+        else:
+            tables.append(blocks / np.where(size > 0, RATE_UNIT * size, 1))
+    return tables
+
+
+def _mostly_whole(values: np.ndarray) -> bool:
+    positive = values[values > 0]
+    return np.count_nonzero(positive % 1) <= 0.25 * len(positive)
+
+
+def related_course(history: History) -> np.ndarray:
+    """By block: the course in logs that the related series share. Each table counts the same."""
+    tables = related_blocks(history)
+    if not tables:
+        return np.full(1, np.nan)
+    count = min(max(map(len, tables)), 53 * RELATED_YEARS)
+    courses = [
+        common_course(np.log1p(last_rows(table, count)), np.zeros(table.shape[1], int))[:, 0]
+        for table in tables
+    ]
+    growth = known_mean(np.diff(courses, axis=1, prepend=np.nan))
+    return np.where(np.isnan(growth), np.nan, np.nancumsum(growth))
