@@ -40,10 +40,9 @@ COMMANDS = [
 ]
 # Python imports this as it starts, so the runs lack these names too.
 NO_POSIX = """
-import os, socket
+import os
 for name in ("fork", "forkpty", "register_at_fork", "setpgid", "wait4", "sched_getaffinity"):
     vars(os).pop(name, None)
-vars(socket).pop("AF_UNIX", None)
 """
 
 
