@@ -39,13 +39,32 @@ class Deadlines:
         return self._end(cutoff, self.first_horizon - 1)
 
     @cached_property
+    def horizons(self) -> tuple[int, ...]:
+        """Those that the hub lists.
+
+        A hub with no horizon column may list target dates far beyond what it means to ask for,
+        so its horizons are those that half of its teams forecast.
+        """
+        replay, accepted = self.replay, self.replay.rules().horizons
+        if replay.hub.layout.horizon or not replay.held_rounds:
+            return accepted
+        usual = self._usual_horizons()
+        return tuple(horizon for horizon in accepted if horizon in usual) or accepted
+
+    def _usual_horizons(self) -> list[int]:
+        """Those that half of the teams forecast in the last round."""
+        replay = self.replay
+        teams = teams_by_horizon(replay.source, replay.rules(replay.held_rounds[-1]))
+        return teams.index[2 * teams >= teams.max()].tolist()
+
+    @cached_property
     def first_horizon(self) -> int:
         """The first from 0 up that was usually still unpublished at the deadline.
 
         Without releases to show that, it is the first that half of the teams forecast.
         """
         replay = self.replay
-        declared = [h for h in replay.rules().horizons if h >= 0] or replay.rules().horizons[-1:]
+        declared = [h for h in self.horizons if h >= 0] or self.horizons[-1:]
         first = declared[0]
         if self._is_dated_by_publication:
             rounds = replay.held_rounds or replay.declared_rounds
@@ -55,8 +74,7 @@ class Deadlines:
         elif (
             replay.held_rounds and self._end(replay.held_rounds[-1], first) < replay.held_rounds[-1]
         ):
-            teams = teams_by_horizon(replay.source, replay.rules(replay.held_rounds[-1]))
-            first = min(teams.index[2 * teams >= teams.max()], default=first)
+            first = min(self._usual_horizons(), default=first)
         return next((h for h in declared if h >= first), declared[0])
 
     def notes(self, cutoffs: Sequence[dt.date], days: Sequence[dt.date]) -> list[str]:

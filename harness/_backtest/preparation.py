@@ -92,7 +92,9 @@ def load(
 def _under_rules(setup: Setup, replay: Replay) -> Setup:
     settings, deadlines, rules = setup.task.settings, Deadlines(replay), replay.rules()
     replay.check_horizons(settings.horizons or ())
-    horizons = settings.horizons or tuple(h for h in rules.horizons if h >= deadlines.first_horizon)
+    horizons = settings.horizons or tuple(
+        h for h in deadlines.horizons if h >= deadlines.first_horizon
+    )
     quantiles = setup.quantiles if settings.quantiles else rules.levels or HUB_QUANTILES
     return replace(setup, horizons=horizons, quantiles=quantiles, deadlines=deadlines)
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import re
 from collections import Counter
 
 from harness._base.errors import listed
@@ -28,6 +29,7 @@ _TARGET_TYPES = ("continuous", "discrete", "date", "binary", "nominal", "ordinal
 _FIRST_YEAR, _LAST_YEAR = 1750, 2200
 _MOST_YEARS_AHEAD = 50
 _DAYS_IN_A_YEAR = 366
+_MEANT_AS_DATE = re.compile(r"\s*\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}\s*")
 
 
 def read_rounds(config: JsonEntry, formats: tuple[str, ...]) -> tuple[Round, ...]:
@@ -111,7 +113,7 @@ def _model_task(entry: JsonEntry, id_column: str | None) -> ModelTask:
     )
     for name, values in task_ids.items():
         if name == id_column or name in (*CUTOFF_NAMES, *TARGET_DATE_NAMES):
-            _check_years(columns.get(name), values)
+            _check_dates(columns.get(name), values)
         elif name in HORIZON_NAMES:
             _check_horizons(columns.get(name), values, task.targets)
     return task
@@ -145,8 +147,12 @@ def _kind(values: list[object]) -> str | None:
     return "date" if all(iso_date(str(value)) for value in values) else "character"
 
 
-def _check_years(entry: JsonEntry, values: Values) -> None:
-    for day in filter(None, map(iso_date, values.all)):
+def _check_dates(entry: JsonEntry, values: Values) -> None:
+    if wrong := [
+        text for text in values.all if not iso_date(text) and _MEANT_AS_DATE.fullmatch(text)
+    ]:
+        entry.note(f"lists {listed(wrong, 3)}", "Give days that exist, as YYYY-MM-DD.")
+    for day in values.dates:
         if not _FIRST_YEAR <= day.year <= _LAST_YEAR:
             fix = f"Use dates from {_FIRST_YEAR} to {_LAST_YEAR}."
             raise entry.error(f"lists {day}, which is out of range", fix)

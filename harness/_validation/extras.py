@@ -54,7 +54,14 @@ def read_extras(hub: Hub) -> dict[str, Extras]:
         section = replace(config.get(name), value=_inherited(config, name, ()))
         for stage in section.members().values():
             checks = stage.members().items()
-            skipped += [key for key, check in checks if not _add(extras, hub.path, check)]
+            skipped += [key for key, check in checks if not _add(extras, hub, check)]
+    parents = {
+        name for entry in config.members().values() for name in entry.get("inherits").texts()
+    }
+    if unused := [
+        name for name in found if name not in (DEFAULT, *parents) and not hub.round(name)
+    ]:
+        log.warning("%s: sections that are named after no round: %s.", path, listed(unused))
     if skipped:
         log.warning(
             "%s: checks written in R are not run: %s.", path, listed(dict.fromkeys(skipped))
@@ -80,7 +87,7 @@ def _overlaid(lower: Any, upper: Any) -> Any:
     return lower | {key: _overlaid(lower.get(key), value) for key, value in upper.items()}
 
 
-def _add(extras: Extras, hub: Path, check: JsonEntry) -> bool:
+def _add(extras: Extras, hub: Hub, check: JsonEntry) -> bool:
     """Returns False for a check that only R can run. One that is set to null is turned off."""
     if check.value is None:
         return True
@@ -92,7 +99,7 @@ def _add(extras: Extras, hub: Path, check: JsonEntry) -> bool:
         targets = _targets(arguments.get("targets"))
         if arguments.get("targets").value and not targets:
             return False
-        extras.populations.append(_population_rule(hub, targets, arguments))
+        extras.populations.append(_population_rule(hub.path, targets, arguments))
     elif function in ("opt_check_tbl_horizon_timediff", "opt_check_tbl_col_timediff"):
         by_horizon = "horizon" in function
         span = _SPAN.fullmatch(
@@ -101,7 +108,10 @@ def _add(extras: Extras, hub: Path, check: JsonEntry) -> bool:
         if span is None:
             return False
         horizon = _text(arguments, "horizon_colname", "horizon") if by_horizon else None
-        start, end = (arguments.require(key).text() for key in ("t0_colname", "t1_colname"))
+        start, end = (
+            arguments.require(key).choice(hub.layout.columns)
+            for key in ("t0_colname", "t1_colname")
+        )
         extras.dates.append(DateRule(start, end, horizon, span[1], int(span[2] or 1)))
     else:
         return False

@@ -15,7 +15,7 @@ LEVELS = (0.25, 0.5, 0.75)
 CALENDARS = {"month": ("ME", 0), "week": ("W-SAT", 5), "day": ("D", 0)}
 
 
-def build(folder, unit):
+def build(folder, unit, *, lists_every_date=False):
     """Three rounds, in which the team is 3 too high for each of the next two periods."""
     frequency, early = CALENDARS[unit]
     ends = pd.date_range("2021-01-01", periods=30, freq=frequency)
@@ -27,7 +27,7 @@ def build(folder, unit):
         reference_date=list(rounds),
         horizon=False,
         location=["north"],
-        target_end_date=list(dates[first : first + 4]),
+        target_end_date=list(dates if lists_every_date else dates[first : first + 4]),
     )
     task["output_type"]["quantile"]["value"] = {"type": "double"}
     rows = [
@@ -58,9 +58,11 @@ def test_the_horizons_are_those_that_every_round_accepts(tmp_path, unit, horizon
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("unit", CALENDARS)
-def test_the_replay_ranks_a_model_beside_the_team_and_forecast_writes_a_file(tmp_path, unit):
-    hub, rounds, dates = build(tmp_path / "hub", unit)
+@pytest.mark.parametrize(("unit", "generous"), [("month", True), ("week", False), ("day", True)])
+def test_the_replay_ranks_a_model_beside_the_team_and_forecast_writes_a_file(
+    tmp_path, unit, generous
+):
+    hub, rounds, dates = build(tmp_path / "hub", unit, lists_every_date=generous)
     board = harness.backtest(
         hub=hub, submissions="ref-baseline", cutoffs=rounds, out=tmp_path / "out", jobs=1
     )

@@ -180,3 +180,9 @@ def test_a_hub_that_asks_for_no_median_is_replayed(tmp_path):
     assert board.set_index("model")["wis"].to_dict() == pytest.approx(
         {"ref-baseline": 0, "oak-near": 0.5, "elm-far": 5.5}, abs=0.01
     )
+
+
+@pytest.mark.parametrize("text", ["31/01/2024", "2024-02-30", "31 Jan 2024", "2024-1-6"])
+def test_a_date_in_another_spelling_is_a_fault(tmp_path, text):
+    files = changed((*TASK, "task_ids", "reference_date", "optional"), [*ROUNDS, text])
+    assert f"lists {text}" in harness.validate(write_hub(tmp_path, files))["problem"].item()

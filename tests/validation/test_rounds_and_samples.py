@@ -108,3 +108,13 @@ def test_several_paths_are_checked_once_each_in_their_own_hubs(tmp_path):
     assert str(forecast_file(first)) in done.output and str(forecast_file(second)) in done.output
     with pytest.raises(harness.HarnessError, match="does not exist"):
         harness.validate([first, tmp_path / "absent"])
+
+
+def test_a_check_in_validations_yml_that_could_never_run_is_reported(tmp_path, caplog):
+    path = write_hub(tmp_path) / VALIDATIONS
+    text = path.read_text()
+    path.write_text(f"{text}2024-01-14: {LONGER}")
+    assert harness.validate(tmp_path).empty
+    assert "named after no round: 2024-01-14" in caplog.text
+    path.write_text(text.replace("target_end_date", "end_date"))
+    assert 'args.t1_colname is "end_date"' in harness.validate(tmp_path)["problem"].item()
