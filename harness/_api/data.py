@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from harness._api.task_text import task_text
 from harness._backtest.preparation import load
 from harness._backtest.task_options import SHOW_OPTIONS
 from harness._backtest.tasks import PathLike, TaskSettings, choose_task, known_tasks
@@ -57,7 +58,8 @@ def show_data(
 
     Returns:
         `date` (a period's last day), `location`, any strata, and a column for each signal.
-        `attrs["notes"]` says how they were read.
+        `attrs["notes"]` says how they were read, and `attrs["task"]` is the text of a task for
+        `harness.toml` that reads them the same way.
     """
     day = optional_date(as_of, "--as-of") or _LAST_DAY
     data_dir = options.pop("data_dir", None)
@@ -79,7 +81,8 @@ def show_data(
         table[name] = np.tile(labels.to_numpy(), len(dates))
     for name, values in {history.target_name: history.target, **history.signals}.items():
         table.insert(table.shape[1], name, values.to_numpy().ravel(), allow_duplicates=True)
-    table.attrs["notes"] = [*timeline.observed.notes, *timeline.observed.summary()]
+    table.attrs["notes"] = timeline.observed.summary()
+    table.attrs["task"] = task_text(chosen, timeline.observed, options)
     return table
 
 

@@ -11,8 +11,8 @@ from harness._base.advice import choices
 from harness._base.errors import HarnessError, log
 from harness._tables.options import TableOptions, Unsettled
 
-_MOST_ANSWERS = 4
-_MOST_TRIALS = 24
+_MOST_ANSWERS = 5
+_MOST_TRIALS = 40
 _MOST_QUESTIONS = 5
 
 
@@ -45,11 +45,17 @@ def with_commands(
 
     with quietly():
         found = [whole for answer in answers[:_MOST_ANSWERS] for whole in completed(answer, 1)]
+    # An answer that sets more than another that works, such as by leaving out rows, is needless.
+    found = [answer for answer in found if not any(_is_part(other, answer) for other in found)]
     if found:
         lead = "\n".join([error.hint, *(f"Also: {problem}" for problem in later)])
         error.hint = choices(lead, found)
         error.args = (error.problem, error.hint)
     return error
+
+
+def _is_part(answer: dict[str, Any], whole: dict[str, Any]) -> bool:
+    return len(answer) < len(whole) and all(whole.get(key) == answer[key] for key in answer)
 
 
 @contextmanager

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed, log
-from harness._observations import measures
-from harness._observations.calendar import DAYS
+from harness._observations import accounting, measures
 from harness._observations.expected import Expected
-from harness._observations.gridding import Placement
+from harness._observations.gridding import Placed, Placement
 from harness._observations.layouts import read_records
+from harness._observations.ledger import Withheld
 from harness._observations.observations import Observations, Signal
 from harness._observations.places import read_facts
 from harness._observations.records import Records
@@ -20,45 +20,68 @@ from harness._observations.signals import KEYS
 from harness._tables.table import Table, loosely, quoted
 
 
-def assemble(whole: Table, expected: Expected, *, lenient: bool = False) -> Observations:
-    """`lenient` leaves out the values that contradict each other, as suits a past release."""
+def assemble(whole: Table, expected: Expected) -> Observations:
+    """The table's observations, with the ledger of how they were read."""
+    withheld: list[Withheld] = []
+    grid, placed = _placed(whole, expected, withheld, lenient=False)
+    _warn_of_spellings(grid.records)
+    found, fact_columns = _observations(grid, placed)
+    return replace(
+        found,
+        signals=_with_running_totals(grid.records, dict(found.signals)),
+        ledger=accounting.draw_up(grid, placed, fact_columns, withheld, expected),
+    )
+
+
+def assemble_release(whole: Table, expected: Expected) -> tuple[Observations, str]:
+    """A past release without its values that contradict each other, and the first such conflict."""
+    grid, placed = _placed(whole, expected, [], lenient=True)
+    return _observations(grid, placed)[0], placed[grid.records.target].conflict
+
+
+def _placed(
+    whole: Table, expected: Expected, withheld: list[Withheld], *, lenient: bool
+) -> tuple[Placement, dict[str, Placed]]:
     if not len(whole):
         raise HarnessError(f"{whole.name} has a header but no data.", "Add rows of observations.")
-    notes: list[str] = []
-    table = selected(whole, expected)
-    if len(table) < len(whole):
-        notes.append(f"{len(table):,} of {len(whole):,} rows are selected.")
-    records = read_records(table, expected, notes)
+    records = read_records(selected(whole, expected), expected, withheld)
     if records.target in KEYS:
         raise HarnessError(f"--target cannot be '{records.target}'.", "Name a column of counts.")
-    if table.options.reports and not (records.release or table.options.releases):
+    if whole.options.reports and not (records.release or whole.options.releases):
         raise HarnessError(
-            f"--reports needs the dates of the reports, and {table.name} has none.",
+            f"--reports needs the dates of the reports, and {whole.name} has none.",
             "Name their column with --as-of-column, or remove --reports.",
         )
-    grid = Placement.of(records, _located(records, notes), expected)
-    _warn_of_spellings(records)
-    signals = {}
-    for name in records.measures:
-        if signal := grid.signal(name, expected, notes, lenient):
-            signals[name] = signal
-    roles = _roles(records)
-    what = f"rows {quoted(roles['signal'])}" if "signal" in roles else ""
-    what = what or (f"column {quoted(roles['value'])}" if "value" in roles else "")
-    observations = Observations(
+    grid = Placement.of(records, _located(records), expected)
+    return grid, {name: grid.place(name, expected, lenient) for name in records.measures}
+
+
+def _observations(grid: Placement, placed: dict[str, Placed]) -> tuple[Observations, list[str]]:
+    """The observations, and the columns that their facts came from."""
+    records, roles = grid.records, _roles(grid.records)
+    origin = Path(records.table.name).name
+    if "signal" in roles:
+        origin += f", rows {quoted(roles['signal'])}"
+    elif "value" in roles:
+        origin += f", column {quoted(roles['value'])}"
+    # Every layout that has a column of locations starts with one record for each row.
+    facts, fact_columns = read_facts(
+        records.table, records.places, grid.series[: len(records.table)]
+    )
+    found = Observations(
         grid.calendar,
-        _series(records, grid.series),
-        signals if lenient else _with_running_totals(records, signals),
+        _with_strata(records, grid.series, facts),
+        {name: own.signal for name, own in placed.items() if own.signal},
         target=records.target,
         strata=tuple(records.strata),
-        origin=", ".join(filter(None, [Path(table.name).name, what])),
+        origin=origin,
         columns=roles,
         dated=grid.dated,
     )
-    return replace(observations, notes=(*_provenance(records, observations), *notes))
+    return found, fact_columns
 
 
-def _located(records: Records, notes: list[str]) -> np.ndarray:
+def _located(records: Records) -> np.ndarray:
     located = np.asarray(records.locations != "")
     if not located.any():
         raise HarnessError(
@@ -66,10 +89,8 @@ def _located(records: Records, notes: list[str]) -> np.ndarray:
             "Name the column of locations with --location-column.",
         )
     if not located.all():
-        cause = f"left out, as {quoted(records.places[0])} is empty"
-        message = "%s: %s. To use another column, set --location-column."
-        log.warning(message, records.place(~located), cause)
-        notes.append(f"Rows {cause}: {len(np.unique(records.positions[~located])):,}.")
+        message = "%s: left out, as %s is empty. To use another column, set --location-column."
+        log.warning(message, records.place(~located), quoted(records.places[0]))
     return located
 
 
@@ -108,10 +129,7 @@ def _with_running_totals(records: Records, signals: dict[str, Signal]) -> dict[s
     }
 
 
-def _series(records: Records, series: pd.Categorical) -> pd.DataFrame:
-    # Every layout that has a column of locations starts with one record for each row.
-    table = records.table
-    facts = read_facts(table, records.places, series[: len(table)])
+def _with_strata(records: Records, series: pd.Categorical, facts: pd.DataFrame) -> pd.DataFrame:
     if not records.strata:
         return facts
     examples = np.zeros(len(facts) + 1, int)
@@ -119,7 +137,7 @@ def _series(records: Records, series: pd.Categorical) -> pd.DataFrame:
     examples = examples[:-1]
     keys = {"location": np.asarray(records.locations[examples])}
     for name, column in records.strata.items():
-        keys[name] = table.text(column)[records.positions[examples]]
+        keys[name] = records.table.text(column)[records.positions[examples]]
     return pd.DataFrame(keys, facts.index).join(facts.drop(columns=list(keys), errors="ignore"))
 
 
@@ -133,14 +151,3 @@ def _roles(records: Records) -> dict[str, str]:
         "as_of": records.release and records.release[0],
     }
     return {role: name for role, name in roles.items() if name}
-
-
-def _provenance(records: Records, read: Observations) -> list[str]:
-    roles = {role: quoted(name) for role, name in read.columns.items()}
-    if numbering := records.timing.numbering:
-        roles["date"] += f" ({numbering} numbers)"
-    elif read.calendar != DAYS:
-        day = "first" if read.dated == "start" else "last"
-        roles["date"] += f" (a {read.calendar.unit}'s {day} day)"
-    columns = ", ".join(f"{role} {name}" for role, name in roles.items())
-    return [f"File: {records.table.name}.", f"Columns: {columns}."]

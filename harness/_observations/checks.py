@@ -9,6 +9,10 @@ _STEEP_FALL = 0.75
 # Not all, since the latest periods may not have reached their largest report yet.
 _NEARLY_ALL = 2 / 3
 _FEWEST_REVISED = 3
+# From day to day, new counts of mean m change by at least 2m, in mean square. A census changes
+# by that divided by the length of a stay, which is seldom under three days.
+_STEADY = 1 / 3
+_FEWEST_STEPS = 10
 
 
 def new_reports(name: str, cells: np.ndarray, values: np.ndarray) -> Unsettled | None:
@@ -31,3 +35,12 @@ def new_reports(name: str, cells: np.ndarray, values: np.ndarray) -> Unsettled |
         "Set --reports new to add the releases up, or --reports total if each replaces the last.",
         [{"reports": "new"}, {"reports": "total"}],
     )
+
+
+def is_too_steady(daily: np.ndarray) -> bool:
+    """Whether days x series vary less than counts of new events can, as a census does."""
+    steps = np.diff(daily, axis=0)
+    known = ~np.isnan(steps)
+    if known.sum() < _FEWEST_STEPS:
+        return False
+    return bool(np.square(steps[known]).sum() < _STEADY * 2 * daily[1:][known].sum())

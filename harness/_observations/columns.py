@@ -1,71 +1,65 @@
-"""The usual names of columns, and what a column's name or cells say of its role."""
+"""What a column holds, and what its name proposes."""
 
 import re
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from harness._base.errors import HarnessError, listed, log
+from harness._observations import names
 from harness._tables import dates
 from harness._tables.numbers import MISSING
 from harness._tables.reader import UNNAMED
 from harness._tables.table import Table, is_number_type, plain_name, quoted
 
-_words = str.split
-
-DATES = _words(
-    "date target_end_date truth_date target_date week_ending_date week_end_date week_ending "
-    "week_end end_date time_value observation_date submission_date ds timestamp datetime datum "
-    "fecha"
-)
-# These may as well hold a week's number or a weekday, so their cells must look like dates.
-PERHAPS_DATES = _words("data day week month time period reference_date")
-RELEASES = _words("as_of as_of_date release_date issue_date issue release vintage")
-# These date the observation itself where nothing else does.
-REPORT_DATES = _words("date_reported report_date date_rep reporting_date date_of_report")
-# These often stamp a whole download, so their dates must behave as releases do.
-PERHAPS_RELEASES = REPORT_DATES + _words(
-    "version data_version version_date snapshot snapshot_date published published_date "
-    "date_published publication_date pub_date data_as_of date_updated last_updated updated "
-    "updated_at update_date extract_date revision_date datenstand"
-)
-CODES = _words(
-    "location location_id location_code fips fips_code county_fips state_fips geoid geo_value "
-    "geo_id area_code region_code unique_id combined_key"
-)
-# From the finest to the coarsest.
-PLACES = _words(
-    "location_name area_name place city municipality borough district admin2 adm_2_name county "
-    "area jurisdiction geographic_aggregation geography geo_name reporting_area state state_name "
-    "province province_state admin1 adm_1_name bundesland adm_0_name country_area_territory "
-    "region region_name country country_region country_name entity"
-)
-OTHER_CODES = _words("iso_code country_code iso3 iso2 geo abbreviation code")
-SIGNALS = _words("target target_variable signal variable indicator metric measure")
-VALUES = _words(
-    "observation value oracle_value observed true_value truth metric_value obs_value count y"
-)
-POPULATIONS = ["population", "pop"]
-# Where a record came from, which does not make it another observation.
-PROVENANCE = _words("source data_source status note notes comment comments url")
-_LABELS = frozenset(
-    map(plain_name, [*CODES, *OTHER_CODES, *POPULATIONS, *RELEASES, *SIGNALS])
-) | frozenset(
-    _words(
-        "id uid index year month week day epiweek epiyear mmwrweek mmwryear isoweek isoyear "
-        "yearweek weeknumber seasonweek lat latitude long lon longitude code3 horizon "
-        "age sex"
-    )
-)
-_SIGNAL_WORDS = _words(
-    "case death hospital admission tests positive count incidence confirmed value"
-)
-_BOUNDS = re.compile(r"(week|month|period)?(start|begin|commenc|end)(n?ing)?(date)?")
+_NEVER_MEASURED = frozenset(map(plain_name, names.NEVER_MEASURED))
 _SAMPLE = 200
+# Fewer counts than this can rise one by one by chance.
+_FEWEST_COUNTED = 6
+# Not all steps, since a counter may skip a deleted row or start again each year.
+_MOST_STEPS = 0.8
+# Identifiers that do not count up are padded to one width, of at least this many digits.
+_SHORTEST_ID = 4
 
 
 def words(name: str) -> list[str]:
     """`ILI_weekStart2` as ili, week, start, 2."""
     return re.findall(r"[^\W\d_]+|\d+|%", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def present(table: Table, wanted: Sequence[str]) -> list[str]:
+    """The table's columns among `wanted`, in that order."""
+    return [column for column in dict.fromkeys(map(table.find, wanted)) if column]
+
+
+def named(table: Table, given: str) -> list[str]:
+    """The columns of an option that takes several, joined with commas."""
+    parts = [given] if table.find(given) else given.split(",")
+    return [table.require(part.strip()) for part in parts]
+
+
+def is_called(column: str, usual: Sequence[str] | re.Pattern[str]) -> bool:
+    """Whether a column's name is in a list of `names`, or fits one of its patterns."""
+    if isinstance(usual, re.Pattern):
+        return bool(usual.search(plain_name(column)))
+    return plain_name(column) in map(plain_name, usual)
+
+
+def is_unnamed(column: str) -> bool:
+    return column.lower().startswith("unnamed")
+
+
+def sounds_like_signal(column: str) -> bool:
+    return is_called(column, names.SIGNAL_WORDS)
+
+
+def sounds_like_stratum(column: str) -> bool:
+    return bool(set(words(column)) & names.STRATUM_WORDS)
+
+
+def export_of(table: Table) -> names.Export | None:
+    """The agency's export that the table is, going by its columns."""
+    return next((export for export in names.EXPORTS if all(map(table.find, export.columns))), None)
 
 
 def written(table: Table, column: str) -> list[str]:
@@ -80,8 +74,8 @@ def written(table: Table, column: str) -> list[str]:
 def holds_dates(table: Table, column: str) -> bool:
     """A spreadsheet's day counts pass only under a name that is plainly a date's."""
     texts = written(table, column)
-    serials = "date" in words(column) or bool(_BOUNDS.fullmatch(plain_name(column)))
-    serials = serials or column in present(table, PERHAPS_RELEASES)
+    serials = "date" in words(column) or is_called(column, names.BOUNDS)
+    serials = serials or column in present(table, names.PERHAPS_RELEASES)
     return bool(_are_dates(texts[:5], serials).any() and _are_dates(texts, serials).mean() > 0.5)
 
 
@@ -109,21 +103,9 @@ def _day_counts(table: Table) -> dict[str, str]:
     if len(counts) < 3 or set(np.diff(list(map(int, counts)))) not in ({1}, {7}):
         return {}
     # Location codes can be as regular, but they come with a column of dates.
-    if table.find(*DATES) or holds_dates(table, table.columns[0]):
+    if table.find(*names.DATES) or holds_dates(table, table.columns[0]):
         return {}
     return {count: count for count in counts}
-
-
-def present(table: Table, names: list[str]) -> list[str]:
-    """The table's columns among `names`, in that order."""
-    return [column for column in dict.fromkeys(map(table.find, names)) if column]
-
-
-def named(table: Table, given: str) -> list[str]:
-    """The columns of an option that takes several, joined with commas."""
-    return [
-        table.require(name.strip()) for name in ([given] if table.find(given) else given.split(","))
-    ]
 
 
 def unrecognised_place(table: Table, others: list[str]) -> str | None:
@@ -155,51 +137,99 @@ def holds_numbers(table: Table, column: str) -> bool:
     return bool(np.isfinite(values).any() and not (bad & ~suppressed(table, column)).any())
 
 
-_SUPPRESSED = re.compile(
-    r"[<>\u2264\u2265]=?\s*[\d.,]+\s*%?|[*\u2020\u2021#^~?]+|x+|s|:|\.{3}|\u2026|-{3}|[\[(][a-z][])]"
-    r"|n[./]?[adrs]\.?|(data )?(suppressed|masked|redacted|withheld|censored|missing|unknown"
-    r"|unavailable|insufficient( data)?|not (available|reported|applicable)|no data)"
-)
-
-
 def suppressed(table: Table, column: str) -> np.ndarray:
     """The cells in which an agency has withheld a number, or that `--missing` names."""
     codes, texts = table.labels(column)
     marks = {mark.casefold() for mark in table.options.missing}
     folded = map(str.casefold, texts)
-    return np.array([it in marks or bool(_SUPPRESSED.fullmatch(it)) for it in folded])[codes]
+    return np.array([text in marks or bool(names.SUPPRESSED.fullmatch(text)) for text in folded])[
+        codes
+    ]
 
 
-def counts_rows(table: Table, column: str) -> bool:
-    """Whether the column is the row numbers that R or pandas wrote."""
-    if plain_name(column) not in ("x", "x1", "v1", "1", "index") and not is_unnamed(column):
+def holds_decimals(table: Table, column: str) -> bool:
+    """Whether its numbers are measurements with fractions, which label nothing."""
+    return holds_numbers(table, column) and bool((_sampled_numbers(table, column) % 1 > 0).any())
+
+
+def holds_measurements(table: Table, column: str) -> bool:
+    """Whether it holds numbers that may be a signal. Under a label's name they must show it."""
+    if plain_name(column) in _NEVER_MEASURED or is_unnamed(column):
         return False
     if not holds_numbers(table, column):
         return False
-    numbers = table.try_numbers(column)[0]
-    return column == table.columns[0] or bool((np.diff(numbers) == 1).all())
+    if is_called(column, names.SIGNALS):
+        return len(written(table, column)) > 1 and not table.find(*names.VALUES)
+    if _ends_with(column, names.CODE_WORDS):
+        return sounds_like_signal(column) or holds_decimals(table, column)
+    return True
 
 
-def is_unnamed(column: str) -> bool:
-    return column.lower().startswith("unnamed")
+def holds_labels(table: Table, column: str) -> bool:
+    """Whether it describes its rows, in words or in codes, and measures nothing."""
+    if not holds_numbers(table, column):
+        return True
+    is_label = sounds_like_stratum(column) or not holds_measurements(table, column)
+    return is_label and not holds_decimals(table, column)
 
 
-def may_be_location(column: str) -> bool:
-    return column == "ID" or may_be_signal(column)  # Idaho, or Indonesia
+def may_hold_values(table: Table, column: str) -> bool:
+    """Whether its numbers could be the values, if no column plainly holds measurements."""
+    return plain_name(column) not in _NEVER_MEASURED and holds_numbers(table, column)
 
 
-def may_be_signal(column: str) -> bool:
-    """False for numbers that label a record and measure nothing."""
-    parts = words(column)
-    is_code = len(parts) > 1 and parts[-1] in ("id", "code", "fips", "insee")
-    return not (plain_name(column) in _LABELS or is_code or is_unnamed(column))
+def row_counters(table: Table, others: list[str], wanted: Collection[str]) -> list[str]:
+    """The columns of `others` that number the rows. Those that are `wanted` never do."""
+    numeric = [c for c in others if c not in wanted and holds_numbers(table, c)]
+    counters = [column for column in numeric if _is_identifier(table, column)]
+    rest = [c for c in numeric if c not in counters and holds_measurements(table, c)]
+    counting = [c for c in rest if not sounds_like_signal(c) and _counts_up(table, c)]
+    # Something must be left to be the values.
+    if len(counting) < len(rest) or set(wanted) & set(others):
+        counters += counting
+    return counters
 
 
-def sounds_like_signal(column: str) -> bool:
-    name = plain_name(column).replace("county", "").replace("country", "")
-    return any(word in name for word in _SIGNAL_WORDS)
+def is_row_number(column: str) -> bool:
+    """Whether it is named as the row numbers that R and pandas write are."""
+    return is_unnamed(column) or is_called(column, names.ROW_NUMBERS)
 
 
-def sounds_like_stratum(column: str) -> bool:
-    strata = "age agegroup agecat altersgruppe sex gender race ethnicity stratum pathogen subtype"
-    return bool(set(words(column)) & set(strata.split()))
+def _is_identifier(table: Table, column: str) -> bool:
+    """Where the name proposes one, the numbers need to show less."""
+    if not (is_row_number(column) or _ends_with(column, names.ID_WORDS)):
+        return False
+    is_first, numbers = column == table.columns[0], _sampled_numbers(table, column)
+    if is_row_number(column):
+        return is_first or bool((np.diff(table.try_numbers(column)[0]) == 1).all())
+    if len(np.unique(numbers)) < len(numbers) or holds_decimals(table, column):
+        return False
+    if is_first or len(numbers) < _FEWEST_COUNTED:
+        return is_first
+    widths = set(map(len, written(table, column)))
+    is_padded = len(widths) == 1 and min(widths) >= _SHORTEST_ID
+    return _counts_up(table, column) or (is_padded and column not in names.PLACES_LIKE_LABELS)
+
+
+def _counts_up(table: Table, column: str) -> bool:
+    """Whether its numbers keep step with the rows, or would if the rows were sorted by them."""
+    numbers = _sampled_numbers(table, column, keep_missing=True)
+    if len(numbers) < _FEWEST_COUNTED:
+        return False
+    steps, rows = np.diff(numbers), np.diff(table.sample.rows)
+    if max((steps == rows).mean(), (steps == -rows).mean()) >= _MOST_STEPS:
+        return True
+    return len(np.unique(numbers)) == len(table) == np.ptp(numbers) + 1
+
+
+def _ends_with(column: str, last_words: Collection[str]) -> bool:
+    return any(word in last_words for word in words(column)[-1:])
+
+
+def _sampled_numbers(table: Table, column: str, *, keep_missing: bool = False) -> np.ndarray:
+    try:
+        numbers = table.sample.try_numbers(column, "%")[0]
+    except HarnessError:  # the decimal mark is in doubt, which matters only if it is read
+        return np.array([])
+    is_number = np.isfinite(numbers)
+    return np.where(is_number, numbers, np.nan) if keep_missing else numbers[is_number]

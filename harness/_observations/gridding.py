@@ -13,9 +13,29 @@ from harness._observations.expected import Expected, IrregularDates
 from harness._observations.observations import Signal
 from harness._observations.records import Records
 from harness._tables.grouping import group_integers
+from harness._tables.left_out import LeftOut
 from harness._tables.table import quoted
 
-CONTRADICTION = "Left out: "
+
+@dataclass(frozen=True)
+class Placed:
+    """One signal on the grid.
+
+    Attributes:
+        signal: None if it cannot be used, which is never so of the target.
+        used: the positions of the records that gave its values.
+        left_out: those of the others, by reason.
+        conflict: in words, the first of the contradictions that were passed over.
+    """
+
+    signal: Signal | None
+    used: np.ndarray
+    left_out: dict[LeftOut, np.ndarray]
+    conflict: str = ""
+
+    @classmethod
+    def lost(cls, rows: np.ndarray, reason: LeftOut) -> "Placed":
+        return cls(None, rows[:0], {reason: rows})
 
 
 @dataclass(frozen=True)
@@ -68,54 +88,69 @@ class Placement:
         closed = spacing.closed_days(reported) if calendar == DAYS else ()
         return cls(records, calendar, dated, index, series, cells, closed or None)
 
-    def signal(
-        self, name: str, expected: Expected, notes: list[str], lenient: bool
-    ) -> Signal | None:
-        """None for a signal, other than the target, that cannot be used."""
+    def place(self, name: str, expected: Expected, lenient: bool) -> Placed:
+        """`lenient` leaves out the target's values that contradict each other."""
         records, measure = self.records, self.records.measures[name]
         options, is_target = records.table.options, name == records.target
         rows = np.flatnonzero(measure.rows & (self.cells >= 0))
         strays = measure.rows & (self.cells < 0) & (self.series.codes >= 0)
         if not len(rows) or not np.isnan(measure.values[strays]).all():
-            notes.append(f"{quoted(name)} is left out, as it has other dates or series.")
-            return None
+            return Placed.lost(rows, LeftOut.OTHER_PERIODS)
         unit, kind = measures.measured(records, name, self.calendar == DAYS)
         adds_up = options.reports == "new" or (options.rows == "count" and not options.reports)
         adds_up = adds_up and (is_target or unit == "count")
-        groups, firsts = self._grouped(rows)
-        if len(firsts) < len(rows) and records.release:
-            times = records.table.times(records.release[0])[records.positions[rows]]
-            if adds_up:
-                groups, firsts = self._grouped(rows, np.unique(times, return_inverse=True)[1])
-            else:
-                rows = rows[_are_latest(times, groups)]
-                groups, firsts = self._grouped(rows)
+        rows, groups, firsts, replaced = self._by_release(rows, adds_up)
         if len(firsts) < len(rows):
             if options.rows == "sum" and unit != "count" and options.aggregate != "sum":
                 if not is_target:
-                    return None
+                    return Placed.lost(rows, LeftOut.NOT_ADDITIVE)
                 raise HarnessError(
                     f"{records.table.name}: {quoted(name)} is a {unit}, which cannot be added up.",
                     "Keep one group with --where, or forecast each with --series-column.",
                 )
             if is_target and not lenient:
-                notes.append(repeats.account_for(records, rows, groups, expected))
+                repeats.check(records, rows, groups, expected)
         values, differs = repeats.merged(measure.values[rows], groups, how=options.rows)
+        conflict = ""
         if differs.any():
-            problem = repeats.conflict(records, name, rows[groups == groups[differs.argmax()]])
+            conflict = repeats.conflict(records, name, rows[groups == groups[differs.argmax()]])
             if not is_target:
-                log.warning("%s That signal is left out.", problem)
-                return None
+                log.warning("%s That signal is left out.", conflict)
+                return Placed.lost(rows, LeftOut.CONTRADICTORY)
             if differs.sum() > len(firsts) / 2:
-                raise HarnessError(problem)
+                raise HarnessError(conflict)
             values[groups[differs]] = np.nan
-            notes.append(CONTRADICTION + problem)
-        signal = self._filled(rows[firsts], values, adds_up)
-        if is_target and records.release and not (options.reports or adds_up or lenient):
-            cells = self.cells[rows[firsts]]
-            if question := checks.new_reports(records.table.name, cells, values):
-                raise question
-        return replace(signal, kind=kind, unit=unit, closed=self.closed)
+        kept = rows[firsts]
+        is_unchecked = is_target and records.release and not (options.reports or adds_up or lenient)
+        if is_unchecked and (
+            question := checks.new_reports(records.table.name, self.cells[kept], values)
+        ):
+            raise question
+        signal = replace(
+            self._filled(kept, values, adds_up), kind=kind, unit=unit, closed=self.closed
+        )
+        left_out = {LeftOut.REPLACED: replaced}
+        if options.rows in ("sum", "count"):
+            return Placed(signal, rows, left_out, conflict)
+        reason = LeftOut.REPLACED if options.rows == "last" else LeftOut.REPEATED
+        left_out[reason] = np.concatenate([left_out.get(reason, rows[:0]), np.delete(rows, firsts)])
+        return Placed(signal, kept, left_out, conflict)
+
+    def _by_release(self, rows: np.ndarray, adds_up: bool) -> tuple[np.ndarray, ...]:
+        """The records that count, their groups, the first of each group, and those replaced.
+
+        Of several releases in one day the last counts, unless each adds to the one before.
+        """
+        records, (groups, firsts) = self.records, self._grouped(rows)
+        if len(firsts) == len(rows) or not records.release:
+            return rows, groups, firsts, rows[:0]
+        times = records.table.times(records.release[0])[records.positions[rows]]
+        if adds_up:
+            return rows, *self._grouped(rows, np.unique(times, return_inverse=True)[1]), rows[:0]
+        latest = np.full(len(firsts), times.min())
+        np.maximum.at(latest, groups, times)
+        counts = times == latest[groups]
+        return rows[counts], *self._grouped(rows[counts]), rows[~counts]
 
     def _grouped(self, rows: np.ndarray, *times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The records of each release and cell as a group, in order of release."""
@@ -160,13 +195,6 @@ def _dated(
         message = "%s: each date is read as the first day of its week (--dated start)."
         log.info(message, records.table.name)
     return Calendar("weekly", int(weekdays(example - 1))), "start"
-
-
-def _are_latest(times: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Of several releases in one day, the last counts."""
-    latest = np.full(groups.max() + 1, times.min())
-    np.maximum.at(latest, groups, times)
-    return times == latest[groups]
 
 
 def _with_zeros(

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed, log
-from harness._observations import columns, numbered, places, signals
+from harness._observations import columns, names, numbered, places, signals
 from harness._observations.expected import Expected
+from harness._observations.ledger import Withheld
 from harness._observations.measures import read_values
 from harness._observations.records import Measure, Records
 from harness._observations.selection import without_margins
@@ -22,36 +23,56 @@ from harness._tables.workbook import names_sheet
 DEFAULT_TARGET = "value"
 
 
-def read_records(table: Table, expected: Expected, notes: list[str]) -> Records:
+def read_records(table: Table, expected: Expected, withheld: list[Withheld]) -> Records:
+    """The table's records. Cells that are read as missing are added to `withheld`."""
     if not table.options.date_column and (headers := _timing_of_headers(table, expected)):
-        return _dates_as_columns(table, headers, expected, notes)
-    names = time_columns(table, expected)
-    table = without_margins(table, names[0])
-    timing = read_timing(table, names, expected)
+        return _dates_as_columns(table, headers, expected, withheld)
+    dated_by = time_columns(table, expected)
+    table = without_margins(table, dated_by[0])
+    timing = read_timing(table, dated_by, expected)
     release = read_releases(table, timing, expected)
     strata = _strata(table, expected)
     taken = (*timing.columns, *(release or ())[:1], *strata.values())
-    others = [c for c in table.columns if c not in taken and not columns.counts_rows(table, c)]
+    others = [column for column in table.columns if column not in taken]
     wanted = columns.present(table, [table.options.value_column or table.options.target or ""])
+    counters = _counters(table, others, wanted, expected)
+    others = [column for column in others if column not in counters]
+    kind = signals.signal_column(table, others, expected)
     keys = [timing.days, *(release or ())[1:], *(table.labels(c)[0] for c in strata.values())]
-    repeats = table.find(*columns.CODES) or len(group_integers(keys)[1]) < len(table)
-    unclaimed = [column for column in others if column not in wanted]
+    repeats = table.find(*names.CODES) or len(group_integers(keys)[1]) < len(table)
+    unclaimed = [column for column in others if column not in (*wanted, kind)]
     where = places.choose_places(table, unclaimed, expected, bool(repeats))
     others = [column for column in others if column not in where]
-    if not where and (wide := _location_headers(table, others, expected)):
+    kind = None if kind in where else kind
+    wide = [] if where or kind else _location_headers(table, others, expected)
+    if wide:
         positions = np.tile(np.arange(len(table)), len(wide))
         codes = np.repeat(np.arange(len(wide)), len(table))
         locations = places.repaired(table, codes, wide, expected.locations)
         target = _name_for_cells(table, expected)
-        measures = {target: _across(table, wide, notes)}
+        measures = {target: _across(table, wide, withheld)}
         starts = None if timing.starts is None else timing.starts[positions]
         timing = replace(timing, days=timing.days[positions], starts=starts)
         release = release and (release[0], release[1][positions])
     else:
         positions = np.arange(len(table))
         locations = places.read_locations(table, where, expected.locations)
-        target, measures = signals.read_measures(table, others, expected, notes)
-    return Records(table, positions, timing, locations, where, strata, release, measures, target)
+        target, measures = signals.read_measures(table, others, kind, expected, withheld)
+    records = Records(table, positions, timing, locations, where, strata, release, measures, target)
+    kind = kind if measures[target].label else None
+    return replace(records, signal_column=kind, location_headers=wide, counters=counters)
+
+
+def _counters(table: Table, others: list[str], wanted: list[str], expected: Expected) -> list[str]:
+    """The columns that number the rows, and so are neither a place nor a signal."""
+    known = [column for column in others if column in expected.locations]
+    kept = [*wanted, *known, *columns.present(table, names.VALUES)]
+    unplaced = [c for c in others if not columns.is_called(c, [*names.CODES, *names.PLACES])]
+    counters = columns.row_counters(table, unplaced, kept)
+    for column in counters:
+        if not columns.is_row_number(column):
+            log.info("%s: %s only counts the rows, so it is not read.", table.name, quoted(column))
+    return counters
 
 
 def _strata(table: Table, expected: Expected) -> dict[str, str]:
@@ -77,22 +98,28 @@ def _name_for_cells(table: Table, expected: Expected) -> str:
     return expected.target or target or DEFAULT_TARGET
 
 
-def _across(table: Table, headers: list[str], notes: list[str]) -> Measure:
-    return Measure(np.concatenate([read_values(table, header, notes) for header in headers]))
+def _across(table: Table, headers: list[str], withheld: list[Withheld]) -> Measure:
+    return Measure(np.concatenate([read_values(table, header, withheld) for header in headers]))
 
 
 def _location_headers(table: Table, others: list[str], expected: Expected) -> list[str]:
     """The columns that are locations, in a table without a column of locations."""
     wanted = table.options.value_column or expected.target or table.options.target
-    if table.options.rows == "count" or table.find(*([wanted] if wanted else columns.VALUES)):
+    if table.options.rows == "count" or table.find(*([wanted] if wanted else names.VALUES)):
         return []
-    if signals.signal_column(table, others, expected):
-        return []
-    numeric = [c for c in others if columns.may_be_location(c) and columns.holds_numbers(table, c)]
+    numeric = [
+        column
+        for column in others
+        if columns.holds_measurements(table, column)
+        or (column in names.PLACES_LIKE_LABELS and columns.holds_numbers(table, column))
+    ]
     if places.known_count(numeric, expected.locations):
         return numeric
     mistyped = wanted and difflib.get_close_matches(wanted, numeric, cutoff=0.75)
-    if len(numeric) < 2 or mistyped or any(map(columns.sounds_like_signal, numeric)):
+    are_signals = any(
+        columns.sounds_like_signal(c) or columns.is_called(c, names.SIGNALS) for c in numeric
+    )
+    if len(numeric) < 2 or mistyped or are_signals:
         return []
     log.info("%s: each column is read as a location: %s.", table.name, listed(numeric))
     return numeric
@@ -101,7 +128,7 @@ def _location_headers(table: Table, others: list[str], expected: Expected) -> li
 def _timing_of_headers(table: Table, expected: Expected) -> Timing | None:
     """The columns that are named by a date, a week or a month, with a day for each."""
     dated = columns.dated_columns(table)
-    if dated and (len(dated) > 1 or not table.find(*columns.DATES)):
+    if dated and (len(dated) > 1 or not table.find(*names.DATES)):
         days = table.parse_dates(list(dated.values()), "header").astype("datetime64[D]")
         spoilt = [c for c, day in zip(dated, days, strict=True) if np.isnat(day)]
         spoilt += [
@@ -114,32 +141,39 @@ def _timing_of_headers(table: Table, expected: Expected) -> Timing | None:
                 f"{table.name}: the column name {quoted(spoilt[0])} is not a date like the others.",
                 "Write every date in one way, best as YYYY-MM-DD.",
             )
-        return Timing(tuple(dated), days, "start" if table.options.dated == "start" else "end")
+        return Timing(
+            tuple(dated), days, "start" if table.options.dated == "start" else "end", is_header=True
+        )
     headers = list(filter(numbered.is_period, table.columns))
-    if len(headers) < 3 or table.find(*columns.DATES, *columns.PERHAPS_DATES):
+    if len(headers) < 3 or table.find(*names.DATES, *names.PERHAPS_DATES):
         return None
-    names = read_table(pd.DataFrame({"header": headers}), table.options)
-    names.name = table.name
-    return replace(read_timing(names, ["header"], expected), columns=tuple(headers))
+    periods = read_table(pd.DataFrame({"header": headers}), table.options)
+    periods.name = table.name
+    timing = read_timing(periods, ["header"], expected)
+    return replace(timing, columns=tuple(headers), is_header=True)
 
 
 def _dates_as_columns(
-    table: Table, headers: Timing, expected: Expected, notes: list[str]
+    table: Table, headers: Timing, expected: Expected, withheld: list[Withheld]
 ) -> Records:
     release, strata = read_releases(table, None, expected), _strata(table, expected)
     taken = {*headers.columns, *(release or ())[:1], *strata.values()}
     others = [column for column in table.columns if column not in taken]
     kind = signals.signal_column(table, others, expected)
-    where = places.choose_places(table, others, expected, len(table) > 1)
+    unclaimed = [column for column in others if column != kind]
+    where = places.choose_places(table, unclaimed, expected, len(table) > 1)
     where = where or [column for column in others[:1] if column != kind]
+    kind = None if kind in where else kind
     positions = np.tile(np.arange(len(table)), len(headers.columns))
     timing = replace(headers, days=np.repeat(headers.days, len(table)))
     locations = places.read_locations(table, where, expected.locations)[positions]
     release = release and (release[0], release[1][positions])
-    whole = _across(table, list(headers.columns), notes)
-    if kind is None or kind in where:
+    whole = _across(table, list(headers.columns), withheld)
+    if kind is None:
         target = _name_for_cells(table, expected)
         measures = {target: whole}
     else:
         target, measures = signals.by_label(table, kind, whole, expected)
-    return Records(table, positions, timing, locations, where, strata, release, measures, target)
+    return Records(
+        table, positions, timing, locations, where, strata, release, measures, target, kind
+    )

@@ -1,40 +1,34 @@
 """A column of measurements: its numbers, its marks for missing ones, and what it measures."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from harness._base.advice import retry_with
-from harness._base.errors import listed, log
-from harness._observations import columns
+from harness._base.errors import log
+from harness._observations import columns, names
+from harness._observations.ledger import Withheld
 from harness._observations.observations import Kind, Unit
 from harness._observations.records import Records
 from harness._tables.options import Unsettled
 from harness._tables.table import Table, is_number_type, plain_name, quoted
 
-_SHARES = re.compile(
-    r"%|percent\w*|pct|perc|prop|proportion|share|fraction|\w*positivity|prozent|anteil|w?wili"
-)
-_RATES = re.compile(
-    r"rates?|\w+(?:tion|hosp|case|death|ili|ari)rates?|per|ratio|\w*inzidenz|taux|tasa"
-)
-_LEVELS = re.compile(r"avg|average|mean|median|occupancy|occupied|currently|prevalence|index")
-_TRAILING = re.compile(r"(?<!bi)weekly|(?<!\d)(?:7|seven)(?:d|tage)|(?:last|prior|previous)week")
-_DAILY_MEAN = re.compile(r"avg|average|mean|smooth")
-_PER_PERIOD = re.compile(r"per(day|week|month)")
-_PER_PEOPLE = re.compile(r"100k|100000|inc100")
 _SENTINELS = [sign * (10.0**digits - 1) for digits in range(3, 11) for sign in (-1, 1)]
+# Corrections stay near the size of other corrections, but an outbreak can dwarf other weeks.
+_NEGATIVE_MARGIN, _POSITIVE_MARGIN = 10, 50
+_LARGEST_COMMON_NINES = 999
 _DOUBTFUL = (-1.0, -9.0, -88.0, -99.0)
 _FEWEST_RISES = 5
 # Running totals fall only at corrections; new counts fall about as often as they rise.
 _MOST_FALLS = 0.05
 
 
-def read_values(table: Table, column: str, notes: list[str] | None) -> np.ndarray:
-    """Floats, with NaN for what is missing. With `notes`, such cells are told of, there too."""
+def read_values(table: Table, column: str, report: list[Withheld] | None) -> np.ndarray:
+    """Floats, with NaN for what is missing.
+
+    Doubtful cells are warned of, and withheld ones added to `report`, unless that is None.
+    """
     values, bad = table.try_numbers(column, "%")
     marks, told = table.options.missing, []
     if bad.any():
@@ -59,15 +53,11 @@ def read_values(table: Table, column: str, notes: list[str] | None) -> np.ndarra
     told.append(_sentinels(values))
     if (absent := np.any(told, axis=0)).any():
         values[absent] = np.nan
-        if notes is not None:
-            count, cited = absent.sum(), map(quoted, pd.unique(table.text(column)[absent]))
-            note = (
-                f"{count:,} {'cell' if count == 1 else 'cells'} of {quoted(column)} with "
-                f"{listed(cited)} {'is' if count == 1 else 'are'} read as missing (suppressed)."
-            )
-            log.warning("%s: %s To confirm a mark, set --missing.", table.place(absent), note)
-            notes.append(note)
-    if notes is not None:
+        if report is not None:
+            cited = tuple(pd.unique(table.text(column)[absent]))
+            report.append(Withheld(column, int(absent.sum()), cited))
+            log.warning("%s: %s To confirm a mark, set --missing.", table.place(absent), report[-1])
+    if report is not None:
         _warn_of_doubtful(table, column, values)
         _warn_of_mixed_signs(table, column, values)
     return values + 0.0  # no negative zero
@@ -80,10 +70,17 @@ def _sentinels(values: np.ndarray) -> np.ndarray:
     for end in set(ends) & set(_SENTINELS):
         nines = np.isin(values, _SENTINELS) & (values * end > 0)
         reach = np.fmax.reduce(values[~nines] * np.sign(end), initial=0)
-        # A count of 999 can be real, and so can any number that the column nearly reaches.
-        least = 10 * reach if end < 0 else max(50 * reach, 9998) if reach else np.inf
-        found |= nines & (np.abs(values) > least)
+        found |= nines & (np.abs(values) > _largest_real(reach, is_negative=end < 0))
     return found
+
+
+def _largest_real(reach: float, *, is_negative: bool) -> float:
+    """The largest run of nines that may be a real value, where the others go as far as `reach`."""
+    if is_negative:
+        return _NEGATIVE_MARGIN * reach
+    if not reach:
+        return np.inf  # there is nothing to compare it with
+    return max(_POSITIVE_MARGIN * reach, _LARGEST_COMMON_NINES)
 
 
 def _warn_of_doubtful(table: Table, column: str, values: np.ndarray) -> None:
@@ -100,7 +97,7 @@ def _warn_of_doubtful(table: Table, column: str, values: np.ndarray) -> None:
 
 def _warn_of_mixed_signs(table: Table, column: str, values: np.ndarray) -> None:
     cells = table.raw(column)
-    if cells.type != pa.string() or table.find(*columns.SIGNALS):
+    if cells.type != pa.string() or table.find(*names.SIGNALS):
         return
     signed = pc.match_substring(cells, "%").fill_null(False).to_numpy(zero_copy_only=False)
     if signed.any() and (bare := ~signed & (np.abs(values) > 0)).any():
@@ -114,7 +111,7 @@ def _descriptions(records: Records, name: str) -> list[str]:
     rows = records.positions[measure.rows][:200]
     found = [name, measure.label or "", measure.column or ""]
     if name == records.target or measure.label:
-        for column in columns.present(table, ["unit", "units", "measure", "metric"]):
+        for column in columns.present(table, names.UNITS):
             codes, texts = table.labels(column)
             found.append(texts[codes[rows[0]]])
     cells = table.raw(measure.column or table.columns[-1])
@@ -128,19 +125,24 @@ def measured(records: Records, name: str, is_daily: bool) -> tuple[Unit, Kind]:
     text, aggregate = " ".join(_descriptions(records, name)), records.table.options.aggregate
     measure = records.measures[name]
     found, plain = columns.words(text), plain_name(text)
-    if _PER_PERIOD.search(plain):
+    if names.PER_PERIOD.search(plain):
         found = [word for word in found if word != "per"]
     unit: Unit = "count"
-    if any(map(_SHARES.fullmatch, found)):
+    if any(map(names.SHARE_WORDS.fullmatch, found)):
         unit = "share"
-    elif any(map(_RATES.fullmatch, found)) or _PER_PEOPLE.search(plain):
+    elif any(map(names.RATE_WORDS.fullmatch, found)) or names.PER_PEOPLE.search(plain):
         unit = "rate"
-    elif "incidence" in found:  # which is as often said of counts
+    elif any(map(names.RATE_OR_COUNT_WORDS.fullmatch, found)):
         unit = "rate" if (measure.values[measure.rows] % 1 > 0).any() else "count"
     own = plain_name(f"{measure.label or ''} {measure.column or ''}")
-    if is_daily and not aggregate and _TRAILING.search(own) and not _DAILY_MEAN.search(own):
+    if (
+        is_daily
+        and not aggregate
+        and names.TRAILING.search(own)
+        and not names.DAILY_MEAN.search(own)
+    ):
         return unit, "trailing"
-    is_level = unit != "count" or any(map(_LEVELS.fullmatch, found))
+    is_level = unit != "count" or any(map(names.LEVEL_WORDS.fullmatch, found))
     return unit, "level" if aggregate == "mean" or (is_level and not aggregate) else "new"
 
 

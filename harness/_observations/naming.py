@@ -3,35 +3,14 @@
 import re
 
 from harness._observations.columns import words
+from harness._observations.names import FILLERS, MEANINGS
 
-# Names that differ within one of these classes are of different things.
-_CLASSES = [
-    {
-        "covid": r"covid\w*|sars\w*|c19",
-        "flu": r"flu|influenza|inf",
-        "rsv": "rsv",
-        "ili": "w?ili",
-        "ari": "ari",
-    },
-    {
-        "case": r"cases?|confirmed",
-        "death": r"deaths?|deceased|fatalit\w+|mortality",
-        "hosp": r"hosp\w*|admissions?|adm",
-        "visit": r"ed|visits?|emergency",
-        "icu": "icu",
-    },
-    {"inc": r"inc|incident|incidence|new", "cum": r"cum|cumul\w*"},
-    {"share": r"%|pct|perc|percent\w*|prop|proportion|share|positivity", "rate": "rates?"},
-]
-_MEANINGS = {name: re.compile(pattern) for kind in _CLASSES for name, pattern in kind.items()}
-_FILLERS = frozenset(
-    str.split("wk week weekly day daily month monthly ahead cov of the latest truth total num n")
-)
+_MEANINGS = {name: re.compile(pattern) for kind in MEANINGS for name, pattern in kind.items()}
 
 
 def meanings(name: str) -> set[str]:
     """The words of a name that say what is measured, with synonyms as one."""
-    found = [word for word in words(name) if word not in _FILLERS and not word.isdigit()]
+    found = [word for word in words(name) if word not in FILLERS and not word.isdigit()]
     return {
         next((m for m, pattern in _MEANINGS.items() if pattern.fullmatch(w)), w.removesuffix("s"))
         for w in found
@@ -41,7 +20,7 @@ def meanings(name: str) -> set[str]:
 def word_fit(target: str, name: str) -> int:
     """How many words they share; 0 if they are about another disease, outcome or unit."""
     wanted, found = meanings(target), meanings(name)
-    for kind in map(set, _CLASSES):
+    for kind in map(set, MEANINGS):
         if wanted & kind and found & kind and not wanted & found & kind:
             return 0
     return len(wanted & found) if (wanted & found) - {"inc", "cum"} else 0

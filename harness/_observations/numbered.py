@@ -1,13 +1,15 @@
 """Weeks and months that a table gives by number: `2024-W05`, `202405`, or a year and a week."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from harness._base.errors import HarnessError, log
-from harness._observations import columns
+from harness._observations import columns, names, order
 from harness._observations.calendar import MONTHS, WEEK_SYSTEMS, Calendar, week_ends
+from harness._observations.selection import leaving_out
 from harness._tables import dates
 from harness._tables.options import Unsettled
 from harness._tables.table import Table, plain_name, quoted
@@ -29,22 +31,24 @@ _SPELLINGS = [
         r"(?P<name>[a-z]{3})-(?P<year>\d\d)",
     )
 ]
-_WEEK_WORDS = re.compile(r"week|woche|semaine|semana|settimana|^(?:epi)?wk|^[ek]w$|^se$")
-_MONTH_WORDS = re.compile(r"month|monat|mois$|^mes$|mese$")
-_YEAR_WORDS = re.compile(r"year$|jahr$|^ann[eé]e$|^a[nñ]n?o$|^yr$")
-_SYSTEM_WORDS = {
-    "mmwr": re.compile(r"mmwr|cdcweek|^epi(week|wk|year)|epidemiol|^timevalue$|^issue$"),
-    "iso": re.compile(r"^iso|isoweek|woche|^kw$|semaine"),
-}
-# Exports that number their weeks without saying how, by the columns that mark them.
-_EXPORTS = {"mmwr": ("region_type", "region", "year", "week"), "iso": ("week", "geo_insee")}
 _SEASON = re.compile(r"(\d{4})[-/_ \u2013]+(?:\d\d)?\d\d")
 _SEASON_STARTS = (27, 40)  # the earliest and the latest week in use
+_SHORTEST_PAUSE = 4  # from one season's last number to the next one's first
+AS_WRITTEN = "as-written"
+_SEASON_YEARS = ("season-start", "season-end")
+_YEARS_HINT = (
+    "Set --years season-start if a season such as 2023/24 is called 2023, --years season-end if "
+    "it is called 2024, or --years as-written if the years are right."
+)
 
 
 @dataclass(frozen=True)
 class Numbered:
-    """Each record's year and its week or month; 0 where a cell holds no such thing."""
+    """Each record's year and its week or month; 0 where a cell holds no such thing.
+
+    Attributes:
+        are_seasons: whether the years are the first of seasons such as 2023/24.
+    """
 
     table: Table
     columns: tuple[str, ...]
@@ -52,32 +56,134 @@ class Numbered:
     numbers: np.ndarray
     is_weekly: bool
     iso_notation: bool = False
+    are_seasons: bool = False
 
-    def periods(self, expected: Calendar | None) -> tuple[Calendar, np.ndarray, str]:
-        """The calendar, each record's last day, and the name of the numbering."""
-        if self.is_weekly:
-            system = self._system(expected)
-            calendar, name = WEEK_SYSTEMS[system], f"{system.upper()} week"
+    def as_written(self, expected: Calendar | None) -> np.ndarray:
+        """Each record's last day, taking its year at its word."""
+        return self._last_days(self._system(expected))
+
+    def observed(self, expected: Calendar | None) -> tuple[Calendar, np.ndarray, str | None]:
+        """The calendar, each record's last day and the system of weeks.
+
+        The years are checked against the order of the file.
+        """
+        table, given = self.table, self.table.options.years
+        is_open = not (given or self.are_seasons)
+        is_called_season = columns.is_called(self.columns[0], names.SEASONS)
+        periods = self._in_calendar_years()
+        system = periods._system(expected)
+        if system and is_open and not is_called_season:
+            periods = periods._in_own_years(system)
+        ends = periods._last_days(system)
+        if given != AS_WRITTEN and (jumps := order.year_jumps(table, self.columns, ends)).any():
+            answers = self._as_seasons() or leaving_out(table, self.columns, jumps)
+            raise Unsettled(
+                f"{table.place(jumps)}: the periods are in order, but here they jump by a year, "
+                f"to {ends[jumps][0]}.",
+                _YEARS_HINT,
+                [*answers, {"years": AS_WRITTEN}],
+            )
+        # A season that runs over New Year has its pause in the middle of the numbers.
+        if is_open and is_called_season and _after_pause(self.numbers):
+            raise Unsettled(
+                f"{table.name}: each season in {quoted(self.columns[0])} is named by one year, "
+                "but seems to run into another.",
+                _YEARS_HINT,
+                ({"years": choice} for choice in (*_SEASON_YEARS, AS_WRITTEN)),
+            )
+        return WEEK_SYSTEMS[system] if system else MONTHS, ends, system
+
+    def _in_calendar_years(self) -> "Numbered":
+        """Numbers before a season's first fall in its second year."""
+        given = self.table.options.years
+        if not self.are_seasons and given not in _SEASON_YEARS:
+            return self
+        firsts = self.years - 1 if given == "season-end" and not self.are_seasons else self.years
+        years = np.where(self.numbers < self._season_start(), firsts + 1, firsts)
+        return replace(self, years=np.where(self.years > 0, years, 0))
+
+    def _season_start(self) -> int:
+        """The number of a season's first week or month."""
+        numbers, (earliest, latest) = self.numbers, _SEASON_STARTS
+        if self.is_weekly and not ((numbers >= earliest) & (numbers < latest)).any():
+            return latest
+        steps, year_steps = np.diff(numbers), np.diff(self.years)
+        turns = (np.abs(steps) == 1) & (year_steps == steps)
+        starts = np.unique(np.maximum(numbers[1:], numbers[:-1])[turns])
+        if len(starts) == 1:
+            return int(starts[0])
+        if start := _after_pause(numbers):
+            return start
+        # One season, from its first row on or, if the newest come first, from its last.
+        for direction, start in ((1, numbers[0]), (-1, numbers[-1])):
+            if not year_steps.any() and (steps == direction).sum() > np.count_nonzero(steps) / 2:
+                return int(start)
+        raise HarnessError(
+            f"{self.table.name}: nothing shows when the seasons in {quoted(self.columns[0])} "
+            "begin.",
+            "Name a column of dates, or of calendar years and weeks, with --date-column.",
+        )
+
+    def _in_own_years(self, system: str) -> "Numbered":
+        table = self.table
+        years = order.own_years(table, self.columns, self.years, self.numbers, system)
+        if (moved := years != self.years).any():
+            first = moved.argmax()
+            log.warning(
+                "%s: week %d of %d is read as that of %d, where its neighbours are. The year "
+                "seems to be that of one of its days. To keep it, set --years as-written.",
+                table.place(moved),
+                self.numbers[first],
+                self.years[first],
+                years[first],
+            )
+        return replace(self, years=years)
+
+    def _last_days(self, system: str | None) -> np.ndarray:
+        if system:
             ends = week_ends(self.years, self.numbers, system)
             bad = np.isnat(ends)
         else:
-            calendar, name = MONTHS, "month"
             ends = MONTHS.last_days((self.years - 1970) * 12 + self.numbers - 1)
             bad = (self.numbers < 1) | (self.numbers > 12)
         if (bad := bad | (self.years == 0)).any():
-            column = self.columns[0 if self.years[bad][0] == 0 else -1]
-            year = f" of {self.years[bad][0]}" if self.years[bad][0] else ""
-            cell = self.table.text(column)[bad.argmax()]
+            year, table = self.years[bad][0], self.table
+            column = self.columns[-1 if year else 0]
+            name = f"{system.upper()} week" if system else "month"
+            systems = self._possible_systems() if (self.numbers[bad] == 53).all() else []
+            answers = [{"weeks": other} for other in systems if other != system]
             raise Unsettled(
-                f"{self.table.first_of(column, bad)} is no {name}{year}.",
+                f"{table.first_of(column, bad)} is no {name}{f' of {year}' if year else ''}.",
                 "Check --weeks and --date-column, or leave it out with --where.",
-                [{"weeks": other} for other in WEEK_SYSTEMS if self.is_weekly and other != system]
-                or [{"where": [*self.table.options.where, f"{column}!={cell}"]}],
+                [*answers, *self._as_seasons(), *leaving_out(table, self.columns, bad)],
             )
-        return calendar, ends, name
+        return ends
 
-    def _system(self, expected: Calendar | None) -> str:
+    def _as_seasons(self) -> list[dict[str, Any]]:
+        """The options that read the years as seasons, if the numbers start again within one."""
+        is_leap = np.abs(np.diff(self.numbers)) > self.numbers.max() / 2
+        restarts = (is_leap & (np.diff(self.years) == 0)).any()
+        is_likely = restarts or columns.is_called(self.columns[0], names.SEASONS)
+        if self.are_seasons or self.table.options.years or not is_likely:
+            return []
+        return [{"years": choice} for choice in _SEASON_YEARS]
+
+    def _long_years(self) -> np.ndarray:
+        """Those with a week 53. One that follows week 52 of the year before belongs to that."""
+        numbers, years = self.numbers, self.years
+        beside = (numbers[1:] + numbers[:-1] == 52 + 53) & (np.diff(years) == np.diff(numbers))
+        late = np.maximum(years[1:], years[:-1])[beside]
+        written = np.unique(years[numbers == 53])
+        return np.where(np.isin(written, late), written - 1, written)
+
+    def _possible_systems(self) -> list[str]:
+        years = self._long_years()
+        return [name for name in WEEK_SYSTEMS if not np.isnat(week_ends(years, 53, name)).any()]
+
+    def _system(self, expected: Calendar | None) -> str | None:
         table = self.table
+        if not self.is_weekly:
+            return None
         if table.options.weeks:
             return table.options.weeks
         system, reason = self._evident_system(expected)
@@ -93,22 +199,21 @@ class Numbered:
         return system
 
     def _evident_system(self, expected: Calendar | None) -> tuple[str | None, str]:
-        long_years = np.unique(self.years[self.numbers == 53])
-        possible = [s for s in WEEK_SYSTEMS if not np.isnat(week_ends(long_years, 53, s)).any()]
-        if len(possible) == 1:
+        if len(possible := self._possible_systems()) == 1:
             return possible[0], "since only those have its weeks 53"
         for named in filter(None, map(system_named, self.columns)):
             return named, "by that name"
+        if any(columns.is_called(column, names.EPIWEEKS) for column in self.columns):
+            return "mmwr", "by that name"
         if self.iso_notation:
             return "iso", "since they are written that way"
-        for system, names in _EXPORTS.items():
-            if all(map(self.table.find, names)):
-                return system, "as in all exports with these columns"
+        if export := columns.export_of(self.table):
+            return export.weeks, f"as in all exports of {export.agency}"
         for system, calendar in WEEK_SYSTEMS.items():
             if calendar == expected:
                 return system, f"to match {calendar}"
         short = np.intersect1d(self.years[self.numbers == 52], self.years[self.numbers == 1] - 1)
-        short = np.setdiff1d(short, long_years)
+        short = np.setdiff1d(short, self._long_years())
         whole = [s for s in WEEK_SYSTEMS if np.isnat(week_ends(short, 53, s)).all()]
         return (whole[0] if len(whole) == 1 else None), "since the others would skip a week 53"
 
@@ -118,15 +223,38 @@ def find(table: Table, others: list[str]) -> Numbered | None:
     singles = [found for column in others if (found := in_one_column(table, column))]
     if singles:
         return max(singles, key=lambda found: found.is_weekly)
-    years = [column for column in others if _YEAR_WORDS.search(plain_name(column))]
-    years += [c for c in columns.present(table, ["season", "saison"]) if c in others]
-    for pattern in (_WEEK_WORDS, _MONTH_WORDS):
+    years = [column for column in others if columns.is_called(column, names.YEARS)]
+    years += [column for column in columns.present(table, names.SEASONS) if column in others]
+    for pattern in (names.WEEKS, names.MONTHS):
         for column in others:
-            if years and pattern.search(plain_name(column)) and holds_numbers(table, column):
+            if years and columns.is_called(column, pattern) and holds_numbers(table, column):
                 stem = plain_name(column)[:3]  # MMWR_WEEK goes with MMWR_YEAR
                 year = max(years, key=lambda name: plain_name(name).startswith(stem))
                 return in_two_columns(table, year, column)
     return None
+
+
+def find_by_cells(table: Table, others: list[str]) -> Numbered | None:
+    """The one column, of any name, that is written like 2022-01. Bare digits could be anything."""
+    texts = [column for column in others if not columns.holds_numbers(table, column)]
+    found = [periods for c in texts if (periods := in_one_column(table, c, chosen=True))]
+    return found[0] if len(found) == 1 else None
+
+
+def possible_columns(table: Table, others: list[str]) -> list[list[str]]:
+    """Each column, and each pair of a year and a number, whose cells could name periods."""
+    singles = [[column] for column in others if in_one_column(table, column, chosen=True)]
+    years = [column for column in others if holds_years(table, column)]
+    numbers = [column for column in others if holds_numbers(table, column)]
+    return singles + [[year, number] for year in years for number in numbers]
+
+
+def holds_years(table: Table, column: str) -> bool:
+    """Whether the column holds years, or seasons such as 2023/24."""
+    texts = columns.written(table, column)
+    return bool(texts) and all(
+        re.fullmatch(_YEAR, text) or _SEASON.fullmatch(text) for text in texts
+    )
 
 
 def holds_numbers(table: Table, column: str) -> bool:
@@ -140,25 +268,28 @@ def is_period(text: str) -> bool:
 
 
 def system_named(column: str) -> str | None:
-    found = (system for system, words in _SYSTEM_WORDS.items() if words.search(plain_name(column)))
-    return next(found, None)
+    patterns = names.WEEK_SYSTEMS.items()
+    return next(
+        (system for system, pattern in patterns if columns.is_called(column, pattern)), None
+    )
 
 
 def names_weeks(column: str) -> bool:
-    return bool(_WEEK_WORDS.search(plain_name(column)))
+    return columns.is_called(column, names.WEEKS)
 
 
 def in_one_column(table: Table, column: str, *, chosen: bool = False) -> Numbered | None:
     """Bare digits count only in a column that is `chosen`, or named after weeks or months."""
-    name = plain_name(column)
     matches = [_match(text) for text in columns.written(table, column)[:20]]
     found = [match for match in matches if match]
-    if len(found) * 2 <= len(matches) or "season" in name:
+    if len(found) * 2 <= len(matches) or any(word in plain_name(column) for word in names.SEASONS):
         return None
     marks = {match.get("mark", "m" if "name" in match else "") for match in found}
-    weekly = names_weeks(column) or name in ("timevalue", "issue")
-    monthly = bool(_MONTH_WORDS.search(name))
-    if not (chosen or weekly or monthly or any(marks) or name in columns.PERHAPS_DATES):
+    weekly = names_weeks(column) or columns.is_called(column, names.EPIWEEKS)
+    monthly = columns.is_called(column, names.MONTHS)
+    if not (
+        chosen or weekly or monthly or any(marks) or columns.is_called(column, names.PERHAPS_DATES)
+    ):
         return None
     codes, texts = table.labels(column)
     years, numbers = np.array([_year_and_number(text) for text in texts]).T
@@ -175,14 +306,14 @@ def in_two_columns(table: Table, year: str, number: str) -> Numbered:
         year, number = number, year
     numbers = cell_numbers(table, number)
     named_months = any(_month(text.lower()) for text in columns.written(table, number)[:5])
-    weekly = not (_MONTH_WORDS.search(plain_name(number)) or named_months)
+    weekly = not (columns.is_called(number, names.MONTHS) or named_months)
     years = cell_numbers(table, year)
     codes, texts = table.labels(year)
-    if any(seasons := [_SEASON.fullmatch(text) for text in texts]):
+    seasons = [_SEASON.fullmatch(text) for text in texts]
+    if any(seasons):
         years = np.array([int(season[1]) if season else 0 for season in seasons])[codes]
-        years += (years > 0) & (numbers < _season_start(table, year, years, numbers, weekly))
     years = np.where((years >= dates.FIRST_YEAR) & (years <= dates.LAST_YEAR), years, 0)
-    return Numbered(table, (year, number), years, numbers, weekly)
+    return Numbered(table, (year, number), years, numbers, weekly, are_seasons=any(seasons))
 
 
 def cell_numbers(table: Table, column: str) -> np.ndarray:
@@ -190,21 +321,11 @@ def cell_numbers(table: Table, column: str) -> np.ndarray:
     return np.array(list(map(_number, texts)))[codes]
 
 
-def _season_start(
-    table: Table, column: str, years: np.ndarray, numbers: np.ndarray, weekly: bool
-) -> int:
-    """The first week of a season such as 2023/24; earlier numbers fall in its second year."""
-    earliest, latest = _SEASON_STARTS
-    if weekly and not ((numbers >= earliest) & (numbers < latest)).any():
-        return latest
-    turns = np.flatnonzero(np.diff(years) == 1)
-    starts = np.unique(numbers[turns + 1][numbers[turns + 1] == numbers[turns] + 1])
-    if len(starts) == 1 and starts[0] > 1:
-        return int(starts[0])
-    raise HarnessError(
-        f"{table.name}: nothing shows when the seasons in {quoted(column)} begin.",
-        "Name a column of dates, or of calendar years and weeks, with --date-column.",
-    )
+def _after_pause(numbers: np.ndarray) -> int | None:
+    """The number that follows the longest stretch of the year without any period."""
+    used = np.unique(numbers[numbers > 0])
+    gaps = np.diff(used)
+    return int(used[gaps.argmax() + 1]) if gaps.max(initial=0) >= _SHORTEST_PAUSE else None
 
 
 def _match(text: str) -> dict[str, str] | None:
@@ -220,7 +341,8 @@ def _year_and_number(text: str) -> tuple[int, int]:
     if (match := _match(text)) is None:
         return 0, 0
     year = int(match["year"])
-    year += 0 if year > 99 else 2000 if year < 69 else 1900
+    if year < 100:
+        year += 2000 if year < 69 else 1900  # the POSIX rule
     return year, _month(match["name"]) if "name" in match else int(match["number"])
 
 

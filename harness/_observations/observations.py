@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed, log
+from harness._observations import checks
 from harness._observations.calendar import DAYS, WEEKDAYS, Calendar, weekdays
+from harness._observations.ledger import Ledger
 
 Kind = Literal["new", "cumulative", "level", "trailing"]
 Unit = Literal["count", "rate", "share"]
@@ -153,7 +155,8 @@ class Observations:
             and its strata with `/`, and there is a column for `location` and for each stratum.
         target: the signal that was asked for, or that the origin is about.
         strata: the names of the keys, beside the location, that tell series apart.
-        notes: how it was read, a sentence each: the file, its columns and what was dropped.
+        ledger: what became of each row and column, if it was read from a table.
+        notes: what was done to it since, a sentence each.
         origin: the file and the column that the target came from, in words.
         columns: the file's own name for each of `date`, `location`, `value` and `as_of` that it
             has, and under `signal` the label of the target's rows.
@@ -168,6 +171,7 @@ class Observations:
     adjacency: pd.DataFrame | None = None
     target: str = "cases"
     strata: tuple[str, ...] = ()
+    ledger: Ledger | None = None
     notes: tuple[str, ...] = ()
     origin: str = ""
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -200,18 +204,19 @@ class Observations:
         return replace(self, calendar=calendar, signals=signals, notes=(*self.notes, *notes))
 
     def summary(self) -> list[str]:
-        """The calendar, series, target and releases, a sentence each."""
+        """How it was read, and its calendar, series, target and releases, a sentence each."""
         signal, others = self.signals[self.target], [n for n in self.signals if n != self.target]
         by = f" by {' and '.join(['location', *self.strata])}" if self.strata else ""
         values = signal.values.reindex(columns=self.series.index)
         kind = "running total" if signal.kind == "cumulative" else signal.unit
+        also = f" Other signals: {listed(others, 8)}." if others else ""
         return [
+            *(self.ledger.sentences() if self.ledger else ()),
+            *self.notes,
             f"Calendar: {self.calendar}; {_span(values.index)}.",
             f"Series: {len(self.series):,}{by}: {listed(self.series.index)}.",
             f"Target: '{self.target}', a {kind}; {values.count().sum():,} values, "
-            f"{values.isna().sum().sum():,} missing."
-            + f" Other signals: {listed(others, 8)}."
-            * bool(others),
+            f"{values.isna().sum().sum():,} missing.{also}",
             f"Releases: {_span(signal.release_dates)}.",
         ]
 
@@ -226,8 +231,19 @@ class Observations:
         if daily.closed:
             absent = " and ".join(f"{WEEKDAYS[day]}s" for day in daily.closed)
             notes = [f"{absent} are absent, so the other days are {how}."]
-        if self.origin and (daily.closed or not is_count):
+        is_guessed = self.ledger is not None and self.ledger.is_aggregate_guessed
+        if is_guessed and daily.kind == "new" and checks.is_too_steady(daily.values.to_numpy()):
+            log.warning(
+                "%s: %s But they vary too little to be new cases. If each day counts the same "
+                "people again, as of those in hospital, set --aggregate mean. "
+                "Otherwise set --aggregate sum.",
+                self.origin,
+                notes[0],
+            )
+        elif self.origin and (daily.closed or not is_count):
             log.info("%s: %s --aggregate changes that.", self.origin, notes[0])
+        elif is_guessed and daily.kind == "new":
+            log.info("%s: %s To average them, set --aggregate mean.", self.origin, notes[0])
         if self.origin and daily.kind == "new":
             begun = coarsened(daily.values, calendar, "level").reindex(periods.index).notna()
             if count := int((begun & periods.isna()).to_numpy().sum()):

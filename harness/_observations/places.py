@@ -5,11 +5,11 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from harness._observations import columns
+from harness._observations import columns, names
 from harness._observations.expected import Expected
 from harness._tables.locations import location_repairs, repair_locations, usual_codes
 from harness._tables.numbers import MISSING
-from harness._tables.table import Table, plain_name
+from harness._tables.table import Table
 
 ONLY_LOCATION = "all"
 
@@ -18,20 +18,22 @@ def choose_places(table: Table, others: list[str], expected: Expected, needed: b
     """The columns that name each record's location. They are `needed` if dates repeat."""
     if table.options.location_column:
         return columns.named(table, table.options.location_column)
-    names = [expected.location_column or "", *columns.CODES, *columns.PLACES, *columns.OTHER_CODES]
-    found = [c for c in columns.present(table, names) if c in others and any(table.labels(c)[1])]
-    # A national export fills its columns for finer places with NA, or with X beside their type.
-    found = [c for c in found if not (c.startswith("adm") and table.labels(c)[1] == ["NA"])]
-    found = [(table.labels(c)[1] == ["X"] and table.find(f"{c} type")) or c for c in found]
+    export = columns.export_of(table)
+    usual = [expected.location_column or "", *names.CODES, *names.PLACES, *names.OTHER_CODES]
+    found = [c for c in columns.present(table, usual) if c in others and any(table.labels(c)[1])]
+    found = [column for column in found if not columns.holds_decimals(table, column)]
+    # Where no column names a place, NA may yet be Namibia.
+    filled = [column for column in found if _names_places(table, column)]
+    found = filled or columns.present(table, export.places if export else ()) or found
     if not found:
-        rest = [column for column in others if column != table.find(*columns.SIGNALS)]
+        rest = [column for column in others if column != table.find(*names.SIGNALS)]
         guess = columns.unrecognised_place(table, rest) if needed else None
         return [guess] if guess else []
     if known := expected.locations:
         best = max(found, key=lambda column: known_count(table.labels(column)[1], known))
         if known_count(table.labels(best)[1], known):
             return [best]
-    if found[0] in (table.find(*columns.CODES), table.find(expected.location_column or "")):
+    if found[0] in (table.find(*names.CODES), table.find(expected.location_column or "")):
         return found[:1]
     # Washington County is in many states, and a country's row may have no province.
     first = found[0]
@@ -39,6 +41,11 @@ def choose_places(table: Table, others: list[str], expected: Expected, needed: b
         if _splits(table, first, wider) or "" in table.labels(first)[1]:
             return [first, wider]
     return [first]
+
+
+def _names_places(table: Table, column: str) -> bool:
+    is_code = columns.is_called(column, names.CODES)
+    return is_code or not set(table.labels(column)[1]) <= names.NO_PLACE
 
 
 def _splits(table: Table, column: str, other: str) -> bool:
@@ -62,7 +69,7 @@ def read_locations(table: Table, places: list[str], known: Collection[str]) -> p
         codes, pairs = pd.factorize(codes.astype(np.int64) * len(more) + more_codes)
         parts = ((texts[pair // len(more)], more[pair % len(more)]) for pair in pairs)
         texts = [", ".join(filter(None, part)) for part in parts]
-    fips = "fips" in plain_name(places[0])
+    fips = columns.is_called(places[0], names.FIPS)
     if fips:  # only here can NA not be Namibia
         texts = ["" if text.lower() in MISSING else text for text in texts]
     return repaired(table, codes, texts, known, fips)
@@ -72,15 +79,20 @@ def repaired(
     table: Table, codes: np.ndarray, texts: list[str], known: Collection[str], fips: bool = False
 ) -> pd.Categorical:
     spelled = repair_locations(texts, known or usual_codes(texts, fips=fips), table.name)
-    names, recode = np.unique(np.array(spelled, dtype=object), return_inverse=True)
-    return pd.Categorical.from_codes(recode.take(codes), names, validate=False)
+    distinct, recode = np.unique(np.array(spelled, dtype=object), return_inverse=True)
+    return pd.Categorical.from_codes(recode.take(codes), distinct, validate=False)
 
 
-def read_facts(table: Table, places: list[str], series: pd.Categorical) -> pd.DataFrame:
-    """`name`, `population` and `parent`, where each series has one. `series` is by row."""
+def read_facts(
+    table: Table, places: list[str], series: pd.Categorical
+) -> tuple[pd.DataFrame, list[str]]:
+    """`name`, `population` and `parent`, where each series has one; and the columns of those.
+
+    `series` is that of each row.
+    """
     facts = pd.DataFrame(index=pd.Index(series.categories.astype(str), name="location"))
     if not places:
-        return facts
+        return facts, []
     owners = np.where(series.codes < 0, len(facts), series.codes)
 
     def constant(values: np.ndarray) -> np.ndarray | None:
@@ -94,18 +106,24 @@ def read_facts(table: Table, places: list[str], series: pd.Categorical) -> pd.Da
         found = constant(np.where(codes == (texts.index("") if "" in texts else -1), np.nan, codes))
         return None if found is None else pd.Series(texts).reindex(found).set_axis(facts.index)
 
-    described = [c for c in columns.present(table, columns.PLACES) if c != places[0]]
-    described = [c for c in described if not set(table.labels(c)[1]) <= {"NA", "X"}]
-    coded = places[0] not in columns.present(table, columns.PLACES)
-    name = table.find("location_name", "name") or (described[0] if coded and described else None)
-    wider = [column for column in described if column != name]
-    population = table.find(*columns.POPULATIONS)
+    described = [c for c in columns.present(table, names.PLACES) if c != places[0]]
+    described = [column for column in described if _names_places(table, column)]
+    name = table.find(*names.PLACE_NAMES)
+    if name is None and described and not columns.is_called(places[0], names.PLACES):
+        name = described[0]
+    parent = table.find(*names.PARENTS, *(column for column in described if column != name))
+    population = table.find(*names.POPULATIONS)
     found = {
-        "name": constant_text(name),
-        "population": constant(table.try_numbers(population)[0]) if population else None,
-        "parent": constant_text(table.find("parent", *wider)),
+        "name": (name, constant_text(name)),
+        "population": (population, population and constant(table.try_numbers(population)[0])),
+        "parent": (parent, constant_text(parent)),
     }
-    return facts.assign(**{fact: values for fact, values in found.items() if values is not None})
+    sources = []
+    for fact, (column, values) in found.items():
+        if column and values is not None:
+            facts[fact] = values
+            sources.append(column)
+    return facts, sources
 
 
 def _constant(owners: np.ndarray, count: int, values: np.ndarray) -> np.ndarray | None:

@@ -1,5 +1,6 @@
 """Observations as a table gives them, whatever its layout, repeats included."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -41,6 +42,9 @@ class Records:
         places: the columns that the locations came from.
         strata: the column of each stratum.
         release: the column of release dates, and those.
+        signal_column: in which each row names its signal.
+        location_headers: the columns that are a location each.
+        counters: the columns that number the rows.
     """
 
     table: Table
@@ -52,6 +56,9 @@ class Records:
     release: tuple[str, np.ndarray] | None
     measures: dict[str, Measure]
     target: str
+    signal_column: str | None = None
+    location_headers: Sequence[str] = ()
+    counters: Sequence[str] = ()
 
     @cached_property
     def series(self) -> pd.Categorical:
@@ -72,16 +79,8 @@ class Records:
 
     def label_columns(self) -> list[str]:
         """Those that describe a record and measure nothing, dates aside."""
-        table = self.table
-        measured = {measure.column for measure in self.measures.values()}
-        return [
-            column
-            for column in table.columns
-            if column not in (*self.timing.columns, self.measures[self.target].column)
-            and not columns.counts_rows(table, column)
-            and (
-                columns.sounds_like_stratum(column)
-                or (column not in measured and not columns.may_be_signal(column))
-                or not columns.holds_numbers(table, column)
-            )
-        ]
+        taken = {*self.timing.columns, self.measures[self.target].column, *self.location_headers}
+        # Rows with different ids are different records, but any two rows have different numbers.
+        taken |= {column for column in self.counters if columns.is_row_number(column)}
+        others = (column for column in self.table.columns if column not in taken)
+        return [column for column in others if columns.holds_labels(self.table, column)]

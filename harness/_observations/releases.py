@@ -13,11 +13,10 @@ import pandas as pd
 
 from harness._base.errors import HarnessError, listed, log
 from harness._base.progress import progress
-from harness._observations import checks, columns
+from harness._observations import checks, columns, names
 from harness._observations.answers import quietly
-from harness._observations.assembly import assemble
+from harness._observations.assembly import assemble_release
 from harness._observations.expected import Expected
-from harness._observations.gridding import CONTRADICTION
 from harness._observations.observations import Observations, Signal, changes
 from harness._observations.release_cache import Contents, ReleaseCache, content_id
 from harness._tables.options import TableOptions
@@ -28,7 +27,6 @@ from harness._tables.unpacking import read_bytes
 _DATE = re.compile(
     r"(?<!\d)((?:19|20)\d\d)([-_.]?)(\d\d)\2(\d\d)(?:[T_ -]?\d\d[-:]?\d\d[-:\d]*Z?)?(?!\d)"
 )
-_INCIDENTAL = {"latest", "current", "snapshot", "as", "of", "asof", "v", "csv", "parquet", "gz"}
 
 
 @dataclass(frozen=True)
@@ -88,7 +86,7 @@ def snapshots_in(folder: Path, current: Path | None) -> list[Path]:
 
 
 def _subject(path: Path) -> set[str]:
-    return set(columns.words(_DATE.sub("", path.stem))) - _INCIDENTAL
+    return set(columns.words(_DATE.sub("", path.stem))) - names.INCIDENTAL
 
 
 def with_history(
@@ -132,8 +130,8 @@ def with_history(
     }
     if options.reports is None:
         _warn_of_new_reports(latest.origin, signals[latest.target])
-    note = f"History: {len(snapshots):,} copies, from {snapshots[0].name}."
-    return replace(latest, series=series, signals=signals, notes=(*latest.notes, note))
+    ledger = latest.ledger and replace(latest.ledger, copies=[copy.name for copy in snapshots])
+    return replace(latest, series=series, signals=signals, ledger=ledger)
 
 
 def _read_all(
@@ -162,15 +160,15 @@ def _read(
     content = snapshot.content()
     try:
         with quietly():
-            read = assemble(parse_table(snapshot.name, content, options), expected, lenient=True)
+            read, conflict = assemble_release(
+                parse_table(snapshot.name, content, options), expected
+            )
     except HarnessError as error:
         return Contents.unreadable(error.problem)
     if (read.calendar, read.strata) != (latest.calendar, latest.strata):
         return Contents.unreadable(f"{snapshot.name} has {read.calendar}, or other strata.")
-    contradictions = (note for note in read.notes if note.startswith(CONTRADICTION))
-    problem = next(contradictions, "").removeprefix(CONTRADICTION)
     signals = {**read.signals, latest.target: read.signals[read.target]}
-    return replace(Contents.of(replace(read, signals=signals)), problem=problem)
+    return replace(Contents.of(replace(read, signals=signals)), problem=conflict)
 
 
 def _check_sources(read: list[tuple[Snapshot, Contents]], target: str) -> None:

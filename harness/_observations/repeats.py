@@ -9,13 +9,13 @@ from harness._base.advice import retry_with
 from harness._base.errors import HarnessError, listed, log
 from harness._observations import columns
 from harness._observations.expected import Expected
+from harness._observations.names import PERHAPS_RELEASES, PROVENANCE, TOTAL_STRATA
 from harness._observations.records import Records
 from harness._observations.selection import narrowed
 from harness._tables.grouping import group_integers
 from harness._tables.options import Unsettled
 from harness._tables.table import plain_name, quoted
 
-_TOTALS = {"total", "all", "overall", "allages", "both", "any", "00", "gesamt", "default"}
 _MOST_STRATA = 200
 _FEWEST_CASES = 3
 _COUNT = "If each row is a case, count them with --rows count."
@@ -36,16 +36,12 @@ def merged(
     return found, given & (found[groups] != values) & (how != "last")
 
 
-def account_for(records: Records, rows: np.ndarray, groups: np.ndarray, expected: Expected) -> str:
-    """What becomes of the target's repeats. `rows` are its records, and `groups` their keys."""
-    if (how := records.table.options.rows) is None:
+def check(records: Records, rows: np.ndarray, groups: np.ndarray, expected: Expected) -> None:
+    """Whether the target's repeats may be merged. `rows` are its records, `groups` their keys."""
+    if records.table.options.rows is None:
         _refuse_rivals(records, rows, groups, expected)
-        return f"Repeated rows, which count once: {len(rows) - groups.max() - 1:,}."
-    if how == "last":
-        return f"Rows that a later one replaces: {len(rows) - groups.max() - 1:,}."
-    if how == "sum":
+    elif records.table.options.rows == "sum":
         _warn_of_totals(records, rows, groups)
-    return f"{len(rows):,} rows are {'added up' if how == 'sum' else 'counted'}."
 
 
 def _refuse_rivals(
@@ -61,7 +57,7 @@ def _refuse_rivals(
     differs = _differing(groups, values)
     harmless = [] if differs.any() else list(expected.ignored)
     if not (differs.any() or are_cases):
-        harmless += columns.PROVENANCE + columns.PERHAPS_RELEASES
+        harmless += PROVENANCE + PERHAPS_RELEASES
     labels = set(records.label_columns()) - set(columns.present(table, harmless))
     cells = _varying(records, rows, groups, labels)
     if not (differs.any() or cells or are_cases):
@@ -91,7 +87,7 @@ def _refuse_rivals(
 def _warn_of_totals(records: Records, rows: np.ndarray, groups: np.ndarray) -> None:
     for column in _varying(records, rows, groups, set(records.label_columns())):
         for text in records.table.labels(column)[1]:
-            if plain_name(text) in _TOTALS:
+            if plain_name(text) in TOTAL_STRATA:
                 log.warning(
                     "%s: the rows with %s in %s are added to the others. If they are totals:\n  %s",
                     records.table.name,
@@ -112,8 +108,10 @@ def _varying(
 
 
 def _few_valued(records: Records, most: int) -> list[str]:
+    """The other signals that may be numbered strata, as they take at most `most` whole values."""
     others = (m.column for name, m in records.measures.items() if name != records.target)
     found = set(filter(None, others)) - {records.measures[records.target].column}
+    found = {column for column in found if not columns.holds_decimals(records.table, column)}
     return [column for column in found if len(records.table.labels(column)[1]) <= most]
 
 
@@ -176,7 +174,7 @@ def _strata_error(
         )
 
     def totals(kind: tuple[str, ...]) -> int:
-        return sum(plain_name(text) in _TOTALS for text in kind)
+        return sum(plain_name(text) in TOTAL_STRATA for text in kind)
 
     kinds.sort(key=totals, reverse=True)
     kept = (narrowed(table, *map("=".join, zip(names, kind, strict=True))) for kind in kinds[:2])

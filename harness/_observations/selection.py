@@ -4,14 +4,17 @@ import difflib
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from harness._base.errors import HarnessError, listed, log, unknown
+from harness._observations import columns, names
 from harness._observations.expected import Expected, NoSuchSignal
+from harness._tables.left_out import LeftOut
 from harness._tables.locations import location_repairs
 from harness._tables.options import Unsettled
 from harness._tables.table import Table, loosely, plain_name, quoted
 
-_TOTALS = {"total", "totals", "sum", "grandtotal"}
+MOST_CONDITIONS = 30  # in a suggested command
 
 
 def selected(table: Table, expected: Expected) -> Table:
@@ -31,18 +34,35 @@ def selected(table: Table, expected: Expected) -> Table:
             f"{table.name} has no row with {' and '.join(table.options.where)}.",
             "Leave out one of these conditions.",
         )
+    asked_for = keep.copy()
     for name, values in expected.keys.items():
         # A user's own condition on the column says which rows observe the target.
         if (key := table.find(name)) and key not in wanted and any(table.labels(key)[1]):
             keep &= _rows_with(table, key, [values] if isinstance(values, str) else values)
             if not keep.any():
                 raise no_such_signal(table, key, values)
-    return table.take(keep)
+    return table.without(~asked_for, LeftOut.NOT_SELECTED).without(
+        ~keep[asked_for], LeftOut.OTHER_SIGNAL
+    )
 
 
 def narrowed(table: Table, *conditions: str) -> dict[str, list[str]]:
     """The option that adds `conditions` to those in force."""
     return {"where": [*table.options.where, *conditions]}
+
+
+def leaving_out(table: Table, keys: Sequence[str], rows: np.ndarray) -> list[dict[str, list[str]]]:
+    """The option that leaves out just the mask `rows`, by their cells in `keys`, if one does."""
+    cells = pd.Series(list(map(",".join, zip(*map(table.text, keys), strict=True))))
+    texts = sorted(set(cells[rows]))
+    if len(texts) > MOST_CONDITIONS or cells[~rows].isin(texts).any():
+        return []
+    return [narrowed(table, *(f"{','.join(keys)}!={text}" for text in texts))]
+
+
+def condition_columns(table: Table, condition: str) -> list[str]:
+    """The column of a condition, or those of one such as `year,week!=2009,53`."""
+    return columns.named(table, condition.partition("=")[0].strip().removesuffix("!"))
 
 
 def no_such_signal(table: Table, column: str, wanted: object) -> NoSuchSignal:
@@ -60,7 +80,10 @@ def _matching(table: Table, condition: str) -> tuple[str, bool, np.ndarray]:
             f"--where {quoted(condition)} is no condition.",
             f"Write COLUMN=VALUE. The columns of {table.name} are: {listed(table.columns, 30)}.",
         )
-    column, negated = table.require(name.removesuffix("!")), name.endswith("!")
+    keys, negated = condition_columns(table, condition), name.endswith("!")
+    if len(keys) > 1:
+        return ",".join(keys), negated, _rows_with_all(table, keys, value, negated)
+    column = keys[0]
     rows = _rows_with(table, column, [value])
     if not rows.any() and "," in value:
         parts = [_rows_with(table, column, [part.strip()]) for part in value.split(",")]
@@ -73,6 +96,22 @@ def _matching(table: Table, condition: str) -> tuple[str, bool, np.ndarray]:
         answers = ({"where": [*others, f"{column}={text}"]} for text in close)
         raise Unsettled(error.problem, error.hint, answers)
     return column, negated, rows
+
+
+def _rows_with_all(table: Table, keys: list[str], value: str, negated: bool) -> np.ndarray:
+    """The rows that have one value in each of several columns."""
+    values = [part.strip() for part in value.split(",")]
+    if len(values) != len(keys):
+        raise HarnessError(
+            f"--where names the columns {listed(keys)}, but gives them {quoted(value)}.",
+            "Give one value for each column, as in --where year,week!=2009,53.",
+        )
+    pairs = zip(keys, values, strict=True)
+    rows = np.all([_rows_with(table, key, [text]) for key, text in pairs], axis=0)
+    # Such a condition picks out single observations, which then go missing from a series.
+    if negated and rows.any():
+        log.warning("%s: left out by --where, for %s %s.", table.place(rows), ",".join(keys), value)
+    return rows
 
 
 def _rows_with(table: Table, column: str, values: Sequence[str]) -> np.ndarray:
@@ -94,7 +133,7 @@ def without_margins(table: Table, date: str) -> Table:
         record = table.take(row)
         cells = [plain_name(record.text(column)[0]) for column in table.columns]
         is_units = not any(cell[:1].isdigit() for cell in cells)
-        if is_units if kind == "units" else _TOTALS & set(cells[:3]):
+        if is_units if kind == "units" else names.TOTAL_ROWS & set(cells[:3]):
             log.warning("%s: left out as a row of %s.", table.place(row), kind)
-            table = table.take(~row)
+            table = table.without(row, LeftOut.MARGIN)
     return table

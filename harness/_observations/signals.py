@@ -1,12 +1,14 @@
 """Which columns, or which rows, of a long table hold the target and the other signals."""
 
 import difflib
+import itertools
 
 import numpy as np
 
 from harness._base.errors import HarnessError, listed, log, unknown
-from harness._observations import columns
+from harness._observations import columns, names
 from harness._observations.expected import Expected
+from harness._observations.ledger import Withheld
 from harness._observations.measures import read_values
 from harness._observations.naming import best_fit, same_meaning
 from harness._observations.records import Measure
@@ -18,9 +20,9 @@ KEYS = ("date", "location", "as_of")
 
 
 def read_measures(
-    table: Table, others: list[str], expected: Expected, notes: list[str]
+    table: Table, others: list[str], kind: str | None, expected: Expected, withheld: list[Withheld]
 ) -> tuple[str, dict[str, Measure]]:
-    """The target's name, and every signal, the target first."""
+    """The target's name, and every signal, the target first. `kind` is as `signal_column` gives."""
     options = table.options
     wanted = expected.target or options.target
     if options.rows == "count":
@@ -28,14 +30,15 @@ def read_measures(
     column = table.require(options.value_column) if options.value_column else None
     if column is None and table.find(wanted or "") in others:
         column = wanted if wanted in others else table.find(wanted or "")
-    kind = signal_column(table, others, expected)
     # A column that is named as the target is the signal, whatever its rows are called.
-    value = column if options.value_column else None if column else _value_column(table, others)
+    value = column if options.value_column else None
+    if column is None:
+        value = _value_column(table, others)
     if kind and value and value != kind and _rows_name_it(table, kind, value, wanted):
-        return by_label(table, kind, Measure(read_values(table, value, notes), value), expected)
+        return by_label(table, kind, Measure(read_values(table, value, withheld), value), expected)
     column = column or _choose_column(table, others, expected)
     name = wanted if wanted and (expected.target or options.value_column) else column
-    measures = {name: Measure(read_values(table, column, notes), column)}
+    measures = {name: Measure(read_values(table, column, withheld), column)}
     for other in [] if expected.target else _numeric(table, others):
         if other not in (column, name, *KEYS):
             try:
@@ -50,18 +53,30 @@ def read_measures(
 
 def _rows_name_it(table: Table, kind: str, value: str, wanted: str | None) -> bool:
     """Whether `kind` says more of the signal than the name of its column of values does."""
-    is_vague = value in columns.present(table, columns.VALUES) or columns.is_unnamed(value)
+    is_vague = value in columns.present(table, names.VALUES) or columns.is_unnamed(value)
     return bool(wanted) or is_vague or len(table.labels(kind)[1]) > 1
 
 
 def signal_column(table: Table, others: list[str], expected: Expected) -> str | None:
     """The column in which each row names its signal, as in hubverse data."""
-    found = [c for c in columns.present(table, columns.SIGNALS) if c in others]
-    found = [column for column in found if not columns.holds_numbers(table, column)]
-    wanted = plain_name(expected.target or table.options.target or "")
-    naming = [c for c in found if wanted in map(plain_name, table.labels(c)[1])]
-    varied = [column for column in found if len(table.labels(column)[1]) > 1]
-    return next(iter(naming or varied or found), None)
+    usual = [c for c in columns.present(table, names.SIGNALS) if c in others]
+    usual = [column for column in usual if not columns.holds_numbers(table, column)]
+    wanted = expected.target or table.options.target
+    if wanted:
+        # Whatever it is called, a column that holds the target's name is the one.
+        unclaimed = [] if table.find(wanted) else others
+        texts = (c for c in unclaimed if _may_name_signals(table, c))
+        for column in itertools.chain(usual, texts):
+            if plain_name(wanted) in map(plain_name, table.labels(column)[1]):
+                return column
+    varied = [column for column in usual if len(table.labels(column)[1]) > 1]
+    return next(iter(varied or usual), None)
+
+
+def _may_name_signals(table: Table, column: str) -> bool:
+    given = table.options.location_column
+    places = columns.named(table, given) if given else [*names.CODES, *names.PLACES]
+    return not columns.is_called(column, places) and not columns.holds_numbers(table, column)
 
 
 def by_label(
@@ -91,7 +106,7 @@ def _choose_label(table: Table, kind: str, labels: list[str], expected: Expected
         return _only_signal(table, labels, expected)
     conditions = (condition.partition("=")[0] for condition in table.options.where)
     is_chosen = kind in map(table.find, (*conditions, *expected.keys))
-    is_hubs = kind == table.find("target", "target_variable")
+    is_hubs = kind == table.find(*names.HUB_TARGETS)
     if len(labels) == 1 and (is_chosen or not is_hubs):
         return labels[0]
     if match := (same_meaning if is_hubs else best_fit)(expected.target, labels):
@@ -106,16 +121,20 @@ def _choose_label(table: Table, kind: str, labels: list[str], expected: Expected
 
 
 def _numeric(table: Table, others: list[str]) -> list[str]:
-    return [c for c in others if columns.may_be_signal(c) and columns.holds_numbers(table, c)]
+    return [column for column in others if columns.holds_measurements(table, column)]
+
+
+def _possible(table: Table, others: list[str]) -> list[str]:
+    """The filled columns of measurements, or else those of any numbers that could be."""
+    found = _numeric(table, others) or [c for c in others if columns.may_hold_values(table, c)]
+    return [column for column in found if columns.written(table, column)]
 
 
 def _value_column(table: Table, others: list[str]) -> str | None:
-    """One with a usual name, or else the only column of numbers, named or not."""
-    if usual := [column for column in columns.present(table, columns.VALUES) if column in others]:
+    """One with a usual name, or else the only column of numbers, whatever it is called."""
+    if usual := [column for column in columns.present(table, names.VALUES) if column in others]:
         return usual[0]
-    unnamed = [c for c in others if columns.is_unnamed(c) and columns.holds_numbers(table, c)]
-    found = _numeric(table, others) or [c for c in unnamed if not columns.counts_rows(table, c)]
-    found = [column for column in found if columns.written(table, column)]
+    found = _possible(table, others)
     return found[0] if len(found) == 1 else None
 
 
@@ -127,7 +146,7 @@ def _choose_column(table: Table, others: list[str], expected: Expected) -> str:
             return column
     elif table.options.target is None and (column := _value_column(table, others)):
         return column
-    filled = [column for column in numeric if columns.written(table, column)] or numeric
+    filled = _possible(table, others) or numeric
     filled = filled or list(filter(None, [_value_column(table, others)]))
     if not filled:
         raise Unsettled(
@@ -144,15 +163,15 @@ def _choose_column(table: Table, others: list[str], expected: Expected) -> str:
     return _only_signal(table, filled, expected)
 
 
-def _only_signal(table: Table, names: list[str], expected: Expected) -> str:
+def _only_signal(table: Table, signals: list[str], expected: Expected) -> str:
     if (wanted := table.options.target) is not None:
-        error = unknown("--target", wanted, names, table.name)
-        close = difflib.get_close_matches(wanted, names) or names
+        error = unknown("--target", wanted, signals, table.name)
+        close = difflib.get_close_matches(wanted, signals) or signals
         raise Unsettled(error.problem, error.hint, ({"target": name} for name in close))
-    if len(names) == 1 or (names and expected.any_target):
-        return max(names, key=columns.sounds_like_signal)
+    if len(signals) == 1 or (signals and expected.any_target):
+        return max(signals, key=columns.sounds_like_signal)
     raise Unsettled(
         f"{table.name} holds several signals.",
-        f"Choose one with --target: {listed(names, 80)}.",
-        ({"target": name} for name in names),
+        f"Choose one with --target: {listed(signals, 80)}.",
+        ({"target": name} for name in signals),
     )

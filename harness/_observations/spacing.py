@@ -7,14 +7,13 @@ from harness._base.errors import HarnessError, listed, log
 from harness._observations.calendar import DAYS, MONTHS, WEEKDAYS, Calendar, weekdays
 from harness._observations.expected import IrregularDates
 from harness._observations.records import Records
-from harness._observations.selection import narrowed
+from harness._observations.selection import MOST_CONDITIONS, leaving_out, narrowed
 from harness._tables import limits
 from harness._tables.options import Unsettled
 from harness._tables.table import quoted
 
 FEWEST_DATES = 4  # that show a spacing
 _YEARS_APART, _MONTHS_APART = 700, 180  # in days
-_MOST_CONDITIONS = 30
 _LONGER = "quarters or years"
 
 
@@ -188,16 +187,15 @@ def _keeping(records: Records, keep: np.ndarray, drop: np.ndarray) -> dict[str, 
             found += [[f"{column}={texts[code]}" for code in kept]]
             found += [[f"{column}!={texts[code]}" for code in dropped]]
     best = min(found, key=len, default=None)
-    return narrowed(table, *best) if best and len(best) <= _MOST_CONDITIONS else None
+    return narrowed(table, *best) if best and len(best) <= MOST_CONDITIONS else None
 
 
 def _leaving_out(records: Records, stray: np.ndarray) -> list[dict[str, list[str]]]:
-    for column in records.timing.columns:
-        cells = records.table.text(column)[records.positions]
-        texts = sorted(set(cells[stray]))
-        if len(texts) <= _MOST_CONDITIONS and not np.isin(cells[~stray], texts).any():
-            return [narrowed(records.table, *(f"{column}!={text}" for text in texts))]
-    return []
+    if records.timing.is_header:
+        return []
+    rows = np.zeros(len(records.table), bool)
+    rows[records.positions[stray]] = True
+    return leaving_out(records.table, records.timing.columns, rows)
 
 
 def _check_lone_dates(records: Records, rows: np.ndarray, days: np.ndarray) -> None:

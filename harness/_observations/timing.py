@@ -1,6 +1,5 @@
 """Which columns say when each record was observed, and when it was released."""
 
-import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,19 +8,20 @@ import pandas as pd
 
 from harness._base.advice import retry_with
 from harness._base.errors import HarnessError, listed, log
-from harness._observations import columns, numbered
+from harness._observations import columns, names, numbered, order
 from harness._observations.calendar import MONTHS, WEEK_SYSTEMS, Calendar, week_numbers, weekdays
 from harness._observations.expected import Expected
 from harness._observations.numbered import Numbered
-from harness._observations.selection import narrowed
+from harness._observations.selection import leaving_out
 from harness._tables.options import Unsettled
-from harness._tables.table import Table, plain_name, quoted
+from harness._tables.table import Table, quoted
 
 NO_COLUMN = "none"
-_STARTS = re.compile(r"start|begin|commenc|debut|début|inicio|^weekof$|^wc$|^(date)?from(date)?$")
-_ENDS = re.compile(r"^end|end(ing|ed|s|e)?(date|day)?$|weekend|^(date)?to(date)?$")
 # Later than this after its period, a date stamps a download and not a release.
 _LONGEST_LAG = np.timedelta64(60, "D")
+# A whole date has the wrong year only if someone typed it. Programs write hubs and long tables.
+_MOST_TYPED_ROWS = 20_000
+_TO_LAST_DAY = np.timedelta64(6, "D")  # from the first day of a week
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,9 @@ class Timing:
         days: as the table dates it, or the last day of a numbered period.
         calendar: where the periods are numbered, and so leave no doubt.
         starts: each period's first day, where the table gives both ends.
-        numbering: such as `ISO week`.
+        is_numbered: whether the table gives weeks or months by number.
+        weeks: the system of such weeks.
+        is_header: whether the periods are the names of `columns`.
     """
 
     columns: tuple[str, ...]
@@ -40,45 +42,48 @@ class Timing:
     dated: Literal["start", "end"] = "end"
     calendar: Calendar | None = None
     starts: np.ndarray | None = None
-    numbering: str = ""
+    is_numbered: bool = False
+    weeks: str | None = None
+    is_header: bool = False
 
 
 def time_columns(table: Table, expected: Expected) -> list[str]:
     if table.options.date_column:
         return columns.named(table, table.options.date_column)
     others = [c for c in table.columns if c != table.find(table.options.as_of_column or "")]
-    usual = columns.present(table, [expected.date_column or "", *columns.DATES])
+    usual = columns.present(table, [expected.date_column or "", *names.DATES])
     if usual := [column for column in usual if column in others]:
         return usual[:1]
-    stamps = columns.present(table, columns.RELEASES + columns.PERHAPS_RELEASES)
-    reported = [c for c in columns.present(table, columns.REPORT_DATES) if c in others]
+    stamps = columns.present(table, names.RELEASES + names.PERHAPS_RELEASES)
+    reported = [c for c in columns.present(table, names.REPORT_DATES) if c in others]
     others = [column for column in others if column not in stamps]
     if found := [column for column in others if columns.holds_dates(table, column)]:
         column = _likeliest(table, found)
         # A week's first day beside a report on its last is no history of releases.
         if reported and _is_start(column):
             lags = table.try_dates(reported[0])[0] - table.try_dates(column)[0]
-            return reported[:1] if (lags == np.timedelta64(6, "D")).all() else [column]
+            return reported[:1] if (lags == _TO_LAST_DAY).all() else [column]
         return [column]
-    others = [c for c in others if not (reported and c == table.find("season"))]
+    others = [c for c in others if not (reported and c == table.find(*names.SEASONS))]
     periods = numbered.find(table, others)
     if reported and not (periods and _come_after(table, reported[0], periods)):
         return reported[:1]
-    if len(parts := columns.present(table, ["year", "month", "day"])) == 3:
+    if len(parts := columns.present(table, names.DATE_PARTS)) == 3:
         return parts
-    if periods:
+    if periods := periods or numbered.find_by_cells(table, others):
         return list(periods.columns)
-    raise HarnessError(
+    raise Unsettled(
         f"{table.name} has no column of dates, weeks or months.",
         "Name the one to use with --date-column, or two with --date-column YEAR,WEEK. "
         f"The columns are: {listed(table.columns, 30)}.",
+        ({"date_column": ",".join(found)} for found in numbered.possible_columns(table, others)),
     )
 
 
 def _likeliest(table: Table, found: list[str]) -> str:
     varied = [column for column in found if len(table.labels(column)[1]) > 1] or found
-    usual = [c for c in columns.present(table, columns.PERHAPS_DATES) if c in varied]
-    ends = [c for c in varied if _ENDS.search(plain_name(c)) and not _is_start(c)]
+    usual = [c for c in columns.present(table, names.PERHAPS_DATES) if c in varied]
+    ends = [c for c in varied if _is_end(c) and not _is_start(c)]
     starts = list(filter(_is_start, varied))
     if len(varied) == 1 or ends or usual or len(starts) == len(varied):
         return (ends or usual or varied)[0]
@@ -90,7 +95,11 @@ def _likeliest(table: Table, found: list[str]) -> str:
 
 
 def _is_start(column: str) -> bool:
-    return bool(_STARTS.search(plain_name(column)))
+    return columns.is_called(column, names.STARTS)
+
+
+def _is_end(column: str) -> bool:
+    return columns.is_called(column, names.ENDS)
 
 
 def _come_after(table: Table, column: str, periods: Numbered) -> bool:
@@ -100,46 +109,71 @@ def _come_after(table: Table, column: str, periods: Numbered) -> bool:
     return bool((table.try_dates(column)[0] > latest_ends).mean() > 0.5)
 
 
-def read_timing(table: Table, names: list[str], expected: Expected) -> Timing:
-    if len(names) > 2:
-        return Timing(tuple(names), _from_parts(table, names))
-    if len(names) == 2:
-        periods: Numbered | None = numbered.in_two_columns(table, *names)
-    elif not (periods := numbered.in_one_column(table, names[0], chosen=True)):
-        return _from_dates(table, names[0])
-    assert periods is not None
-    calendar, ends, numbering = periods.periods(expected.calendar)
-    return Timing(periods.columns, ends, calendar=calendar, numbering=numbering)
+def read_timing(table: Table, dated_by: list[str], expected: Expected) -> Timing:
+    periods = None
+    if len(dated_by) == 1:
+        periods = numbered.in_one_column(table, dated_by[0], chosen=True)
+    elif len(dated_by) == 2:
+        periods = numbered.in_two_columns(table, *dated_by)
+    if periods:
+        calendar, ends, weeks = periods.observed(expected.calendar)
+        return Timing(periods.columns, ends, calendar=calendar, is_numbered=True, weeks=weeks)
+    if table.options.years:
+        raise HarnessError(
+            f"--years is for numbered weeks or months, but {table.name} has dates.",
+            "Remove --years.",
+        )
+    if len(dated_by) == 1:
+        timing = _from_dates(table, dated_by[0])
+    else:
+        timing = Timing(tuple(dated_by), _from_parts(table, dated_by))
+    may_be_typed = len(table) <= _MOST_TYPED_ROWS and not expected.target
+    if may_be_typed and (jumps := order.year_jumps(table, timing.columns, timing.days)).any():
+        message = "%s: the dates are in order, but here they jump by a year, to %s. Check the year."
+        log.warning(message, table.place(jumps), timing.days[jumps][0])
+    return timing
 
 
 def _days(table: Table, column: str) -> np.ndarray:
     days = table.try_dates(column, "D")[0]
     if (bad := np.isnat(days)).any():
-        texts, order = sorted(set(table.text(column)[bad])), table.options.date_order
-        conditions = [f"{column}!={text}" for text in texts]
+        how = f" ({table.options.date_order})" if table.options.date_order else ""
         raise Unsettled(
-            f"{table.first_of(column, bad)} is not a date{f' ({order})' if order else ''}.",
+            f"{table.first_of(column, bad)} is not a date{how}.",
             "Leave such rows out with --where, or name another column with --date-column.",
-            [narrowed(table, *conditions)] if len(texts) <= 5 else [],
+            leaving_out(table, [column], bad) + _other_date_columns(table, column, bad),
         )
     return days
 
 
-def _from_parts(table: Table, names: list[str]) -> np.ndarray:
-    numbers = (numbered.cell_numbers(table, name) for name in names)
-    parts = pd.DataFrame(dict(zip(("year", "month", "day"), numbers, strict=False)))
-    days = pd.to_datetime(parts, errors="coerce").to_numpy().astype("datetime64[D]")
+def _other_date_columns(table: Table, column: str, bad: np.ndarray) -> list[dict]:
+    """What else to try, where a column holds no dates at all despite its name."""
+    if not bad.all():
+        return []
+    if column in columns.present(table, names.RELEASES):
+        return [{"as_of_column": NO_COLUMN}]
+    others = [other for other in table.columns if other != column]
+    found = [[other] for other in others if columns.holds_dates(table, other)]
+    found += numbered.possible_columns(table, others)
+    return [{"date_column": ",".join(parts)} for parts in found]
+
+
+def _from_parts(table: Table, parts: list[str]) -> np.ndarray:
+    numbers = (numbered.cell_numbers(table, part) for part in parts)
+    frame = pd.DataFrame(dict(zip(("year", "month", "day"), numbers, strict=False)))
+    days = pd.to_datetime(frame, errors="coerce").to_numpy().astype("datetime64[D]")
     if (bad := np.isnat(days)).any():
-        raise HarnessError(
-            f"{table.place(bad)}: {listed(names)} make no date.",
+        raise Unsettled(
+            f"{table.place(bad)}: {listed(parts)} make no date.",
             "Correct it, or name the year, month and day in that order with --date-column.",
+            leaving_out(table, parts, bad),
         )
     return days
 
 
 def _from_dates(table: Table, column: str) -> Timing:
     if numbered.names_weeks(column) and numbered.holds_numbers(table, column):
-        years = columns.present(table, ["year", "mmwr_year", "iso_year", "season"])
+        years = [other for other in table.columns if numbered.holds_years(table, other)]
         raise Unsettled(
             f"{table.name}: {quoted(column)} holds week numbers without their year.",
             "Name both columns, as in --date-column YEAR,WEEK.",
@@ -150,11 +184,11 @@ def _from_dates(table: Table, column: str) -> Timing:
         is_start = table.options.dated == "start"
     else:
         is_start = _is_start(column) or _open_weeks(table, column, days)
-    if _ENDS.search(plain_name(column)) and not is_start:
+    if _is_end(column) and not is_start:
         partners = (c for c in table.columns if _is_start(c) and columns.holds_dates(table, c))
         starts = next((table.try_dates(c)[0].astype("datetime64[D]") for c in partners), None)
     elif is_start:
-        ends = (c for c in table.columns if _ENDS.search(plain_name(c)) and not _is_start(c))
+        ends = (c for c in table.columns if _is_end(c) and not _is_start(c))
         if end := next((c for c in ends if columns.holds_dates(table, c)), None):
             lasts = table.try_dates(end)[0].astype("datetime64[D]")
             if (lasts >= days).all():
@@ -172,11 +206,11 @@ def _from_dates(table: Table, column: str) -> Timing:
 
 def _open_weeks(table: Table, column: str, days: np.ndarray) -> bool:
     """Whether the column's name, or week numbers beside it, show that its dates begin weeks."""
-    if _ENDS.search(plain_name(column)):
+    if _is_end(column):
         return False
     weekday, system = int(weekdays(days[0])), numbered.system_named(column)
-    if plain_name(column) == "timevalue" and not table.find("time_type"):
-        system = None
+    if export := columns.export_of(table):
+        system = system or export.weeks
     # No system's weeks end on Monday.
     opens = weekday == (WEEK_SYSTEMS[system or "iso"].week_ends + 1) % 7
     if opens and (system or numbered.names_weeks(column)):
@@ -209,35 +243,38 @@ def read_releases(
         column: str | None = table.require(table.options.as_of_column)
     else:
         taken = timing.columns if timing else ()
-        usual = (c for c in columns.present(table, columns.RELEASES) if c not in taken)
+        usual = (c for c in columns.present(table, names.RELEASES) if c not in taken)
         column = next((c for c in usual if columns.written(table, c)), None)
         if column is None and timing and not table.options.releases:
             column = _unusual_release_column(table, timing, expected)
     if column is None:
         return None
     periods = numbered.in_one_column(table, column, chosen=True)
-    days = (
-        _days(table, column)
-        if periods is None
-        else periods.periods(timing.calendar if timing else None)[1]
-    )
+    if periods is None:
+        days = _days(table, column)
+    else:
+        days = periods.as_written(timing.calendar if timing else None)
     if timing is None:
         return column, days
     by_week = periods is not None and periods.is_weekly
-    if plain_name(column) == "issue" and timing.dated == "start":
+    if columns.is_called(column, names.WEEKLY_RELEASES) and timing.dated == "start":
         by_week = not ((days - timing.days).astype(np.int64) % 7).any()
     if by_week:
         # A week's issue is out by its last day, or during the next if it covers that week itself.
-        days = days + 6 * (periods is None) + 6 * bool((days == timing.days).any())
+        covers_own_week = (days == timing.days).any()
+        if periods is None:
+            days = days + _TO_LAST_DAY
+        if covers_own_week:
+            days = days + _TO_LAST_DAY
     return column, days
 
 
 def _unusual_release_column(table: Table, timing: Timing, expected: Expected) -> str | None:
     """One that is named and behaves like a release. Any other that behaves so is warned of."""
-    named = columns.present(table, columns.PERHAPS_RELEASES)
+    named = columns.present(table, names.PERHAPS_RELEASES)
     taken = (*timing.columns, *columns.present(table, [*expected.ignored, *expected.strata]))
     for column in dict.fromkeys([*named, *table.columns]):
-        bound = _is_start(column) or _ENDS.search(plain_name(column))
+        bound = _is_start(column) or _is_end(column)
         if column in taken or bound or not columns.holds_dates(table, column):
             continue
         try:

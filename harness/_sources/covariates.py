@@ -31,7 +31,7 @@ def add_covid_tracking(dataset: Observations, data_dir: Path) -> Observations:
     """Tests and hospital use. A county gets its state's tests, as `state_tests` and so on."""
     columns = ["date", "state", *(column for column, _ in _TRACKING_SIGNALS.values())]
     file = SourceFile(data_dir, "covid-tracking/all-states-history.csv", columns)
-    keys = [file.dates("date", "%Y-%m-%d"), file.table["state"].map(_FIPS_BY_POSTAL_CODE)]
+    keys = [file.dates("date"), file.text("state").map(_FIPS_BY_POSTAL_CODE)]
     locations, counties = dataset.series.index, _holds_counties(dataset)
     signals = {}
     for name in ("tests", "positives") if counties else _TRACKING_SIGNALS:
@@ -46,7 +46,7 @@ def add_mobility(dataset: Observations, data_dir: Path) -> Observations:
     """The median distance travelled, as a percentage of that in late February 2020."""
     file = SourceFile(data_dir, "mobility/DL-us-m50_index.csv", ["fips"])
     codes = file.codes("fips", 5 if _holds_counties(dataset) else 2)
-    values = file.by_date_columns("%Y-%m-%d", codes.where(~codes.duplicated()))
+    values = file.by_date_columns(codes.where(~codes.duplicated()))
     return dataset.with_signals(
         mobility=Signal(values.reindex(columns=dataset.series.index), "level")
     )
@@ -57,7 +57,7 @@ def add_policies(dataset: Observations, data_dir: Path) -> Observations:
     dates = {name: f"Date{name.title()}" for name in POLICY_DATES}
     columns = ["StateFIPS", "StatePolicy", "Mandate", "StateWide", *dates.values()]
     file = SourceFile(data_dir, "policy/USstatesCov19distancingpolicy.csv", columns)
-    names = file.table["StatePolicy"].replace(_RENAMED_POLICIES)
+    names = file.text("StatePolicy").replace(_RENAMED_POLICIES)
     if absent := [name for name in _EXPECTED_POLICIES if name not in set(names)]:
         raise file.damaged(f"it has no policy named {listed(absent)}")
     policies = pd.DataFrame(
@@ -66,7 +66,7 @@ def add_policies(dataset: Observations, data_dir: Path) -> Observations:
             "policy": names,
             "mandate": file.numbers("Mandate") == 1,
             "statewide": file.numbers("StateWide") == 1,
-            **{name: file.dates(column, "%Y%m%d") for name, column in dates.items()},
+            **{name: file.dates(column) for name, column in dates.items()},
         }
     )
     locations = dataset.series.index
@@ -93,7 +93,9 @@ def add_adjacency(dataset: Observations, data_dir: Path) -> Observations:
     renamed = {"02270": "02158", "46113": "46102"}
     first, second = (file.codes(c, 5).replace(renamed).str[:width] for c in ("orgfips", "adjfips"))
     ends = {"location": [first, second], "neighbor": [second, first]}
-    pairs = pd.DataFrame({name: pd.concat(it, ignore_index=True) for name, it in ends.items()})
+    pairs = pd.DataFrame(
+        {name: pd.concat(codes, ignore_index=True) for name, codes in ends.items()}
+    )
     pairs = pairs[pairs["location"] != pairs["neighbor"]].drop_duplicates()
     return replace(dataset, adjacency=pairs.sort_values(list(pairs), ignore_index=True))
 

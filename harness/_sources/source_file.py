@@ -1,6 +1,7 @@
 """Reading one file of a public source, with errors that say how to replace it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,11 @@ from harness._base.errors import HarnessError, listed
 from harness._observations.calendar import DAYS
 from harness._observations.observations import on_grid
 from harness._sources.catalog import SOURCES, fetch_command, require_sources
+from harness._tables.options import TableOptions
+from harness._tables.reader import read_table
+
+# Every source is American, and a file's first days alone would not show it.
+_OPTIONS = TableOptions(date_order="month-first", decimal_mark="point")
 
 
 class SourceFile:
@@ -17,63 +23,54 @@ class SourceFile:
         """Read the file, which must have `columns`."""
         self.path = data_dir / name
         source = next(key for key, source in SOURCES.items() if name in source.files)
-        self._command = fetch_command([source], data_dir)
+        self._hint = f"Delete it and run: {fetch_command([source], data_dir)}"
         if not self.path.is_file():
             require_sources([source], data_dir)
-        try:
-            # Only an empty cell is missing: `NA` is Namibia.
-            self.table = pd.read_csv(
-                self.path,
-                keep_default_na=False,
-                na_values=[""],
-                encoding_errors="replace",
-                low_memory=False,
-            )
-        except ValueError as error:
-            raise self.damaged(str(error).strip()) from error
-        if missing := [column for column in columns if column not in self.table]:
+        with self._replaceable():
+            self._table = read_table(self.path, _OPTIONS)
+        if missing := [column for column in columns if column not in self._table.columns]:
             raise self.damaged(f"it has no column {listed(missing)}")
-        if self.table.empty:
+        if not len(self._table):
             raise self.damaged("it has no rows")
 
     def damaged(self, cause: str) -> HarnessError:
-        return HarnessError(
-            f"{self.path} cannot be used: {cause}.", f"Delete it and run: {self._command}"
-        )
+        return HarnessError(f"{self.path} cannot be used: {cause}.", self._hint)
+
+    def text(self, column: str) -> pd.Series:
+        """Only an empty cell is missing: `NA` is Namibia."""
+        codes, texts = self._table.labels(column)
+        return pd.Series([text or np.nan for text in texts]).take(codes).reset_index(drop=True)
 
     def numbers(self, column: str) -> pd.Series:
-        cells = self.table[column]
-        if pd.api.types.is_numeric_dtype(cells):
-            return cells.astype(float)
-        return self._checked(column, pd.to_numeric(cells, errors="coerce"), "a number")
+        with self._replaceable():
+            return pd.Series(self._table.numbers(column))
 
-    def dates(self, column: str, pattern: str) -> pd.Series:
-        text = self.table[column].astype(str).str.removesuffix(".0")
-        parsed = pd.to_datetime(text, format=pattern, errors="coerce").astype("datetime64[ns]")
-        return self._checked(column, parsed, "a date")
+    def dates(self, column: str) -> pd.Series:
+        with self._replaceable():
+            return pd.Series(self._table.dates(column, missing=True), name=column)
 
     def codes(self, column: str, width: int) -> pd.Series:
         """FIPS codes with their leading zeros; missing where the file has none."""
         numbers = self.numbers(column)
-        return numbers.map({it: f"{it:0{width}.0f}" for it in numbers.dropna().unique().tolist()})
+        distinct = numbers.dropna().unique().tolist()
+        return numbers.map({number: f"{number:0{width}.0f}" for number in distinct})
 
-    def by_date_columns(self, pattern: str, locations: pd.Series) -> pd.DataFrame:
+    def by_date_columns(self, locations: pd.Series) -> pd.DataFrame:
         """Dates x locations from a column per date. Rows of one location are summed."""
-        dates = pd.to_datetime(self.table.columns, format=pattern, errors="coerce")
-        if dates.isna().all():
+        headers = np.array(self._table.columns)
+        dates = self._table.parse_dates(self._table.columns, "header")
+        dated = ~np.isnat(dates)
+        if not dated.any():
             raise self.damaged("no column is headed by a date")
-        cells = self.table.loc[:, dates.notna()]
-        if all(dtype.kind in "if" for dtype in cells.dtypes):
-            values = cells.to_numpy(float)
-        else:
-            values = np.column_stack([self.numbers(name) for name in cells])
-        rows = pd.DataFrame(values, locations.index, dates.dropna())
+        with self._replaceable():
+            values = np.column_stack([self._table.numbers(header) for header in headers[dated]])
+        rows = pd.DataFrame(values, locations.index, dates[dated])
         return on_grid(rows.groupby(locations).sum(min_count=1).T, DAYS)
 
-    def _checked(self, column: str, parsed: pd.Series, expected: str) -> pd.Series:
-        cells = self.table[column]
-        wrong = parsed.isna() & cells.notna() & (cells != "NA")
-        if wrong.any():
-            row = wrong.idxmax()
-            raise self.damaged(f"row {row + 2}, column {column}: '{cells[row]}' is not {expected}")
-        return parsed
+    @contextmanager
+    def _replaceable(self) -> Iterator[None]:
+        """Nobody should correct a public file by hand, so the reader's advice is replaced."""
+        try:
+            yield
+        except HarnessError as error:
+            raise HarnessError(error.problem, self._hint) from None

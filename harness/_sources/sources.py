@@ -32,18 +32,18 @@ def read_jhu_states(data_dir: Path) -> Observations:
     facts = facts[facts.index.astype(int) <= _LAST_STATE]
     codes = dict(zip(facts["name"], facts.index, strict=True))
     return _read_jhu(
-        data_dir, "US", ["Province_State"], lambda f: f.table["Province_State"].map(codes), facts
+        data_dir, "US", ["Province_State"], lambda f: f.text("Province_State").map(codes), facts
     )
 
 
 def read_jhu_countries(data_dir: Path) -> Observations:
     """Countries by ISO 3166 two-letter code, each the sum of its provinces and territories."""
     lookup = _lookup(data_dir)
-    rows = lookup.table["Province_State"].isna() & lookup.table["iso2"].notna()
-    facts = _facts(lookup, lookup.table["iso2"].where(rows), lookup.table["Country_Region"])
+    rows = lookup.text("Province_State").isna() & lookup.text("iso2").notna()
+    facts = _facts(lookup, lookup.text("iso2").where(rows), lookup.text("Country_Region"))
     codes = dict(zip(facts["name"], facts.index, strict=True))
     column = "Country/Region"
-    return _read_jhu(data_dir, "global", [column], lambda f: f.table[column].map(codes), facts)
+    return _read_jhu(data_dir, "global", [column], lambda f: f.text(column).map(codes), facts)
 
 
 def read_nyt_states(data_dir: Path) -> Observations:
@@ -56,9 +56,9 @@ def read_nyt_counties(data_dir: Path) -> Observations:
     columns = ["date", "county", "state", "fips", "cases", "deaths"]
     file, lookup = SourceFile(data_dir, "nyt/us-counties.csv", columns), _lookup(data_dir)
     states = _state_facts(lookup)
-    state = file.table["state"].map(dict(zip(states["name"], states.index, strict=True)))
-    locations = file.codes("fips", 5).fillna(state + " " + file.table["county"])
-    names = file.table["county"] + ", " + file.table["state"]
+    state = file.text("state").map(dict(zip(states["name"], states.index, strict=True)))
+    locations = file.codes("fips", 5).fillna(state + " " + file.text("county"))
+    names = file.text("county") + ", " + file.text("state")
     own = pd.DataFrame({"name": names, "parent": state}).groupby(locations).first()
     return _read_nyt(file, locations, _county_facts(lookup).combine_first(own))
 
@@ -74,7 +74,7 @@ def read_ilinet(data_dir: Path) -> Observations:
     codes |= {"New York City": "36", "Commonwealth of the Northern Mariana Islands": "69"}
     years, weeks = (file.numbers(column).fillna(0).astype(int) for column in ("year", "week"))
     ends = week_ends(years, weeks, "mmwr")
-    keys = [pd.Series(ends).astype("datetime64[ns]"), file.table["region"].map(codes)]
+    keys = [pd.Series(ends).astype("datetime64[ns]"), file.text("region").map(codes)]
     ill, visits = (file.numbers(c).groupby(keys).sum().unstack() for c in columns[-2:])
     # A week without patients was not reported, though the file gives it as 0%.
     percent = on_grid(100 * ill / visits.where(visits > 0), calendar).dropna(axis=1, how="all")
@@ -94,16 +94,16 @@ def _read_jhu(
     totals = {}
     for name, kind in _JHU_KINDS.items():
         file = SourceFile(data_dir, f"jhu/time_series_covid19_{kind}_{region}.csv", columns)
-        totals[name] = file.by_date_columns("%m/%d/%y", locate(file))
+        totals[name] = file.by_date_columns(locate(file))
     return _from_totals(totals, facts)
 
 
 def _read_nyt(file: SourceFile, locations: pd.Series, facts: pd.DataFrame) -> Observations:
-    keys = [file.dates("date", "%Y-%m-%d"), locations]
+    keys = [file.dates("date"), locations]
     totals = {}
     for name in ("cases", "deaths"):
         values = file.numbers(name).groupby(keys).sum(min_count=1).unstack()
-        listed = file.table["date"].notna().groupby(keys).any().unstack(fill_value=False)
+        listed = keys[0].notna().groupby(keys).any().unstack(fill_value=False)
         # A place has no row on days when its total is zero; an empty cell is unknown.
         totals[name] = on_grid(values.where(listed, 0.0), DAYS)
     return _from_totals(totals, facts)
@@ -125,12 +125,12 @@ def _lookup(data_dir: Path) -> SourceFile:
 
 def _state_facts(lookup: SourceFile) -> pd.DataFrame:
     codes = lookup.codes("FIPS", 2).where(lookup.numbers("FIPS") < 100)
-    return _facts(lookup, codes, lookup.table["Province_State"]).assign(parent="US")
+    return _facts(lookup, codes, lookup.text("Province_State")).assign(parent="US")
 
 
 def _county_facts(lookup: SourceFile) -> pd.DataFrame:
     codes = lookup.codes("FIPS", 5).where(lookup.numbers("FIPS").between(1000, 79999))
-    facts = _facts(lookup, codes, lookup.table["Admin2"] + ", " + lookup.table["Province_State"])
+    facts = _facts(lookup, codes, lookup.text("Admin2") + ", " + lookup.text("Province_State"))
     return facts.assign(parent=facts.index.str[:2])
 
 

@@ -10,6 +10,7 @@ from harness._base.options import option
 
 _CHOICES = {
     "weeks": ("mmwr", "iso"),
+    "years": ("season-start", "season-end", "as-written"),
     "dated": ("start", "end"),
     "aggregate": ("sum", "mean"),
     "rows": ("sum", "count", "last"),
@@ -58,6 +59,10 @@ class TableOptions:
         "new|total", "Whether a later report adds to a period's count or replaces it."
     )
     weeks: str | None = option("mmwr|iso", "For week numbers that do not say which.")
+    years: str | None = option(
+        "season-start|season-end|as-written",
+        "Whether the year beside a week or month names a season, and by which of its years.",
+    )
     dated: str | None = option("start|end", "Which day of its period a date is.")
     aggregate: str | None = option("sum|mean", "How days become weeks.")
     rows: str | None = option(

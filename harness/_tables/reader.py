@@ -1,6 +1,7 @@
 """From a file or a DataFrame to a `Table`."""
 
 import os
+from collections import Counter
 from pathlib import Path
 from typing import TypeAlias
 
@@ -14,6 +15,7 @@ from harness._tables import typed
 from harness._tables.decoding import as_utf8
 from harness._tables.delimited import read_delimited
 from harness._tables.grid import Grid, rows_phrase
+from harness._tables.left_out import LeftOut
 from harness._tables.options import TableOptions
 from harness._tables.table import Table, clean_text, quoted
 from harness._tables.unpacking import ZIP, read_bytes, unpacked
@@ -53,8 +55,15 @@ def _table(name: str, grid: Grid, options: TableOptions) -> Table:
     table = Table(name, _named_columns(name, grid), grid.rows, options, grid.form)
     if grid.typed or not len(table):
         return table
-    keep = ~_not_records(table, grid)
-    return table if keep.all() else table.take(keep)
+    blank, notes = _not_records(table, grid)
+    table = table.take(~(blank | notes))
+    counts = {
+        LeftOut.TITLE: grid.first_row - 2,
+        LeftOut.BLANK: blank.sum(),
+        LeftOut.NOTE: notes.sum(),
+    }
+    table.left_out = Counter({reason: int(count) for reason, count in counts.items() if count})
+    return table
 
 
 def _read_grid(name: str, data: bytes, options: TableOptions) -> Grid:
@@ -105,8 +114,8 @@ def _blank(array: pa.Array) -> np.ndarray:
     return pc.binary_length(pc.utf8_trim_whitespace(array)).to_numpy() == 0
 
 
-def _not_records(table: Table, grid: Grid) -> np.ndarray:
-    """Blank rows, comments, repeats of the header, and notes under the table."""
+def _not_records(table: Table, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """The blank rows; and comments, repeats of the header, and notes under the table."""
     arrays = [table.raw(column) for column in table.columns]
     first = pc.utf8_trim_whitespace(arrays[0])
     lone = np.ones(len(table), bool)  # nothing beyond the first cell
@@ -127,7 +136,7 @@ def _not_records(table: Table, grid: Grid) -> np.ndarray:
         drop[notes] = True
     if (extra := drop & ~blank).any():
         grid.form.oddities.append(f"has a note or a header in {rows_phrase(grid.rows[extra])}")
-    return drop
+    return blank, extra
 
 
 def _notes(first: pa.Array, candidates: np.ndarray, lone: np.ndarray) -> list[int]:

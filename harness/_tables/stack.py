@@ -1,6 +1,7 @@
 """Several files as one table: a list of them, or a folder with hive partitions."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TypeAlias
@@ -73,7 +74,8 @@ def _stacked(name: str, tables: list[Table], partitions: list[dict[str, str]]) -
     columns = {column: _joined(column, tables, partitions) for column in names.values()}
     files = pd.Categorical([table.name for table in tables]).repeat(lengths)
     rows = np.concatenate([table.rows for table in tables])
-    return Table(name, columns, rows, tables[0].options, tables[0].form, files)
+    left_out = sum((table.left_out for table in tables), Counter())
+    return Table(name, columns, rows, tables[0].options, tables[0].form, files, left_out)
 
 
 def _joined(column: str, tables: list[Table], partitions: list[dict[str, str]]) -> pa.Array:

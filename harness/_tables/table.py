@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable
 from functools import cached_property
 
@@ -13,6 +14,7 @@ import pyarrow.compute as pc
 from harness._base.errors import HarnessError, log, unknown
 from harness._tables import dates
 from harness._tables.grid import Form, rows_phrase
+from harness._tables.left_out import LeftOut
 from harness._tables.numbers import MISSING, NumberCells, plain_numbers
 from harness._tables.options import TableOptions, Unsettled
 
@@ -61,6 +63,7 @@ class Table:
         options: TableOptions,
         form: Form,
         files: pd.Categorical | None = None,
+        left_out: Counter[LeftOut] | None = None,
     ) -> None:
         self.name = name
         self.columns = list(columns)
@@ -68,6 +71,7 @@ class Table:
         self.options = options
         self.form = form
         self.files = files  # of each record, where several files make one table
+        self.left_out = left_out or Counter()  # how many of the file's rows are not here, and why
         self._arrays = columns
         self._labels: dict[str, tuple[np.ndarray, list[str]]] = {}
 
@@ -97,7 +101,15 @@ class Table:
             return self
         mask, files = pa.array(keep), None if self.files is None else self.files[keep]
         arrays = {name: array.filter(mask) for name, array in self._arrays.items()}
-        return Table(self.name, arrays, self.rows[keep], self.options, self.form, files)
+        rows = self.rows[keep]
+        return Table(self.name, arrays, rows, self.options, self.form, files, self.left_out)
+
+    def without(self, drop: np.ndarray, reason: LeftOut) -> "Table":
+        """The records outside the mask `drop`. Those in it are counted as left out."""
+        table = self.take(~drop)
+        if table is not self:
+            table.left_out = self.left_out + Counter({reason: len(self) - len(table)})
+        return table
 
     @cached_property
     def sample(self) -> "Table":
@@ -111,7 +123,9 @@ class Table:
 
     def under(self, options: TableOptions) -> "Table":
         """The same cells, to be read with other options."""
-        table = Table(self.name, self._arrays, self.rows, options, self.form, self.files)
+        table = Table(
+            self.name, self._arrays, self.rows, options, self.form, self.files, self.left_out
+        )
         table._labels = self._labels
         return table
 
@@ -246,7 +260,7 @@ class Table:
         mark = self.options.decimal_mark or cells.evident_mark()
         if mark or not (unsure := cells.ambiguous()).any():
             return mark or "point"
-        if mark := self._evident_mark:
+        if mark := self.evident_mark:
             return mark
         if self.form.delimiter not in (",", None):
             doubt = self.first_of(column, unsure[self.labels(column)[0]])
@@ -263,7 +277,7 @@ class Table:
         return [pc.utf8_trim_whitespace(array[::step].unique().drop_null()) for array in texts]
 
     @cached_property
-    def _evident_mark(self) -> str | None:
+    def evident_mark(self) -> str | None:
         """The mark of the other columns, where they agree. Codes such as 1001.0 count too."""
         marks = {NumberCells(sample).evident_mark() for sample in self._text_samples()} - {None}
         return marks.pop() if len(marks) == 1 else None

@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from published_support import COUNTS, SATURDAYS, by_date, table, weekly
+from published_support import COUNTS, FORTNIGHT, SATURDAYS, by_date, table, weekly
 
 import harness
 
@@ -116,3 +116,197 @@ def test_a_first_sheet_without_observations_leads_to_the_next(cli):
     save_workbook(Places=pd.DataFrame({"place": ["A", "B"], "people": [5, 6]}), Data=table())
     done = cli("harness data show data.xlsx --format csv")
     assert by_date(cli(done.commands[0])) == weekly(COUNTS, "2024-02-24")
+
+
+def numbered_weeks(first, count, year_of, header="year,iso_week", locations="A"):
+    """ISO weeks from the Monday `first`. `year_of` gives the year that a Monday's row states."""
+    mondays = pd.date_range(first, periods=count, freq="7D")
+    values = [(7 * position) % 23 + 5 for position in range(count)]
+    year, week = header.split(",")
+    columns = {year: list(map(year_of, mondays)), week: mondays.isocalendar()["week"].tolist()}
+    frame = pd.concat(
+        pd.DataFrame(columns | {"location": name, "cases": values}) for name in locations
+    )
+    return frame, weekly(values, mondays[-1] + pd.Timedelta(days=6))
+
+
+def first_year(monday):
+    year, week, _ = monday.isocalendar()
+    return year if week >= 35 else year - 1
+
+
+@pytest.mark.parametrize("header", ["season,week", "year,week"])
+@pytest.mark.parametrize(("choice", "later"), [("season-start", 0), ("season-end", 1)])
+@pytest.mark.parametrize(
+    ("first", "count"),
+    [("2023-12-04", 8), ("2020-11-30", 9), ("2022-08-29", 52), ("2021-08-30", 130)],
+)
+def test_a_season_named_by_one_year_is_asked_about(show, cli, header, choice, later, first, count):
+    frame, right = numbered_weeks(first, count, lambda day: first_year(day) + later, header, "AB")
+    done = show(frame, "--weeks iso")
+    assert done.code == 2
+    (command,) = (command for command in done.commands if command.endswith(choice))
+    assert by_date(cli(command)) == right
+
+
+def test_seasons_in_any_order_or_of_months_are_asked_about_too(show, cli):
+    frame, right = numbered_weeks("2023-12-04", 8, first_year, "season,week")
+    for rows in (frame.sort_values("week"), frame[::-1]):
+        assert by_date(cli(show(rows, "--weeks iso").commands[0])) == right
+    months = table([9, 10, 11, 12, 1, 2, 3, 4], date="month", year=2023)
+    assert by_date(cli(show(months).commands[0]))["2024-01-31"] == 20
+
+
+@pytest.mark.parametrize("header", ["season,week", "year,week"])
+def test_whole_calendar_years_raise_no_question(show, header):
+    frame, right = numbered_weeks("2022-01-03", 104, lambda day: day.isocalendar()[0], header, "AB")
+    for rows in (
+        frame,
+        frame[:52],
+        frame.sort_values(header.split(",")[0], ascending=False, kind="stable"),
+    ):
+        done = show(rows, "--weeks iso")
+        assert by_date(done).items() <= right.items() and "Warning" not in done.err
+
+
+def test_a_place_that_starts_where_another_ends_is_not_moved(show):
+    done = show(
+        "year,iso_week,place,n\n2024,50,A,1\n2024,51,A,2\n2024,52,A,3\n2024,1,B,4\n2024,51,B,5\n"
+    )
+    assert by_date(done, "n")["2024-01-07"] == 4
+
+
+@pytest.mark.parametrize(
+    ("first", "count", "day"),
+    [
+        ("2024-12-02", 8, 0),  # 2024,1 is the first week of 2025
+        ("2024-12-02", 5, 0),  # and the last row
+        ("2024-01-01", 53, 0),  # and 2024,1 stands twice
+        ("2022-12-05", 8, 6),  # 2023,52 is the last week of 2022
+        ("2020-12-07", 8, 6),  # 2021,53 does not exist as written
+        ("2020-12-28", 60, 6),
+    ],
+)
+def test_a_week_that_spans_new_year_follows_its_neighbours(show, first, count, day):
+    year_of = lambda monday: (monday + pd.Timedelta(days=day)).year  # noqa: E731
+    frame, right = numbered_weeks(first, count, year_of, locations="AB")
+    for rows in (frame, frame[::-1], frame.sort_index(kind="stable")):
+        done = show(rows)
+        assert by_date(done) == right and "is read as that of" in done.err
+
+
+def test_such_a_week_is_found_in_one_column_or_in_a_sorted_file(show):
+    frame, right = numbered_weeks("2024-12-02", 8, lambda monday: monday.year)
+    assert by_date(show(frame.sort_values(["year", "iso_week"]))) == right
+    assert by_date(show(frame, "--years as-written"))["2024-01-07"] == right["2025-01-05"]
+    labels = frame.pop("year").astype(str) + "-W" + frame.pop("iso_week").astype(str)
+    assert by_date(show(frame.assign(week=labels))) == right
+
+
+def test_an_mmwr_week_under_the_year_of_its_thursday(show, cli):
+    text = "mmwr_year,mmwr_week,n\n2014,51,1\n2014,52,2\n2015,53,3\n2015,1,4\n2015,2,5\n"
+    done = show(text)
+    done = cli(done.commands[0]) if done.code else done
+    assert by_date(done, "n") == weekly([1, 2, 3, 4, 5], "2015-01-17")
+
+
+def test_dates_that_jump_back_a_year_are_warned_of(show):
+    months = [f"2023-{month:02}-01" for month in (9, 10, 11, 12, 1, 2, 3, 4)]
+    assert "row 6: the dates are in order, but here they jump" in show(table(months)).err
+
+
+@pytest.mark.parametrize(("system", "last"), [("mmwr", "2015-01-03"), ("iso", "2010-01-03")])
+def test_one_week_53_that_does_not_exist_can_be_left_out(show, cli, system, last):
+    weeks = [(year, week) for year in range(2009, 2015) for week in range(1, 53)]
+    rows = sorted([(*week, week[1] % 7) for week in weeks] + [(2009, 53, 40), (2014, 53, 40)])
+    done = show(pd.DataFrame(rows, columns=["year", "week", "cases"]), f"--weeks {system}")
+    (command,) = done.commands
+    done = cli(command)
+    assert (by_date(done)[last], len(by_date(done))) == (40, len(rows) - 1)
+    assert "Warning: data.csv, row" in done.err
+
+
+@pytest.mark.parametrize("name", ["time_period", "Zeitraum"])
+def test_periods_are_found_under_any_name(show, name):
+    months = [f"2022-{month:02}" for month in range(1, 9)]
+    assert by_date(show(table(months, date=name)))["2022-01-31"] == 12
+
+
+@pytest.mark.parametrize("header", ["t", "aar,uge", "date,t"])
+def test_bare_numbers_for_periods_get_a_command(show, cli, header):
+    cell = {"t": "2024{:02}", "aar,uge": "2024,{}", "date,t": "soon,2024{:02}"}[header]
+    rows = "".join(f"{cell.format(week)},{count + 100}\n" for week, count in enumerate(COUNTS, 21))
+    done = show(f"{header},cases\n{rows}", "--weeks iso")
+    assert by_date(cli(done.commands[0]))["2024-05-26"] == 112
+
+
+@pytest.mark.parametrize("more", [{}, {"town": "A"}, {"location": "A"}])
+def test_the_column_that_holds_the_target_names_the_signals(show, more):
+    parts = [("Marsh fever", 3), ("Grey cough", COUNTS)]
+    frame = pd.concat(
+        pd.DataFrame({"date": SATURDAYS, **more, "disease": name, "n": n}) for name, n in parts
+    )
+    assert show(frame, "--target 'Grey cough'").table["Grey cough"].tolist() == COUNTS
+
+
+PLACES = pd.DataFrame({"date": SATURDAYS, "Ashby": COUNTS, "Pell": COUNTS[::-1]})
+
+
+@pytest.mark.parametrize(
+    ("name", "position", "numbers"),
+    [
+        ("ID", 0, range(1, 9)),
+        ("ID", 0, [3, 8, 9, 14, 20, 21, 30, 31]),
+        ("ID", 3, range(8)),
+        ("Lfd. Nr.", 0, range(101, 109)),
+        ("#", 1, range(8, 0, -1)),
+        ("entry", 3, [3, 1, 8, 2, 5, 4, 7, 6]),
+        ("wk no", 1, [49, 50, 51, 52, 1, 2, 3, 4]),
+    ],
+)
+def test_a_row_counter_is_not_a_series(show, name, position, numbers):
+    frame = PLACES.copy()
+    frame.insert(position, name, list(numbers))
+    done = show(frame)
+    assert set(done.table["location"]) == {"Ashby", "Pell"} and len(done.table) == 16
+    assert f"row counter '{name}'" in done.err
+
+
+def test_counts_are_no_row_counter_for_their_name_or_for_rising(show):
+    assert "ID" in set(show(PLACES.assign(ID=[5, 9, 4, 17, 12, 30, 22, 8])).table["location"])
+    for name in ("cases", "n"):
+        frame = table(cases=range(1, 9)).rename(columns={"cases": name})
+        assert show(frame).table[name].tolist() == list(range(1, 9))
+
+
+def test_measured_decimals_are_not_a_key(show):
+    done = show(pd.concat([table(rate=0.5), table(rate=1.25, cases=3)]), "--target cases")
+    assert done.code == 2 and "rate" not in done.err
+    areas = table(area=[count / 7 for count in COUNTS]).drop(columns="location")
+    assert set(show(areas, "--target cases").table["location"]) == {"all"}
+
+
+@pytest.mark.parametrize("name", ["total_in_icu", "patienten"])
+def test_a_census_is_not_summed_in_silence(show, name):
+    frame = table(FORTNIGHT, [20, 21, 22, 21, 20, 21, 22] * 2).rename(columns={"cases": name})
+    done = show(frame, "--period weekly")
+    assert "Warning" in done.err and "--aggregate mean" in done.err
+    assert show(frame, "--period weekly --aggregate mean").table[name].tolist() == [21, 21]
+    assert "Warning" not in show(frame, "--period weekly --aggregate sum").err
+    noisy = show(frame.assign(**{name: (COUNTS * 2)[:14]}), "--period weekly")
+    assert "Warning" not in noisy.err and "--aggregate mean" in noisy.err
+
+
+@pytest.mark.parametrize("name", ["target", "Cases ID", "metric", "ward_code"])
+def test_values_are_found_whatever_their_column_is_called(folder, name):
+    (folder / "f.csv").write_text(
+        "item_id,timestamp,mean,0.1,0.5,0.9\nnorth,2023-03-18,12,8,12,16\n"
+    )
+    rows = "north,2023-03-11,9\nnorth,2023-03-18,14\n"
+    (folder / "truth.csv").write_text(f"item_id,timestamp,{name}\n{rows}")
+    assert harness.score("f.csv", truth="truth.csv")["wis"].iloc[0] == pytest.approx(1.2)
+
+
+def test_a_covariate_does_not_stand_in_for_a_column_called_target(show):
+    frame = table(temperature=COUNTS[::-1]).rename(columns={"cases": "target"})
+    assert show(frame).table["target"].tolist() == COUNTS

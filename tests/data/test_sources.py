@@ -71,8 +71,9 @@ def test_an_unreported_count_is_not_zero(data_dir):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (US.replace(",3,5", ",3,five"), "row 2, column 1/1/23"),
-        ("<html>", "no column FIPS"),
+        (US.replace(",3,5", ",3,five"), "row 2: 'five' in column '1/1/23'"),
+        ("<html>", "a web page"),
+        ("a,b\n1,2\n", "no column FIPS"),
         ("", ""),
     ],
 )

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FORMATS = ("table", "csv")
+_SHOW_FORMATS = (*_FORMATS, "toml")
 _ROWS_SHOWN = 30
 Format = Annotated[str, typer.Option("--format", metavar="table|csv", help="How to print it.")]
 
@@ -73,20 +74,32 @@ def show(
     as_of: Annotated[
         str | None, typer.Option(metavar="DATE", help="Only what was known on this day.")
     ] = None,
-    output_format: Format = "table",
+    output_format: Annotated[
+        str,
+        typer.Option(
+            "--format",
+            metavar="table|csv|toml",
+            help="How to print it. toml is the task that fixes how it is read.",
+        ),
+    ] = "table",
     **options: Any,
 ) -> None:
     """Say how a table, a hub or a task is read, and show its last rows, or all as CSV."""
     from harness._api.data import show_data
-    from harness._base.errors import log
+    from harness._base.errors import log, unknown
     from harness._base.text import one_line
 
+    if output_format not in _SHOW_FORMATS:
+        raise unknown("--format", output_format, _SHOW_FORMATS)
     frame = show_data(task, as_of=as_of, **given(options))
     for note in frame.attrs["notes"]:
         if output_format == "table":
             print(one_line(note))
         else:
             log.info("%s", note)
+    if output_format == "toml":
+        print(frame.attrs["task"], end="")
+        return
     if output_format == "table" and len(frame) > _ROWS_SHOWN:
         log.info("The last %d of %s rows; --format csv gives all.", _ROWS_SHOWN, f"{len(frame):,}")
         frame = frame.tail(_ROWS_SHOWN)

@@ -1,0 +1,54 @@
+"""A task as `harness.toml` would state it, with the reader's guesses written out."""
+
+import datetime as dt
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from harness._backtest.tasks import Task, known_tasks
+from harness._observations.observations import Observations
+
+_BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
+_DATA_KEYS = ("data", "hub", "truth", "period")
+
+
+def task_text(task: Task, observed: Observations, given: Mapping[str, Any]) -> str:
+    """`given` are the options of the call, which may name a task and change its keys."""
+    settings = task.settings
+    keys: dict[str, Any] = {}
+    if given.get("data") is None and given.get("hub") is None:
+        keys |= known_tasks()[0][task.name][0]
+    keys |= {key: given[key] for key in _DATA_KEYS if given.get(key) is not None}
+    # A hub's options apply to several files, so no one file's guesses can stand for them.
+    ledger = observed.ledger if settings.data is not None else None
+    reading = asdict(ledger.settled if ledger else settings.reading)
+    for key, value in (reading | {"target": observed.target}).items():
+        # A named task keeps its own spelling, since its paths start at its file.
+        if value and (key not in keys or given.get(key)):
+            keys[key] = value
+    name = re.sub(r"[^\w.+ -]", "-", task.name).lstrip(".+ -") or "data"
+    lines = [f"[tasks.{_key(name)}]", *(f"{_key(key)} = {_value(keys[key])}" for key in keys)]
+    return "\n".join(lines) + "\n"
+
+
+def _key(name: str) -> str:
+    return name if _BARE_KEY.fullmatch(name) else _value(name)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_key(key)} = {_value(value[key])}" for key in value) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_value, value)) + "]"
+    if isinstance(value, dt.date):
+        return value.isoformat()
+    if isinstance(value, pd.DataFrame):
+        value = "data.csv"
+    # JSON writes text, numbers and booleans as TOML does, but leaves some controls as they are.
+    text = json.dumps(value.as_posix() if isinstance(value, Path) else value, ensure_ascii=False)
+    return re.sub(r"[\x7f-\x9f]", lambda control: f"\\u{ord(control[0]):04x}", text)

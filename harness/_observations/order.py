@@ -1,0 +1,132 @@
+"""The order of a file's rows, as a witness to the years that its periods are in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness._observations import columns, names
+from harness._observations.calendar import week_ends
+from harness._tables.grouping import group_integers
+from harness._tables.table import Table
+
+_WEEK = 7
+_APART = 10**6  # days, more than any two dates are
+# In days, a step to a next period that was put a year early. Two months may be missing between.
+_YEAR_BACK = (-364, -300)
+# A file is in order if nearly every step goes the same way, which allows for late additions.
+_IN_ORDER = 0.9
+# A column that tells series apart has several labels in most periods. A month's name does not.
+_LABELS_PER_PERIOD = 1.5
+
+
+@dataclass(frozen=True)
+class Visits:
+    """Each series' periods in the order of the file. Rows that stay on a period are one visit.
+
+    Attributes:
+        of_row: the visit of each row.
+        days: the day of each visit.
+        series: a number for the series of each visit.
+    """
+
+    of_row: np.ndarray
+    days: np.ndarray
+    series: np.ndarray
+
+    @classmethod
+    def of(cls, table: Table, time_columns: Sequence[str], days: np.ndarray) -> "Visits":
+        days = days.astype(np.int64)
+        series = _series(table, time_columns, days)
+        order = np.argsort(series, kind="stable")
+        is_new = np.r_[True, (np.diff(days[order]) != 0) | (np.diff(series[order]) != 0)]
+        of_row = np.empty(len(days), np.int64)
+        of_row[order] = np.cumsum(is_new) - 1
+        return cls(of_row, days[order][is_new], series[order][is_new])
+
+    @property
+    def continues(self) -> np.ndarray:
+        """Whether each visit is of the same series as the one before."""
+        return np.r_[False, np.diff(self.series) == 0]
+
+    @property
+    def steps(self) -> np.ndarray:
+        """The days since the visit before, in the direction of most steps; 0 for a first visit."""
+        steps = np.diff(self.days, prepend=0) * self.continues
+        return steps if (steps > 0).sum() >= (steps < 0).sum() else -steps
+
+    def is_beside(self, days: np.ndarray) -> np.ndarray:
+        """Whether each visit, if it were on `days`, would be a week from a neighbour."""
+        follows = self.continues & (np.abs(days - np.roll(self.days, 1)) == _WEEK)
+        precedes = np.roll(self.continues, -1) & (np.abs(days - np.roll(self.days, -1)) == _WEEK)
+        return follows | precedes
+
+
+def year_jumps(table: Table, time_columns: Sequence[str], days: np.ndarray) -> np.ndarray:
+    """The rows at which a series that is otherwise in order goes back by a year."""
+    none = np.zeros(len(days), bool)
+    if not _goes_a_year_back(-np.abs(np.diff(days.astype(np.int64)))).any():
+        return none
+    visits = Visits.of(table, time_columns, days)
+    steps = visits.steps
+    # Going back to a period that the series already has is a fresh start, as of another stratum.
+    periods = group_integers([visits.series, visits.days])[0]
+    jumps = _goes_a_year_back(steps) & (np.bincount(periods)[periods] == 1)
+    onward = (steps > 0).sum()
+    if onward <= jumps.sum() or onward + jumps.sum() < _IN_ORDER * visits.continues.sum():
+        return none
+    return jumps[visits.of_row]
+
+
+def own_years(
+    table: Table, time_columns: Sequence[str], years: np.ndarray, weeks: np.ndarray, system: str
+) -> np.ndarray:
+    """The year that each week belongs to, where a file gives the year of one of its days.
+
+    That matters only for a week that spans New Year. Such a week is moved if its neighbours are
+    all in the other year: those in the file, or, in a file of any order, those in time.
+    """
+    other_years = years + np.where(weeks == 1, 1, -1)
+    others = week_ends(other_years, weeks, system)
+    spans = (_year(others) == years) | (_year(others - 6) == years)
+    if not spans.any():
+        return years
+    # Counted on from week 1, so that a week 53 has a place even in a year without one.
+    written = week_ends(years, 1, system) + _WEEK * (weeks - 1)
+    visits = Visits.of(table, time_columns, written)
+    own, other = visits.days, np.zeros_like(visits.days)
+    other[visits.of_row[spans]] = others[spans].astype(np.int64)
+    is_in_order = (visits.steps == _WEEK).sum() >= visits.continues.sum() / 2
+    by_file = is_in_order & visits.is_beside(other) & ~visits.is_beside(own)
+    # With each series moved far from the others, only its own weeks can be neighbours.
+    own, other = own + _APART * visits.series, other + _APART * visits.series
+    by_time = _adjoins(other, own) & ~_adjoins(own, own) & ~np.isin(other, own)
+    return np.where(spans & (by_file | by_time)[visits.of_row], other_years, years)
+
+
+def _series(table: Table, time_columns: Sequence[str], days: np.ndarray) -> np.ndarray:
+    """A number for each row's series, by its labels, before the columns have their roles."""
+    options, period_count = table.options, len(np.unique(days))
+    named = filter(None, [options.location_column, options.series_column])
+    keys = [column for given in named for column in columns.named(table, given)]
+    keys += columns.present(table, [*names.CODES, *names.PLACES])
+    for column in table.columns:
+        if column in time_columns or not columns.holds_labels(table, column):
+            continue
+        codes, texts = table.labels(column)
+        pairs = len(group_integers([days, codes])[1])
+        if len(texts) < len(table) and pairs > _LABELS_PER_PERIOD * period_count:
+            keys.append(column)
+    return group_integers([np.zeros(len(table)), *(table.labels(key)[0] for key in keys)])[0]
+
+
+def _goes_a_year_back(steps: np.ndarray) -> np.ndarray:
+    return (steps >= _YEAR_BACK[0]) & (steps <= _YEAR_BACK[1])
+
+
+def _adjoins(days: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return np.isin(days - _WEEK, others) | np.isin(days + _WEEK, others)
+
+
+def _year(days: np.ndarray) -> np.ndarray:
+    return days.astype("datetime64[Y]").astype(np.int64) + 1970
