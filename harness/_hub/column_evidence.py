@@ -20,14 +20,11 @@ _MODEL_WORDS = re.compile("model|team|method|forecaster|algorithm")
 
 
 def _numbers_in(column: Coded) -> np.ndarray | None:
-    """The distinct numbers of a column that holds nothing else."""
-    numbers = []
-    for label in column.used():
-        if label not in cells.NOT_AVAILABLE:
-            numbers.append(cells.number(cells.category(label)))
-            if np.isnan(numbers[-1]):
-                return None
-    return np.array(numbers) if numbers else None
+    """The distinct numbers of a column that holds numbers, but for a spoilt cell or a unit."""
+    labels = [label for label in column.used() if label not in cells.NOT_AVAILABLE]
+    numbers = np.array([cells.number(cells.category(label)) for label in labels])
+    numbers = numbers[np.isfinite(numbers)]
+    return numbers if 2 * len(numbers) > len(labels) else None
 
 
 def _numeric(keys: Mapping[str, Coded], names: Sequence[str]) -> dict[str, np.ndarray]:
@@ -97,6 +94,7 @@ class UnexplainedColumns:
         self._columns, self._present = columns, [plain_name(name) for name in table.columns]
         self._numbers: dict[str, np.ndarray] = {}
         self._dates: dict[str, np.ndarray] = {}
+        self._serials: list[str] = []  # Numbers that may be dates, as 45296 and 20240105 may.
         self._texts: list[str] = []
         for column, name in zip(table.columns, self._present, strict=True):
             if columns.role_of(name) or column in taken or name.startswith("unnamed"):
@@ -105,6 +103,8 @@ class UnexplainedColumns:
             if not is_text.any():
                 if not np.isnan(numbers).all():
                     self._numbers[name] = numbers
+                    if (numbers > _FURTHEST_HORIZON).all() and _dates(table, column) is not None:
+                        self._serials.append(name)
             elif (dates := _dates(table, column)) is not None:
                 self._dates[name] = dates
             else:
@@ -123,8 +123,12 @@ class UnexplainedColumns:
         if dates:
             return [{name: "date"} for name in dates]
         steps = [name for name, numbers in self._numbers.items() if _are_steps(numbers)]
-        if has_cutoff and steps:
-            return [{name: role} for role in ("horizon", "series") for name in steps]
+        # Otherwise each forecast would be taken to be for the day on which it was made.
+        readings = [{name: "horizon"} for name in steps] + [
+            {name: "date"} for name in self._serials
+        ]
+        if has_cutoff and readings:
+            return [*readings, dict.fromkeys([*steps, *self._serials], "series")]
         return [{}]
 
     def readings(self) -> Iterator[Roles]:
@@ -161,7 +165,7 @@ class UnexplainedColumns:
 
 
 def _are_steps(numbers: np.ndarray) -> bool:
-    return bool(((numbers % 1 == 0) & (np.abs(numbers) <= _FURTHEST_HORIZON)).all())
+    return bool(np.isin(numbers, range(-_FURTHEST_HORIZON, _FURTHEST_HORIZON + 1)).all())
 
 
 def _dates(table: Table, column: str) -> np.ndarray | None:

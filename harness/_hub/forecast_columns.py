@@ -52,6 +52,8 @@ ID_ROLES = {
     "bin_start": "pmf",
 }
 """The roles that tell a forecast's rows apart, and the output type that each implies."""
+_RESERVED = ("model", "file", "output_type")
+"""The keys that every forecast has beside its task ids."""
 _REPEATABLE = ("series", "unused")
 _SYNONYMS = {name: role for role, names in USUAL_NAMES.items() for name in names} | {
     "task_id": "series",
@@ -108,6 +110,11 @@ class ForecastColumns:
                     f"--forecast-column gives the role {role} to {' and '.join(rivals)}.",
                     "Keep one.",
                 )
+        for name in _RESERVED:
+            if own.get(name) in TASK_ID_ROLES:
+                raise HarnessError(f"A task id cannot be called '{name}'.", "Rename the column.")
+        if "output_type" in own.values():
+            own.setdefault("output_type", "unused")
         return ForecastColumns(own)
 
     def plus(self, roles: Mapping[str, str]) -> "ForecastColumns":

@@ -60,6 +60,11 @@ class TableReader:
         is_long = bool(columns.find("value", header) and not is_wide(header, columns))
         if not is_long and (columns.find_id(header) or not wide.meanings):
             raise self._no_forecasts(table, columns)
+        if not is_long and columns.named("output_type"):
+            raise HarnessError(
+                f"{self.name} has a column for each part of a forecast, so no output_type applies.",
+                "Leave that role out of --forecast-column.",
+            )
         unexplained = UnexplainedColumns(table, columns, [] if is_long else list(wide.meanings))
         implied: dict[str, str] = {}
         if not is_long and (central := wide.central_columns()):

@@ -94,9 +94,11 @@ class WideTable:
         found = []
         for name in self._free:
             if name not in self.meanings and not self._columns.role_of(plain_name(name)):
-                numbers, is_text = self._table.try_numbers(name)
-                is_number = not is_text.any() and not np.isnan(numbers).all()
-                if is_number and not ((numbers < lower) | (numbers > upper)).any():
+                # A spoilt cell does not hide the column, so that an error can name that cell.
+                numbers, _ = self._table.try_numbers(name)
+                is_known = np.isfinite(numbers)
+                is_outside = is_known & ((numbers < lower) | (numbers > upper))
+                if is_known.mean() >= 0.5 and not is_outside.any():
                     found.append(name)
         return [plain_name(name) for name in found if self._is_the_models_own(name, found)]
 

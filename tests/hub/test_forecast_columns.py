@@ -127,11 +127,28 @@ def test_a_horizon_under_another_name_is_asked_about():
     assert_same(scored(rows, forecast_column=advice(rows)[0]))
 
 
+@pytest.mark.parametrize("form", ["serial", "digits"])
+def test_dates_that_are_numbers_are_asked_about(form):
+    ends = pd.to_datetime(LONG["target_end_date"])
+    serials = (ends - pd.Timestamp("1899-12-30")).dt.days
+    numbers = serials if form == "serial" else ends.dt.strftime("%Y%m%d").astype(int)
+    rows = LONG.drop(columns=["target_end_date", "horizon"]).assign(end=numbers)
+    assert_same(scored(rows, forecast_column=advice(rows)[0]))
+
+
+def test_a_spoilt_cell_does_not_make_a_task_id_of_the_median():
+    wide = WIDE.rename(columns={"median": "pred"}).astype({"pred": str})
+    wide.loc[3, "pred"] = "#DIV/0!"
+    with pytest.raises(HarnessError, match="'#DIV/0!' in column 'pred'"):
+        scored(wide)
+
+
 @pytest.mark.parametrize(
     ("roles", "message"),
     [
         ("median", "ROLE=NAME"),
         ("middle=value", "Unknown role 'middle'"),
+        ("location=model", "cannot be called 'model'"),
         ("model=tema", "Unknown column 'tema'"),
         (["cutoff=horizon", "date=horizon"], "both cutoff and date"),
         (["value=value", "value=horizon"], "gives the role value to"),
