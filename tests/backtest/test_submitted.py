@@ -43,6 +43,12 @@ def test_a_slight_crossing_is_sorted_and_a_large_one_is_missing(hub):
     assert shown(hub) == {"a-dips": {"01": [100, 200, 200.5]}}
 
 
+def test_a_stray_median_with_another_date_does_not_cost_the_quantiles(hub):
+    stray = [DAY, "cases", 1, "01", WEEKS[5], "median", "NA", 7]
+    submit(hub, "a-stray", DAY, [*quantiles(DAY, 100, places=["01"]), stray])
+    assert shown(hub) == {"a-stray": {"01": [90, 100, 110]}}
+
+
 def test_two_files_must_agree_on_a_forecast(hub):
     first = submit(hub, "a-twice", DAY, quantiles(DAY, 100))
     first.rename(first.with_name(f"{DAY}-a-twice-old.csv"))
