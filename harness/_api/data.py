@@ -20,7 +20,8 @@ from harness._base.config import shown
 from harness._base.errors import HarnessError, listed
 from harness._base.options import takes
 from harness._hub.config import load_hub
-from harness._hub.target_data import NoTruth, hub_observations
+from harness._hub.hub_series import hub_observations
+from harness._hub.truth_reader import NoTruth
 from harness._observations.expected import Expected
 from harness._observations.observations import Observations
 from harness._sources.catalog import SOURCES, resolve_data_dir

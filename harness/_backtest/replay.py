@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +12,10 @@ from harness._backtest.submitted import as_outputs, read_quantiles
 from harness._base.errors import HarnessError, listed, log, unknown
 from harness._hub import sources
 from harness._hub.config import Hub
+from harness._hub.hub_series import hub_observations
 from harness._hub.roles import find_baseline, is_hub_ensemble
 from harness._hub.round_calendar import round_calendar
 from harness._hub.rules import TargetRules
-from harness._hub.target_data import hub_observations
 from harness._hub.write import Asked, Columns
 from harness._observations.calendar import RoundCalendar
 from harness._observations.observations import Observations
@@ -73,7 +73,8 @@ class Replay:
                 "neither a horizon nor a target date.",
                 "Use --data with its time series instead.",
             )
-        observations = hub_observations(hub, target, truth, options)
+        rounds = partial(round_calendar, hub, target)
+        observations = hub_observations(hub, target, truth, options, rounds=rounds)
         if observations.signals[target].reports is None:
             log.warning("%s has no releases of its data, so models see final data.", hub.path)
         calendar = round_calendar(hub, target, observations.calendar, observations.dated)

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from harness._base.errors import HarnessError, listed, log, unknown
 from harness._hub.json_entry import ConfigError, JsonEntry, read_json
-from harness._hub.layout import Layout, guess_layout
+from harness._hub.layout import Layout, guess_layout, stand_ins
 from harness._hub.rules import ModelTask, Round, Target, TargetRules, iso_date
 from harness._hub.tasks_json import file_formats, read_rounds
 from harness._observations.calendar import SATURDAY, Calendar
@@ -84,7 +84,6 @@ class Hub:
     date_column: str | None = None
     datasets: Mapping[str, DatasetRules] = field(default_factory=dict)
     slips: tuple[ConfigError, ...] = field(default=(), repr=False, compare=False)
-    target_data: Mapping[str, Any] = field(default_factory=dict)
     readings: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     """The observations read so far, so that a replay and its scoring share them."""
 
@@ -119,6 +118,8 @@ class Hub:
             cutoff=next(filter(None, dated), None),
             target_date=self.date_column,
         )
+        tasks = [task.task_ids for task in self.model_tasks]
+        layout = replace(layout, stand_ins=stand_ins(layout, tasks))
         periods = {target.period for target in self.targets.values() if target.has_steps}
         if layout.cutoff and layout.target_date and not layout.horizon and len(periods) == 1:
             return replace(layout, period=periods.pop())
@@ -227,7 +228,6 @@ def load_hub(path: str | Path) -> Hub:
         id_type=tasks.get("output_type_id_datatype").if_usable(_id_type),
         date_column=target_data.get("date_col").if_usable(JsonEntry.text),
         datasets=_datasets(target_data),
-        target_data=target_data.value or {},
     )
     return replace(hub, slips=(*tasks.slips, *admin.slips, *target_data.slips))
 

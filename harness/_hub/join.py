@@ -1,18 +1,20 @@
 """Finding the outcome that belongs to each forecast."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from harness._base.errors import HarnessError
 from harness._hub import cells
 from harness._hub.layout import Layout
-from harness._hub.outcomes import DATE, Outcomes
+from harness._hub.outcomes import DATE, Outcomes, coded
 from harness._hub.round_calendar import nearest_periods
+from harness._hub.rules import iso_date
 from harness._observations.calendar import Calendar
-from harness._tables.grouping import MISSING, Coded, constant, group_rows
+from harness._tables.grouping import MISSING, Coded, concatenate, constant, group_rows, number_rows
 
 ABSENT, UNFINISHED = -1, -2
 
@@ -26,25 +28,27 @@ class Dating:
     dated: str = "end"
 
     def target_dates(self, keys: Mapping[str, Coded]) -> Coded:
-        """The date that each forecast is for: its own column, or else by cutoff and horizon."""
-        layout, calendar = self.layout, self.calendar
-        if layout.target_date or (layout.cutoff and not layout.horizon):
-            return keys[str(layout.target_date or layout.cutoff)]
-        if not (layout.cutoff and layout.horizon and calendar):
-            return constant(MISSING, len(keys["model"]))
-        cutoffs, horizons = keys[layout.cutoff], keys[layout.horizon]
-        pair, first = group_rows([cutoffs, horizons], len(cutoffs))
+        """The date that each forecast is for: its own, or else by its cutoff and horizon.
+
+        A hub's rounds may have different columns, so each forecast goes by those that it has.
+        """
+        layout = self.layout
+        own = _first_filled(keys, layout.alternatives(layout.target_date))
+        if not layout.cutoff or (layout.target_date and MISSING not in own.labels):
+            return own
+        cutoffs = _first_filled(keys, layout.alternatives(layout.cutoff))
+        if not layout.horizon:
+            return own if layout.target_date else cutoffs
+        columns = (own, cutoffs, keys[layout.horizon])
+        group, first = group_rows(columns, len(own))
 
         def date(code: str) -> str:
-            cutoff, horizon = cutoffs.at(first[int(code)]), horizons.at(first[int(code)])
-            is_dated = cutoff and horizon
-            return (
-                self.target_date(dt.date.fromisoformat(cutoff), int(horizon))
-                if is_dated
-                else MISSING
-            )
+            given, cutoff, horizon = (column.at(first[int(code)]) for column in columns)
+            if given or not (cutoff and horizon and self.calendar):
+                return given
+            return self.target_date(dt.date.fromisoformat(cutoff), int(horizon))
 
-        return Coded(pair, [str(code) for code in range(len(first))]).map(date)
+        return Coded(group, [str(code) for code in range(len(first))]).map(date)
 
     def target_date(self, cutoff: dt.date, horizon: int) -> str:
         assert self.calendar
@@ -62,14 +66,18 @@ class Dating:
 
 
 class Index:
-    """One release of one target's outcomes, for look-ups from any thread."""
+    """One release of one target's outcomes, for look-ups from any thread.
 
-    def __init__(self, outcomes: Outcomes, dating: Dating, unfinished: np.ndarray | None) -> None:
-        known = ~outcomes.missing()
-        self.outcomes, self.dating = outcomes[known], dating
-        self.unfinished = (
-            np.zeros(0, int) if unfinished is None else np.flatnonzero(unfinished[known])
-        )
+    `aliases` gives one name to the places that the forecasts have several names for.
+    """
+
+    def __init__(
+        self, outcomes: Outcomes, dating: Dating, aliases: Mapping[str, str] | None = None
+    ) -> None:
+        values = outcomes.values
+        known = ~values.isin([MISSING]) if isinstance(values, Coded) else np.isfinite(values)
+        self.outcomes, self.dating, self._aliases = outcomes[known], dating, aliases or {}
+        self.unfinished = np.flatnonzero(self.outcomes.unfinished)
         keys = dict(self.outcomes.keys)
         if DATE in keys:
             keys[DATE] = keys[DATE].map(dating.period)
@@ -81,24 +89,33 @@ class Index:
         self._steps: list[np.ndarray] = []
         key = np.zeros(len(self.outcomes), np.int64)
         for column in keys.values():
-            step, key = np.unique(key * len(column.labels) + column.codes, return_inverse=True)
-            self._steps.append(step)
+            key = key * len(column.labels) + column.codes
+            ranks, first = number_rows(key)
+            self._steps.append(key[first])
+            key = ranks
         self._rows = np.argsort(key)
-        self._rows[np.isin(self._rows, self.unfinished)] = UNFINISHED
+        self._rows[self.outcomes.unfinished[self._rows]] = UNFINISHED
 
     @cached_property
     def numbers(self) -> np.ndarray:
-        return self.outcomes.numbers()
-
-    @cached_property
-    def labels(self) -> Coded:
-        return self.outcomes.labels()
+        if np.isnan(self.thresholds).any():
+            label = self.labels.at(int(np.isnan(self.thresholds).argmax()))
+            raise HarnessError(
+                f"The forecasts are numbers, but the truth holds '{label[:40]}'.",
+                "Give observations that are numbers with --truth FILE.",
+            )
+        return self.thresholds
 
     @cached_property
     def thresholds(self) -> np.ndarray:
-        """As `numbers`, but an oracle's BEYOND is infinite."""
+        """As `numbers`, but a category is NaN, and an oracle's BEYOND is infinite."""
         values = self.outcomes.values
         return values.apply(cells.number, float) if isinstance(values, Coded) else values
+
+    @cached_property
+    def labels(self) -> Coded:
+        values = self.outcomes.values
+        return (values if isinstance(values, Coded) else coded(values)).map(cells.category)
 
     @cached_property
     def _locations(self) -> dict[str, str]:
@@ -107,6 +124,7 @@ class Index:
 
     def spelled(self, location: str) -> str:
         """A location's code as the truth has it."""
+        location = self._aliases.get(location, location)
         if location in self._positions.get(self.dating.layout.location or "", ()):
             return location
         return self._locations.get(cells.loosely(location), location)
@@ -125,3 +143,15 @@ class Index:
             key = np.searchsorted(step, wanted).clip(max=len(step) - 1)
             found &= (codes >= 0) & (step[key] == wanted)
         return np.where(found, self._rows[key], ABSENT)
+
+
+def _first_filled(keys: Mapping[str, Coded], names: Sequence[str]) -> Coded:
+    """For each forecast, the first of these columns in which it has a value."""
+    if not names:
+        return constant(MISSING, len(keys["model"]))
+    found = keys[names[0]]
+    for name in names[1:]:
+        both = concatenate([found, keys[name].map(lambda text: str(iso_date(text) or MISSING))])
+        first, second = both.codes.reshape(2, -1)
+        found = Coded(np.asarray(np.where(found.isin([MISSING]), second, first)), both.labels)
+    return found

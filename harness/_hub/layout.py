@@ -1,7 +1,7 @@
 """What the task-id columns of a set of forecasts mean."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -33,10 +33,17 @@ class Layout:
     """The values that a column is declared to take."""
     period: Period | None = None
     """Where two dates stand in for a horizon column, the period that a horizon counts."""
+    stand_ins: Mapping[str, str] = field(default_factory=dict)
+    """Columns of dates that some rounds have in place of the cutoff or target date, and which."""
 
     @property
     def dates(self) -> tuple[str, ...]:
         return tuple(name for name in (self.cutoff, self.target_date) if name)
+
+    def alternatives(self, name: str | None) -> list[str]:
+        """The column `name`, and those that stand in for it."""
+        others = [column for column, replaced in self.stand_ins.items() if replaced == name]
+        return [name, *others] if name else []
 
     @property
     def step(self) -> str | None:
@@ -58,7 +65,7 @@ class Layout:
     @property
     def others(self) -> tuple[str, ...]:
         """The task ids with no role: strata such as an age group, and scenario ids."""
-        roles = (*self.dates, self.horizon, self.location, *self.target_columns)
+        roles = (*self.dates, *self.stand_ins, self.horizon, self.location, *self.target_columns)
         return tuple(name for name in self.columns if name not in roles)
 
 
@@ -70,6 +77,20 @@ def periods_ahead(period: Period, cutoffs: ArrayLike, target_dates: ArrayLike) -
     else:
         steps = (last - first).astype(np.int64) // PERIOD_DAYS[period]
     return np.where(np.isnat(first) | np.isnat(last), np.nan, steps)
+
+
+def stand_ins(layout: Layout, tasks: Sequence[Collection[str]]) -> dict[str, str]:
+    """As `Layout.stand_ins`, from the task ids of each of a hub's tasks."""
+    return {
+        name: replaced
+        for replaced, names in (
+            (layout.cutoff, CUTOFF_NAMES),
+            (layout.target_date, TARGET_DATE_NAMES),
+        )
+        for name in names
+        if replaced and name in layout.columns and name not in layout.dates
+        if not any(name in task and replaced in task for task in tasks)
+    }
 
 
 def sample_columns(columns: Iterable[str], task_ids: Iterable[str]) -> list[str]:

@@ -1,251 +1,353 @@
-"""Outcomes keyed by task ids: an oracle, or the `observed` column of a table of forecasts.
+"""What happened, as rows that are keyed like the forecasts.
 
-Unlike a series of observations, they may be categories, and need have no date.
+A series becomes such rows once it is on its target's calendar. What is no series is taken row
+by row: categories, a season's peak, values that differ by round, or an `observed` column.
 """
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from harness._base.advice import choices
-from harness._base.errors import HarnessError, listed, unknown
-from harness._hub import cells, reading
+from harness._base.errors import HarnessError
+from harness._hub import cells
 from harness._hub.blocks import id_order
-from harness._hub.layout import LOCATION_NAMES, TARGET_DATE_NAMES, Layout, first_present
-from harness._hub.rules import Target
-from harness._tables.grouping import MISSING, Coded, concatenate, constant, encode, group_rows, take
-from harness._tables.options import TableOptions
+from harness._hub.layout import Layout
+from harness._observations import columns, places, timing
+from harness._observations.answers import with_commands
+from harness._observations.calendar import RoundCalendar
+from harness._observations.expected import Expected
+from harness._observations.location_map import LocationMap
+from harness._observations.measures import read_values
+from harness._observations.observations import Observations
+from harness._observations.repeats import merged
+from harness._observations.selection import narrowed, selected
+from harness._tables.grid import Form
+from harness._tables.grouping import MISSING, Coded, concatenate, group_rows, take
+from harness._tables.options import TableOptions, Unsettled
+from harness._tables.stack import stacked
+from harness._tables.table import Table
 
 DATE = "target date"
 """The key that holds the date that was observed, whatever its column was called."""
 BEYOND = "inf"
 """What an oracle observed when that lies above every threshold of a cdf."""
-VALUE_NAMES = ("oracle_value", "observation", "observed", "value", "true_value", "truth")
+INDICATORS = ("pmf", "cdf")
+"""The output types for which an oracle has a row of 0 or 1 for each id."""
+_ID, _RELEASE = "output_type_id", "as_of"
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    name: str
-    column: str
-    keys: Mapping[str, Coded]
-    """Task ids, DATE, and any of as_of, output_type and output_type_id."""
-    values: np.ndarray | Coded
-    """Numbers, or text where the outcomes are categories."""
-    files: Coded
-    lines: np.ndarray
+    """One release of one target's truth, with a row for each thing that was observed.
 
-    @classmethod
-    def of(
-        cls,
-        name: str,
-        column: str,
-        keys: Mapping[str, Coded],
-        values: np.ndarray | Coded,
-        lines: np.ndarray | None = None,
-    ) -> "Outcomes":
-        lines = np.zeros(len(values), np.int8) if lines is None else lines
-        return cls(name, column, keys, values, constant(name, len(values)), lines)
+    Attributes:
+        keys: task ids, and DATE.
+        values: numbers, or text where the outcomes are categories.
+        unfinished: which were released before their period had ended.
+        releases: the dates of all the table's releases.
+    """
+
+    keys: Mapping[str, Coded]
+    values: np.ndarray | Coded
+    unfinished: np.ndarray
+    releases: Sequence[str] = ()
 
     def __len__(self) -> int:
-        return len(self.lines)
+        return len(self.values)
 
     def __getitem__(self, rows: np.ndarray) -> "Outcomes":
-        columns = (self.values[rows], self.files[rows], self.lines[rows])
-        return Outcomes(self.name, self.column, take(self.keys, rows), *columns)
+        keys = take(self.keys, rows)
+        return Outcomes(keys, self.values[rows], self.unfinished[rows], self.releases)
 
-    def without(self, *names: str | None) -> "Outcomes":
-        return replace(self, keys={n: key for n, key in self.keys.items() if n not in names})
-
-    def missing(self) -> np.ndarray:
-        if isinstance(self.values, Coded):
-            return self.values.isin(cells.NOT_AVAILABLE)
-        return ~np.isfinite(self.values)
-
-    def numbers(self) -> np.ndarray:
-        if not isinstance(self.values, Coded):
-            return self.values
-        numbers = self.values.apply(_number_or_nan, float)
-        for row in np.flatnonzero(np.isnan(numbers) & ~self.missing())[:1]:
-            raise HarnessError(
-                f"{self._place(row)}: '{self.values.at(row)[:40]}' is not a number.",
-                "Correct it, or leave it empty if nothing was observed.",
-            )
-        return numbers
-
-    def labels(self) -> Coded:
-        values = self.values
-        if not isinstance(values, Coded):
-            values = encode(pa.chunked_array([values]))
-        return values.map(lambda it: MISSING if it in cells.NOT_AVAILABLE else cells.category(it))
-
-    def select(self, target: Target, output_type: str, layout: Layout) -> "Outcomes":
-        """The rows that apply to one target and output type, less the keys that they all share."""
-        keep = np.ones(len(self), bool)
-        own = {} if "target" in layout.columns else {"target": target.id}
-        for name, value in {**own, **target.keys}.items():
-            if name in self.keys:
-                keep &= self.keys[name].isin([value])
-        has_ids = output_type in ("pmf", "cdf")
-        if types := self.keys.get("output_type"):
-            rows = keep & types.isin([output_type])
-            # The oracle value is the observation itself for all other types, so any will do.
-            keep = rows if has_ids or rows.any() else keep & ~types.isin(["pmf", "cdf"])
-        table = self if keep.all() else self[keep]
-        blank = [name for name, key in table.keys.items() if key.used() == [MISSING]]
-        ids = None if has_ids else "output_type_id"
-        return table.without(*own, *target.keys, *blank, "output_type", ids)
-
-    def distinct(self) -> "Outcomes":
-        """One row for each key and release. Two different values for one are an error."""
-        group, first = group_rows(self.keys.values(), len(self))
-        if len(first) == len(self):
-            return self[first]
-        known = np.flatnonzero(~self.missing())
-        first[group[known[::-1]]] = known[::-1]
-        values = self.labels().codes if isinstance(self.values, Coded) else self.values
-        for row in known[values[known] != values[first[group[known]]]][:1]:
-            key = ", ".join(f"{name} {key.at(row)}" for name, key in self.keys.items())
-            raise HarnessError(
-                f"Two different truths for {key}: {self._describe(first[group[row]])} and "
-                f"{self._describe(row)}.",
-                "Remove the wrong row, or tell releases apart with an as_of column.",
-            )
-        return self[first]
-
-    def release(self, as_of: dt.date | None) -> "Outcomes":
-        """The values that stood on `as_of`, each with its release. One that is omitted stands."""
-        if "as_of" not in self.keys:
-            return self.distinct()
-        releases = concatenate([self.keys["as_of"]])
-        table = replace(self, keys={**self.without("as_of").keys, "as_of": releases})
-        if as_of:
-            table = table[releases.apply(lambda day: day <= as_of.isoformat(), bool)]
-        table = table.distinct()
-        group, _ = group_rows(table.without("as_of").keys.values(), len(table))
-        return table[np.flatnonzero(np.diff(group, append=-1))]
-
-    def collapsed(self, output_type: str, order: tuple[str, ...]) -> "Outcomes":
-        """An oracle's indicator rows as one label per unit: the first id at which it is 1."""
-        if "output_type_id" not in self.keys:
-            return self
-        rank = {cells.category(label): position for position, label in enumerate(order)}
-        ids = self.keys["output_type_id"].map(cells.category)
-        ids = concatenate([ids], lambda it: (id_order(it)[0], rank.get(it, len(rank)), it))
-        table, hit = self.without("output_type_id", "as_of"), self.numbers() == 1
-        if output_type == "pmf":
-            return replace(table, values=ids)[hit].distinct()
-        unit, first = group_rows(table.keys.values(), len(table))
-        lowest = np.full(len(first), len(ids.labels))
-        np.minimum.at(lowest, unit[hit], ids.codes[hit])
-        is_known = np.bincount(unit, table.missing()) == 0
-        return replace(table[first], values=Coded(lowest, [*ids.labels, BEYOND]))[is_known]
-
-    def _place(self, row: int) -> str:
-        return f"{self.files.at(row)}, row {self.lines[row]}"
-
-    def _describe(self, row: int) -> str:
-        value = (
-            self.values.at(row) if isinstance(self.values, Coded) else f"{self.values[row]:.15g}"
-        )
-        return f"{value} ({self._place(row)})"
+    def without(self, *names: str | None) -> dict[str, Coded]:
+        return {name: key for name, key in self.keys.items() if name not in names}
 
 
-def read_outcomes(
-    source: Path | pd.DataFrame, layout: Layout, options: TableOptions, date_column: str | None
-) -> Outcomes:
-    """A table or a hive-partitioned folder, under the names of `layout`."""
-    name = "The truth DataFrame" if isinstance(source, pd.DataFrame) else str(source)
-    date_column = options.date_column or date_column
-    dates = (*layout.dates, date_column or "time")
-    reader = reading.Reader(options, (), VALUE_NAMES, dates, layout.columns)
-    return reader.interpret(source, _Columns(name, layout, date_column, options).read)
+def coded(column: pd.Series | np.ndarray) -> Coded:
+    codes, labels = pd.factorize(column, use_na_sentinel=False)
+    return Coded(codes, list(map(str, labels)))
 
 
-def stack(tables: Sequence[Outcomes], name: str) -> Outcomes:
-    names = dict.fromkeys(name for table in tables for name in table.keys)
-    keys = {
-        name: concatenate([t.keys.get(name, constant(MISSING, len(t))) for t in tables])
-        for name in names
+def observed_table(
+    name: str, keys: Mapping[str, Coded], column: str, values: pa.ChunkedArray, rows: np.ndarray
+) -> Table:
+    """The observations in a table of forecasts: its keys, and last the `column` of `values`."""
+    arrays = {
+        key: pa.DictionaryArray.from_arrays(labels.codes, pa.array(labels.labels, pa.string()))
+        for key, labels in keys.items()
     }
-    values: np.ndarray | Coded
-    if any(isinstance(table.values, Coded) for table in tables):
-        values = concatenate([table.labels() for table in tables])
-    else:
-        values = np.concatenate([table.numbers() for table in tables])
-    files, lines = concatenate([t.files for t in tables]), np.concatenate([t.lines for t in tables])
-    return Outcomes(name, tables[0].column, keys, values, files, lines)
+    arrays[column] = values.combine_chunks()
+    return Table(name, arrays, rows, TableOptions(), Form("frame"))
 
 
-def column_outcomes(table: pa.Table, name: str, column: str, keys: Mapping[str, Coded]) -> Outcomes:
-    cells = table[column]
-    values = reading.floats(cells) if reading.is_numeric(cells) else encode(cells)
-    return Outcomes.of(name, column, keys, values, reading.line_numbers(table))
+def stack_observed(tables: Sequence[Table]) -> Table:
+    """Those with the keys of the first, as one table."""
+    *keys, column = tables[0].columns
+    alike = []
+    for table in tables:
+        if set(table.columns[:-1]) == set(keys):
+            arrays = {key: table.raw(key) for key in keys} | {column: table.raw(table.columns[-1])}
+            alike.append(Table(table.name, arrays, table.rows, table.options, table.form))
+    return stacked("the tables", alike, [{} for _ in alike])
+
+
+def series_outcomes(found: Observations, layout: Layout, as_of: dt.date | None) -> Outcomes:
+    signal = found.signals[found.target]
+    values = signal.known_on(as_of)
+    unfinished = signal.unfinished(as_of).reindex_like(values).to_numpy(bool)
+    if signal.kind == "cumulative":
+        values = values.diff()
+    period, series = np.nonzero(values.notna().to_numpy())
+    keys = {DATE: Coded(period, list(values.index.strftime("%Y-%m-%d")))}
+    for name, column in found.keys.loc[values.columns].items():
+        if name != "location":
+            keys[name] = coded(column)[series]
+        elif layout.location and (column != places.ONLY_LOCATION).any():
+            keys[layout.location] = coded(column)[series]
+    releases = [str(day.date()) for day in signal.release_dates]
+    keys = cells.Speller(layout).clean(keys)[0]
+    return Outcomes(keys, values.to_numpy()[period, series], unfinished[period, series], releases)
 
 
 @dataclass(frozen=True)
-class _Columns:
-    """Finds the meaning of one file's columns."""
+class KeyedTable:
+    """The rows of a table that observe one target, and the `column` of their values.
 
-    name: str
+    Attributes:
+        indicates: `pmf` or `cdf`, if the rows are an oracle's indicators of that type.
+        categories: the declared ids of those indicators, in order.
+        may_be_text: whether the outcomes may be categories.
+        is_forecasts: whether this is the table of forecasts itself, whose keys need no guessing.
+    """
+
+    table: Table
+    column: str
     layout: Layout
-    date_column: str | None
-    options: TableOptions
+    expected: Expected
+    as_of: dt.date | None
+    indicates: str | None
+    categories: Sequence[str]
+    may_be_text: bool
+    is_forecasts: bool
 
-    def read(self, table: pa.Table) -> Outcomes:
-        table = self._chosen(table)
-        roles = self._roles(table.column_names)
-        keys = {key: encode(table[name]) for name, key in roles.items()}
-        keys, _ = cells.Speller(replace(self.layout, target_date=DATE)).clean(keys)
-        rest = [name for name in reading.named_columns(table) if name not in roles]
-        given = self.options.value_column
-        column = first_present([reading.plain_name(given)] if given else VALUE_NAMES, rest)
-        if column is None:
-            raise self._lacks("value", rest)
-        return column_outcomes(table, self.name, column, keys)
+    def find(self, name: str | None) -> str | None:
+        """The column of that name, unless it is blank."""
+        column = self.table.find(name) if name else None
+        return column if column and columns.written(self.table, column) else None
 
-    def _chosen(self, table: pa.Table) -> pa.Table:
-        """The rows that --where keeps."""
-        wanted: dict[str, list[str]] = {}
-        for name, _, value in (condition.partition("=") for condition in self.options.where):
-            wanted.setdefault(reading.plain_name(name), []).append(value.strip())
-        for name, values in wanted.items():
-            if name not in table.column_names:
-                raise unknown("column", name, reading.named_columns(table), self.name)
-            table = table.filter(encode(table[name]).isin(values))
-        return table
+    @cached_property
+    def holds_categories(self) -> bool:
+        if self.indicates or not self.may_be_text:
+            return bool(self.indicates)
+        return bool(self.table.try_numbers(self.column, "%")[1].any())
 
-    def _roles(self, present: list[str]) -> dict[str, str]:
-        """The key that each of the file's columns provides."""
-        layout = self.layout
-        wanted = (*layout.columns, "target", "as_of", "output_type", "output_type_id")
-        roles = {reading.plain_name(key): key for key in wanted}
-        dates = (self.date_column, layout.target_date, *TARGET_DATE_NAMES, "time", layout.cutoff)
-        date = first_present((reading.plain_name(name) for name in dates if name), present)
-        if date and not (roles.get(date) == layout.cutoff and layout.horizon in present):
-            roles[date] = DATE
-        elif not date and layout.dates and "target" not in present:
-            raise self._lacks("date", [name for name in present if name not in roles])
-        if layout.location and reading.plain_name(layout.location) not in present:
-            names = (reading.plain_name(self.options.location_column), *LOCATION_NAMES)
-            if other := first_present(names, present):
-                roles[other] = layout.location
-        return {name: key for name, key in roles.items() if name in present}
+    @cached_property
+    def date_columns(self) -> list[str]:
+        """Those that say when each row was observed. A peak has none."""
+        table, layout = self.table, self.layout
+        if self.is_forecasts:
+            return []
+        keys = map(table.find, filter(None, (layout.cutoff, layout.horizon, *layout.others, _ID)))
+        taken = {self.column, *keys} - {table.find(table.options.date_column or "")}
+        rest = {name: table.raw(name) for name in table.columns if self.find(name)}
+        rest = {name: values for name, values in rest.items() if name not in taken}
+        try:
+            return timing.time_columns(
+                Table(table.name, rest, table.rows, table.options, table.form), self.expected
+            )
+        except HarnessError as error:
+            if isinstance(error, Unsettled) or table.options.date_column:
+                raise
+        # Without a horizon or a target date beside it, a round's date is the date observed.
+        beside = table.find(*filter(None, (layout.horizon, layout.target_date)))
+        cutoff = None if beside else self.find(layout.cutoff)
+        return [cutoff] if cutoff else []
 
-    def _lacks(self, kind: str, present: Sequence[str]) -> HarnessError:
-        names = [name for name in present if name != reading.LINE]
-        return HarnessError(
-            f"{self.name} has no {kind} column; it has {listed(names, 20) or 'no others'}.",
-            choices("Name it:", [{f"{kind}_column": name} for name in names]) if names else "",
+    @cached_property
+    def round_keys(self) -> list[str]:
+        """The task ids in the table that say which round asked about a row."""
+        names = (self.layout.cutoff, self.layout.horizon)
+        return [n for n in names if n and self.find(n) not in (None, *self.date_columns)]
+
+    @cached_property
+    def timing(self) -> timing.Timing | None:
+        if not (names := self.date_columns):
+            return None
+        if "" in self.table.labels(names[0])[1] or "NA" in self.table.labels(names[0])[1]:
+            return timing.Timing((names[0],), self.table.dates(names[0], missing=True))
+        return timing.read_timing(self.table, names, self.expected)
+
+    def with_dates(self, rounds: RoundCalendar) -> Table:
+        """The table with a column of the dates that its rounds and horizons stand for."""
+        table = self.table
+        cutoffs, horizons = map(table.require, self.round_keys)
+        dates = rounds.target_dates(table.dates(cutoffs), table.numbers(horizons))
+        arrays = {name: table.raw(name) for name in table.columns}
+        arrays[self.expected.date_column or "date"] = pa.array(dates)
+        return Table(table.name, arrays, table.rows, table.options, table.form, table.files)
+
+    @cached_property
+    def outcomes(self) -> Outcomes:
+        """A question that the rows leave open is an error with the commands that settle it."""
+
+        def under(options: TableOptions) -> Outcomes:
+            return replace(self, table=selected(self.table.under(options), Expected()))._read()
+
+        try:
+            return self._read()
+        except Unsettled as error:
+            raise with_commands(error, error.answers, self.table.options, under) from None
+
+    @cached_property
+    def for_any_round(self) -> Outcomes | None:
+        """The numbers without the keys of the round that asked for them; None if rounds differ."""
+        found = self.outcomes[~self.outcomes.unfinished]
+        if isinstance(found.values, Coded) or not (len(found) and self.date_columns):
+            return None
+        keys = found.without(*self.round_keys)
+        group, first = group_rows(keys.values(), len(found))
+        values, differs = merged(found.values, group, how=None)
+        if differs.any():
+            return None
+        return Outcomes(take(keys, first), values, found.unfinished[first], found.releases)
+
+    def _read(self) -> Outcomes:
+        """The values that stood on `as_of`. One that a later release omits stands."""
+        keys, rows, as_of = self._keys(), np.arange(len(self.table)), self.as_of
+        is_text = self.holds_categories and not self.indicates
+        values = self._labels() if is_text else read_values(self.table, self.column, [])
+        releases = keys[_RELEASE].used() if _RELEASE in keys else []
+        if releases and as_of:
+            rows = rows[keys[_RELEASE].apply(lambda day: day <= as_of.isoformat(), bool)]
+        rows, values = self._distinct(take(keys, rows), values[rows], rows)
+        found = Outcomes(take(keys, rows), values, np.zeros(len(rows), bool), releases)
+        if releases:
+            # The rows are in order of their keys, of which the release is the last.
+            unit, _ = group_rows(found.without(_RELEASE).values(), len(found))
+            found = found[np.flatnonzero(np.diff(unit, append=-1))]
+        if releases and DATE in keys:
+            days = (
+                found.keys[n].apply(lambda day: day or "NaT", "M8[D]") for n in (_RELEASE, DATE)
+            )
+            found = replace(found, unfinished=np.less(*days))
+        found = replace(found, keys=found.without(_RELEASE))
+        return self._indicated(found) if _ID in keys else found
+
+    def _keys(self) -> dict[str, Coded]:
+        table, layout = self.table, self.layout
+        names = [name for name in layout.columns if name not in layout.target_columns]
+        if self.is_forecasts:
+            names.append("model")
+        else:
+            names = [name for name in names if name in (*self.round_keys, *layout.others)]
+        keys = {}
+        for name in (*names, _ID) if self.indicates else names:
+            if (column := self.find(name)) and name in layout.dates:
+                keys[name] = _coded_days(table.dates(column, missing=True))
+            elif column and column not in self.date_columns:
+                keys[name] = Coded(*table.labels(column))
+        if self.timing:
+            keys[DATE] = _coded_days(self.timing.days)
+        if layout.location and not self.is_forecasts and (locations := self._locations()):
+            keys[layout.location] = locations
+        if _RELEASE not in keys and (found := timing.read_releases(table, None, self.expected)):
+            keys[_RELEASE] = _coded_days(found[1])
+        keys = cells.Speller(layout).clean(keys)[0]
+        if _RELEASE in keys:
+            keys[_RELEASE] = concatenate([keys.pop(_RELEASE)])
+        return {name: key for name, key in keys.items() if key.used() != [MISSING]}
+
+    def _locations(self) -> Coded | None:
+        table, expected = self.table, self.expected
+        path = table.options.location_map
+        names = LocationMap.read(path) if path else None
+        if names:
+            expected = replace(expected, locations=names.in_truth(expected.locations))
+        taken = (self.column, *self.date_columns, *map(table.find, self.layout.others))
+        others = [column for column in table.columns if column not in taken]
+        if not (chosen := places.choose_places(table, others, expected, False)):
+            return None
+        found = places.read_locations(table, chosen, expected.locations)
+        key = Coded(found.codes, list(found.categories))
+        if names is None:
+            return key
+        renaming = names.renaming(key.labels, self.expected.locations, table.name)
+        return key.map(lambda place: renaming[place])
+
+    def _labels(self) -> Coded:
+        missing = {*cells.NOT_AVAILABLE, *self.table.options.missing}
+        labels = Coded(*self.table.labels(self.column))
+        return labels.map(lambda text: MISSING if text in missing else cells.category(text))
+
+    def _distinct(
+        self, keys: Mapping[str, Coded], values: np.ndarray | Coded, rows: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray | Coded]:
+        """A row and a value for each key, as `--rows` says. Otherwise repeats must agree."""
+        how = self.table.options.rows
+        group, first = group_rows(keys.values(), len(rows))
+        if len(first) == len(rows):
+            return rows[first], values[first]
+        if isinstance(values, Coded):
+            how = how if how == "last" else None
+            numbers = np.where(values.isin([MISSING]), np.nan, values.codes)
+        else:
+            numbers = values
+        kept, differs = merged(numbers, group, how=how)
+        if differs.any():
+            rivals = group == group[differs.argmax()]
+            unit = ", ".join(
+                f"{name} {key.at(int(differs.argmax()))}" for name, key in keys.items()
+            )
+            raise self._conflict(unit, rows[rivals])
+        if isinstance(values, Coded):
+            known = ~np.isnan(kept)
+            return rows[first][known], Coded(kept[known].astype(int), values.labels)
+        return rows[first], kept
+
+    def _conflict(self, unit: str, rows: np.ndarray) -> Unsettled:
+        table, answers = self.table, []
+        for column in table.columns:
+            texts = sorted(set(table.text(column)[rows]))
+            if column != self.column and len(texts) > 1 and not self.is_forecasts:
+                answers += [narrowed(table, f"{column}={text}") for text in texts]
+        first, *_, last = pd.unique(table.text(self.column)[rows])
+        return Unsettled(
+            f"Two different truths for {unit}: {first} and {last} ({table.place(rows)}).",
+            "Keep one with --where, or set --rows last if a later row corrects an earlier.",
+            [*answers[:2], {"rows": "last"}],
         )
 
+    def _indicated(self, found: Outcomes) -> Outcomes:
+        """An oracle's indicator rows as one label for each unit: the first id at which it is 1."""
+        rank = {cells.category(label): position for position, label in enumerate(self.categories)}
+        ids = concatenate(
+            [found.keys[_ID].map(cells.category)],
+            lambda label: (id_order(label)[0], rank.get(label, len(rank)), label),
+        )
+        hit = found.values == 1
+        unit, first = group_rows(found.without(_ID).values(), len(found))
+        lowest = np.full(len(first), len(ids.labels))
+        np.minimum.at(lowest, unit[hit], ids.codes[hit])
+        if self.indicates == "pmf":
+            hits = np.bincount(unit, hit)
+            for row in first[hits > 1][:1]:
+                named = ", ".join(f"{n} {key.at(row)}" for n, key in found.without(_ID).items())
+                raise HarnessError(
+                    f"Two different truths for {named}: {self.table.name} has several categories.",
+                    "Give the value 1 to one category only.",
+                )
+            is_known = hits == 1
+        else:
+            is_known = np.bincount(unit, np.isnan(np.asarray(found.values))) == 0
+        keys, labels = take(found.without(_ID), first), Coded(lowest, [*ids.labels, BEYOND])
+        return Outcomes(keys, labels, np.zeros(len(first), bool), found.releases)[is_known]
 
-def _number_or_nan(text: str) -> float:
-    try:
-        return float(text) if np.isfinite(float(text)) else np.nan
-    except ValueError:
-        return np.nan
+
+def _coded_days(days: np.ndarray) -> Coded:
+    codes, distinct = pd.factorize(days.astype("M8[D]").view(np.int64))
+    return Coded(codes, ["" if np.isnat(day) else str(day) for day in distinct.view("M8[D]")])

@@ -12,9 +12,9 @@ import numpy as np
 from harness._base.errors import HarnessError
 from harness._hub import cells, reading
 from harness._hub.config import Hub
+from harness._hub.hub_series import hub_observations
 from harness._hub.layout import periods_ahead
 from harness._hub.rules import TargetRules, iso_date
-from harness._hub.target_data import hub_observations
 from harness._observations.calendar import Calendar, Period, RoundCalendar
 from harness._tables.grouping import encode, group_rows
 from harness._tables.options import TableOptions

@@ -15,10 +15,11 @@ from harness._hub.blocks import OUTPUT_TYPES, Rows
 from harness._hub.column_evidence import hidden_ids, measurements
 from harness._hub.forecast_columns import ID_ROLES, TASK_ID_ROLES, ForecastColumns
 from harness._hub.layout import STRATUM, Layout
-from harness._hub.outcomes import Outcomes, column_outcomes
+from harness._hub.outcomes import observed_table
 from harness._hub.rules import Target, iso_date
 from harness._observations.calendar import SATURDAY
 from harness._tables.grouping import Coded, constant, encode, group_rows, take
+from harness._tables.table import Table
 
 _KEPT_APART = ("scale", "unit", "units", "target_variable", "target_name", "signal", "indicator")
 """Scores are never averaged over these, so where they vary they are part of the target."""
@@ -33,7 +34,7 @@ _TYPE_SYNONYMS = {"bin": "pmf"}
 class SingleTable:
     rows: Rows
     layout: Layout
-    truth: Outcomes | None = None
+    truth: Table | None = None
     is_legacy: bool = False
     categories: tuple[str, ...] = ()
     """The order of the categories, where the table's own types give one."""
@@ -118,14 +119,16 @@ class LongTable:
             keys["row"] = encode(pa.chunked_array([owners.groupby(owners).cumcount() + 1]))
         layout = _layout(table, keys, columns)
 
-        truth = self._observations(table, observed, keys)
-        if truth and not (type_name or id_name or self.as_points) and _is_binary(values, truth):
+        may_be_binary = observed and not (type_name or id_name or self.as_points)
+        if may_be_binary and _is_binary(values, encode(table[observed])):
             types = constant("binary", len(table))
-        if truth and "binary" in types.labels:
+        unit = dict(keys)
+        if "binary" in types.labels:
             # The event may be the model's own, such as a count above its mean.
-            truth = replace(truth, keys={**keys, "model": models})
-        if truth and observed == "oracle_value":
-            truth = replace(truth, keys={**keys, "output_type": types, "output_type_id": ids})
+            unit["model"] = models
+        if observed == "oracle_value":
+            unit |= {"output_type": types, "output_type_id": ids}
+        truth = self._observations(table, observed, unit)
 
         keys |= {"model": models, "file": constant("", len(table)), "output_type": types}
         # scoringutils keeps observations that nobody forecast as rows with no model and no value.
@@ -137,8 +140,10 @@ class LongTable:
 
     def _observations(
         self, table: pa.Table, column: str | None, keys: Mapping[str, Coded]
-    ) -> Outcomes | None:
-        return column_outcomes(table, self.name, column, dict(keys)) if column else None
+    ) -> Table | None:
+        if column is None:
+            return None
+        return observed_table(self.name, keys, column, table[column], reading.line_numbers(table))
 
     def _models(self, table: pa.Table, column: str | None) -> Coded:
         names = encode(table[column]) if column else constant("", len(table))
@@ -231,12 +236,11 @@ def _numbers_rows(name: str, column: Coded, ids: Coded) -> bool:
     return bool(_ROW_NUMBERS.fullmatch(name)) or len(ids.used()) > 1
 
 
-def _is_binary(values: np.ndarray, truth: Outcomes) -> bool:
+def _is_binary(values: np.ndarray, observed: Coded) -> bool:
     if ((values < 0) | (values > 1)).any():
         return False
-    if not isinstance(truth.values, Coded):
-        return bool(np.isin(truth.values[~truth.missing()], (0, 1)).all())
-    return set(truth.labels().used()) <= {"", "0", "1", "true", "false"}
+    outcomes = set(observed.map(cells.category).used()) - cells.NOT_AVAILABLE
+    return outcomes <= {"0", "1", "true", "false"}
 
 
 def _described(table: SingleTable) -> SingleTable:

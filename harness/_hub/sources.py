@@ -19,13 +19,16 @@ from harness._hub.blocks import Rows, make_blocks
 from harness._hub.config import Hub, ModelFile, is_hub, list_model_files, load_hub
 from harness._hub.forecast_columns import ForecastColumns
 from harness._hub.forecast_folder import model_of_file, models_by_file
+from harness._hub.hub_series import hub_target_data
 from harness._hub.layout import Layout
-from harness._hub.outcomes import stack
-from harness._hub.rules import Target
+from harness._hub.outcomes import stack_observed
+from harness._hub.rules import Target, iso_date
 from harness._hub.selection import Selection
 from harness._hub.single_table import SingleTable
 from harness._hub.table_reader import TableReader
-from harness._hub.target_data import FOLDERS, TargetData, hub_target_data
+from harness._hub.target_data import TargetData
+from harness._hub.truth_files import FOLDERS
+from harness._hub.truth_reader import TruthReader
 from harness._observations.calendar import Calendar
 from harness._tables.grouping import MISSING, Coded
 from harness._tables.options import TableOptions
@@ -102,7 +105,12 @@ class Source:
         if self.hub:
             return hub_target_data(self.hub, given, self.options)
         targets = list(self.targets.values() or map(legacy.target, legacy.USUAL_TARGETS))
-        return TargetData(self.root, self.layout, targets, given, self.options)
+        dates = [file.date for file in self.files if file.date]
+        if self.table and self.layout.dates:
+            days = self.table.rows.keys[self.layout.dates[-1]].used()
+            dates = list(filter(None, map(iso_date, days)))
+        truth = self.table.truth if given is None and self.table else given
+        return TargetData(self.root, targets, truth, TruthReader(self.layout, self.options, dates))
 
     def name_target(self, keys: Mapping[str, str]) -> str:
         for target in self.hub.targets.values() if self.hub else ():
@@ -277,8 +285,7 @@ def with_shared_truth(sources: Sequence[Source]) -> Source:
     truths = [it.table.truth for it in sources if it.table and it.table.truth is not None]
     if table is None or table.truth is None or len(truths) == 1:
         return first
-    alike = [truth for truth in truths if set(truth.keys) == set(table.truth.keys)]
-    return replace(first, table=replace(table, truth=stack(alike, "the tables")))
+    return replace(first, table=replace(table, truth=stack_observed(truths)))
 
 
 def _open_table(source: Path | pd.DataFrame, reader: TableReader) -> Source:

@@ -182,8 +182,11 @@ class Assembler:
             return []
         keys, period = truth.index.outcomes.keys, self.source.target(self.target).period
         table.drop(mismatches.undated(table.frame, layout), mismatches.UNDATED)
-        if DATE in keys:
+        if advice := notes.places(table.frame, table.unmatched, truth.index):
+            remarks.append(advice)
+        elif DATE in keys:
             remarks += notes.dating(table.frame, table.unmatched, truth.index)
+        if DATE in keys:
             misdated = mismatches.misdated(table.frame, layout, period, self.source.is_legacy)
             table.drop(misdated, mismatches.DISAGREES)
         splits = mismatches.unobserved_splits(table.frame, layout, keys, bool(self.source.hub))

@@ -144,10 +144,8 @@ class _Run:
         users: dict[str, set[str]] = defaultdict(set)
         for target, output_type in kinds:
             truth = self._truth(target, output_type)
-            if truth.index and truth.is_assumed:
-                users[f"{truth.index.outcomes.name}, column {truth.index.outcomes.column},"].add(
-                    target
-                )
+            if truth.assumed:
+                users[truth.assumed].add(target)
         for name, targets in users.items():
             if len(targets) > 1:
                 raise HarnessError(

@@ -18,9 +18,7 @@ _TOTAL = re.compile(r"all.*|total|overall|both|any|0+\+|0-(99|1\d\d)|", re.IGNOR
 
 def undated(frame: pd.DataFrame, layout: Layout) -> np.ndarray:
     """Rows with no date among rows with one, such as a spreadsheet's total."""
-    blank = np.logical_and.reduce(
-        [np.ones(len(frame), bool), *(frame[it].isna() for it in layout.dates)]
-    )
+    blank = frame[[*layout.dates, *layout.stand_ins]].isna().all(axis=1).to_numpy()
     return blank & (2 * blank.sum() < len(frame))
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
+from harness._base.advice import retry_with
 from harness._base.errors import listed
 from harness._hub.join import Index
 from harness._hub.layout import STRATUM, Layout
@@ -47,18 +48,29 @@ def gaps(scored: pd.DataFrame, unmatched: pd.DataFrame | None, layout: Layout) -
             yield f"Nothing is scored for {name} {listed(lost, 8)}, for want of observations."
 
 
+def places(scored: pd.DataFrame, unmatched: pd.DataFrame | None, index: Index) -> str | None:
+    """Advice, if the forecasts and the truth seem to have different names for their places."""
+    layout = index.dating.layout
+    location = layout.location or ""
+    if unmatched is None or unmatched.empty or location not in index.outcomes.keys:
+        return None
+    observed = set(index.outcomes.keys[location].used())
+    forecast = {*unmatched[location].dropna().unique(), *scored[location].dropna().unique()}
+    unknown = sorted(forecast - observed)
+    spare = sorted(observed - forecast - layout.known.get(location, frozenset()))
+    # A few places that each side lacks are ordinary, unless they pair up.
+    if not (unknown and spare) or (2 * len(unknown) < len(forecast) and len(spare) != len(unknown)):
+        return None
+    return (
+        f"The forecasts are for {listed(unknown, 3)}, and the truth for {listed(spare, 3)}. If "
+        "these are the same places, pair them in a file of two columns and give it as "
+        "--location-map FILE, or name another column of the truth with --location-column."
+    )
+
+
 def dating(scored: pd.DataFrame, unmatched: pd.DataFrame | None, index: Index) -> Iterator[str]:
     """How forecasts were given a date, or why none meets the truth."""
     layout, calendar = index.dating.layout, index.dating.calendar
-    places = index.outcomes.keys.get(layout.location or "")
-    if scored.empty and unmatched is not None and places and len(unmatched):
-        forecast = unmatched[layout.location].dropna().unique()
-        if not set(forecast) & set(places.labels):
-            yield (
-                f"The forecasts are for {listed(forecast, 3)}, and the truth for "
-                f"{listed(places.labels, 3)}. --location-column names another of its columns."
-            )
-            return
     if layout.target_date and scored.empty and unmatched is not None:
         asked = unmatched[layout.target_date].dropna().astype("datetime64[ns]")
         days = sorted(filter(None, index.outcomes.keys[DATE].used()))
@@ -67,7 +79,7 @@ def dating(scored: pd.DataFrame, unmatched: pd.DataFrame | None, index: Index) -
             own = asked.iloc[0].day_name()
             yield (
                 f"The forecasts' weeks end on {own}, but the truth's on {listed(weekdays)}. If it "
-                "dates a week by its first day, set --dated start."
+                f"dates a week by its first day:\n  {retry_with(dated='start')}"
                 if len(weekdays) == 1 and own not in weekdays and len(days) > 1
                 else f"The forecasts are for {asked.min().date()} to {asked.max().date()}, and the "
                 f"truth runs from {days[0]} to {days[-1]}."

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from harness._hub.outcomes import BEYOND
 from harness._hub.reasons import Reason
 from harness._hub.rules import iso_date
 from harness._hub.sources import Source
-from harness._scoring import joint, metrics
+from harness._scoring import bins, joint, metrics
 from harness._scoring.options import ScoreOptions
 from harness._tables.grouping import Coded
 
@@ -104,6 +105,12 @@ class Scorer:
         declared = self.options.categories or self.source.categories(target, output_type)
         return tuple(map(cells.category, declared))
 
+    @cached_property
+    def _listed_categories(self) -> tuple[str, ...]:
+        """Where nothing declares them, those that any forecast of the table names."""
+        table = self.source.table
+        return tuple(map(cells.category, table.rows.ids.used())) if table else ()
+
     def _numeric(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, Faulty]:
         if self.source.target(block.target).type == "binary" and block.output_type == "mean":
             return self._binary(block, observed, rows)
@@ -145,13 +152,17 @@ class Scorer:
         declared = self.category_order(block.target, "pmf")
         if kind == "date" and not set(block.ids) <= set(declared):
             declared = _weeks_spanning({*block.ids, *observed.labels[rows].used()}) or declared
-        order = declared or sorted({*block.ids, *observed.labels.labels}, key=id_order)
+        known = declared or self._listed_categories
+        labels = observed.labels[rows].compact()
+        labels = labels.map(lambda label: bins.category_of(label, block.ids))
+        labels = labels.map(lambda label: bins.category_of(label, known))
+        counts = filter(str.isdecimal, labels.labels) if bins.are_counts(block.ids) else ()
+        order = declared or sorted({*block.ids, *known, *counts}, key=id_order)
         if not set(block.ids) <= set(order):
             return {}, {Reason.UNKNOWN_CATEGORY: np.ones(len(block), bool)}
         probabilities = np.zeros((len(block), len(order)))
         probabilities[:, [order.index(label) for label in block.ids]] = block.values
         position = {label: i for i, label in enumerate(order)}
-        labels = observed.labels[rows]
         category = labels.apply(lambda label: position.get(label, -1), int)
         hit = probabilities[np.arange(len(block)), category]
         columns = {"observed": labels.apply(str, object), "log_score": metrics.log_score(hit)}

@@ -42,7 +42,7 @@ def read_tables(source: Sources, options: TableOptions | None = None) -> Table:
         raise HarnessError(f"{name} holds no tables.", "Give a file, or a folder of them.")
     inside = (path.absolute().relative_to(root.absolute()) for path in paths)
     partitions = [hive_columns(path.parts[:-1]) for path in inside]
-    return _stacked(name, [read_table(path, options) for path in paths], partitions)
+    return stacked(name, [read_table(path, options) for path in paths], partitions)
 
 
 def tables_in(folder: Path, suffixes: tuple[str, ...] = _FORMATS + _PACKINGS) -> list[Path]:
@@ -64,7 +64,7 @@ def hive_columns(folders: Iterable[str]) -> dict[str, str]:
     }
 
 
-def _stacked(name: str, tables: list[Table], partitions: list[dict[str, str]]) -> Table:
+def stacked(name: str, tables: list[Table], partitions: list[dict[str, str]]) -> Table:
     lengths = list(map(len, tables))
     names: dict[str, str] = {}
     for table, partition in zip(tables, partitions, strict=True):

@@ -32,9 +32,9 @@ from truth_support import (
 
 from harness import HarnessError, score
 from harness._hub.config import load_hub
+from harness._hub.hub_series import hub_observations
 from harness._hub.roles import find_baseline
 from harness._hub.round_calendar import round_calendar
-from harness._hub.target_data import hub_observations
 
 
 @pytest.mark.parametrize(
@@ -239,7 +239,7 @@ def test_a_broken_oracle_is_not_passed_over(tmp_path):
         "time-series.csv": SERIES,
         "oracle-output.csv": pd.concat([oracle, oracle[4:5].assign(oracle_value=0)]),
     }
-    with pytest.raises(HarnessError, match=r"Two different truths.*oracle-output\.csv, row 6"):
+    with pytest.raises(HarnessError, match=r"oracle-output\.csv, rows 6, 29: different values"):
         score(hub_with(tmp_path, {f"target-data/{name}": it for name, it in files.items()}))
 
 

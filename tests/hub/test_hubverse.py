@@ -23,9 +23,9 @@ from hub_builder import (
 from harness import HarnessError, score
 from harness._hub.config import load_hub
 from harness._hub.forecasts import merge, read_members, without_repeats
+from harness._hub.hub_series import hub_observations
 from harness._hub.selection import Selection
 from harness._hub.sources import hub_source
-from harness._hub.target_data import hub_observations
 
 FORECASTS = quantiles(1)
 
@@ -166,7 +166,9 @@ def test_a_truth_that_is_no_number_names_its_row(hub):
     truth = time_series().astype({"observation": object})
     truth.loc[4, "observation"] = "12 or so"
     write_table(hub / "target-data" / "time-series.csv", truth)
-    with pytest.raises(HarnessError, match="row 6: '12 or so' is not a number"):
+    with pytest.raises(
+        HarnessError, match="row 6: '12 or so' in column 'observation' is not a number"
+    ):
         score(hub)
 
 

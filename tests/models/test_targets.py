@@ -8,8 +8,8 @@ import pytest
 from harness import Paths
 from harness._hub.config import load_hub
 from harness._hub.derived import find_derived
+from harness._hub.hub_series import hub_observations
 from harness._hub.round_calendar import round_calendar
-from harness._hub.target_data import hub_observations
 from harness_models.targets import PeakSize, PeakWeek, RateChange
 
 
