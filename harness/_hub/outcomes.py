@@ -6,6 +6,7 @@ by row: categories, a season's peak, values that differ by round, or an `observe
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -156,13 +157,10 @@ class KeyedTable:
         taken = {self.column, *keys} - {table.find(table.options.date_column or "")}
         rest = {name: table.raw(name) for name in table.columns if self.find(name)}
         rest = {name: values for name, values in rest.items() if name not in taken}
-        try:
+        with suppress(timing.NoDates):
             return timing.time_columns(
                 Table(table.name, rest, table.rows, table.options, table.form), self.expected
             )
-        except HarnessError as error:
-            if isinstance(error, Unsettled) or table.options.date_column:
-                raise
         # Without a horizon or a target date beside it, a round's date is the date observed.
         beside = table.find(*filter(None, (layout.horizon, layout.target_date)))
         cutoff = None if beside else self.find(layout.cutoff)

@@ -29,6 +29,7 @@ from harness._observations.location_map import LocationMap
 from harness._observations.naming import word_fit
 from harness._observations.observations import Observations
 from harness._tables.grouping import Coded, group_rows
+from harness._tables.table import plain_name
 
 Kept = TypeVar("Kept")
 
@@ -66,6 +67,13 @@ class Truths:
     ) -> None:
         self.source, self.as_of, self._selection = source, as_of, selection
         self.data = source.target_data(given)
+        strata = source.options.series_column
+        for name in strata.split(",") if strata else ():
+            if plain_name(name) not in map(plain_name, source.layout.others):
+                raise HarnessError(
+                    f"--series-column splits the truth by '{name}', but the forecasts are not.",
+                    f"Keep one group with --where '{name}=...', or add them up with --rows sum.",
+                )
         path = source.options.location_map
         self._aliases = LocationMap.read(path).aliases() if path else {}
         self._lock = threading.RLock()

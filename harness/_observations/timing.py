@@ -24,6 +24,10 @@ _MOST_TYPED_ROWS = 20_000
 _TO_LAST_DAY = np.timedelta64(6, "D")  # from the first day of a week
 
 
+class NoDates(Unsettled):
+    """No column is known to say when the records were observed."""
+
+
 @dataclass(frozen=True)
 class Timing:
     """When each record was observed.
@@ -72,7 +76,7 @@ def time_columns(table: Table, expected: Expected) -> list[str]:
         return parts
     if periods := periods or numbered.find_by_cells(table, others):
         return list(periods.columns)
-    raise Unsettled(
+    raise NoDates(
         f"{table.name} has no column of dates, weeks or months.",
         "Name the one to use with --date-column, or two with --date-column YEAR,WEEK. "
         f"The columns are: {listed(table.columns, 30)}.",

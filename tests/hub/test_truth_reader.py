@@ -135,3 +135,9 @@ def test_a_truth_that_is_not_understood_gives_commands(tmp_path, capsys, spoil, 
         run(*command)
         errors.append(json.loads(capsys.readouterr().out)["rows"][0]["mae"])
     assert errors[0] == 2
+
+
+def test_strata_that_the_forecasts_lack_are_refused():
+    truth = pd.concat([PLAIN.assign(band="young"), SPOILT.assign(band="old")])
+    with pytest.raises(HarnessError, match="splits the truth by 'band'"):
+        score(ROWS, truth=truth, series_column="band")
