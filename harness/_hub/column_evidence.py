@@ -1,6 +1,5 @@
 """What the cells of a forecast table say about the columns that no name explains."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import permutations, product
 
@@ -11,12 +10,12 @@ from harness._base.errors import HarnessError
 from harness._hub import cells
 from harness._hub.forecast_columns import ForecastColumns, Roles
 from harness._hub.reading import plain_name
+from harness._observations.names import MODEL_WORDS
 from harness._tables.grouping import Coded, group_rows
 from harness._tables.table import Table
 
 _FURTHEST_HORIZON = 60
 """Whole numbers beyond this are likelier to be counts than steps ahead."""
-_MODEL_WORDS = re.compile("model|team|method|forecaster|algorithm")
 
 
 def _numbers_in(column: Coded) -> np.ndarray | None:
@@ -152,7 +151,7 @@ class UnexplainedColumns:
                 yield {value: "value", observed: "observed"} | level
 
     def _labellings(self) -> list[Roles]:
-        models = [name for name in self._texts if _MODEL_WORDS.search(name)]
+        models = [name for name in self._texts if MODEL_WORDS.search(name)]
         model = {} if self._has("model") else dict.fromkeys(models[:1], "model")
         places = [] if self._has("location") else [n for n in self._texts if n not in models]
         return [model | {name: "location"} for name in places] or [model]

@@ -6,43 +6,12 @@ from dataclasses import dataclass, field
 
 from harness._base.advice import choices
 from harness._base.errors import HarnessError, unknown
-from harness._hub.layout import CUTOFF_NAMES, HORIZON_NAMES, LOCATION_NAMES, TARGET_DATE_NAMES
 from harness._hub.reading import plain_name
+from harness._observations.names import FORECAST_ROLES
 
 Roles = dict[str, str]
 """A role for each of some columns."""
 
-USUAL_NAMES: Mapping[str, tuple[str, ...]] = {
-    "model": ("model_id", "model"),
-    "target": ("target",),
-    "cutoff": CUTOFF_NAMES,
-    "horizon": HORIZON_NAMES,
-    "date": (*TARGET_DATE_NAMES, "ds", "timestamp"),
-    "location": (*LOCATION_NAMES, "unique_id", "item_id"),
-    "series": (),
-    "value": ("predicted", "prediction", "value"),
-    "observed": (
-        "observed",
-        "observation",
-        "oracle_value",
-        "true_value",
-        "y",
-        "y_true",
-        "actual",
-        "truth",
-    ),
-    "output_type": ("output_type",),
-    "output_type_id": ("output_type_id",),
-    "level": ("quantile_level", "quantile"),
-    "sample": ("sample_id", "sample"),
-    "category": ("predicted_label",),
-    "bin_start": ("bin_start_incl",),
-    "bin_end": ("bin_end_notincl",),
-    "median": (),
-    "mean": (),
-    "point": (),
-    "unused": ("interval_range", "file"),
-}
 TASK_ID_ROLES = ("target", "cutoff", "horizon", "date", "location", "series")
 ID_ROLES = {
     "output_type_id": "point",
@@ -55,7 +24,7 @@ ID_ROLES = {
 _RESERVED = ("model", "file", "output_type")
 """The keys that every forecast has beside its task ids."""
 _REPEATABLE = ("series", "unused")
-_SYNONYMS = {name: role for role, names in USUAL_NAMES.items() for name in names} | {
+_SYNONYMS = {name: role for role, names in FORECAST_ROLES.items() for name in names} | {
     "task_id": "series",
     "ignore": "unused",
 }
@@ -92,8 +61,8 @@ class ForecastColumns:
                     "Write ROLE=NAME, such as median=pred.",
                 )
             role = _SYNONYMS.get(role, role)
-            if role not in USUAL_NAMES and level_of(role) is None:
-                roles = [*USUAL_NAMES, "q0.1", "lower_80", "upper_80"]
+            if role not in FORECAST_ROLES and level_of(role) is None:
+                roles = [*FORECAST_ROLES, "q0.1", "lower_80", "upper_80"]
                 raise unknown("role", role, roles, "--forecast-column")
             if given.setdefault(name, role) != role:
                 raise HarnessError(
@@ -126,7 +95,7 @@ class ForecastColumns:
 
     def candidates(self, role: str) -> list[str]:
         """The names that a column with this role may have, best first."""
-        return self.named(role) or [name for name in USUAL_NAMES[role] if name not in self.given]
+        return self.named(role) or [name for name in FORECAST_ROLES[role] if name not in self.given]
 
     def find(self, role: str, present: Sequence[str]) -> str | None:
         return next((name for name in self.candidates(role) if name in present), None)
@@ -158,4 +127,4 @@ class ForecastColumns:
 
 
 def _usual_role(name: str) -> str | None:
-    return next((role for role, names in USUAL_NAMES.items() if name in names), None)
+    return next((role for role, names in FORECAST_ROLES.items() if name in names), None)

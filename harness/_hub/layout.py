@@ -9,11 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from harness._observations.calendar import MONTHS, PERIOD_DAYS, Period
+from harness._observations.names import TASK_IDS
 
-CUTOFF_NAMES = ("reference_date", "origin_date", "forecast_date", "nowcast_date", "cutoff")
-TARGET_DATE_NAMES = ("target_end_date", "target_date", "date", "time_value", "week_ending_date")
-HORIZON_NAMES = ("horizon",)
-LOCATION_NAMES = ("location", "geo_value", "fips", "location_id", "region", "state")
+CUTOFF_NAMES = TASK_IDS["cutoff"]
+TARGET_DATE_NAMES = TASK_IDS["date"]
+HORIZON_NAMES = TASK_IDS["horizon"]
+LOCATION_NAMES = TASK_IDS["location"]
 STRATUM = re.compile(r"(.*_)?(age|agegroup|sex|gender|race|ethnicity|strat(um|a))(_.*)?", re.I)
 """Columns that split a population, whatever a configuration says."""
 SAMPLE_NAMES = ("run_grouping", "stochastic_run")

@@ -18,11 +18,10 @@ from harness._hub.layout import STRATUM, Layout
 from harness._hub.outcomes import observed_table
 from harness._hub.rules import Target, iso_date
 from harness._observations.calendar import SATURDAY
+from harness._observations.names import KEPT_APART
 from harness._tables.grouping import Coded, constant, encode, group_rows, take
 from harness._tables.table import Table
 
-_KEPT_APART = ("scale", "unit", "units", "target_variable", "target_name", "signal", "indicator")
-"""Scores are never averaged over these, so where they vary they are part of the target."""
 _ROW_NUMBERS = re.compile(r"x(\.\d+)?|\.\.\.\d+|v1|index|level_0|__index_level_0__")
 _TIME_UNITS = {"wk": "week", "week": "week", "weekly": "week", "month": "month", "monthly": "month"}
 _DAYS_PER_STEP = {"day": (1, 1), "week": (4, 8), "month": (20, 45)}
@@ -160,7 +159,7 @@ def _unexplained(keys: Mapping[str, Coded], columns: ForecastColumns) -> list[st
         name
         for name in keys
         if columns.role_of(name) not in TASK_ID_ROLES
-        and name not in _KEPT_APART
+        and name not in KEPT_APART
         and not STRATUM.fullmatch(name)
         and "scenario" not in name
         and not name.endswith("_step")
@@ -184,7 +183,7 @@ def _layout(table: pa.Table, keys: Mapping[str, Coded], columns: ForecastColumns
     ]
     apart = [
         name
-        for name in _KEPT_APART
+        for name in KEPT_APART
         if name in keys and name not in columns.given and len(keys[name].used()) > 1
     ]
     return Layout(

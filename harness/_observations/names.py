@@ -140,6 +140,43 @@ SUPPRESSED = re.compile(
     r"|unavailable|insufficient( data)?|not (available|reported|applicable)|no data)"
 )
 
+# Tables of forecasts
+
+# The task ids that have a role, in a hub or a table.
+TASK_IDS = {
+    "cutoff": _words("reference_date origin_date forecast_date nowcast_date cutoff"),
+    "horizon": _words("horizon"),
+    "date": _words("target_end_date target_date date time_value week_ending_date"),
+    "location": _words("location geo_value fips location_id region state"),
+}
+# Every role that --forecast-column can give, but for single quantiles.
+FORECAST_ROLES: dict[str, list[str]] = {
+    "model": _words("model_id model"),
+    "target": _words("target"),
+    "cutoff": TASK_IDS["cutoff"],
+    "horizon": TASK_IDS["horizon"],
+    "date": TASK_IDS["date"] + _words("ds timestamp"),
+    "location": TASK_IDS["location"] + _words("unique_id item_id"),
+    "series": [],
+    "value": _words("predicted prediction value"),
+    "observed": _words("observed observation oracle_value true_value y y_true actual truth"),
+    "output_type": _words("output_type"),
+    "output_type_id": _words("output_type_id"),
+    "level": _words("quantile_level quantile"),
+    "sample": _words("sample_id sample"),
+    "category": _words("predicted_label"),
+    "bin_start": _words("bin_start_incl"),
+    "bin_end": _words("bin_end_notincl"),
+    "median": [],
+    "mean": [],
+    "point": [],
+    "unused": _words("interval_range file"),
+}
+# Scores are never averaged over these, so where they vary they are part of the target.
+KEPT_APART = _words("scale unit units target_variable target_name signal indicator")
+# These only order the commands that a refusal offers.
+MODEL_WORDS = re.compile("model|team|method|forecaster|algorithm")
+
 # What a signal measures, by single words of its name
 
 SHARE_WORDS = re.compile(

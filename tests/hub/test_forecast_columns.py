@@ -164,6 +164,33 @@ def test_the_option_is_refused_for_a_hub(tmp_path):
         score(write_hub(tmp_path, {"a-a": points(1)}), forecast_column="value=value")
 
 
+BINS = pd.DataFrame(
+    {
+        "location": "north",
+        "target": "1 wk ahead",
+        "Type": ["Bin", "Bin", "Bin", "Point"],
+        "Bin_start_incl": [1.0, 2.0, 3.0, None],
+        "Bin_end_notincl": [2.0, 3.0, 4.0, None],
+        "value": [0.2, 0.5, 0.3, 2.5],
+        "observed": 2.4,
+    }
+)
+
+
+def test_the_old_binned_format_has_a_binned_forecast_and_a_point(tmp_path):
+    table = score(write_table(tmp_path / "EW01-oak.csv", BINS)).set_index("output_type")
+    assert table["n"].tolist() == [1, 1]
+    assert table.loc["pmf", "log_score"] == pytest.approx(np.log(2))
+    assert table.loc["point", "mae"] == pytest.approx(0.1)
+
+
+def test_bins_under_other_names_are_not_scored_as_points():
+    bins = BINS[:3].drop(columns="Type")
+    bins = bins.rename(columns={"Bin_start_incl": "from", "Bin_end_notincl": "to"})
+    table = score(bins, forecast_column=advice(bins, truth=None)[0])
+    assert table["log_score"].item() == pytest.approx(np.log(2))
+
+
 @pytest.mark.parametrize(
     "pattern",
     [
