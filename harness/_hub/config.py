@@ -205,7 +205,8 @@ def is_hub(path: Path) -> bool:
     return (path / "hub-config" / "tasks.json").is_file()
 
 
-def load_hub(path: str | Path) -> Hub:
+def load_hub(path: str | Path, *, warn: bool = True) -> Hub:
+    """`warn` is False for a caller that reports the hub's `slips` itself."""
     path = Path(path)
     if not is_hub(path):
         raise HarnessError(
@@ -229,7 +230,12 @@ def load_hub(path: str | Path) -> Hub:
         date_column=target_data.get("date_col").if_usable(JsonEntry.text),
         datasets=_datasets(target_data),
     )
-    return replace(hub, slips=(*tasks.slips, *admin.slips, *target_data.slips))
+    slips = (*tasks.slips, *admin.slips, *target_data.slips)
+    ignored = [slip for slip in slips if slip.is_ignored]
+    if warn and ignored:
+        rest = f" `harness validate` lists {len(ignored) - 1} more." if ignored[1:] else ""
+        log.warning("%s It is ignored. %s%s", ignored[0].problem, ignored[0].hint, rest)
+    return replace(hub, slips=slips)
 
 
 def _version(entry: JsonEntry) -> tuple[int, ...]:

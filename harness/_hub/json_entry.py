@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from harness._base.errors import HarnessError, listed, log
+from harness._base.errors import HarnessError, listed
 from harness._tables.decoding import as_utf8
 
 T = TypeVar("T")
@@ -25,6 +25,7 @@ class ConfigError(HarnessError):
     def __init__(self, file: Path, cause: str, fix: str) -> None:
         super().__init__(f"{file}: {cause}", fix)
         self.file, self.cause = file, cause
+        self.is_ignored = False  # whether the hub is used without the entry
         self.args = (file, cause, fix)  # so that it can be pickled
 
 
@@ -52,14 +53,14 @@ class JsonEntry:
         self.slips.append(self.error(cause, fix))
 
     def if_usable(self, read: Callable[["JsonEntry"], T]) -> T | None:
-        """Read a setting that a hub can do without. A wrong one is ignored, with a warning."""
+        """Read a setting that a hub can do without. A wrong one is ignored, as a slip."""
         if self.value is None:
             return None
         try:
             return read(self)
         except ConfigError as error:
+            error.is_ignored = True
             self.slips.append(error)
-            log.warning("%s It is ignored. %s", error.problem, error.hint)
             return None
 
     def get(self, key: str) -> "JsonEntry":

@@ -71,7 +71,8 @@ def _round(entry: JsonEntry, derived: tuple[str, ...], formats: tuple[str, ...])
         derived=entry.get("derived_task_ids").if_usable(JsonEntry.texts) or derived,
         formats=file_formats(entry) or formats or FORMATS,
     )
-    if round_.relative_to not in (None, *round_.task_ids):
+    # Rounds that are named by their dates can count from those instead.
+    if id_column is None and round_.relative_to not in (None, *round_.task_ids):
         fix = f"Choose from: {listed(round_.task_ids, 20)}."
         entry.get("submissions_due").note(f"counts from '{round_.relative_to}', no task id", fix)
     return round_
@@ -84,8 +85,12 @@ def _window(entry: JsonEntry) -> FixedWindow | RelativeWindow | None:
     window: FixedWindow | RelativeWindow
     if column.value is None:
         window = FixedWindow(_date(start), _date(end))
+        is_long_past = window.end.year < _FIRST_YEAR
     else:
         window = RelativeWindow(column.text(), start.whole_number(), end.whole_number())
+        is_long_past = window.end < -_MOST_YEARS_AHEAD * _DAYS_IN_A_YEAR
+    if is_long_past:
+        raise end.error("is decades before the round", "Give the last day for submissions.")
     if start.value > end.value:
         raise entry.error("starts after it ends", "Swap start and end.")
     return window
@@ -172,6 +177,8 @@ def _output_type(name: str, entry: JsonEntry, task_ids: dict[str, Values]) -> Ou
         entry.note(f"is unknown: '{name}' is no output type", f"Use {listed(_OUTPUT_TYPES, 6)}.")
     listing = entry.get("output_type_id" if entry.get("type_id").value is None else "type_id")
     ids = _levels(listing) if name == "quantile" else _values(listing)
+    if name in ("quantile", "cdf", "pmf") and not ids.all:
+        listing.note("lists nothing", 'Give the levels or categories, as "required": [...].')
     parameters, limits = entry.get("output_type_id_params"), entry.get("value")
     if limits.value is None:
         entry.note("does not describe its value", 'Add "value": {"type": "double"}.')
@@ -194,8 +201,6 @@ def _levels(entry: JsonEntry) -> Values:
         tuple(filter(None, (item.if_usable(_level) for item in entry.get(key).one_or_more())))
         for key in ("required", "optional")
     )
-    if not (required or optional):
-        entry.note("lists no quantile levels", 'Add some, such as "required": [0.25, 0.5, 0.75].')
     return Values(required, optional, _values(entry).kind)
 
 

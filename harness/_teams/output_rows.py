@@ -78,14 +78,14 @@ class Rows:
     ) -> tuple[list, np.ndarray] | None:
         """The ids, and series x horizon x id."""
         ids: list = list(rules.ids(name).all) or [None]
+        if name in ("quantile", "cdf", "pmf") and ids == [None]:
+            raise HarnessError(
+                f"tasks.json lists no output_type_id for the {name} of '{rules.target.id}'.",
+                "Ask the hub's maintainers to add them.",
+            )
         if name == "sample":
             return self._samples(forecast, rules)
         if name == "quantile":
-            if not rules.levels:
-                raise HarnessError(
-                    f"tasks.json lists no quantile levels for '{rules.target.id}'.",
-                    "Ask the hub's maintainers to add them.",
-                )
             ids = [f"{level:.10g}" for level in rules.levels]
             values = forecast.at_levels(rules.levels)
         elif name in ("median", "mean"):

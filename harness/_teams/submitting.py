@@ -109,9 +109,7 @@ class RoundFile:
     def typed(self, rows: pd.DataFrame) -> pa.Table:
         kinds = column_kinds(self.hub) if self.hub else {}
         columns = {
-            name: pa.array(column.astype(object), pa.string(), from_pandas=True).cast(
-                _TYPES.get(kinds.get(name) or "", pa.string())
-            )
+            name: _as_kind(column, kinds.get(name))
             for name, column in rows.drop(columns="value").items()
         }
         value_type = pa.int64() if kinds.get("value") == "integer" else pa.float64()
@@ -135,6 +133,17 @@ class RoundFile:
 
     def _owned(self, unrecorded: Iterable[str] = ()) -> Owned:
         return Owned(self.out, self.model, self.inputs, lambda: unrecorded, private=True)
+
+
+def _as_kind(column: pd.Series, kind: str | None) -> pa.Array:
+    texts = pa.array(column.astype(object), pa.string(), from_pandas=True)
+    try:
+        return texts.cast(_TYPES.get(kind or "", pa.string()))
+    except pa.ArrowInvalid as error:
+        raise HarnessError(
+            f"tasks.json gives {column.name} the type {kind}, which cannot hold it: {error}.",
+            "Ask the hub's maintainers to correct its values or output_type_id_datatype.",
+        ) from None
 
 
 def write_metadata(

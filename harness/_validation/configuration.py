@@ -12,7 +12,7 @@ from harness._validation.faults import Fault
 def load_context(path: Path, *, current: bool) -> tuple[Context | None, list[Fault]]:
     """The hub, unless its configuration has faults."""
     try:
-        context = Context(load_hub(path), current)
+        context = Context(load_hub(path, warn=False), current)
         _ = context.extras
         if current:  # only a deadline needs the time zone
             _ = context.hub.zone

@@ -81,6 +81,7 @@ def test_an_unusable_entry_is_named_with_its_fix(tmp_path, path, value, words):
     [
         ((*DUE, "end"), "soon", 'submissions_due.end is "soon", not a finite number'),
         ((*TASK, "output_type", "quantile", "output_type_id", "optional"), [50], "[1] is '50'"),
+        (DUE, {"start": "0024-01-01", "end": "0024-01-09"}, "end is decades before"),
         (DUE, "Friday", 'submissions_due is "Friday"'),
         ((*TASK, "output_type", "quantile", "value", "maximum"), "high", "value.maximum is"),
         ((*TASK, "target_metadata", 0, "time_unit"), "fortnight", 'time_unit is "fortnight"'),
@@ -186,3 +187,10 @@ def test_a_hub_that_asks_for_no_median_is_replayed(tmp_path):
 def test_a_date_in_another_spelling_is_a_fault(tmp_path, text):
     files = changed((*TASK, "task_ids", "reference_date", "optional"), [*ROUNDS, text])
     assert f"lists {text}" in harness.validate(write_hub(tmp_path, files))["problem"].item()
+
+
+def test_a_file_is_not_written_in_a_type_that_cannot_hold_it(tmp_path):
+    files = changed(("output_type_id_datatype",), "integer")
+    files[ADMIN]["file_format"] = ["parquet"]
+    with pytest.raises(harness.HarnessError, match="gives output_type_id the type integer"):
+        harness.ensemble(write_hub(tmp_path / "hub", files), cutoff=ROUNDS[0], out=tmp_path)

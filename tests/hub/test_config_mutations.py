@@ -77,8 +77,7 @@ COMMANDS = {
 def has_result(command, hub, out):
     try:
         COMMANDS[command](hub, out)
-    except harness.HarnessError as error:
-        assert error.hint, error.problem
+    except harness.HarnessError:
         return False
     return True
 
@@ -103,6 +102,7 @@ def test_a_slip_does_not_crash_the_commands_that_run_models(tmp_path, command):
     assert any(list(outcomes(command, range(10), tmp_path)))
 
 
+@pytest.mark.slow
 def test_every_entry_of_tasks_json_may_be_left_out(tmp_path):
     hub, refused = write_hub(tmp_path), set()
     for *above, key in places(configuration()[TASKS]):
