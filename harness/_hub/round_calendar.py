@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from harness._base.errors import HarnessError
 from harness._hub import cells, reading
@@ -106,21 +107,25 @@ def _witnesses(hub: Hub, rules: TargetRules) -> Iterator[list[tuple[dt.date, int
     layout = hub.layout
     names = [reading.plain_name(it) for it in (layout.cutoff, layout.horizon, layout.target_date)]
     reader = reading.Reader(TableOptions(), dates=layout.dates, others=layout.columns)
+
+    def distinct_rows(table: pa.Table) -> list[tuple[dt.date, int, dt.date]]:
+        """Raises where the table was misread, so that it is read again with more care."""
+        if not set(names) <= set(table.column_names):
+            raise ValueError("a column is missing")
+        wanted = np.ones(len(table), bool)
+        for name, value in rules.target.keys.items():
+            if name in table.column_names:
+                wanted &= encode(table[name]).map(str.strip).isin([value])
+        keys, rows = [encode(table[name])[wanted] for name in names], []
+        for row in group_rows(keys, int(wanted.sum()))[1]:
+            cutoff, date = (iso_date(cells.iso_date(key.at(row))) for key in keys[::2])
+            if cutoff and date and (horizon := cells.whole_number(keys[1].at(row))):
+                rows.append((cutoff, int(horizon), date))
+        return rows
+
     for path in _likely_files(hub, rules, names):
-        with suppress(*reading.NOT_CLEAN, KeyError):
-            table = reader.interpret(path, lambda table: table)
-            keys = [encode(table[name]) for name in names]
-            wanted = np.ones(len(table), bool)
-            for name, value in rules.target.keys.items():
-                if name in table.column_names:
-                    wanted &= encode(table[name]).isin([value])
-            keys = [key[wanted] for key in keys]
-            rows = []
-            for row in group_rows(keys, int(wanted.sum()))[1]:
-                cutoff, date = (iso_date(cells.iso_date(key.at(row))) for key in keys[::2])
-                if cutoff and date and (horizon := cells.whole_number(keys[1].at(row))):
-                    rows.append((cutoff, int(horizon), date))
-            if rows:
+        with suppress(*reading.NOT_CLEAN):
+            if rows := reader.interpret(path, distinct_rows):
                 yield rows
 
 

@@ -159,6 +159,12 @@ def test_a_file_counts_however_it_was_saved(hub):
     assert values(build(hub)) == [100.5, 110.5, 120.5]
 
 
+def test_the_calendar_is_learned_from_files_however_they_were_saved(hub):
+    for path in hub.glob("model-output/*/*.csv"):
+        path.write_text(path.read_text().replace(",", ";"))
+    assert values(build(hub)) == [100, 110, 120]
+
+
 def test_probabilities_are_pooled_whatever_the_method(hub):
     for model, p in {"a-low": 0.1, "b-mid": 0.2, "c-high": 0.9}.items():
         cells = [
