@@ -120,10 +120,21 @@ class Hub:
         )
         tasks = [task.task_ids for task in self.model_tasks]
         layout = replace(layout, stand_ins=stand_ins(layout, tasks))
+        layout = replace(layout, undated_rounds=self._undated_rounds(layout))
         periods = {target.period for target in self.targets.values() if target.has_steps}
         if layout.cutoff and layout.target_date and not layout.horizon and len(periods) == 1:
             return replace(layout, period=periods.pop())
         return layout
+
+    def _undated_rounds(self, layout: Layout) -> frozenset[str]:
+        dates, cutoffs = map(layout.alternatives, (layout.target_date, layout.cutoff))
+        undated = [
+            task
+            for task in self.model_tasks
+            if dates and task.values(layout.horizon).all
+            if not any(task.values(name).all for name in dates)
+        ]
+        return frozenset(day for task in undated for n in cutoffs for day in task.values(n).all)
 
     def target(self, name: str) -> Target:
         if name not in self.targets:

@@ -34,17 +34,18 @@ class Dating:
         """
         layout = self.layout
         own = _first_filled(keys, layout.alternatives(layout.target_date))
-        if not layout.cutoff or (layout.target_date and MISSING not in own.labels):
+        if not layout.cutoff or (layout.target_date and not layout.undated_rounds):
             return own
         cutoffs = _first_filled(keys, layout.alternatives(layout.cutoff))
         if not layout.horizon:
-            return own if layout.target_date else cutoffs
+            return cutoffs
         columns = (own, cutoffs, keys[layout.horizon])
         group, first = group_rows(columns, len(own))
 
         def date(code: str) -> str:
             given, cutoff, horizon = (column.at(first[int(code)]) for column in columns)
-            if given or not (cutoff and horizon and self.calendar):
+            is_undated = not layout.target_date or cutoff in layout.undated_rounds
+            if given or not (is_undated and cutoff and horizon and self.calendar):
                 return given
             return self.target_date(dt.date.fromisoformat(cutoff), int(horizon))
 

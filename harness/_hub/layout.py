@@ -36,6 +36,8 @@ class Layout:
     """Where two dates stand in for a horizon column, the period that a horizon counts."""
     stand_ins: Mapping[str, str] = field(default_factory=dict)
     """Columns of dates that some rounds have in place of the cutoff or target date, and which."""
+    undated_rounds: frozenset[str] = frozenset()
+    """The cutoffs of the rounds that ask for a horizon but no target date, though others do."""
 
     @property
     def dates(self) -> tuple[str, ...]:

@@ -107,3 +107,9 @@ def test_each_round_is_dated_by_the_columns_that_it_has(tmp_path, columns):
     path.write_text(json.dumps(config))
     table = score(hub)
     assert (table["n"].item(), table["wis"].item()) == (len(units()), slow_wis())
+
+
+def test_a_blank_date_is_not_guessed_where_the_round_asks_for_one(tmp_path):
+    rows = ROWS.assign(target_end_date=ROWS["target_end_date"].where(ROWS["location"] != "01"))
+    table = score(hub_with(tmp_path, {"target-data/time-series.csv": SERIES}, rows))
+    assert (table["n"].item(), table["wis"].item()) == (16, slow_wis(NOT_01))
