@@ -11,6 +11,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
@@ -69,16 +70,17 @@ def runs_to_repeat(cached: Sequence[CachedRun], changed_at: float) -> list[Cache
     ones, and successive backtests go through them all.
     """
     oldest, *others = sorted(cached, key=lambda run: (run.checked_at, -run.cutoff.toordinal()))
-    if oldest.outcome.seconds > SECONDS_PER_MODEL:
+    # The median, since a backtest's first runs also pay for importing the model's libraries.
+    seconds = median(run.outcome.seconds for run in cached)
+    if seconds > SECONDS_PER_MODEL:
         is_change_new = all(run.checked_at < changed_at for run in cached)
         # The first release kept no record of the files that a run read.
         return [oldest] if is_change_new or oldest.outcome.dependencies is None else []
-    chosen, seconds = [oldest], oldest.outcome.seconds
+    chosen = [oldest]
     # The changed file may belong to any one cutoff.
     for run in others:
-        if run.checked_at < changed_at and seconds + run.outcome.seconds <= SECONDS_PER_MODEL:
+        if run.checked_at < changed_at and (len(chosen) + 1) * seconds <= SECONDS_PER_MODEL:
             chosen.append(run)
-            seconds += run.outcome.seconds
     return chosen
 
 

@@ -59,6 +59,12 @@ def is_out_of_memory(error: BaseException | None) -> bool:
     return any(words in message for words in _OUT_OF_MEMORY) or is_out_of_memory(error.__cause__)
 
 
+def raise_if_out_of_memory(error: Exception) -> None:
+    """Call it before blaming an error on a file, which might then be left out as damaged."""
+    if is_out_of_memory(error):
+        raise MemoryError(str(error)) from error
+
+
 def _control_groups(root: Path, controller: str) -> Iterator[Path]:
     """The folders of this process's group and of those above it, whose limits hold as well."""
     for line in _text(root / "proc/self/cgroup").splitlines():

@@ -30,9 +30,14 @@ for name, file in json.loads(sys.argv[1]).items():
     sys.modules[name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(sys.modules[name])
 """
+# Collecting garbage while pandas is imported takes a tenth of a start, and finds none.
 _CALL = """
-import pkgutil
-pkgutil.resolve_name(sys.argv[2])(sys.argv[3])
+import gc, pkgutil
+gc.disable()
+function = pkgutil.resolve_name(sys.argv[2])
+gc.freeze()
+gc.enable()
+function(sys.argv[3])
 """
 
 

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from harness._base.errors import HarnessError, log, unknown
+from harness._base.machine import raise_if_out_of_memory
 from harness._tables import dates
 from harness._tables.grid import Form, rows_phrase
 from harness._tables.left_out import LeftOut
@@ -234,7 +235,8 @@ class Table:
         try:
             encoded = array if pa.types.is_dictionary(array.type) else array.dictionary_encode()
             texts = [*map(clean, _as_texts(encoded.dictionary)), ""]
-        except pa.ArrowException:  # nested or binary cells
+        except pa.ArrowException as error:  # nested or binary cells
+            raise_if_out_of_memory(error)
             texts, codes = [f"<{array.type}>"], np.zeros(len(self), np.int32)
             return codes, texts
         indices = encoded.indices.cast(pa.int32())

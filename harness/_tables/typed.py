@@ -6,6 +6,7 @@ import pandas as pd
 import pyarrow as pa
 
 from harness._base.errors import HarnessError
+from harness._base.machine import raise_if_out_of_memory
 from harness._tables import limits
 from harness._tables.grid import Form, Grid
 
@@ -27,6 +28,7 @@ def read_parquet(name: str, data: bytes) -> Grid:
         file = parquet.ParquetFile(pa.BufferReader(data), metadata=metadata, read_dictionary=texts)
         return _from_arrow(file.read(use_threads=False), "parquet")
     except (pa.ArrowException, OSError, ValueError) as error:
+        raise_if_out_of_memory(error)
         raise _damaged(name, "parquet", error) from None
 
 
@@ -46,6 +48,7 @@ def read_arrow(name: str, data: bytes) -> Grid:
             limits.check_bytes(name, size, limits.MOST_BYTES, unpacked=True)
         return _from_arrow(pa.Table.from_batches(batches, reader.schema), "arrow")
     except (pa.ArrowException, OSError, ValueError) as error:
+        raise_if_out_of_memory(error)
         raise _damaged(name, "arrow", error) from None
 
 

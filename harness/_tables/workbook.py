@@ -7,6 +7,7 @@ import warnings
 from typing import Any
 
 from harness._base.errors import HarnessError, listed, log, unknown
+from harness._base.machine import raise_if_out_of_memory
 from harness._tables import limits
 from harness._tables.grid import HEADER_SEARCH_ROWS, Form, Grid, as_columns, filled, find_header
 from harness._tables.options import TableOptions
@@ -34,6 +35,7 @@ def read_workbook(name: str, data: bytes, options: TableOptions) -> Grid:
     except HarnessError:
         raise
     except Exception as error:  # openpyxl lets every parser's own error through
+        raise_if_out_of_memory(error)
         raise HarnessError(
             f"{name} cannot be read as an xlsx workbook ({error}).", "Save it as xlsx or CSV."
         ) from None

@@ -37,7 +37,10 @@ COMMANDS = [
         "--tuning-rounds",
         "1",
     ),
+    ("ci", "review", "--base", "main"),
+    ("ci", "refresh"),
 ]
+TASK = '[tasks.own]\ndata = "cases.csv"\ncutoffs = "2024-03-02"\nhorizons = [1]'
 # Python imports this as it starts, so the runs lack these names too.
 NO_POSIX = """
 import os
@@ -85,8 +88,18 @@ def test_a_run_is_a_child_of_the_command_and_its_start_is_not_timed(folder, monk
     assert stored(".", "data", name)["value"].max() <= (os.name == "nt")
 
 
+def start_project():
+    """A repository with a task, and a submission that is not yet committed."""
+    weekly_table().to_csv("cases.csv", index=False)
+    Path("harness.toml").write_text(TASK)
+    identity = ["-c", "user.name=Test", "-c", "user.email=test@example.org"]
+    for words in (["init", "-b", "main"], ["add", "."], ["commit", "-m", "Start"]):
+        subprocess.run(["git", *identity, *words], check=True, capture_output=True)
+    submit("a-model", RANDOM, keys=KEYS)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("command", COMMANDS, ids=lambda words: words[0])
+@pytest.mark.parametrize("command", COMMANDS, ids=lambda words: "-".join(words[:2]))
 def test_a_command_gives_the_same_however_runs_start(tmp_path, monkeypatch, command):
     (tmp_path / "sitecustomize.py").write_text(NO_POSIX)
     search_path = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
@@ -96,8 +109,7 @@ def test_a_command_gives_the_same_however_runs_start(tmp_path, monkeypatch, comm
     for name, variables in ways.items():
         (tmp_path / name).mkdir()
         monkeypatch.chdir(tmp_path / name)
-        submit("a-model", RANDOM, keys=KEYS)
-        weekly_table().to_csv("cases.csv", index=False)
+        start_project()
         words = [sys.executable, "-m", "harness", *command]
         done = subprocess.run(words, env=os.environ | variables, capture_output=True)
         assert done.returncode == 0, (name, done.stdout, done.stderr)

@@ -4,11 +4,13 @@ import sys
 
 import psutil
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from harness import HarnessError
 from harness._base import machine
 from harness._cli import main
+from harness._tables.reader import read_table
 
 
 @pytest.mark.parametrize(
@@ -78,3 +80,13 @@ def test_a_command_that_runs_out_of_memory_says_so(monkeypatch, capsys, error, i
     with pytest.raises(SystemExit, match="2"):
         main.main()
     assert ("The command ran out of memory" in capsys.readouterr().err) == is_memory
+
+
+def test_a_file_is_not_called_damaged_for_want_of_memory(tmp_path, monkeypatch):
+    def fail(*arguments, **options):
+        raise pa.ArrowMemoryError("malloc of size 64 failed")
+
+    pq.write_table(pa.table({"cases": [1]}), tmp_path / "cases.parquet")
+    monkeypatch.setattr(pq.ParquetFile, "read", fail)
+    with pytest.raises(MemoryError):
+        read_table(tmp_path / "cases.parquet")

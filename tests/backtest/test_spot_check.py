@@ -33,6 +33,12 @@ def test_a_slow_run_without_a_record_of_its_files_is_repeated():
     assert runs_to_repeat(cached, 0) == cached
 
 
+def test_one_slow_run_does_not_stop_the_checks():
+    outcomes = [Outcome("ok", seconds=time, dependencies=Dependencies()) for time in (60, 1, 1)]
+    cached = [CachedRun(dt.date(2024, 1, n), outcome, n) for n, outcome in enumerate(outcomes, 1)]
+    assert runs_to_repeat(cached, 0) == cached[:1]
+
+
 def forecast(*values, samples=None):
     return Outcome("ok", output=Output(("a",), np.array([values]), samples=samples))
 
