@@ -10,10 +10,11 @@ from harness._base.errors import HarnessError
 from harness._hub import cells
 from harness._hub.forecast_columns import ForecastColumns, Roles
 from harness._hub.reading import plain_name
-from harness._observations.names import MODEL_WORDS
+from harness._observations.names import CODES, MODEL_WORDS, PLACES
 from harness._tables.grouping import Coded, group_rows
 from harness._tables.table import Table
 
+_USUAL_WIDTHS = (95, 90, 80, 50)
 _FURTHEST_HORIZON = 60
 """Whole numbers beyond this are likelier to be counts than steps ahead."""
 
@@ -30,33 +31,54 @@ def _numeric(keys: Mapping[str, Coded], names: Sequence[str]) -> dict[str, np.nd
     return {name: found for name in names if (found := _numbers_in(keys[name])) is not None}
 
 
-def count_groups(columns: Sequence[Coded]) -> int:
+def _count_groups(columns: Sequence[Coded]) -> int:
     return len(group_rows(columns, len(columns[0]))[1])
 
 
 def measurements(
-    keys: Mapping[str, Coded], unexplained: Sequence[str], models: Coded, within: Sequence[Coded]
+    keys: Mapping[str, Coded], unexplained: Sequence[str], models: Coded, types: Coded, ids: Coded
 ) -> list[str]:
-    """Those of the `unexplained` keys that measure something, and so name no task.
+    """Those of the `unexplained` keys that describe a forecast, and so name no task.
 
-    They are numbers that the table does not need to tell its rows apart, and that have decimals
-    or differ between models. `within` are the columns that tell one forecast's rows apart.
+    They are numbers that the table does not need to tell its forecasts apart, and that have
+    decimals or differ between models; or else labels of the levels, such as "lower".
     """
     numeric = _numeric(keys, unexplained)
-    found: list[str] = []
+    # Every forecast has the same levels, but samples may be numbered right through the table.
+    ids_recur = not {"sample", "pmf", "cdf"} & set(types.used())
+    found = [
+        name
+        for name in unexplained
+        if ids_recur and len(keys[name].used()) > 1 and not splits(keys[name], [ids])
+    ]
     # Columns with many values go first, so that a true key is not thought needless beside them.
-    for name in sorted(numeric, key=lambda name: -len(numeric[name])):
-        unit = [key for other, key in keys.items() if other not in (*found, name)]
-        row = [*unit, models, *within]
-        is_needed = bool(unit) and count_groups([*row, keys[name]]) > count_groups(row)
-        if (numeric[name] % 1).any():
-            is_measured = not is_needed
-        else:
-            differs = bool(unit) and count_groups([*unit, keys[name]]) > count_groups(unit)
-            is_measured = differs and not is_needed
-        if is_measured:
+    for name in sorted(numeric.keys() - found, key=lambda name: (-len(numeric[name]), name)):
+        key = keys[name]
+        unit = [other for label, other in keys.items() if label not in (*found, name)]
+        forecast = [*unit, models, types]
+        is_needed = bool(unit) and splits(key, [*forecast, ids])
+        if not ids_recur and splits(key, forecast):
+            is_needed |= 2 * _count_groups([*forecast, key]) <= len(key)
+        differs = bool(unit) and splits(key, unit)
+        if not is_needed and (differs or (numeric[name] % 1).any()):
             found.append(name)
     return found
+
+
+def splits(column: Coded, others: Sequence[Coded]) -> bool:
+    """Whether `column` varies among rows that agree in all the `others`."""
+    return _count_groups([*others, column]) > _count_groups(others)
+
+
+def place_column(keys: Mapping[str, Coded], truth: Table) -> str | None:
+    """The key whose labels are mostly the truth's places, though the truth calls it otherwise."""
+    columns = filter(None, map(truth.find, (*CODES, *PLACES)))
+    places = {cells.without_padding(text) for name in columns for text in truth.labels(name)[1]}
+    for name, key in keys.items():
+        labels = set(map(cells.without_padding, key.used()))
+        if not truth.find(name) and 2 * len(labels & places) > len(labels):
+            return name
+    return None
 
 
 def hidden_ids(
@@ -140,6 +162,8 @@ class UnexplainedColumns:
         distinct = {name: np.unique(self._known(name)) for name in names}
         levels = [name for name in names if _are_levels(distinct[name], len(self._numbers[name]))]
         has_id = self._columns.find_id(self._present) is not None
+        if not has_id:
+            yield from self._intervals(names)
         level = {} if has_id or len(names) < 2 else dict.fromkeys(levels[:1], "level")
         # A forecast takes more values than an observation, which models and levels share.
         ordered = sorted(names, key=lambda name: len(distinct[name]))[::-1]
@@ -149,6 +173,15 @@ class UnexplainedColumns:
         if not self._has("observed"):
             for value, observed in permutations(values[:2], 2):
                 yield {value: "value", observed: "observed"} | level
+
+    def _intervals(self, names: list[str]) -> Iterator[Roles]:
+        """Three columns that are always in order may be an interval, of any width."""
+        if len(names) == 3:
+            lower, median, upper = sorted(names, key=lambda name: self._known(name).mean())
+            values = np.column_stack([self._numbers[name] for name in (lower, median, upper)])
+            if not (np.diff(values) < 0).any():
+                for width in _USUAL_WIDTHS:
+                    yield {lower: f"lower_{width}", median: "median", upper: f"upper_{width}"}
 
     def _labellings(self) -> list[Roles]:
         models = [name for name in self._texts if MODEL_WORDS.search(name)]

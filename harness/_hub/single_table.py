@@ -41,8 +41,28 @@ class SingleTable:
     week_ends: int = SATURDAY
     header: Sequence[str] = ()
     """The plain names of the file's columns."""
-    notes: Sequence[str] = ()
-    """Sentences on the columns that are unused, or that no name explained."""
+    unused: Sequence[str] = ()
+    unexplained: Sequence[str] = ()
+    """The task ids that are such only because no other role fits them."""
+    implied: Mapping[str, str] = field(default_factory=dict)
+    """The role of each column that was known by its values."""
+
+    @property
+    def notes(self) -> Iterator[str]:
+        """What was made of the columns that no name explained."""
+        for name, role in self.implied.items():
+            yield f"By its values, the column {name} is the {role}."
+        if self.unused:
+            yield f"Unused columns of the forecasts: {listed(self.unused, 20)}."
+        if self.unexplained:
+            yield f"Taken as task ids, which tell forecasts apart: {listed(self.unexplained, 20)}."
+        if self.layout.cutoff and not self.is_dated and self.truth is None:
+            yield f"With no horizon or target date, a forecast is for its {self.layout.cutoff}."
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether the columns say which date each forecast is for."""
+        return bool(self.layout.target_date or (self.layout.cutoff and self.layout.horizon))
 
 
 @dataclass(frozen=True)
@@ -81,7 +101,7 @@ class LongTable:
         rows = Rows.of(keys, labels["quantile"], reading.floats(table[value]))
         truth = self._observations(table, observed, {name: keys[name] for name in layout.columns})
         unused = [name for name in present if name not in (*names, value, observed, model)]
-        return SingleTable(rows, layout, truth, is_legacy=True, notes=list(_notes(unused, [])))
+        return SingleTable(rows, layout, truth, is_legacy=True, unused=unused)
 
     def _long(self, table: pa.Table, present: list[str], columns: ForecastColumns) -> SingleTable:
         value, observed, model = (
@@ -108,10 +128,10 @@ class LongTable:
         if not id_name and not self.as_points:
             readings = hidden_ids(keys, _unexplained(keys, columns), models, values)
             self.asked.settle(self.name, "whether its rows are point forecasts", readings)
-        for name in measurements(keys, _unexplained(keys, columns), models, [types, ids]):
+        for name in measurements(keys, _unexplained(keys, columns), models, types, ids):
             del keys[name]
         unused = [name for name in rest if name not in keys and not _ROW_NUMBERS.fullmatch(name)]
-        notes = list(_notes(unused, _unexplained(keys, columns)))
+        unexplained = _unexplained(keys, columns)
         if not keys and ids.used() == [""]:
             # Bare pairs of prediction and observation: a model's nth row is its nth forecast.
             owners = pd.Series(models.codes)
@@ -135,7 +155,10 @@ class LongTable:
         if model:
             is_forecast = ~(np.isnan(values) & encode(table[model]).isin(cells.NOT_AVAILABLE))
         rows = Rows.of(take(keys, is_forecast), ids[is_forecast], values[is_forecast])
-        return SingleTable(rows, layout, truth, categories=_categories(table, id_name), notes=notes)
+        categories = _categories(table, id_name)
+        return SingleTable(
+            rows, layout, truth, categories=categories, unused=unused, unexplained=unexplained
+        )
 
     def _observations(
         self, table: pa.Table, column: str | None, keys: Mapping[str, Coded]
@@ -164,13 +187,6 @@ def _unexplained(keys: Mapping[str, Coded], columns: ForecastColumns) -> list[st
         and "scenario" not in name
         and not name.endswith("_step")
     ]
-
-
-def _notes(unused: Sequence[str], unexplained: Sequence[str]) -> Iterator[str]:
-    if unused:
-        yield f"Unused columns of the forecasts: {listed(unused, 20)}."
-    if unexplained:
-        yield f"Taken as task ids, which tell forecasts apart: {listed(unexplained, 20)}."
 
 
 def _layout(table: pa.Table, keys: Mapping[str, Coded], columns: ForecastColumns) -> Layout:

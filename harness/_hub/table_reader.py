@@ -1,5 +1,6 @@
 """Reading a table of forecasts, long or wide, or else saying which command reads it."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,7 +9,7 @@ import pandas as pd
 
 from harness._base.errors import HarnessError, listed, unknown
 from harness._hub import reading
-from harness._hub.column_evidence import UnexplainedColumns
+from harness._hub.column_evidence import UnexplainedColumns, place_column
 from harness._hub.forecast_columns import ID_ROLES, ForecastColumns
 from harness._hub.single_table import LongTable, SingleTable
 from harness._hub.wide_table import WideTable, is_wide
@@ -23,6 +24,8 @@ class TableReader:
 
     options: TableOptions
     columns: ForecastColumns
+    truth: Callable[[], Table | None]
+    """Reads the truth that the user gave, whose places may show which column is the location."""
     as_points: bool = False
     """Whether values from 0 to 1 are points, not the chances of an event."""
     name: str = "The DataFrame"
@@ -30,6 +33,16 @@ class TableReader:
     """Whose forecasts they are, if the table has no model column."""
 
     def read(self, source: Path | pd.DataFrame) -> SingleTable:
+        table = self._read(source)
+        if table.layout.location or not table.unexplained or (truth := self.truth()) is None:
+            return table
+        name = place_column({name: table.rows.keys[name] for name in table.unexplained}, truth)
+        if name is None:
+            return table
+        table = replace(self, columns=self.columns.plus({name: "location"}))._read(source)
+        return replace(table, implied={**table.implied, name: "location"})
+
+    def _read(self, source: Path | pd.DataFrame) -> SingleTable:
         try:
             table = self._quickly(source) or self._tolerantly(read_tables(source, self.options))
         except HarnessError as error:
@@ -50,7 +63,8 @@ class TableReader:
             columns = self.columns.within(header)
             if columns.find("value", header) and not is_wide(header, columns):
                 table = self._long.understand(arrow, columns)
-                return None if _cannot_meet_truth(table) else replace(table, header=header)
+                if table.is_dated or table.truth is not None:
+                    return replace(table, header=header)
         return None
 
     def _tolerantly(self, table: Table) -> SingleTable:
@@ -81,10 +95,7 @@ class TableReader:
             long = WideTable(table, columns).lengthened()
             keys = columns.within(set(long.column_names) - {"value"})
             found = self._long.understand(long, keys.plus({"value": "value"}))
-        notes = [
-            f"By its values, the column {name} is the {role}." for name, role in implied.items()
-        ]
-        return replace(found, header=header, notes=[*notes, *found.notes])
+        return replace(found, header=header, implied=implied)
 
     def _reader(self, columns: ForecastColumns) -> reading.Reader:
         return reading.Reader(
@@ -109,10 +120,3 @@ class TableReader:
             if readings
             else "Give a table with a column of numbers, such as value, predicted or q0.1.",
         )
-
-
-def _cannot_meet_truth(table: SingleTable) -> bool:
-    """Whether forecasts that need a truth lack a date, which a column without a role may give."""
-    layout = table.layout
-    is_dated = layout.target_date or (layout.cutoff and layout.horizon)
-    return table.truth is None and not is_dated

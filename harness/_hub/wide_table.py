@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from harness._base.errors import HarnessError
-from harness._hub.column_evidence import count_groups
+from harness._hub.column_evidence import splits
 from harness._hub.forecast_columns import ForecastColumns, interval_level, level_of
 from harness._hub.reading import LINE, plain_name
 from harness._tables.grouping import Coded
@@ -110,11 +110,10 @@ class WideTable:
         unit = [coded[name] for name in coded if name not in known]
         if not unit:
             return False
-        row = [*unit, coded[model]] if model else unit
-        if count_groups([*row, coded[column]]) > count_groups(row):
+        if splits(coded[column], [*unit, coded[model]] if model else unit):
             return False
-        units = count_groups(unit)
-        return units == count_groups(row) or count_groups([*unit, coded[column]]) > units
+        has_rivals = bool(model and splits(coded[model], unit))
+        return not has_rivals or splits(coded[column], unit)
 
     def _find(self, role: str) -> str | None:
         name = self._columns.find(role, list(self._by_plain_name))

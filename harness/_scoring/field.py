@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,8 @@ from harness._scoring.options import ScoreOptions
 from harness._scoring.scores import SCORE_NAMES
 from harness._tables.grouping import Coded
 from harness._tables.reader import read_table
+from harness._tables.stack import read_tables
+from harness._tables.table import Table
 
 
 class NothingToScore(HarnessError):
@@ -43,6 +46,7 @@ class Field:
         reader = TableReader(
             replace(options.table, target=options.target),
             ForecastColumns.parse(options.forecast_column),
+            cache(partial(_truth_table, options)),
             as_points=options.output_type == "point",
         )
         truth = [options.truth] if isinstance(options.truth, Path) else []
@@ -213,3 +217,10 @@ class Field:
             horizons=options.horizons,
             locations=options.locations,
         )
+
+
+def _truth_table(options: ScoreOptions) -> Table | None:
+    try:
+        return None if options.truth is None else read_tables(options.truth, options.table)
+    except HarnessError:  # It is read again for scoring, and the error is explained there.
+        return None

@@ -107,6 +107,13 @@ def _apart(scores: Scores) -> Iterator[str]:
         + ("the baseline or its rivals" if scores.baseline else "the other models")
         + (f", as {' or '.join(causes)} differs." if causes else ".")
     ]
+    for cause in causes:
+        # A hub declares its task ids, but a table's are guessed.
+        if cause in scores.layout.others and cause not in scores.layout.known:
+            option = shlex.quote(f"unused={cause}")
+            sentences.append(
+                f"If {cause} does not say what is forecast, add --forecast-column {option}."
+            )
     remaining = ~linked
     while remaining.any():
         group = compare.linked(scores.shared_units, int(remaining.argmax()))

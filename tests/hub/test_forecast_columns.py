@@ -73,6 +73,14 @@ def test_decimals_that_tell_forecasts_apart_are_a_task_id():
     assert "Taken as task ids, which tell forecasts apart: r0." in table.attrs["notes"][-1]
 
 
+@pytest.mark.parametrize("wards", [[1, 2], [1.5, 2.5], ["east", "west"]])
+def test_a_task_id_is_kept_where_samples_are_numbered_through_the_table(wards):
+    draws = pd.DataFrame({"ward": np.repeat(wards, 4), "predicted": np.repeat([3, 8], 4)})
+    draws = draws.assign(date="2024-01-06", observed=draws["predicted"] + 1, sample_id=range(8))
+    table = score(draws.assign(weight=np.linspace(0.1, 0.8, 8)))
+    assert table[["n", "crps"]].to_numpy().tolist() == [[2, 1]]
+
+
 RENAMED = {
     "reference_date": ("cutoff", "Made On"),
     "horizon": ("horizon", "lead"),
@@ -120,6 +128,32 @@ def test_a_given_role_overrides_a_usual_name():
 def test_dates_are_known_by_their_values():
     rows = LONG.drop(columns="horizon")
     assert_same(scored(rows.rename(columns={"reference_date": "made", "target_end_date": "for"})))
+
+
+@pytest.mark.parametrize("name", ["location", "county"])
+def test_places_are_known_by_the_truths(name):
+    truth = TRUTH.rename(columns={"location": name})
+    table = scored(LONG.rename(columns={"location": "site"}), truth=truth)
+    assert_same(table)
+    assert "the column site is the location" in table.attrs["notes"][-1]
+
+
+def test_a_label_of_the_levels_does_not_split_a_forecast():
+    assert_same(scored(LONG.assign(side=np.where(LONG["quantile"] < 0.5, "low", "high"))))
+
+
+def test_a_column_that_keeps_models_apart_is_named_with_the_remedy():
+    rows = LONG.assign(run=LONG["model"] + "-v2")
+    assert "add --forecast-column unused=run." in " ".join(scored(rows).attrs["notes"])
+    assert_same(scored(rows, forecast_column="unused=run"))
+
+
+def test_an_interval_of_unknown_width_gets_a_command_for_each_usual_width():
+    wide = WIDE.drop(columns=["lower_50", "upper_50"])
+    unnamed = wide.set_axis([*KEYS, "low", "mid", "high"], axis=1)
+    offered = advice(unnamed)
+    assert [roles[0] for roles in offered[:4]] == [f"lower_{n}=low" for n in (95, 90, 80, 50)]
+    assert_same(scored(unnamed, forecast_column=offered[1]), wide)
 
 
 def test_a_horizon_under_another_name_is_asked_about():
