@@ -9,9 +9,10 @@ import pandas as pd
 
 from harness._base.arguments import parse_names
 from harness._base.errors import unknown
-from harness._base.options import takes
+from harness._base.options import no_effect, takes
 from harness._execution.cache import Cache
 from harness._scoring.evaluate import evaluate
+from harness._scoring.evaluation import Evaluation
 from harness._scoring.options import ScoreOptions, parse_options, parse_source
 from harness._scoring.result import Result
 from harness._tables.options import TableOptions
@@ -59,7 +60,32 @@ def score_tables(source: Any, *, table: str, by: Any = (), **given: Any) -> Resu
     cache = Cache.of(Path()).folder
     is_kept = cache.is_dir() or os.environ.get("HARNESS_CACHE_DIR")
     options = ScoreOptions(**parse_options(given), cache=cache if is_kept else None)
-    return Result(evaluate(parse_sources(source), options), parse_names(by))
+    result = Result(evaluate(parse_sources(source), options), parse_names(by))
+    _refuse_idle_options(options, table, result.evaluations)
+    return result
+
+
+def _refuse_idle_options(
+    options: ScoreOptions, table: str, evaluations: Sequence[Evaluation]
+) -> None:
+    """Which output types a hub has is known only once it has been read."""
+    scored = [evaluation for evaluation in evaluations if not evaluation.is_empty]
+    types = {evaluation.output_type for evaluation in scored}
+    has_quantiles = any(evaluation.levels for evaluation in scored)
+    if options.levels and not has_quantiles:
+        raise no_effect("--levels", "no quantiles are scored")
+    if options.coverage and not has_quantiles:
+        raise no_effect("--coverage", "no quantiles are scored")
+    if options.coverage and table not in ("summary", "forecasts"):
+        raise no_effect("--coverage", f"the {table} table has no column for it")
+    if options.categories and not types & {"pmf", "cdf"}:
+        raise no_effect("--categories", "no pmf or cdf is scored")
+    if options.scale == "log" and types <= {"pmf", "cdf", "binary"}:
+        raise no_effect("--scale log", "only probabilities are scored")
+    if options.average == "location" and table != "summary":
+        raise no_effect("--average location", f"the {table} table has no averages of that kind")
+    if options.average == "location" and not scored[0].layout.location:
+        raise no_effect("--average location", "the forecasts have no column of locations")
 
 
 def parse_sources(source: object) -> list[Path | pd.DataFrame]:

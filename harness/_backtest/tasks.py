@@ -16,7 +16,7 @@ from harness._backtest.task_options import RunOptions, TaskOptions
 from harness._base.arguments import optional_date, parse_horizons
 from harness._base.config import config_folders, parse, read_toml, shown
 from harness._base.errors import HarnessError, log, unknown
-from harness._base.options import flag_of, options_of, picked
+from harness._base.options import flag_of, no_effect, options_of, picked
 from harness._observations.calendar import UNITS, WEEKDAYS
 from harness._plugins.submission import Names
 from harness._sources.catalog import SOURCES
@@ -198,7 +198,7 @@ class Task:
         """
         for key in keys:
             if key in self.given:
-                raise HarnessError(f"{flag_of(key)} would have no effect: {reason}.", hint)
+                raise no_effect(flag_of(key), reason, hint)
             log.warning("Task %s: `%s` has no effect: %s.", self.name, key.rstrip("_"), reason)
 
     def refuse(self, keys: Iterable[str], reason: str) -> None:

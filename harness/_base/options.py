@@ -12,6 +12,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from harness._base.errors import HarnessError
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -70,6 +72,11 @@ def option(
 def switch(help: str, *, flag: str | None = None) -> Any:
     """An option that takes no value, and is off by default."""
     return option("", help, default=False, flag=flag, kind=bool, parse=bool)
+
+
+def no_effect(flag: str, reason: str, hint: str = "Leave it out.") -> HarnessError:
+    """An option is obeyed or refused, never ignored."""
+    return HarnessError(f"{flag} would have no effect: {reason}.", hint)
 
 
 def flag_of(name: str) -> str:

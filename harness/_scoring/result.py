@@ -18,13 +18,18 @@ class Result:
         """The table of each evaluation that has one."""
         scored = [it for it in self.evaluations if not it.is_empty]
         if kind == "forecasts":
-            return [(it, it.per_forecast) for it in scored]
+            return [(part, self._in_groups(part)) for part in scored]
         if kind == "calibration" and not (scored := [it for it in scored if it.levels]):
             raise HarnessError(
                 "Calibration needs quantile forecasts, and there are none to score.",
                 "Choose another --table, or leave out --cumulative and --output-type.",
             )
         return [(it, getattr(it, kind)(self.by)) for it in scored]
+
+    def _in_groups(self, evaluation: Evaluation) -> pd.DataFrame:
+        """A row per forecast cannot be broken down further, so `by` orders the rows."""
+        table, names = evaluation.per_forecast, evaluation.group_columns(self.by)
+        return table.sort_values(names, kind="stable", ignore_index=True) if names else table
 
     def combined(self, kind: str) -> pd.DataFrame:
         """All tables as one, with the target and output type of each row."""

@@ -16,7 +16,7 @@ from harness._backtest.tasks import task_and_options
 from harness._backtest.unused_data import refuse_unused
 from harness._base.arguments import optional_date
 from harness._base.errors import HarnessError
-from harness._base.options import takes
+from harness._base.options import no_effect, takes
 from harness._execution.cache import Cache
 from harness._execution.pool import open_executor
 from harness._hub.write import forecast_table
@@ -49,7 +49,7 @@ def forecast(
     chosen, run = task_and_options(RunOptions, options)
     chosen.refuse(NOT_FOR_ONE_ROUND, "a forecast is for one round, and is not scored")
     if run.name:
-        raise HarnessError("--name would have no effect: a hub names the file.", "Leave it out.")
+        raise no_effect("--name", "a hub names the file")
     registry, day = load_registry(), optional_date(cutoff, "--cutoff")
     folder, data_dir = run.out, run.data_dir
     if isinstance(submission, Mapping):

@@ -10,6 +10,7 @@ import pandas as pd
 from harness._api.leaderboard import leaderboard
 from harness._api.report import report
 from harness._base.errors import listed
+from harness._base.options import no_effect
 from harness._base.text import one_line
 from harness._hub.config import Hub, is_hub, load_hub
 from harness._hub.manifest import MANIFEST_FILE
@@ -32,8 +33,14 @@ def publish(
     Returns:
         A row per round, task and site, with the columns of `review`.
     """
+    if not ensemble and (method != "median" or designated):
+        flag = "--designated" if designated else "--method"
+        raise no_effect(flag, "no ensemble is built", "Add --ensemble TEAM-MODEL.")
     steps: list[Step] = []
-    if ensemble and is_hub(Path()):
+    if ensemble and not is_hub(Path()):
+        # No refusal: the workflow that `init` writes passes the option in every kind of folder.
+        steps.append((ensemble, "ensemble", "skipped", "This folder is not a hubverse hub."))
+    elif ensemble:
         for round_id in _due_rounds(load_hub("."), ensemble):
             steps.append(
                 _ensemble_step(round_id, id=ensemble, method=method, designated=designated)

@@ -1,0 +1,415 @@
+"""Every option of every command changes what the command does, or is refused.
+
+The options come from the command line itself, so a new one fails until it has an entry below.
+"""
+
+import contextlib
+import functools
+import http.server
+import io
+import logging
+import os
+import re
+import shlex
+import shutil
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+import typer
+from cli.option_workspace import write_workspace
+
+from harness import HarnessError
+from harness._base import advice
+from harness._cli.main import build_app
+from harness._report import plots
+
+ROOT = typer.main.get_command(build_app())
+
+
+@dataclass(frozen=True)
+class Case:
+    """A command is run without the option and with it.
+
+    Attributes:
+        value: of the option; None for a switch.
+        table: the file in place of `{table}` in the command's call.
+        origin: the words in place of `--data {table}`.
+        also: more words for both calls.
+        call: the words after the command's name, in place of its usual ones.
+        inside: the folder to run both in.
+        says: what only the call with the option reports, where no result can differ.
+        refused: what the refusal says, where that is the right answer.
+    """
+
+    value: str | None = None
+    table: str = "cases.csv"
+    origin: str = "--data {table}"
+    also: str = ""
+    call: str | None = None
+    inside: str = "."
+    says: str = ""
+    refused: str = ""
+
+
+STUDY = "{origin} --submission a-all --horizons 1 --jobs 0"
+CALLS = {
+    "ablate": f"{STUDY} --variant spread=10",
+    "attribute": f"{STUDY} --submission a-wide --settings 2 --lengths 2,all --tuning-rounds 0",
+    "backtest": "{origin} --submission a-all --baseline a-wide --horizons 1 --jobs 0",
+    "check": "a-all --only loads",
+    "ci publish": "",
+    "ci refresh": "--task other",
+    "ci review": "--base HEAD~1",
+    "compare": "a-all a-wide --task cases",
+    "data fetch": "ilinet --mirror {server}/newer",
+    "data list": "",
+    "data show": "{origin} --format csv",
+    "ensemble": "hub --cutoff 2024-01-20",
+    "forecast": STUDY,
+    "init": "new-hub",
+    "leaderboard": "",
+    "list": "",
+    "new": "b-new",
+    "report": "--task cases --truth {table}",
+    "score": "forecasts/cases --truth {table} --format csv",
+    "sensitivity": f"{STUDY} --days 7 --sizes 0.1,0.2 --draws 1",
+    "validate": "hub/model-output/x-one",
+}
+HUB = "--hub hub --target cases"
+
+# For any command that has the option, unless OWN has an entry for it.
+SHARED = {
+    "--aggregate": Case("mean", "days.csv", also="--period weekly"),
+    "--as-of": Case("2024-02-17", "revised.csv"),
+    "--as-of-column": Case("stamp", "stamped.csv"),
+    "--baseline": Case("ref-naive"),
+    "--counts": Case("cumulative", "totals.csv"),
+    "--cutoffs": Case("biweekly"),
+    "--data": Case("other.csv"),
+    "--data-dir": Case("newer", origin="--task public"),
+    "--data-lag-days": Case("7"),
+    "--date-column": Case("then", "dates.csv"),
+    "--date-order": Case("month-first", "slashed.csv", refused="month"),
+    "--dated": Case("start", "sundays.csv", also="--dated end"),
+    "--decimal-mark": Case("comma", "grouped.csv"),
+    "--encoding": Case("cp1251", "cyrillic.csv", also="--value-column случаи"),
+    "--end": Case("2024-02-10"),
+    "--exclude": Case("location=a"),
+    "--history-length": Case("2"),
+    "--horizons": Case("2"),
+    "--hub": Case("hub", origin="", also="--target cases"),
+    "--jobs": Case("1", also="--submission a-pid"),
+    "--location-column": Case("twin", "places.csv"),
+    "--location-map": Case("map.csv"),
+    "--missing": Case("999", "marked.csv"),
+    "--model": Case("a-all"),
+    "--name": Case("second"),
+    "--out": Case("elsewhere"),
+    "--period": Case("weekly", "days.csv"),
+    "--releases": Case("snapshots"),
+    "--reports": Case("new", "revised.csv"),
+    "--rows": Case("sum", "twice.csv"),
+    "--scale": Case("log"),
+    "--scheduler": Case("tcp://127.0.0.1:1", refused="--jobs 0 runs models here"),
+    "--series-column": Case("band", "ages.csv"),
+    "--sheet": Case("second", "book.xlsx"),
+    "--start": Case("2024-02-10"),
+    "--submission": Case("a-third"),
+    "--summary": Case("summary.txt"),
+    "--target": Case("visits", "two.csv"),
+    "--task": Case("other", origin=""),
+    "--timeout": Case("0.1", also="--submission a-slow --jobs 1"),
+    "--train-on": Case("other.csv"),
+    "--truth": Case("truth.csv", origin=HUB),
+    "--value-column": Case("visits", "two.csv"),
+    "--weeks": Case("mmwr", "numbered.csv", also="--weeks iso"),
+    "--where": Case("location!=a"),
+    "--with": Case("other.csv"),
+    "--years": Case("season-end", "numbered.csv", also="--weeks mmwr --years season-start"),
+}
+SCORING = {
+    "--aggregate": Case("mean", "days.csv"),
+    "--forecast-column": Case("model=maker", call="makers.csv"),
+    "--releases": Case("snapshots", also="--as-of 2024-02-24"),
+    "--series-column": Case("band", "ages.csv", refused="band"),
+    "--target": Case("deaths", refused="Unknown target"),
+    "--truth": Case("other.csv"),
+}
+OWN = {
+    "ablate": {"--variant": Case("spread=40")},
+    "attribute": {
+        "--lengths": Case("1,all"),
+        "--reference": Case("a-wide", also="--reference a-all"),
+        "--settings": Case("3"),
+        "--tuning-rounds": Case("1"),
+        "--windows": Case("2024-02-10:2", call="--submission a-all --submission a-wide --jobs 0"),
+    },
+    "backtest": {
+        "--all": Case(),
+        "--final-data": Case(None, "revised.csv"),
+        "--rerun": Case(call="--jobs 0", says=", 0 from the cache"),
+        "--seed": Case("1"),
+    },
+    "check": {"--format": Case("json"), "--only": Case("all_zeros")},
+    "ci publish": {
+        "--designated": Case(also="--ensemble x-all", inside="hub"),
+        "--ensemble": Case("x-all", inside="hub"),
+        "--method": Case("mean", also="--ensemble x-all", inside="hub"),
+    },
+    "ci refresh": {
+        "--all": Case(),
+        "--allow-failed-runs": Case(also="--timeout 0.000001 --task public"),
+        "--data-dir": Case("newer", also="--task public"),
+        "--task": Case("public"),
+        "--timeout": Case("0.000001", also="--task public"),
+    },
+    "ci review": {
+        "--base": Case("HEAD", inside="team"),
+        "--data-dir": Case("../newer", also="--base HEAD~2", inside="team"),
+        "--out": Case("../elsewhere", also="--base HEAD~2", inside="team"),
+        "--submitted-at": Case("2024-01-06", inside="team"),
+        "--summary": Case("summary.txt", inside="team"),
+    },
+    "compare": {"--out": Case("elsewhere", also="--task other")},
+    "data fetch": {
+        "--data-dir": Case("empty"),
+        "--mirror": Case("{server}/public", also="--data-dir empty"),
+        "--refresh": Case(),
+    },
+    "data list": {"--data-dir": Case("empty"), "--format": Case("csv")},
+    "data show": {
+        "--data-dir": Case("newer", origin="public"),
+        "--format": Case("table"),
+        "--releases": Case("snapshots", also="--as-of 2024-02-24"),
+    },
+    "ensemble": {
+        "--cutoff": Case("2024-01-27"),
+        "--designated": Case(),
+        "--id": Case("x-all"),
+        "--method": Case("mean"),
+        "--model": Case("x-one"),
+    },
+    "forecast": {"--cutoff": Case("2024-02-10")},
+    "init": {"--source": Case("https://example.org/harness.git")},
+    "leaderboard": {"--check": Case()},
+    "list": {"--format": Case("csv")},
+    "new": {"--kind": Case("r")},
+    "report": SCORING | {"--out": Case("elsewhere", call="--task other")},
+    "score": SCORING
+    | {
+        "--average": Case("location", also="--exclude location=a,horizon=1"),
+        "--by": Case("horizon"),
+        "--categories": Case("low,mid,high", call="pmf.csv"),
+        "--coverage": Case("80"),
+        "--cumulative": Case(),
+        "--format": Case("json"),
+        "--levels": Case("0.25,0.5,0.75"),
+        "--out": Case("scores.csv"),
+        "--output-type": Case("median"),
+        "--table": Case("pairwise"),
+    },
+    "sensitivity": {
+        "--cumulative": Case(),
+        "--days": Case("14"),
+        "--draws": Case("2"),
+        "--signals": Case("visits", "two.csv", also="--target cases"),
+        "--sizes": Case("0.1,0.3"),
+    },
+    "validate": {
+        "--base": Case("HEAD~1", says="Checked 1 file:"),
+        "--format": Case("json"),
+        "--hub": Case("forecasts/cases"),
+        "--submitted-at": Case("2024-01-16", also="--window"),
+        "--window": Case(),
+    },
+}
+
+# Calls in which an option that is obeyed elsewhere could do nothing.
+IDLE = [
+    "attribute --windows 2024-02-10:2 --start 2024-02-10",
+    "attribute --windows 2024-02-10:2 --horizons 1",
+    "backtest --task public --where region=Ohio",
+    "backtest --task public --counts cumulative",
+    "backtest --task cases --truth truth.csv",
+    "backtest --task cases --final-data",
+    "backtest --task cases --period daily",
+    "backtest --jobs 0 --timeout 5",
+    "backtest --jobs 2 --scheduler tcp://127.0.0.1:1",
+    "ci publish --designated",
+    "ci publish --method mean",
+    "data show hub --period monthly",
+    "data show public --missing 0",
+    "forecast ref-naive --jobs 0 --train-on other.csv",
+    "forecast ref-naive --jobs 0 --with other.csv",
+    "score forecasts/cases --categories low,high",
+    "score forecasts/cases --cumulative --coverage 80",
+    "score forecasts/cases --output-type median --levels 0.5",
+    "score forecasts/cases --table calibration --coverage 80",
+    "score forecasts/cases --table pairwise --average location",
+    "score pmf.csv --scale log",
+    "validate hub --submitted-at 2024-01-16",
+]
+QUICK = ("data list", "data show", "ensemble", "forecast", "init", "new", "score", "validate")
+
+
+def every_option(command=ROOT, words=()):
+    for parameter in command.params if words else ():
+        if parameter.param_type_name == "option":
+            yield " ".join(words), parameter.opts[0]
+    for word, inner in getattr(command, "commands", {}).items():
+        yield from every_option(inner, (*words, word))
+
+
+def case_of(command, flag):
+    return OWN.get(command, {}).get(flag) or SHARED.get(flag)
+
+
+@dataclass(frozen=True)
+class Done:
+    code: int
+    result: object
+    said: str
+
+
+class _QuietFiles(http.server.SimpleHTTPRequestHandler):
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    """Runs a command line in this process, in a fresh copy of the workspace."""
+    base = tmp_path_factory.mktemp("options")
+    original, copy = base / "original", base / "work"
+    copy.mkdir()
+    with contextlib.chdir(copy):
+        write_workspace()
+    shutil.copytree(copy, original)
+    before = _files(copy)
+    handler = functools.partial(_QuietFiles, directory=original)
+    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+
+    @functools.cache
+    def run(line, inside="."):
+        _restore(copy, original, before)
+        words = shlex.split(line.replace("{server}", f"http://127.0.0.1:{server.server_port}"))
+        with pytest.MonkeyPatch.context() as patch:
+            patch.chdir(copy / inside)
+            patch.setenv("HARNESS_DATA_DIR", str(copy / "public"))
+            # Drawing would take most of the time, and the plots show only what the tables hold.
+            for name in ("dots", "grouped_bars", "lines", "stacked_bars"):
+                patch.setattr(plots, name, lambda *table, **options: "<svg/>")
+            code, printed, said = _invoke(words)
+        written = [path for path, stamp in _files(copy).items() if before.get(path) != stamp]
+        # Where a command writes files they are its result, and what it prints has times in it.
+        results = {path: _content(path) for path in written if not _is_incidental(path)}
+        return Done(code, results or printed, printed + said)
+
+    yield run
+    server.shutdown()
+    server.server_close()
+
+
+def _invoke(words):
+    printed, said, log = io.StringIO(), io.StringIO(), logging.getLogger("harness")
+    handler, level = logging.StreamHandler(said), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        with contextlib.redirect_stdout(printed), advice.invoked_as(words, ROOT):
+            code = ROOT(words, prog_name="harness", standalone_mode=False) or 0
+    except HarnessError as error:
+        code = 2
+        said.write(str(error))
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+    return code, printed.getvalue(), said.getvalue()
+
+
+def _files(folder):
+    """When each was last written. No command writes into .git, which has most of them."""
+    stamps = {}
+    for parent, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if name != ".git"]
+        stamps |= {Path(parent, name): os.stat(f"{parent}/{name}").st_mtime_ns for name in names}
+    return stamps
+
+
+def _restore(copy, original, stamps):
+    """Much quicker than copying it all again."""
+    found = _files(copy)
+    for path in found.keys() - stamps.keys():
+        path.unlink()
+        with contextlib.suppress(OSError):
+            os.removedirs(path.parent)
+    for path in (path for path in stamps if found.get(path) != stamps[path]):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy2(original / path.relative_to(copy), path)
+
+
+def _is_incidental(path):
+    return any(part.startswith((".harness", "__")) or part == "runs" for part in path.parts)
+
+
+def _content(path):
+    """Pages and manifests repeat the command line, so they would differ for any option."""
+    return b"" if path.suffix == ".md" or path.name == "harness.json" else path.read_bytes()
+
+
+def both_runs(run, command, flag, case):
+    usual = CALLS[command] if case.call is None else case.call
+    call = usual.replace("{origin}", case.origin).replace("{table}", case.table)
+    line = f"{command} {call} {case.also}"
+    return run(line, case.inside), run(f"{line} {flag} {case.value or ''}", case.inside)
+
+
+def test_every_option_has_an_entry_and_every_entry_an_option():
+    options = set(every_option())
+    assert [option for option in sorted(options) if not case_of(*option)] == []
+    assert set(SHARED) <= {flag for _, flag in options}
+    assert {(command, flag) for command in OWN for flag in OWN[command]} <= options
+
+
+@pytest.mark.parametrize(
+    ("command", "flag"),
+    [
+        pytest.param(command, flag, marks=[] if command in QUICK else [pytest.mark.slow])
+        for command, flag in every_option()
+        if case_of(command, flag)
+    ],
+)
+def test_an_option_changes_something_or_is_refused(run, command, flag):
+    case = case_of(command, flag)
+    without, with_ = both_runs(run, command, flag, case)
+    if case.refused:
+        assert with_.code == 2
+        assert re.search(case.refused, with_.said)
+        assert with_.said != without.said
+    elif case.says:
+        assert with_.code == 0
+        assert case.says in with_.said
+        assert case.says not in without.said
+    else:
+        assert with_.code != 2, with_.said
+        assert (with_.code, with_.result) != (without.code, without.result)
+
+
+@pytest.mark.parametrize("line", IDLE)
+def test_an_option_that_could_do_nothing_is_refused(run, line):
+    done = run(line)
+    last_flag = re.findall(r"--([\w-]+)", line)[-1]
+    assert done.code == 2
+    assert last_flag in done.said
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "command", ["backtest", "forecast", "report", "score", "ablate", "attribute", "sensitivity"]
+)
+def test_the_comparison_sees_an_option_that_changes_nothing(run, command):
+    without, with_ = both_runs(run, command, "--missing", Case("never"))
+    assert (with_.code, with_.result) == (0, without.result)
