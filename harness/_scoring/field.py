@@ -84,7 +84,8 @@ class Field:
 
     def split(self, batch: Batch) -> Iterator[Block]:
         """The batch's blocks, with locations spelled as in the truth and exclusions refused."""
-        location = None if self.main.hub else self.main.layout.location
+        layout = self.main.layout
+        location = None if self.main.hub else layout.location
         for block in batch.blocks:
             index = location and self.truths.get(block.target, block.output_type).index
             if location and index:
@@ -92,6 +93,10 @@ class Field:
                 pairs = ((code, index.spelled(code)) for code in block.keys[location].used())
                 batch.repairs |= {old: new for old, new in pairs if old != new}
                 block = replace(block, keys=keys)
+            if layout.target_date and layout.undated_rounds:
+                # A replay writes the date in every round, and must meet the teams' forecasts.
+                dates = self.target_dates(block.keys, block.target)
+                block = replace(block, keys={**block.keys, layout.target_date: dates})
             yield from self.exclusions.split(block)
 
     def blocks(

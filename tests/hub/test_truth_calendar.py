@@ -107,6 +107,8 @@ def test_each_round_is_dated_by_the_columns_that_it_has(tmp_path, columns):
     path.write_text(json.dumps(config))
     table = score(hub)
     assert (table["n"].item(), table["wis"].item()) == (len(units()), slow_wis())
+    if "horizon" in columns:
+        assert score(hub, table="forecasts")["target_end_date"].notna().all()
 
 
 def test_a_blank_date_is_not_guessed_where_the_round_asks_for_one(tmp_path):
