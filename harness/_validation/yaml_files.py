@@ -65,6 +65,7 @@ def read_yaml(path: Path) -> Document:
         _check_nodes(path, root)
         # As in JSON, keys become text and sets become lists.
         content = json.loads(json.dumps(loader.construct_document(root), default=list))
+        json.dumps(content, ensure_ascii=False).encode()  # fails on half of an escaped character
         return Document(content, root)
     except yaml.reader.ReaderError as error:
         raise YamlError(f"{path.name} is not text: {error.reason}.", "Save it as UTF-8.") from None

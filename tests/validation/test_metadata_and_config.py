@@ -25,11 +25,12 @@ def hub(tmp_path):
         (NAMED + "version: !!python/name:os.getcwd\n", [(SCHEMA, [3])], "not valid YAML"),
         (NAMED.replace("drift", "walk"), [("metadata_file_name", [1])], "'acme-walk'"),
         ("team_abbr: acme\n", [("metadata_file_name", []), (SCHEMA, [])], "'model_abbr'"),
+        ('team_abbr: "\\ud800"\nmodel_abbr: drift\n', [(SCHEMA, [])], "not valid YAML"),
         ("", [(SCHEMA, [])], "key: value"),
         (BOMB, [(SCHEMA, [])], "aliases"),
         ("#" * 300_000, [(SCHEMA, [])], "limit"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_metadata_faults_come_with_their_lines(hub, content, expected, words):
     (hub / METADATA).write_text(content)
