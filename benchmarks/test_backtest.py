@@ -13,7 +13,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from harness._backtest.preparation import prepare
+from harness._backtest.loading import prepare
 from harness._backtest.tasks import choose_task
 from harness._backtest.views import Views
 from harness._execution.job import Job, forecast

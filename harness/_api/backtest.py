@@ -8,10 +8,11 @@ from typing import Any
 import pandas as pd
 
 from harness._api.leaderboard import check_leaderboard, write_leaderboard
-from harness._backtest import session
-from harness._backtest.preparation import prepare
+from harness._backtest.entrants import choose_entrants, earlier_entrants
+from harness._backtest.loaded_task import LoadedTask
+from harness._backtest.loading import prepare
+from harness._backtest.run_and_publish import check_folders, run_and_publish
 from harness._backtest.runner import Runner
-from harness._backtest.setup import Setup
 from harness._backtest.task_options import BACKTEST_OPTIONS, BacktestOptions
 from harness._backtest.tasks import task_and_options
 from harness._base.errors import HarnessError, listed, log
@@ -59,7 +60,7 @@ def backtest(task: str | None = None, **keywords: Any) -> pd.DataFrame:
             f"--final-data needs releases (as_of), and task {setup.task.name} has none.",
             "Leave the option out: models already see the final data.",
         )
-    field = session.choose_field(setup, registry, ids, options.all_submissions)
+    entrants = choose_entrants(setup, registry, ids, options.all_submissions)
     flags = ["--seed", str(options.seed)] if options.seed else []
     final_name, failed = None, set()
     if options.final_data:
@@ -69,24 +70,22 @@ def backtest(task: str | None = None, **keywords: Any) -> pd.DataFrame:
         locked(out, chosen.output_name),
         open_executor(options.jobs, options.scheduler) as executor,
     ):
-        field.kept = session.earlier_entrants(folder, registry, field)
+        entrants.kept = earlier_entrants(folder, registry, entrants)
         for hub_name in filter(None, (chosen.output_name, final_name)):
             places = folder.with_name(hub_name), runs_folder.with_name(hub_name)
-            session.check_folders(setup, field, *places)
+            check_folders(setup, entrants, *places)
         check_leaderboard(out, chosen.output_name, chosen.settings.inputs)
         runner = Runner(executor, cache, options.seed, options.rerun, options.timeout)
         if final_name:
             places = folder.with_name(final_name), runs_folder.with_name(final_name)
             final = setup.on_final_data()
             failed.update(
-                session.run_and_publish(
-                    final, registry, field, replace(runner), *places, flags
-                ).failed
+                run_and_publish(final, registry, entrants, replace(runner), *places, flags).failed
             )
-        published = session.run_and_publish(
+        published = run_and_publish(
             setup,
             registry,
-            field,
+            entrants,
             runner,
             folder,
             runs_folder,
@@ -117,7 +116,7 @@ def _registry(submissions: Iterable[Any], folder: Path) -> Registry:
     return registry
 
 
-def check_call(setup: Setup, out: Path) -> None:
+def check_call(setup: LoadedTask, out: Path) -> None:
     """Refuse before the runs what would otherwise go wrong after them."""
     if setup.replay and _is_inside(out, setup.replay.hub):
         raise HarnessError(

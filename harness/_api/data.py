@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from harness._api.task_text import task_text
-from harness._backtest.preparation import load
+from harness._backtest.loading import load
 from harness._backtest.task_options import SHOW_OPTIONS
 from harness._backtest.tasks import PathLike, TaskSettings, choose_task, known_tasks
 from harness._backtest.timeline import Timeline

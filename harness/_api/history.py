@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from harness._backtest.preparation import load, with_cutoffs
+from harness._backtest.loading import load, with_cutoffs
 from harness._backtest.rounds import at_round
 from harness._backtest.tasks import PathLike, choose_task
 from harness._backtest.views import Views

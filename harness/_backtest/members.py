@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness._backtest.setup import Setup
+from harness._backtest.loaded_task import LoadedTask
 from harness._plugins.contract import MemberForecasts
 from harness._plugins.output import Output
 
 
 def gather(
-    rounds: Mapping[dt.date, Mapping[str, Output]], locations: pd.Index, setup: Setup
+    rounds: Mapping[dt.date, Mapping[str, Output]], locations: pd.Index, setup: LoadedTask
 ) -> MemberForecasts:
     """Only models with a forecast in `rounds` appear: that one will join later is not yet known."""
     models = sorted({model for outputs in rounds.values() for model in outputs})

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from typing import Any
 
-from harness._backtest.setup import Setup
+from harness._backtest.loaded_task import LoadedTask
 from harness._base.errors import HarnessError, log, unknown
 from harness._base.text import one_line
 from harness._execution.outcome import Outcome
@@ -55,7 +55,7 @@ class Node:
 
 
 class Plan:
-    def __init__(self, setup: Setup, registry: Registry) -> None:
+    def __init__(self, setup: LoadedTask, registry: Registry) -> None:
         self.setup, self._registry = setup, registry
         self.nodes: list[Node] = []
         self._added: dict[tuple[str, object], Node] = {}

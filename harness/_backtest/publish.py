@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from harness._backtest.loaded_task import LoadedTask
 from harness._backtest.plan import Node
 from harness._backtest.runner import Runner
-from harness._backtest.setup import Setup
 from harness._base.errors import HarnessError
 from harness._base.owned import Owned
 from harness._base.text import spreadsheet_text
@@ -29,14 +29,14 @@ _FIXED_FILES = (
 )
 
 
-def check_destination(folder: Path, models: Iterable[str], setup: Setup) -> None:
+def check_destination(folder: Path, models: Iterable[str], setup: LoadedTask) -> None:
     """Refuse before the runs if the hub would replace a file that is not ours."""
     _owned(folder, setup).check(_file_names(models, setup.cutoffs))
 
 
 def publish(
     folder: Path,
-    setup: Setup,
+    setup: LoadedTask,
     runner: Runner,
     nodes: Mapping[str, Node],
     manifest: Manifest,
@@ -88,7 +88,7 @@ def _put_forecasts(
             put(name, content)
 
 
-def _owned(folder: Path, setup: Setup) -> Owned:
+def _owned(folder: Path, setup: LoadedTask) -> Owned:
     def unrecorded() -> list[str]:
         try:
             manifest = read_manifest(folder)
@@ -110,7 +110,7 @@ def _forecast_file(model: str, cutoff: dt.date) -> str:
     return f"model-output/{model}/{cutoff}-{model}.parquet"
 
 
-def _locations_csv(setup: Setup) -> bytes:
+def _locations_csv(setup: LoadedTask) -> bytes:
     dataset, series = setup.timeline.dataset, list(setup.timeline.locations)
     facts = dataset.series.loc[series].set_axis(dataset.keys["location"].loc[series])
     if dataset.strata:
@@ -126,7 +126,7 @@ def _locations_csv(setup: Setup) -> bytes:
     return text.getvalue().encode()
 
 
-def _truth(setup: Setup) -> pd.DataFrame:
+def _truth(setup: LoadedTask) -> pd.DataFrame:
     """The final series and, where there are releases, the one that each cutoff saw."""
     timeline = setup.timeline
     releases = timeline.dataset.signals[timeline.target].release_dates

@@ -2,14 +2,14 @@
 
 import datetime as dt
 
-from harness._backtest.preparation import at_cutoffs
-from harness._backtest.setup import Setup
+from harness._backtest.loaded_task import LoadedTask
+from harness._backtest.loading import at_cutoffs
 from harness._base.errors import HarnessError, log
 
 _MOST_PERIODS_WITHOUT_DATA = 8
 
 
-def coming_round(setup: Setup) -> dt.date:
+def coming_round(setup: LoadedTask) -> dt.date:
     """The first whose targets are not yet in the data."""
     last, calendar = setup.timeline.truth().index[-1].date(), setup.round_calendar
     if setup.replay:
@@ -25,7 +25,7 @@ def coming_round(setup: Setup) -> dt.date:
     return day
 
 
-def at_round(setup: Setup, wanted: dt.date | None) -> Setup:
+def at_round(setup: LoadedTask, wanted: dt.date | None) -> LoadedTask:
     day, calendar = wanted or coming_round(setup), setup.timeline.calendar
     if setup.replay:
         setup.replay.rules(day)

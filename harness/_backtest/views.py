@@ -7,7 +7,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from harness._backtest.setup import Setup
+from harness._backtest.loaded_task import LoadedTask
 from harness._base.digest import digest
 from harness._observations.calendar import Calendar
 from harness._plugins.contract import History, Needs, Request
@@ -18,7 +18,7 @@ from harness._plugins.submission import Alteration
 class View:
     """One history, shared by every run that asks for this period and length."""
 
-    setup: Setup
+    setup: LoadedTask
     cutoff: dt.date
     history: History
 
@@ -56,7 +56,7 @@ class View:
 class Views:
     """The views of one cutoff, each built once."""
 
-    def __init__(self, setup: Setup, cutoff: dt.date) -> None:
+    def __init__(self, setup: LoadedTask, cutoff: dt.date) -> None:
         self._setup, self._cutoff = setup, cutoff
         self._built: dict[tuple[int, int | None], View] = {}
 
@@ -79,7 +79,7 @@ class Views:
         return view
 
 
-def unmet_need(needs: Needs, setup: Setup) -> str:
+def unmet_need(needs: Needs, setup: LoadedTask) -> str:
     """Why the task cannot be served, or nothing."""
     dataset, target = setup.timeline.dataset, setup.timeline.target
     if needs.period == "daily" and dataset.calendar.days != 1:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness._backtest.preparation import with_cutoffs
-from harness._backtest.setup import Setup
+from harness._backtest.loaded_task import LoadedTask
+from harness._backtest.loading import with_cutoffs
 from harness._backtest.task_options import STUDY_OPTIONS
 from harness._base.arguments import parse_date
 from harness._base.errors import HarnessError, unknown
@@ -109,12 +109,12 @@ def attribute(
     return study.publish(page, [*blocks, *closing], table, files)
 
 
-def _default_lengths(setup: Setup) -> list[str]:
+def _default_lengths(setup: LoadedTask) -> list[str]:
     rows = len(setup.timeline.truth(setup.known_on(setup.cutoffs[0])))
     return [*dict.fromkeys(str(max(rows * quarters // 4, 1)) for quarters in (2, 3)), "all"]
 
 
-def _window(setup: Setup, text: str) -> tuple[str, Setup]:
+def _window(setup: LoadedTask, text: str) -> tuple[str, LoadedTask]:
     day, _, count = text.partition(":")
     if not count.isdecimal() or not 0 < int(count) <= 1000:
         raise HarnessError(f"--windows: cannot read '{text}'.", "Write CUTOFF:N, as 2021-05-08:7.")
@@ -123,7 +123,7 @@ def _window(setup: Setup, text: str) -> tuple[str, Setup]:
     return f"{int(count)} {unit} from {cutoff}", window
 
 
-def _rows_of_history(span: str, setup: Setup) -> int | None:
+def _rows_of_history(span: str, setup: LoadedTask) -> int | None:
     """A first date is turned into the task's periods, counted at the last cutoff."""
     if span == "all":
         return None
@@ -132,14 +132,14 @@ def _rows_of_history(span: str, setup: Setup) -> int | None:
     return _periods_since(parse_date(span, "--lengths"), setup)
 
 
-def _periods_since(first: dt.date, setup: Setup) -> int:
+def _periods_since(first: dt.date, setup: LoadedTask) -> int:
     return setup.timeline.calendar.between(first, setup.cutoffs[-1]) + 1
 
 
 def _run_grid(
     study: Study,
     name: str,
-    setup: Setup,
+    setup: LoadedTask,
     models: Sequence[Submission],
     sampled: Mapping[str, list[dict[str, Any]]],
     spans: Sequence[str],

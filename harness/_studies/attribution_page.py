@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from harness._backtest.setup import Setup
+from harness._backtest.loaded_task import LoadedTask
 from harness._report import document, plots
 from harness._report.document import Block, Column, Figure, Heading, Paragraph, Table, Verbatim
 from harness._report.wording import numbers
@@ -30,7 +30,7 @@ FILES = ("{}.summary.md", *(f"plots/{{}}/{measure}.svg" for measure in _MEASURES
 
 @dataclass(frozen=True)
 class Design:
-    setup: Setup
+    setup: LoadedTask
     reference: str
     lengths: Sequence[str]
     sampled: Mapping[str, Sequence[Mapping[str, Any]]]

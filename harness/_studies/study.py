@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from harness._api.backtest import check_call
-from harness._backtest import session
-from harness._backtest.preparation import prepare
+from harness._backtest.entrants import Entrants
+from harness._backtest.loaded_task import LoadedTask
+from harness._backtest.loading import prepare
+from harness._backtest.run_and_publish import check_folders, run_and_publish
 from harness._backtest.runner import Runner
-from harness._backtest.setup import Setup
 from harness._backtest.task_options import RunOptions
 from harness._backtest.tasks import task_and_options
 from harness._base.errors import HarnessError, listed
@@ -71,7 +72,7 @@ class Study:
         self,
         name: str,
         variants: Sequence[Submission],
-        setup: Setup | None = None,
+        setup: LoadedTask | None = None,
         baseline: str | None = None,
     ) -> Trial:
         """Backtest `variants` into the hub `forecasts/studies/<name>`, and score it."""
@@ -80,9 +81,9 @@ class Study:
         executor = open_executor(options.jobs, options.scheduler)
         with locked(self.out, f".study-{name}"), executor as workers:
             runner = Runner(workers, Cache.of(self.out), timeout=options.timeout)
-            field = session.Field(list(variants))
-            session.check_folders(setup, field, hub, runs)
-            made = session.run_and_publish(setup, self.registry, field, runner, hub, runs).manifest
+            entrants = Entrants(list(variants))
+            check_folders(setup, entrants, hub, runs)
+            made = run_and_publish(setup, self.registry, entrants, runner, hub, runs).manifest
             if not made.entrants or (baseline and baseline not in made.entrants):
                 reasons = dict.fromkeys(problem.reason for problem in made.problems)
                 raise HarnessError(
@@ -127,7 +128,7 @@ def as_csv(table: pd.DataFrame) -> str:
     return str(safe.to_csv(index=False, float_format="%.8g", lineterminator="\n"))
 
 
-def scope(setup: Setup) -> str:
+def scope(setup: LoadedTask) -> str:
     cutoffs = setup.cutoffs
     span = f"{cutoffs[0]} to {cutoffs[-1]}" if len(cutoffs) > 1 else str(cutoffs[0])
     described = setup.task.settings.description.rstrip(".") or setup.hub_spec.target

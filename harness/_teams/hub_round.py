@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness._backtest.preparation import load
+from harness._backtest.loaded_task import LoadedTask
+from harness._backtest.loading import load
 from harness._backtest.replay import Replay, step_ahead_targets
 from harness._backtest.rounds import at_round, coming_round
-from harness._backtest.setup import Setup
 from harness._backtest.tasks import PathLike, Task
 from harness._base.errors import HarnessError, listed, log
 from harness._hub.config import Hub, load_hub
@@ -32,15 +32,17 @@ class HubRound:
         task: Task,
         day: dt.date | None,
         data_dir: PathLike | None,
-        runs_on: Callable[[Setup], RoundRuns],
+        runs_on: Callable[[LoadedTask], RoundRuns],
     ) -> None:
         assert task.settings.hub is not None
         self._task, self._data_dir, self._runs_on = task, data_dir, runs_on
         self._hub = load_hub(task.settings.hub)
-        self._setups: dict[str, Setup | HarnessError] = {}
+        self._setups: dict[str, LoadedTask | HarnessError] = {}
         self._runs: dict[str, RoundRuns] = {}
         self._sources = self._choose_sources()
-        usable = [it for it in map(self._setup, self._sources.values()) if isinstance(it, Setup)]
+        usable = [
+            it for it in map(self._setup, self._sources.values()) if isinstance(it, LoadedTask)
+        ]
         self._day = day or max(map(coming_round, usable), default=None)
 
     def rows(self, model: str, out: Path) -> tuple[pd.DataFrame, RoundFile]:
@@ -73,7 +75,7 @@ class HubRound:
         if settings.truth is None:
             # A target that the hub observes for itself is forecast from its own series.
             direct = (it for it in step_ahead_targets(self._hub) if it in sources)
-            return sources | {it: it for it in direct if isinstance(self._setup(it), Setup)}
+            return sources | {it: it for it in direct if isinstance(self._setup(it), LoadedTask)}
         if len(series := set(sources.values())) > 1:
             raise HarnessError(
                 f"--truth observes one target, and this hub has {listed(sorted(series))}.",
@@ -81,7 +83,7 @@ class HubRound:
             )
         return sources
 
-    def _setup(self, source: str) -> Setup | HarnessError:
+    def _setup(self, source: str) -> LoadedTask | HarnessError:
         if source not in self._setups:
             settings = self._task.settings
             options = replace(settings.reading, target=source)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from harness._backtest.loaded_task import LoadedTask
 from harness._backtest.plan import Plan
 from harness._backtest.runner import Runner
-from harness._backtest.setup import Setup
 from harness._backtest.tasks import FurtherData
 from harness._backtest.unused_data import users
 from harness._base.errors import HarnessError, listed, log
@@ -28,7 +28,7 @@ class RunFailed(HarnessError):
 class RoundRuns:
     """`setup` has the one cutoff. `used` is the further data that has changed a forecast."""
 
-    setup: Setup
+    setup: LoadedTask
     registry: Registry
     name: str
     runner: Runner
@@ -117,7 +117,7 @@ class RoundRuns:
     def _first_horizon(self, seen: pd.DataFrame) -> int:
         return self.setup.round_calendar.horizon(self.cutoff, seen.index[-1].date()) + 1
 
-    def _run(self, setup: Setup) -> Output:
+    def _run(self, setup: LoadedTask) -> Output:
         plan = Plan(setup, self.registry)
         node = plan.add(self.registry.get(self.name).changed(every=1))
         self.runner.execute(plan, [node])

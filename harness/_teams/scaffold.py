@@ -129,7 +129,7 @@ def _installed_from() -> str:
 
 def _example_forecasts() -> str:
     """Last week's value at each of the demo's cutoffs, to be replaced by the team's own."""
-    from harness._backtest.preparation import prepare
+    from harness._backtest.loading import prepare
     from harness._backtest.tasks import choose_task
 
     setup, lines = prepare(choose_task("demo")), ["reference_date,location,horizon,value"]

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from harness._backtest.loaded_task import LoadedTask
 from harness._backtest.plan import Node, Plan
 from harness._backtest.runner import Runner
-from harness._backtest.setup import Setup
 from harness._backtest.tasks import Task, TaskSettings
 from harness._backtest.timeline import Timeline
 from harness._execution import job
@@ -88,7 +88,7 @@ class Trials:
         self._count += 1
         return Runner(self.executor, Cache(self.scratch / str(self._count)), action=action)
 
-    def _setup(self, change: Change | None, length: int | None) -> Setup:
+    def _setup(self, change: Change | None, length: int | None) -> LoadedTask:
         served = self.needs.periods or ("weekly",)
         period = self.needs.period or ("weekly" if "weekly" in served else served[0])
         calendar = Calendar(period)  # type: ignore[arg-type]
@@ -100,7 +100,7 @@ class Trials:
         dataset = _dataset(weeks, (target, *self.needs.signals), change, period_days)
         settings = TaskSettings(sources=("simulated",), history_length=length)
         timeline = Timeline(dataset, target, calendar, list(dataset.series.index))
-        return Setup(
+        return LoadedTask(
             task=Task("check", settings, ()),
             timeline=timeline,
             horizons=tuple(range(1, 8 if period_days == 1 else 5)),

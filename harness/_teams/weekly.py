@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from harness._backtest.preparation import load
+from harness._backtest.loaded_task import LoadedTask
+from harness._backtest.loading import load
 from harness._backtest.rounds import at_round
 from harness._backtest.runner import Runner
-from harness._backtest.setup import Setup
 from harness._backtest.task_options import FORECAST_OPTIONS, NOT_FOR_ONE_ROUND, RunOptions
 from harness._backtest.tasks import task_and_options
 from harness._backtest.unused_data import refuse_unused
@@ -65,7 +65,7 @@ def forecast(
 
         every_target: list[RoundRuns] = []
 
-        def runs_on(setup: Setup) -> RoundRuns:
+        def runs_on(setup: LoadedTask) -> RoundRuns:
             every_target.append(RoundRuns(setup, registry, entrant.id, runner))
             return every_target[-1]
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from harness import HarnessError
-from harness._backtest.preparation import prepare
+from harness._backtest.loading import prepare
 from harness._backtest.tasks import choose_task
 from harness._sources.load import load_sources
 

@@ -3,8 +3,8 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
+from harness._backtest.loading import prepare
 from harness._backtest.plan import Plan
-from harness._backtest.preparation import prepare
 from harness._backtest.tasks import choose_task
 from harness._plugins.registry import load_registry
 from support import run_harness

@@ -11,9 +11,9 @@ import pandas as pd
 
 from harness._api.backtest import backtest
 from harness._backtest.cutoffs import NoCutoff
-from harness._backtest.preparation import prepare
+from harness._backtest.entrants import choose_entrants, enters
+from harness._backtest.loading import prepare
 from harness._backtest.replay import step_ahead_targets
-from harness._backtest.session import choose_field, enters
 from harness._backtest.tasks import PathLike, Task, choose_task, known_tasks
 from harness._base.config import builtin_folder
 from harness._base.errors import HarnessError, listed
@@ -123,7 +123,7 @@ class Board:
         if not (entered := [name for name in ranked if name in registry.submissions]):
             return []
         setup = prepare(self.task, self.data_dir)
-        quick, whole = (choose_field(setup, registry, (), slow) for slow in (False, True))
+        quick, whole = (choose_entrants(setup, registry, (), slow) for slow in (False, True))
         names = {*(it.id for it in quick.named), *quick.broken}
         slow = {it.id for it in whole.named if it.id in entered} - names
         return sorted(names | slow) if slow else []

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from harness._backtest.loading import at_cutoffs, load
 from harness._backtest.members import gather
-from harness._backtest.preparation import at_cutoffs, load
 from harness._backtest.submitted import as_outputs, level_positions, locate
 from harness._backtest.tasks import choose_task
 from harness._backtest.views import Views

@@ -1,4 +1,4 @@
-"""The account of a finished plan: who entered, what went wrong, and how long it took."""
+"""The report on a finished plan: who entered, what went wrong, and how long it took."""
 
 import datetime as dt
 from collections import defaultdict
@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from harness._backtest.loaded_task import LoadedTask
 from harness._backtest.plan import Node
 from harness._backtest.runner import Run, Runner
-from harness._backtest.setup import Setup
 from harness._base.owned import Owned
 from harness._execution.outcome import Outcome
 from harness._hub.manifest import Absence, Entrant, Problem
@@ -19,8 +19,8 @@ _TIMES = "times.csv"
 _RUN_COLUMNS = ["model", "cutoff", "status", "reason", "seconds", "cpu_seconds", "memory_mb"]
 
 
-class Account:
-    def __init__(self, setup: Setup, runner: Runner, nodes: Mapping[str, Node]) -> None:
+class RunReport:
+    def __init__(self, setup: LoadedTask, runner: Runner, nodes: Mapping[str, Node]) -> None:
         self._setup, self._runner = setup, runner
         self._nodes = dict(sorted(nodes.items()))
 
@@ -110,7 +110,7 @@ class Account:
 
 
 def check_runs_folder(
-    folder: Path, names: Iterable[str], setup: Setup, inputs: Iterable[object] = ()
+    folder: Path, names: Iterable[str], setup: LoadedTask, inputs: Iterable[object] = ()
 ) -> None:
     """Refuse before the runs if their times or logs would replace a file of the user's."""
     logs = [f"{name}/{label}.log" for name in names for label in (*setup.cutoffs, "load")]

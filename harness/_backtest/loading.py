@@ -1,4 +1,4 @@
-"""From a task to its Setup: loading the data, filling in defaults and choosing the cutoffs."""
+"""Loading a task: reading its data, filling in defaults and choosing the cutoffs."""
 
 import datetime as dt
 from dataclasses import replace
@@ -9,8 +9,8 @@ import numpy as np
 from harness._backtest.cutoffs import Choices, NoCutoff, Schedule, default_bounds
 from harness._backtest.deadlines import Deadlines
 from harness._backtest.further_data import with_further_data
+from harness._backtest.loaded_task import LoadedTask
 from harness._backtest.replay import Replay, replayed_target
-from harness._backtest.setup import Setup
 from harness._backtest.tasks import PathLike, Task, choose_task, reading_keys
 from harness._backtest.timeline import Timeline
 from harness._base.errors import HarnessError, unknown
@@ -27,7 +27,7 @@ DEFAULT_BASELINE = "ref-baseline"
 _DEFAULT_HORIZONS = (1, 2, 3, 4)
 
 
-def prepare(task: Task, data_dir: PathLike | None = None, cache: Path | None = None) -> Setup:
+def prepare(task: Task, data_dir: PathLike | None = None, cache: Path | None = None) -> LoadedTask:
     """Load the task's data and choose its cutoffs. A hub's forecasts are kept in `cache`."""
     settings = task.settings
     return with_cutoffs(
@@ -36,12 +36,12 @@ def prepare(task: Task, data_dir: PathLike | None = None, cache: Path | None = N
 
 
 def with_cutoffs(
-    setup: Setup, schedule: Schedule, start: dt.date | None = None, end: dt.date | None = None
-) -> Setup:
+    setup: LoadedTask, schedule: Schedule, start: dt.date | None = None, end: dt.date | None = None
+) -> LoadedTask:
     return at_cutoffs(setup, _choices(setup).cutoffs(schedule, start, end))
 
 
-def at_cutoffs(setup: Setup, cutoffs: list[dt.date]) -> Setup:
+def at_cutoffs(setup: LoadedTask, cutoffs: list[dt.date]) -> LoadedTask:
     horizons = sorted({horizon for cutoff in cutoffs for horizon in setup.asked(cutoff).horizons})
     return replace(setup, cutoffs=tuple(cutoffs), horizons=tuple(horizons))
 
@@ -52,7 +52,7 @@ def load(
     replay: Replay | None = None,
     expected: Expected | None = None,
     cache: Path | None = None,
-) -> Setup:
+) -> LoadedTask:
     """Everything but the cutoffs."""
     settings, folder = task.settings, resolve_data_dir(data_dir)
     require_sources(settings.public_sources, folder)
@@ -75,7 +75,7 @@ def load(
         if dataset.target not in dataset.signals:
             raise unknown("target", dataset.target, dataset.signals, f"task {task.name}")
     timeline, additions = with_further_data(_timeline(task, dataset), settings, folder)
-    setup = Setup(
+    setup = LoadedTask(
         task=task,
         timeline=timeline,
         additions=additions,
@@ -89,7 +89,7 @@ def load(
     return setup
 
 
-def _under_rules(setup: Setup, replay: Replay) -> Setup:
+def _under_rules(setup: LoadedTask, replay: Replay) -> LoadedTask:
     settings, deadlines, rules = setup.task.settings, Deadlines(replay), replay.rules()
     replay.check_horizons(settings.horizons or ())
     horizons = settings.horizons or tuple(
@@ -123,7 +123,7 @@ def _timeline(task: Task, dataset: Observations) -> Timeline:
     return Timeline(dataset, dataset.target, calendar, kept)
 
 
-def _check_first_horizon(setup: Setup) -> None:
+def _check_first_horizon(setup: LoadedTask) -> None:
     first, calendar = setup.horizons[0], setup.round_calendar
     if deadlines := setup.binding_deadlines:
         lowest = deadlines.first_horizon
@@ -138,7 +138,7 @@ def _check_first_horizon(setup: Setup) -> None:
         )
 
 
-def _first_unknown(setup: Setup, rounds: RoundCalendar) -> int:
+def _first_unknown(setup: LoadedTask, rounds: RoundCalendar) -> int:
     """The horizon of the period that holds the first day that is hidden."""
     last = setup.timeline.dataset.signals[setup.timeline.target].values.index[-1].date()
     cutoff = setup.replay.declared_rounds[-1] if setup.replay else rounds.calendar.end(last)
@@ -146,7 +146,7 @@ def _first_unknown(setup: Setup, rounds: RoundCalendar) -> int:
     return rounds.horizon(cutoff, hidden)
 
 
-def _choices(setup: Setup) -> Choices:
+def _choices(setup: LoadedTask) -> Choices:
     timeline, task, calendar = setup.timeline, setup.task, setup.timeline.calendar
     dates = timeline.truth().index.date
     if len(dates) < 2:

@@ -23,7 +23,7 @@ _TARGET_PREFIXES = {"daily": "day", "weekly": "wk", "monthly": "month"}
 
 
 @dataclass(frozen=True)
-class Setup:
+class LoadedTask:
     """What a call runs models on.
 
     Attributes:
@@ -170,6 +170,6 @@ class Setup:
         spacing = 7 if calendar == DAYS else 1
         return [calendar.end(cutoff, -spacing * back) for back in range(count, 0, -1)]
 
-    def on_final_data(self) -> "Setup":
+    def on_final_data(self) -> "LoadedTask":
         """The same task, had no release ever been revised."""
         return replace(self, timeline=self.timeline.never_revised())

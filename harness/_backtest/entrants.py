@@ -1,0 +1,71 @@
+"""Which submissions take part in a backtest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from harness._backtest.loaded_task import LoadedTask
+from harness._base.errors import HarnessError, listed, log, unknown
+from harness._hub.manifest import read_manifest
+from harness._plugins.registry import Registry
+from harness._plugins.submission import Submission
+
+
+@dataclass
+class Entrants:
+    """Who takes part.
+
+    Attributes:
+        named: submissions to run.
+        kept: submissions that stay on the leaderboard as far as their cached runs still hold.
+        broken: submissions whose file cannot be read, with the error.
+    """
+
+    named: list[Submission]
+    kept: list[Submission] = field(default_factory=list)
+    broken: dict[str, HarnessError] = field(default_factory=dict)
+
+
+def choose_entrants(
+    setup: LoadedTask, registry: Registry, ids: Sequence[str] = (), everything: bool = False
+) -> Entrants:
+    """`ids`, or with none every submission that enters this task; and always the baseline."""
+    for name in ids:
+        if name not in registry.ids:
+            raise unknown("submission", name, registry.ids)
+    teams = setup.replay.teams if setup.replay else []
+    if setup.baseline not in (*registry.ids, *teams):
+        raise unknown("baseline", setup.baseline, [*registry.ids, *teams])
+    if everything or not ids:
+        where = (setup.task.name, setup.timeline.target, everything)
+        entered = [name for name, s in registry.submissions.items() if enters(s, *where)]
+        ids = [*ids, *registry.broken, *(name for name in entered if name not in teams)]
+    if clashes := sorted(set(ids) & set(teams)):
+        raise HarnessError(
+            f"The hub already has a model called {listed(clashes)}.", "Rename your submission."
+        )
+    names = sorted({*ids, setup.baseline} - set(teams))
+    return Entrants(
+        named=[registry.submissions[name] for name in names if name in registry.submissions],
+        broken={name: registry.broken[name] for name in names if name in registry.broken},
+    )
+
+
+def earlier_entrants(folder: Path, registry: Registry, present: Entrants) -> list[Submission]:
+    try:
+        manifest = read_manifest(folder)
+    except HarnessError:
+        return []
+    names = set(manifest.entrants if manifest else ()) - {named.id for named in present.named}
+    if gone := sorted(names - set(registry.ids)):
+        log.warning("Dropped from the leaderboard, as no submission has the id: %s.", listed(gone))
+    return [registry.submissions[name] for name in sorted(names & set(registry.submissions))]
+
+
+def enters(submission: Submission, task: str, target: str, on_request: bool) -> bool:
+    """Whether it runs on a task without being named; `on_request` admits the slow ones."""
+    settings = submission.on_task(task, target).settings
+    patterns = ("*",) if settings.tasks is None else settings.tasks
+    is_listed = any(fnmatchcase(task, pattern) or pattern == target for pattern in patterns)
+    return is_listed and (on_request or not settings.on_request)
