@@ -160,7 +160,7 @@ class TruthReader:
 
     def _rows(self, file: TruthFile, wanted: Wanted) -> KeyedTable | None:
         """Those for the target and output type. None unless the table has a column of values."""
-        layout, table = self.layout, self._table(file.parts[-1])
+        layout, table = self.layout, self._table(file.parts[-1], wanted)
         target, output_type = wanted.target, wanted.output_type or "quantile"
         is_forecasts = file.role == "observed"
         column = table.columns[-1] if is_forecasts else table.find(*VALUE_NAMES)
@@ -298,7 +298,7 @@ class TruthReader:
         )
 
     def _observations(self, file: TruthFile, wanted: Wanted, expected: Expected) -> Observations:
-        options, latest = self.options, self._table(file.parts[-1])
+        options, latest = self.options, self._table(file.parts[-1], wanted)
         # A hub's own data holds what is forecast, even where that is a running total.
         if wanted.target.is_stock or not (file.role == "given" or options.counts):
             options = replace(options, counts="new")
@@ -308,15 +308,20 @@ class TruthReader:
         if wanted.releases and file.snapshots and not (options.releases or latest.find("as_of")):
             return read_snapshots(file.snapshots, options, expected, latest)
         seasons = [
-            self._once(part, partial(read_observations, self._table(part)), options, expected)
+            self._once(
+                part, partial(read_observations, self._table(part, wanted)), options, expected
+            )
             for part in file.parts
         ]
         return _joined(seasons)
 
-    def _table(self, source: Path | pd.DataFrame | Table) -> Table:
+    def _table(self, source: Path | pd.DataFrame | Table, wanted: Wanted) -> Table:
         if isinstance(source, Table):
             return source.under(self.options)
-        options = replace(self.options, target=None)
+        # All targets share one reading of a file, except that each may have its own sheet.
+        is_workbook = isinstance(source, Path) and source.suffix.lower() == ".xlsx"
+        target = wanted.target.id or self.options.target
+        options = replace(self.options, target=target if is_workbook else None)
         return self._once(source, partial(read_tables, source), options).under(self.options)
 
     def _once(self, source: object, read: Any, *arguments: object) -> Any:

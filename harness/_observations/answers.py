@@ -12,7 +12,8 @@ from harness._base.errors import HarnessError, log
 from harness._tables.options import TableOptions, Unsettled
 
 _MOST_ANSWERS = 5
-_MOST_TRIALS = 40
+_MOST_SHOWN = 8
+_MOST_TRIALS = 60
 _MOST_QUESTIONS = 5
 
 
@@ -38,7 +39,7 @@ def with_commands(
             found = [whole for more in fresh[:2] for whole in completed(answer | more, depth + 1)]
             if found and not later:
                 later[question.problem] = None
-            return found[:2]
+            return found
         except HarnessError:
             return []
         return [answer]
@@ -47,6 +48,9 @@ def with_commands(
         found = [whole for answer in answers[:_MOST_ANSWERS] for whole in completed(answer, 1)]
     # An answer that sets more than another that works, such as by leaving out rows, is needless.
     found = [answer for answer in found if not any(_is_part(other, answer) for other in found)]
+    # Where there are too many to show, those that keep every row come first.
+    if len(found) > _MOST_SHOWN:
+        found.sort(key=lambda answer: "where" in answer)
     if found:
         lead = "\n".join([error.hint, *(f"Also: {problem}" for problem in later)])
         error.hint = choices(lead, found)

@@ -13,6 +13,7 @@ from harness._tables.reader import UNNAMED
 from harness._tables.table import Table, is_number_type, plain_name, quoted
 
 _NEVER_MEASURED = frozenset(map(plain_name, names.NEVER_MEASURED))
+_CODE = re.compile(r"0\d+")
 _SAMPLE = 200
 # Fewer counts than this can rise one by one by chance.
 _FEWEST_COUNTED = 6
@@ -109,9 +110,10 @@ def _day_counts(table: Table) -> dict[str, str]:
 
 
 def unrecognised_place(table: Table, others: list[str]) -> str | None:
-    """The one column of words that can tell apart the records of a date."""
-    texts = [c for c in others if not holds_numbers(table, c) and len(table.labels(c)[1]) > 1]
-    texts = [column for column in texts if not holds_dates(table, column)]
+    """The one column of words or codes that can tell apart the records of a date."""
+    texts = [c for c in others if not holds_numbers(table, c) or _holds_codes(table, c)]
+    texts = [c for c in texts if len(table.labels(c)[1]) > 1 and not holds_dates(table, c)]
+    texts = [column for column in texts if not sounds_like_stratum(column)] or texts
     if len(texts) != 1:
         return None
     if not texts[0].startswith(UNNAMED):
@@ -147,6 +149,15 @@ def suppressed(table: Table, column: str) -> np.ndarray:
     ]
 
 
+def _holds_codes(table: Table, column: str) -> bool:
+    """Whether it repeats a few numbers with leading zeros, such as 01, as no measurement does."""
+    if is_number_type(table.raw(column).type) or plain_name(column) in _NEVER_MEASURED:
+        return False
+    texts = written(table, column)
+    is_padded = any(map(_CODE.fullmatch, texts))
+    return is_padded and len(texts) <= len(table) / 2 and not sounds_like_signal(column)
+
+
 def holds_decimals(table: Table, column: str) -> bool:
     """Whether its numbers are measurements with fractions, which label nothing."""
     return holds_numbers(table, column) and bool((_sampled_numbers(table, column) % 1 > 0).any())
@@ -156,7 +167,7 @@ def holds_measurements(table: Table, column: str) -> bool:
     """Whether it holds numbers that may be a signal. Under a label's name they must show it."""
     if plain_name(column) in _NEVER_MEASURED or is_unnamed(column):
         return False
-    if not holds_numbers(table, column):
+    if not holds_numbers(table, column) or _holds_codes(table, column):
         return False
     if is_called(column, names.SIGNALS):
         return len(written(table, column)) > 1 and not table.find(*names.VALUES)

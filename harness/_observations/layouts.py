@@ -18,7 +18,6 @@ from harness._tables.grouping import group_integers
 from harness._tables.options import Unsettled
 from harness._tables.reader import read_table
 from harness._tables.table import Table, quoted
-from harness._tables.workbook import names_sheet
 
 DEFAULT_TARGET = "value"
 
@@ -41,6 +40,9 @@ def read_records(table: Table, expected: Expected, withheld: list[Withheld]) -> 
     keys = [timing.days, *(release or ())[1:], *(table.labels(c)[0] for c in strata.values())]
     repeats = table.find(*names.CODES) or len(group_integers(keys)[1]) < len(table)
     unclaimed = [column for column in others if column not in (*wanted, kind)]
+    # A target that names no column leaves the numbers to be places, beside any strata.
+    if table.options.target and not (wanted or kind):
+        unclaimed = [column for column in unclaimed if not columns.sounds_like_stratum(column)]
     where = places.choose_places(table, unclaimed, expected, bool(repeats))
     others = [column for column in others if column not in where]
     kind = None if kind in where else kind
@@ -87,15 +89,14 @@ def _strata(table: Table, expected: Expected) -> dict[str, str]:
 
 def _name_for_cells(table: Table, expected: Expected) -> str:
     """A wide table does not say what its numbers are, so the target's name is taken on trust."""
-    target, form = table.options.target, table.form
-    is_guessed = form.other_sheets and not table.options.sheet and not expected.target
-    if target and is_guessed and not names_sheet(target, str(form.sheet)):
+    target, form = expected.target or table.options.target, table.form
+    if target and form.is_one_of_several:
         raise Unsettled(
             f"{table.name} has several sheets, and nothing says which holds {quoted(target)}.",
             "Choose one with --sheet.",
             ({"sheet": title} for title in (form.sheet, *form.other_sheets)),
         )
-    return expected.target or target or DEFAULT_TARGET
+    return target or DEFAULT_TARGET
 
 
 def _across(table: Table, headers: list[str], withheld: list[Withheld]) -> Measure:

@@ -8,7 +8,7 @@ import numpy as np
 
 from harness._base.errors import HarnessError, log
 from harness._observations import columns, names, order
-from harness._observations.calendar import MONTHS, WEEK_SYSTEMS, Calendar, week_ends
+from harness._observations.calendar import MONTHS, WEEK_SYSTEMS, Calendar, week_ends, week_numbers
 from harness._observations.selection import leaving_out
 from harness._tables import dates
 from harness._tables.options import Unsettled
@@ -31,9 +31,11 @@ _SPELLINGS = [
         r"(?P<name>[a-z]{3})-(?P<year>\d\d)",
     )
 ]
+_EXPONENT = re.compile(r"\d(?:\.\d+)?e\+?\d\d?", re.IGNORECASE)  # a spreadsheet's 2.024E+03
 _SEASON = re.compile(r"(\d{4})[-/_ \u2013]+(?:\d\d)?\d\d")
 _SEASON_STARTS = (27, 40)  # the earliest and the latest week in use
-_SHORTEST_PAUSE = 4  # from one season's last number to the next one's first
+# From one season's last number to the next one's first: more than a few missing weeks, or a month.
+_WEEKS_PAUSE, _MONTHS_PAUSE = 4, 2
 AS_WRITTEN = "as-written"
 _SEASON_YEARS = ("season-start", "season-end")
 _YEARS_HINT = (
@@ -84,7 +86,7 @@ class Numbered:
                 [*answers, {"years": AS_WRITTEN}],
             )
         # A season that runs over New Year has its pause in the middle of the numbers.
-        if is_open and is_called_season and _after_pause(self.numbers):
+        if is_open and is_called_season and self._after_pause():
             raise Unsettled(
                 f"{table.name}: each season in {quoted(self.columns[0])} is named by one year, "
                 "but seems to run into another.",
@@ -92,6 +94,16 @@ class Numbered:
                 ({"years": choice} for choice in (*_SEASON_YEARS, AS_WRITTEN)),
             )
         return WEEK_SYSTEMS[system] if system else MONTHS, ends, system
+
+    def lags(self, days: np.ndarray) -> np.ndarray:
+        """How many periods after its own each record's day is, in the nearer system of weeks.
+
+        Years are ignored, since they may be those of seasons.
+        """
+        if not self.is_weekly:
+            return (MONTHS.numbers(days) + 1 - self.numbers) % 12
+        lags = [(week_numbers(days, system) - self.numbers) % 52 for system in WEEK_SYSTEMS]
+        return np.min(lags, axis=0)
 
     def _in_calendar_years(self) -> "Numbered":
         """Numbers before a season's first fall in its second year."""
@@ -112,7 +124,7 @@ class Numbered:
         starts = np.unique(np.maximum(numbers[1:], numbers[:-1])[turns])
         if len(starts) == 1:
             return int(starts[0])
-        if start := _after_pause(numbers):
+        if start := self._after_pause():
             return start
         # One season, from its first row on or, if the newest come first, from its last.
         for direction, start in ((1, numbers[0]), (-1, numbers[-1])):
@@ -123,6 +135,12 @@ class Numbered:
             "begin.",
             "Name a column of dates, or of calendar years and weeks, with --date-column.",
         )
+
+    def _after_pause(self) -> int | None:
+        """The number that follows the longest stretch of the year without any period."""
+        used = np.unique(self.numbers[self.numbers > 0])
+        gaps, shortest = np.diff(used), _WEEKS_PAUSE if self.is_weekly else _MONTHS_PAUSE
+        return int(used[gaps.argmax() + 1]) if gaps.max(initial=0) >= shortest else None
 
     def _in_own_years(self, system: str) -> "Numbered":
         table = self.table
@@ -246,6 +264,7 @@ def possible_columns(table: Table, others: list[str]) -> list[list[str]]:
     singles = [[column] for column in others if in_one_column(table, column, chosen=True)]
     years = [column for column in others if holds_years(table, column)]
     numbers = [column for column in others if holds_numbers(table, column)]
+    numbers = [column for column in numbers if cell_numbers(table, column).max() <= 53]
     return singles + [[year, number] for year in years for number in numbers]
 
 
@@ -321,13 +340,6 @@ def cell_numbers(table: Table, column: str) -> np.ndarray:
     return np.array(list(map(_number, texts)))[codes]
 
 
-def _after_pause(numbers: np.ndarray) -> int | None:
-    """The number that follows the longest stretch of the year without any period."""
-    used = np.unique(numbers[numbers > 0])
-    gaps = np.diff(used)
-    return int(used[gaps.argmax() + 1]) if gaps.max(initial=0) >= _SHORTEST_PAUSE else None
-
-
 def _match(text: str) -> dict[str, str] | None:
     for spelling in _SPELLINGS if len(text) < 30 else ():
         if (match := spelling.fullmatch(text.lower())) and _month(
@@ -352,5 +364,7 @@ def _month(name: str) -> int:
 
 
 def _number(text: str) -> int:
+    if _EXPONENT.fullmatch(text):
+        text = f"{float(text):g}"
     match = re.fullmatch(rf"(?:{_MARK}{_GAP})?(?P<number>\d{{1,4}})(?:\.0+)?", text.lower())
     return int(match["number"]) if match else _month(text.lower())

@@ -67,15 +67,16 @@ def year_jumps(table: Table, time_columns: Sequence[str], days: np.ndarray) -> n
     none = np.zeros(len(days), bool)
     if not _goes_a_year_back(-np.abs(np.diff(days.astype(np.int64)))).any():
         return none
-    visits = Visits.of(table, time_columns, days)
+    # Going back to a period that a series already has is a fresh start, as of a later release.
+    every = Visits.of(table, time_columns, days)
+    firsts = np.sort(group_integers([every.series, every.days])[1])
+    visits = Visits(every.of_row, every.days[firsts], every.series[firsts])
     steps = visits.steps
-    # Going back to a period that the series already has is a fresh start, as of another stratum.
-    periods = group_integers([visits.series, visits.days])[0]
-    jumps = _goes_a_year_back(steps) & (np.bincount(periods)[periods] == 1)
+    jumps = _goes_a_year_back(steps)
     onward = (steps > 0).sum()
     if onward <= jumps.sum() or onward + jumps.sum() < _IN_ORDER * visits.continues.sum():
         return none
-    return jumps[visits.of_row]
+    return np.isin(every.of_row, firsts[jumps])
 
 
 def own_years(
@@ -112,6 +113,8 @@ def _series(table: Table, time_columns: Sequence[str], days: np.ndarray) -> np.n
     keys += columns.present(table, [*names.CODES, *names.PLACES])
     for column in table.columns:
         if column in time_columns or not columns.holds_labels(table, column):
+            continue
+        if columns.holds_dates(table, column):
             continue
         codes, texts = table.labels(column)
         pairs = len(group_integers([days, codes])[1])

@@ -62,7 +62,9 @@ def _refuse_rivals(
     cells = _varying(records, rows, groups, labels)
     if not (differs.any() or cells or are_cases):
         return
-    apart = _telling_apart(groups, values, cells)
+    # An id tells any rows apart, so it explains nothing while another column does.
+    described = {name: codes for name, codes in cells.items() if name not in records.counters}
+    apart = _telling_apart(groups, values, described) or _telling_apart(groups, values, cells)
     if differs.any() and not apart:  # strata may be numbered, as serotypes are
         numbered = _varying(records, rows, groups, _few_valued(records, np.bincount(groups).max()))
         apart = _telling_apart(groups, values, cells | numbered)
@@ -161,9 +163,13 @@ def _strata_error(
     expected: Expected,
 ) -> HarnessError:
     table = records.table
-    if len(names) == 1 and columns.holds_dates(table, names[0]) and not records.release:
-        hint = "If it dates releases, set --as-of-column; if the rows are parts, --rows sum."
-        return Unsettled(problem, hint, [{"as_of_column": names[0]}, {"rows": "sum"}])
+    dated = [] if records.release else [name for name in names if columns.holds_dates(table, name)]
+    if len(dated) == 1:
+        hint = (
+            f"If {quoted(dated[0])} dates releases, set --as-of-column; if the rows are parts, "
+            "--rows sum."
+        )
+        return Unsettled(problem, hint, [{"as_of_column": dated[0]}, {"rows": "sum"}])
     cells = pd.DataFrame({name: table.text(name)[records.positions[rows]] for name in names})
     kinds = list(cells.value_counts().index)
     if len(kinds) > max(_MOST_STRATA, len(rows) / 2):

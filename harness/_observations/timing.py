@@ -21,6 +21,7 @@ NO_COLUMN = "none"
 _LONGEST_LAG = np.timedelta64(60, "D")
 # A whole date has the wrong year only if someone typed it. Programs write hubs and long tables.
 _MOST_TYPED_ROWS = 20_000
+_WEEK = np.timedelta64(7, "D")
 _TO_LAST_DAY = np.timedelta64(6, "D")  # from the first day of a week
 
 
@@ -67,20 +68,24 @@ def time_columns(table: Table, expected: Expected) -> list[str]:
         if reported and _is_start(column):
             lags = table.try_dates(reported[0])[0] - table.try_dates(column)[0]
             return reported[:1] if (lags == _TO_LAST_DAY).all() else [column]
-        return [column]
-    others = [c for c in others if not (reported and c == table.find(*names.SEASONS))]
-    periods = numbered.find(table, others)
-    if reported and not (periods and _come_after(table, reported[0], periods)):
+        is_proposed = _is_start(column) or _is_end(column)
+        is_proposed = is_proposed or columns.is_called(column, names.PERHAPS_DATES)
+        others.remove(column)
+        if is_proposed or not _follows_closely(table, column, others):
+            return [column]
+    parts = columns.present(table, names.DATE_PARTS)
+    if reported and not _reports_later(table, reported[0], others):
         return reported[:1]
-    if len(parts := columns.present(table, names.DATE_PARTS)) == 3:
+    if len(parts) == len(names.DATE_PARTS):
         return parts
-    if periods := periods or numbered.find_by_cells(table, others):
+    if periods := numbered.find(table, others) or numbered.find_by_cells(table, others):
         return list(periods.columns)
+    possible = numbered.possible_columns(table, others) + [[column] for column in reported]
     raise NoDates(
         f"{table.name} has no column of dates, weeks or months.",
         "Name the one to use with --date-column, or two with --date-column YEAR,WEEK. "
         f"The columns are: {listed(table.columns, 30)}.",
-        ({"date_column": ",".join(found)} for found in numbered.possible_columns(table, others)),
+        ({"date_column": ",".join(found)} for found in possible),
     )
 
 
@@ -106,20 +111,35 @@ def _is_end(column: str) -> bool:
     return columns.is_called(column, names.ENDS)
 
 
-def _come_after(table: Table, column: str, periods: Numbered) -> bool:
-    """Whether a column's dates mostly lie after the numbered periods, in either system."""
-    firsts = (periods.years - 1970).astype("datetime64[Y]").astype("datetime64[D]")
-    latest_ends = firsts + periods.numbers * (7 if periods.is_weekly else 31) + 3
-    return bool((table.try_dates(column)[0] > latest_ends).mean() > 0.5)
+def _reports_later(table: Table, column: str, others: list[str]) -> bool:
+    """Whether a column's dates mostly come after the periods that other columns give."""
+    has_parts = all(map(table.find, names.DATE_PARTS))
+    if not has_parts and (periods := numbered.find(table, others)):
+        return bool((periods.lags(table.try_dates(column, "D")[0]) > 0).mean() > 0.5)
+    return _follows_closely(table, column, others)
+
+
+def _follows_closely(table: Table, column: str, others: list[str]) -> bool:
+    """Whether its dates come soon after some periods, as releases do, whatever the names."""
+    days = table.try_dates(column, "D")[0]
+    if all(map(table.find, names.DATE_PARTS)):
+        return bool((days > _days_of(table, columns.present(table, names.DATE_PARTS))).mean() > 0.5)
+    for found in numbered.possible_columns(table, others):
+        if periods := _numbered(table, found):
+            lags = periods.lags(days)
+            if (lags > 0).mean() > 0.5 and (lags <= _LONGEST_LAG / _WEEK).all():
+                return True
+    return False
+
+
+def _numbered(table: Table, dated_by: list[str]) -> Numbered | None:
+    if len(dated_by) == 1:
+        return numbered.in_one_column(table, dated_by[0], chosen=True)
+    return numbered.in_two_columns(table, *dated_by) if len(dated_by) == 2 else None
 
 
 def read_timing(table: Table, dated_by: list[str], expected: Expected) -> Timing:
-    periods = None
-    if len(dated_by) == 1:
-        periods = numbered.in_one_column(table, dated_by[0], chosen=True)
-    elif len(dated_by) == 2:
-        periods = numbered.in_two_columns(table, *dated_by)
-    if periods:
+    if periods := _numbered(table, dated_by):
         calendar, ends, weeks = periods.observed(expected.calendar)
         return Timing(periods.columns, ends, calendar=calendar, is_numbered=True, weeks=weeks)
     if table.options.years:
@@ -162,10 +182,14 @@ def _other_date_columns(table: Table, column: str, bad: np.ndarray) -> list[dict
     return [{"date_column": ",".join(parts)} for parts in found]
 
 
-def _from_parts(table: Table, parts: list[str]) -> np.ndarray:
+def _days_of(table: Table, parts: list[str]) -> np.ndarray:
     numbers = (numbered.cell_numbers(table, part) for part in parts)
     frame = pd.DataFrame(dict(zip(("year", "month", "day"), numbers, strict=False)))
-    days = pd.to_datetime(frame, errors="coerce").to_numpy().astype("datetime64[D]")
+    return pd.to_datetime(frame, errors="coerce").to_numpy().astype("datetime64[D]")
+
+
+def _from_parts(table: Table, parts: list[str]) -> np.ndarray:
+    days = _days_of(table, parts)
     if (bad := np.isnat(days)).any():
         raise Unsettled(
             f"{table.place(bad)}: {listed(parts)} make no date.",

@@ -55,6 +55,8 @@ def ambiguous(dates: dict[str, np.ndarray]) -> np.ndarray:
 
 def time_of_day(text: str) -> float:
     """The seconds from midnight, in UTC if a zone is given; 0 for a date without a time."""
+    if _SERIAL.fullmatch(text):
+        return float(text.replace(",", ".")) % 1 * 24 * 3600
     if len(text) > _LONGEST or not (match := _TIME.search(text)):
         return 0.0
     hour, minute = int(match["hour"]), int(match["minute"])

@@ -21,6 +21,7 @@ class Form:
     Attributes:
         sheet: of a workbook, the one that was read.
         other_sheets: its other visible sheets.
+        is_one_of_several: whether other sheets hold tables too, and nothing named this one.
     """
 
     format: str  # csv, xlsx, parquet, arrow or frame
@@ -29,6 +30,7 @@ class Form:
     oddities: list[str] = field(default_factory=list)
     sheet: str | None = None
     other_sheets: tuple[str, ...] = ()
+    is_one_of_several: bool = False
 
 
 @dataclass(frozen=True)

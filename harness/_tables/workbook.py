@@ -28,10 +28,14 @@ def read_workbook(name: str, data: bytes, options: TableOptions) -> Grid:
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
             if options.sheet is None:
-                title, records = _likeliest_sheet(name, sheets, options)
+                (title, records), *rivals = _likeliest_sheets(name, sheets, options)
             else:
                 sheet = _named_sheet(name, book.worksheets, options.sheet)
-                title, records = sheet.title, _records(name, sheet, options.decimal_mark)
+                title, records, rivals = (
+                    sheet.title,
+                    _records(name, sheet, options.decimal_mark),
+                    [],
+                )
     except HarnessError:
         raise
     except Exception as error:  # openpyxl lets every parser's own error through
@@ -46,13 +50,8 @@ def read_workbook(name: str, data: bytes, options: TableOptions) -> Grid:
     header = find_header(name, records[:HEADER_SEARCH_ROWS])
     width = max(map(len, records[header:]))
     names = records[header] + [""] * (width - len(records[header]))
-    form = Form("xlsx", sheet=title, other_sheets=others)
+    form = Form("xlsx", sheet=title, other_sheets=others, is_one_of_several=bool(rivals))
     return Grid(names, as_columns(records[header + 1 :], width), header + 2, form)
-
-
-def names_sheet(target: str, title: str) -> bool:
-    """Whether a sheet's title, such as `Weekly deaths`, says that it holds the target."""
-    return plain_name(target) in plain_name(title)
 
 
 def _named_sheet(name: str, sheets: list[Any], title: str) -> Any:
@@ -63,8 +62,13 @@ def _named_sheet(name: str, sheets: list[Any], title: str) -> Any:
     return (exact or alike)[0]
 
 
-def _likeliest_sheet(name: str, sheets: list[Any], options: TableOptions) -> tuple[str, Cells]:
-    """The first table with a column or rows of the target's name, or else with such a title."""
+def _likeliest_sheets(
+    name: str, sheets: list[Any], options: TableOptions
+) -> list[tuple[str, Cells]]:
+    """The first table with a column or rows of the target's name; else those with such a title.
+
+    Failing both, all tables.
+    """
     wanted = options.value_column or options.target
     tables, others = [], []
     for sheet in sheets:
@@ -72,11 +76,11 @@ def _likeliest_sheet(name: str, sheets: list[Any], options: TableOptions) -> tup
         if not _is_table(records):
             others += [(sheet.title, records)] if any(filled(row) > 1 for row in records) else []
         elif wanted is None or len(sheets) == 1 or _has_cell(records, wanted):
-            return sheet.title, records
+            return [(sheet.title, records)]
         else:
             tables.append((sheet.title, records))
-    titled = [table for table in tables if wanted and names_sheet(wanted, table[0])]
-    return next(iter(titled or tables or others), ("", []))
+    titled = [table for table in tables if wanted and plain_name(wanted) in plain_name(table[0])]
+    return titled or tables or others[:1] or [("", [])]
 
 
 def _is_table(records: Cells) -> bool:

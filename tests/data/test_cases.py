@@ -72,6 +72,14 @@ def test_the_later_of_two_releases_in_a_day_counts(show, later, earlier):
     assert by_date(show(frame, "--reports new --as-of 2024-01-10")) == {"2024-01-06": 15}
 
 
+def test_numbers_as_a_spreadsheet_formats_them(show):
+    done = show(
+        "date,version,n\n2024-01-06,45301.75,20\n2024-01-06,45301.25,14\n", "--as-of-column version"
+    )
+    assert by_date(done, "n") == {"2024-01-06": 20}
+    assert by_date(show("year,iso_week,n\n2.024E+03,1.0E+01,5\n"), "n") == {"2024-03-10": 5}
+
+
 def test_typed_times_tell_releases_apart_too():
     hours = [SATURDAYS + pd.Timedelta(days=4, hours=hour) for hour in (18, 8)]
     frame = pd.concat([table(as_of=hours[0]), table(as_of=hours[1], cases=3)])
@@ -110,6 +118,12 @@ def test_a_sheet_is_never_relabelled(cli):
     chosen = cli(done.commands[1])
     assert chosen.table["deaths"][::2].tolist() == COUNTS and "Warning" not in chosen.err
     assert "Choose from: First, Second" in cli("harness data show data.xlsx --sheet Third").err
+
+
+def test_a_sheet_of_notes_is_no_rival(cli):
+    save_workbook(First=WIDE.assign(A=COUNTS), About=pd.DataFrame({"by": ["us"], "for": ["you"]}))
+    found = cli("harness data show data.xlsx --target deaths --format csv").table
+    assert found["deaths"][::2].tolist() == COUNTS
 
 
 def test_a_first_sheet_without_observations_leads_to_the_next(cli):
