@@ -1,6 +1,7 @@
 """Where fork is missing or unsafe, each run is a new interpreter, and gives the same results."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -88,6 +89,22 @@ def test_a_run_is_a_child_of_the_command_and_its_start_is_not_timed(folder, monk
     assert stored(".", "data", name)["value"].max() <= (os.name == "nt")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("start", ["", "fresh"])
+def test_another_environment_needs_only_pandas(folder, monkeypatch, tmp_path, start):
+    absent = ["psutil", "pyarrow", "pydantic", "cloudpickle", "filelock", "scipy"]
+    (tmp_path / "sitecustomize.py").write_text(
+        f"import sys; sys.modules.update(dict.fromkeys({absent}))"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    monkeypatch.setenv("HARNESS_START", start)
+    body = f"assert sys.modules['psutil'] is None\n{LAST_VALUE}"
+    name = submit("a-model", body, keys=f"python = '{sys.executable}'")
+    options = {"cutoffs": "2024-03-02", "baseline": name}
+    table = harness.backtest(data=weekly_table(), submissions=name, **options)
+    assert table.attrs["problems"] == []
+
+
 def start_project():
     """A repository with a task, and a submission that is not yet committed."""
     weekly_table().to_csv("cases.csv", index=False)
@@ -114,5 +131,6 @@ def test_a_command_gives_the_same_however_runs_start(tmp_path, monkeypatch, comm
         done = subprocess.run(words, env=os.environ | variables, capture_output=True)
         assert done.returncode == 0, (name, done.stdout, done.stderr)
         submitted = [path.read_bytes() for path in Path().glob("model-output/*/*.csv")]
-        results.append((done.stdout, published_bytes(Path()), submitted))
+        without_times = re.sub(rb" +\d+(\.\d)?s\b", b"", done.stdout)
+        results.append((without_times, published_bytes(Path()), submitted))
     assert results[0] == results[1] == results[2]
