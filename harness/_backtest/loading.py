@@ -75,6 +75,8 @@ def load(
         if dataset.target not in dataset.signals:
             raise unknown("target", dataset.target, dataset.signals, f"task {task.name}")
     timeline, additions = with_further_data(_timeline(task, dataset), settings, folder)
+    if replay:
+        timeline = replay.with_other_targets(timeline)
     setup = LoadedTask(
         task=task,
         timeline=timeline,

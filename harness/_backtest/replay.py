@@ -2,13 +2,14 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
 from harness._backtest.submitted import as_outputs, read_quantiles
+from harness._backtest.timeline import Covariate, Timeline
 from harness._base.errors import HarnessError, listed, log, unknown
 from harness._hub import sources
 from harness._hub.config import Hub
@@ -81,6 +82,29 @@ class Replay:
         replay = cls(hub, target, observations, calendar, cache)
         replay._check_strata()
         return replay
+
+    def with_other_targets(self, timeline: Timeline) -> Timeline:
+        """The hub's other targets join the signals, since the teams could see them too."""
+        covariates, series = dict(timeline.covariates), timeline.dataset.series.index
+        for name in step_ahead_targets(self.hub):
+            if name not in timeline.signal_names and (origin := self._other_target(name)):
+                covariates[name] = Covariate(origin, name, series.to_series())
+                log.info("history.signals gains the hub's target '%s'.", name)
+        return replace(timeline, covariates=covariates)
+
+    def _other_target(self, name: str) -> Observations | None:
+        """Its observations, if they can stand beside the replayed target's."""
+        rounds, own = partial(round_calendar, self.hub, name), self.observations
+        try:
+            other = hub_observations(self.hub, name, rounds=rounds)
+        except HarnessError:  # Hubs declare targets long before they publish data for them.
+            return None
+        if other.strata != own.strata or other.calendar != own.calendar:
+            return None
+        if other.signals[name].reports is None and own.signals[self.target].reports is not None:
+            log.info("Models do not see '%s': it has no releases, so it may be revised.", name)
+            return None
+        return other
 
     def rules(self, cutoff: dt.date | None = None) -> TargetRules:
         """Those for quantiles, where the round takes them."""
