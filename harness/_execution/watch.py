@@ -17,7 +17,7 @@ from harness._execution.dependencies import ALWAYS_IMPORTED, Dependencies, finge
 from harness._plugins.code import Code
 from harness._plugins.libraries import is_installed, module_root
 
-# They survive a fork, so a nursery may have imported them before the run. What they import in
+# They survive a fork, so the server may have imported them before the run. What they import in
 # turn then goes unseen, so it never counts.
 PRELOADABLE = ("harness", "numpy", "pandas", "pyarrow", "scipy", "sklearn", "statsmodels", "torch")
 _BUILT_ON_SCIPY = {"sklearn", "statsmodels"}
