@@ -80,7 +80,7 @@ class FileReader:
     def _columns(self, file: ModelFile, table: pa.Table) -> dict[str, pa.ChunkedArray]:
         table = reading.with_sample_ids(table, self.columns)
         present = dict(zip(table.column_names, table.columns, strict=True))
-        found = {name: present.get(reading.plain_name(name)) for name in (*self.columns, "value")}
+        found = {name: present.get(reading.snake_case(name)) for name in (*self.columns, "value")}
         absent = [name for name, column in found.items() if column is None]
         if absent:
             partition = self._partition(file, absent)
@@ -98,7 +98,7 @@ class FileReader:
         folders = list(takewhile(lambda it: not it.endswith(file.model), file.path.parts[-2::-1]))
         values = list(map(unquote, folders))
         bare = {name: it for name in names for it in values if it in self.known.get(name, ())}
-        return bare | {reading.plain_name(name): it for name, it in hive_columns(folders).items()}
+        return bare | {reading.snake_case(name): it for name, it in hive_columns(folders).items()}
 
 
 def split_files(files: Sequence[ModelFile]) -> Iterator[list[ModelFile]]:

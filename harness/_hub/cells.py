@@ -1,15 +1,15 @@
 """One spelling for each task id and level, whichever way it was written."""
 
-import datetime as dt
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 
 from harness._base.errors import HarnessError
 from harness._hub.layout import Layout
+from harness._hub.rules import iso_date
+from harness._tables.dates import FIRST_YEAR, LAST_YEAR
 from harness._tables.grouping import MISSING, Coded
-from harness._tables.table import clean_text
+from harness._tables.table import clean_text, loosely
 
 NOT_AVAILABLE = frozenset({"", "NA", "NaN", "nan", "NULL", "null", "None", "N/A", "<NA>"})
 _ISO_DATE = re.compile(r"(\d{4}-\d\d-\d\d)(?:[ T]00:00[:0.]*(?:Z|\+00:?00)?)?")
@@ -18,14 +18,15 @@ _WHOLE = re.compile(r"0*(\d+)(?:\.0*)?")
 
 
 @lru_cache(maxsize=8192)
-def iso_date(text: str) -> str:
+def date_label(text: str) -> str:
     """`YYYY-MM-DD` or MISSING; ValueError for anything else."""
     if text.strip() in NOT_AVAILABLE:
         return MISSING
     match = _ISO_DATE.fullmatch(text.strip())
-    if not match or not 1800 <= dt.date.fromisoformat(match[1]).year <= 2200:
+    day = iso_date(match[1]) if match else None
+    if day is None or not FIRST_YEAR <= day.year <= LAST_YEAR:
         raise ValueError(text)
-    return match[1]
+    return day.isoformat()
 
 
 def whole_number(text: str) -> str:
@@ -84,7 +85,7 @@ class Speller:
 
     def _column(self, name: str, column: Coded, repairs: dict[str, str]) -> Coded:
         if name in self._layout.dates or name == "as_of":
-            return _parsed(name, column, iso_date, "a date")
+            return _parsed(name, column, date_label, "a date")
         if name == self._layout.horizon:
             return _parsed(name, column, whole_number, "a whole number")
         known, padded = self._layout.known.get(name, frozenset()), self._padded.get(name, {})
@@ -97,7 +98,7 @@ class Speller:
             if text in NOT_AVAILABLE and text not in known:
                 # NA is Namibia, unless the hub lists its locations and that is not one.
                 return text if is_location and text == "NA" and not known else MISSING
-            fixed = text if text in known else padded.get(loosely(text), text)
+            fixed = text if text in known else padded.get(code_key(text), text)
             if is_location and fixed != text:
                 repairs[text] = fixed
             return fixed
@@ -105,14 +106,15 @@ class Speller:
         return column.map(spell)
 
 
-def loosely(text: str) -> str:
-    return without_padding(unicodedata.normalize("NFKC", text).casefold())
+def code_key(text: str) -> str:
+    """What all spellings of a label or a numeric code have in common."""
+    return without_padding(loosely(text))
 
 
 def _by_loose_spelling(known: frozenset[str]) -> dict[str, str]:
     found: dict[str, list[str]] = {}
     for value in known:
-        found.setdefault(loosely(value), []).append(value)
+        found.setdefault(code_key(value), []).append(value)
     return {bare: values[0] for bare, values in found.items() if len(values) == 1}
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from harness._base.errors import HarnessError
 from harness._hub import cells
 from harness._hub.forecast_columns import ForecastColumns, Roles
-from harness._hub.reading import plain_name
+from harness._hub.reading import snake_case
 from harness._observations.names import CODES, MODEL_WORDS, PLACES
 from harness._tables.grouping import Coded, group_rows
 from harness._tables.table import Table
@@ -112,7 +112,7 @@ class UnexplainedColumns:
 
     def __init__(self, table: Table, columns: ForecastColumns, taken: Sequence[str] = ()) -> None:
         """`taken` are the columns that hold forecasts in a wide table."""
-        self._columns, self._present = columns, [plain_name(name) for name in table.columns]
+        self._columns, self._present = columns, [snake_case(name) for name in table.columns]
         self._numbers: dict[str, np.ndarray] = {}
         self._dates: dict[str, np.ndarray] = {}
         self._serials: list[str] = []  # Numbers that may be dates, as 45296 and 20240105 may.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from harness._base.advice import choices
 from harness._base.errors import HarnessError, unknown
-from harness._hub.reading import plain_name
+from harness._hub.reading import snake_case
 from harness._observations.names import FORECAST_ROLES
 
 Roles = dict[str, str]
@@ -54,7 +54,7 @@ class ForecastColumns:
         """From the values of --forecast-column."""
         given: dict[str, str] = {}
         for setting in settings:
-            role, _, name = map(plain_name, setting.partition("="))
+            role, _, name = map(snake_case, setting.partition("="))
             if not name:
                 raise HarnessError(
                     f"--forecast-column: cannot read '{setting}'.",
@@ -72,7 +72,7 @@ class ForecastColumns:
 
     def within(self, present: Iterable[str]) -> "ForecastColumns":
         """The roles that were given to the columns of one table."""
-        own = {name: self.given[name] for name in map(plain_name, present) if name in self.given}
+        own = {name: self.given[name] for name in map(snake_case, present) if name in self.given}
         for role in set(own.values()) - set(_REPEATABLE):
             if len(rivals := ForecastColumns(own).named(role)) > 1:
                 raise HarnessError(

@@ -121,14 +121,14 @@ class Index:
     @cached_property
     def _locations(self) -> dict[str, str]:
         key = self.outcomes.keys.get(self.dating.layout.location or "")
-        return {cells.loosely(code): code for code in key.labels} if key else {}
+        return {cells.code_key(code): code for code in key.labels} if key else {}
 
     def spelled(self, location: str) -> str:
         """A location's code as the truth has it."""
         location = self._aliases.get(location, location)
         if location in self._positions.get(self.dating.layout.location or "", ()):
             return location
-        return self._locations.get(cells.loosely(location), location)
+        return self._locations.get(cells.code_key(location), location)
 
     def rows(self, keys: Mapping[str, Coded]) -> np.ndarray:
         """For each forecast its row of `outcomes`, or ABSENT or UNFINISHED."""

@@ -55,7 +55,7 @@ def to_keys(columns: Mapping[str, Coded]) -> dict[str, Coded]:
     return {
         "model": columns["model"],
         # Of two submissions to one round the later counts, so they are told apart by date.
-        "file": dates.map(cells.iso_date),
+        "file": dates.map(cells.date_label),
         "output_type": part(3),
         "reference_date": part(0),
         "target": part(1),
@@ -89,7 +89,7 @@ def _align(forecast_date: str, text: str) -> tuple[str, str, str]:
             f"Cannot read the target '{text[:40]}'.", "Write '1 wk ahead inc death'."
         )
     try:
-        date = dt.date.fromisoformat(cells.iso_date(forecast_date))
+        date = dt.date.fromisoformat(cells.date_label(forecast_date))
     except ValueError:
         raise HarnessError(
             f"The forecast_date '{forecast_date[:40]}' is not a date.", "Write YYYY-MM-DD."

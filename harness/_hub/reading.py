@@ -29,7 +29,8 @@ NOT_CLEAN = (HarnessError, pa.ArrowException, ValueError, OSError)
 _HUBVERSE = ("model_id", "output_type", "output_type_id")
 
 
-def plain_name(name: object) -> str:
+def snake_case(name: object) -> str:
+    """`Target End Date` as the hubverse writes it: `target_end_date`."""
     return "_".join(str(name).lower().split())
 
 
@@ -63,7 +64,7 @@ class Reader:
             table = _read_csv(source, numbers)
         else:
             table = _read_parquet(source) if source.suffix == ".parquet" else _read_arrow(source)
-        table = table.rename_columns(_plain_names(table.column_names))
+        table = table.rename_columns(_snake_case_names(table.column_names))
         if not all(is_numeric(table[name]) for name in numbers if name in table.column_names):
             raise ValueError("numbers are stored as text")
         return table
@@ -74,17 +75,17 @@ class Reader:
     def convert(self, table: Table) -> pa.Table:
         dates = (*self.dates, *CUTOFF_NAMES, *TARGET_DATE_NAMES, "as_of")
         expected = (*self.numbers, *self.numbers_or_labels, *dates, *self.others, *_HUBVERSE)
-        names = {table.find(name): plain_name(name) for name in expected}
+        names = {table.find(name): snake_case(name) for name in expected}
         arrays = {LINE: table.rows}
         for column in table.columns:
-            name = names.get(column, plain_name(column))
+            name = names.get(column, snake_case(column))
             if name in self.numbers:
                 arrays[name] = table.numbers(column)
             elif (
                 name in self.numbers_or_labels and not (read := table.try_numbers(column))[1].any()
             ):
                 arrays[name] = read[0]
-            elif name in map(plain_name, dates):
+            elif name in map(snake_case, dates):
                 arrays[name] = table.dates(column, missing=True).astype("datetime64[D]")
             elif getattr(table.raw(column).type, "ordered", False):
                 arrays[name] = table.raw(column)
@@ -102,7 +103,7 @@ def with_sample_ids(table: pa.Table, task_ids: Collection[str]) -> pa.Table:
     sample, first = group_rows(parts, len(table))
     labels = ["-".join(it.at(row) for it in parts) for row in first]
     ids = concatenate([Coded(sample, labels), encode(table["output_type_id"])])
-    is_sample = encode(table["output_type"]).map(plain_name).isin(["sample"])
+    is_sample = encode(table["output_type"]).map(snake_case).isin(["sample"])
     codes = np.where(is_sample, *ids.codes.reshape(2, -1))
     table = table.drop_columns([*names, "output_type_id"])
     return table.append_column("output_type_id", pa.DictionaryArray.from_arrays(codes, ids.labels))
@@ -129,8 +130,8 @@ def line_numbers(table: pa.Table) -> np.ndarray:
     return np.arange(2, len(table) + 2, dtype=np.int32)
 
 
-def _plain_names(names: list[str]) -> list[str]:
-    plain = [plain_name(name) for name in names]
+def _snake_case_names(names: list[str]) -> list[str]:
+    plain = [snake_case(name) for name in names]
     if len(set(plain)) < len(plain):
         raise ValueError("a column is repeated")
     return plain
@@ -139,7 +140,7 @@ def _plain_names(names: list[str]) -> list[str]:
 def _read_csv(path: Path, numbers: Collection[str]) -> pa.Table:
     def type_of(name: str) -> pa.DataType:
         # Text stays as bytes, which `encode` checks for UTF-8 once per distinct value.
-        return pa.float64() if plain_name(name) in numbers else pa.binary()
+        return pa.float64() if snake_case(name) in numbers else pa.binary()
 
     if (table := read_plain_csv(path.read_bytes(), type_of, NOT_AVAILABLE)) is None:
         raise ValueError("not a plain file")

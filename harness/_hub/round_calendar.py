@@ -105,7 +105,7 @@ def _labelled(period: Period, date: dt.date, starts: bool, observed: Calendar | 
 def _witnesses(hub: Hub, rules: TargetRules) -> Iterator[list[tuple[dt.date, int, dt.date]]]:
     """The distinct cutoffs, horizons and target dates of one file after another."""
     layout = hub.layout
-    names = [reading.plain_name(it) for it in (layout.cutoff, layout.horizon, layout.target_date)]
+    names = [reading.snake_case(it) for it in (layout.cutoff, layout.horizon, layout.target_date)]
     reader = reading.Reader(TableOptions(), dates=layout.dates, others=layout.columns)
 
     def distinct_rows(table: pa.Table) -> list[tuple[dt.date, int, dt.date]]:
@@ -118,7 +118,7 @@ def _witnesses(hub: Hub, rules: TargetRules) -> Iterator[list[tuple[dt.date, int
                 wanted &= encode(table[name]).map(str.strip).isin([value])
         keys, rows = [encode(table[name])[wanted] for name in names], []
         for row in group_rows(keys, int(wanted.sum()))[1]:
-            cutoff, date = (iso_date(cells.iso_date(key.at(row))) for key in keys[::2])
+            cutoff, date = (iso_date(cells.date_label(key.at(row))) for key in keys[::2])
             if cutoff and date and (horizon := cells.whole_number(keys[1].at(row))):
                 rows.append((cutoff, int(horizon), date))
         return rows

@@ -213,7 +213,7 @@ def _layout(table: pa.Table, keys: Mapping[str, Coded], columns: ForecastColumns
 
 
 def _output_types(column: pa.ChunkedArray) -> Coded:
-    return encode(column).map(reading.plain_name).map(lambda name: _TYPE_SYNONYMS.get(name, name))
+    return encode(column).map(reading.snake_case).map(lambda name: _TYPE_SYNONYMS.get(name, name))
 
 
 def _type_column(table: pa.Table, columns: ForecastColumns) -> str | None:

@@ -310,7 +310,7 @@ def _to_batch(main: Source, speller: cells.Speller, selection: Selection, rows: 
 
     def clean(keys: Mapping[str, Coded]) -> dict[str, Coded]:
         task_ids, batch.repairs = speller.clean({name: keys[name] for name in main.layout.columns})
-        return {**keys, **task_ids, "output_type": keys["output_type"].map(reading.plain_name)}
+        return {**keys, **task_ids, "output_type": keys["output_type"].map(reading.snake_case)}
 
     blocks = make_blocks(rows, main.layout, selection, main.name_target, clean)
     # Rows of bare commas, which spreadsheets leave behind, are not forecasts.

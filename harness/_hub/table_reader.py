@@ -68,7 +68,7 @@ class TableReader:
         return None
 
     def _tolerantly(self, table: Table) -> SingleTable:
-        header = [reading.plain_name(name) for name in table.columns]
+        header = [reading.snake_case(name) for name in table.columns]
         columns = self.columns.within(header)
         wide = WideTable(table, columns)
         is_long = bool(columns.find("value", header) and not is_wide(header, columns))

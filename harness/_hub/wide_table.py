@@ -10,7 +10,7 @@ import pyarrow as pa
 from harness._base.errors import HarnessError
 from harness._hub.column_evidence import splits
 from harness._hub.forecast_columns import ForecastColumns, interval_level, level_of
-from harness._hub.reading import LINE, plain_name
+from harness._hub.reading import LINE, snake_case
 from harness._tables.grouping import Coded
 from harness._tables.table import Table
 
@@ -48,9 +48,9 @@ def is_wide(present: list[str], columns: ForecastColumns) -> bool:
 class WideTable:
     def __init__(self, table: Table, columns: ForecastColumns) -> None:
         self._table, self._columns = table, columns
-        self._by_plain_name = {plain_name(name): name for name in table.columns}
+        self._by_plain_name = {snake_case(name): name for name in table.columns}
         self._observed = self._find("observed")
-        self._free = [name for name in table.columns if plain_name(name) not in columns.given]
+        self._free = [name for name in table.columns if snake_case(name) not in columns.given]
         self.meanings = self._quantiles()
         self.meanings |= {name: self._point(*found) for name, found in self._points().items()}
 
@@ -60,7 +60,7 @@ class WideTable:
         keys: dict[str, pa.Array] = {LINE: table.rows}
         for column in table.columns:
             if column == self._observed:
-                keys[plain_name(column)] = pa.array(table.numbers(column))
+                keys[snake_case(column)] = pa.array(table.numbers(column))
             elif column not in meanings:
                 keys |= self._key(column)
         values = np.column_stack([table.numbers(column) for column in meanings])
@@ -93,14 +93,14 @@ class WideTable:
         upper = self._table.numbers(by_level[min(above)])
         found = []
         for name in self._free:
-            if name not in self.meanings and not self._columns.role_of(plain_name(name)):
+            if name not in self.meanings and not self._columns.role_of(snake_case(name)):
                 # A spoilt cell does not hide the column, so that an error can name that cell.
                 numbers, _ = self._table.try_numbers(name)
                 is_known = np.isfinite(numbers)
                 is_outside = is_known & ((numbers < lower) | (numbers > upper))
                 if is_known.mean() >= 0.5 and not is_outside.any():
                     found.append(name)
-        return [plain_name(name) for name in found if self._is_the_models_own(name, found)]
+        return [snake_case(name) for name in found if self._is_the_models_own(name, found)]
 
     def _is_the_models_own(self, column: str, rivals: Iterable[str]) -> bool:
         """Whether a column neither names the task nor is the same for all who forecast it."""
@@ -156,7 +156,7 @@ class WideTable:
         if table.find("ds") and table.find("unique_id"):
             # Nixtla's tables: each other column of numbers is a model's point forecast.
             for name in self._free:
-                plain = plain_name(name)
+                plain = snake_case(name)
                 has_role = name in points or name in self.meanings or columns.role_of(plain)
                 is_counter = plain in ("index", "h") or plain.startswith("unnamed")
                 if not has_role and not is_counter and not table.try_numbers(name)[1].all():
@@ -171,7 +171,7 @@ class WideTable:
         return _Meaning(model, kind if kind in POINT_ROLES else "point")
 
     def _key(self, column: str) -> dict[str, pa.Array]:
-        table, name = self._table, plain_name(column)
+        table, name = self._table, snake_case(column)
         codes, texts = table.labels(column)
         if name == "id" and column in self._free and (parts := self._dated_ids(texts)):
             return {

@@ -8,7 +8,7 @@ from harness._base.errors import HarnessError, unknown
 from harness._hub.blocks import Block
 from harness._hub.cells import Speller, without_padding
 from harness._hub.layout import Layout
-from harness._hub.reading import plain_name
+from harness._hub.reading import snake_case
 from harness._hub.reasons import Reason
 from harness._scoring.scorers import Scored
 from harness._tables.grouping import Coded, constant
@@ -18,7 +18,7 @@ def column_named(name: str, layout: Layout, option: str) -> str:
     """The model or task-id column that a user means."""
     columns = ("model", *layout.columns)
     aliases = {"model_id": "model", "cutoff": layout.cutoff}
-    found = (aliases | {plain_name(column): column for column in columns}).get(plain_name(name))
+    found = (aliases | {snake_case(column): column for column in columns}).get(snake_case(name))
     if found is None:
         raise unknown("column", name, columns, option)
     return found
