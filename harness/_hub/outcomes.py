@@ -6,7 +6,6 @@ by row: categories, a season's peak, values that differ by round, or an `observe
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from harness._base.advice import choices
 from harness._base.errors import HarnessError
 from harness._hub import cells
 from harness._hub.blocks import id_order
@@ -157,10 +157,14 @@ class KeyedTable:
         taken = {self.column, *keys} - {table.find(table.options.date_column or "")}
         rest = {name: table.raw(name) for name in table.columns if self.find(name)}
         rest = {name: values for name, values in rest.items() if name not in taken}
-        with suppress(timing.NoDates):
+        try:
             return timing.time_columns(
                 Table(table.name, rest, table.rows, table.options, table.form), self.expected
             )
+        except timing.NoDates:
+            pass
+        except Unsettled as question:
+            raise HarnessError(question.problem, choices(question.hint, question.answers)) from None
         # Without a horizon or a target date beside it, a round's date is the date observed.
         beside = table.find(*filter(None, (layout.horizon, layout.target_date)))
         cutoff = None if beside else self.find(layout.cutoff)

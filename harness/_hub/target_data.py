@@ -90,7 +90,7 @@ class TargetData:
         if outdated:
             return max(outdated, key=lambda old: old.last_day)
         if failures:
-            raise NoTruth(failures[0].problem, failures[0].hint)
+            raise self._refusal(failures[0], wanted.target)
         return None
 
     @cached_property
@@ -123,6 +123,14 @@ class TargetData:
             needed = max(needed, first)
         current = [file for file in found if file.last_day >= needed]
         return current, [file for file in found if file.last_day < needed]
+
+    def _refusal(self, error: HarnessError, target: Target) -> NoTruth:
+        if not (isinstance(error, NoSuchSignal) and error.answers and target.is_series):
+            return NoTruth(error.problem, error.hint)
+        # Rows that go by another name are the truth of this target alone.
+        alone = {"target": target.id} if len(self.targets) > 1 else {}
+        commands = [alone | answer for answer in error.answers]
+        return NoTruth(error.problem, choices("If one of those observes it:", commands))
 
     def _only(self, found: list[Found], target: Target) -> Found:
         if len(found) > 1:

@@ -21,8 +21,9 @@ from harness._observations import columns
 from harness._observations.calendar import DAYS, Calendar, RoundCalendar
 from harness._observations.expected import Expected, IrregularDates, NoSuchSignal
 from harness._observations.observations import Observations
+from harness._observations.places import known_count
 from harness._observations.reader import read_observations, read_snapshots
-from harness._observations.selection import no_such_signal, selected
+from harness._observations.selection import selected
 from harness._tables.options import TableOptions, Unsettled
 from harness._tables.stack import read_tables
 from harness._tables.table import Table, plain_name
@@ -186,7 +187,10 @@ class TruthReader:
             # For all but the indicators, an oracle's value is the observation, so any will do.
             kinds = kinds if output_type in present else sorted(set(present) - set(INDICATORS))
             if not kinds:
-                raise no_such_signal(table, name, output_type)
+                raise NoSuchSignal(
+                    f"{file.name} has no rows of output_type {output_type} for '{target.id}'.",
+                    "Add them, or give another table with --truth FILE.",
+                )
             expected = replace(expected, keys={**target.keys, name: tuple(kinds)})
             table = selected(table, expected)
         ids = table.find("output_type_id")
@@ -240,6 +244,7 @@ class TruthReader:
                 raise
             read = self._observations(file, wanted, replace(expected, any_dates=True))
             irregular = error
+        self._check_places(self._table(file.parts[-1], wanted), read)
         signal = read.signals[read.target]
         signal = replace(signal, unit=target.unit) if target.unit != "count" else signal
         read = replace(read, signals={read.target: signal}, origin=file.name)
@@ -249,6 +254,21 @@ class TruthReader:
         if calendar is None:
             return found
         return self._on_calendar(found, wanted, calendar)
+
+    def _check_places(self, table: Table, read: Observations) -> None:
+        """Ask, if the forecasts' places are in another column than the one that was read."""
+        known = self.layout.known.get(self.layout.location or "", frozenset())
+        found = list(read.keys["location"].unique())
+        if not known or self.options.location_column or known_count(found, known):
+            return
+        labels = {c: table.labels(c)[1] for c in table.columns if c not in read.columns.values()}
+        if others := [c for c, own in labels.items() if 2 * known_count(own, known) > len(own)]:
+            raise NoTruth(
+                f"{table.name} is read as being for {listed(found, 3)}, which nobody forecast.",
+                choices(
+                    "Another column has their places:", [{"location_column": c} for c in others]
+                ),
+            )
 
     def _on_calendar(self, found: Found, wanted: Wanted, calendar: Calendar) -> Found:
         read, target = found.series, wanted.target

@@ -1,14 +1,22 @@
 """What a caller, such as a hub, knows about a table of observations before it is read."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from harness._base.errors import HarnessError
 from harness._observations.calendar import Calendar
 
 
 class NoSuchSignal(HarnessError):
-    """The table says what each row observes, and none observes what is expected."""
+    """The table says what each row observes, and none observes what is expected.
+
+    Each of `answers` is the options that would take other rows for it.
+    """
+
+    def __init__(self, problem: str, hint: str, answers: Iterable[dict[str, Any]] = ()) -> None:
+        super().__init__(problem, hint)
+        self.answers = list(answers)
 
 
 class IrregularDates(HarnessError):

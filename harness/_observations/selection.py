@@ -70,6 +70,7 @@ def no_such_signal(table: Table, column: str, wanted: object) -> NoSuchSignal:
         f"{table.name} has no rows for {quoted(wanted)}: its column {quoted(column)} holds "
         f"{listed(map(quoted, table.labels(column)[1]), 10)}.",
         f"If one of those observes it, name that with --where '{column}=...'.",
+        (narrowed(table, f"{column}={label}") for label in table.labels(column)[1] if label),
     )
 
 

@@ -141,3 +141,20 @@ def test_strata_that_the_forecasts_lack_are_refused():
     truth = pd.concat([PLAIN.assign(band="young"), SPOILT.assign(band="old")])
     with pytest.raises(HarnessError, match="splits the truth by 'band'"):
         score(ROWS, truth=truth, series_column="band")
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [
+        PLAIN.rename(columns={"date": "d1"}).assign(d2=shifted(PLAIN, "date", 7)["date"]),
+        PLAIN.assign(kode=PLAIN["location"], location="x" + PLAIN["location"]),
+        pd.concat([SERIES.assign(target="admits"), SERIES.assign(target="beds", observation=1)]),
+    ],
+    ids=["dates", "places", "rows"],
+)
+@pytest.mark.parametrize("is_hub", [False, True])
+def test_a_truth_with_other_names_gives_commands(tmp_path, capsys, truth, is_hub):
+    source = hub_with(tmp_path / "hub", {}) if is_hub else write_table(tmp_path / "f.csv", ROWS)
+    path = write_table(tmp_path / "t.csv", truth)
+    run(*suggestions("score", source, "--truth", path, "--format", "json")[0])
+    assert json.loads(capsys.readouterr().out)["rows"][0]["wis"] == slow_wis()
