@@ -191,7 +191,7 @@ def _commands(lead: str, target: Target, files: Sequence[TruthFile]) -> str:
 def _may_name(file: TruthFile, target: Target) -> bool:
     """Whether a file's header leaves it open that it names the target. It is not read further."""
     path = Path(str(file.parts[-1]))
-    with suppress(OSError), path.open(errors="replace") as text:
+    with suppress(OSError), path.open(encoding="utf-8-sig", errors="replace") as text:
         header = [plain_name(name) for name in text.readline(4096).split(",")]
         names = map(plain_name, (target.id, *SIGNALS))
         return path.suffix != ".csv" or any(name in header for name in names)
