@@ -46,6 +46,8 @@ class SingleTable:
     """The task ids that are such only because no other role fits them."""
     implied: Mapping[str, str] = field(default_factory=dict)
     """The role of each column that was known by its values."""
+    names_models: bool = False
+    """Whether a column says which model each forecast is by."""
 
     @property
     def notes(self) -> Iterator[str]:
@@ -58,6 +60,20 @@ class SingleTable:
             yield f"Taken as task ids, which tell forecasts apart: {listed(self.unexplained, 20)}."
         if self.layout.cutoff and not self.is_dated and self.truth is None:
             yield f"With no horizon or target date, a forecast is for its {self.layout.cutoff}."
+
+    def vacant_roles(self, name: str) -> Iterator[str]:
+        """The roles that no column has, and that the cells of the column `name` could fill."""
+        labels = self.rows.keys[name].used()
+        numbers = np.array([cells.number(label) for label in labels])
+        has_digits = all(re.search(r"\d", label) for label in labels)
+        if has_digits and self.layout.cutoff and not self.is_dated and self.truth is None:
+            yield "horizon"
+        if self.rows.ids.used() == [""] and np.isfinite(numbers).all():
+            if ((numbers > 0) & (numbers < 100)).all() and 50 in numbers:
+                yield "level"
+            yield "sample"
+        if not self.names_models and np.isnan(numbers).any():
+            yield "model"
 
     @property
     def is_dated(self) -> bool:
@@ -112,6 +128,8 @@ class LongTable:
         type_name = columns.find("output_type", present) or _type_column(table, columns)
         values, models = reading.floats(table[value]), self._models(table, model)
         ids = _ids(table, id_name, bin_end)
+        if id_role == "level":
+            ids = _as_fractions(ids)
         types = constant(ID_ROLES.get(id_role, "point"), len(table))
         if type_name:
             types = _output_types(table[type_name])
@@ -157,7 +175,13 @@ class LongTable:
         rows = Rows.of(take(keys, is_forecast), ids[is_forecast], values[is_forecast])
         categories = _categories(table, id_name)
         return SingleTable(
-            rows, layout, truth, categories=categories, unused=unused, unexplained=unexplained
+            rows,
+            layout,
+            truth,
+            categories=categories,
+            unused=unused,
+            unexplained=unexplained,
+            names_models=bool(model),
         )
 
     def _observations(
@@ -235,6 +259,20 @@ def _ids(table: pa.Table, column: str | None, bin_end: str | None) -> Coded:
         start, end = starts.at(row), ends.at(row)
         labels.append(start if np.isnan(cells.number(start)) else f"[{start},{end})")
     return Coded(bins, labels).map(str)
+
+
+def _as_fractions(levels: Coded) -> Coded:
+    """Levels from 0 to 1, where the table gives them in percent."""
+    numbers = np.array([cells.number(label) for label in levels.used()])
+    numbers = numbers[np.isfinite(numbers)]
+    if 2 * (numbers > 1).sum() <= len(numbers) or numbers.max() > 100:
+        return levels
+
+    def as_fraction(label: str) -> str:
+        number = cells.number(label)
+        return label if np.isnan(number) else f"{number / 100:.12g}"
+
+    return levels.map(as_fraction)
 
 
 def _categories(table: pa.Table, id_name: str | None) -> tuple[str, ...]:

@@ -9,10 +9,11 @@ import pandas as pd
 
 from harness._base.errors import HarnessError, listed, unknown
 from harness._hub import reading
-from harness._hub.column_evidence import UnexplainedColumns, place_column
+from harness._hub.column_evidence import UnexplainedColumns, place_column, splits
 from harness._hub.forecast_columns import ID_ROLES, ForecastColumns
 from harness._hub.single_table import LongTable, SingleTable
 from harness._hub.wide_table import WideTable, is_wide
+from harness._tables.grouping import Coded
 from harness._tables.options import TableOptions
 from harness._tables.stack import read_tables
 from harness._tables.table import Table
@@ -33,7 +34,29 @@ class TableReader:
     """Whose forecasts they are, if the table has no model column."""
 
     def read(self, source: Path | pd.DataFrame) -> SingleTable:
-        table = self._read(source)
+        table = self._with_location(self._read(source), source)
+        for name in table.unexplained:
+            if self._shares_observations(table, name):
+                readings = [{name: role} for role in (*table.vacant_roles(name), "series")]
+                self.columns.settle(self.name, f"what its column {name} is", readings)
+        return table
+
+    def _shares_observations(self, table: SingleTable, name: str) -> bool:
+        """Whether forecasts that differ only in this column have one and the same observation."""
+        keys = table.rows.keys
+        if not splits(keys[name], [key for other, key in keys.items() if other != name]):
+            return False
+        if (truth := self.truth()) is not None:
+            return truth.find(name) is None
+        if table.truth is None:
+            return False
+        *labels, observed = (
+            Coded(*table.truth.labels(column)) for column in table.truth.columns if column != name
+        )
+        return bool(labels) and not splits(observed, labels)
+
+    def _with_location(self, table: SingleTable, source: Path | pd.DataFrame) -> SingleTable:
+        """`table`, read again if the truth's places show which of its columns is the location."""
         if table.layout.location or not table.unexplained or (truth := self.truth()) is None:
             return table
         name = place_column({name: table.rows.keys[name] for name in table.unexplained}, truth)
