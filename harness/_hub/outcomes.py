@@ -305,6 +305,12 @@ class KeyedTable:
             unit = ", ".join(
                 f"{name} {key.at(int(differs.argmax()))}" for name, key in keys.items()
             )
+            if not keys:
+                raise HarnessError(
+                    f"{self.table.place(rows[rivals])}: the values differ, and no column of "
+                    "locations tells them apart.",
+                    "Add that column, or name it with --location-column.",
+                )
             raise self._conflict(unit, rows[rivals])
         if isinstance(values, Coded):
             known = ~np.isnan(kept)

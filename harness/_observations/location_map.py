@@ -25,7 +25,9 @@ class LocationMap:
     def read(cls, path: str) -> "LocationMap":
         table = read_table(path)
         if len(table.columns) != 2:
-            raise HarnessError(f"--location-map {path} has {len(table.columns)} columns.", _FORM)
+            raise HarnessError(
+                f"--location-map {path} has the columns {listed(table.columns)}.", _FORM
+            )
         # The header is a pair too, so that a file without one loses no place.
         places = {table.columns[0]: table.columns[1]}
         for row, forecast, truth in zip(table.rows, *map(table.text, table.columns), strict=True):

@@ -72,7 +72,7 @@ def test_a_map_may_lack_its_header_its_zeros_and_give_a_place_two_names(tmp_path
     [
         ("a,b\nAshby,01\n", "Swap its columns"),
         ("a,b\n01,Oak\n", "names no place of"),
-        ("a,b,c\n01,Ashby,x\n", "has 3 columns"),
+        ("a,b,c\n01,Ashby,x\n", "has the columns a, b, c"),
         ("a,b\n01,Ashby\n01,Oak\n", "row 3: '01' is both 'Ashby' and 'Oak'"),
     ],
 )
