@@ -123,6 +123,12 @@ def unrecognised_place(table: Table, others: list[str]) -> str | None:
 
 def holds_numbers(table: Table, column: str) -> bool:
     """Whether most of what is written in the column, suppressed cells aside, is numbers."""
+    if column not in table.are_numbers:
+        table.are_numbers[column] = _holds_numbers(table, column)
+    return table.are_numbers[column]
+
+
+def _holds_numbers(table: Table, column: str) -> bool:
     if is_number_type(table.raw(column).type):
         return True
     if table.sample is not table and written(table.sample, column):

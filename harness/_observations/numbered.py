@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -340,6 +341,7 @@ def cell_numbers(table: Table, column: str) -> np.ndarray:
     return np.array(list(map(_number, texts)))[codes]
 
 
+@lru_cache(maxsize=4096)  # every release of a file repeats its periods
 def _match(text: str) -> dict[str, str] | None:
     for spelling in _SPELLINGS if len(text) < 30 else ():
         if (match := spelling.fullmatch(text.lower())) and _month(

@@ -76,7 +76,9 @@ def signal_column(table: Table, others: list[str], expected: Expected) -> str | 
 def _may_name_signals(table: Table, column: str) -> bool:
     given = table.options.location_column
     places = columns.named(table, given) if given else [*names.CODES, *names.PLACES]
-    return not columns.is_called(column, places) and not columns.holds_numbers(table, column)
+    if columns.is_called(column, places):
+        return False
+    return any(letter.isalpha() for text in columns.written(table, column) for letter in text)
 
 
 def by_label(

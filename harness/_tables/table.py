@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,7 @@ _EVIDENCE_ROWS = 5000
 _SAMPLE_ROWS = 300
 
 
+@lru_cache(maxsize=4096)
 def plain_name(name: str) -> str:
     """A column's name without its case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", name.casefold()) or name
@@ -73,6 +74,7 @@ class Table:
         self.form = form
         self.files = files  # of each record, where several files make one table
         self.left_out = left_out or Counter()  # how many of the file's rows are not here, and why
+        self.are_numbers: dict[str, bool] = {}  # what readers have found out about the columns
         self._arrays = columns
         self._labels: dict[str, tuple[np.ndarray, list[str]]] = {}
 
