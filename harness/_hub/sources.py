@@ -193,7 +193,18 @@ def open_sources(
         else:
             opened.append(_open_table(path, replace(reader, model=model_of_file(path))))
     _check_named_columns(opened, reader.columns)
+    if reader.options.sheet is None or any(map(_is_workbook, truth)):
+        return opened
+    if any(map(_is_workbook, sources)):
+        # The sheet was that of the forecasts, so the truth need not have one.
+        return [replace(one, options=replace(one.options, sheet=None)) for one in opened]
+    if all(source.table for source in opened):
+        raise HarnessError("--sheet cannot apply, as no file is a workbook.", "Remove --sheet.")
     return opened
+
+
+def _is_workbook(source: object) -> bool:
+    return isinstance(source, Path) and source.suffix.lower() == ".xlsx"
 
 
 def _open_hub(source: Path | Hub, options: TableOptions) -> Source | None:

@@ -13,6 +13,7 @@ from harness._tables.reader import UNNAMED
 from harness._tables.table import Table, is_number_type, plain_name, quoted
 
 _NEVER_MEASURED = frozenset(map(plain_name, names.NEVER_MEASURED))
+_DIGIT = re.compile(r"\d")
 _CODE = re.compile(r"0\d+")
 _SAMPLE = 200
 # Fewer counts than this can rise one by one by chance.
@@ -131,7 +132,10 @@ def holds_numbers(table: Table, column: str) -> bool:
 def _holds_numbers(table: Table, column: str) -> bool:
     if is_number_type(table.raw(column).type):
         return True
-    if table.sample is not table and written(table.sample, column):
+    texts = written(table.sample, column)
+    if texts and not _DIGIT.search("".join(texts)) and not suppressed(table.sample, column).any():
+        return False  # the usual case for words, and much quicker than trying to read numbers
+    if table.sample is not table and texts:
         if holds_numbers(table.sample, column):
             return True
         if not suppressed(table.sample, column).any():

@@ -120,6 +120,16 @@ def test_a_sheet_is_never_relabelled(cli):
     assert "Choose from: First, Second" in cli("harness data show data.xlsx --sheet Third").err
 
 
+def test_a_sheet_of_forecasts_is_chosen_or_refused(folder):
+    forecasts = table(output_type="median", output_type_id=None).rename(columns={"cases": "value"})
+    save_workbook(Old=forecasts.assign(value=0), New=forecasts)
+    table(cases=[count + 2 for count in COUNTS]).to_csv("truth.csv", index=False)
+    assert harness.score("data.xlsx", truth="truth.csv", sheet="New")["mae"].tolist() == [2]
+    forecasts.assign(observed=1).to_csv("forecasts.csv", index=False)
+    with pytest.raises(harness.HarnessError, match="--sheet cannot apply"):
+        harness.score("forecasts.csv", sheet="New")
+
+
 def test_a_sheet_of_notes_is_no_rival(cli):
     save_workbook(First=WIDE.assign(A=COUNTS), About=pd.DataFrame({"by": ["us"], "for": ["you"]}))
     found = cli("harness data show data.xlsx --target deaths --format csv").table

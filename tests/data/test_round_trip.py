@@ -19,6 +19,7 @@ from harness._tables.options import TableOptions
 
 pytestmark = pytest.mark.usefixtures("folder")
 
+# For a longer search, set the variable to a few hundred.
 SEEDS = range(int(os.environ.get("HARNESS_ROUND_TRIPS", 40)))
 TARGET, PERIODS = "flu", 10
 DAY = pd.Timedelta(days=1)
