@@ -149,7 +149,7 @@ class LoadedTask:
     def data_checksum(self) -> str:
         """Of the values, so the same data has the same checksum however it was saved."""
         timeline = self.timeline
-        origins = [timeline.dataset, *(it.origin for it in timeline.covariates.values())]
+        origins = [timeline.dataset, *(signal.origin for signal in timeline.covariates.values())]
         origins += timeline.related.values()
         return digest([(o.series, o.signals, o.ages, o.policies, o.adjacency) for o in origins])[
             :16

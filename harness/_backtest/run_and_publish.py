@@ -78,7 +78,10 @@ def run_and_publish(
     choice = [word for name in names for word in ("--submission", name)]
     settings, described = setup.task.settings, report.entrants()
     if SIMULATED in settings.sources:
-        described = {n: it.model_copy(update={"design_periods": []}) for n, it in described.items()}
+        described = {
+            name: entrant.model_copy(update={"design_periods": []})
+            for name, entrant in described.items()
+        }
     manifest = Manifest(
         task=setup.task.output_name,
         description=settings.description,

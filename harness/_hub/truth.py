@@ -14,6 +14,7 @@ import pandas as pd
 
 from harness._base.advice import retry_with
 from harness._base.errors import HarnessError, listed
+from harness._base.options import flag_of, no_effect
 from harness._hub.derived import find_derived
 from harness._hub.hub_series import with_facts
 from harness._hub.join import Dating, Index
@@ -55,6 +56,17 @@ class Truth:
     assumed: str = ""
 
 
+def _refuse_truth_options(source: Source) -> None:
+    """A table's own observations are keyed by its forecasts, and repeat on each of their rows."""
+    for name in ("value_column", "date_column", "location_column", "rows"):
+        if getattr(source.options, name):
+            raise no_effect(
+                flag_of(name),
+                f"it describes a --truth file, and {source.name} brings its own observations",
+                "Leave it out. To name a column of the forecasts, use --forecast-column ROLE=NAME.",
+            )
+
+
 class Truths:
     """The truth of one source's targets, each read on first use by whichever thread asks."""
 
@@ -67,6 +79,8 @@ class Truths:
     ) -> None:
         self.source, self.as_of, self._selection = source, as_of, selection
         self.data = source.target_data(given)
+        if given is None and source.table and source.table.truth is not None:
+            _refuse_truth_options(source)
         strata = source.options.series_column
         for name in strata.split(",") if strata else ():
             if plain_name(name) not in map(plain_name, source.layout.others):

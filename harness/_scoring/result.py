@@ -16,15 +16,15 @@ class Result:
 
     def tables(self, kind: str) -> list[tuple[Evaluation, pd.DataFrame]]:
         """The table of each evaluation that has one."""
-        scored = [it for it in self.evaluations if not it.is_empty]
+        scored = [part for part in self.evaluations if not part.is_empty]
         if kind == "forecasts":
             return [(part, self._in_groups(part)) for part in scored]
-        if kind == "calibration" and not (scored := [it for it in scored if it.levels]):
+        if kind == "calibration" and not (scored := [part for part in scored if part.levels]):
             raise HarnessError(
                 "Calibration needs quantile forecasts, and there are none to score.",
                 "Choose another --table, or leave out --cumulative and --output-type.",
             )
-        return [(it, getattr(it, kind)(self.by)) for it in scored]
+        return [(part, getattr(part, kind)(self.by)) for part in scored]
 
     def _in_groups(self, evaluation: Evaluation) -> pd.DataFrame:
         """A row per forecast cannot be broken down further, so `by` orders the rows."""
@@ -53,11 +53,13 @@ class Result:
 
     def hints(self) -> list[str]:
         """The commands that choose a truth, for the targets that could have several."""
-        return list(dict.fromkeys(it.hint for it in self.evaluations if "\n" in it.hint))
+        return list(dict.fromkeys(part.hint for part in self.evaluations if "\n" in part.hint))
 
     def notes(self) -> list[str]:
         """Each note once, led by its table's title unless it holds for all."""
         first, *others = self.evaluations
         shared = [note for note in first.notes if all(note in other.notes for other in others)]
-        own = [(it, note) for it in self.evaluations for note in it.notes if note not in shared]
-        return [*(f"{it.title}: {note}" for it, note in own), *shared]
+        own = [
+            (part, note) for part in self.evaluations for note in part.notes if note not in shared
+        ]
+        return [*(f"{part.title}: {note}" for part, note in own), *shared]

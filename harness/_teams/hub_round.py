@@ -40,9 +40,8 @@ class HubRound:
         self._setups: dict[str, LoadedTask | HarnessError] = {}
         self._runs: dict[str, RoundRuns] = {}
         self._sources = self._choose_sources()
-        usable = [
-            it for it in map(self._setup, self._sources.values()) if isinstance(it, LoadedTask)
-        ]
+        setups = map(self._setup, self._sources.values())
+        usable = [setup for setup in setups if isinstance(setup, LoadedTask)]
         self._day = day or max(map(coming_round, usable), default=None)
 
     def rows(self, model: str, out: Path) -> tuple[pd.DataFrame, RoundFile]:
@@ -74,8 +73,10 @@ class HubRound:
         sources = _declared_sources(self._hub, settings.target)
         if settings.truth is None:
             # A target that the hub observes for itself is forecast from its own series.
-            direct = (it for it in step_ahead_targets(self._hub) if it in sources)
-            return sources | {it: it for it in direct if isinstance(self._setup(it), LoadedTask)}
+            direct = (name for name in step_ahead_targets(self._hub) if name in sources)
+            return sources | {
+                name: name for name in direct if isinstance(self._setup(name), LoadedTask)
+            }
         if len(series := set(sources.values())) > 1:
             raise HarnessError(
                 f"--truth observes one target, and this hub has {listed(sorted(series))}.",
@@ -121,7 +122,7 @@ class HubRound:
 def _declared_sources(hub: Hub, wanted: str | None) -> dict[str, str]:
     """For each target to give, the one that the model is run on. Those come first."""
     direct = step_ahead_targets(hub)
-    derived = {name: it.source for name in hub.targets if (it := find_derived(hub, name))}
+    derived = {name: rule.source for name in hub.targets if (rule := find_derived(hub, name))}
     sources = {name: name for name in direct if name not in derived} | derived
     if wanted is not None and hub.target(wanted).id in sources:
         return {wanted: sources[wanted]}

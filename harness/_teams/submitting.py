@@ -44,7 +44,7 @@ class RoundFile:
             if not own.is_absolute() and ".." not in own.parts:
                 folder = own.as_posix()
             formats = list(round_.formats)
-        suffix = next((it for it in ("csv", "parquet", "arrow") if it in formats), "csv")
+        suffix = next((kind for kind in ("csv", "parquet", "arrow") if kind in formats), "csv")
         return f"{folder}/{self.model}/{self.round_id}-{self.model}.{suffix}"
 
     def check(self) -> None:
@@ -93,7 +93,7 @@ class RoundFile:
                 writer.write_table(table)
             content = sink.getvalue().to_pybytes()
         is_within = path.is_file() and _rows(path.read_bytes()) <= _rows(content)
-        self._owned([self.name] * is_within).write({self.name: content}, prune=False)
+        self._owned([self.name] if is_within else []).write({self.name: content}, prune=False)
         return path
 
     def faults(self) -> list[str]:
@@ -104,7 +104,11 @@ class RoundFile:
             check_submission(faults, context, in_hub=False)
         for note in faults.allowances:
             log.warning("%s: %s.", faults.path.name, note)
-        return [f"{it.problem} {it.fix}" for it in faults.found if it.check != "metadata_exists"]
+        return [
+            f"{fault.problem} {fault.fix}"
+            for fault in faults.found
+            if fault.check != "metadata_exists"
+        ]
 
     def typed(self, rows: pd.DataFrame) -> pa.Table:
         kinds = column_kinds(self.hub) if self.hub else {}
@@ -159,9 +163,9 @@ def write_metadata(
     import yaml
 
     paths = [Path("model-metadata", f"{model}{suffix}") for suffix in (".yml", ".yaml")]
-    if out.resolve() != hub.path.resolve() and any((hub.path / it).is_file() for it in paths):
+    if out.resolve() != hub.path.resolve() and any((hub.path / path).is_file() for path in paths):
         return None, []
-    name = next((it for it in paths if (out / it).exists()), paths[0]).as_posix()
+    name = next((path for path in paths if (out / path).exists()), paths[0]).as_posix()
     schema = read_json(hub.path / SCHEMA)
     properties, (team, _, abbreviation) = schema.get("properties").members(), model.partition("-")
     fields = {"team_abbr": team, "model_abbr": abbreviation, "model_id": model, **facts}

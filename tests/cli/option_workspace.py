@@ -15,7 +15,7 @@ from harness._base.config import builtin_folder
 # Its forecast depends on all that it is shown, so that any change to that changes a number.
 _SEES_ALL = """
     tables = [*history.signals.values(), *(history.related or {}).values()]
-    shown = sum(np.nansum(table.to_numpy() ** 0.5) for table in tables) + request.seed % 97
+    shown = sum(np.nansum(table.abs().to_numpy() ** 0.5) for table in tables) + request.seed % 97
     centre = np.nan_to_num(y[-1])[:, None] + shown / 100 + np.array(request.steps)
     spread = self.params.get("spread", 20) * (np.array(request.quantiles) - 0.5)
     return Forecast(quantiles=np.maximum(centre[:, :, None] + spread, 0))

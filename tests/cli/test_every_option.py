@@ -137,8 +137,10 @@ SCORING = {
     "--target": Case("deaths", refused="Unknown target"),
     "--truth": Case("other.csv"),
 }
+# A study of one submission has nothing left when that one is stopped.
+STOPPED = Case("0.1", also="--submission a-slow --jobs 1", refused="Timed out after 0.1 s")
 OWN = {
-    "ablate": {"--variant": Case("spread=40")},
+    "ablate": {"--timeout": STOPPED, "--variant": Case("spread=40")},
     "attribute": {
         "--lengths": Case("1,all"),
         "--reference": Case("a-wide", also="--reference a-all"),
@@ -216,6 +218,7 @@ OWN = {
         "--draws": Case("2"),
         "--signals": Case("visits", "two.csv", also="--target cases"),
         "--sizes": Case("0.1,0.3"),
+        "--timeout": STOPPED,
     },
     "validate": {
         "--base": Case("HEAD~1", says="Checked 1 file:"),
@@ -249,6 +252,8 @@ IDLE = [
     "score forecasts/cases --table calibration --coverage 80",
     "score forecasts/cases --table pairwise --average location",
     "score pmf.csv --scale log",
+    "score pmf.csv --date-column reference_date",
+    "score pmf.csv --rows sum",
     "validate hub --submitted-at 2024-01-16",
 ]
 QUICK = ("data list", "data show", "ensemble", "forecast", "init", "new", "score", "validate")
