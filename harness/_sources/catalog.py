@@ -17,6 +17,10 @@ _NYT = f"{_GITHUB}/nytimes/covid-19-data/master"
 # The copy of 2020-09-03, as archived: the project later changed the table's format.
 _POLICY_COMMIT = "6fd5d4ddad90f30b766fa2de16463a7d23dab3cc"
 _ILINET_COMMIT = "ab82656e4724f1c33b4cf8b133f49befc4dc8e63"
+_IDOBE_COMMIT = "6d7ff165a46cdf00778a63c4888aba5aa9aa8ed1"
+_OPENDENGUE_COMMIT = "f2232b8f1c82bfc38006d8ecebd93677b9ac75d0"
+IDOBE_FILE = "idobe/outbreaks_disease_location.csv"
+OPENDENGUE_FILE = "opendengue/National_extract_SEARO_V1_3.zip"
 _JHU_CREDIT = "JHU CSSE COVID-19 Data (CC BY 4.0)"
 _NYT_CREDIT = "The New York Times, from state and local health agencies (non-commercial use)"
 
@@ -41,6 +45,11 @@ def _nyt_files(name: str) -> dict[str, str]:
     return {f"nyt/{name}": f"{_NYT}/{name}", f"jhu/{lookup}": f"{_JHU}/{lookup}"}
 
 
+_IDOBE = Source(
+    "IDOBE (CC BY 4.0), from Project Tycho, JHU CSSE and CDC",
+    {IDOBE_FILE: f"{_GITHUB}/NSSAC/IDOBE/{_IDOBE_COMMIT}/raw_data/outbreaks_disease_location.csv"},
+)
+
 SOURCES = {
     "jhu-counties": Source(_JHU_CREDIT, _jhu_files("US")),
     "jhu-states": Source(_JHU_CREDIT, _jhu_files("US")),
@@ -53,6 +62,19 @@ SOURCES = {
             "ilinet/ilinet_state.csv": (
                 f"{_GITHUB}/reichlab/flusion/{_ILINET_COMMIT}/data-raw/influenza-ilinet/"
                 "ilinet_state.csv"
+            )
+        },
+    ),
+    "idobe-measles": _IDOBE,
+    "idobe-scarlet-fever": _IDOBE,
+    "idobe-diphtheria": _IDOBE,
+    "idobe-covid-admissions": _IDOBE,
+    "opendengue": Source(
+        "OpenDengue, national extract 1.3",
+        {
+            OPENDENGUE_FILE: (
+                f"{_GITHUB}/OpenDengue/master-repo/{_OPENDENGUE_COMMIT}/assets/"
+                "National_extract_SEARO_V1_3.zip"
             )
         },
     ),

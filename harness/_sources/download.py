@@ -1,4 +1,4 @@
-"""Downloading one CSV file: whole, or not at all."""
+"""Downloading one CSV file, plain or zipped: whole, or not at all."""
 
 import csv
 import http.client
@@ -6,6 +6,7 @@ import io
 import ssl
 import urllib.error
 import urllib.request
+import zipfile
 from collections import deque
 from time import sleep
 from typing import BinaryIO
@@ -49,7 +50,11 @@ def _attempt(url: str, name: str) -> bytes:
     content = io.BytesIO()
     with _open(url) as response:
         _copy(response, content, name)
-    _check_table(table := content.getvalue())
+    table = content.getvalue()
+    if not name.endswith(".zip"):
+        _check_table(table)
+    elif not zipfile.is_zipfile(content):
+        raise DownloadError("the server sent something that is not a whole zip file")
     return table
 
 

@@ -1,11 +1,12 @@
 """Building a dataset from named sources."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from harness._base.errors import unknown
 from harness._observations.observations import Observations
-from harness._sources import covariates, sources
+from harness._sources import covariates, outbreaks, sources
 from harness._sources.catalog import require_sources
 from harness._sources.simulator import simulate
 
@@ -19,6 +20,11 @@ _COUNTS: dict[str, Callable[[Path], Observations]] = {
     "nyt-states": sources.read_nyt_states,
     "nyt-counties": sources.read_nyt_counties,
     "ilinet": sources.read_ilinet,
+    "idobe-measles": partial(outbreaks.read_idobe_cases, "MEASLES"),
+    "idobe-scarlet-fever": partial(outbreaks.read_idobe_cases, "SCARLET FEVER"),
+    "idobe-diphtheria": partial(outbreaks.read_idobe_cases, "DIPHTHERIA"),
+    "idobe-covid-admissions": outbreaks.read_idobe_covid_admissions,
+    "opendengue": outbreaks.read_opendengue,
 }
 JOINED_SOURCES: dict[str, Callable[[Observations, Path], Observations]] = {
     "covid-tracking": covariates.add_covid_tracking,

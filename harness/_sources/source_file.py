@@ -33,6 +33,10 @@ class SourceFile:
         if not len(self._table):
             raise self.damaged("it has no rows")
 
+    @property
+    def columns(self) -> list[str]:
+        return list(self._table.columns)
+
     def damaged(self, cause: str) -> HarnessError:
         return HarnessError(f"{self.path} cannot be used: {cause}.", self._hint)
 
