@@ -17,7 +17,7 @@ _DIGIT = re.compile(r"\d")
 _CODE = re.compile(r"0\d+")
 _SAMPLE = 200
 # Fewer counts than this can rise one by one by chance.
-_FEWEST_COUNTED = 6
+_FEWEST_COUNTED, _FEWEST_IN_MARGIN = 6, 3
 # Not all steps, since a counter may skip a deleted row or start again each year.
 _MOST_STEPS = 0.8
 # Identifiers that do not count up are padded to one width, of at least this many digits.
@@ -205,6 +205,7 @@ def row_counters(table: Table, others: list[str], wanted: Collection[str]) -> li
     counters = [column for column in numeric if _is_identifier(table, column)]
     rest = [c for c in numeric if c not in counters and holds_measurements(table, c)]
     counting = [c for c in rest if not sounds_like_signal(c) and _counts_up(table, c)]
+    counting += [c for c in rest if c not in counting and _numbers_from_margin(table, c)]
     # Something must be left to be the values.
     if len(counting) < len(rest) or set(wanted) & set(others):
         counters += counting
@@ -241,6 +242,17 @@ def _counts_up(table: Table, column: str) -> bool:
     if max((steps == rows).mean(), (steps == -rows).mean()) >= _MOST_STEPS:
         return True
     return len(np.unique(numbers)) == len(table) == np.ptp(numbers) + 1
+
+
+def _numbers_from_margin(table: Table, column: str) -> bool:
+    """Whether it comes first, where measurements seldom do, and rises evenly or with few gaps."""
+    if column != table.columns[0] or len(table) < _FEWEST_IN_MARGIN:
+        return False
+    numbers = _sampled_numbers(table, column, keep_missing=True)
+    if len(numbers) < _FEWEST_IN_MARGIN or (numbers % 1 != 0).any():
+        return False
+    steps = np.diff(numbers) / np.diff(table.sample.rows)
+    return bool(steps.min() > 0 and (steps.min() == steps.max() or steps.mean() < 2))
 
 
 def _ends_with(column: str, last_words: Collection[str]) -> bool:

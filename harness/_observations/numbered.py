@@ -170,11 +170,13 @@ class Numbered:
             column = self.columns[-1 if year else 0]
             name = f"{system.upper()} week" if system else "month"
             systems = self._possible_systems() if (self.numbers[bad] == 53).all() else []
-            answers = [{"weeks": other} for other in systems if other != system]
+            other_weeks = [{"weeks": other} for other in systems if other != system]
+            answers = [*self._as_seasons(), *leaving_out(table, self.columns, bad)]
             raise Unsettled(
                 f"{table.first_of(column, bad)} is no {name}{f' of {year}' if year else ''}.",
                 "Check --weeks and --date-column, or leave it out with --where.",
-                [*answers, *self._as_seasons(), *leaving_out(table, self.columns, bad)],
+                # A system that the user chose is given up last.
+                [*answers, *other_weeks] if table.options.weeks else [*other_weeks, *answers],
             )
         return ends
 
