@@ -2,7 +2,6 @@
 
 import datetime as dt
 import os
-import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,16 +15,14 @@ from harness._backtest.task_options import SHOW_OPTIONS
 from harness._backtest.tasks import PathLike, TaskSettings, choose_task, known_tasks
 from harness._backtest.timeline import Timeline
 from harness._base.arguments import optional_date
-from harness._base.config import shown
-from harness._base.errors import HarnessError, listed
+from harness._base.errors import listed
 from harness._base.options import takes
-from harness._hub.config import load_hub
 from harness._hub.hub_series import hub_observations
+from harness._hub.legacy_hub import open_hub
 from harness._hub.truth_reader import NoTruth
 from harness._observations.expected import Expected
 from harness._observations.observations import Observations
 from harness._sources.catalog import SOURCES, resolve_data_dir
-from harness._tables.stack import tables_in
 
 _LAST_DAY = dt.date(2200, 1, 1)
 _PARTS_OF_HUBS = ("hub-config", "model-output", "data-processed", "data-truth")
@@ -89,11 +86,7 @@ def show_data(
 
 def _of_hub(settings: TaskSettings) -> Observations:
     """Those of any target, whether or not it can be replayed; by default the first with data."""
-    folder = Path(str(settings.hub))
-    if not (folder / "hub-config").is_dir() and (files := tables_in(folder / "data-truth")):
-        commands = (f"  {shlex.join(['harness', 'data', 'show', shown(it)])}" for it in files[:20])
-        raise HarnessError(f"{folder} has no hub-config.", "\n".join(["Show one file:", *commands]))
-    hub = load_hub(folder)
+    hub = open_hub(Path(str(settings.hub)))
     names = [name for name, target in hub.targets.items() if target.is_series] or list(hub.targets)
     failures = []
     for name in [settings.target] if settings.target else names:

@@ -14,7 +14,7 @@ from harness._backtest.replay import Replay, replayed_target
 from harness._backtest.tasks import PathLike, Task, choose_task, reading_keys
 from harness._backtest.timeline import Timeline
 from harness._base.errors import HarnessError, unknown
-from harness._hub.config import load_hub
+from harness._hub.legacy_hub import open_hub
 from harness._observations.calendar import DAYS, SATURDAY, WEEKDAYS, Calendar, RoundCalendar
 from harness._observations.expected import Expected
 from harness._observations.observations import Observations
@@ -57,7 +57,7 @@ def load(
     settings, folder = task.settings, resolve_data_dir(data_dir)
     require_sources(settings.public_sources, folder)
     if settings.hub and not replay:
-        hub = load_hub(Path(settings.hub).resolve())
+        hub = open_hub(Path(settings.hub).resolve())
         target = replayed_target(hub, settings.target)
         replay = Replay.open(hub, target, settings.truth, settings.table_options, cache)
     if replay:

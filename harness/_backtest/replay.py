@@ -11,7 +11,7 @@ import numpy as np
 from harness._backtest.submitted import as_outputs, read_quantiles
 from harness._backtest.timeline import Covariate, Timeline
 from harness._base.errors import HarnessError, listed, log, unknown
-from harness._hub import sources
+from harness._hub import legacy, sources
 from harness._hub.config import Hub
 from harness._hub.hub_series import hub_observations
 from harness._hub.roles import find_baseline, is_hub_ensemble
@@ -38,6 +38,8 @@ def step_ahead_targets(hub: Hub) -> list[str]:
 def replayed_target(hub: Hub, target: str | None) -> str:
     """`target`, or the hub's only one, if models can be ranked among the teams on it."""
     usable = [name for name in step_ahead_targets(hub) if hub.rules(name).levels]
+    if target and hub.is_legacy:
+        target = legacy.target_name(target)
     if target is None and len(usable) == 1:
         return usable[0]
     if target is not None and target in usable:
@@ -134,7 +136,7 @@ class Replay:
     @cached_property
     def held_rounds(self) -> list[dt.date]:
         """Those for which some team submitted."""
-        submitted = {file.date for file in self.hub.model_files()}
+        submitted = {cutoff for file in self.hub.model_files() for cutoff in file.cutoffs}
         return [date for date in self.declared_rounds if date in submitted]
 
     @cached_property

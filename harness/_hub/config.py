@@ -1,4 +1,4 @@
-"""A hubverse hub's configuration (schema v2 to v6) and the listing of its files."""
+"""A hub's configuration (hubverse schema v2 to v6) and the listing of its files."""
 
 import datetime as dt
 import re
@@ -11,6 +11,7 @@ from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from harness._base.errors import HarnessError, listed, log, unknown
+from harness._hub import legacy
 from harness._hub.json_entry import ConfigError, JsonEntry, read_json
 from harness._hub.layout import Layout, guess_layout, stand_ins
 from harness._hub.rules import ModelTask, Round, Target, TargetRules, iso_date
@@ -37,6 +38,19 @@ class ModelFile:
     model: str
     date: dt.date | None
     """The round that the file's name begins with, if that is a date."""
+    is_legacy: bool = False
+
+    @property
+    def cutoffs(self) -> tuple[dt.date, ...]:
+        """Those that its forecasts can have. A legacy file is dated on any day of its round."""
+        if self.date is None:
+            return ()
+        return (self.date, *legacy.round_dates(self.date)) if self.is_legacy else (self.date,)
+
+    def is_of_round(self, round_id: str) -> bool:
+        if self.is_legacy and self.date:
+            return str(legacy.round_dates(self.date)[1]) == round_id
+        return self.path.name.replace(" ", "").startswith(f"{round_id}-")
 
     @cached_property
     def text_size(self) -> int:
@@ -71,6 +85,7 @@ class Hub:
         id_type: the type of `output_type_id` in a typed file; None to work it out.
         date_column: that of the target data.
         datasets: for "time-series" and "oracle-output"; empty without target-data.json.
+        is_legacy: whether its files have the legacy format, and its rounds were taken from them.
         slips: faults of the configuration that do not stop it from being used.
     """
 
@@ -83,6 +98,7 @@ class Hub:
     id_type: str | None = None
     date_column: str | None = None
     datasets: Mapping[str, DatasetRules] = field(default_factory=dict)
+    is_legacy: bool = False
     slips: tuple[ConfigError, ...] = field(default=(), repr=False, compare=False)
     readings: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     """The observations read so far, so that a replay and its scoring share them."""
@@ -193,7 +209,7 @@ class Hub:
 
     @cached_property
     def _model_files(self) -> list[ModelFile]:
-        return list_model_files(self.model_output_dir)
+        return list_model_files(self.model_output_dir, is_legacy=self.is_legacy)
 
     def model_metadata(self, model: str) -> dict[str, Any]:
         """The model's metadata file; empty if it is absent or, with a warning, unreadable."""
@@ -292,15 +308,12 @@ def _dataset(entry: JsonEntry, shared: DatasetRules) -> DatasetRules:
     )
 
 
-def list_model_files(folder: Path) -> list[ModelFile]:
+def list_model_files(folder: Path, *, is_legacy: bool = False) -> list[ModelFile]:
     """The tables under each model's folder, in order of model and name."""
     files = []
     for model_dir in sorted(folder.iterdir()) if folder.is_dir() else ():
         if model_dir.is_dir() and not model_dir.name.startswith("."):
             model = model_dir.name.removeprefix("model_id=")
-            files += [model_file(path, model) for path in tables_in(model_dir, TABLE_SUFFIXES)]
+            for path in tables_in(model_dir, TABLE_SUFFIXES):
+                files.append(ModelFile(path, model, iso_date(path.name[:10]), is_legacy))
     return files
-
-
-def model_file(path: Path, model: str) -> ModelFile:
-    return ModelFile(path, model, iso_date(path.name[:10]))

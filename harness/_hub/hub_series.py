@@ -27,7 +27,8 @@ def hub_target_data(
     dates = [file.date for file in hub.model_files() if file.date]
     locations = sorted(hub.layout.known.get(hub.layout.location or "", ()))
     reader = TruthReader(hub.layout, options, dates, locations, hub.date_column, hub.readings)
-    return TargetData(hub.path, list(hub.targets.values()), truth, reader, are_declared=True)
+    targets = list(hub.targets.values())
+    return TargetData(hub.path, targets, truth, reader, are_declared=not hub.is_legacy)
 
 
 def hub_observations(

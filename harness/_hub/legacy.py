@@ -3,6 +3,9 @@
 import datetime as dt
 import re
 from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import pandas as pd
 
 from harness._base.errors import HarnessError
 from harness._hub import cells
@@ -16,6 +19,11 @@ COLUMNS = ("forecast_date", "target", "target_end_date", "location", "type", "qu
 USUAL_TARGETS = tuple(f"{a} {b}" for a in ("inc", "cum") for b in ("case", "death", "hosp"))
 _TASK_IDS = ("reference_date", "target", "horizon", "location", "target_end_date")
 _TARGET = re.compile(r"(-?\d{1,4}) (wk|day) ahead (\w[\w ]*)")
+
+
+def output_folder(root: Path) -> Path | None:
+    """Where a legacy hub keeps its models' folders; None if `root` is no such hub."""
+    return next((root / name for name in FOLDERS if (root / name).is_dir()), None)
 
 
 def layout(columns: Iterable[str]) -> Layout:
@@ -64,6 +72,16 @@ def to_keys(columns: Mapping[str, Coded]) -> dict[str, Coded]:
         "target_end_date": columns["target_end_date"],
         **{name: column for name, column in columns.items() if STRATUM.fullmatch(name)},
     }
+
+
+def to_rows(rows: pd.DataFrame, monday: str) -> pd.DataFrame:
+    """Hubverse rows of the round of `monday`, as a legacy file has them."""
+    units = rows["target"].map(lambda name: "wk" if target(name).period == "weekly" else "day")
+    names = rows["target"].str.replace(r"^(wk|day) ", "", regex=True)
+    rows = rows.rename(columns={"output_type": "type", "output_type_id": "quantile"}).assign(
+        forecast_date=monday, target=rows["horizon"] + " " + units + " ahead " + names
+    )
+    return rows[[*COLUMNS, *filter(STRATUM.fullmatch, rows.columns), "value"]]
 
 
 def round_dates(forecast_date: dt.date) -> tuple[dt.date, dt.date]:

@@ -105,6 +105,8 @@ def _labelled(period: Period, date: dt.date, starts: bool, observed: Calendar | 
 def _witnesses(hub: Hub, rules: TargetRules) -> Iterator[list[tuple[dt.date, int, dt.date]]]:
     """The distinct cutoffs, horizons and target dates of one file after another."""
     layout = hub.layout
+    if hub.is_legacy:  # That format fixes which period a horizon is.
+        return
     names = [reading.snake_case(it) for it in (layout.cutoff, layout.horizon, layout.target_date)]
     reader = reading.Reader(TableOptions(), dates=layout.dates, others=layout.columns)
 

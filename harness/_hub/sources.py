@@ -164,9 +164,9 @@ class Source:
     def _may_hold(self, file: ModelFile, selection: Selection) -> bool:
         if selection.models is not None and file.model not in selection.models:
             return False
-        if file.date and self.hub is None:
-            return any(map(selection.has_cutoff, (file.date, *legacy.round_dates(file.date))))
-        return not (file.date and self._is_filed_by_cutoff) or selection.has_cutoff(file.date)
+        if file.cutoffs and self._is_filed_by_cutoff:
+            return any(map(selection.has_cutoff, file.cutoffs))
+        return True
 
     @cached_property
     def _is_filed_by_cutoff(self) -> bool:
@@ -175,7 +175,14 @@ class Source:
 
 
 def hub_source(hub: Hub) -> Source:
+    if hub.is_legacy:
+        return legacy_source(hub.path, hub.model_files())
     return Source(str(hub.path), hub.layout, hub, hub.path, hub.model_files())
+
+
+def legacy_source(root: Path, files: Sequence[ModelFile]) -> Source:
+    """It has no `hub`, since rules that are taken from the forecasts cannot judge them."""
+    return Source(str(root), _legacy_layout(files), None, root, files)
 
 
 def open_sources(
@@ -215,21 +222,21 @@ def _open_hub(source: Path | Hub, options: TableOptions) -> Source | None:
     full = Path(os.path.abspath(source))
     for root in (source, *full.parents[:4]):
         hub = loaded or (load_hub(root) if is_hub(root) else None)
-        folders = [root / name for name in legacy.FOLDERS]
-        output = hub.model_output_dir if hub else max(folders, key=Path.is_dir)
-        if root is source and (hub or output.is_dir()):
-            files = hub.model_files() if hub else list_model_files(output)
-        elif full.is_relative_to(output):
-            files = [file for file in list_model_files(output) if file.path.is_relative_to(full)]
-        else:
+        output = hub.model_output_dir if hub else legacy.output_folder(root)
+        if output is None or not (root is source or full.is_relative_to(output)):
             continue
+        files = hub.model_files() if hub else list_model_files(output, is_legacy=True)
+        if root is not source:
+            files = [file for file in files if file.path.is_relative_to(full)]
         if not files:
             raise HarnessError(
                 f"There are no forecast files in {output if root is source else source}.",
                 "Each model needs a folder of CSV, parquet or Arrow files.",
             )
-        layout = hub.layout if hub else _legacy_layout(files)
-        return Source(str(source), layout, hub, root, files, None, options, root is not source)
+        whole = hub_source(hub) if hub else legacy_source(root, files)
+        return replace(
+            whole, name=str(source), files=files, options=options, is_part=root is not source
+        )
     return None
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from harness._base.advice import choices
 from harness._base.digest import digest
-from harness._base.errors import HarnessError, listed
+from harness._base.errors import HarnessError, listed, log
 from harness._hub.layout import Layout
 from harness._hub.outcomes import INDICATORS, KeyedTable, Outcomes
 from harness._hub.rules import Target
@@ -19,10 +19,12 @@ from harness._hub.truth_calendar import Spacing, gathered
 from harness._hub.truth_files import TruthFile
 from harness._observations import columns
 from harness._observations.calendar import DAYS, Calendar, RoundCalendar
+from harness._observations.commits import commit_days
 from harness._observations.expected import Expected, IrregularDates, NoSuchSignal
 from harness._observations.observations import Observations
 from harness._observations.places import known_count
-from harness._observations.reader import read_observations, read_snapshots
+from harness._observations.reader import GIT, read_observations, read_snapshots
+from harness._observations.releases import release_date
 from harness._observations.selection import selected
 from harness._tables.options import TableOptions, Unsettled
 from harness._tables.stack import read_tables
@@ -325,8 +327,12 @@ class TruthReader:
         # The hubverse's standard files say that a release replaces the one before.
         if file.role in ("time-series", "oracle-output") and latest.find("as_of"):
             options = replace(options, reports=options.reports or "total")
-        if wanted.releases and file.snapshots and not (options.releases or latest.find("as_of")):
-            return read_snapshots(file.snapshots, options, expected, latest)
+        if wanted.releases and not (options.releases or latest.find("as_of")):
+            if self._has_releases_in_git(file, wanted.target):
+                log.info("The releases of %s are taken from its history in git.", file.name)
+                options = replace(options, releases=GIT)
+            elif file.snapshots:
+                return read_snapshots(file.snapshots, options, expected, latest)
         seasons = [
             self._once(
                 part, partial(read_observations, self._table(part, wanted)), options, expected
@@ -334,6 +340,24 @@ class TruthReader:
             for part in file.parts
         ]
         return _joined(seasons)
+
+    def _has_releases_in_git(self, file: TruthFile, target: Target) -> bool:
+        """Whether its commits kept pace with the rounds, and its dated copies did not.
+
+        A hub that was put into git afterwards has commits, but they are not what teams saw.
+        """
+        path = file.parts[-1]
+        if len(file.parts) > 1 or not (isinstance(path, Path) and path.is_file()):
+            return False
+        reach = max(dt.timedelta(days=target.period_days or 0), dt.timedelta(weeks=1))
+
+        def keep_pace(days: Sequence[dt.date]) -> bool:
+            rounds = set(self.dates)
+            served = [date for date in rounds if any(abs(day - date) <= reach for day in days)]
+            return len(days) > 1 and 2 * len(served) > len(rounds)
+
+        copied = list(filter(None, map(release_date, file.snapshots)))
+        return not keep_pace(copied) and keep_pace(commit_days(path))
 
     def _table(self, source: Path | pd.DataFrame | Table, wanted: Wanted) -> Table:
         if isinstance(source, Table):

@@ -2,15 +2,16 @@
 
 import datetime as dt
 import itertools
-import os
 import shlex
 import subprocess
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
 from harness._base.errors import HarnessError, log
+from harness._base.git import GitFailed, fetch_blobs, promisor, run_git, start_git
+from harness._observations.answers import quietly
 from harness._observations.releases import Snapshot
 from harness._tables import limits
 
@@ -18,42 +19,74 @@ from harness._tables import limits
 @contextmanager
 def committed_versions(path: Path) -> Iterator[list[Snapshot]]:
     """The last version of each day, on the line of the current branch and through renames."""
-    file = path.resolve()
-    git = partial(_git, path, file.parent)
-    if git("rev-parse", "--is-shallow-repository").strip() == b"true":
-        log.warning(
-            "%s is in a shallow clone, so its earlier releases are missing. To get them:\n"
-            "  git -C %s fetch --unshallow",
-            path,
-            shlex.quote(str(file.parent)),
-        )
-    # A change is published when it reaches this branch, so a merge dates what it brings.
-    listing = git(
-        *["log", "--first-parent", "-m", "--follow", "--raw", "--no-abbrev", "--root"],
-        *["--no-show-signature", "--no-color", "--format=@ %h %cs %as", "--", file.name],
-    )
-    versions = list(_versions(listing.decode(errors="replace")))[::-1]
-    if not versions:
+    folder = path.resolve().parent
+    try:
+        if run_git(folder, "rev-parse", "--is-shallow-repository").strip() == "true":
+            log.warning(
+                "%s is in a shallow clone, so its earlier releases are missing. To get them:\n"
+                "  git -C %s fetch --unshallow",
+                path,
+                shlex.quote(str(folder)),
+            )
+        latest = _last_of_each_day(path)
+    except GitFailed as error:
+        raise HarnessError(
+            f"The history of {path} cannot be read: {error.problem}.",
+            "Give the file in a clone of its repository, or a folder of dated copies with "
+            "--releases DIR.",
+        ) from None
+    if not latest:
         raise HarnessError(
             f"{path} has never been committed, so it has no releases in git.",
             "Give the file in a clone of its repository, or leave out --releases.",
         )
+    try:
+        fetch_blobs(folder, (blob for _, blob in latest.values()), f"the releases of {path.name}")
+    except GitFailed as error:
+        raise HarnessError(
+            f"The releases of {path} are not in this clone, and cannot be downloaded: "
+            f"{error.problem}.",
+            "Run the command again when you are online.",
+        ) from None
+    # One process for all versions, since git stores each as a change to another.
+    with start_git(folder, "cat-file", "--batch") as store:
+        yield [
+            Snapshot(day, name, str(path), blob, partial(_content, store, blob, name))
+            for day, (commit, blob) in latest.items()
+            for name in [f"{path} at commit {commit[:8]}"]
+        ]
+
+
+def commit_days(path: Path) -> list[dt.date]:
+    """The days of the releases that git has of a file; none if it is in no repository."""
+    if not any((folder / ".git").exists() for folder in path.resolve().parents):
+        return []
+    with suppress(HarnessError), quietly():
+        return list(_last_of_each_day(path))
+    return []
+
+
+def _last_of_each_day(path: Path) -> dict[dt.date, tuple[str, str]]:
+    """The commit and the blob that stood at the end of each day on which the file changed."""
+    file = path.resolve()
+    # To find a file that was renamed and changed at once, git would download every other file.
+    renames = ["-M100%"] if promisor(file.parent) else []
+    # A change is published when it reaches this branch, so a merge dates what it brings.
+    listing = run_git(
+        file.parent,
+        *["log", "--first-parent", "-m", "--follow", *renames, "--raw", "--no-abbrev", "--root"],
+        *["--no-show-signature", "--no-color", "--format=@ %H %cs %as", "--", file.name],
+    )
+    versions = _versions(listing)[::-1]
+    if not versions:
+        return {}
     commits, blobs, committed, authored = zip(*versions, strict=True)
     days = committed
     if len(set(committed)) == 1 < len(set(authored)):
         log.info("%s: its commits were all made anew on one day, so their first dates count.", path)
         days = authored
     # No version can have been public before the one that it replaced.
-    latest = dict(
-        zip(itertools.accumulate(days, max), zip(commits, blobs, strict=True), strict=True)
-    )
-    # One process for all versions, since git stores each as a change to another.
-    with _start(file.parent, "cat-file", "--batch") as store:
-        yield [
-            Snapshot(day, name, str(path), blob, partial(_content, store, blob, name))
-            for day, (commit, blob) in latest.items()
-            for name in [f"{path} at commit {commit[:8]}"]
-        ]
+    return dict(zip(itertools.accumulate(days, max), zip(commits, blobs, strict=True), strict=True))
 
 
 def _versions(listing: str) -> list[tuple[str, str, dt.date, dt.date]]:
@@ -82,28 +115,3 @@ def _content(store: subprocess.Popen[bytes], blob: str, name: str) -> bytes:
         raise HarnessError(f"{name} is not in this clone.", "Clone it again without --filter.")
     limits.check_bytes(name, int(size), limits.MOST_BYTES)
     return store.stdout.read(int(size) + 1)[:-1]
-
-
-def _git(path: Path, folder: Path, *arguments: str) -> bytes:
-    with _start(folder, *arguments, errors=subprocess.PIPE) as process:
-        output, errors = process.communicate()
-    if process.returncode:
-        cause = errors.decode(errors="replace").strip().partition("\n")[0].removeprefix("fatal: ")
-        raise HarnessError(
-            f"The history of {path} cannot be read: {cause}.",
-            "Give the file in a clone of its repository, or a folder of dated copies with "
-            "--releases DIR.",
-        )
-    return output
-
-
-def _start(
-    folder: Path, *arguments: str, errors: int = subprocess.DEVNULL
-) -> subprocess.Popen[bytes]:
-    # Inside a git hook these would point at another repository.
-    environment = {k: v for k, v in os.environ.items() if k not in ("GIT_DIR", "GIT_WORK_TREE")}
-    command, pipe = ["git", "--literal-pathspecs", "-C", str(folder), *arguments], subprocess.PIPE
-    try:
-        return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=errors, env=environment)
-    except FileNotFoundError:
-        raise HarnessError("--releases git needs git.", "Install it.") from None

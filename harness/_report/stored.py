@@ -13,7 +13,8 @@ import pandas as pd
 from harness._base.errors import HarnessError, listed, unknown
 from harness._base.owned import Owned
 from harness._execution.cache import Cache
-from harness._hub.config import Hub, is_hub, load_hub
+from harness._hub.config import Hub
+from harness._hub.legacy_hub import is_any_hub, open_hub
 from harness._hub.manifest import MANIFEST_FILE, Manifest, read_manifest
 from harness._scoring.evaluate import Evaluation, NothingToScore, ScoreOptions, evaluate
 from harness._scoring.options import parse_exclusions
@@ -44,14 +45,14 @@ class Stored:
                 f"{folder} is not a finished backtest.",
                 "Run the backtest again; finished runs come from the cache.",
             )
-        if manifest.replayed_hub and not is_hub(manifest.replayed_hub):
+        if manifest.replayed_hub and not is_any_hub(manifest.replayed_hub):
             raise HarnessError(
                 f"{folder} replays the hub {manifest.replayed_hub}, which is no longer there.",
                 "Put it back, or run the backtest again with --hub.",
             )
         if (real := manifest.replayed_hub) is None:
             return cls(folder, manifest, None)
-        return cls(folder, manifest, loaded if loaded and loaded.path == real else load_hub(real))
+        return cls(folder, manifest, loaded if loaded and loaded.path == real else open_hub(real))
 
     def intact(self) -> "Stored":
         """This, unless a forecast or its truth was lost or altered since the backtest."""

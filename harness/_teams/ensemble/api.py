@@ -12,10 +12,12 @@ from harness._backtest.tasks import PathLike
 from harness._base.arguments import parse_date
 from harness._base.digest import digest
 from harness._base.errors import HarnessError, listed, log, unknown
+from harness._hub import legacy
 from harness._hub.blocks import Block
-from harness._hub.config import Hub, load_hub
+from harness._hub.config import Hub
 from harness._hub.forecasts import long_rows
-from harness._hub.rules import Round, iso_date
+from harness._hub.legacy_hub import open_hub
+from harness._hub.rules import Round
 from harness._teams.ensemble import plugins
 from harness._teams.ensemble.distributions import averaged, line_up
 from harness._teams.ensemble.members import choose_members
@@ -52,7 +54,8 @@ def ensemble(
     """Combine the teams' files for one round into `out/model-output/<id>/`, with its metadata.
 
     Args:
-        cutoff: the round: its date, or its name in a hub that names them.
+        cutoff: the round: its date, or its name in a hub that names them. In a legacy hub,
+            any day from its Tuesday to its Monday; the file then has the legacy format.
         method: how quantiles are combined: `median`, `mean`, `pool` or `trained`. Probabilities
             and samples are always pooled.
         designated: take only models that their metadata designates.
@@ -69,7 +72,7 @@ def ensemble(
         raise unknown("--method", method, METHODS)
     if refusal := refused_id(id):
         raise refusal
-    found = load_hub(Path(hub).expanduser())
+    found = open_hub(Path(hub).expanduser())
     round_id, round_ = _round(found, cutoff)
     words = [models] if isinstance(models, str) else list(models or ())
     named = [name.strip() for word in words for name in word.split(",") if name.strip()]
@@ -104,9 +107,12 @@ def ensemble(
         log.warning("Some or all of the forecasts of %s are left out.", listed(incomplete, 20))
     if method in ("pool", "trained"):
         rows = _medians_from_quantiles(rows, round_)
-    path = file.write(rows)
-    write_metadata(found, id, _facts(method), file.out)
-    faults = file.faults()
+    if found.is_legacy:  # It states no rules for a file or for its metadata.
+        path, faults = file.write(legacy.to_rows(rows, round_id)), []
+    else:
+        path = file.write(rows)
+        write_metadata(found, id, _facts(method), file.out)
+        faults = file.faults()
     rows = file.typed(rows).to_pandas()
     rows.attrs = {"path": path, "faults": faults, "members": records, "left_out": left_out}
     return rows
@@ -126,6 +132,8 @@ def _facts(method: str) -> dict[str, object]:
 
 def _round(hub: Hub, cutoff: str | dt.date) -> tuple[str, Round]:
     round_id = str(cutoff) if hub.round(cutoff) else str(parse_date(cutoff, "--cutoff"))
+    if hub.is_legacy:
+        round_id = str(legacy.round_dates(parse_date(round_id, "--cutoff"))[1])
     if round_ := hub.round(round_id):
         return round_id, round_
     ids = sorted(name for round_ in hub.rounds for name in round_.ids)
@@ -149,7 +157,8 @@ def _combine(
         if not (target.period and plugins.is_of(block, target).any()):
             continue
         try:
-            named = iso_date(round_id) or block.keys[str(hub.layout.cutoff)].at(0)
+            own = block[plugins.is_of(block, target)]
+            named = own.keys[hub.layout.cutoff].at(0) if hub.layout.cutoff else round_id
             cutoff = parse_date(named, "The round's date")
             combined, learned[target.id] = plugins.trained(hub, target.id, cutoff, block, combined)
         except HarnessError as error:

@@ -69,7 +69,7 @@ def choose_members(
 ) -> Members:
     everything, files = hub.model_files(), defaultdict(list)
     for file in everything:
-        if file.path.name.replace(" ", "").startswith(f"{round_id}-"):
+        if file.is_of_round(round_id):
             files[file.model].append(file)
     for name in sorted({*named} - (known := {file.model for file in everything})):
         raise unknown("model", name, sorted(known), str(hub.path))
@@ -83,12 +83,13 @@ def choose_members(
             Absence.ENSEMBLE: not named and is_hub_ensemble(name, metadata),
             Absence.ORGANISERS: not named and name.partition("-")[0] == organisers,
             Absence.NOT_DESIGNATED: designated and not is_designated(metadata),
-            Absence.SEVERAL_FILES: len(files[name]) > 1,
+            Absence.SEVERAL_FILES: len(files[name]) > 1 and not hub.is_legacy,
         }
         if absence := next((absence for absence, holds in applies.items() if holds), None):
             members.absent[name] = absence, ""
         else:
-            members.files[name] = files[name][0]
+            # In a legacy hub, a team's later file for a round replaces its earlier one.
+            members.files[name] = files[name][-1]
     return members
 
 
