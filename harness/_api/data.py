@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from harness._api.task_text import task_text
+from harness._backtest.hub_at_hand import chosen_rounds, with_hub_at_hand
 from harness._backtest.loading import load
 from harness._backtest.task_options import SHOW_OPTIONS
 from harness._backtest.tasks import PathLike, TaskSettings, choose_task, known_tasks
 from harness._backtest.timeline import Timeline
 from harness._base.arguments import optional_date
 from harness._base.errors import listed
+from harness._base.hub_url import HubUrl
 from harness._base.options import takes
 from harness._hub.hub_series import hub_observations
 from harness._hub.legacy_hub import open_hub
@@ -66,7 +68,7 @@ def show_data(
         options["task" if has_origin else _kind_of(task)] = task
     chosen = choose_task(**options)
     if chosen.settings.hub and "task" not in options:
-        found = _of_hub(chosen.settings)
+        found = _of_hub(with_hub_at_hand(chosen, data_dir).settings)
         if chosen.settings.period not in (None, found.calendar.period):
             chosen.cannot_obey(["period"], f"the hub's target is {found.calendar.period}")
         timeline = Timeline(found, found.target, found.calendar, list(found.series.index))
@@ -86,7 +88,7 @@ def show_data(
 
 def _of_hub(settings: TaskSettings) -> Observations:
     """Those of any target, whether or not it can be replayed; by default the first with data."""
-    hub = open_hub(Path(str(settings.hub)))
+    hub = open_hub(settings.hub, chosen_rounds(settings))
     names = [name for name, target in hub.targets.items() if target.is_series] or list(hub.targets)
     failures = []
     for name in [settings.target] if settings.target else names:
@@ -105,6 +107,8 @@ def _kind_of(origin: object) -> str:
     """`task`, `data` or `hub`. A task's name comes first, since a path can be written as ./NAME."""
     if isinstance(origin, pd.DataFrame):
         return "data"
+    if HubUrl.parse(origin):
+        return "hub"
     path = Path(str(origin)).expanduser()
     is_path = path.exists() or path.suffix or os.sep in str(origin)
     if isinstance(origin, str) and (origin in known_tasks()[0] or not is_path):

@@ -1,7 +1,7 @@
 """`harness.score`."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -9,8 +9,11 @@ import pandas as pd
 
 from harness._base.arguments import parse_names
 from harness._base.errors import unknown
+from harness._base.hub_url import HubUrl
 from harness._base.options import no_effect, takes
 from harness._execution.cache import Cache
+from harness._hub.remote import fetch_hub
+from harness._hub.selection import Selection
 from harness._scoring.evaluate import evaluate
 from harness._scoring.evaluation import Evaluation
 from harness._scoring.options import ScoreOptions, parse_options, parse_source
@@ -32,7 +35,8 @@ def score(
     """Score forecasts. The keywords about columns, rows and dates say how to read the truth.
 
     Args:
-        source: A hub's folder, a forecast file or a DataFrame; or several, as one field of models.
+        source: A hub's folder or git URL, a forecast file or a DataFrame; or several, as one field
+            of models.
         by: Task-id columns to break the table down by.
         table: `summary`, `forecasts` (a row each), `pairwise` or `calibration`.
 
@@ -60,7 +64,7 @@ def score_tables(source: Any, *, table: str, by: Any = (), **given: Any) -> Resu
     cache = Cache.of(Path()).folder
     is_kept = cache.is_dir() or os.environ.get("HARNESS_CACHE_DIR")
     options = ScoreOptions(**parse_options(given), cache=cache if is_kept else None)
-    result = Result(evaluate(parse_sources(source), options), parse_names(by))
+    result = Result(evaluate(parse_sources(source, vars(options)), options), parse_names(by))
     _refuse_idle_options(options, table, result.evaluations)
     return result
 
@@ -88,6 +92,16 @@ def _refuse_idle_options(
         raise no_effect("--average location", "the forecasts have no column of locations")
 
 
-def parse_sources(source: object) -> list[Path | pd.DataFrame]:
-    sources = source if isinstance(source, list | tuple) else [source]
-    return [parse_source(each) for each in sources]
+def parse_sources(
+    source: object, options: Mapping[str, Any] | None = None
+) -> list[Path | pd.DataFrame]:
+    """Of a hub that is given by URL, what the parsed `options` choose is downloaded."""
+    options = options or {}
+    wanted = Selection(**{name: options.get(name) for name in ("start", "end", "models")})
+    parsed = []
+    for each in source if isinstance(source, list | tuple) else [source]:
+        url = HubUrl.parse(each)
+        parsed.append(
+            fetch_hub(url, options.get("data_dir"), wanted) if url else parse_source(each)
+        )
+    return parsed

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from harness._backtest.tasks import Task, known_tasks
+from harness._base.hub_url import HubUrl
 from harness._observations.observations import Observations
 
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
@@ -24,6 +25,8 @@ def task_text(task: Task, observed: Observations, given: Mapping[str, Any]) -> s
     if given.get("data") is None and given.get("hub") is None:
         keys |= known_tasks()[0][task.name][0]
     keys |= {key: given[key] for key in _DATA_KEYS if given.get(key) is not None}
+    if isinstance(settings.hub, HubUrl):
+        keys["hub"] = str(settings.hub)
     # A hub's options apply to several files, so no one file's guesses can stand for them.
     ledger = observed.ledger if settings.data is not None else None
     reading = asdict(ledger.settled if ledger else settings.reading)

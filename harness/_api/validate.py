@@ -13,7 +13,10 @@ import pandas as pd
 from harness._base.errors import HarnessError, log
 from harness._base.progress import progress
 from harness._base.threads import in_threads
-from harness._hub.config import is_hub
+from harness._hub import legacy
+from harness._hub.checkout import Checkout
+from harness._hub.config import is_hub, load_hub
+from harness._hub.remote import hub_folder
 from harness._validation import deadlines, metadata, target_data
 from harness._validation.changes import Changes
 from harness._validation.configuration import load_context
@@ -31,16 +34,19 @@ def validate(
     window: bool = False,
     base: str | None = None,
     submitted_at: str | dt.date | None = None,
+    data_dir: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
     """Check a file of forecasts, metadata or target data, a folder of them, or a hubverse hub.
 
     Args:
-        path: What to check, or a list of such paths. They may be in different hubs.
+        path: What to check, or a list of such paths. They may be in different hubs. A whole hub
+            may be given by its git URL, as may `hub`.
         hub: The hub whose rules apply; by default the one that holds `path`.
         window: Also fail forecast files whose submission window is not open.
         base: A git branch or commit. Only files that differ from it are checked, and a
             submitted file that was changed or removed outside its window fails.
         submitted_at: The time to hold against the windows, in place of now.
+        data_dir: Where a hub that is given by URL is kept.
 
     Returns:
         A row for each fault, so an empty frame means that all is valid: `file`, `check`,
@@ -57,7 +63,8 @@ def validate(
     now = deadlines.parse_time(submitted_at)
     faults: list[Fault] = []
     checked: list[Faults] = []
-    for root, paths in _by_hub(given, hub).items():
+    rules = None if hub is None else hub_folder(hub, data_dir)
+    for root, paths in _by_hub([_whole(each, data_dir) for each in given], rules).items():
         context, config_faults = load_context(root, current=window or base is not None)
         faults += config_faults
         if context:
@@ -72,13 +79,22 @@ def validate(
     return table
 
 
-def _by_hub(
-    given: list[str | os.PathLike[str]], hub: str | os.PathLike[str] | None
-) -> dict[Path, list[Path]]:
+def _whole(given: str | os.PathLike[str], data_dir: str | os.PathLike[str] | None) -> Path:
+    """Of a hub that is given by URL, all that is checked is downloaded, even what is no table."""
+    root = hub_folder(given, data_dir)
+    if (checkout := Checkout.at(root)) and is_hub(root):
+        folders = (load_hub(root, warn=False).model_output_dir, root / target_data.FOLDER)
+        checkout.download(
+            path for path in checkout.files() if any(map(path.is_relative_to, folders))
+        )
+    return root
+
+
+def _by_hub(given: list[Path], hub: Path | None) -> dict[Path, list[Path]]:
     """The paths in each hub. A hub that is reached in two ways keeps its first name."""
     names: dict[Path, Path] = {}
     paths = defaultdict(list)
-    for path in (Path(name).expanduser() for name in given):
+    for path in given:
         if not os.path.lexists(path):
             raise HarnessError(f"{path} does not exist.", _GIVE_A_PATH)
         root = _find_hub(path, hub)
@@ -86,9 +102,9 @@ def _by_hub(
     return paths
 
 
-def _find_hub(path: Path, hub: str | os.PathLike[str] | None) -> Path:
+def _find_hub(path: Path, hub: Path | None) -> Path:
     if hub is not None:
-        candidates = [Path(hub).expanduser()]
+        candidates = [hub]
     else:
         nearby = [path, *path.parents] if ".." not in path.parts else [path]
         candidates = [*nearby, *Path(os.path.abspath(path)).parents]
@@ -96,7 +112,7 @@ def _find_hub(path: Path, hub: str | os.PathLike[str] | None) -> Path:
         return found
     if hub is None and (inner := sorted(path.glob("forecasts/*/hub-config"))):
         hint = f"Give one of the hubs inside it, such as {inner[0].parent}."
-    elif any((folder / "data-processed").is_dir() for folder in candidates):
+    elif any(legacy.output_folder(folder) for folder in candidates):
         hint = "A hub in the legacy format states no rules to check; `harness score` reads it."
     else:
         hint = "Name the folder that holds hub-config and model-output with --hub."

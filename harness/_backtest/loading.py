@@ -9,12 +9,14 @@ import numpy as np
 from harness._backtest.cutoffs import Choices, NoCutoff, Schedule, default_bounds
 from harness._backtest.deadlines import Deadlines
 from harness._backtest.further_data import with_further_data
+from harness._backtest.hub_at_hand import chosen_rounds, with_hub_at_hand
 from harness._backtest.loaded_task import LoadedTask
 from harness._backtest.replay import Replay, replayed_target
 from harness._backtest.tasks import PathLike, Task, choose_task, reading_keys
 from harness._backtest.timeline import Timeline
 from harness._base.errors import HarnessError, unknown
 from harness._hub.legacy_hub import open_hub
+from harness._hub.selection import Selection
 from harness._observations.calendar import DAYS, SATURDAY, WEEKDAYS, Calendar, RoundCalendar
 from harness._observations.expected import Expected
 from harness._observations.observations import Observations
@@ -30,9 +32,11 @@ _DEFAULT_HORIZONS = (1, 2, 3, 4)
 def prepare(task: Task, data_dir: PathLike | None = None, cache: Path | None = None) -> LoadedTask:
     """Load the task's data and choose its cutoffs. A hub's forecasts are kept in `cache`."""
     settings = task.settings
-    return with_cutoffs(
-        load(task, data_dir, cache=cache), settings.cutoffs, settings.start, settings.end
-    )
+    setup = load(task, data_dir, cache=cache)
+    setup = with_cutoffs(setup, settings.cutoffs, settings.start, settings.end)
+    if setup.replay:  # If a download is to fail, it should do so before the runs.
+        setup.replay.source.selected(Selection(cutoffs=setup.cutoffs))
+    return setup
 
 
 def with_cutoffs(
@@ -54,10 +58,11 @@ def load(
     cache: Path | None = None,
 ) -> LoadedTask:
     """Everything but the cutoffs."""
+    task = with_hub_at_hand(task, data_dir)
     settings, folder = task.settings, resolve_data_dir(data_dir)
     require_sources(settings.public_sources, folder)
     if settings.hub and not replay:
-        hub = open_hub(Path(settings.hub).resolve())
+        hub = open_hub(Path(settings.hub).resolve(), chosen_rounds(settings))
         target = replayed_target(hub, settings.target)
         replay = Replay.open(hub, target, settings.truth, settings.table_options, cache)
     if replay:

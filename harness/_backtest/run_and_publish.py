@@ -16,6 +16,7 @@ from harness._backtest.run_report import RunReport, check_runs_folder
 from harness._backtest.runner import NOT_RUN, Runner
 from harness._base.errors import listed, log
 from harness._base.text import one_line
+from harness._hub.checkout import Checkout
 from harness._hub.manifest import Manifest, Problem
 from harness._plugins.registry import Registry
 from harness._sources.load import SIMULATED
@@ -82,6 +83,7 @@ def run_and_publish(
             name: entrant.model_copy(update={"design_periods": []})
             for name, entrant in described.items()
         }
+    checkout = Checkout.at(setup.replay.hub.path) if setup.replay else None
     manifest = Manifest(
         task=setup.task.output_name,
         description=settings.description,
@@ -97,6 +99,7 @@ def run_and_publish(
         data_has_releases=setup.has_releases,
         exclude=list(settings.exclude),
         replayed_hub=_replayed_hub(setup, folder),
+        replayed_url=checkout.pinned_url if checkout else None,
         own_truth=bool(setup.replay)
         and (settings.truth is not None or settings.reading != TableOptions()),
         final_data_hub=final_data_hub,

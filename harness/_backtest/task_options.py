@@ -26,8 +26,10 @@ class TaskOptions:
     """
 
     data: Any = option("FILE", "Your own table of observations.", accepts=_TABLE)
-    hub: Path | None = option(
-        "DIR", "A hubverse hub to take the task from.", accepts="str | PathLike"
+    hub: Any = option(
+        "DIR|URL[@REF]",
+        "A hub to take the task from: a folder or a git URL.",
+        accepts="str | PathLike",
     )
     target: str | None = option("NAME", "The column, or the hub's target.")
     truth: Any = option("FILE", "Observations to use in place of the hub's.", accepts=_TABLE)
@@ -70,7 +72,7 @@ class RunOptions:
     name: str | None = option("NAME", "Of the output files (the task's).")
     data_dir: Path | None = option(
         "DIR",
-        "The public data; or set HARNESS_DATA_DIR.",
+        "Downloaded data and hubs; or set HARNESS_DATA_DIR.",
         parse=parse_path,
         accepts="str | PathLike",
     )

@@ -16,6 +16,7 @@ from harness._backtest.task_options import RunOptions, TaskOptions
 from harness._base.arguments import optional_date, parse_horizons
 from harness._base.config import config_folders, parse, read_toml, shown
 from harness._base.errors import HarnessError, log, unknown
+from harness._base.hub_url import HubUrl
 from harness._base.options import flag_of, no_effect, options_of, picked
 from harness._observations.calendar import UNITS, WEEKDAYS
 from harness._plugins.submission import Names
@@ -57,6 +58,14 @@ def _table(given: Any) -> Path | pd.DataFrame | None:
     return Path(given).expanduser()
 
 
+def _hub(given: Any) -> Path | HubUrl:
+    if isinstance(given, HubUrl):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise ValueError("give a folder or a git URL")
+    return HubUrl.parse(given) or Path(given)
+
+
 def _further(given: Any, folder: Path = Path()) -> tuple[FurtherData, ...]:
     """From one entry, a list of them, or a mapping from names to them."""
     if isinstance(given, Mapping) and not given.keys() & {"data", "source"}:
@@ -85,6 +94,7 @@ def _entry(given: Any, folder: Path) -> FurtherData:
 
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "data": _table,
+    "hub": _hub,
     "truth": _table,
     "with_": _further,
     "train_on": _further,
@@ -304,9 +314,7 @@ def _named_task(name: str | None) -> Task:
         raise HarnessError(f"{where}: this cannot name a folder.", "Use letters, digits and -.")
     try:
         keys = _located(_known_keys(keys, where), path.parent)
-        keys |= {
-            key: path.parent / str(keys[key]) for key in ("data", "hub", "truth") if key in keys
-        }
+        keys |= _origins(keys, path.parent)
         keys |= {key: _further(keys[key], path.parent) for key in _FURTHER_KEYS if key in keys}
         settings = parse(TaskSettings, keys, where)
     except ValueError as error:
@@ -315,6 +323,18 @@ def _named_task(name: str | None) -> Task:
         problem = error.problem if where in error.problem else f"{where}: {error.problem}"
         raise HarnessError(problem, error.hint) from error
     return Task(name, settings, ("--task", name))
+
+
+def _origins(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Paths start at `folder`, except that a hub given by URL may hold the `truth` itself."""
+    origins: dict[str, Any] = {
+        key: folder / str(keys[key]) for key in ("data", "hub", "truth") if key in keys
+    }
+    if url := HubUrl.parse(keys.get("hub")):
+        origins["hub"] = url
+        if "truth" in origins and not origins["truth"].exists():
+            del origins["truth"]
+    return origins
 
 
 def _located(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -328,6 +348,8 @@ def _paths_among(keys: Mapping[str, Any]) -> dict[str, Path]:
 
 
 def _task_from_path(data: Any, hub: PathLike | None) -> Task:
+    if url := HubUrl.parse(hub):
+        return Task(url.name, TaskSettings(hub=url), ("--hub", str(url)))
     if hub is not None:
         folder = Path(hub).expanduser().resolve()
         return Task(folder.name, TaskSettings(hub=folder), ("--hub", folder.name))

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from harness._base.hub_url import without_credentials
+
 _MOST_CHOICES = 8
 
 
@@ -60,7 +62,7 @@ def retry_with(**options: object) -> str:
         for item in value if isinstance(value, list | tuple) else [value]:
             if item is not None:
                 kept += [f"{flag}={item}"] if str(item).startswith("-") else [flag, str(item)]
-    return shlex.join(["harness", *kept])
+    return shlex.join(["harness", *map(without_credentials, kept)])
 
 
 def choices(lead: str, options: Iterable[Mapping[str, object]]) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from harness._base.errors import HarnessError, log
+from harness._base.hub_url import without_credentials
 from harness._base.progress import progress
 
 # Inside a git hook these point at the repository that called the hook.
@@ -39,7 +40,8 @@ def run_git(folder: Path, *arguments: str, lines: Iterable[str] = ()) -> str:
             process.terminate()
             raise
     if process.returncode:
-        said = errors.decode(errors="replace").strip().splitlines() or ["git gave no reason"]
+        text = without_credentials(errors.decode(errors="replace"))
+        said = text.strip().splitlines() or ["git gave no reason"]
         cause = next((line for line in said if not line.startswith(("warning", "hint"))), said[0])
         raise GitFailed(cause.removeprefix("fatal: ").removeprefix("error: ").rstrip("."))
     return output.decode(errors="surrogateescape")

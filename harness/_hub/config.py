@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,9 +12,11 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from harness._base.errors import HarnessError, listed, log, unknown
 from harness._hub import legacy
+from harness._hub.checkout import Checkout
 from harness._hub.json_entry import ConfigError, JsonEntry, read_json
 from harness._hub.layout import Layout, guess_layout, stand_ins
 from harness._hub.rules import ModelTask, Round, Target, TargetRules, iso_date
+from harness._hub.selection import Selection
 from harness._hub.tasks_json import file_formats, read_rounds
 from harness._observations.calendar import SATURDAY, Calendar
 from harness._tables.stack import tables_in
@@ -46,6 +48,12 @@ class ModelFile:
         if self.date is None:
             return ()
         return (self.date, *legacy.round_dates(self.date)) if self.is_legacy else (self.date,)
+
+    def may_hold(self, selection: Selection) -> bool:
+        """Whether its name leaves it open, in a hub that names files by their cutoffs."""
+        if selection.models is not None and self.model not in selection.models:
+            return False
+        return not self.cutoffs or any(map(selection.has_cutoff, self.cutoffs))
 
     def is_of_round(self, round_id: str) -> bool:
         if self.is_legacy and self.date:
@@ -209,7 +217,7 @@ class Hub:
 
     @cached_property
     def _model_files(self) -> list[ModelFile]:
-        return list_model_files(self.model_output_dir, is_legacy=self.is_legacy)
+        return list_model_files(self.path, self.model_output_dir, is_legacy=self.is_legacy)
 
     def model_metadata(self, model: str) -> dict[str, Any]:
         """The model's metadata file; empty if it is absent or, with a warning, unreadable."""
@@ -308,12 +316,47 @@ def _dataset(entry: JsonEntry, shared: DatasetRules) -> DatasetRules:
     )
 
 
-def list_model_files(folder: Path, *, is_legacy: bool = False) -> list[ModelFile]:
-    """The tables under each model's folder, in order of model and name."""
-    files = []
-    for model_dir in sorted(folder.iterdir()) if folder.is_dir() else ():
-        if model_dir.is_dir() and not model_dir.name.startswith("."):
-            model = model_dir.name.removeprefix("model_id=")
-            for path in tables_in(model_dir, TABLE_SUFFIXES):
-                files.append(ModelFile(path, model, iso_date(path.name[:10]), is_legacy))
-    return files
+def list_model_files(root: Path, folder: Path, *, is_legacy: bool = False) -> list[ModelFile]:
+    """The tables under each model's folder, in order of model and name.
+
+    Those of a hub that was given by URL must be downloaded before they are read.
+    """
+    if checkout := Checkout.at(root):
+        inside = (path for path in checkout.files() if path.is_relative_to(folder))
+        paths = [path for path in inside if is_table(path.relative_to(folder))]
+    else:
+        entries = folder.iterdir() if folder.is_dir() else ()
+        models = (entry for entry in entries if not entry.name.startswith("."))
+        paths = [path for model in models for path in tables_in(model, TABLE_SUFFIXES)]
+    depth = len(folder.parts)
+    return [
+        ModelFile(
+            path, path.parts[depth].removeprefix("model_id="), iso_date(path.name[:10]), is_legacy
+        )
+        for path in sorted(paths, key=lambda path: path.parts)
+        if len(path.parts) > depth + 1
+    ]
+
+
+def is_table(name: Path) -> bool:
+    """Whether a path within a hub is that of a table which is not hidden."""
+    is_hidden = any(part.startswith((".", "~$")) for part in name.parts)
+    return name.name.lower().endswith(TABLE_SUFFIXES) and not is_hidden
+
+
+def download(root: Path | None, files: Iterable[ModelFile]) -> None:
+    """Make `files` readable. Only a hub that was given by URL can lack any."""
+    if checkout := Checkout.at(root):
+        checkout.download(file.path for file in files)
+
+
+def at_hand(root: Path | None, files: Sequence[ModelFile]) -> list[ModelFile]:
+    """As examples, the files that need no download; if there are none, the last round's."""
+    checkout = Checkout.at(root)
+    lacking = set(checkout.lacking(file.path for file in files)) if checkout else set()
+    found = [file for file in files if file.path not in lacking]
+    if files and not found:
+        last = max(files, key=lambda file: file.date or dt.date.min).date
+        found = [file for file in files if file.date == last]
+        download(root, found)
+    return found

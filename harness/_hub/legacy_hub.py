@@ -10,7 +10,7 @@ from typing import TypeVar
 from harness._base.errors import HarnessError
 from harness._hub import legacy
 from harness._hub.blocks import Block, id_order
-from harness._hub.config import Hub, ModelFile, is_hub, load_hub
+from harness._hub.config import Hub, ModelFile, download, is_hub, load_hub
 from harness._hub.forecasts import read_members
 from harness._hub.rules import FixedWindow, ModelTask, OutputType, Round, Values
 from harness._hub.selection import Selection
@@ -27,14 +27,17 @@ def is_any_hub(path: Path) -> bool:
     return is_hub(path) or legacy.output_folder(path) is not None
 
 
-def open_hub(path: Path) -> Hub:
-    """The hub in `path`, whether it has the hubverse's format or the legacy one."""
+def open_hub(path: Path, rounds: Selection | None = None) -> Hub:
+    """The hub in `path`, whether it has the hubverse's format or the legacy one.
+
+    A legacy hub's rules are those of `rounds`, as its targets came and went over the years.
+    """
     folder = legacy.output_folder(path)
     if is_hub(path) or folder is None:
         return load_hub(path)
     files = Hub(path, (), output_folder=folder.name, is_legacy=True).model_files()
     mondays = sorted({legacy.round_dates(file.date)[1] for file in files if file.date})
-    usage = _usage(path, _fullest(files)) if mondays else {}
+    usage = _usage(path, _examples(files, rounds or Selection())) if mondays else {}
     if not usage:
         raise HarnessError(
             f"{folder} holds no forecasts that can be read, so the hub's rounds are unknown.",
@@ -68,13 +71,16 @@ class _Usage:
             self.labels[name].update(filter(None, block.keys[name].used()))
 
 
-def _fullest(files: Sequence[ModelFile]) -> list[ModelFile]:
-    """Each model's largest file, which shows the most of what the hub took."""
-    by_size = sorted(files, key=lambda file: file.text_size)
-    return list({file.model: file for file in by_size}.values())
+def _examples(files: Sequence[ModelFile], rounds: Selection) -> list[ModelFile]:
+    """Each model's first and last file in `rounds`. To read them all could take an hour."""
+    chosen = [file for file in files if file.may_hold(rounds)] or files
+    first = {file.model: file for file in reversed(chosen)}
+    last = {file.model: file for file in chosen}
+    return list(dict.fromkeys([*first.values(), *last.values()]))
 
 
 def _usage(root: Path, files: Sequence[ModelFile]) -> dict[str, _Usage]:
+    download(root, files)
     source = legacy_source(root, files)
     usage: dict[str, _Usage] = defaultdict(_Usage)
     for block in read_members(source, Selection(output_types=("quantile", "point"))).blocks:

@@ -55,6 +55,7 @@ class Manifest(BaseModel):
         exclude: `COLUMN=VALUE` filters that apply to scoring.
         replayed_hub: for a replay, the real hub whose teams and truth these are ranked with.
             It is stored relative to this hub where that lies inside it.
+        replayed_url: that hub's URL and commit, if it was downloaded.
         own_truth: whether a replay is scored on this hub's time series, as it was given other
             truth than the real hub's, or options to read it.
         final_data_hub: the name of a sibling hub with the same runs on data that was never revised.
@@ -77,6 +78,7 @@ class Manifest(BaseModel):
     data_has_releases: bool = False
     exclude: list[str] = []
     replayed_hub: Path | None = None
+    replayed_url: str | None = None
     own_truth: bool = False
     final_data_hub: str | None = None
     entrants: dict[str, Entrant] = {}

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from harness._base.errors import HarnessError
 from harness._hub import cells, reading
-from harness._hub.config import Hub
+from harness._hub.config import Hub, at_hand
 from harness._hub.hub_series import hub_observations
 from harness._hub.layout import periods_ahead
 from harness._hub.rules import TargetRules, iso_date
@@ -135,7 +135,7 @@ def _likely_files(hub: Hub, rules: TargetRules, columns: list[str]) -> Iterator[
     """Each model's latest file; then any table of the hub's own that lists its rounds."""
     cutoffs = set(hub.cutoffs(rules.target.id))
     files = [file for file in hub.model_files() if file.date in cutoffs or file.date is None]
-    latest = {file.model: file.path for file in files}
+    latest = {file.model: file.path for file in at_hand(hub.path, files)}
     yield from sorted(latest.values(), key=lambda path: (path.stat().st_size, path))[:40]
     for path in sorted(hub.path.glob("*/*.csv")):
         with suppress(OSError), path.open(encoding="utf-8-sig", errors="replace") as file:

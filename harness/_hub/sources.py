@@ -16,7 +16,15 @@ from harness._base.errors import HarnessError, listed, unknown
 from harness._hub import cells, legacy, reading
 from harness._hub.batches import Batch, FileReader, split_files
 from harness._hub.blocks import Rows, make_blocks
-from harness._hub.config import Hub, ModelFile, is_hub, list_model_files, load_hub
+from harness._hub.config import (
+    Hub,
+    ModelFile,
+    at_hand,
+    download,
+    is_hub,
+    list_model_files,
+    load_hub,
+)
 from harness._hub.forecast_columns import ForecastColumns
 from harness._hub.forecast_folder import model_of_file, models_by_file
 from harness._hub.hub_series import hub_target_data
@@ -159,14 +167,12 @@ class Source:
         return [partial(reader.read, group) for group in split_files(self.selected(selection))]
 
     def selected(self, selection: Selection) -> list[ModelFile]:
-        return [file for file in self.files if self._may_hold(file, selection)]
-
-    def _may_hold(self, file: ModelFile, selection: Selection) -> bool:
-        if selection.models is not None and file.model not in selection.models:
-            return False
-        if file.cutoffs and self._is_filed_by_cutoff:
-            return any(map(selection.has_cutoff, file.cutoffs))
-        return True
+        """The files that may hold the selection, downloaded if need be."""
+        if not self._is_filed_by_cutoff:
+            selection = Selection(models=selection.models)
+        files = [file for file in self.files if file.may_hold(selection)]
+        download(self.root, files)
+        return files
 
     @cached_property
     def _is_filed_by_cutoff(self) -> bool:
@@ -182,7 +188,7 @@ def hub_source(hub: Hub) -> Source:
 
 def legacy_source(root: Path, files: Sequence[ModelFile]) -> Source:
     """It has no `hub`, since rules that are taken from the forecasts cannot judge them."""
-    return Source(str(root), _legacy_layout(files), None, root, files)
+    return Source(str(root), _legacy_layout(at_hand(root, files)), None, root, files)
 
 
 def open_sources(
@@ -225,7 +231,7 @@ def _open_hub(source: Path | Hub, options: TableOptions) -> Source | None:
         output = hub.model_output_dir if hub else legacy.output_folder(root)
         if output is None or not (root is source or full.is_relative_to(output)):
             continue
-        files = hub.model_files() if hub else list_model_files(output, is_legacy=True)
+        files = hub.model_files() if hub else list_model_files(root, output, is_legacy=True)
         if root is not source:
             files = [file for file in files if file.path.is_relative_to(full)]
         if not files:

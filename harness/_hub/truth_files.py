@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import Literal
 
 import pandas as pd
 
-from harness._hub.config import TABLE_SUFFIXES
+from harness._hub.config import TABLE_SUFFIXES, is_table
 from harness._tables.stack import tables_in
 from harness._tables.table import Table
 
@@ -101,6 +101,16 @@ class TruthFiles:
             if (stem in (own, "") and dated.is_relative_to(path.parent))
             or (stem == own and dated.is_relative_to(archive))
         )
+
+
+def may_be_read(root: Path, paths: Iterable[Path]) -> list[Path]:
+    """Those of a hub's files that may be its truth, a snapshot of that, or its locations."""
+    names = [name for path in paths if is_table(name := path.relative_to(root))]
+    truths = [name for name in names if name.parts[0] in FOLDERS]
+    stems = set(map(_stem, truths))
+    snapshots = [name for name in names if name.parts[0] == _ARCHIVE and _stem(name) in stems]
+    locations = [name for name in names if len(name.parts) == 2 and name.match("location*.csv")]
+    return [root / name for name in (*truths, *snapshots, *locations)]
 
 
 def _is_same(file: TruthFile, path: Path) -> bool:

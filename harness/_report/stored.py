@@ -16,6 +16,8 @@ from harness._execution.cache import Cache
 from harness._hub.config import Hub
 from harness._hub.legacy_hub import is_any_hub, open_hub
 from harness._hub.manifest import MANIFEST_FILE, Manifest, read_manifest
+from harness._hub.remote import hub_folder
+from harness._hub.selection import Selection
 from harness._scoring.evaluate import Evaluation, NothingToScore, ScoreOptions, evaluate
 from harness._scoring.options import parse_exclusions
 
@@ -45,6 +47,13 @@ class Stored:
                 f"{folder} is not a finished backtest.",
                 "Run the backtest again; finished runs come from the cache.",
             )
+        rounds = Selection(cutoffs=manifest.cutoffs)
+        if (
+            manifest.replayed_url
+            and manifest.replayed_hub
+            and not is_any_hub(manifest.replayed_hub)
+        ):
+            manifest.replayed_hub = hub_folder(manifest.replayed_url, None, rounds)
         if manifest.replayed_hub and not is_any_hub(manifest.replayed_hub):
             raise HarnessError(
                 f"{folder} replays the hub {manifest.replayed_hub}, which is no longer there.",
@@ -52,7 +61,9 @@ class Stored:
             )
         if (real := manifest.replayed_hub) is None:
             return cls(folder, manifest, None)
-        return cls(folder, manifest, loaded if loaded and loaded.path == real else open_hub(real))
+        return cls(
+            folder, manifest, loaded if loaded and loaded.path == real else open_hub(real, rounds)
+        )
 
     def intact(self) -> "Stored":
         """This, unless a forecast or its truth was lost or altered since the backtest."""

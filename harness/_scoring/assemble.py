@@ -172,7 +172,9 @@ class Assembler:
             gaps=gaps,
         )
         described = notes.describe(evaluation, [*gaps, *remarks])
-        return replace(evaluation, notes=(*described, *self.field.column_notes))
+        return replace(
+            evaluation, notes=(*described, *self.field.column_notes, *self.field.commit_notes)
+        )
 
     def _drop_mismatches(self, table: _Table, truth: Truth) -> list[str]:
         """Leave out what was joined to another period or stratum, and say what may have been."""

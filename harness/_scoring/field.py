@@ -16,7 +16,8 @@ from harness._base.threads import in_threads
 from harness._hub import legacy
 from harness._hub.batches import Batch
 from harness._hub.blocks import QUANTILES_OR_POINTS, Block
-from harness._hub.config import Hub
+from harness._hub.checkout import Checkout
+from harness._hub.config import Hub, at_hand
 from harness._hub.forecast_columns import ForecastColumns
 from harness._hub.join import Dating
 from harness._hub.selection import Selection
@@ -71,6 +72,13 @@ class Field:
         notes = [note for source in self.sources if source.table for note in source.table.notes]
         advice = "--forecast-column ROLE=NAME gives a column a role, such as model or unused."
         return [" ".join([*dict.fromkeys(notes), advice])] if notes else []
+
+    @property
+    def commit_notes(self) -> list[str]:
+        """Which state of each hub was read, for those that were given by URL."""
+        checkouts = filter(None, (Checkout.at(source.root) for source in self.sources))
+        records = (checkout.record for checkout in checkouts)
+        return [f"The hub is {record.url} at commit {record.commit}." for record in records]
 
     def shares(self, selection: Selection) -> Iterator[tuple[Source, Selection]]:
         """Each source, and what to read of it."""
@@ -157,7 +165,14 @@ class Field:
         """Why no forecast was found, from a look at the unrestricted sources."""
         seen: dict[str, set[str]] = defaultdict(set)
         layout = self.main.layout
-        for batch in in_threads(self._jobs(Selection(models=self.selection.models))):
+        jobs = []
+        for source, share in self.shares(Selection(models=self.selection.models)):
+            # A hub is not downloaded whole for the sake of a message.
+            examples = at_hand(source.root, source.files)
+            unread = set(source.files) - set(examples)
+            seen["cutoff"].update(str(file.date) for file in unread if file.date)
+            jobs += replace(source, files=examples).jobs(share, self.main)
+        for batch in in_threads(jobs):
             for block in batch.blocks:
                 seen["target"].add(block.target)
                 if self.selection.target in (None, block.target):

@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from harness._base.arguments import parse_date, parse_horizons, parse_names
+from harness._base.arguments import parse_date, parse_horizons, parse_names, parse_path
 from harness._base.errors import HarnessError, unknown
 from harness._base.options import option, picked, switch, without
 from harness._tables.options import TableOptions
@@ -147,6 +147,12 @@ class ScoreOptions:
         repeatable=True,
         parse=_role_settings,
         accepts="str | Iterable[str] | Mapping[str, str | Iterable[str]]",
+    )
+    data_dir: Path | None = option(
+        "DIR",
+        "Where a hub that is given by URL is kept; or set HARNESS_DATA_DIR.",
+        parse=parse_path,
+        accepts="str | PathLike",
     )
     table: TableOptions = field(default_factory=TableOptions)
     cutoffs: Collection[dt.date] | None = None

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from harness._backtest.hub_at_hand import with_hub_at_hand
 from harness._backtest.loaded_task import LoadedTask
 from harness._backtest.loading import load
 from harness._backtest.replay import Replay, step_ahead_targets
@@ -34,7 +35,7 @@ class HubRound:
         data_dir: PathLike | None,
         runs_on: Callable[[LoadedTask], RoundRuns],
     ) -> None:
-        assert task.settings.hub is not None
+        task = with_hub_at_hand(task, data_dir)
         self._task, self._data_dir, self._runs_on = task, data_dir, runs_on
         self._hub = load_hub(task.settings.hub)
         self._setups: dict[str, LoadedTask | HarnessError] = {}

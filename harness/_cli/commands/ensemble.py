@@ -23,7 +23,7 @@ def register(app: typer.Typer) -> None:
 
 
 def ensemble(
-    hub: Annotated[Path, typer.Argument(help="A hubverse hub.")],
+    hub: Annotated[str, typer.Argument(help="A hub's folder or git URL.")],
     cutoff: Annotated[str, option.flag("--cutoff", "DATE", "The round.")],
     method: Method = "median",
     designated: Designated = False,
@@ -32,10 +32,18 @@ def ensemble(
         str, option.flag("--id", "TEAM-MODEL", "Its id (hub-ensemble).")
     ] = "hub-ensemble",
     out: option.Out = Path(),
+    data_dir: option.DataDir = None,
 ) -> None:
     """Combine the teams' files for one round."""
     result = harness.ensemble(
-        hub, cutoff=cutoff, method=method, designated=designated, models=models, id=id_, out=out
+        hub,
+        cutoff=cutoff,
+        method=method,
+        designated=designated,
+        models=models,
+        id=id_,
+        out=out,
+        data_dir=data_dir,
     ).attrs
     _print_members(result["members"], result["left_out"])
     for fault in result["faults"]:

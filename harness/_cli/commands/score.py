@@ -21,7 +21,8 @@ def score(
     source: Annotated[
         list[str],
         typer.Argument(
-            metavar="HUB_OR_FILE", help="A hub's folder or a forecast file; several are one field."
+            metavar="HUB_OR_FILE",
+            help="A hub's folder or git URL, or a forecast file; several are one field.",
         ),
     ],
     by: Annotated[

@@ -1,9 +1,10 @@
 """`harness validate`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from harness._cli import options as option
 
 SubmittedAt = Annotated[
     str | None,
@@ -17,12 +18,15 @@ def register(app: typer.Typer) -> None:
 
 def validate(
     paths: Annotated[
-        list[Path],
-        typer.Argument(metavar="PATH...", help="Files of a hub, folders of them or whole hubs."),
+        list[str],
+        typer.Argument(
+            metavar="PATH...",
+            help="Files of a hub, folders of them or whole hubs, also by git URL.",
+        ),
     ],
     hub: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="The hub whose rules apply, if PATH is outside it."),
+        str | None,
+        typer.Option(metavar="DIR|URL", help="The hub whose rules apply, if PATH is outside it."),
     ] = None,
     window: Annotated[
         bool, typer.Option("--window", help="Fail files whose submission window is not open.")
@@ -39,6 +43,7 @@ def validate(
     output_format: Annotated[
         str, typer.Option("--format", metavar="text|json|github", help="How to print faults.")
     ] = "text",
+    data_dir: option.DataDir = None,
 ) -> None:
     """Check forecasts, metadata and target data against a hub's rules."""
     from harness._api.validate import validate as find_faults
@@ -48,6 +53,8 @@ def validate(
     formats = {"text": output.as_text, "json": output.as_json, "github": output.as_github}
     if output_format not in formats:
         raise unknown("--format", output_format, formats)
-    faults = find_faults(paths, hub=hub, window=window, base=base, submitted_at=submitted_at)
+    faults = find_faults(
+        paths, hub=hub, window=window, base=base, submitted_at=submitted_at, data_dir=data_dir
+    )
     print(formats[output_format](faults))
     raise typer.Exit(0 if faults.empty else 1)

@@ -14,10 +14,12 @@ from harness._base.digest import digest
 from harness._base.errors import HarnessError, listed, log, unknown
 from harness._hub import legacy
 from harness._hub.blocks import Block
-from harness._hub.config import Hub
+from harness._hub.config import Hub, download
 from harness._hub.forecasts import long_rows
 from harness._hub.legacy_hub import open_hub
-from harness._hub.rules import Round
+from harness._hub.remote import hub_folder
+from harness._hub.rules import Round, iso_date
+from harness._hub.selection import Selection
 from harness._teams.ensemble import plugins
 from harness._teams.ensemble.distributions import averaged, line_up
 from harness._teams.ensemble.members import choose_members
@@ -50,16 +52,19 @@ def ensemble(
     models: str | Iterable[str] | None = None,
     id: str = "hub-ensemble",
     out: PathLike = ".",
+    data_dir: PathLike | None = None,
 ) -> pd.DataFrame:
     """Combine the teams' files for one round into `out/model-output/<id>/`, with its metadata.
 
     Args:
+        hub: its folder, or its git URL with an optional `@REF`.
         cutoff: the round: its date, or its name in a hub that names them. In a legacy hub,
             any day from its Tuesday to its Monday; the file then has the legacy format.
         method: how quantiles are combined: `median`, `mean`, `pool` or `trained`. Probabilities
             and samples are always pooled.
         designated: take only models that their metadata designates.
         models: the members; by default all but baselines and ensembles of the hub.
+        data_dir: where a hub that is given by URL is kept.
 
     Returns:
         The model output. `attrs["path"]` is the file, and `attrs["faults"]` lists why the hub
@@ -72,11 +77,14 @@ def ensemble(
         raise unknown("--method", method, METHODS)
     if refusal := refused_id(id):
         raise refusal
-    found = open_hub(Path(hub).expanduser())
+    day = iso_date(str(cutoff))
+    rounds = Selection(cutoffs=[day, *legacy.round_dates(day)]) if day else None
+    found = open_hub(hub_folder(hub, data_dir), rounds)
     round_id, round_ = _round(found, cutoff)
     words = [models] if isinstance(models, str) else list(models or ())
     named = [name.strip() for word in words for name in word.split(",") if name.strip()]
     members = choose_members(found, round_id, id, named, designated=designated)
+    download(found.path, members.files.values())
     inputs = tuple(member.path for member in members.files.values())
     file = RoundFile(Path(out).expanduser(), id, round_id, found, inputs)
     file.check()

@@ -1,0 +1,48 @@
+"""A task whose hub is given by URL, as the same task on a folder of this machine."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from harness._backtest.tasks import PathLike, Task, TaskSettings
+from harness._base.errors import log
+from harness._base.hub_url import HubUrl
+from harness._hub.checkout import Checkout
+from harness._hub.remote import fetch_hub
+from harness._hub.selection import Selection
+from harness._observations.reader import GIT
+
+
+def with_hub_at_hand(task: Task, data_dir: PathLike | None) -> Task:
+    """Its command then names the commit, so that it gives the same result later."""
+    url = task.settings.hub
+    if not isinstance(url, HubUrl):
+        return task
+    root = fetch_hub(url, data_dir, chosen_rounds(task.settings))
+    changes = {"hub": root, **_truth_within(task, root)}
+    arguments = task.arguments
+    if checkout := Checkout.at(root):
+        arguments = tuple(checkout.pinned_url if word == str(url) else word for word in arguments)
+    return replace(task, settings=task.settings.model_copy(update=changes), arguments=arguments)
+
+
+def chosen_rounds(settings: TaskSettings) -> Selection | None:
+    """None if the task leaves its rounds open."""
+    listed = None if isinstance(settings.cutoffs, str) else settings.cutoffs
+    selection = Selection(start=settings.start, end=settings.end, cutoffs=listed)
+    return selection if selection.limits_cutoffs else None
+
+
+def _truth_within(task: Task, root: Path) -> dict[str, Any]:
+    """The keys to change where `truth` names a file of the hub, not one of this machine."""
+    truth, reading = task.settings.truth, task.settings.reading
+    is_typed = "truth" in task.given
+    if not isinstance(truth, Path) or truth.is_absolute() or (is_typed and truth.exists()):
+        return {}
+    if checkout := Checkout.at(root):
+        checkout.download([root / truth], "truth")
+    if checkout or is_typed or (root / truth).exists():
+        return {"truth": root / truth}
+    log.info("%s has no %s, so its own target data is used.", root, truth.as_posix())
+    releases = None if reading.releases == GIT else reading.releases
+    return {"truth": None, "reading": replace(reading, releases=releases)}
