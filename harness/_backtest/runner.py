@@ -181,6 +181,10 @@ class Runner:
                         yield (node, cutoff, prepared[0]), prepared[1]
 
         for (node, cutoff, key), outcome in run_all(self.executor, jobs()):
+            # With --jobs 0 nothing can stop a run, so the limit is applied when it has ended.
+            if self.executor.slots == 0 and self.timeout and outcome.seconds > self.timeout:
+                reason = f"Timed out after {self.timeout:g} s."
+                outcome = replace(outcome, status="failed", reason=reason, output=None)
             yield node, cutoff, outcome, key
 
     def _stale(self, plan: Plan, nodes: Sequence[Node]) -> Cutoffs:

@@ -1,7 +1,9 @@
 """The same jobs on Dask distributed. Each job carries its history and the team's files."""
 
 import logging
+import sys
 import tempfile
+import threading
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -18,16 +20,18 @@ _CONNECT_SECONDS = 10
 
 
 class ClusterExecutor:
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, most_runs: int | None = None) -> None:
+        """`most_runs` limits the runs at a time. Without it, every worker is kept busy."""
         try:
             import distributed
         except ImportError as error:
             raise HarnessError(
                 "--scheduler needs Dask distributed.",
-                'In a clone of harness, run: pip install ".[cluster]"',
+                "To install it, run: pip install distributed",
             ) from error
         logging.getLogger("distributed").setLevel(logging.ERROR)
         self._address = address
+        self._room = threading.Semaphore(most_runs or sys.maxsize)
         try:
             self._client = distributed.Client(
                 address, timeout=_CONNECT_SECONDS, set_as_default=False
@@ -47,7 +51,10 @@ class ClusterExecutor:
         return self._slots
 
     def submit(self, job: Job) -> Any:
-        return self._client.submit(_run_remotely, _Parcel(job), pure=False)
+        self._room.acquire()
+        future = self._client.submit(_run_remotely, _Parcel(job), pure=False)
+        future.add_done_callback(lambda _: self._room.release())
+        return future
 
     def result(self, future: Any) -> Outcome:
         from distributed import KilledWorker

@@ -82,7 +82,7 @@ def open_executor(jobs: int | None = None, scheduler: str | None = None) -> Iter
     elif scheduler:
         from harness._execution.cluster import ClusterExecutor
 
-        executor = ClusterExecutor(scheduler)
+        executor = ClusterExecutor(scheduler, jobs)
     else:
         executor = LocalExecutor(jobs or cores())
     try:

@@ -120,3 +120,19 @@ def test_sources_can_be_parsed_by_many_threads_at_once():
 
     with ThreadPoolExecutor(4) as threads:
         assert set(threads.map(parse, range(100))) == {300}
+
+
+@pytest.mark.slow
+def test_jobs_limits_the_runs_on_a_cluster(folder, cluster, tmp_path):
+    alone = f"""
+import os, time
+os.mkdir({str(tmp_path / "busy")!r})
+time.sleep(0.3)
+os.rmdir({str(tmp_path / "busy")!r})
+return Forecast(points=np.outer(y[-1], np.ones(len(request.steps))))
+"""
+    submit("a-alone", alone)
+    table = harness.backtest(
+        submissions="a-alone", start="2021-09-25", scheduler=cluster[0], jobs=1
+    )
+    assert table.attrs["failed"] == []

@@ -13,6 +13,7 @@ import re
 import shlex
 import shutil
 import threading
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +21,7 @@ import pytest
 import typer
 from cli.option_workspace import write_workspace
 
+import harness
 from harness import HarnessError
 from harness._base import advice
 from harness._cli.main import build_app
@@ -238,8 +240,6 @@ IDLE = [
     "backtest --task cases --truth truth.csv",
     "backtest --task cases --final-data",
     "backtest --task cases --period daily",
-    "backtest --jobs 0 --timeout 5",
-    "backtest --jobs 2 --scheduler tcp://127.0.0.1:1",
     "ci publish --designated",
     "ci publish --method mean",
     "data show hub --period monthly",
@@ -418,3 +418,13 @@ def test_an_option_that_could_do_nothing_is_refused(run, line):
 def test_the_comparison_sees_an_option_that_changes_nothing(run, command):
     without, with_ = both_runs(run, command, "--missing", Case("never"))
     assert (with_.code, with_.result) == (0, without.result)
+
+
+def test_a_time_limit_holds_for_runs_in_this_process(folder):
+    def slow(history, request):
+        time.sleep(0.1)
+        return harness.Forecast(points=history.target.to_numpy()[-1:].T)
+
+    call = {"submissions": {"a-slow": slow}, "start": "2021-10-16", "horizons": [1], "jobs": 0}
+    assert harness.backtest(**call, timeout=600).attrs["failed"] == []
+    assert "a-slow" in harness.backtest(**call, timeout=0.05, rerun=True).attrs["failed"]
