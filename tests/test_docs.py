@@ -1,11 +1,14 @@
 """The README's figures are the leaderboards', and the manual's links lead somewhere."""
 
 import re
+import shlex
 
 import pandas as pd
 import pytest
 from plugin_support import REPOSITORY
 
+from harness._base.hub_url import HubUrl
+from harness._hub.remote import is_at_hand
 from support import run_harness
 
 README = (REPOSITORY / "README.md").read_text()
@@ -28,13 +31,17 @@ def test_the_readmes_table_repeats_the_leaderboards():
         assert figure == f"{table.loc[rival, 'relative_wis']:.3f}"
 
 
-def test_the_readmes_output_is_what_the_replay_prints(folder, real_hub):
+def test_the_readmes_output_is_what_the_replay_prints(folder, real_hub, monkeypatch):
     shown = re.search(r"```text\n(.*?)```", README, re.S)[1].splitlines()
-    assert run_harness("new", "acme-drift").returncode == 0
-    season = ("--start", "2024-11-23", "--end", "2025-05-31", "--target", "wk inc flu hosp")
-    done = run_harness(
-        "backtest", "--hub", real_hub("flusight"), *season, "--submission=acme-drift"
-    )
+    # Our copy stands in for the URL, so the real hub is never contacted.
+    (folder / "data" / "hubs").mkdir(parents=True)
+    (folder / "data" / "hubs" / "FluSight-forecast-hub").symlink_to(real_hub("flusight"))
+    monkeypatch.setenv("HARNESS_DATA_DIR", str(folder / "data"))
+    url, script = re.search(r"```sh\nHUB=(\S+)\n(.*?)```", README, re.S).groups()
+    assert is_at_hand(HubUrl.parse(url), None)
+    for line in script.replace("\\\n", "").replace("$HUB", url).splitlines():
+        done = run_harness(*shlex.split(line, comments=True)[1:])
+        assert done.returncode == 0, done.stderr
     assert len(shown) > 4
     for line in shown:
         assert any(printed.startswith(line) for printed in done.stdout.splitlines()), line

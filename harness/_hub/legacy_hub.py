@@ -43,8 +43,8 @@ def open_hub(path: Path, rounds: Selection | None = None) -> Hub:
             f"{folder} holds no forecasts that can be read, so the hub's rounds are unknown.",
             "Each model needs a folder of files named like 2021-09-06-team-model.csv.",
         )
-    rounds = tuple(_round(monday, usage) for monday in mondays)
-    return Hub(path, rounds, output_folder=folder.name, is_legacy=True)
+    held = tuple(_round(monday, usage) for monday in mondays)
+    return Hub(path, held, output_folder=folder.name, is_legacy=True)
 
 
 @dataclass

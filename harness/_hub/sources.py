@@ -234,7 +234,7 @@ def _open_hub(source: Path | Hub, options: TableOptions) -> Source | None:
         files = hub.model_files() if hub else list_model_files(root, output, is_legacy=True)
         if root is not source:
             files = [file for file in files if file.path.is_relative_to(full)]
-        if not files:
+        if not files and loaded is None:
             raise HarnessError(
                 f"There are no forecast files in {output if root is source else source}.",
                 "Each model needs a folder of CSV, parquet or Arrow files.",

@@ -7,6 +7,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pandas as pd
 import pytest
+import validation_hub
 from git_support import commit, git
 from hub_builder import CUTOFFS, quantiles, time_series, write_hub, write_table
 
@@ -188,21 +189,26 @@ def test_releases_come_from_the_history_in_one_request(origin, folder):
     assert "slides.pdf" not in fetched(origin)
 
 
-def test_ensemble_validate_and_data_take_a_url(origin, folder):
+def test_ensemble_and_data_take_a_url(origin, folder):
     url = origin.as_uri()
     made = harness.ensemble(url, cutoff=CUTOFFS[1])
     pd.testing.assert_frame_equal(made, harness.ensemble(origin, cutoff=CUTOFFS[1]))
     assert rounds_fetched(origin) == {CUTOFFS[1]}
     pd.testing.assert_frame_equal(harness.show_data(url), harness.show_data(origin))
-    for given, own in [
-        (
-            harness.validate(made.attrs["path"], hub=url),
-            harness.validate(made.attrs["path"], hub=origin),
-        ),
-        (harness.validate(url), harness.validate(origin)),
-    ]:
-        assert len(given.attrs["files"]) == len(own.attrs["files"]) > 0
-        assert given["check"].tolist() == own["check"].tolist()
+
+
+def test_validate_takes_a_url(tmp_path, folder):
+    hub = tmp_path / "flu"
+    validation_hub.write_hub(hub)
+    file = next(hub.glob("model-output/*/*.csv"))
+    commit(hub)
+    own = shutil.copy(file, folder)
+    assert harness.validate(own, hub=hub.as_uri(), data_dir=tmp_path / "data").empty
+    assert rounds_fetched(hub) <= {file.name[:10]}
+    file.with_name("notes.docx").write_text("No forecast.")
+    commit(hub)
+    faults = harness.validate(hub.as_uri(), data_dir=tmp_path / "data")
+    assert faults["check"].tolist() == harness.validate(hub)["check"].tolist() != []
 
 
 @pytest.mark.slow
