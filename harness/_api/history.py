@@ -27,8 +27,13 @@ def history(
     """The arguments of `forecast(history, request)` at a cutoff, to try a model by hand.
 
     Args:
-        cutoff: by default the task's last.
+        task: the name of a task from `harness list`; by default the default task.
+        data: your own table of observations, in place of a task.
+        hub: a hub to take the task from, in place of a task.
+        target: the column of `data`, or the hub's target, to forecast.
+        cutoff: the date of the forecast; by default the task's last cutoff.
         needs: those of the model, where it wants daily history on a weekly task.
+        data_dir: the folder of public data, in place of HARNESS_DATA_DIR.
         options: those of `backtest` that change the task or say how to read its data.
     """
     chosen = choose_task(task, data, hub, target=target, **options)

@@ -89,9 +89,9 @@ class Deadlines:
         for last in sorted({h for h in published.values() if h < usual}, reverse=True):
             late = [self._with_release(c, seen[c]) for c, h in published.items() if h == last]
             notes.append(
-                f"The release for {_rounds(late)} came late, so the replay saw a "
-                f"history {usual - last} {unit}{'s' * (usual - last > 1)} shorter than in other "
-                "rounds. The teams may have had more."
+                f"The data for {_rounds(late)} came late, so replayed models saw "
+                f"{usual - last} {unit if usual - last == 1 else unit + 's'} less of it than "
+                "usual. The hub's teams may have had newer data."
             )
         extended = [c for c, day in seen.items() if self.deadline(c) < day == self.known_on(c)]
         if extended:

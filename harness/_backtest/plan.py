@@ -18,7 +18,7 @@ from harness._plugins.search import candidates
 from harness._plugins.submission import Settings, Submission
 
 _TUNER = f"{ADAPTERS}.tuning:BestSoFar"
-_INSTALL_HINTS = {"torch": 'in a clone of harness, run pip install ".[neural]"'}
+_INSTALL_HINTS = {"torch": "run pip install torch"}
 
 
 @dataclass(eq=False)

@@ -1,7 +1,8 @@
 """What a model is given and what it returns.
 
 A model is any class with `forecast(self, history: History, request: Request) -> Forecast`, or
-such a function. In place of a Forecast it may return a long DataFrame; see docs/submissions.md.
+such a function. In place of a Forecast it may return a long DataFrame, with the columns
+`location`, `step` or `date`, `value`, and `quantile` or `sample` unless it gives points.
 """
 
 from __future__ import annotations
@@ -166,7 +167,7 @@ class MemberForecasts:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Paths:
-    """What the rule of a derived target is given; docs/forecasting.md shows one.
+    """What a rule is given to derive a target, such as the season's peak, from sample paths.
 
     Attributes:
         values: series x period x draw: what was observed, then each sample path. For the truth

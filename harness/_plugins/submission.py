@@ -40,7 +40,7 @@ def _switched(value: Any) -> Any:
 
 
 class Settings(BaseModel):
-    """The keys of a submission's file; docs/submissions.md explains each."""
+    """The keys of a submission's file."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 

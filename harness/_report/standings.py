@@ -34,7 +34,7 @@ MARKS = {
     ),
     "seen_in_design": (
         "seen",
-        "its design period overlaps the forecasts of these cutoffs, so its scores may flatter it.",
+        "its designers had seen data for some of these dates, so its scores may flatter it.",
     ),
     "leaks": ("leaks", "it is declared to see the future, so it is never ranked."),
     "absurd": (

@@ -34,7 +34,7 @@ def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
 def point_metrics(
     groups: Groups, point: np.ndarray, observed: np.ndarray, is_log_scale: bool
 ) -> dict[str, np.ndarray]:
-    """The errors of point forecasts; docs/metrics.md has the formulas."""
+    """The errors of point forecasts, for each group."""
     if np.isnan(point).any():
         observed = np.where(np.isnan(point), np.nan, observed)
     error = np.abs(point - observed)

@@ -39,19 +39,19 @@ def dominant_observation(scores: Scores) -> str:
 
 def _sentence(scores: Scores, rows: pd.DataFrame, series_ids: list[str], share: float) -> str:
     keys = rows[series_ids].iloc[0].dropna().astype(str).to_dict()
-    facts = [f"{name} {label}" for name, label in keys.items()]
+    facts = [f"for {name} {label}" for name, label in keys.items()]
     column = scores.layout.target_date
     days = rows[column].dropna().unique() if column in rows else []
     dates = sorted(f"{day:%Y-%m-%d}" for day in days)
     if len(dates) == 1:
         keys[column] = dates[0]
-        facts.append(dates[0])
+        facts.append(f"on {dates[0]}")
     elif dates:
-        facts.append(f"on {len(dates)} dates from {dates[0]} to {dates[-1]}")
+        facts.append(f"repeated on {len(dates)} dates from {dates[0]} to {dates[-1]}")
     if scores.options.scale != "log":
         facts.insert(0, f"{rows['observed'].iloc[0]:,.10g}")
     sentence = (
-        f"One observation ({'; '.join(facts)}) makes up {share:.0%} of the typical model's score."
+        f"One observation ({', '.join(facts)}) makes up {share:.0%} of the typical model's score."
     )
     if not keys:
         return sentence

@@ -45,7 +45,7 @@ def gaps(scored: pd.DataFrame, unmatched: pd.DataFrame | None, layout: Layout) -
     for name in filter(None, (layout.horizon, layout.location, *layout.others, "model")):
         codes = np.setdiff1d(unmatched[name].array.codes, np.unique(scored[name].array.codes))
         if len(lost := unmatched[name].array.categories[codes[codes >= 0]]):
-            yield f"Nothing is scored for {name} {listed(lost, 8)}, for want of observations."
+            yield f"Nothing is scored for {name} {listed(lost, 8)}, as there are no observations."
 
 
 def places(scored: pd.DataFrame, unmatched: pd.DataFrame | None, index: Index) -> str | None:
@@ -160,7 +160,10 @@ def _comparison(evaluation: Scores) -> Iterator[str]:
             yield f"The table has several values of {name}; --by {name} keeps them apart."
     is_compared = evaluation.compared_models[frame["model"].array.codes]
     if optional := int((is_compared & ~evaluation.expected).sum()):
-        yield f"Participation does not count {_forecasts(optional)} of the past, or that few made."
+        yield (
+            f"Participation does not count {_forecasts(optional)} that few models made, or for "
+            "a negative horizon. They are scored, but no model loses its rank for skipping them."
+        )
 
 
 def _distributions(evaluation: Scores) -> Iterator[str]:

@@ -33,8 +33,10 @@ def ablate(
     """Compare a submission with variants of it.
 
     Args:
+        submission: the id of the submission to study.
         variants: each as TOML, such as `order=1` or `order=7, max_growth=1.2`. By default an
             ensemble without each member in turn, else its `[variants]`, else its `[search]`.
+        options: any other key of a task in `harness.toml`, such as `locations`.
 
     Returns:
         A row per variant and horizon (`all` too), with its errors over the submission's.

@@ -52,6 +52,7 @@ def attribute(
     """Run a grid of models, settings and history lengths, and say what each dimension is worth.
 
     Args:
+        submissions: the ids of the models to compare.
         settings: how many points of each submission's `[search]` space to sample.
         lengths: periods of history, a first date, or `all`; the middle one is the baseline. By
             default half and three quarters of the first cutoff's history, and all.
@@ -59,6 +60,7 @@ def attribute(
             By default one window of all the task's cutoffs and horizons.
         reference: the baseline model; by default the median one.
         tuning_rounds: how many earlier rounds a real tuner may learn from; 0 leaves it out.
+        options: any other key of a task in `harness.toml`, such as `locations`.
 
     Returns:
         Percentages by window, location (`all` is their mean), metric, normalisation, measure

@@ -73,11 +73,13 @@ def sensitivity(
     """Rerun a submission with noise on its latest data, and score it against the clean truth.
 
     Args:
+        submission: the id of the submission to study.
         signals: those to disturb, one at a time; by default the target.
         days: how many of the last days; by default 1 and 5, or 7 and 21 on a weekly task.
         sizes: each value is multiplied by a uniform factor from [1 - size, 1 + size].
         draws: of the noise, for each size.
         cumulative: disturb the running totals instead of the new counts.
+        options: any other key of a task in `harness.toml`, such as `locations`.
 
     Returns:
         A row per signal, days and loss (`pinball`, `rmse`): the loss when `clean` and

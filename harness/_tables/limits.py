@@ -1,4 +1,4 @@
-"""How large a table may be. docs/data.md states the same figures."""
+"""How large a table may be. The manual states the same figures."""
 
 from harness._base.errors import HarnessError
 

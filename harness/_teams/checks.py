@@ -132,7 +132,7 @@ _CHECKS: dict[str, Callable[[_Examination], str]] = {
 
 
 def check(submission: str, *, checks: str | Sequence[str] = ()) -> pd.DataFrame:
-    """Try a submission on small simulated datasets; see docs/submissions.md.
+    """Try a submission on small simulated datasets, among them short, empty and gappy ones.
 
     Args:
         submission: its id, such as `acme-drift`.

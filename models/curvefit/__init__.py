@@ -1,4 +1,4 @@
-"""CurveFit, after IHME's "Appendix B: CurveFit Tool and Analyses"; see docs/models/curvefit.md."""
+"""CurveFit, after IHME's "Appendix B: CurveFit Tool and Analyses"."""
 
 from .model import CurveFit
 

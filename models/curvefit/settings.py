@@ -1,4 +1,4 @@
-"""The model's parameters; docs/models/curvefit.md explains each."""
+"""The model's parameters."""
 
 import datetime as dt
 from collections.abc import Callable, Mapping, Sequence

@@ -1,1 +1,1 @@
-"""Wrappers that give any model quantiles from its own past errors; see docs/uncertainty.md."""
+"""Wrappers that give any model quantiles from its own past errors."""

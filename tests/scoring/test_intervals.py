@@ -76,7 +76,7 @@ def notes_on(observed, **options):
 def test_an_observation_that_decides_every_score_is_named_with_the_way_round_it():
     rule = f"location=02,target_end_date={DAYS[8]}"
     assert notes_on(with_typo([DAYS[8]])) == [
-        f"One observation (100,000; location 02; {DAYS[8]}) makes up 100% of the typical "
+        f"One observation (100,000, for location 02, on {DAYS[8]}) makes up 100% of the typical "
         f"model's score. To score without it, add --exclude {rule}."
     ]
     assert not notes_on(with_typo([DAYS[8]]), exclude=rule)

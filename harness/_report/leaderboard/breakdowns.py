@@ -42,8 +42,8 @@ def _ranks(standings: Standings) -> Iterator[Block]:
     rows = standings.rows.drop(standings.leaking)
     yield Heading("Mean rank and best performances", 3)
     yield Paragraph(
-        "Models are ranked at each cutoff and horizon (h). Best share is the share of "
-        "location-horizon pairs where a model has the lowest RMSE."
+        "Models are ranked at each cutoff and horizon (h), and the table gives each one's mean "
+        "rank. Best share is how often a model has the lowest RMSE for a location and horizon."
     )
     yield Table(
         [

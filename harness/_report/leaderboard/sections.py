@@ -113,16 +113,20 @@ def _ranking(standings: Standings) -> Iterator[Block]:
     if standings.ranked:
         ranks = Column("#", [str(rank) for rank in standings.rows["rank"][standings.ranked]])
         yield Table([ranks, *columns(standings.ranked)], keys=2, folds=False, splits=False)
-    sparse = f"made under {RANKED_PARTICIPATION:.0%} of the forecasts, or cannot be compared"
+    sparse = (
+        f"made under {RANKED_PARTICIPATION:.0%} of the forecasts, or share none with the "
+        "ranked models"
+    )
     for models, reason in ((standings.unranked, sparse), (standings.leaking, "see the future")):
         if models:
             yield Paragraph(f"Not ranked, as they {reason}:")
             yield Table(columns(models), splits=False)
     key = (
-        "Lower is better. Relative scores compare models on the forecasts they share; "
-        f"{standings.yardstick} is 1. MAE judges the median alone, so it gains nothing from a "
-        "baseline's poor intervals. Coverage is how often an interval held the truth. Made is a "
-        "model's share of the forecasts."
+        "Lower is better. WIS, the weighted interval score, is the error of a whole forecast, "
+        "intervals included. MAE is the error of its median alone. Relative scores compare models "
+        f"on the forecasts they share; {standings.yardstick} is 1. The 95% interval is the "
+        "uncertainty of the relative WIS. Coverage is how often a forecast's interval held the "
+        "truth. Made is the share of the expected forecasts that the model made."
     )
     yield Bullets([key, *standings.legend()])
 
@@ -138,8 +142,9 @@ def _parts(standings: Standings) -> Iterator[Block]:
     if len(rows):
         yield Heading("Parts of the score, and calibration")
         yield Paragraph(
-            "WIS is the sum of dispersion, overprediction and underprediction. Bias runs from "
-            "-1 (always too low) to 1 (always too high)."
+            "WIS is the sum of three penalties: for wide intervals (dispersion), for forecasts "
+            "that were too high (over), and for those that were too low (under). Pinball loss is "
+            "half of WIS. Bias runs from -1 (always too low) to 1 (always too high)."
         )
         columns = [Column(name, numbers(rows[it], d)) for it, (name, d) in _PART_COLUMNS.items()]
         coverage = Column("90% coverage", shares(rows["coverage_90"]))
