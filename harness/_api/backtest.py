@@ -70,7 +70,7 @@ def backtest(task: str | None = None, **keywords: Any) -> pd.DataFrame:
         locked(out, chosen.output_name),
         open_executor(options.jobs, options.scheduler) as executor,
     ):
-        entrants.kept = earlier_entrants(folder, registry, entrants)
+        entrants.kept = earlier_entrants(folder, setup, registry, entrants)
         for hub_name in filter(None, (chosen.output_name, final_name)):
             places = folder.with_name(hub_name), runs_folder.with_name(hub_name)
             check_folders(setup, entrants, *places)

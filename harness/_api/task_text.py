@@ -3,7 +3,7 @@
 import datetime as dt
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -35,7 +35,12 @@ def task_text(task: Task, observed: Observations, given: Mapping[str, Any]) -> s
         if value and (key not in keys or given.get(key)):
             keys[key] = value
     name = re.sub(r"[^\w.+ -]", "-", task.name).lstrip(".+ -") or "data"
-    lines = [f"[tasks.{_key(name)}]", *(f"{_key(key)} = {_value(keys[key])}" for key in keys)]
+    return toml_section(["tasks", name], keys)
+
+
+def toml_section(path: Sequence[str], keys: Mapping[str, Any]) -> str:
+    header = f"[{'.'.join(map(_key, path))}]"
+    lines = [header, *(f"{_key(key)} = {_value(keys[key])}" for key in keys)]
     return "\n".join(lines) + "\n"
 
 

@@ -34,7 +34,7 @@ def choose_entrants(
     for name in ids:
         if name not in registry.ids:
             raise unknown("submission", name, registry.ids)
-    teams = setup.replay.teams if setup.replay else []
+    teams = ranked_teams(setup, registry)
     if setup.baseline not in (*registry.ids, *teams):
         raise unknown("baseline", setup.baseline, [*registry.ids, *teams])
     if everything or not ids:
@@ -52,12 +52,30 @@ def choose_entrants(
     )
 
 
-def earlier_entrants(folder: Path, registry: Registry, present: Entrants) -> list[Submission]:
+def ranked_teams(setup: LoadedTask, registry: Registry) -> list[str]:
+    """The models that a replay ranks by their own files in the hub, and so does not run.
+
+    In the hub's own folder, a submission with files is that same model. It is replayed until one
+    of the rounds that it forecast in time can be scored.
+    """
+    if setup.replay is None:
+        return []
+    hub = setup.replay.hub
+    if hub.path.resolve() != Path.cwd().resolve():
+        return setup.replay.teams
+    scored = {file.model for file in hub.model_files() if file.date in setup.cutoffs}
+    return [name for name in setup.replay.teams if name in scored or name not in registry.ids]
+
+
+def earlier_entrants(
+    folder: Path, setup: LoadedTask, registry: Registry, present: Entrants
+) -> list[Submission]:
     try:
         manifest = read_manifest(folder)
     except HarnessError:
         return []
     names = set(manifest.entrants if manifest else ()) - {named.id for named in present.named}
+    names -= set(ranked_teams(setup, registry))
     if gone := sorted(names - set(registry.ids)):
         log.warning("Dropped from the leaderboard, as no submission has the id: %s.", listed(gone))
     return [registry.submissions[name] for name in sorted(names & set(registry.submissions))]

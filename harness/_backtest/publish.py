@@ -23,8 +23,8 @@ _CONFIGURATION = ("tasks", "admin", "target-data", "model-metadata-schema")
 _FIXED_FILES = (
     MANIFEST_FILE,
     *(f"hub-config/{name}.json" for name in _CONFIGURATION),
-    "target-data/time-series.parquet",
-    "target-data/oracle-output.parquet",
+    write.TIME_SERIES,
+    write.ORACLE,
     "auxiliary-data/locations.csv",
 )
 
@@ -48,7 +48,7 @@ def publish(
     """
     spec, owned = setup.hub_spec, _owned(folder, setup)
     files = write.hub_files(spec, _truth(setup))
-    files["auxiliary-data/locations.csv"] = _locations_csv(setup)
+    files["auxiliary-data/locations.csv"] = locations_csv(setup)
     for name in manifest.entrants:
         files[f"model-metadata/{name}.yml"] = write.metadata_bytes(name, _metadata(nodes[name]))
 
@@ -110,7 +110,7 @@ def _forecast_file(model: str, cutoff: dt.date) -> str:
     return f"model-output/{model}/{cutoff}-{model}.parquet"
 
 
-def _locations_csv(setup: LoadedTask) -> bytes:
+def locations_csv(setup: LoadedTask) -> bytes:
     dataset, series = setup.timeline.dataset, list(setup.timeline.locations)
     facts = dataset.series.loc[series].set_axis(dataset.keys["location"].loc[series])
     if dataset.strata:

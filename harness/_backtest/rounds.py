@@ -6,7 +6,12 @@ from harness._backtest.loaded_task import LoadedTask
 from harness._backtest.loading import at_cutoffs
 from harness._base.errors import HarnessError, log
 
-_MOST_PERIODS_WITHOUT_DATA = 8
+# A longer gap means an old copy of the data. Daily data is often published only once a week.
+_MOST_PERIODS_WITHOUT_DATA = {"daily": 21, "weekly": 8, "monthly": 8}
+
+
+class DataTooOld(HarnessError):
+    """The data ends too long before a round for a model to forecast it."""
 
 
 def coming_round(setup: LoadedTask) -> dt.date:
@@ -41,8 +46,8 @@ def at_round(setup: LoadedTask, wanted: dt.date | None) -> LoadedTask:
             f"No data had been published by the round of {day}.", "Give a later --cutoff."
         )
     last = setup.timeline.truth().index[-1].date()
-    if calendar.between(last, day) > _MOST_PERIODS_WITHOUT_DATA:
-        raise HarnessError(
+    if calendar.between(last, day) > _MOST_PERIODS_WITHOUT_DATA[calendar.period]:
+        raise DataTooOld(
             f"The data ends on {last}, too long before the round of {day}.",
             "Update the data (`git pull` in a hub), or give an earlier --cutoff.",
         )

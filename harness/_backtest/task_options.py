@@ -96,16 +96,6 @@ class RunOptions:
             raise HarnessError(
                 f"--timeout is {self.timeout:g}.", "Give a positive number of seconds."
             )
-        if self.timeout is not None and self.jobs == 0:
-            raise HarnessError(
-                "--jobs 0 runs models in this process, where --timeout cannot stop them.",
-                "Leave one out.",
-            )
-        if self.scheduler and self.jobs:
-            raise HarnessError(
-                "--jobs counts runs on this machine, and a --scheduler uses all of its workers.",
-                "Leave one out.",
-            )
 
 
 def _submissions(given: Any) -> list[Any] | Mapping[str, Any]:
@@ -150,6 +140,10 @@ FORECAST_OPTIONS = [
 STUDY_OPTIONS = [
     *options_of(RunOptions),
     *without(TaskOptions, "baseline", "history_length"),
+    *options_of(TableOptions),
+]
+INIT_OPTIONS = [
+    *only(TaskOptions, "data", "target", "period", "horizons"),
     *options_of(TableOptions),
 ]
 SHOW_OPTIONS = [

@@ -26,6 +26,7 @@ from harness._tables.options import TableOptions
 PathLike = str | os.PathLike[str]
 _TASK_NAME = re.compile(r"\w[\w.+ -]*")
 _READING_KEYS = tuple(option.name for option in options_of(TableOptions))
+_TABLE_KEYS = ("data", "target", "period", "week_ends", "end", *_READING_KEYS)
 _FURTHER_KEYS = ("with_", "train_on")
 _REPEATED_KEYS = {
     option.name
@@ -234,6 +235,20 @@ def known_tasks() -> tuple[dict[str, tuple[Any, Path]], str]:
     return tasks, default
 
 
+def followed_table() -> Task | None:
+    """The `[table]` of the working folder: the data that its hub follows, and how to read it."""
+    path = Path("harness.toml").resolve()
+    keys = parse(_TaskFile, read_toml(path), shown(path)).table if path.is_file() else None
+    if keys is None:
+        return None
+    where = f"{shown(path)}, [table]"
+    for key in keys.keys() - {*_TABLE_KEYS}:
+        raise unknown("key", key, _TABLE_KEYS, where)
+    if "data" not in keys:
+        raise HarnessError(f"{where} names no file.", 'Add a line such as data = "data/cases.csv".')
+    return Task("table", _settings_in_file(keys, path, where), ())
+
+
 def choose_task(
     task: str | None = None,
     data: Any = None,
@@ -270,6 +285,7 @@ class _TaskFile(BaseModel):
 
     default_task: str | None = None
     tasks: dict[str, dict[str, Any]] = {}
+    table: dict[str, Any] | None = None
 
 
 def _is_unset(value: object) -> bool:
@@ -312,17 +328,20 @@ def _named_task(name: str | None) -> Task:
     where = f"{shown(path)}, task {shlex.quote(name)}"
     if not _TASK_NAME.fullmatch(name):
         raise HarnessError(f"{where}: this cannot name a folder.", "Use letters, digits and -.")
+    return Task(name, _settings_in_file(keys, path, where), ("--task", name))
+
+
+def _settings_in_file(keys: dict[str, Any], path: Path, where: str) -> TaskSettings:
     try:
         keys = _located(_known_keys(keys, where), path.parent)
         keys |= _origins(keys, path.parent)
         keys |= {key: _further(keys[key], path.parent) for key in _FURTHER_KEYS if key in keys}
-        settings = parse(TaskSettings, keys, where)
+        return parse(TaskSettings, keys, where)
     except ValueError as error:
         raise HarnessError(f"{where}: {error}.", "Correct `with` or `train_on`.") from error
     except HarnessError as error:
         problem = error.problem if where in error.problem else f"{where}: {error.problem}"
         raise HarnessError(problem, error.hint) from error
-    return Task(name, settings, ("--task", name))
 
 
 def _origins(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:

@@ -17,6 +17,8 @@ from harness._hub.roles import is_designated
 from harness._observations.calendar import RoundCalendar
 
 LONGEST_TARGET_ID = 30
+TIME_SERIES = "target-data/time-series.parquet"
+ORACLE = "target-data/oracle-output.parquet"
 _SCHEMAS = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v6.0.0"
 # The schema's list of zones has no UTC; this one never differs from it.
 _UTC = "Atlantic/Reykjavik"
@@ -64,7 +66,14 @@ class Asked:
 
 @dataclass(frozen=True)
 class HubSpec:
-    """A hub to write. `keys` has each series' `location` and strata, indexed by its name."""
+    """A hub to write.
+
+    Attributes:
+        keys: each series' `location` and strata, indexed by its name.
+        days_open: the length of a round's submission window, which ends on the round's date.
+        minimum: the lowest value that a forecast may have.
+        admin: entries of admin.json, in place of those of a backtest.
+    """
 
     name: str
     target: str
@@ -74,6 +83,9 @@ class HubSpec:
     rounds: Mapping[dt.date, Asked]
     keys: pd.DataFrame
     columns: Columns
+    days_open: int = 7
+    minimum: float | None = None
+    admin: Mapping[str, Any] = field(default_factory=dict)
 
     def target_dates(self, cutoff: dt.date) -> list[dt.date]:
         return self.round_calendar.target_dates(cutoff, self.rounds[cutoff].horizons).tolist()
@@ -160,18 +172,26 @@ def hub_files(spec: HubSpec, truth: pd.DataFrame) -> dict[str, bytes]:
             series, as_of.
     """
     truth = truth.assign(date=spec.round_calendar.labels(truth["date"].to_numpy()))
-    files = {
-        f"hub-config/{name}.json": (json.dumps(content, indent=1) + "\n").encode()
-        for name, content in _configuration(spec, truth).items()
-    }
-    files["target-data/time-series.parquet"] = _truth_bytes(spec, truth, "observation")
+    files = configuration_files(spec, truth)
+    files[TIME_SERIES] = parquet_bytes(truth_table(spec, truth, "observation"))
     if spec.columns.target_date:
         if "as_of" in truth:
             truth = truth[truth["as_of"] == truth["as_of"].max()].drop(columns="as_of")
         forecast = {date for cutoff in spec.rounds for date in spec.target_dates(cutoff)}
         scored = truth[truth["date"].isin(pd.DatetimeIndex(sorted(forecast)))]
-        files["target-data/oracle-output.parquet"] = _truth_bytes(spec, scored, "oracle_value")
+        files[ORACLE] = parquet_bytes(truth_table(spec, scored, "oracle_value"))
     return files
+
+
+def configuration_files(spec: HubSpec, truth: pd.DataFrame) -> dict[str, bytes]:
+    return {
+        f"hub-config/{name}.json": json_bytes(content)
+        for name, content in _configuration(spec, truth).items()
+    }
+
+
+def json_bytes(content: Any) -> bytes:
+    return (json.dumps(content, indent=1) + "\n").encode()
 
 
 def metadata_bytes(model: str, fields: Mapping[str, Any]) -> bytes:
@@ -205,6 +225,7 @@ def _configuration(spec: HubSpec, truth: pd.DataFrame) -> dict[str, Any]:
             "repository": {"host": "github", "owner": "local", "name": spec.name},
             "file_format": ["parquet"],
             "timezone": _UTC,
+            **spec.admin,
         },
         "target-data": {
             "schema_version": f"{_SCHEMAS}/target-data-schema.json",
@@ -218,7 +239,9 @@ def _configuration(spec: HubSpec, truth: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _truth_bytes(spec: HubSpec, truth: pd.DataFrame, value_column: str) -> bytes:
+def truth_table(spec: HubSpec, truth: pd.DataFrame, value_column: str) -> pa.Table:
+    """`truth`, as `hub_files` takes it, in the hub's columns."""
+
     def dates(name: str) -> pa.Array:
         return pa.array(truth[name].to_numpy().astype("datetime64[D]"), pa.date32())
 
@@ -235,7 +258,7 @@ def _truth_bytes(spec: HubSpec, truth: pd.DataFrame, value_column: str) -> bytes
         },
         value_column: pa.array(truth["value"], pa.float64()),
     }
-    return parquet_bytes(pa.table(columns))
+    return pa.table(columns)
 
 
 def _task_ids(
@@ -258,7 +281,8 @@ def _task_ids(
 def _round(spec: HubSpec, cutoffs: list[dt.date], observed: list[dt.date]) -> dict[str, Any]:
     names, levels = spec.columns, list(spec.rounds[cutoffs[0]].levels)
     # Neither type is required, since a model gives either quantiles or points.
-    optional = {"is_required": False, "value": {"type": "double"}}
+    bounds = {} if spec.minimum is None else {"minimum": spec.minimum}
+    optional = {"is_required": False, "value": {"type": "double", **bounds}}
     model_task = {
         "task_ids": {
             name: {"required": None, "optional": values}
@@ -284,5 +308,5 @@ def _round(spec: HubSpec, cutoffs: list[dt.date], observed: list[dt.date]) -> di
         "round_id_from_variable": True,
         "round_id": names.cutoff,
         "model_tasks": [model_task],
-        "submissions_due": {"relative_to": names.cutoff, "start": -6, "end": 0},
+        "submissions_due": {"relative_to": names.cutoff, "start": 1 - spec.days_open, "end": 0},
     }

@@ -3,17 +3,28 @@
 import json
 import os
 import re
+import tempfile
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from importlib.metadata import distribution
 from pathlib import Path
 from string import Template
+from typing import Any
 
 import pandas as pd
 
-from harness._backtest.tasks import PathLike
+from harness._backtest.loading import prepare
+from harness._backtest.task_options import INIT_OPTIONS
+from harness._backtest.tasks import PathLike, choose_task
 from harness._base.errors import HarnessError, listed, log, unknown
 from harness._base.files import write_atomically
+from harness._base.options import flag_of, no_effect, picked, takes
 from harness._base.owned import Owned
+from harness._hub.write import ORACLE, parquet_bytes
 from harness._plugins.submission import TEAM_FILE, check_name
+from harness._teams.table_hub.create import NewHub
+from harness._teams.table_hub.update import write_oracle
+from harness._validation.deadlines import parse_time
 from harness._validation.metadata import refused_id
 
 _ASSETS = Path(__file__).parent / "assets"
@@ -26,38 +37,97 @@ _HUB_FILES = {
     ".github/workflows/pull-request.yml": "pull-request.yml",
     ".github/workflows/leaderboards.yml": "leaderboards.yml",
 }
+_ABOUT_THE_TABLE = ("harness.toml", "README.md")
+# Git keeps no empty folder, and the hubverse's tools need these two.
+_FOLDER_NOTES = {
+    "model-output": "A folder for each model, with a file for each round.\n",
+    "model-metadata": "A file for each model, which describes it.\n",
+}
 _KINDS = {"python": ".py", "r": ".R", "files": ""}
 _UNKNOWN_SOURCE = "git+https://github.com/OWNER/REPOSITORY"
 
 
-def init(folder: PathLike = ".", *, source: str | None = None) -> pd.DataFrame:
-    """Make a hub folder with its tasks file and GitHub workflows. Existing files are kept.
+@takes(INIT_OPTIONS)
+def init(folder: PathLike = ".", *, source: str | None = None, **options: Any) -> pd.DataFrame:
+    """Start a hub from the table `data`. Without one, write only harness.toml and the workflows.
+
+    Existing files are kept. The table is copied into the hub, and the way in which it was read is
+    saved in harness.toml, so that `refresh` reads the tables that replace it in the same way.
 
     Args:
+        folder: where; it need not exist yet.
         source: the URL from which the workflows install harness; by default the one from which
             this copy was installed.
 
     Returns:
-        A row per file: `file`, and `status`, which is `created` or `kept`.
+        A row per file: `file`, and `status`, which is `created` or `kept`. With `data`,
+        `attrs["table"]` is the file to replace when there are new observations.
     """
     folder = Path(folder).expanduser()
     source = source or _installed_from()
     if not re.fullmatch(r"[\w+]+://\S+", source):
         raise HarnessError(f"--source: '{source}' is no URL.", f"Give one like {_UNKNOWN_SOURCE}.")
-    if source == _UNKNOWN_SOURCE and not (folder / "requirements.txt").exists():
-        log.warning("Before you push, put harness's git URL in requirements.txt for the workflows.")
+    lacks_source = source == _UNKNOWN_SOURCE and not (folder / "requirements.txt").exists()
     files = {name: _filled(f"hub/{asset}", source=source) for name, asset in _HUB_FILES.items()}
-    table = _create(folder, files)
-    workflows = [folder / name for name in files if name.endswith(".yml")]
-    for path in (it for it in workflows if it.is_file()):
-        if (
-            path.read_bytes().splitlines()
-            != (_ASSETS / "hub" / path.name).read_bytes().splitlines()
-        ):
-            log.info(
-                "%s is not this version's. To renew it, move it away and run this again.", path
-            )
+    given = picked(INIT_OPTIONS, options)
+    if "data" in given:
+        with _as_file(given.pop("data")) as data:
+            hub = NewHub.of(folder, choose_task(data=data, **given), parse_time(None).date())
+            table = _create_hub(hub, files)
+    else:
+        for key in (key for key, value in given.items() if value):
+            raise no_effect(flag_of(key), "there is no table to read", "Add --data FILE.")
+        table = _create(folder, files)
+    if lacks_source:
+        log.warning("Before you push, put harness's git URL in requirements.txt for the workflows.")
+    for name in (name for name in files if name.endswith(".yml")):
+        if (folder / name).is_file() and not _holds(folder / name, files[name]):
+            advice = "To renew it, move it away and run `harness init` there."
+            log.info("%s is not this version's. %s", folder / name, advice)
     return table
+
+
+@contextmanager
+def _as_file(data: Any) -> Iterator[Any]:
+    """A hub follows a file, so a DataFrame is saved as one."""
+    if not isinstance(data, pd.DataFrame):
+        yield data
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "observations.csv")
+        has_labels = any(data.index.names) or isinstance(data.index, pd.DatetimeIndex)
+        data.to_csv(path, index=has_labels)
+        yield path
+
+
+def _create_hub(hub: NewHub, usual: Mapping[str, str]) -> pd.DataFrame:
+    """`usual` are the files of a folder without a table. Two of them give way, if unchanged."""
+    folder, words, own, copies = hub.folder, hub.words(), hub.files(), hub.copies()
+    texts = {name: _filled(f"hub/table-{name}.txt", **words) for name in _ABOUT_THE_TABLE}
+    unchanged = [name for name in texts if _holds(folder / name, usual[name])]
+    needed = [name for name in (*own, ORACLE, "harness.toml") if name not in unchanged]
+    needed += [name for name, content in copies.items() if not _holds(folder / name, content)]
+    if taken := [name for name in needed if os.path.lexists(folder / name)]:
+        raise HarnessError(
+            f"{folder} already has {listed(taken, 3)}, which a new hub would replace.",
+            "Choose a new folder. To give new data to a hub that was made from a table, replace "
+            "the file under [table] in its harness.toml, and run `harness ci refresh` there.",
+        )
+    folders = {f"{name}/README.md": text for name, text in _FOLDER_NOTES.items()}
+    Owned(folder).check([ORACLE], prune=False)
+    table = _create(folder, {**usual, **texts, **copies, **own, **folders}, unchanged)
+    write_oracle(folder, parquet_bytes(hub.archive.oracle()))
+    table.loc[len(table)] = ORACLE, "created"
+    table.attrs["table"] = folder / hub.table_file
+    for sentence in (*hub.table.setup.timeline.observed.summary(), *hub.notes()):
+        log.info("%s", sentence)
+    return table
+
+
+def _holds(path: Path, content: str | bytes) -> bool:
+    """Git may have changed the line ends."""
+    wanted = content.encode() if isinstance(content, str) else content
+    return path.is_file() and path.read_bytes().splitlines() == wanted.splitlines()
 
 
 def new(submission: str, *, kind: str = "python") -> pd.DataFrame:
@@ -96,19 +166,22 @@ def new(submission: str, *, kind: str = "python") -> pd.DataFrame:
     return _create(Path(), {path.as_posix(): content for path, content in files.items()})
 
 
-def _create(folder: Path, files: dict[str, str]) -> pd.DataFrame:
+def _create(
+    folder: Path, files: Mapping[str, str | bytes], replaced: Collection[str] = ()
+) -> pd.DataFrame:
     """Write the files that are not there. They are the user's from then on, so none is recorded."""
     absent = [name for name in files if not os.path.lexists(folder / name)]
     Owned(folder).check(absent, prune=False)
-    for name in absent:
+    written = [*absent, *replaced]
+    for name in written:
         write_atomically(folder / name, files[name])
     return pd.DataFrame(
-        [(name, "created" if name in absent else "kept") for name in files],
+        [(name, "created" if name in written else "kept") for name in files],
         columns=["file", "status"],
     )
 
 
-def _filled(asset: str, **values: str) -> str:
+def _filled(asset: str, /, **values: str) -> str:
     return Template((_ASSETS / asset).read_text(encoding="utf-8")).safe_substitute(values)
 
 
@@ -129,9 +202,6 @@ def _installed_from() -> str:
 
 def _example_forecasts() -> str:
     """Last week's value at each of the demo's cutoffs, to be replaced by the team's own."""
-    from harness._backtest.loading import prepare
-    from harness._backtest.tasks import choose_task
-
     setup, lines = prepare(choose_task("demo")), ["reference_date,location,horizon,value"]
     for cutoff in setup.cutoffs:
         for location, value in setup.timeline.truth(cutoff).iloc[-1].items():

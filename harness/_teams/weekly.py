@@ -104,7 +104,7 @@ def _submit(
     """`rows` are this call's, and `whole` are all of the file's."""
     assert file.hub is not None
     path = file.write(whole)
-    metadata, missing = write_metadata(file.hub, file.model, _facts(submission), file.out)
+    metadata, missing = write_metadata(file.hub, file.model, metadata_of(submission), file.out)
     faults = file.faults()
     rows = file.typed(rows).to_pandas()
     if rows["output_type"].isin(["quantile", "median", "mean"]).all():
@@ -113,7 +113,7 @@ def _submit(
     return rows
 
 
-def _facts(submission: Submission) -> dict[str, Any]:
+def metadata_of(submission: Submission) -> dict[str, Any]:
     """What the team has written about the model, and what its file proves."""
     settings, team = submission.settings, dict(submission.team)
     team.pop("description", None)

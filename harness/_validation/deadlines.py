@@ -45,9 +45,17 @@ class Clock:
         return f"its window is {window[0]} to {window[1]}, and it is {self.today()} ({zone})"
 
 
+def current_time() -> dt.datetime:
+    return dt.datetime.now(dt.UTC)
+
+
+def clock_of(hub: Hub) -> Clock:
+    return Clock(current_time(), (hub,))
+
+
 def parse_time(value: str | dt.date | None) -> dt.datetime:
     if value is None:
-        return dt.datetime.now(dt.UTC)
+        return current_time()
     try:
         time = dt.datetime.fromisoformat(str(value).strip())
     except ValueError:

@@ -46,12 +46,15 @@ def refresh(
     data_dir: option.DataDir = None,
     out: option.Out = Path(),
 ) -> None:
-    """Backtest every task of this folder, running only what the cache lacks."""
+    """Take in the hub's table, forecast its open round, and backtest every task."""
+    from harness._teams.ci.open_round import FORECAST
     from harness._teams.ci.refresh import BACKTEST
 
     options = {"task": task, "all_submissions": everything, "timeout": timeout}
     steps = _failures(harness.refresh, options | {"data_dir": data_dir, "out": out}, summary)
-    raise typer.Exit(int(any(not (allow_failed_runs and it.startswith(BACKTEST)) for it in steps)))
+    if allow_failed_runs:
+        steps = [step for step in steps if not step.startswith((BACKTEST, FORECAST))]
+    raise typer.Exit(1 if steps else 0)
 
 
 def publish(

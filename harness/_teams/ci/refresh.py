@@ -1,7 +1,6 @@
-"""`harness.refresh`: the backtests behind a folder's leaderboards."""
+"""`harness.refresh`: a hub's new data, its open round, and the backtests behind its pages."""
 
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,21 +10,28 @@ import pandas as pd
 
 from harness._api.backtest import backtest
 from harness._backtest.cutoffs import NoCutoff
-from harness._backtest.entrants import choose_entrants, enters
+from harness._backtest.entrants import choose_entrants, enters, ranked_teams
 from harness._backtest.loading import prepare
-from harness._backtest.replay import step_ahead_targets
-from harness._backtest.tasks import PathLike, Task, choose_task, known_tasks
-from harness._base.config import builtin_folder
+from harness._backtest.tasks import PathLike, Task, choose_task, followed_table
+from harness._base.config import shown
 from harness._base.errors import HarnessError, listed
+from harness._base.git import GitFailed, run_git
 from harness._base.text import one_line
-from harness._hub.config import is_hub, load_hub
+from harness._observations.reader import GIT
 from harness._plugins.registry import load_registry
 from harness._sources.catalog import SOURCES, resolve_data_dir
 from harness._sources.fetch import fetch_data
 from harness._tables.reader import read_table
+from harness._teams.ci import open_round
+from harness._teams.ci.own_tasks import is_of_this_hub, own_tasks
 from harness._teams.ci.steps import Step, as_frame
+from harness._teams.table_hub.update import plan_update
 
 BACKTEST = "backtest"
+_SHALLOW = (
+    "Its releases are the commits of its file, and this clone is shallow. Run `git fetch "
+    "--unshallow`, or in a workflow give actions/checkout `fetch-depth: 0`."
+)
 
 
 def refresh(
@@ -38,30 +44,49 @@ def refresh(
 ) -> pd.DataFrame:
     """Backtest every task of this folder, or one. Only runs that the cache lacks are executed.
 
-    The quick submissions run, and the slow ones that are on the task's leaderboard already.
+    The quick submissions run, and the slow ones that are on the task's leaderboard already. A hub
+    that was made from a table first takes that table as a new release and extends its rounds. Its
+    submissions then forecast the open round.
+
+    Args:
+        task: the one task to run.
+        all_submissions: also run the slow submissions that are not ranked yet.
+        timeout: the seconds that each run may take, in place of the submission's.
+        data_dir: the folder of the public data.
+        out: where to write the backtests and the leaderboards.
 
     Returns:
         A row per task and submission, with the columns of `review`.
     """
-    chosen = [{"task": task}] if task else own_tasks()
-    boards = (
-        Board(choice, resolve_data_dir(data_dir), Path(out).expanduser()) for choice in chosen
-    )
-    options = {"all_submissions": all_submissions, "timeout": timeout}
-    return as_frame(step for board in boards for step in board.steps([], **options))
+    out, chosen = Path(out).expanduser(), own_tasks()
+    if task:
+        chosen = [choice for choice in chosen if choice.get("name") == task] or [{"task": task}]
+    boards = [Board(choice, resolve_data_dir(data_dir), out) for choice in chosen]
+    steps = list(table_steps())
+    if followed_table():
+        for own in filter(
+            is_of_this_hub, (board.task for board in boards if "task" in board.choice)
+        ):
+            steps += open_round.run_submissions(own, out, timeout)
+        steps += open_round.file_forecasts(out)
+    for board in boards:
+        steps += board.steps([], all_submissions=all_submissions, timeout=timeout)
+    return as_frame(steps)
 
 
-def own_tasks() -> list[dict[str, Any]]:
-    """The folder's tasks, as arguments of `backtest`; else a hub's targets; else the default."""
-    tasks, default = known_tasks()
-    if own := [name for name, (_, path) in tasks.items() if path.parent != builtin_folder()]:
-        return [{"task": name} for name in own]
-    if is_hub(Path()) and default == "demo" and Path("harness.toml").is_file():
-        hub = load_hub(".")
-        targets = [name for name in step_ahead_targets(hub) if hub.rules(name).levels]
-        names = (re.sub(r"\W+", "-", target).strip("-") for target in targets)
-        return [{"hub": ".", "target": t, "name": n} for t, n in zip(targets, names, strict=True)]
-    return [{"task": default}]
+def table_steps(*, write: bool = True) -> Iterator[Step]:
+    """Bring this folder's hub up to date with its table, if it follows one."""
+    if (table := followed_table()) is None:
+        return
+    subject = shown(table.settings.data)
+    try:
+        update = plan_update(Path(), table)
+        if write:
+            update.write()
+    except HarnessError as error:
+        yield subject, "release", "failed", one_line(error)
+    else:
+        yield subject, "release", "passed", " ".join(update.notes)
 
 
 @dataclass(frozen=True)
@@ -84,7 +109,12 @@ class Board:
         """Backtest `names`, or with none the whole field."""
         title, ranked = self.task.output_name, self._ranked()
         self._fetch()
+        if self._lacks_history():
+            yield title, "releases", "failed", _SHALLOW
+            return
         try:
+            if names and not (names := self._not_ranked_as_teams(names)):
+                return
             field = names or self._with_slow(ranked)
             options |= {"data_dir": self.data_dir, "out": self.out}
             table = backtest(submissions=field, **self.choice, **options)
@@ -97,8 +127,8 @@ class Board:
         problems = pd.DataFrame(table.attrs["problems"], columns=["model", "status", "reason"])
         scores, failed = table.set_index("model"), table.attrs["failed"]
         # One team's failure must not hold up the others. A built-in model's is no team's doing.
-        excused = [*scores.index, *(it for it in failed if not it.startswith("ref-"))]
-        lost = [] if names else [it for it in ranked if it not in excused]
+        excused = [*scores.index, *(name for name in failed if not name.startswith("ref-"))]
+        lost = [] if names else [name for name in ranked if name not in excused]
         for name in names or sorted({*scores.index, *failed, *lost}):
             reasons = problems.loc[problems["model"] == name, "reason"].drop_duplicates()
             step, status, detail = BACKTEST, "skipped", listed(map(one_line, reasons), 2)
@@ -112,6 +142,23 @@ class Board:
                 )
             yield name, f"{step} {title}", "failed" if name in failed else status, detail.strip()
 
+    def _lacks_history(self) -> bool:
+        """A shallow clone would hide most releases, and so most cutoffs, without a failure."""
+        settings = self.task.settings
+        table = settings.data if settings.truth is None else settings.truth
+        if settings.reading.releases != GIT or not (isinstance(table, Path) and table.is_file()):
+            return False
+        try:
+            return run_git(table.parent, "rev-parse", "--is-shallow-repository").strip() == "true"
+        except GitFailed:  # The backtest says what is wrong.
+            return False
+
+    def _not_ranked_as_teams(self, names: list[str]) -> list[str]:
+        if not is_of_this_hub(self.task):
+            return names
+        teams = ranked_teams(prepare(self.task, self.data_dir), load_registry())
+        return [name for name in names if name not in teams]
+
     def _ranked(self) -> list[str]:
         path = self.out / "leaderboards" / f"{self.task.output_name}.csv"
         table = read_table(path) if path.is_file() else None
@@ -124,13 +171,12 @@ class Board:
             return []
         setup = prepare(self.task, self.data_dir)
         quick, whole = (choose_entrants(setup, registry, (), slow) for slow in (False, True))
-        names = {*(it.id for it in quick.named), *quick.broken}
-        slow = {it.id for it in whole.named if it.id in entered} - names
+        names = {*(submission.id for submission in quick.named), *quick.broken}
+        slow = {submission.id for submission in whole.named}.intersection(entered) - names
         return sorted(names | slow) if slow else []
 
     def _fetch(self) -> None:
-        settings = self.task.settings
-        names = [*settings.sources, *(it.source for it in (*settings.with_, *settings.train_on))]
+        names = self.task.settings.public_sources
         files = {name: SOURCES[name].files for name in names if name in SOURCES}
         if absent := [n for n in files if not all((self.data_dir / f).is_file() for f in files[n])]:
             fetch_data(absent, data_dir=self.data_dir)

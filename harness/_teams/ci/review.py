@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from harness._api.validate import validate
-from harness._backtest.tasks import PathLike
+from harness._backtest.tasks import PathLike, followed_table
 from harness._base.errors import HarnessError, listed
 from harness._hub.config import is_hub
 from harness._plugins.code import locate_code
@@ -17,7 +17,8 @@ from harness._plugins.registry import Registry, load_registry
 from harness._plugins.submission import TEAM_FILE, Submission
 from harness._sources.catalog import resolve_data_dir
 from harness._teams.checks import check
-from harness._teams.ci.refresh import Board, own_tasks
+from harness._teams.ci.own_tasks import own_tasks
+from harness._teams.ci.refresh import Board, table_steps
 from harness._teams.ci.steps import Step, as_frame
 from harness._validation.changes import Changes
 from harness._validation.deadlines import parse_time
@@ -25,6 +26,7 @@ from harness._validation.metadata import refused_id
 
 # For a team to fetch the data up to a cutoff and run its model.
 _DAYS_TO_SUBMIT = 3
+_HUB_FOLDERS = ("model-output", "model-metadata")
 
 
 def review(
@@ -37,7 +39,10 @@ def review(
     """Validate, check and backtest the submissions that differ from the git commit `base`.
 
     Args:
+        base: the branch or commit that the change would join.
         submitted_at: the time to hold against the deadlines, in place of now.
+        data_dir: the folder of the public data.
+        out: where to write the backtests.
 
     Returns:
         A row per step: `subject`, `step`, `status` (`passed`, `failed` or `skipped`), `detail`.
@@ -45,7 +50,11 @@ def review(
     folder, registry, now = Path.cwd().resolve(), load_registry(), parse_time(submitted_at)
     changes = Changes(folder, base).verbs
     steps = list(_late_files(changes, folder, registry, now.date()))
-    steps += _hub_files(folder, base, now) if is_hub(folder) else []
+    steps += _hub_files(folder, base, now) if is_hub(folder) else _hubless_files(changes, folder)
+    if (table := followed_table()) and {*table.settings.inputs, folder / "harness.toml"} & {
+        *changes
+    }:
+        steps += table_steps(write=False)
     working = []
     for name in _changed_submissions(registry, changes, folder):
         if _is_new(name, changes, folder) and (refusal := refused_id(name)):
@@ -68,6 +77,19 @@ def _hub_files(folder: Path, base: str, now: dt.datetime) -> Iterator[Step]:
         yield os.path.relpath(fault.file, folder), fault.check, "failed", detail
     for file in sorted({*faults.attrs.get("files", ())} - {*faults["file"]}):
         yield os.path.relpath(file, folder), "validate", "passed", ""
+
+
+def _hubless_files(changes: Mapping[Path, str], folder: Path) -> Iterator[Step]:
+    """Files for a hub, in a folder that is none, could be neither checked nor scored."""
+    detail = (
+        "This folder has no hub-config, so it takes no forecast files. Make it a hub with "
+        "`harness init --data FILE`, or send a submission: `harness new TEAM-MODEL --kind files`."
+    )
+    for path, verb in sorted(changes.items()):
+        name = path.relative_to(folder)
+        is_aside = name.name.startswith((".", "README"))
+        if name.parts[0] in _HUB_FOLDERS and verb != "removed" and not is_aside:
+            yield name.as_posix(), "validate", "failed", detail
 
 
 def _is_new(name: str, changes: Mapping[Path, str], folder: Path) -> bool:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness._backtest.tasks import PathLike, choose_task, known_tasks
+from harness._backtest.tasks import PathLike, choose_task, followed_table, known_tasks
 from harness._base.errors import HarnessError
 from harness._base.owned import refuse_input
 from harness._base.text import markdown_text
@@ -40,6 +40,7 @@ def check_summary(path: Path, data_dir: PathLike | None, out: Path) -> None:
     inputs: list[object] = [*_READ, resolve_data_dir(data_dir), *(out / it for it in _WRITTEN)]
     inputs += [load_hub(".").model_output_dir] if is_hub(Path()) else []
     inputs += [it for task in known_tasks()[0] for it in choose_task(task).settings.inputs]
+    inputs += table.settings.inputs if (table := followed_table()) else []
     try:
         refuse_input(path, inputs)
     except HarnessError:

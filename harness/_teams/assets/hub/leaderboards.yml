@@ -7,7 +7,11 @@ on:
     paths-ignore: ["leaderboards/**"]
   schedule:
     # Daily: rounds close without a push, and GitHub evicts a cache that is unused for 7 days.
+    # After 60 days without activity, GitHub disables this workflow in a public repository.
+    # To start it again: gh workflow enable leaderboards.yml
     - cron: "17 12 * * *"
+  # A push made with a workflow's own token starts nothing, so this one also deploys the site.
+  # A workflow of yours that pushes new data should end with: gh workflow run leaderboards.yml
   workflow_dispatch:
 
 permissions:
@@ -24,6 +28,8 @@ jobs:
         with:
           # The branch's tip: a run that had to queue may belong to an older commit.
           ref: ${{ github.ref }}
+          # All commits: a task with releases = "git" reads its data's history from them.
+          fetch-depth: 0
           persist-credentials: false
       - uses: actions/setup-python@v6
         with:
@@ -72,6 +78,7 @@ jobs:
       - uses: actions/checkout@v6
         with:
           ref: ${{ github.ref }}
+          fetch-depth: 0
       - uses: actions/setup-python@v6
         with:
           python-version: "3.12"

@@ -14,7 +14,8 @@ jobs:
     steps:
       - uses: actions/checkout@v6
         with:
-          fetch-depth: 2
+          # All commits: a task with releases = "git" reads its data's history from them.
+          fetch-depth: 0
           persist-credentials: false
       - uses: actions/setup-python@v6
         with:

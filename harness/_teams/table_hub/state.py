@@ -1,0 +1,44 @@
+"""What a hub that follows a table must remember between calls."""
+
+import datetime as dt
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from harness._base.config import parse
+from harness._base.errors import HarnessError
+from harness._hub.json_entry import read_json
+
+STATE_FILE = "hub-config/harness-table.json"
+_FORMAT = 1
+
+
+class TableState(BaseModel):
+    """The content of `STATE_FILE`.
+
+    Attributes:
+        target: the id of the hub's target that the table observes.
+        opened: the day on which the hub was made.
+        last_round: the latest that harness has added. An earlier one that tasks.json lacks was
+            removed by the maintainer, and stays so.
+    """
+
+    format: int = _FORMAT
+    target: str
+    opened: dt.date
+    last_round: dt.date
+
+    def text(self) -> str:
+        return self.model_dump_json(indent=1) + "\n"
+
+
+def read_state(hub: Path) -> TableState:
+    path = hub / STATE_FILE
+    if (content := read_json(path).value) is None:
+        raise HarnessError(
+            f"harness.toml has a [table], and {path} is missing.",
+            "Restore that file, or start a hub with `harness init DIR --data FILE`.",
+        )
+    if content.get("format") != _FORMAT:
+        raise HarnessError(f"{path} was written by a later release.", "Upgrade harness.")
+    return parse(TableState, content, str(path))
