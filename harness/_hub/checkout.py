@@ -49,9 +49,13 @@ class Checkout:
     @classmethod
     def at(cls, root: Path | None) -> "Checkout | None":
         """None for a folder that `create` did not finish, such as a user's own hub."""
-        if root is None or not (root.parent / _RECORD).is_file():
+        if root is None:
             return None
-        return cls(root) if (root.parent.parent / REPOSITORY).is_dir() else None
+        checkout = cls(root)
+        is_ours = (checkout._home / _RECORD).is_file() and (
+            checkout._home.parent / REPOSITORY
+        ).is_dir()
+        return checkout if is_ours else None
 
     @classmethod
     def create(cls, root: Path, url: str, commit: str) -> "Checkout":
@@ -77,7 +81,7 @@ class Checkout:
 
     @property
     def record(self) -> Record:
-        path = self.root.parent / _RECORD
+        path = self._home / _RECORD
         stat = path.stat()
         return _read_record(path, (stat.st_ino, stat.st_mtime_ns, stat.st_size))
 
@@ -103,7 +107,7 @@ class Checkout:
         """Afterwards all of `paths` that the commit has are present. `label` says what they are."""
         if not (lacking := self.lacking(paths)):
             return
-        with writing(self.root.parent.parent):
+        with writing(self._home.parent):
             record, names = self.record, set(map(self._name, lacking))
             try:
                 blobs = [record.blobs[name] for name in sorted(names)]
@@ -128,13 +132,18 @@ class Checkout:
         # With --reset, a file that an interrupted command left half written is replaced.
         run_git(self.root, "read-tree", "--reset", "-u", "HEAD")
 
+    @property
+    def _home(self) -> Path:
+        """The folder above the hub, even where that is given as `.`."""
+        return Path(os.path.abspath(self.root)).parent
+
     def _name(self, path: Path) -> str:
         return path.relative_to(self.root).as_posix()
 
     def _save(self, record: Record) -> None:
-        draft = self.root.parent / f".{_RECORD}"
+        draft = self._home / f".{_RECORD}"
         draft.write_bytes(record.model_dump_json().encode())
-        draft.replace(self.root.parent / _RECORD)
+        draft.replace(self._home / _RECORD)
 
 
 @contextmanager

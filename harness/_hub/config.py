@@ -221,19 +221,30 @@ class Hub:
 
     def model_metadata(self, model: str) -> dict[str, Any]:
         """The model's metadata file; empty if it is absent or, with a warning, unreadable."""
-        import yaml
+        name = Path(model).name
+        paths = [self.path / "model-metadata" / f"{name}{suffix}" for suffix in (".yml", ".yaml")]
+        if not self.is_legacy:
+            return _first_mapping(paths)
+        own = _first_mapping([*paths, legacy.metadata_file(self.model_output_dir, name)])
+        # Legacy metadata seldom marks the hub's ensemble, but its team also runs the baseline.
+        baseline = name.removesuffix("-ensemble") + "-baseline"
+        if name.endswith("-ensemble") and any(file.model == baseline for file in self._model_files):
+            return {**own, "ensemble_of_hub_models": True}
+        return own
 
-        for suffix in (".yml", ".yaml"):
-            path = self.path / "model-metadata" / f"{Path(model).name}{suffix}"
-            if path.is_file():
-                try:
-                    content = yaml.safe_load(path.read_bytes())
-                except (yaml.YAMLError, ValueError, RecursionError):
-                    content = None
-                if isinstance(content, dict):
-                    return content
-                log.warning("%s is not a YAML mapping, so it is ignored.", path)
-        return {}
+
+def _first_mapping(paths: Iterable[Path]) -> dict[str, Any]:
+    import yaml
+
+    for path in filter(Path.is_file, paths):
+        try:
+            content = yaml.safe_load(path.read_bytes())
+        except (yaml.YAMLError, ValueError, RecursionError):
+            content = None
+        if isinstance(content, dict):
+            return content
+        log.warning("%s is not a YAML mapping, so it is ignored.", path)
+    return {}
 
 
 def is_hub(path: Path) -> bool:

@@ -26,6 +26,11 @@ def output_folder(root: Path) -> Path | None:
     return next((root / name for name in FOLDERS if (root / name).is_dir()), None)
 
 
+def metadata_file(folder: Path, model: str) -> Path:
+    """It is YAML, and lies among the model's forecasts in the hub's output `folder`."""
+    return folder / model / f"metadata-{model}.txt"
+
+
 def layout(columns: Iterable[str]) -> Layout:
     """The task ids of files that have `columns` between them."""
     return guess_layout(

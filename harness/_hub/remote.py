@@ -65,6 +65,7 @@ def fetch_hub(url: HubUrl, data_dir: DataDir, selection: Selection | None = None
     elif folder := _legacy_folder(root, files):
         folder.mkdir(exist_ok=True)
         forecasts = list_model_files(root, folder, is_legacy=True)
+        checkout.download({legacy.metadata_file(folder, f.model) for f in forecasts}, "metadata")
     else:
         raise HarnessError(
             f"{url} is not a hub: it has neither hub-config/tasks.json nor {legacy.FOLDERS[0]}.",

@@ -123,6 +123,20 @@ def test_an_ensemble_takes_each_teams_last_file_and_has_the_hubs_format(hub, fol
     assert len(scores) == 4
 
 
+def test_the_hubs_own_models_and_designations_are_known(hub):
+    for model in ("Flusight-baseline", "Flusight-ensemble", "CU-ensemble"):
+        submit(hub, model, MONDAYS[1], 500)
+    (hub / "data-processed/a-one/metadata-a-one.txt").write_text("team_model_designation: primary")
+    commit(hub, "2023-01-01")
+
+    def members(**options):
+        made = harness.ensemble(hub.as_uri(), cutoff=MONDAYS[1], data_dir="data", **options)
+        return {member["model"] for member in made.attrs["members"]}
+
+    assert members() == {"a-one", "b-two", "c-far", "CU-ensemble"}
+    assert members(designated=True) == {"a-one"}
+
+
 def test_a_hub_without_readable_forecasts_says_so(tmp_path):
     write_table(tmp_path / "data-processed" / "a-one" / "notes.csv", pd.DataFrame({"a": [1]}))
     with pytest.raises(HarnessError, match="rounds are unknown"):
