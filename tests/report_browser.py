@@ -1,5 +1,6 @@
 """Headless Chromium for the site's tests and benchmark."""
 
+import csv
 import os
 import shutil
 
@@ -50,6 +51,8 @@ class Browser:
         return self.driver.find_element(By.CSS_SELECTOR, selector)
 
     def click(self, selector):
+        # In the middle of the screen, the filters that stay at its top cannot cover it.
+        self.run("arguments[0].scrollIntoView({block: 'center'})", self.find(selector))
         self.find(selector).click()
         self.settle()
 
@@ -57,11 +60,21 @@ class Browser:
         Select(self.find(f"#{menu}")).select_by_value(value)
         self.settle()
 
-    def table(self):
-        """The ranking's rows, as mappings from heading to text."""
+    def download(self, button, folder):
+        """Click a button, and return the rows of the CSV file that it saves to a new `folder`."""
+        saving = {"behavior": "allow", "downloadPath": str(folder)}
+        self.driver.execute_cdp_cmd("Browser.setDownloadBehavior", saving)
+        self.click(button)
+        [path] = WebDriverWait(self.driver, 120, 0.05).until(lambda _: [*folder.glob("*.csv")])
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            return list(csv.DictReader(file))
+
+    def table(self, name="scores"):
+        """A table's rows, as mappings from heading to text. Hidden rows are among them."""
         head, *rows = self.run(
-            "return [...document.getElementById('scores').rows].map((row) => [...row.cells]"
-            ".map((cell) => (cell.querySelector('button') ?? cell).textContent))"
+            "return [...document.getElementById(arguments[0]).rows].map((row) => [...row.cells]"
+            ".map((cell) => (cell.querySelector('button') ?? cell).textContent))",
+            name,
         )
         return [dict(zip(head, row, strict=True)) for row in rows]
 

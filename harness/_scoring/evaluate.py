@@ -26,7 +26,14 @@ from harness._scoring.field import Field, NothingToScore
 from harness._scoring.options import ScoreOptions
 from harness._scoring.scorers import Reading, Scored, Scorer, left_out
 
-__all__ = ["Evaluation", "NothingToScore", "ScoreOptions", "evaluate"]
+__all__ = [
+    "Evaluation",
+    "NothingToScore",
+    "ScoreOptions",
+    "evaluate",
+    "evaluate_field",
+    "nothing_scored",
+]
 
 Kind = tuple[str, str]
 """A target and an output type."""
@@ -41,7 +48,14 @@ def evaluate(
 
     If nothing can be scored, that is an error.
     """
-    field = Field(sources, options)
+    evaluations = evaluate_field(Field(sources, options))
+    if evaluations[0].is_empty:
+        raise nothing_scored(evaluations)
+    return evaluations
+
+
+def evaluate_field(field: Field) -> list[Evaluation]:
+    """As `evaluate`, but every evaluation may be empty."""
     run = _Run(field)
     found = run.read(field.selection, {})
     parts: dict[Kind, list[Scored]] = defaultdict(list)
@@ -59,15 +73,16 @@ def evaluate(
         raise HarnessError(f"No forecasts could be read. {found.unreadable[0]}")
     if not evaluations:
         raise field.nothing_selected()
-    evaluations.sort(key=lambda evaluation: evaluation.is_empty)
-    if evaluations[0].is_empty:
-        firsts = [next(its) for _, its in groupby(evaluations, lambda it: it.target)]
-        reasons = [f"{it.title}: {note}" for it in firsts[:5] for note in it.notes[:3]]
-        raise NothingToScore(
-            "\n".join(["No forecast could be scored.", *reasons]),
-            "\n".join(dict.fromkeys(it.hint for it in evaluations if it.hint)),
-        )
-    return evaluations
+    return sorted(evaluations, key=lambda evaluation: evaluation.is_empty)
+
+
+def nothing_scored(evaluations: Sequence[Evaluation]) -> NothingToScore:
+    """The error that says why each target's evaluations are empty."""
+    by_target = groupby(evaluations, lambda evaluation: evaluation.target)
+    firsts = [next(of_target) for _, of_target in by_target]
+    reasons = [f"{first.title}: {note}" for first in firsts[:5] for note in first.notes[:3]]
+    hints = dict.fromkeys(evaluation.hint for evaluation in evaluations if evaluation.hint)
+    return NothingToScore("\n".join(["No forecast could be scored.", *reasons]), "\n".join(hints))
 
 
 class _Run:

@@ -4,7 +4,7 @@ from importlib.util import find_spec
 import hub_builder as build
 import pandas as pd
 import pytest
-from report_hubs import CUTOFFS, DAYS, HOSTILE, noisy, off_by, series, store, truth
+from report_hubs import CUTOFFS, DAYS, HOSTILE, noisy, off_by, series, store, truth, write_hub
 
 import harness
 from harness._hub.manifest import Entrant
@@ -15,6 +15,8 @@ from report_browser import CHROMIUM, DRIVER, Browser  # noqa: E402
 from selenium.webdriver import ActionChains, Keys  # noqa: E402
 
 require(CHROMIUM and DRIVER, "chromium and chromedriver")
+
+pytestmark = pytest.mark.slow
 
 MODELS = {
     "ref-baseline": off_by(noisy(1, 20), spread=60),
@@ -96,7 +98,7 @@ def test_sorting_and_choosing(browser, out):
     browser.click("th[data-key=mae] button")
     assert browser.table()[0]["Model"] == "b-high"
     browser.click("tbody tr")
-    assert browser.find("#fan-section h2").text == "Forecasts of b-high"
+    assert browser.find("#fan-section h2").text == "Past forecasts of b-high"
     assert browser.find(".card.current h3").text == "b-high"
     browser.choose("view", "rsv")
     assert [row["Model"] for row in browser.table()] == ["ref-baseline"]
@@ -208,6 +210,9 @@ def test_a_table_that_lacks_task_ids(browser, tmp_path, kept):
 
 def test_hostile_text_stays_text_and_nothing_overflows_a_phone(browser, out):
     browser.open(out / "site" / "index.html", "location=01&model=<img>", width=380, scheme="dark")
+    for panel in ("#filters", "#fan-section", "#cards-section", "#notes-section"):
+        browser.click(f"{panel} > summary")
+    assert browser.find("#fan .main-svg").is_displayed()
     assert browser.find(".card.current").text.count(HOSTILE) == 2
     assert browser.find("#description").text == f"{HOSTILE}."
     assert browser.run("return window.hacked ?? document.querySelector('img, main a')") is None
@@ -239,6 +244,80 @@ def test_forecasts_without_truth_yet_are_drawn_on_the_natural_scale(browser, tmp
     browser.open(page, f"place=01&cutoff={CUTOFFS[-2]}")
     forecast = [it for it in browser.traces("fan") if it["name"] == "Forecast"][-1]
     assert forecast["y"][:2] == list(truth(DAYS[14:16], ["01"] * 2) + 5)
+
+
+def test_a_visitor_sees_the_open_rounds_ensemble_and_then_the_winner(browser, tmp_path):
+    models = {f"team-{number}": off_by(number) for number in range(1, 25)}
+    models |= {"ref-baseline": off_by(30), "ref-ensemble": off_by(50, spread=40)}
+    known = series().query("target_end_date <= @CUTOFFS[-1]")
+    page = harness.report(write_hub(tmp_path / "hub", models, known), out=tmp_path).attrs["path"]
+    browser.open(page, "model=team-24", width=390, height=844)
+    last, first, second = truth(DAYS[14:17], ["US"] * 3)
+    assert browser.find("#open-title").text == "Forecast for US"
+    assert browser.find("#open-summary").text == (
+        f"The ensemble, ref-ensemble, in the round of {CUTOFFS[-1]}. "
+        f"The last observation is {last:,.0f}, for {CUTOFFS[-1]}."
+    )
+    assert browser.table("open-table")[0] == {
+        "Date": DAYS[15],
+        "Forecast": f"{first + 50:,.0f}",
+        "50% interval": f"{first + 40:,.0f} to {first + 60:,.0f}",
+        "90% interval": f"{first + 32:,.0f} to {first + 68:,.0f}",
+    }
+    traces = {trace["name"]: trace["y"] for trace in browser.traces("open-chart")}
+    assert traces["Forecast"][:2] == [first + 50, second + 50]
+    assert traces["Observed"] == list(truth(DAYS[:15], ["US"] * 15))
+    shown = browser.driver.find_elements("css selector", "#scores tbody tr:not([hidden]) button")
+    assert [row.text for row in shown] == [*list(models)[:5], "team-24", "ref-baseline"]
+    assert browser.run("return document.documentElement.scrollHeight") < 3 * 844
+    browser.click("#all-rows")
+    assert browser.run("return document.querySelector('#scores tr[hidden]')") is None
+    browser.choose("open-model", "team-2")
+    browser.choose("open-place", "01")
+    browser.choose("round", CUTOFFS[-2])
+    values = [float(row["Forecast"]) for row in browser.table("open-table")]
+    assert values == list(truth(DAYS[14:16], ["01"] * 2) + 2)
+
+
+def test_every_table_downloads_and_names_stay_text(browser, tmp_path):
+    name = '=1+1,"é"'
+    rows = pd.concat(
+        [off_by(-1.5, spread=8).assign(model=name), off_by(3, spread=8).assign(model="b")]
+    )
+    known = series().query("target_end_date <= @CUTOFFS[-1]")
+    browser.open(harness.report(rows, truth=known, out=tmp_path).attrs["path"])
+    scores = harness.score(rows, truth=known)
+
+    def download(table):
+        return browser.download(f"#{table}-download", tmp_path / table)
+
+    ranking = download("scores")
+    assert [row["model"] for row in ranking] == [f"'{name}", "b"]
+    for column in ("relative_wis", "wis", "bias", "n"):
+        assert [float(row[column]) for row in ranking] == pytest.approx(list(scores[column]))
+    forecasts = download("open")
+    assert len(forecasts) == 6 and {row["model"] for row in forecasts} == {f"'{name}"}
+    centre = truth([DAYS[15]], ["01"])[0] - 1.5
+    first = [forecasts[0][column] for column in ("location", "date", "forecast", "upper_50")]
+    assert first == ["01", DAYS[15], str(centre), str(centre + 2)]
+    ratio = scores["wis"][0] / scores["wis"][1]
+    assert float(download("pairs")[0]["ratio"]) == pytest.approx(ratio)
+    for table, steps in (("by-horizon", 2), ("by-cutoff", len(CUTOFFS) - 1)):
+        skills = [float(row["relative_wis"]) for row in download(table)]
+        assert skills == pytest.approx(list(scores["relative_wis"].repeat(steps)))
+    assert [row["mean_residual"] for row in download("map")] == ["-1.5"] * 3
+
+
+@pytest.mark.parametrize("has_history", [True, False])
+def test_forecasts_are_shown_when_nothing_can_be_scored(browser, tmp_path, has_history):
+    rows = off_by(5, spread=8, cutoffs=CUTOFFS[-1:]).assign(model="m")
+    known = series().query("target_end_date <= @CUTOFFS[-1]") if has_history else None
+    browser.open(harness.report(rows, truth=known, out=tmp_path).attrs["path"])
+    assert browser.find("#headline").text == "Nothing can be scored yet."
+    assert not browser.find("#leaderboard").is_displayed()
+    traces = {trace["name"]: trace["y"] for trace in browser.traces("open-chart")}
+    assert traces["Forecast"][:2] == list(truth(DAYS[15:17], ["US"] * 2) + 5)
+    assert traces["Observed"] == (list(truth(DAYS[:15], ["US"] * 15)) if has_history else [])
 
 
 @pytest.mark.parametrize("name", ["example-all-types", "legacy"])

@@ -4,11 +4,15 @@
 const Charts = (() => {
   const HUES = ["accent", "warm"];
   const OTHERS = ["#a39a12", "#12a37a", "#d65ba5", "#9370e8"];
+  // With more than these, the labels would run into each other.
   const MOST_BARS = 20;
+  const MOST_NUMBERED_PAIRS = 20;
+  const MOST_LABELLED_DOTS = 60;
+  // A forecast may stretch the axis to this many times the highest observation, so that a wild one hides nothing.
+  const MOST_STRETCH = 3;
   const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
   const faded = (name, alpha) => colour(name) + Math.round(255 * alpha).toString(16).padStart(2, "0");
   const diverging = () => [[0, colour("low")], [0.5, colour("neutral")], [1, colour("high")]];
-  const isNarrow = () => window.innerWidth <= 640;
   const finite = (value) => (Number.isFinite(value) ? value : null);
   // Plotly reads HTML tags in labels.
   const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
@@ -36,17 +40,17 @@ const Charts = (() => {
 
   // forecasts: [{dates, ends: [point, low, high, low, high]}], drawn as one set of traces.
   function fanTraces(forecasts, bands, isChosen, name, hue) {
-    const joined = (part) => forecasts.flatMap((it) => [...part(it), null]);
+    const joined = (part) => forecasts.flatMap((forecast) => [...part(forecast), null]);
     const common = { showlegend: isChosen, hoverinfo: "skip" };
     const areas = bands.map((width, band) => ({
       ...common,
       name: `${width}% interval`,
       showlegend: isChosen && hue === "accent",
-      x: joined((it) => [...it.dates, ...it.dates.toReversed()]),
-      y: joined((it) => [...it.ends[2 * band + 1], ...it.ends[2 * band + 2].toReversed()].map(finite)),
+      x: joined((forecast) => [...forecast.dates, ...forecast.dates.toReversed()]),
+      y: joined((forecast) => [...forecast.ends[2 * band + 1], ...forecast.ends[2 * band + 2].toReversed()].map(finite)),
       mode: "lines",
       // A forecast of a single date has no area, so it is drawn as a bar.
-      line: { width: forecasts.some((it) => it.dates.length > 1) ? 0 : 8, color: faded(hue, 0.3) },
+      line: { width: forecasts.some((forecast) => forecast.dates.length > 1) ? 0 : 8, color: faded(hue, 0.3) },
       fill: "toself",
       fillcolor: faded(hue, (isChosen ? 0.24 : 0.09) * (1 + band / 2)),
     })).filter((area) => area.y.some((value) => value !== null));
@@ -59,8 +63,8 @@ const Charts = (() => {
     return [...areas, {
       ...common,
       name: short(name, 28),
-      x: joined((it) => it.dates),
-      y: joined((it) => it.ends[0].map(finite)),
+      x: joined((forecast) => forecast.dates),
+      y: joined((forecast) => forecast.ends[0].map(finite)),
       hovertext: joined(describe),
       hoverinfo: "text",
       mode: "lines+markers",
@@ -69,7 +73,19 @@ const Charts = (() => {
     }];
   }
 
-  function fan({ dates, truth, stood, fans, bands, cutoff, span }) {
+  // The ends of the vertical axis, for these observations and the ends of these forecasts.
+  function valueRange(observed, forecast) {
+    const highest = Math.max(0, ...(observed.length ? observed : forecast)) || 1;
+    const top = Math.max(highest, Math.min(MOST_STRETCH * highest, Math.max(...forecast)));
+    const lowest = Math.min(...observed, Math.max(-highest, Math.min(...forecast)));
+    // Running totals stay far from zero, and would look flat above residual.
+    const bottom = lowest > top / 2 && lowest < top ? lowest : Math.min(0, lowest);
+    const room = 0.03 * (top - bottom);
+    return [bottom - room, top + 3 * room];
+  }
+
+  // fans: [{name, chosen, others}]. The release that stood, the cutoff and the span may be left out.
+  function fan(id, { dates, truth, truthName, stood, fans, bands, cutoff, span }) {
     const series = (name, values, line) => ({
       name, x: dates, y: Array.from(values, finite), mode: "lines+markers", marker: { size: 4 }, line,
       hovertemplate: "%{x|%Y-%m-%d}: %{y:,.6~r}",
@@ -77,42 +93,36 @@ const Charts = (() => {
     const traces = [
       ...fans.flatMap(({ name, others }, i) => fanTraces(others, bands, false, name, HUES[i])),
       ...fans.flatMap(({ name, chosen }, i) => fanTraces([chosen], bands, true, name, HUES[i])),
-      series("Truth", truth, { color: colour("ink"), width: 1.5 }),
-      ...(stood ? [series(`Data as of ${stood.date}`, stood.values, { color: colour("stood"), width: 2, dash: "dot" })] : []),
+      series(truthName, truth, { color: colour("ink"), width: 1.5 }),
     ];
-    // Scaled to the truth and the chosen forecast, so that one wild forecast hides nothing.
-    const seen = [truth, stood?.values ?? []].flatMap((values) => [...values].filter((_, i) => dates[i] >= span[0]));
-    const [known, own] = [seen, fans.flatMap((it) => it.chosen.ends.flat())].map((values) => values.filter(Number.isFinite));
-    const peak = Math.max(0, ...known) || 1;
-    const top = Math.max(peak, Math.min(3 * peak, Math.max(...own)));
-    const lowest = Math.min(...known, Math.max(-peak, Math.min(...own)));
-    // Running totals stay far from zero, and would look flat above it.
-    const bottom = lowest > top / 2 && lowest < top ? lowest : Math.min(0, lowest);
-    const room = 0.03 * (top - bottom);
+    if (stood) traces.push(series(`Data as of ${stood.date}`, stood.values, { color: colour("stood"), width: 2, dash: "dot" }));
+    const observed = [truth, stood?.values ?? []]
+      .flatMap((values) => [...values].filter((value, i) => Number.isFinite(value) && (!span || dates[i] >= span[0])));
+    const forecast = fans.flatMap(({ chosen }) => chosen.ends.flat()).filter(Number.isFinite);
     const line = { color: colour("muted"), width: 1, dash: "dash" };
-    return draw("fan", traces, {
-      xaxis: { type: "date", range: span },
-      yaxis: { range: [bottom - room, top + 3 * room] },
+    return draw(id, traces, {
+      xaxis: { type: "date", range: span, autorange: !span },
+      yaxis: { range: valueRange(observed, forecast) },
       shapes: cutoff ? [{ type: "line", x0: cutoff, x1: cutoff, yref: "paper", y0: 0, y1: 1, line }] : [],
     });
   }
 
-  // lines: [{id, values, role}], where role is "chosen", "rival", "baseline" or empty.
+  // lines: [{id, values, role}], where role is "chosen", "rival", "baseline" or undefined.
   function skillLines(id, x, lines, title, xaxis) {
-    const others = lines.filter((it) => !it.role);
-    const traces = lines.map((it) => ({
-      name: short(it.id, 28),
+    const others = lines.filter((line) => !line.role);
+    const traces = lines.map((line) => ({
+      name: short(line.id, 28),
       x,
-      y: it.values.map((value) => (value > 0 ? finite(value) : null)),
+      y: line.values.map((value) => (value > 0 ? finite(value) : null)),
       mode: "lines+markers",
       marker: { size: 5 },
       hovertemplate: "%{y:.3f}",
       line: {
-        color: { chosen: colour("accent"), rival: colour("warm"), baseline: colour("muted") }[it.role] ?? OTHERS[others.indexOf(it)],
-        width: ["chosen", "rival"].includes(it.role) ? 3 : 1.5,
+        color: { chosen: colour("accent"), rival: colour("warm"), baseline: colour("muted") }[line.role] ?? OTHERS[others.indexOf(line)],
+        width: ["chosen", "rival"].includes(line.role) ? 3 : 1.5,
       },
     }));
-    const values = traces.flatMap((it) => it.y).filter(Boolean);
+    const values = traces.flatMap((trace) => trace.y).filter(Boolean);
     const spread = Math.max(...values) / Math.min(...values);
     const ticks = spread > 5 && spread < 500 ? { dtick: "D2" } : {};
     const yaxis = { type: "log", title: { text: title }, tickformat: "~g", ...ticks };
@@ -120,17 +130,17 @@ const Charts = (() => {
   }
 
   function pairs(rows, { ratio, shared }, pValue, onChoose) {
-    const positions = Scores.range(rows.length);
+    const positions = range(rows.length);
     const grid = (cell) => rows.map((own) => rows.map((rival) => cell(own, rival, ratio(own.model, rival.model))));
     const hasRoom = $("pairs").clientWidth > 200 + 32 * rows.length;
     const trace = {
       type: "heatmap",
-      z: grid((own, rival, it) => (own === rival ? null : finite(Math.max(-1, Math.min(1, Math.log2(it)))))),
-      text: grid((own, rival, it) => (own === rival ? "" : Format.fixed(it, it < 10 ? 2 : 0))),
+      z: grid((own, rival, value) => (own === rival ? null : finite(Math.max(-1, Math.min(1, Math.log2(value)))))),
+      text: grid((own, rival, value) => (own === rival ? "" : Format.fixed(value, value < 10 ? 2 : 0))),
       texttemplate: hasRoom ? "%{text}" : "",
       textfont: { size: 10, color: colour("ink") },
-      hovertext: grid((own, rival, it) => `${plain(own.id)} over ${plain(rival.id)}<br>`
-        + `${Format.fixed(it, 3)} on ${Format.fixed(shared(own.model, rival.model), 0)} forecasts<br>`
+      hovertext: grid((own, rival, value) => `${plain(own.id)} over ${plain(rival.id)}<br>`
+        + `${Format.fixed(value, 3)} on ${Format.fixed(shared(own.model, rival.model), 0)} forecasts<br>`
         + plain(Format.chance(pValue(own.model, rival.model)))),
       customdata: grid((own, rival) => [own.id, rival.id]),
       hoverinfo: "text",
@@ -141,56 +151,55 @@ const Charts = (() => {
       colorbar: { thickness: 10, outlinewidth: 0, tickvals: [-1, 0, 1], ticktext: ["½", "1", "2"] },
     };
     const numbers = positions.map((i) => String(i + 1));
-    const names = rows.map((row, i) => `${short(row.id, isNarrow() ? 16 : 28)}  ${numbers[i]}`);
+    const names = rows.map((row, i) => `${short(row.id, phone.matches ? 16 : 28)}  ${numbers[i]}`);
     const axis = { tickvals: positions, showgrid: false, ticks: "", tickfont: { size: 11 } };
-    const height = Math.max(isNarrow() ? 280 : 420, 40 + rows.length * (rows.length > 20 ? 14 : 30));
+    const height = Math.max(phone.matches ? 280 : 420, 40 + rows.length * (rows.length > MOST_NUMBERED_PAIRS ? 14 : 30));
     $("pairs").style.height = `${height}px`;
     return draw("pairs", [trace], {
       height,
-      xaxis: { ...axis, ticktext: numbers.map((it, i) => (rows.length <= 20 || i % 5 === 4 ? it : "")), side: "top", tickangle: 0 },
+      xaxis: { ...axis, ticktext: numbers.map((number, i) => (rows.length <= MOST_NUMBERED_PAIRS || i % 5 === 4 ? number : "")), side: "top", tickangle: 0 },
       yaxis: { ...axis, ticktext: names, autorange: "reversed" },
     }, onChoose);
   }
 
-  function residuals(board, found, onChoose) {
-    const { map, series: { names } } = board;
+  function residuals({ map, names }, found, onChoose) {
     const placed = map
-      ? found.filter((it) => !Number.isNaN(map.x[it.series])).sort((a, b) => a.size - b.size)
+      ? found.filter((residual) => !Number.isNaN(map.x[residual.series])).sort((a, b) => a.size - b.size)
       : [...found].sort((a, b) => Math.abs(b.mean) - Math.abs(a.mean)).slice(0, MOST_BARS);
-    const sizes = placed.map((it) => Math.abs(it.percent)).filter(Number.isFinite).sort((a, b) => a - b);
+    const sizes = placed.map((residual) => Math.abs(residual.percent)).filter(Number.isFinite).sort((a, b) => a - b);
     const limit = Math.min(100, Math.max(10, 10 * Math.ceil((sizes[Math.floor(0.9 * sizes.length)] ?? 0) / 10)));
     const marker = {
-      color: placed.map((it) => Math.max(-limit, Math.min(limit, it.percent))),
+      color: placed.map((residual) => Math.max(-limit, Math.min(limit, residual.percent))),
       cmin: -limit, cmax: limit,
       colorscale: diverging(),
       colorbar: { orientation: "h", thickness: 10, len: 0.7, y: 1, outlinewidth: 0, ticksuffix: "%" },
     };
     const common = {
-      customdata: placed.map((it) => it.series),
+      customdata: placed.map((residual) => residual.series),
       hoverinfo: "text",
-      hovertext: placed.map((it) => `${plain(names[it.series])}<br>Mean residual ${Format.number(it.mean)}`
-        + (Number.isFinite(it.percent) ? ` (${Format.fixed(it.percent, 0)}%)` : "")),
+      hovertext: placed.map((residual) => `${plain(names[residual.series])}<br>Mean residual ${Format.number(residual.mean)}`
+        + (Number.isFinite(residual.percent) ? ` (${Format.fixed(residual.percent, 0)}%)` : "")),
     };
     if (map) return residualMap(map, placed, common, marker, onChoose);
-    const positions = Scores.range(placed.length);
-    const bars = { type: "bar", orientation: "h", x: placed.map((it) => finite(it.mean)), y: positions };
+    const positions = range(placed.length);
+    const bars = { type: "bar", orientation: "h", x: placed.map((residual) => finite(residual.mean)), y: positions };
     return draw("map", [{ ...common, ...bars, marker }], {
       xaxis: { title: { text: "Mean residual" }, zeroline: true, zerolinecolor: colour("muted") },
-      yaxis: { tickvals: positions, ticktext: placed.map((it) => `${short(names[it.series], 24)} `), autorange: "reversed", showgrid: false },
+      yaxis: { tickvals: positions, ticktext: placed.map((residual) => `${short(names[residual.series], 24)} `), autorange: "reversed", showgrid: false },
     }, onChoose);
   }
 
   function residualMap(map, placed, common, marker, onChoose) {
     const [width, height] = [$("map").clientWidth, $("map").clientHeight];
     const isTiled = map.kind === "tiles";
-    const isLabelled = isTiled || placed.length <= 60;
+    const isLabelled = isTiled || placed.length <= MOST_LABELLED_DOTS;
     const dot = isLabelled ? 26 : Math.max(3, (0.5 * width) / Math.sqrt(placed.length));
     const trace = {
       ...common,
-      x: placed.map((it) => map.x[it.series]),
-      y: placed.map((it) => map.y[it.series]),
+      x: placed.map((residual) => map.x[residual.series]),
+      y: placed.map((residual) => map.y[residual.series]),
       mode: isLabelled ? "markers+text" : "markers",
-      text: isLabelled ? placed.map((it) => short(map.labels[it.series], 6)) : undefined,
+      text: isLabelled ? placed.map((residual) => short(map.labels[residual.series], 6)) : undefined,
       textfont: { size: 11 },
       cliponaxis: false,
       marker: {
@@ -208,5 +217,5 @@ const Charts = (() => {
     }, onChoose);
   }
 
-  return { isNarrow, fan, skillLines, pairs, residuals };
+  return { fan, skillLines, pairs, residuals };
 })();

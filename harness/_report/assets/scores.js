@@ -2,13 +2,16 @@
 "use strict";
 
 const Scores = (() => {
-  const range = (length) => Array.from({ length }, (_, i) => i);
   const total = (values, cells) => cells.reduce((sum, cell) => sum + values[cell], 0);
+  // Two scores of 0 are equal, not undefined.
+  const quotient = (own, other) => (own === other ? 1 : own / other);
+  // Equal forecasts tie, whatever order their scores were added in.
+  const ROUNDING_ERROR = 1e-11;
 
   // A scope gives a column's mean, the number of units, and models' sums on shared units.
   function summed(board, { columns, units, expectedUnits }) {
     const size = board.models.length ** 2;
-    const column = (name) => columns.find((it) => it.name === name);
+    const column = (name) => columns.find((score) => score.name === name);
     return {
       count: (name, model, cells) => total(Data.row(column(name).counts, model), cells),
       sum: (name, model, cells) => total(Data.row(column(name).sums, model), cells),
@@ -37,8 +40,8 @@ const Scores = (() => {
     return {
       count: (name, model, cells) => scored(name, model, cells).length,
       sum: (name, model, cells) => total(scores(name, model), scored(name, model, cells)),
-      units: (cells) => cells.filter((cell) => expected.some((it) => it[cell] >= 0)).length,
-      expectedUnits: (cells) => cells.filter((cell) => expected.some((it) => it[cell] === 1)).length,
+      units: (cells) => cells.filter((cell) => expected.some((own) => own[cell] >= 0)).length,
+      expectedUnits: (cells) => cells.filter((cell) => expected.some((own) => own[cell] === 1)).length,
       addPairs(name, cells, sums, counts) {
         const all = everyones(name);
         const compared = range(all.length).filter((model) => !all[model].includes(Infinity));
@@ -62,28 +65,28 @@ const Scores = (() => {
     const shared = (own, rival) => counts[own * size + rival];
     const ratio = (own, rival) => {
       const [mine, theirs] = [sums[own * size + rival], sums[rival * size + own]];
-      return !shared(own, rival) ? NaN : mine === theirs ? 1 : mine / theirs;
+      return shared(own, rival) ? quotient(mine, theirs) : NaN;
     };
     const skill = range(size).map((own) => {
       // A rival that scored exactly 0 is no yardstick.
       const ratios = range(size).map((rival) => ratio(own, rival)).filter(Number.isFinite);
-      return Math.exp(ratios.reduce((sum, it) => sum + Math.log(it), 0) / ratios.length);
+      return Math.exp(ratios.reduce((sum, value) => sum + Math.log(value), 0) / ratios.length);
     });
-    const yardstick = board.models.findIndex((it) => it.id === board.baseline);
+    const yardstick = board.models.findIndex((card) => card.id === board.baseline);
     const baseline = skill[yardstick] ?? NaN;
     const hasBaseline = !Number.isNaN(baseline);
     const scale = hasBaseline ? baseline : 1;
     const isLinked = linked(size, shared, hasBaseline ? yardstick : -1);
-    const relative = skill.map((it, model) => (!isLinked.has(model) ? NaN : it === scale ? 1 : it / scale));
+    const relative = skill.map((value, model) => (isLinked.has(model) ? quotient(value, scale) : NaN));
     return { ratio, shared, hasBaseline, relative };
   }
 
   // The models that shared forecasts join to the baseline, or else to the best connected.
   function linked(size, shared, baseline) {
     const rivals = range(size).map((own) => range(size).filter((rival) => shared(own, rival)));
-    const most = Math.max(...rivals.map((it) => it.length));
+    const most = Math.max(...rivals.map((own) => own.length));
     if (baseline < 0 && most < 2 && rivals.flat().length > 1) return new Set();
-    const group = new Set([baseline < 0 ? rivals.findIndex((it) => it.length === most) : baseline]);
+    const group = new Set([baseline < 0 ? rivals.findIndex((own) => own.length === most) : baseline]);
     for (const own of group) rivals[own].forEach((rival) => group.add(rival));
     return group;
   }
@@ -92,7 +95,7 @@ const Scores = (() => {
   function rows(board, scope, cells, relative) {
     // Where nothing is expected, as at an optional horizon, every unit counts.
     const [units, expected] = [scope.units(cells), scope.expectedUnits(cells)];
-    const hasMae = board.metric !== "mae" && board.totals.columns.some((it) => it.name === "mae");
+    const hasMae = board.metric !== "mae" && board.totals.columns.some((column) => column.name === "mae");
     const relativeMae = hasMae ? compare(board, scope, cells, "mae").relative : [];
     const found = board.models.map((card, model) => {
       const n = scope.count(board.metric, model, cells);
@@ -107,7 +110,7 @@ const Scores = (() => {
     const ranked = found.filter((row) => row.participation >= board.rankedShare && row.relative >= 0
       && !board.models[row.model].leaks);
     for (const row of found) {
-      const better = ranked.filter((other) => other.relative < row.relative * (1 - 1e-11));
+      const better = ranked.filter((other) => other.relative < row.relative * (1 - ROUNDING_ERROR));
       row.rank = ranked.includes(row) ? better.length + 1 : NaN;
     }
     return sorted(sorted(found, "relative", 1), "rank", 1);
@@ -117,8 +120,10 @@ const Scores = (() => {
   function sorted(unsorted, key, direction) {
     return [...unsorted].sort(({ [key]: a }, { [key]: b }) => {
       if (typeof a === "string") return direction * a.localeCompare(b);
-      if (Number.isNaN(a) || Number.isNaN(b)) return Number.isNaN(a) - Number.isNaN(b);
-      return a === b ? 0 : direction * (a - b);
+      if (Object.is(a, b)) return 0;
+      if (Number.isNaN(a)) return 1;
+      if (Number.isNaN(b)) return -1;
+      return direction * (a - b);
     });
   }
 
@@ -130,8 +135,8 @@ const Scores = (() => {
       const size = scored.reduce((sum, cell) => sum + Math.abs(truth[cell]), 0);
       const sum = total(error, scored);
       return { series, size, mean: sum / scored.length, percent: sum ? (100 * sum) / size : 0 };
-    }).filter((it) => !Number.isNaN(it.mean));
+    }).filter((residual) => !Number.isNaN(residual.mean));
   }
 
-  return { range, summed, oneSeries, compare, rows, sorted, residuals };
+  return { summed, oneSeries, compare, rows, sorted, residuals };
 })();

@@ -1,71 +1,34 @@
-// The ranking and the cards. Whatever a team wrote enters the page as a text node.
+// The ranking and the models' cards.
 "use strict";
-
-const $ = (id) => document.getElementById(id);
-
-function element(tag, properties, ...children) {
-  const node = Object.assign(document.createElement(tag), properties);
-  node.append(...children);
-  return node;
-}
-
-const Format = (() => {
-  const formats = new Map();
-
-  function fixed(value, decimals) {
-    if (Number.isNaN(value)) return "";
-    if (Math.abs(value) >= 1e9) return Number.isFinite(value) ? value.toExponential(1) : "∞";
-    if (!formats.has(decimals)) {
-      const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
-      formats.set(decimals, new Intl.NumberFormat("en-US", digits));
-    }
-    return formats.get(decimals).format(value);
-  }
-
-  // The decimals that give the typical value four digits.
-  function decimalsFor(values) {
-    const sizes = values.map(Math.abs).filter((it) => it > 0 && it < Infinity).sort((a, b) => a - b);
-    return Math.min(8, Math.max(0, 3 - Math.floor(Math.log10(sizes[sizes.length >> 1] ?? 1))));
-  }
-
-  function share(value) {
-    const shown = value > 0 && value < 1 ? Math.min(Math.max(value, 0.01), 0.99) : value;
-    return Number.isNaN(value) ? "" : `${fixed(100 * shown, 0)}%`;
-  }
-
-  function chance(p) {
-    return Number.isNaN(p) ? "" : `For equal relative skill, p ${p < 0.001 ? "< 0.001" : `= ${fixed(p, 3)}`}.`;
-  }
-
-  return { fixed, decimalsFor, share, chance, number: (value) => fixed(value, decimalsFor([value])) };
-})();
 
 const Tables = (() => {
   const { fixed, share } = Format;
-  // The table scrolls to a model once, when it is chosen.
-  let revealed;
-  const marks = (card) => card.marks.flatMap((it) => [" ", element("span", { className: "mark" }, it)]);
+  const marks = (card) => card.marks.flatMap((mark) => [" ", element("span", { className: "mark" }, mark)]);
 
+  // A column has a label, a key to sort by, the text of a row, and the fields that it gives a CSV file.
   function columns(board, rows, hasIntervals) {
-    const scores = board.totals.columns.filter((it) => it.label).map(({ name, label }) => {
-      const decimals = name === "bias" ? 2 : Format.decimalsFor(rows.map((row) => row[name]));
-      const format = name.startsWith("coverage") ? share : (value) => fixed(value, decimals);
-      return { key: name, label, text: (row) => format(row[name]) };
-    });
-    const interval = (row) => {
-      const [low, high] = board.models[row.model].interval;
-      return low >= 0 && row.id !== board.baseline ? `${fixed(low, 2)}–${fixed(high, 2)}` : "";
+    const column = (key, field, label, format) => (
+      { key, label, text: (row) => format(row[key]), fields: { [field]: (row) => row[key] } });
+    const ratio = (value) => fixed(value, 3);
+    const relative = `relative_${board.metric}`;
+    const ends = (row) => board.models[row.model].interval;
+    const interval = {
+      label: "95% interval",
+      text: (row) => (ends(row)[0] >= 0 && row.id !== board.baseline ? ends(row).map((end) => fixed(end, 2)).join("–") : ""),
+      fields: { [`${relative}_low`]: (row) => ends(row)[0], [`${relative}_high`]: (row) => ends(row)[1] },
     };
-    return [
-      { key: "rank", label: "#", text: (row) => fixed(row.rank, 0) },
-      { key: "id", label: "Model" },
-      { key: "relative", label: `Relative ${board.metricName}`, text: (row) => fixed(row.relative, 3) },
-      ...(hasIntervals && rows.some(interval) ? [{ label: "95% interval", text: interval }] : []),
-      ...(rows.some((row) => row.relativeMae >= 0)
-        ? [{ key: "relativeMae", label: "Relative MAE", text: (row) => fixed(row.relativeMae, 3) }] : []),
-      ...scores,
-      { key: "participation", label: "Made", text: (row) => share(row.participation) },
+    const shown = [
+      column("rank", "rank", "#", (rank) => fixed(rank, 0)),
+      column("id", "model", "Model", String),
+      column("relative", relative, `Relative ${board.metricName}`, ratio),
     ];
+    if (hasIntervals && rows.some(interval.text)) shown.push(interval);
+    if (rows.some((row) => row.relativeMae >= 0)) shown.push(column("relativeMae", "relative_mae", "Relative MAE", ratio));
+    for (const { name, label } of board.totals.columns.filter((score) => score.label)) {
+      const decimals = name === "bias" ? 2 : Format.decimalsFor(rows.map((row) => row[name]));
+      shown.push(column(name, name, label, name.startsWith("coverage") ? share : (value) => fixed(value, decimals)));
+    }
+    return [...shown, column("participation", "participation", "Made", share)];
   }
 
   function heading({ key, label }, sort, onSort) {
@@ -76,26 +39,30 @@ const Tables = (() => {
     return cell;
   }
 
-  function ranking(board, rows, { hasIntervals, sort, model, onSort, onChoose }) {
-    const shown = columns(board, rows, hasIntervals);
-    const cell = (column, row) => (column.text
-      ? element("td", {}, column.text(row))
-      : element("td", { className: "name" }, element("button", {}, row.id), ...marks(board.models[row.model])));
-    const lines = Scores.sorted(rows, sort.key, sort.direction).map((row) => {
-      const line = element("tr", { onclick: () => onChoose(row.id) }, ...shown.map((it) => cell(it, row)));
+  function ranking(board, shownColumns, rows, { visible, sort, model, onSort, onChoose }) {
+    const cell = (column, row) => (column.key === "id"
+      ? element("td", { className: "name" }, element("button", {}, row.id), ...marks(board.models[row.model]))
+      : element("td", {}, column.text(row)));
+    const lines = rows.map((row) => {
+      const cells = shownColumns.map((column) => cell(column, row));
+      const line = element("tr", { hidden: !visible.includes(row), onclick: () => onChoose(row.id) }, ...cells);
       line.classList.toggle("current", row.model === model);
       line.classList.toggle("unranked", Number.isNaN(row.rank));
       return line;
     });
+    // The buttons are made anew, so the keyboard's place must be found again.
     const focused = document.activeElement.closest("#scores button")?.textContent;
-    $("scores").tHead.replaceChildren(element("tr", {}, ...shown.map((it) => heading(it, sort, onSort))));
+    $("scores").tHead.replaceChildren(element("tr", {}, ...shownColumns.map((column) => heading(column, sort, onSort))));
     $("scores").tBodies[0].replaceChildren(...lines);
-    const [box, current] = [$("scores").parentElement, $("scores").querySelector(".current")];
-    if (current && current.offsetTop + current.offsetHeight > box.scrollTop + box.clientHeight && model !== revealed) {
-      box.scrollTop = current.offsetTop - box.clientHeight / 2;
-    }
-    revealed = model;
-    [...$("scores").querySelectorAll("button")].find((it) => it.textContent === focused)?.focus();
+    [...$("scores").querySelectorAll("button")].find((button) => button.textContent === focused)?.focus();
+  }
+
+  // The ranking for a CSV file, with the names that `harness score` gives its columns.
+  function rankingAsRows(board, shownColumns, rows) {
+    const fields = Object.assign({}, ...shownColumns.map((column) => column.fields));
+    fields.n = (row) => row.n;
+    fields.marks = (row) => board.models[row.model].marks.join(" ");
+    return [Object.keys(fields), ...rows.map((row) => Object.values(fields).map((field) => field(row)))];
   }
 
   function fact([label, text]) {
@@ -104,17 +71,15 @@ const Tables = (() => {
     return [element("dt", {}, label), element("dd", {}, content)];
   }
 
-  function cards(board, rows, { model, onChoose }) {
+  function cards(board, rows, { visible, model, onChoose }) {
     const ranked = rows.filter((row) => row.rank).length;
-    $("cards").replaceChildren(...rows.map((row) => {
+    $("cards").replaceChildren(...visible.map((row) => {
       const card = board.models[row.model];
-      const standing = [
-        row.rank ? `Rank ${row.rank} of ${ranked}` : "Not ranked",
-        ...(row.relative >= 0 ? [`relative ${board.metricName} ${fixed(row.relative, 3)}`] : []),
-      ];
+      const standing = [row.rank ? `Rank ${row.rank} of ${ranked}` : "Not ranked"];
+      if (row.relative >= 0) standing.push(`relative ${board.metricName} ${fixed(row.relative, 3)}`);
       const choose = () => {
         onChoose(row.id);
-        window.scrollTo({ top: 0 });
+        $("leaderboard").scrollIntoView();
       };
       const facts = [["Scored forecasts", fixed(row.n, 0)], ...card.facts];
       return element("article", { className: row.model === model ? "card current" : "card" },
@@ -126,5 +91,5 @@ const Tables = (() => {
     }));
   }
 
-  return { ranking, cards };
+  return { columns, ranking, rankingAsRows, cards };
 })();

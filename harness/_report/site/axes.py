@@ -15,6 +15,7 @@ from harness._scoring.evaluation import Evaluation
 from harness._scoring.field import Field
 from harness._tables.grouping import Coded, group_frame
 
+# Beyond these, the arrays of a view no longer fit the memory of a laptop or of a browser.
 _MOST_FORECASTS = 50_000_000
 _MOST_PAIRS = 10_000_000
 
@@ -24,7 +25,8 @@ class Axis:
 
     def __init__(self, columns: Iterable[str | None], frames: Sequence[pd.DataFrame]) -> None:
         self.columns = [name for name in columns if name]
-        self.keys = list(dict.fromkeys(key for it in frames for key in self._distinct(it)[1]))
+        keys = (key for frame in frames for key in self._distinct(frame)[1])
+        self.keys = list(dict.fromkeys(keys))
 
     def __len__(self) -> int:
         return len(self.keys)

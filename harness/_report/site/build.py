@@ -10,13 +10,26 @@ from harness._base.owned import Owned
 from harness._base.progress import progress
 from harness._report.site.content import content
 from harness._report.site.packing import script
-from harness._report.site.view import View
+from harness._report.site.view import SiteView
 
-FORMAT = 2
+FORMAT = 3
 _PAGE = "index.html"
 _SIGNATURE = b'<meta name="generator" content="harness">'
-_DATA_FILE = re.compile(r"harness/\d+/(board|observed|(residuals|series)-\d+)\.js")
-_ASSETS = ("app.js", "charts.js", "data.js", "scores.js", "style.css", "tables.js")
+_DATA_FILE = re.compile(
+    r"harness/\d+/(about|board|observed|open|(open|residuals|series|totals)-\d+)\.js"
+)
+_ASSETS = (
+    "app.js",
+    "charts.js",
+    "data.js",
+    "download.js",
+    "leaderboard.js",
+    "open-round.js",
+    "page.js",
+    "scores.js",
+    "style.css",
+    "tables.js",
+)
 _FIXED = (_PAGE, *(f"harness/{name}" for name in (*_ASSETS, "plotly.min.js", "site.js")))
 
 
@@ -34,7 +47,7 @@ def owned_site(folder: Path, inputs: Iterable[object]) -> Owned:
     return owned
 
 
-def write_site(owned: Owned, views: Iterable[View]) -> Path:
+def write_site(owned: Owned, views: Iterable[SiteView]) -> Path:
     """Nothing is written until all is built, so a failure leaves the old site whole."""
     built = {f"harness/{name}": data for name, data in _scripts(views)}
     # The checksum keeps browsers from mixing cached files with new ones.
@@ -46,7 +59,7 @@ def write_site(owned: Owned, views: Iterable[View]) -> Path:
     return owned.folder / _PAGE
 
 
-def _scripts(views: Iterable[View]) -> Iterator[tuple[str, bytes]]:
+def _scripts(views: Iterable[SiteView]) -> Iterator[tuple[str, bytes]]:
     from plotly.offline import get_plotlyjs
 
     titles = []

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from harness._report.site.view import View
-from harness._report.standings import MARKS
+from harness._report.site.view import SiteView
+from harness._report.standings import MARKS, Standings
 
 _FACTS = {
     "model_name": "Name",
@@ -22,10 +22,14 @@ _LONGEST = 4000
 _MOST_ITEMS = 30
 
 
-def card(view: View, model: str) -> dict[str, Any]:
-    row, relative = view.standings.rows.loc[model], view.standings.relative
+def metadata_of(view: SiteView, model: str) -> dict[str, Any]:
     found = (source.hub.model_metadata(model) for source in view.field.sources if source.hub)
-    metadata = next(filter(None, found), {})
+    return next(filter(None, found), {})
+
+
+def card(view: SiteView, standings: Standings, model: str) -> dict[str, Any]:
+    row, relative = standings.rows.loc[model], standings.relative
+    metadata = metadata_of(view, model)
     facts = [[label, _text(metadata.get(key))] for key, label in _FACTS.items()]
     return {
         "id": model,
@@ -47,5 +51,6 @@ def _text(value: object, depth: int = 2) -> str:
     if isinstance(value, list):
         items = [_text(item, depth - 1) for item in value[:_MOST_ITEMS]]
     else:
-        items = [f"{key} = {_text(it, depth - 1)}" for key, it in list(value.items())[:_MOST_ITEMS]]
+        pairs = list(value.items())[:_MOST_ITEMS]
+        items = [f"{key} = {_text(item, depth - 1)}" for key, item in pairs]
     return ", ".join(items)[:_LONGEST]

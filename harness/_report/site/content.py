@@ -1,165 +1,73 @@
-"""The data of one view, in files that the page loads as it needs them.
-
-`board` has the scores summed over series, and `totals-N` over those of one stratum.
-`series-N` has a few series in full, and `residuals-N` one model's errors everywhere, so that no
-click loads the whole hub.
-"""
+"""The data of one view, in files that the page loads as it needs them."""
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from harness._report.intervals import coverages
-from harness._report.places import read_places
-from harness._report.site import fans
-from harness._report.site.axes import Axes
-from harness._report.site.cards import card
-from harness._report.site.geography import geography
-from harness._report.site.packing import coarse, single
-from harness._report.site.view import View
-from harness._report.slices import horizon_bins
-from harness._report.wording import by_numbers, metric_name
-from harness._scoring import compare
-from harness._scoring.evaluation import Evaluation
-from harness._scoring.summary import RANKED_PARTICIPATION
-
-_FORECASTS_PER_FILE = 30_000
-_MOST_STRATA = 24
+from harness._hub.roles import find_baseline, is_baseline, is_hub_ensemble
+from harness._report.site.board import board_files
+from harness._report.site.cards import metadata_of
+from harness._report.site.open_round import history_alone, open_round_files
+from harness._report.site.view import SiteView
+from harness._report.standings import Verdict
 
 
-def content(view: View) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each file's name and data."""
-    evaluation, quantiles = view.evaluation, fans.read_fans(view)
-    axes = Axes(evaluation, view.field, [keys for keys, _ in quantiles])
-    models, series, cells = axes.shape
-    per_file = max(1, _FORECASTS_PER_FILE // (models * cells))
-    board = _description(view) | _layout(view, axes) | {"seriesPerFile": per_file}
-    board["strata"] = filters = _strata(axes)
-    scores, (board["totals"], *by_stratum) = _scores(view, axes, [it["series"] for it in filters])
-    yield from ((f"totals-{number}", totals) for number, totals in enumerate(by_stratum))
-    arrays = {f"score {name}": cube for name, cube in scores.items()}
-    if "point" in evaluation.columns:
-        observed = np.full((series, cells), np.nan)
-        observed[axes.scored[1:]] = fans.natural(evaluation, "observed")
-        points = axes.dense(fans.natural(evaluation, "point"))
-        # By the median, so that one absurd observation does not choose the series to open on.
-        busiest = np.median(np.nan_to_num(abs(observed[:, np.unique(axes.scored[2])])), axis=1)
-        board |= {"hasResiduals": True, "busiest": int(busiest.argmax())}
-        yield "observed", {"values": single(observed)}
-        for model in range(models):
-            yield f"residuals-{model}", {"values": coarse(points[model] - observed)}
-    if "point" in evaluation.columns and any(axes.dates):
-        history = fans.read_history(view, axes)
-        widths = fans.bands(evaluation)
-        board["fan"] = {"bands": widths, "dates": history.dates, "releases": history.releases}
-        arrays |= {"fan": coarse(fans.fan_cube(view, axes, quantiles))}
-        arrays |= {"truth": single(history.values)}
-    for number, start in enumerate(range(0, series, per_file)):
-        chosen = {name: it[..., start : start + per_file, :] for name, it in arrays.items()}
-        yield f"series-{number}", chosen
-    yield "board", board | {"pValues": view.standings.slices.p_values()}
+def content(view: SiteView) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each file's name and data. `about` says which of the others there are."""
+    has_open = True
+    if view.open_rounds:
+        present = sorted(view.open_rounds.forecasts.keys["model"].unique())
+        models = _best_first(view, present)
+        if ensemble := _ensemble(view, models):
+            models = [ensemble, *(model for model in models if model != ensemble)]
+        yield from open_round_files(view.open_rounds, view.history, models, ensemble)
+    elif view.standings is None and len(view.history.latest):
+        yield "open", history_alone(view.history)
+    else:
+        has_open = False
+    if view.standings:
+        yield from board_files(view, view.standings)
+    yield "about", _about(view) | {"hasOpen": has_open, "hasScores": view.standings is not None}
 
 
-def _description(view: View) -> dict[str, Any]:
-    evaluation, standings = view.evaluation, view.standings
-    scale = " Scores are of ln(1 + x)." * (evaluation.options.scale == "log")
+def _about(view: SiteView) -> dict[str, Any]:
+    sentences = [f"{view.description.rstrip('.')}."] if view.description else []
+    if view.standings and view.field.options.scale == "log":
+        sentences.append("Scores are of ln(1 + x).")
     return {
         "title": view.title,
-        "description": f"{view.description.rstrip('.')}.{scale}".lstrip(". "),
-        "verdict": asdict(standings.verdict),
-        "legend": standings.legend(),
+        "description": " ".join(sentences),
+        "verdict": asdict(_verdict(view)),
         "notes": list(view.notes),
         "command": shlex.join(view.command),
-        "metric": evaluation.metric,
-        "metricName": metric_name(evaluation.metric),
-        "baseline": evaluation.baseline,
-        "rankedShare": RANKED_PARTICIPATION,
     }
 
 
-def _layout(view: View, axes: Axes) -> dict[str, Any]:
-    layout = axes.layout
-    codes = pd.Index(axes.series.texts(layout.location))
-    places = read_places(view.field.main.root, codes.unique()).loc[codes]
-    map_ = geography(places) if codes.is_unique else None
-    if map_:
-        places["name"] = places["name"].where(places["name"] != "", list(map_["labels"]))
-    others = [texts for name in layout.others if len(set(texts := axes.series.texts(name))) > 1]
-    names = [
-        " · ".join(filter(None, [name or code, *values])) or "All"
-        for name, code, *values in zip(places["name"], codes, *others, strict=True)
-    ]
-    horizons = [int(text) if text else None for text in axes.cells.texts(layout.horizon)]
-    steps = sorted({it for cell in np.unique(axes.scored[2]) if (it := horizons[cell]) is not None})
-    return {
-        "models": [card(view, model) for model in axes.models.texts("model")],
-        "series": {"ids": ["/".join(key) or "all" for key in axes.series.keys], "names": names},
-        "cells": {
-            "cutoffs": axes.cells.texts(layout.cutoff),
-            "horizons": horizons,
-            "dates": axes.dates,
-        },
-        "horizons": steps,
-        "horizonRuns": [it for it in horizon_bins(steps).values() if len(it) > 1] if steps else [],
-        "map": map_,
-    }
+def _verdict(view: SiteView) -> Verdict:
+    if view.standings:
+        return view.standings.verdict
+    if view.open_rounds:
+        detail = "The models will be ranked when there are observations for their forecasts."
+        return Verdict("Nothing can be scored yet.", detail)
+    return Verdict("There are no forecasts yet.", "They will be shown here when the first arrives.")
 
 
-def _strata(axes: Axes) -> list[dict[str, Any]]:
-    """Each value of each stratum that has a few, with the positions of its series."""
-    found = []
-    for name in axes.layout.others:
-        texts = np.array(axes.series.texts(name))
-        if 1 < len(values := sorted(set(texts.tolist()), key=by_numbers)) <= _MOST_STRATA:
-            members = {value: np.flatnonzero(texts == value).tolist() for value in values}
-            found += [{"id": f"{name}={value}", "series": it} for value, it in members.items()]
-    return found
+def _best_first(view: SiteView, models: Sequence[str]) -> list[str]:
+    """As in the ranking. Models without scores follow it, and a baseline comes last among them."""
+    order = list(view.standings.rows.index) if view.standings else []
+    scored = [model for model in order if model in models]
+    return [*scored, *sorted((model for model in models if model not in order), key=is_baseline)]
 
 
-def _scores(
-    view: View, axes: Axes, subsets: list[list[int]]
-) -> tuple[dict[str, np.ndarray], list[dict[str, Any]]]:
-    """Each score of each forecast, and the totals by cell from which any filter's table follows.
-
-    The totals are over all series, and then over each of `subsets`.
-    """
-    cubes: dict[str, np.ndarray] = {}
-    chosen: list[slice | list[int]] = [slice(None), *subsets]
-    totals: list[dict[str, Any]] = [{"columns": []} for _ in chosen]
-    for name, label, values in _columns(view.evaluation):
-        whole = axes.dense(values)
-        cubes[name] = single(whole)
-        for own, series in zip(totals, chosen, strict=True):
-            cube = whole[:, series]
-            present = ~np.isnan(cube)
-            sums = {"sums": np.nansum(cube, axis=1), "counts": present.sum(axis=1)}
-            if name == "expected":
-                made = {"units": present, "expectedUnits": cube == 1}
-                own |= {key: it.any(axis=0).sum(axis=0) for key, it in made.items()}
-            if name in (view.evaluation.metric, "mae"):
-                shared = _overlap(cube)
-                sums |= {"pairSums": shared.sums, "pairCounts": shared.counts}
-            own["columns"].append({"name": name, "label": label, **sums})
-    return cubes, totals
-
-
-def _columns(evaluation: Evaluation) -> Iterator[tuple[str, str, np.ndarray]]:
-    """The name, heading and values of each. One without a heading is not shown."""
-    for name in dict.fromkeys([evaluation.metric, "mae", "log_score", "bias"]):
-        if name in evaluation.columns and not np.isnan(values := evaluation.column(name)).all():
-            label = metric_name(name)
-            yield name, label[0].upper() + label[1:], values
-    for width, held in coverages(evaluation).items():
-        yield f"coverage_{width}", f"{width}% cover", held
-    yield "expected", "", evaluation.expected
-
-
-def _overlap(cube: np.ndarray) -> compare.Overlap:
-    models, series, cells = cube.shape
-    scores = cube.transpose(0, 2, 1).reshape(models, -1).copy()
-    scores[np.isinf(scores).any(axis=1)] = np.nan
-    return compare.overlap(scores, np.arange(cells) * series)
+def _ensemble(view: SiteView, models: Sequence[str]) -> str | None:
+    """The hub's own ensemble. Teams combine the hub's models too, and a hub may have several."""
+    baseline = view.field.options.baseline or find_baseline(models) or ""
+    hub_team = baseline.partition("-")[0]
+    by_name = f"{hub_team}-ensemble"
+    if by_name in models:
+        return by_name
+    ensembles = [model for model in models if is_hub_ensemble(model, metadata_of(view, model))]
+    of_the_hub = [model for model in ensembles if model.partition("-")[0] == hub_team]
+    named_so = [model for model in ensembles if model.lower().endswith("-ensemble")]
+    return next(iter(of_the_hub or named_so or ensembles), None)
