@@ -8,7 +8,10 @@ from pathlib import Path
 from harness._base.errors import HarnessError
 
 DateLike = str | dt.date
+FIRST_YEAR, LAST_YEAR = 1800, 2200
+"""A date outside these years is taken for a mistake, or for a number that is no date."""
 _MOST_HORIZONS = 1000
+"""A bound on each end of a range, so that a slip such as 1-20240101 is refused at once."""
 
 
 def parse_date(value: DateLike, option: str) -> dt.date:
@@ -20,7 +23,7 @@ def parse_date(value: DateLike, option: str) -> dt.date:
         date = dt.date.fromisoformat(str(value).strip())
     except ValueError:
         date = None
-    if date is None or not 1800 <= date.year <= 2200:
+    if date is None or not FIRST_YEAR <= date.year <= LAST_YEAR:
         raise HarnessError(
             f"{option}: '{value}' is not a date.", "Write it as YYYY-MM-DD, such as 2020-07-18."
         )

@@ -12,7 +12,7 @@ from harness._base.errors import HarnessError, log, unknown
 FORMAT = 1
 _MOST_BYTES = 1_000_000
 
-Settings = TypeVar("Settings", bound=BaseModel)
+Model = TypeVar("Model", bound=BaseModel)
 
 
 def builtin_folder() -> Path:
@@ -54,7 +54,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     return content
 
 
-def parse(model: type[Settings], content: object, where: str) -> Settings:
+def parse(model: type[Model], content: object, where: str) -> Model:
     try:
         return model.model_validate(content)
     except ValidationError as error:

@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+_QUICKER_BY_ARROW = 100
+"""On fewer items than this, calling Arrow costs more than it saves."""
+
 
 def digest(*values: Any) -> str:
     """SHA-256 of scalars, arrays, frames, dataclasses and containers of them."""
@@ -59,7 +62,8 @@ def _joined_by_arrow(column: pd.Index | pd.Series) -> memoryview | None:
     """The `_array_bytes` of text that Arrow holds, without a Python string for each item."""
     is_coded = isinstance(column.dtype, pd.CategoricalDtype)
     dtype = column.dtype.categories.dtype if is_coded else column.dtype
-    if not (isinstance(dtype, pd.StringDtype) and dtype.storage == "pyarrow" and len(column) > 100):
+    is_arrow_text = isinstance(dtype, pd.StringDtype) and dtype.storage == "pyarrow"
+    if not is_arrow_text or len(column) <= _QUICKER_BY_ARROW:
         return None
     import pyarrow as pa
     import pyarrow.compute as pc

@@ -27,7 +27,13 @@ def unknown(kind: str, name: object, choices: Iterable[object], where: str = "")
     close = difflib.get_close_matches(str(name), names, n=1)
     guess = f"Did you mean '{close[0]}'? " if close else ""
     valid = f"Choose from: {listed(names, _MOST_CHOICES)}." if names else "There are none."
-    return HarnessError(f"Unknown {kind} '{name}'{f' in {where}' if where else ''}.", guess + valid)
+    place = f" in {where}" if where else ""
+    return HarnessError(f"Unknown {kind} '{name}'{place}.", guess + valid)
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 file`, or `1,200 files`."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def listed(items: Iterable[object], most: int = 5) -> str:

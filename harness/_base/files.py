@@ -30,7 +30,8 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def _replace(scratch: Path, path: Path) -> None:
     """Windows refuses while either file is open, as it briefly is in a virus scanner."""
-    for pause in _PAUSES_ON_WINDOWS if sys.platform == "win32" else ():
+    pauses = _PAUSES_ON_WINDOWS if sys.platform == "win32" else ()
+    for pause in pauses:
         try:
             return os.replace(scratch, path)
         except PermissionError:

@@ -5,7 +5,7 @@ import subprocess
 from collections.abc import Iterable
 from pathlib import Path
 
-from harness._base.errors import HarnessError, log
+from harness._base.errors import HarnessError, counted, log
 from harness._base.hub_url import without_credentials
 from harness._base.progress import progress
 
@@ -84,7 +84,7 @@ def fetch_blobs(folder: Path, blobs: Iterable[str], label: str) -> None:
     missing = [blob for blob in dict.fromkeys(blobs) if blob not in present]
     if not missing:
         return
-    log.info("Downloading %s: %s file%s.", label, f"{len(missing):,}", "s" * (len(missing) > 1))
+    log.info("Downloading %s: %s.", label, counted(len(missing), "file"))
     with progress("Downloading", len(missing)) as advance:
         for start in range(0, len(missing), _FILES_IN_A_BATCH):
             batch = missing[start : start + _FILES_IN_A_BATCH]

@@ -124,7 +124,11 @@ def takes(*groups: Any, others: bool = False) -> Callable[[Function], Function]:
 
     def decorate(function: Function) -> Function:
         signature = inspect.signature(function)
-        parameters = {n: p for n, p in signature.parameters.items() if p.kind is not p.VAR_KEYWORD}
+        parameters = {
+            name: parameter
+            for name, parameter in signature.parameters.items()
+            if parameter.kind is not parameter.VAR_KEYWORD
+        }
         added = [
             each for group in groups for each in options_of(group) if each.name not in parameters
         ]
@@ -140,9 +144,10 @@ def takes(*groups: Any, others: bool = False) -> Callable[[Function], Function]:
 
         @functools.wraps(function)
         def checked(*arguments: Any, **keywords: Any) -> Any:
-            for name in () if others else keywords.keys() - parameters.keys():
+            unexpected = [name for name in keywords if name not in parameters]
+            if unexpected and not others:
                 raise TypeError(
-                    f"{function.__name__}() got an unexpected keyword argument '{name}'"
+                    f"{function.__name__}() got an unexpected keyword argument '{unexpected[0]}'"
                 )
             return function(*arguments, **keywords)
 

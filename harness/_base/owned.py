@@ -106,9 +106,12 @@ class Owned:
         yield write
         others = {name: marks for name, marks in entries.items() if name not in written}
         self._remove_leftovers({*entries, *written})
-        for name in others if prune else ():
-            self._remove(name, entries)
-        self._save(written if prune else others | written)
+        if prune:
+            for name in others:
+                self._remove(name, entries)
+            self._save(written)
+        else:
+            self._save(others | written)
 
     @property
     def _path(self) -> Path:
@@ -131,7 +134,11 @@ class Owned:
         return dict(entries)
 
     def _save(self, entries: Entries) -> None:
-        lines = [f"{m} {c} {name}\n" for name in sorted(entries) for m, c in sorted(entries[name])]
+        lines = [
+            f"{mark} {checksum} {name}\n"
+            for name in sorted(entries)
+            for mark, checksum in sorted(entries[name])
+        ]
         # A merge keeps both branches' lines, by which a merged file is known.
         files = {self._path.name: _HEADER + "".join(lines), ".gitattributes": "* merge=union\n"}
         files[".gitignore"] = "*\n" if self.private else "/replaced/\n"
@@ -210,11 +217,15 @@ class Owned:
 
 
 def _is_input(path: Path, inputs: Inputs) -> bool:
-    given = [Path(it).expanduser() for it in inputs if isinstance(it, str | os.PathLike)]
+    given = [
+        Path(source).expanduser() for source in inputs if isinstance(source, str | os.PathLike)
+    ]
     if not (given and path.exists()):
         return False
     places = [path, *path.resolve().parents, *path.parent.resolve().joinpath(path.name).parents]
-    return any(it.samefile(place) for it in given if os.path.exists(it) for place in places)
+    return any(
+        source.samefile(place) for source in given if os.path.exists(source) for place in places
+    )
 
 
 def _is_cut_short(content: bytes) -> bool:
@@ -234,6 +245,7 @@ def _bytes(content: bytes | str) -> bytes:
 
 
 def _checksum(content: bytes) -> str:
-    # Git may check a text file out with CRLF.
+    # Git may check a text file out with CRLF. It calls a file text if the first 8,000 bytes hold
+    # no zero.
     text = content if b"\0" in content[:8000] else content.replace(b"\r\n", b"\n")
     return hashlib.sha256(text).hexdigest()[:16]

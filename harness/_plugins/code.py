@@ -198,6 +198,7 @@ def module_code(location: tuple[str, ...], folder: Path) -> Code:
 
 @cache
 def behaviour(source: bytes) -> str:
+    """A checksum of what a Python file does, whatever its comments and layout."""
     return digest(without_prose(source))
 
 
@@ -228,4 +229,5 @@ def _command_files(submission: Submission) -> dict[Path, bytes]:
 
 def _read_all(path: Path) -> dict[Path, bytes]:
     paths = path.rglob("*") if path.is_dir() else [path]
-    return {p.resolve(): p.read_bytes() for p in paths if p.is_file() and p.name[0] != "."}
+    shown = (file for file in paths if file.is_file() and not file.name.startswith("."))
+    return {file.resolve(): file.read_bytes() for file in shown}

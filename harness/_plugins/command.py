@@ -24,7 +24,7 @@ _KILLED = -9
 
 
 @dataclass
-class Command:
+class CommandModel:
     words: Sequence[str]
     folder: Path
     params: Mapping[str, Any]
@@ -70,9 +70,11 @@ class Command:
 def _write_history(folder: Path, history: History) -> None:
     target = history.target
     rows = pd.MultiIndex.from_product([target.index, target.columns], names=["date", "location"])
-    signals = {"value": target} | {n: s for n, s in history.signals.items() if n != "value"}
+    others = {name: signal for name, signal in history.signals.items() if name != "value"}
+    signals = {"value": target} | others
+    columns = {name: signal.to_numpy().ravel() for name, signal in signals.items()}
     tables = {
-        "history": pd.DataFrame({n: s.to_numpy().ravel() for n, s in signals.items()}, rows),
+        "history": pd.DataFrame(columns, rows),
         "locations": history.locations,
         "ages": history.ages,
         "strata": None if history.strata is None else history.strata.rename_axis("series"),
@@ -113,6 +115,9 @@ def _write_request(
     steps = pd.DataFrame({"step": request.steps, "date": dates})
     grid = steps.merge(pd.DataFrame({"quantile": request.quantiles}), how="cross")
     grid.assign(**shared).to_csv(folder / "request.csv", index=False)
-    rows = [(n, item) for n, v in params.items() for item in (v if isinstance(v, list) else [v])]
+    rows = []
+    for name, value in params.items():
+        items = value if isinstance(value, list) else [value]
+        rows += [(name, item) for item in items]
     table = pd.DataFrame(rows, columns=["name", "value"], dtype=object)
     table.to_csv(folder / "params.csv", index=False)

@@ -12,7 +12,7 @@ from harness._base.digest import digest
 from harness._base.errors import HarnessError
 from harness._base.text import one_line
 
-_ASK = "import json, sys; print(json.dumps([sys.version_info[:2], sys.path]))"
+_PRINT_VERSION_AND_PATH = "import json, sys; print(json.dumps([sys.version_info[:2], sys.path]))"
 _OLDEST = (3, 11)
 
 
@@ -47,7 +47,7 @@ def find_environment(given: str, team_folder: Path) -> Environment:
             f"`python` is '{given}', and there is no such program.",
             "Give the path of an environment's Python, such as env/bin/python.",
         )
-    environment = _asked(os.path.abspath(python), os.environ.get("PYTHONPATH"))
+    environment = _environment_of(os.path.abspath(python), os.environ.get("PYTHONPATH"))
     if environment.version < _OLDEST:
         raise HarnessError(
             "{} is Python {}.{}.".format(given, *environment.version),
@@ -69,8 +69,11 @@ def _programs_at(place: Path) -> list[Path]:
 
 
 @cache
-def _asked(python: str, _search_path: str | None) -> Environment:
-    answer = subprocess.run([python, "-c", _ASK], capture_output=True, stdin=subprocess.DEVNULL)
+def _environment_of(python: str, _search_path: str | None) -> Environment:
+    """Ask the interpreter itself. `_search_path` only keeps the cached answers apart."""
+    answer = subprocess.run(
+        [python, "-c", _PRINT_VERSION_AND_PATH], capture_output=True, stdin=subprocess.DEVNULL
+    )
     try:
         version, search_path = json.loads(answer.stdout.splitlines()[-1])
     except (ValueError, IndexError, TypeError):

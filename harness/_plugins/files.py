@@ -73,13 +73,16 @@ class Files:
                     found.append(table.take(rows))
         if not found:
             raise NoForecast("It has no file for the cutoff.")
-        tables = [table for each in found if len(table := self._on_target(each, history))]
+        on_target = [self._on_target(table, history) for table in found]
+        tables = [table for table in on_target if len(table)]
         if not tables:
-            targets = sorted({t for each in found for t in each.text(column(each, "target"))})
+            targets = sorted(
+                {name for table in found for name in table.text(column(table, "target"))}
+            )
             raise NoForecast(f"Its files forecast {listed(targets)}; `params.target` picks one.")
         if len(tables) > 1:
             raise HarnessError(
-                f"{listed(t.name for t in tables)} each hold {request.cutoff.date()}.",
+                f"{listed(table.name for table in tables)} each hold {request.cutoff.date()}.",
                 "Keep a cutoff's forecasts in one file.",
             )
         return to_forecast(tables[0], self._steps(tables[0], history, request), history, request)

@@ -37,14 +37,16 @@ def is_local(module: object) -> bool:
 
 
 def installed_checksum(name: str) -> str:
-    """Of the list of files, with their hashes, that came with a top-level module."""
+    """A checksum of the list of files, with their hashes, that came with a top-level module."""
     holder = _distribution(name)
     lines = _read(holder / "RECORD").splitlines() if holder else []
     return digest(
         [
-            it
-            for it in lines
-            if it.startswith(name.encode()) and b"-info/" not in it and b"__pycache__" not in it
+            line
+            for line in lines
+            if line.startswith(name.encode())
+            and b"-info/" not in line
+            and b"__pycache__" not in line
         ]
     )
 
@@ -61,31 +63,40 @@ def module_root(name: str) -> Path | None:
 
 
 def version_of(name: str) -> str | None:
-    """Of the distribution that holds a top-level module, if there is one."""
+    """The version of the distribution that holds a top-level module, if there is one."""
     if name == "python":
         return "{}.{}".format(*sys.version_info)
     holder = _distribution(name)
-    found = holder and _VERSION.search(_read(holder / "METADATA"))
+    if holder is None:
+        return None
+    found = _VERSION.search(_read(holder / "METADATA"))
     version = found[1].decode(errors="replace") if found else None
     # What is installed from a folder or a repository changes while its version stays.
-    if holder and (holder / "direct_url.json").is_file():
+    if (holder / "direct_url.json").is_file():
         return f"{version} {installed_checksum(name)[:16]}"
     return version
 
 
 def _distribution(name: str) -> Path | None:
-    """`importlib.metadata` would read the file list of every installed package to find it."""
+    """The .dist-info folder of a top-level module.
+
+    `importlib.metadata` would read the file list of every installed package to find it.
+    """
     if (root := module_root(name)) is None:
         return None
     try:
         entries = sorted(os.listdir(root.parent))
     except OSError:
         return None
-    named = {e.split("-")[0].lower(): root.parent / e for e in entries if e.endswith(".dist-info")}
+    named = {
+        entry.split("-")[0].lower(): root.parent / entry
+        for entry in entries
+        if entry.endswith(".dist-info")
+    }
     # Only a distribution that is named after none of the modules is searched for this one.
     unlike = sorted(named.keys() - {entry.lower().removesuffix(".py") for entry in entries})
     listed = f"\n{root.name}{'/' if root.is_dir() else ','}".encode()
-    holders = (named[it] for it in unlike if listed in b"\n" + _read(named[it] / "RECORD"))
+    holders = (named[other] for other in unlike if listed in b"\n" + _read(named[other] / "RECORD"))
     return named.get(name.lower()) or next(holders, None)
 
 

@@ -35,10 +35,10 @@ class _Function:
 def load_model(code: Code, params: Mapping[str, Any]) -> Any:
     """Call it inside `importing_from(code.snapshot)`."""
     if code.kind == "command":
-        from harness._plugins.command import Command
+        from harness._plugins.command import CommandModel
 
         check_parameters(Needs, params["needs"], "[needs]")
-        return Command(code.location, code.folder, params["params"], Needs(**params["needs"]))
+        return CommandModel(code.location, code.folder, params["params"], Needs(**params["needs"]))
     if code.kind == "files":
         from harness._plugins.files import Files
 
@@ -49,7 +49,8 @@ def load_model(code: Code, params: Mapping[str, Any]) -> Any:
         return _adapted(adapter, given, params)
     if _is_forecast_function(given, params):
         check_parameters(given, params)
-        needs = getattr(given, "needs", getattr(getattr(given, "func", None), "needs", Needs()))
+        wrapped = getattr(given, "func", None)  # A functools.partial has its function's needs.
+        needs = getattr(given, "needs", getattr(wrapped, "needs", Needs()))
         return _Function(given, params, needs)
     model = _built(given, params)
     if adapter := _adapter(model):
@@ -153,8 +154,14 @@ def _is_forecast_function(given: Any, params: Mapping[str, Any]) -> bool:
     if inspect.isclass(given) or hasattr(given, "forecast") or not callable(given):
         return False
     accepted = list(inspect.signature(given).parameters.values())
-    wanted = [it for it in accepted[:2] if it.default is it.empty and it.name not in params]
-    kinds = [it.kind for it in wanted if it.kind not in (it.KEYWORD_ONLY, it.VAR_KEYWORD)]
+    by_keyword = (inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.VAR_KEYWORD)
+    kinds = [
+        parameter.kind
+        for parameter in accepted[:2]
+        if parameter.default is parameter.empty
+        and parameter.name not in params
+        and parameter.kind not in by_keyword
+    ]
     return len(kinds) == 2 or inspect.Parameter.VAR_POSITIONAL in kinds
 
 
@@ -175,4 +182,5 @@ def _adapted(adapter: Any, given: Any, params: Mapping[str, Any]) -> Any:
     names = inspect.signature(adapter).parameters.keys() - theirs.keys()
     own = {name: value for name, value in params.items() if name in names}
     check_parameters(adapter, own)
-    return adapter(_built(given, {k: v for k, v in params.items() if k not in own}), **own)
+    rest = {name: value for name, value in params.items() if name not in own}
+    return adapter(_built(given, rest), **own)

@@ -31,11 +31,16 @@ def steps_holding(dates: np.ndarray, history: History) -> np.ndarray:
 
 
 def steps_of(dates: np.ndarray, history: History, dated: str = "end") -> np.ndarray:
-    """The same, but NaN for a date inside a period. A month may go by its first or last day."""
+    """As `steps_holding`, but NaN for a date in mid-period. A month may go by either end."""
     calendar = Calendar.of(history.period_days, history.target.index[-1].date())
     numbers, days = calendar.numbers(dates), np.asarray(dates, "datetime64[D]")
     starts, ends = calendar.first_days(numbers) == days, calendar.last_days(numbers) == days
-    fits = starts | ends if calendar.period == "monthly" else starts if dated == "start" else ends
+    if calendar.period == "monthly":
+        fits = starts | ends
+    elif dated == "start":
+        fits = starts
+    else:
+        fits = ends
     return np.where(fits, steps_holding(dates, history), np.nan)
 
 

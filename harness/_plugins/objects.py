@@ -125,12 +125,12 @@ class _Checksums:
         reduced = reducer(value) if reducer else value.__reduce_ex__(4)
         if isinstance(reduced, str):
             return "named", getattr(value, "__module__", ""), reduced, _wrapped(value)
-        return "object", *(list(it) if isinstance(it, Iterator) else it for it in reduced)
+        return "object", *(list(part) if isinstance(part, Iterator) else part for part in reduced)
 
 
 @cache
 def _edition(module: str) -> str | None:
-    """Of a library as this process has it in memory."""
+    """The version or checksum of a library, as this process has it in memory."""
     package = module.partition(".")[0]
     if package == BUILT_IN_MODELS:
         return module_code((module,), Path()).checksum
@@ -150,7 +150,9 @@ def _contents(cell: types.CellType) -> list[Any]:
 
 def _attributes(holder: Any) -> list[tuple[str, Any]]:
     return [
-        (name, it) for name, it in sorted(vars(holder).items()) if not _INCIDENTAL.fullmatch(name)
+        (name, value)
+        for name, value in sorted(vars(holder).items())
+        if not _INCIDENTAL.fullmatch(name)
     ]
 
 
@@ -168,7 +170,9 @@ def _is_imported(value: Any) -> bool:
     module: Any = sys.modules.get(value.__module__)
     if module is None or _is_own(value.__module__):
         return False
-    found = reduce(lambda it, name: getattr(it, name, None), value.__qualname__.split("."), module)
+    found = reduce(
+        lambda holder, name: getattr(holder, name, None), value.__qualname__.split("."), module
+    )
     return found is value or value.__module__ == "builtins"
 
 

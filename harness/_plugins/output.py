@@ -13,6 +13,9 @@ from harness._base.errors import HarnessError, listed
 from harness._plugins.contract import Forecast, Request
 
 _ROUNDING = 1e-12
+"""Quantiles that cross by less than this share do so by rounding, and are put in order."""
+_EXAMPLE_DRAWS = 1000
+"""The number of draws that an error's example of the right shape has."""
 GAPS = "no finite forecast, and its history has gaps"
 
 
@@ -126,7 +129,7 @@ def _chosen_array(forecast: Any, shown: Shown, request: Request) -> tuple[str, n
     if kind == "quantiles":
         axes["level"] = len(request.quantiles)
     elif kind == "samples":
-        axes["draw"] = max(values.shape[2], 1) if values.ndim == 3 else 1000
+        axes["draw"] = max(values.shape[2], 1) if values.ndim == 3 else _EXAMPLE_DRAWS
     if values.shape != tuple(axes.values()):
         raise Fault(
             "shapes",

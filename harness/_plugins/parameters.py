@@ -10,6 +10,8 @@ from typing import Any
 
 from harness._base.errors import HarnessError, unknown
 
+# The first that fits is taken: a bool is also an int, and text is also iterable.
+_TOML_KINDS = {bool: bool, int: int, float: float, str: str, abc.Mapping: dict, abc.Iterable: list}
 _WORDS = {
     bool: "true or false",
     int: "a whole number",
@@ -85,12 +87,16 @@ def _options(declared: Any) -> list[Any]:
 
 def _kinds(declared: Any) -> set[type]:
     """The kinds of TOML value that a type takes; `object` for one that TOML has no word for."""
-    bases = {bool: bool, int: int, float: float, str: str, abc.Mapping: dict, abc.Iterable: list}
-    options = (typing.get_origin(it) or it for it in _options(declared) if it is not type(None))
-    return {
-        next((k for b, k in bases.items() if isinstance(it, type) and issubclass(it, b)), object)
-        for it in options
-    }
+    return {_kind(option) for option in _options(declared) if option is not type(None)}
+
+
+def _kind(option: Any) -> type:
+    option = typing.get_origin(option) or option
+    if isinstance(option, type):
+        for base, kind in _TOML_KINDS.items():
+            if issubclass(option, base):
+                return kind
+    return object
 
 
 def _described(name: str, value: Any, kinds: set[type], where: str) -> str:

@@ -60,10 +60,8 @@ class Registry:
                     f"{where}: an object cannot move to another environment.",
                     'Name the model instead, as in "package.module:Class".',
                 )
-            packed, keys["model"] = (
-                pack(given, name),
-                getattr(given, "__name__", type(given).__name__),
-            )
+            packed = pack(given, name)
+            keys["model"] = getattr(given, "__name__", type(given).__name__)
         folder = Path.cwd().resolve() / "submissions" / team
         return Submission(name, folder, parse(Settings, keys, where), {}, name, packed=packed)
 

@@ -10,7 +10,9 @@ from harness._plugins.submission import Submission
 
 def sample_space(space: Mapping[str, Sequence[Any]], count: int) -> list[dict[str, Any]]:
     """A seeded sample without replacement. A larger count extends a smaller one's."""
-    size, rng, chosen = math.prod(map(len, space.values())), random.Random(0), dict[int, None]()
+    size = math.prod(map(len, space.values()))
+    rng = random.Random(0)
+    chosen: dict[int, None] = {}  # A set that keeps the order of drawing.
     while len(chosen) < min(count, size):
         chosen[int(rng.random() * size)] = None
     points = []

@@ -24,7 +24,7 @@ from harness._tables.grouping import concatenate, group_frame, plain
 
 
 @dataclass
-class _Table:
+class _ScoreTable:
     """Scored forecasts in order of model and task ids, and the count of those left out."""
 
     frame: pd.DataFrame
@@ -69,10 +69,11 @@ class Assembler:
             if kind in parts and kind not in absorbed and self.options.output_type in (None, kind):
                 yield self._evaluation(kind, self._table([parts[kind]])[0], parts[kind])
 
-    def _table(self, ranked: Sequence[Sequence[Scored]]) -> tuple[_Table, set[str]]:
-        """For each model and unit, the forecast of the first output type that has one.
+    def _table(self, ranked: Sequence[Sequence[Scored]]) -> tuple[_ScoreTable, set[str]]:
+        """For each model and unit, take the forecast of the first output type that has one.
 
-        Also returns the output types that were used in full.
+        `ranked` holds the parts of each output type, in order of preference. The second result
+        is the output types that were used in full, and so need no table of their own.
         """
         parts = [part for group in ranked for part in group]
         lengths = [len(part) for part in parts]
@@ -81,10 +82,10 @@ class Assembler:
         part_of = np.repeat(np.arange(len(parts), dtype=np.int32), lengths)
         columns = _stacked_columns(parts)
         if ranked[0][0].output_type in QUANTILES_OR_POINTS and "wis" in columns:
-            is_point = [p.output_type != "quantile" or p.ids == MEDIAN_ONLY for p in parts]
+            is_point = [part.output_type != "quantile" or part.ids == MEDIAN_ONLY for part in parts]
             columns["point_only"] = np.array(is_point)[part_of]
         forecast, chosen = group_frame(keys, keys.columns)
-        table = _Table(keys)
+        table = _ScoreTable(keys)
         used = rank == rank[chosen][forecast]
         if len(ranked) > 1:
             model = keys["model"].array.codes
@@ -113,7 +114,7 @@ class Assembler:
 
     def _settle_repeats(
         self,
-        table: _Table,
+        table: _ScoreTable,
         parts: Sequence[Scored],
         columns: Mapping[str, np.ndarray],
         forecast: np.ndarray,
@@ -131,13 +132,15 @@ class Assembler:
         earlier, later = rows[~is_last], rows[1:][~is_last[:-1]]
         differs = np.zeros(len(earlier), bool)
         for values in columns.values():
-            a, b = values[earlier], values[later]
-            differs |= (a != b) & ((a == a) | (b == b))
+            old, new = values[earlier], values[later]
+            differs |= (old != new) & ~(pd.isna(old) & pd.isna(new))
         conflicting = is_last & np.isin(forecast[rows], forecast[earlier[differs]])
         table.count(models.iloc[rows[conflicting]], Reason.CONFLICT.phrase())
         return rows[is_last & ~conflicting]
 
-    def _evaluation(self, output_type: str, table: _Table, parts: Sequence[Scored]) -> Evaluation:
+    def _evaluation(
+        self, output_type: str, table: _ScoreTable, parts: Sequence[Scored]
+    ) -> Evaluation:
         truth = self.truth(self.target, output_type)
         remarks = [*truth.notes, *self._drop_mismatches(table, truth)]
         gaps = tuple(notes.gaps(table.frame, table.unmatched, self.source.layout))
@@ -176,7 +179,7 @@ class Assembler:
             evaluation, notes=(*described, *self.field.column_notes, *self.field.commit_notes)
         )
 
-    def _drop_mismatches(self, table: _Table, truth: Truth) -> list[str]:
+    def _drop_mismatches(self, table: _ScoreTable, truth: Truth) -> list[str]:
         """Leave out what was joined to another period or stratum, and say what may have been."""
         layout = self.source.layout
         remarks: list[str] = []
@@ -201,7 +204,7 @@ class Assembler:
                 kept &= ~rows
         return remarks
 
-    def _drop_unrivalled(self, table: _Table) -> None:
+    def _drop_unrivalled(self, table: _ScoreTable) -> None:
         """Keep a replay to what the teams forecast, so that its columns compare like with like."""
         is_team = table.frame["model"].isin(self.options.teams).to_numpy()
         if is_team.any():
@@ -209,13 +212,12 @@ class Assembler:
             table.drop(np.bincount(unit, is_team)[unit] == 0, Reason.UNRIVALLED.phrase())
 
     def _reach(self, frame: pd.DataFrame) -> int:
+        """How many consecutive cutoffs forecast the same dates, and so share their errors."""
         layout = self.source.layout
         if not layout.cutoff or not (step := layout.target_date or layout.horizon):
             return 1
-        pairs = plain(
-            frame[[layout.cutoff, step]].iloc[group_frame(frame, [layout.cutoff, step])[1]]
-        )
-        pairs = pairs.dropna()
+        _, first_rows = group_frame(frame, [layout.cutoff, step])
+        pairs = plain(frame[[layout.cutoff, step]].iloc[first_rows]).dropna()
         dates = pairs[step]
         if step == layout.horizon:
             days = self.source.target(self.target).period_days
@@ -226,7 +228,7 @@ class Assembler:
         ahead = np.searchsorted(cutoffs, dates) - np.searchsorted(cutoffs, pairs[layout.cutoff])
         return int(np.max([1, *ahead, *dates.value_counts()]))
 
-    def _accumulate(self, table: _Table) -> None:
+    def _accumulate(self, table: _ScoreTable) -> None:
         """Replace the forecasts by the sums of their points over the chosen horizons."""
         layout = self.source.layout
         step = layout.horizon or layout.target_date
@@ -241,17 +243,16 @@ class Assembler:
         if table.frame.empty:
             return
         steps = len(self.options.horizons or ()) or table.frame[step].nunique()
-        kept = [
-            c for c in ("model", *layout.columns) if c not in (layout.horizon, layout.target_date)
-        ]
-        path, _ = group_frame(table.frame, kept)
+        summed_over = (layout.horizon, layout.target_date)
+        path_columns = [name for name in ("model", *layout.columns) if name not in summed_over]
+        path, _ = group_frame(table.frame, path_columns)
         table.drop(np.bincount(path)[path] != steps, "not every horizon of the sum was scored")
-        path, first = group_frame(table.frame, kept)
+        path, first = group_frame(table.frame, path_columns)
         point, observed = (np.bincount(path, table.frame[name]) for name in ("point", "observed"))
         floored = (point < 0) | (observed < 0)
         if self.options.scale == "log":
             point, observed = metrics.to_log_scale(point), metrics.to_log_scale(observed)
-        frame = table.frame[kept].iloc[first].reset_index(drop=True)
+        frame = table.frame[path_columns].iloc[first].reset_index(drop=True)
         table.frame = frame.assign(observed=observed, point=point, floored=floored)
 
 
@@ -260,8 +261,8 @@ def _stacked_columns(parts: Sequence[Scored]) -> dict[str, np.ndarray]:
     dtypes = {name: values.dtype for part in parts for name, values in part.columns.items()}
     columns = {}
     for name, dtype in dtypes.items():
-        blank = np.array(np.nan if dtype.kind in "fO" else 0, dtype)
-        pieces = [part.columns.get(name, np.broadcast_to(blank, len(part))) for part in parts]
+        missing = np.array(np.nan if dtype.kind in "fO" else 0, dtype)
+        pieces = [part.columns.get(name, np.broadcast_to(missing, len(part))) for part in parts]
         columns[name] = np.concatenate(pieces)
     return columns
 

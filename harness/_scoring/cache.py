@@ -11,7 +11,7 @@ from harness._hub.reasons import Reason
 from harness._hub.selection import Selection
 from harness._hub.sources import Source
 from harness._scoring.field import Field
-from harness._scoring.scorers import Reading, Scored
+from harness._scoring.scorers import Scored, ScoredFiles
 from harness._tables.grouping import Coded
 
 
@@ -22,40 +22,49 @@ class ScoreCache:
 
     @classmethod
     def of(
-        cls, field: Field, source: Source, share: Selection, extra: object
+        cls, field: Field, source: Source, share: Selection, variant: object
     ) -> "ScoreCache | None":
-        """None where nothing is to be kept."""
+        """The cache for a share of a source, or None if its scores are not to be kept.
+
+        `variant` stands for whatever else decides the scores, besides the options.
+        """
         folder = field.options.cache
-        if folder is None or any(
-            it.root and folder.resolve().is_relative_to(it.root.resolve()) for it in field.sources
-        ):
+        if folder is None:
             return None
+        roots = [given.root.resolve() for given in field.sources if given.root]
+        if any(folder.resolve().is_relative_to(root) for root in roots):
+            return None  # Scoring writes nothing into a hub.
         # The truth is checked by its values, and the selection is in `share`.
         options = replace(field.options, truth=None, cache=None, baseline=None, guess_baseline=True)
         options = replace(options, models=None, cutoffs=None, horizons=None, locations=None)
         options = replace(options, teams=())
         entry = entry_for(
-            folder / "scores", source, share, (options, extra), configuration(field.main)
+            folder / "scores", source, share, (options, variant), configuration(field.main)
         )
         return cls(field, entry) if entry else None
 
-    def get(self) -> Reading | None:
+    def get(self) -> ScoredFiles | None:
         found = self.entry.get()
-        if found is None or any(self._truth(*kind) != it for *kind, it in found["truths"]):
+        if found is None:
             return None
+        for target, output_type, checksum in found["truths"]:
+            if self._truth_checksum(target, output_type) != checksum:
+                return None
 
         parts = [_restored(**part) for part in found["parts"]]
-        return Reading(parts, found["repairs"], found["unreadable"])
+        return ScoredFiles(parts, found["repairs"], found["unreadable"])
 
-    def put(self, found: Reading) -> None:
+    def put(self, found: ScoredFiles) -> None:
         parts = [_stored(part) for part in found.parts]
         kinds = {
-            (it.target, it.output_type) for it in found.parts if it.output_type in OUTPUT_TYPES
+            (part.target, part.output_type)
+            for part in found.parts
+            if part.output_type in OUTPUT_TYPES
         }
-        truths = [(*kind, self._truth(*kind)) for kind in sorted(kinds)]
+        truths = [(*kind, self._truth_checksum(*kind)) for kind in sorted(kinds)]
         save(self.entry, vars(found) | {"parts": parts, "truths": truths})
 
-    def _truth(self, target: str, output_type: str) -> str:
+    def _truth_checksum(self, target: str, output_type: str) -> str:
         index = self.field.truths.get(target, output_type).index
         if index is None:
             return ""

@@ -4,6 +4,7 @@ The method is that of Cramer et al., "Evaluation of individual and ensemble prob
 forecasts of COVID-19 mortality in the United States".
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,12 +12,21 @@ from functools import lru_cache
 import numpy as np
 
 FEWEST_CUTOFFS = 3
+"""With fewer cutoffs than this to resample, no interval is given."""
 FEWEST_CONCLUSIVE_CUTOFFS = 6
 """Of two equal models, one wins five cutoffs out of five more than 5% of the time."""
 ROUGH_BELOW_CUTOFFS = 10
+"""With fewer cutoffs than this, a note warns that the intervals are rough."""
+_FAR_FEWER = 0.75
+"""A baseline with under this share of a model's cutoffs limits what is known of their ratio."""
+_FEWEST_BLOCKS = 4
+"""Resamples of fewer blocks than this are too much alike."""
+_EXACT_BELOW_PAIRS = 50
+"""R's signed-rank test is exact below this many pairs, and we match its p-values."""
 _RESAMPLES = 1000
 _SEED = 20200718
-_MOST_CELLS = 50_000  # so that resamples stay in the processor's cache
+_MOST_CELLS = 50_000
+"""Resamples are worked on this many numbers at a time, which fit in the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +67,8 @@ def overlap(scores: np.ndarray, starts: np.ndarray) -> Overlap:
         for model, units in enumerate(present)
     ]
     distinct, column = np.unique(alike, return_inverse=True)
-    patterns, sizes = present[distinct] * 1.0, np.diff(starts, append=scores.shape[1])
+    patterns = present[distinct].astype(float)
+    sizes = np.diff(starts, append=scores.shape[1])
     sums = np.empty((len(starts), len(scores), len(distinct)))
     counts = np.empty((len(starts), len(distinct), len(distinct)))
     for size in np.unique(sizes):
@@ -95,10 +106,15 @@ def linked(counts: np.ndarray, baseline: int | None) -> np.ndarray:
     rivals = shares.sum(axis=-1)
     anchor = rivals.argmax(axis=-1) if baseline is None else np.full(rivals.shape[:-1], baseline)
     reached = np.arange(rivals.shape[-1]) == anchor[..., None]
-    while ((wider := (shares & reached[..., None, :]).any(axis=-1) | reached) != reached).any():
+    while True:
+        wider = reached | (shares & reached[..., None, :]).any(axis=-1)
+        if (wider == reached).all():
+            break
         reached = wider
-    if baseline is None:  # Where no two models meet, none is the field.
-        reached &= ((rivals.max(axis=-1) > 1) | (rivals.sum(axis=-1) == 1))[..., None]
+    if baseline is None:
+        # Where there are several models and no two meet, none of them stands for the field.
+        some_meet, is_only_model = rivals.max(axis=-1) > 1, rivals.sum(axis=-1) == 1
+        reached &= (some_meet | is_only_model)[..., None]
     return reached
 
 
@@ -147,7 +163,8 @@ class Bootstrap:
 
     def _percentiles(self, baseline: int | None) -> np.ndarray:
         """The 2.5th and 97.5th, as 2 x models. They are NaN for a model with too few cutoffs."""
-        ends, draws = np.full((2, self.models), np.nan), np.sort(_scaled(self.draws, baseline), 0)
+        ends = np.full((2, self.models), np.nan)
+        draws = np.sort(_scaled(self.draws, baseline), axis=0)
         valid = (~np.isnan(draws)).sum(axis=0)
         tail = (0.025 * valid).astype(int)
         enough = np.flatnonzero((self._cutoffs(baseline) >= FEWEST_CUTOFFS) & (valid > 0))
@@ -172,23 +189,22 @@ class Bootstrap:
     def p_values(self, baseline: int) -> np.ndarray:
         """For each model, the two-sided p-value of having the same skill as `baseline`.
 
-        Student's t on the log scale, such that p is under 0.05 just if `interval` leaves out 1.
+        It uses Student's t on the log scale, so that p < 0.05 just when `interval` leaves out 1.
         """
         from scipy.special import stdtr, stdtrit
 
         estimate, freedom = relative_skill(self.total, baseline)[0], self._blocks(baseline) - 1
         low, high = self.interval(baseline)
+        end_towards_one = np.where(estimate > 1, low, high)
         with np.errstate(divide="ignore", invalid="ignore"):
-            margins = np.abs(
-                np.log(estimate) / np.log(np.where(estimate > 1, low, high) / estimate)
-            )
+            margins = np.abs(np.log(estimate) / np.log(end_towards_one / estimate))
         margins = np.where((estimate == 1) & ~np.isnan(low), 0, margins)
         return 2 * stdtr(freedom, -margins * stdtrit(freedom, 0.975))
 
     def _cutoffs(self, baseline: int | None) -> np.ndarray:
-        """Each model's own, unless the baseline has far fewer."""
+        """Each model's number of cutoffs, or the baseline's if that has far fewer."""
         fewer = self.cutoffs if baseline is None else self.cutoffs[baseline]
-        return np.where(4 * fewer < 3 * self.cutoffs, fewer, self.cutoffs)
+        return np.where(fewer < _FAR_FEWER * self.cutoffs, fewer, self.cutoffs)
 
     def _blocks(self, baseline: int | None) -> np.ndarray:
         return np.maximum(self._cutoffs(baseline) / self.span, FEWEST_CUTOFFS)
@@ -215,7 +231,8 @@ def widening(blocks: np.ndarray) -> np.ndarray:
 
 def block_length(cutoffs: int, reach: int) -> int:
     """Long enough to hold overlapping forecasts together, short enough to leave four blocks."""
-    return max(1, min(max(reach, round(cutoffs ** (1 / 3))), cutoffs // 4))
+    wanted = max(reach, round(cutoffs ** (1 / 3)))
+    return max(1, min(wanted, cutoffs // _FEWEST_BLOCKS))
 
 
 @lru_cache(maxsize=1)  # A page's verdict asks for the same draws as its table.
@@ -245,12 +262,12 @@ def _resampled(by_cutoff: Overlap, weights: np.ndarray) -> Iterator[np.ndarray]:
 def _block_weights(cutoffs: int, length: int) -> np.ndarray:
     """How often each resample of a circular block bootstrap draws each cutoff."""
     # The legacy generator's stream is frozen, so intervals keep their digits across versions.
-    starts = np.random.RandomState(_SEED).randint(
-        cutoffs, size=(_RESAMPLES, -(-cutoffs // length), 1)
-    )
+    generator = np.random.RandomState(_SEED)
+    starts = generator.randint(cutoffs, size=(_RESAMPLES, math.ceil(cutoffs / length), 1))
     drawn = (starts + np.arange(length)).reshape(_RESAMPLES, -1)[:, :cutoffs] % cutoffs
     slots = drawn + cutoffs * np.arange(_RESAMPLES)[:, None]
-    return np.bincount(slots.ravel(), minlength=_RESAMPLES * cutoffs).reshape(-1, cutoffs) * 1.0
+    counts = np.bincount(slots.ravel(), minlength=_RESAMPLES * cutoffs)
+    return counts.reshape(-1, cutoffs).astype(float)
 
 
 def ranks(values: np.ndarray) -> np.ndarray:
@@ -268,7 +285,7 @@ def signed_rank_p_value(differences: np.ndarray) -> float:
     sizes = np.abs(differences[differences != 0])
     if not len(sizes):
         return 1.0
-    exact = len(differences) < 50 and len(np.unique(sizes)) == len(differences)
+    exact = len(differences) < _EXACT_BELOW_PAIRS and len(np.unique(sizes)) == len(differences)
     return float(
         wilcoxon(differences, correction=True, method="exact" if exact else "approx").pvalue
     )

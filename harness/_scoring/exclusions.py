@@ -41,8 +41,11 @@ class Exclusions:
 
     def notes(self, parts: Sequence[Scored]) -> list[str]:
         excluded = [part.keys for part in parts if part.problem is Reason.EXCLUDED]
-        idle = (it for it in self._rules if not any(self._hits(it, k).any() for k in excluded))
-        return [f"--exclude {_text(rule)} matches no forecast." for rule in idle]
+        return [
+            f"--exclude {_text(rule)} matches no forecast."
+            for rule in self._rules
+            if not any(self._hits(rule, keys).any() for keys in excluded)
+        ]
 
     def _hits(self, rule: Mapping[str, str], keys: Mapping[str, Coded]) -> np.ndarray:
         def hits(name: str, value: str) -> np.ndarray:
@@ -55,10 +58,10 @@ class Exclusions:
 
 def _spelled(rule: Mapping[str, str], layout: Layout) -> dict[str, str]:
     columns = {
-        column_named(name, layout, "--exclude"): constant(it, 1) for name, it in rule.items()
+        column_named(name, layout, "--exclude"): constant(value, 1) for name, value in rule.items()
     }
     try:
-        return {name: it.at(0) for name, it in Speller(layout).clean(columns)[0].items()}
+        return {name: column.at(0) for name, column in Speller(layout).clean(columns)[0].items()}
     except HarnessError as error:
         raise HarnessError(f"--exclude {_text(rule)}: {error.problem}", error.hint) from error
 

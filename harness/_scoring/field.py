@@ -39,7 +39,7 @@ class NothingToScore(HarnessError):
 
 
 class Field:
-    """Of models with one name in several hubs, the first is taken."""
+    """The models to compare. Where several hubs have a model of one name, the first is taken."""
 
     def __init__(self, sources: Sequence[Path | pd.DataFrame | Hub], options: ScoreOptions) -> None:
         if not len(sources):
@@ -95,7 +95,7 @@ class Field:
         layout = self.main.layout
         location = None if self.main.hub else layout.location
         for block in batch.blocks:
-            index = location and self.truths.get(block.target, block.output_type).index
+            index = self.truths.get(block.target, block.output_type).index if location else None
             if location and index:
                 keys = {**block.keys, location: block.keys[location].map(index.spelled)}
                 pairs = ((code, index.spelled(code)) for code in block.keys[location].used())
@@ -117,7 +117,9 @@ class Field:
         jobs = self._jobs(selection)
         with progress("Reading forecasts", len(jobs)) as advance:
             for batch in in_threads(jobs):
-                yield from ((it, self._observed(it)) for it in self.split(batch) if not it.problem)
+                for block in self.split(batch):
+                    if not block.problem:
+                        yield block, self._observed(block)
                 advance(1)
 
     def _observed(self, block: Block) -> np.ndarray:
@@ -193,7 +195,9 @@ class Field:
         )
 
     def _jobs(self, selection: Selection) -> list[Callable[[], Batch]]:
-        return [job for it, own in self.shares(selection) for job in it.jobs(own, self.main)]
+        return [
+            job for source, own in self.shares(selection) for job in source.jobs(own, self.main)
+        ]
 
     def _target(self) -> str | None:
         """The target to score. --target may instead name the column of --truth to use."""
@@ -206,13 +210,13 @@ class Field:
         is_table = truth is not None and not (isinstance(truth, Path) and truth.is_dir())
         if not (is_table and read_table(truth, main.options).find(target)):
             raise unknown("target", name, main.targets, main.name)
-        series = [it.id for it in main.targets.values() if it.is_series]
+        series = [declared.id for declared in main.targets.values() if declared.is_series]
         if len(series) != 1:
             raise HarnessError(
                 f"'{name}' is a column of the truth, not a target.",
                 choices(
                     "Say which it observes:",
-                    [{"target": it, "value_column": name} for it in series],
+                    [{"target": candidate, "value_column": name} for candidate in series],
                 ),
             )
         self.main = replace(main, options=replace(main.options, value_column=name))

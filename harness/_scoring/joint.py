@@ -10,7 +10,9 @@ from harness._tables.grouping import MISSING, group_rows
 
 JOINT_SCORES = ("energy_score", "variogram_score")
 _MOST_CELLS = 40_000_000
+"""A joint forecast that needs an array larger than this (320 MB) gets no joint scores."""
 _CELLS_AT_ONCE = 2_000_000
+"""Smaller ones are scored several at a time, in arrays of about this size."""
 
 
 def compound_ids(source: Source, target: str) -> list[str]:
@@ -20,7 +22,7 @@ def compound_ids(source: Source, target: str) -> list[str]:
     declared = sample.sampling.compound if sample and sample.sampling else None
     path = [name for name in layout.columns if name not in (layout.horizon, layout.target_date)]
     # Scenarios never happen together.
-    return [it for it in layout.columns if it in (declared or path) or "scenario" in it]
+    return [name for name in layout.columns if name in (declared or path) or "scenario" in name]
 
 
 def dawid_sebastiani(samples: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -43,16 +45,19 @@ def joint_scores(
 
     scores = np.full((len(JOINT_SCORES), len(block)), np.nan)
     joint, _ = group_rows([block.keys[name] for name in ("model", *compound)], len(block))
-    order, sizes, draws = np.argsort(joint, kind="stable"), np.bincount(joint), block.keys[DRAWS]
-    starts, named = np.cumsum(sizes) - sizes, ~draws.isin([MISSING])
+    order = np.argsort(joint, kind="stable")
+    sizes = np.bincount(joint)
+    starts = np.cumsum(sizes) - sizes
+    draws = block.keys[DRAWS]
+    named = ~draws.isin([MISSING])
     for size in np.unique(sizes):
         rows = order[starts[sizes == size, None] + np.arange(size)]
-        rows = rows[(draws.codes[rows] == draws.codes[rows[:, :1]]).all(axis=1) & named[rows[:, 0]]]
+        has_same_draws = (draws.codes[rows] == draws.codes[rows[:, :1]]).all(axis=1)
+        rows = rows[has_same_draws & named[rows[:, 0]]]
         cells = samples.shape[1] * size * max(samples.shape[1], size)
         if len(rows) and cells <= _MOST_CELLS:
-            for some in np.array_split(
-                rows, min(len(rows), 1 + len(rows) * cells // _CELLS_AT_ONCE)
-            ):
+            chunks = min(len(rows), 1 + len(rows) * cells // _CELLS_AT_ONCE)
+            for some in np.array_split(rows, chunks):
                 y, x = observed[some], samples[some].swapaxes(1, 2)
                 scores[0, some[:, 0]] = scoringrules.es_ensemble(y, x, backend="numpy")
                 scores[1, some[:, 0]] = scoringrules.vs_ensemble(y, x, p=0.5, backend="numpy")

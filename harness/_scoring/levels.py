@@ -1,7 +1,7 @@
 """The one set of levels on which a target's forecasts are scored."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -20,9 +20,12 @@ from harness._scoring.scorers import Scored
 Ids = tuple[str, ...]
 MEDIAN_ONLY = ("0.5",)
 
+_FEWEST_FROM_THE_REST = 0.1
+"""If the other models made under this share of the forecasts, the busiest model is the field."""
+
 
 @dataclass(frozen=True)
-class Asked:
+class RequestedLevels:
     """The levels that --levels gives, or that the hub requires in every selected round."""
 
     source: Source
@@ -60,7 +63,7 @@ def cut(block: Block, ids: Ids) -> Block:
 
 
 def choose(parts: Sequence[Scored], asked: Ids, in_common: bool) -> tuple[Ids, str]:
-    """The levels or thresholds, and a note unless every forecast gives just those.
+    """The levels or thresholds to score, and a note unless every forecast gives just those.
 
     They are those asked for, or else the most that a majority of forecasts or of models give.
     """
@@ -74,57 +77,69 @@ def choose(parts: Sequence[Scored], asked: Ids, in_common: bool) -> tuple[Ids, s
     counts = sum(by_model.values(), Counter())
     if not counts:
         return (), ""
-    usual = {
-        model: max(own, key=lambda it: (own[it], len(it), it)) for model, own in by_model.items()
-    }
-
-    # However many forecasts one model makes, it does not outvote a field of several.
-    most = max(by_model, key=lambda model: by_model[model].total())
-    rest = counts.total() - by_model[most].total()
-    is_field = len(by_model) > 2 and 10 * rest > counts.total()
-    weights = {most: min(1, rest / by_model[most].total())} if is_field else {}
-
-    def is_majority(ids: Ids) -> bool:
-        def vote(given: Ids) -> int:
-            return 1 if set(given) >= set(ids) else -1
-
-        forecasts = sum(
-            weights.get(model, 1) * sum(count * vote(given) for given, count in own.items())
-            for model, own in by_model.items()
-        )
-        return forecasts > 0.5 or sum(map(vote, usual.values())) > 0
-
     if in_common:
         ids, why = tuple(sorted(set.intersection(*map(set, counts)), key=id_order)), "common"
-    elif asked and any(set(it) >= set(asked) for it in counts):
+    elif asked and any(set(given) >= set(asked) for given in counts):
         ids, why = asked, "required"
     else:
-        shared = [it for it in counts if is_majority(it)]
-        ids = max(shared, key=lambda it: (len(it), counts[it], it)) if shared else ()
-        ids, why = ids or max(counts, key=lambda it: (counts[it], len(it), it)), "usual"
+        ids, why = _majority_set(by_model, counts) or _commonest(counts), "usual"
     if not ids:
         raise HarnessError(
             f"The forecasts of {parts[0].target or 'this table'} share no {kind}.",
             f"Score those with the usual ones: {retry_with(levels=None) or 'leave out levels'}",
         )
-    if all(it == ids for it in usual.values()) and not any(set(it) > set(ids) for it in counts):
+    usual = [_commonest(own) for own in by_model.values()]
+    some_give_more = any(set(given) > set(ids) for given in counts)
+    if all(given == ids for given in usual) and not some_give_more:
         return ids, ""
     note = f"All are scored on the {len(ids)} {why} {kind}: {listed(ids, 23)}."
-    is_open = not in_common and any(not set(it) >= set(ids) for it in usual.values())
-    return ids, note + f" --levels common takes the {kind} that all have." * is_open
+    if not in_common and any(not set(given) >= set(ids) for given in usual):
+        note += f" --levels common takes the {kind} that all have."
+    return ids, note
+
+
+def _commonest(counts: Counter[Ids]) -> Ids:
+    """The set of levels that the most forecasts give. A tie goes to the larger set."""
+    return max(counts, key=lambda given: (counts[given], len(given), given))
+
+
+def _majority_set(by_model: Mapping[str, Counter[Ids]], counts: Counter[Ids]) -> Ids:
+    """The largest set of levels that a majority of the forecasts, or of the models, include."""
+    usual = [_commonest(own) for own in by_model.values()]
+    weights = dict.fromkeys(by_model, 1.0)
+    busiest = max(by_model, key=lambda model: by_model[model].total())
+    rest = counts.total() - by_model[busiest].total()
+    if len(by_model) > 2 and rest / counts.total() > _FEWEST_FROM_THE_REST:
+        # However many forecasts one model makes, it does not outvote a field of several.
+        weights[busiest] = min(1, rest / by_model[busiest].total())
+
+    def is_majority(ids: Ids) -> bool:
+        def vote(given: Ids) -> int:
+            return 1 if set(given) >= set(ids) else -1
+
+        lead = sum(
+            weights[model] * sum(count * vote(given) for given, count in own.items())
+            for model, own in by_model.items()
+        )
+        # A lead of half a forecast or less is a tie, which the weights have left inexact.
+        return lead > 0.5 or sum(map(vote, usual)) > 0
+
+    shared = filter(is_majority, counts)
+    return max(shared, key=lambda given: (len(given), counts[given], given), default=())
 
 
 def refuse_others(parts: Sequence[Scored], ids: Ids) -> list[Scored]:
     """Forecasts without `ids` are left out, though a model of medians alone counts as points."""
-    full = {it for part in parts if part.given != MEDIAN_ONLY for it in part.keys["model"].labels}
+    with_quantiles = {
+        model for part in parts if part.given != MEDIAN_ONLY for model in part.keys["model"].labels
+    }
     settled = []
     for part in parts:
         lacks = np.full(len(part), bool(ids) and not part.problem and part.ids != ids)
         if part.ids == MEDIAN_ONLY and part.output_type == "quantile":
-            lacks &= part.keys["model"].isin(full)
-        settled += (
-            [part[~lacks], replace(part[lacks], columns={}, problem=Reason.LACKS_LEVELS)]
-            if lacks.any()
-            else [part]
-        )
+            lacks &= part.keys["model"].isin(with_quantiles)
+        if lacks.any():
+            settled += [part[~lacks], replace(part[lacks], columns={}, problem=Reason.LACKS_LEVELS)]
+        else:
+            settled.append(part)
     return [part for part in settled if len(part)]

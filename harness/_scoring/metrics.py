@@ -43,9 +43,8 @@ def count_below(quantiles: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray
     """How many quantiles are below the observation, and how many are at or below it."""
     y = observed[:, None]
     dtype = np.int8 if quantiles.shape[1] < 127 else np.int32
-    below, at_or_below = (
-        np.einsum("ij->i", it, dtype=dtype) for it in (quantiles < y, quantiles <= y)
-    )
+    below = np.einsum("ij->i", quantiles < y, dtype=dtype)
+    at_or_below = np.einsum("ij->i", quantiles <= y, dtype=dtype)
     return below, at_or_below
 
 

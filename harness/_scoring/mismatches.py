@@ -13,13 +13,16 @@ from harness._tables.grouping import group_frame, plain
 UNDATED = "it has no date, unlike the rest"
 DISAGREES = "the target date disagrees with the cutoff and horizon"
 LACKS = "the truth is not split by {}"
+_TWO_WEEKS_EARLY = -14
+"""No hub's rule puts a target date this many days before its cutoff plus its horizon."""
 _TOTAL = re.compile(r"all.*|total|overall|both|any|0+\+|0-(99|1\d\d)|", re.IGNORECASE)
 
 
 def undated(frame: pd.DataFrame, layout: Layout) -> np.ndarray:
     """Rows with no date among rows with one, such as a spreadsheet's total."""
     blank = frame[[*layout.dates, *layout.stand_ins]].isna().all(axis=1).to_numpy()
-    return blank & (2 * blank.sum() < len(frame))
+    are_a_minority = blank.sum() < len(frame) / 2
+    return blank & are_a_minority
 
 
 def misdated(
@@ -37,9 +40,8 @@ def misdated(
     else:
         offset = (date - cutoff).dt.days - PERIOD_DAYS[period] * horizon
     # Rounds on another weekday have another offset, and so may a hub that changed its rule.
-    rows = rows.assign(
-        offset=offset, rule=cutoff.dt.day_of_week * (period == "weekly"), round=cutoff
-    )
+    weekday = cutoff.dt.day_of_week if period == "weekly" else 0
+    rows = rows.assign(offset=offset, rule=weekday, round=cutoff)
     usual = _usual_offset(rows, "rule")
     if is_legacy:
         # That format fixes which period a horizon is, so even a lone file can be checked.
@@ -51,7 +53,9 @@ def misdated(
             is_wrong & ((offset != _usual_offset(rows, "round")) | (followers < 2)).to_numpy()
         )
     if period == "weekly":
-        is_wrong = is_wrong | ((horizon >= 2) & (offset <= -14) & (date <= cutoff)).to_numpy()
+        is_wrong = (
+            is_wrong | ((horizon >= 2) & (offset <= _TWO_WEEKS_EARLY) & (date <= cutoff)).to_numpy()
+        )
     wrong = np.zeros(len(first), bool)
     wrong[rows.index] = is_wrong
     return wrong[group]
@@ -70,16 +74,21 @@ def unobserved_splits(
 
     Those are None where it may not split the population. A row for the total is kept.
     """
-    lacking = [it for it in (layout.location, *layout.others) if it and it not in truth_keys]
+    lacking = [
+        name for name in (layout.location, *layout.others) if name and name not in truth_keys
+    ]
     rest = ["model", *(name for name in layout.columns if name not in lacking)]
-    is_split = bool(lacking) and len(group_frame(frame, rest)[1]) < len(frame)
-    for name in (it for it in lacking if "scenario" not in it):
+    if not lacking:
+        return
+    undivided = len(group_frame(frame, rest)[1])
+    is_split = undivided < len(frame)
+    for name in lacking:
+        if "scenario" in name:
+            continue
         labels, codes = frame[name].array.categories, frame[name].array.codes
         is_part = np.array([*(not _TOTAL.fullmatch(label) for label in labels), False])[codes]
         is_stratum = name == layout.location or bool(STRATUM.fullmatch(name))
-        varies = is_split and len(group_frame(frame, [*rest, name])[1]) > len(
-            group_frame(frame, rest)[1]
-        )
+        varies = is_split and len(group_frame(frame, [*rest, name])[1]) > undivided
         if varies and (is_stratum or are_declared):
             yield name, is_part
         elif varies or (STRATUM.fullmatch(name) and is_part.any()):

@@ -20,7 +20,7 @@ from harness._tables.grouping import Coded
 
 UNMATCHED = {ABSENT: Reason.UNOBSERVED, UNFINISHED: Reason.UNFINISHED}
 Columns = dict[str, np.ndarray]
-Faulty = dict[Reason, np.ndarray]
+RowsByReason = dict[Reason, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -42,18 +42,20 @@ class Scored:
 
     def __getitem__(self, rows: np.ndarray) -> "Scored":
         keys = {name: key[rows].compact() for name, key in self.keys.items()}
-        return replace(self, keys=keys, columns={n: it[rows] for n, it in self.columns.items()})
+        return replace(
+            self, keys=keys, columns={name: values[rows] for name, values in self.columns.items()}
+        )
 
 
 @dataclass
-class Reading:
-    """What was found in some files."""
+class ScoredFiles:
+    """The scores of some files, the location codes repaired in them, and the files not read."""
 
     parts: list[Scored] = field(default_factory=list)
     repairs: dict[str, str] = field(default_factory=dict)
     unreadable: list[str] = field(default_factory=list)
 
-    def extend(self, other: "Reading") -> None:
+    def extend(self, other: "ScoredFiles") -> None:
         self.parts += other.parts
         self.repairs |= other.repairs
         self.unreadable += other.unreadable
@@ -96,7 +98,10 @@ class Scorer:
                 yield left_out(block.refused(faulty & usable, problem))
                 usable &= ~faulty
         if not usable.all():
-            block, columns = block[usable], {name: it[usable] for name, it in columns.items()}
+            block, columns = (
+                block[usable],
+                {name: values[usable] for name, values in columns.items()},
+            )
         if len(block):
             yield replace(left_out(block), ids=block.ids, columns=columns)
 
@@ -111,7 +116,9 @@ class Scorer:
         table = self.source.table
         return tuple(map(cells.category, table.rows.ids.used())) if table else ()
 
-    def _numeric(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, Faulty]:
+    def _numeric(
+        self, block: Block, observed: Index, rows: np.ndarray
+    ) -> tuple[Columns, RowsByReason]:
         if self.source.target(block.target).type == "binary" and block.output_type == "mean":
             return self._binary(block, observed, rows)
         values, y = block.values, observed.numbers[rows]
@@ -129,6 +136,7 @@ class Scorer:
             columns["dss"] = joint.dawid_sebastiani(values, y)
             columns |= joint.joint_scores(block, values, y, compound)
         values = np.sort(values, axis=1)
+        # Halving first keeps the median of huge draws from overflowing.
         middle = values[:, (values.shape[1] - 1) // 2] / 2 + values[:, values.shape[1] // 2] / 2
         if block.output_type == "sample":
             return columns | {"point": middle, "crps": metrics.crps(values, y)}, {}
@@ -147,7 +155,7 @@ class Scorer:
                 columns["bias"] = metrics.quantile_bias(levels, *metrics.count_below(values, y))
         return columns
 
-    def _pmf(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, Faulty]:
+    def _pmf(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, RowsByReason]:
         kind = self.source.target(block.target).type
         declared = self.category_order(block.target, "pmf")
         if kind == "date" and not set(block.ids) <= set(declared):
@@ -172,17 +180,15 @@ class Scorer:
             columns["rps"] = metrics.rps(probabilities.cumsum(axis=1), category)
         return columns, {Reason.OBSERVED_NO_CATEGORY: category < 0}
 
-    def _cdf(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, Faulty]:
+    def _cdf(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, RowsByReason]:
         thresholds = np.array([cells.number(label) for label in block.ids])
         if np.isnan(thresholds).any():
             labels = observed.labels[rows]
             order = self.category_order(block.target, "cdf") or sorted({*block.ids, *labels.labels})
             position = {label: i for i, label in enumerate(order)} | {BEYOND: np.inf}
             thresholds = np.array([position.get(label, np.nan) for label in block.ids])
-            y, shown = (
-                labels.apply(lambda it: position.get(it, np.nan), float),
-                labels.apply(str, object),
-            )
+            y = labels.apply(lambda label: position.get(label, np.nan), float)
+            shown = labels.apply(str, object)
         else:
             y = shown = observed.thresholds[rows]
         cumulative = block.values[:, np.argsort(thresholds)]
@@ -199,7 +205,9 @@ class Scorer:
             Reason.FALLING: (mass < -1e-9).any(axis=1),
         }
 
-    def _binary(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, Faulty]:
+    def _binary(
+        self, block: Block, observed: Index, rows: np.ndarray
+    ) -> tuple[Columns, RowsByReason]:
         outcomes = {"0": 0.0, "false": 0.0, "1": 1.0, "true": 1.0}
         y = observed.labels[rows].apply(lambda label: outcomes.get(label, np.nan), float)
         p = block.values[:, 0]

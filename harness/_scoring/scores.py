@@ -147,24 +147,25 @@ class Scores:
     def _is_usual(self, frame: pd.DataFrame, unit: np.ndarray) -> np.ndarray:
         """For each forecast, whether its unit is one that most models forecast.
 
-        Its round must have over a quarter of the usual field, and it over half of its round's.
+        Two things must hold. Its round drew over a quarter of the usual number of models, and
+        over half of that round's models forecast the unit.
         """
-        model, company = frame["model"].array.codes, np.bincount(unit)[unit]
-        if company.min() == company.max():
+        model, forecasters = frame["model"].array.codes, np.bincount(unit)[unit]
+        if forecasters.min() == forecasters.max():
             return np.ones(len(unit), bool)
-        medians = np.sort(pd.Series(company).groupby(model).median())
+        medians = np.sort(pd.Series(forecasters).groupby(model).median())
         usual = medians[len(medians) // 2]
-        round_, _ = group_frame(frame, {self.layout.cutoff} & set(frame))
-        most = np.zeros(round_.max() + 1, company.dtype)
-        np.maximum.at(most, round_, company)
-        entrants = most[round_]
+        round_number, _ = group_frame(frame, {self.layout.cutoff} & set(frame))
+        most = np.zeros(round_number.max() + 1, forecasters.dtype)
+        np.maximum.at(most, round_number, forecasters)
+        entrants = most[round_number]
         by_baseline = np.bincount(unit, (frame["model"] == self.baseline).to_numpy())[unit] > 0
 
         def exceeds(counts: np.ndarray, least: np.ndarray | float) -> np.ndarray:
             # At a tie, the baseline shows what the hub asks for.
             return (counts > least) | ((counts == least) & by_baseline)
 
-        expected = exceeds(company, entrants.clip(max=usual) / 2)
+        expected = exceeds(forecasters, entrants.clip(max=usual) / 2)
         expected &= exceeds(entrants, max(usual / 4, min(1, usual / 2)))
         if self.layout.horizon in frame:
             is_hindcast = frame[self.layout.horizon].astype(float).to_numpy() < 0

@@ -13,23 +13,21 @@ from harness._scoring.scores import Scores
 from harness._tables.grouping import group_frame, plain
 
 RANKED_PARTICIPATION = 0.75
+"""A model that made under this share of the expected forecasts is listed but not ranked."""
 _MOST_PAIRS = 1_000_000
 """How many pairs of models, over all cells, are held at once."""
 
 
-class Grid:
+class ModelsByUnits:
     """Forecasts laid out as models x units, with units in order of group, cutoff and horizon."""
 
     def __init__(self, evaluation: Scores, by: Sequence[str]) -> None:
         frame = evaluation.frame
         self.evaluation, self.by = evaluation, list(by)
+        layout = evaluation.layout
         self.cutoff, self.horizon, self.location = (
             name if name in frame else None
-            for name in (
-                evaluation.layout.cutoff,
-                evaluation.layout.step,
-                evaluation.layout.location,
-            )
+            for name in (layout.cutoff, layout.step, layout.location)
         )
         self.models = frame["model"].array.categories
         self.model = frame["model"].array.codes
@@ -67,14 +65,15 @@ class Grid:
 
 @np.errstate(over="ignore", invalid="ignore")  # Absurd forecasts may square to infinity.
 def summarise(evaluation: Scores, by: Sequence[str]) -> pd.DataFrame:
-    grid = Grid(evaluation, by)
+    grid = ModelsByUnits(evaluation, by)
     rows = grid.rows()
     columns = {"n": rows.counts, "participation": _participation(grid, rows)}
     columns |= _averages(grid, rows)
     # Means are ranked by squared error, and keep the comparison that all points have.
-    for metric in dict.fromkeys(["wis" if "wis" in columns else None, evaluation.metric]):
-        columns |= _comparisons(grid, metric) if metric else {}
-    columns["mean_rank"] = columns.pop("mean_rank")
+    if "wis" in columns and evaluation.metric != "wis":
+        columns |= _comparisons(grid, "wis")
+    columns |= _comparisons(grid, evaluation.metric)
+    columns["mean_rank"] = columns.pop("mean_rank")  # This puts it after every relative score.
     if "point" in evaluation.columns:
         columns["best_share"] = _best_share(grid)
     if "point_only" in evaluation.frame:
@@ -86,7 +85,7 @@ def summarise(evaluation: Scores, by: Sequence[str]) -> pd.DataFrame:
     return table.iloc[order[rows.counts[order] > 0]].reset_index(drop=True)
 
 
-def _participation(grid: Grid, rows: Groups) -> np.ndarray:
+def _participation(grid: ModelsByUnits, rows: Groups) -> np.ndarray:
     expected = np.zeros(len(grid.units), bool)
     expected[grid.unit] = grid.evaluation.expected
     # A group with no expected unit, such as an optional horizon, is measured by all of its own.
@@ -95,7 +94,7 @@ def _participation(grid: Grid, rows: Groups) -> np.ndarray:
     return np.bincount(rows.numbers, expected[grid.unit], rows.size) / units
 
 
-def _averages(grid: Grid, rows: Groups) -> dict[str, np.ndarray]:
+def _averages(grid: ModelsByUnits, rows: Groups) -> dict[str, np.ndarray]:
     evaluation, groups, outer = grid.evaluation, rows, None
     if evaluation.options.average == "location" and grid.location:
         place, first = group_frame(grid.units, [*grid.by, grid.location])
@@ -103,15 +102,15 @@ def _averages(grid: Grid, rows: Groups) -> dict[str, np.ndarray]:
         owners = grid.group_of_unit[first, None] * models + np.arange(models)
         outer = Groups(owners.ravel(), rows.size)
     splits_joint = not set(grid.by) <= set(evaluation.compound)
-    names = (it for it in evaluation.averaged if not (splits_joint and it in JOINT_SCORES))
+    names = (name for name in evaluation.averaged if not (splits_joint and name in JOINT_SCORES))
     means = {name: groups.mean(evaluation.column(name)) for name in names}
     if "point" in evaluation.columns:
         point, observed = evaluation.column("point"), evaluation.column("observed")
         means |= point_metrics(groups, point, observed, evaluation.options.scale == "log")
-    return means if outer is None else {name: outer.mean(it) for name, it in means.items()}
+    return means if outer is None else {name: outer.mean(mean) for name, mean in means.items()}
 
 
-def _comparisons(grid: Grid, metric: str) -> dict[str, np.ndarray]:
+def _comparisons(grid: ModelsByUnits, metric: str) -> dict[str, np.ndarray]:
     evaluation, models = grid.evaluation, len(grid.models)
     baseline = grid.models.get_loc(evaluation.baseline) if evaluation.baseline else None
     scores = grid.matrix(evaluation.column(metric))
@@ -122,10 +121,15 @@ def _comparisons(grid: Grid, metric: str) -> dict[str, np.ndarray]:
     step = max(1, _MOST_PAIRS * grid.groups // (len(cell_starts) * models**2))
     starts = cell_starts, cutoff_starts, grid.group_starts
     parts = [
-        _compare(scores[:, span], baseline, grid.reach, *(_within(it, span) for it in starts))
+        _compare(
+            scores[:, span],
+            baseline,
+            grid.reach,
+            *(_within(boundaries, span) for boundaries in starts),
+        )
         for span in grid.spans(step)
     ]
-    skill, low, high, rank = (np.concatenate(it) for it in zip(*parts, strict=True))
+    skill, low, high, rank = (np.concatenate(pieces) for pieces in zip(*parts, strict=True))
     name = f"relative_{metric}"
     columns = {name: skill, f"{name}_low": low, f"{name}_high": high, "mean_rank": rank}
     if "point" in evaluation.columns and metric in ("wis", "crps"):
@@ -148,8 +152,10 @@ def _compare(
     firsts = np.searchsorted(cutoff_starts, group_starts)
     groups = (cutoffs[first:last] for first, last in pairs([*firsts, len(cutoff_starts)]))
     ends = np.array([compare.skill_interval(group, baseline, reach) for group in groups])
-    ranks, runs = compare.ranks(compare.skill(cells)), np.searchsorted(cell_starts, group_starts)
-    totals, counts = (np.add.reduceat(it * 1.0, runs) for it in (np.nan_to_num(ranks), ranks > 0))
+    ranks = compare.ranks(compare.skill(cells))
+    first_cells = np.searchsorted(cell_starts, group_starts)
+    totals = np.add.reduceat(np.nan_to_num(ranks), first_cells)
+    counts = np.add.reduceat((ranks > 0).astype(float), first_cells)
     skill = compare.relative_skill(cutoffs.total(firsts), baseline)
     # A model that meets no other would rank first in a field of one.
     is_alone = np.isnan(skill) & ((cutoffs.total(firsts).counts > 0).sum(axis=-1) == 1)
@@ -161,7 +167,7 @@ def _within(starts: np.ndarray, span: slice) -> np.ndarray:
     return starts[first:last] - span.start
 
 
-def _best_share(grid: Grid) -> np.ndarray:
+def _best_share(grid: ModelsByUnits) -> np.ndarray:
     """Within each location and horizon, models are compared on the forecasts that they share."""
     pair, first = group_frame(grid.units, [*grid.by, grid.location, grid.horizon])
     errors, models = grid.evaluation.column("mse"), len(grid.models)
@@ -171,13 +177,12 @@ def _best_share(grid: Grid) -> np.ndarray:
     standing = cells.mean(errors).reshape(-1, models)
     # Where every model that is present made all of the forecasts, the means compare as they are.
     uneven = np.flatnonzero(((made > 0) & (made < np.bincount(pair)[:, None])).any(axis=1))
-    matrix, order = grid.matrix(errors) if len(uneven) else errors, np.argsort(pair, kind="stable")
-    for some in (
-        np.array_split(uneven, 1 + len(uneven) * models**2 // _MOST_PAIRS) if len(uneven) else ()
-    ):
-        units = order[np.isin(pair[order], some)]
-        shared = compare.overlap(matrix[:, units], np.searchsorted(pair[units], some))
-        standing[some] = compare.relative_skill(shared, None)
+    if len(uneven):
+        matrix, order = grid.matrix(errors), np.argsort(pair, kind="stable")
+        for some in np.array_split(uneven, 1 + len(uneven) * models**2 // _MOST_PAIRS):
+            units = order[np.isin(pair[order], some)]
+            shared = compare.overlap(matrix[:, units], np.searchsorted(pair[units], some))
+            standing[some] = compare.relative_skill(shared, None)
     if models > 1:
         # Where a model has no rival, it has not won.
         standing[(~np.isnan(standing)).sum(axis=1) < 2] = np.nan
@@ -185,7 +190,7 @@ def _best_share(grid: Grid) -> np.ndarray:
 
 
 def pairwise(evaluation: Scores, by: Sequence[str]) -> pd.DataFrame:
-    grid = Grid(evaluation, by)
+    grid = ModelsByUnits(evaluation, by)
     scores, labels = grid.matrix(evaluation.column(evaluation.metric)), grid.labels()
     scores[np.isinf(scores).any(axis=1)] = np.nan
     cutoff_starts = group_frame(grid.units, [*grid.by, grid.cutoff])[1]
@@ -201,11 +206,11 @@ def pairwise(evaluation: Scores, by: Sequence[str]) -> pd.DataFrame:
             }
         against = [
             [
-                compare.relative_skill(bootstrap.total, it)[0],
-                *bootstrap.interval(it),
-                bootstrap.p_values(it),
+                compare.relative_skill(bootstrap.total, baseline)[0],
+                *bootstrap.interval(baseline),
+                bootstrap.p_values(baseline),
             ]
-            for it in range(models)
+            for baseline in range(models)
         ]
         names = ("relative", "relative_low", "relative_high", "p_value")
         columns |= dict(zip(names, np.transpose(against, (1, 2, 0)), strict=True))
@@ -214,7 +219,9 @@ def pairwise(evaluation: Scores, by: Sequence[str]) -> pd.DataFrame:
         columns["p_scoringutils_holm"] = _adjusted(columns["p_scoringutils"], counts)
         own, rival = np.nonzero(counts)
         table = labels.iloc[group * models + own].assign(against=grid.models[rival])
-        tables.append(table.assign(**{name: it[own, rival] for name, it in columns.items()}))
+        tables.append(
+            table.assign(**{name: values[own, rival] for name, values in columns.items()})
+        )
     return pd.concat(tables, ignore_index=True)
 
 
@@ -237,7 +244,11 @@ def _adjusted(p_values: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 
 def calibration(evaluation: Scores, by: Sequence[str]) -> pd.DataFrame:
-    grid, frame, levels = Grid(evaluation, by), evaluation.frame, np.array(evaluation.levels)
+    grid, frame, levels = (
+        ModelsByUnits(evaluation, by),
+        evaluation.frame,
+        np.array(evaluation.levels),
+    )
     rows, has_quantiles = grid.rows(), ~frame["point_only"].to_numpy()
 
     def cumulative(name: str) -> np.ndarray:

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from harness._base.arguments import FIRST_YEAR, LAST_YEAR
+
 ORDERS = ("day-first", "month-first")
 MONTHS = str.split(
     "january february march april may june july august september october november december"
@@ -28,7 +30,6 @@ _SPAN = re.compile(r"\d{4}-\d\d-\d\d(?:/| to | [-\u2013] )(?=\d{4}-)")  # dated 
 # A spreadsheet's day count, for the years 1954 to 2064.
 _SERIAL = re.compile(r"([2-5]\d{4})(?:[.,]\d+)?")
 _SERIAL_ORIGIN = dt.date(1899, 12, 30)
-FIRST_YEAR, LAST_YEAR = 1800, 2200
 _LONGEST = 60  # characters; no date with a weekday, a time and a zone has more
 
 
@@ -43,8 +44,10 @@ def readings(texts: Sequence[str], *, serials: bool = True) -> dict[str, np.ndar
 
 def evident_order(dates: dict[str, np.ndarray]) -> str | None:
     """The order in which more of the texts are dates, if there is one."""
-    day, month = (int(np.isnat(dates[order]).sum()) for order in ORDERS)
-    return None if day == month else ORDERS[day > month]
+    unread = {order: int(np.isnat(dates[order]).sum()) for order in ORDERS}
+    if unread["day-first"] == unread["month-first"]:
+        return None
+    return min(unread, key=unread.__getitem__)
 
 
 def ambiguous(dates: dict[str, np.ndarray]) -> np.ndarray:

@@ -44,7 +44,10 @@ def _row(data: bytes, position: int) -> int:
 def _unmarked_utf16(data: bytes) -> str | None:
     start = data[:400]
     even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
+    # In UTF-16, Latin text has a zero in most of its odd bytes or of its even bytes, not in both.
+    one_side_has_many = max(even, odd) > len(start) / 4
+    other_side_has_few = min(even, odd) < len(start) / 16
+    if one_side_has_many and other_side_has_few:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 

@@ -26,6 +26,8 @@ _DELIMITERS = "\t;|,"  # a tie goes to the first: commas also occur in numbers a
 _SAMPLE_BYTES = 1 << 14
 _BATCH_CELLS = 100_000
 _BLOCK_BYTES = 1 << 24
+_OTHER_WIDTH_WEIGHT = 0.9
+"""A line of another width counts nearly in full, since trailing empty cells may be left off."""
 _DECLARED = re.compile(r'"?sep=([^"\s]|\t)"?\s*$', re.IGNORECASE)
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 
@@ -131,8 +133,8 @@ def _find_delimiter(lines: list[str]) -> str:
         records = list(filter(None, _sample_records(lines, delimiter)))
         widths = Counter(len(record) for record in records if len(record) > 1)
         width, count = widths.most_common(1)[0] if widths else (0, 0)
-        # Lines of another width count for something, as trailing empty cells may be left off.
-        return (count + 0.9 * (widths.total() - count)) / max(len(records), 1), width
+        fitting = count + _OTHER_WIDTH_WEIGHT * (widths.total() - count)
+        return fitting / max(len(records), 1), width
 
     return max(present, key=regularity)
 

@@ -84,7 +84,7 @@ def combine(columns: Iterable[tuple[np.ndarray, int]], length: int) -> np.ndarra
     key, span = np.zeros(length, np.int64), 1
     for codes, size in columns:
         if size > 1:
-            if span * size >= 2**62:
+            if span * size >= 2**62:  # The key would soon overflow, so number its values anew.
                 key, span = np.unique(key, return_inverse=True)[1], length
             key *= size
             key += codes
@@ -120,7 +120,7 @@ def group_integers(columns: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarra
 
 def group_rows(columns: Iterable[Coded], length: int) -> tuple[np.ndarray, np.ndarray]:
     """Each row's group, and the first row of each group."""
-    return number_rows(combine(((c.codes, len(c.labels)) for c in columns), length))
+    return number_rows(combine(((column.codes, len(column.labels)) for column in columns), length))
 
 
 def run_starts(columns: Iterable[Coded], length: int) -> np.ndarray:
@@ -171,7 +171,12 @@ def _ranks(key: np.ndarray) -> np.ndarray:
 
 
 def _narrow(size: int) -> type:
-    return np.int8 if size < 127 else np.int16 if size < 32767 else np.int32
+    """The smallest integer type for codes of this many labels, with room to add one."""
+    if size < 127:
+        return np.int8
+    if size < 32767:
+        return np.int16
+    return np.int32
 
 
 def _recode(codes: np.ndarray, labels: list[str]) -> Coded:

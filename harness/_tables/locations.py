@@ -12,7 +12,9 @@ _NUMERIC = re.compile(r"(\d+)(?:[.,]0+)?")
 def _digits(code: str) -> str | None:
     """What is left of a numeric code in a spreadsheet: `1001` for `01001` and `1001.0`."""
     match = _NUMERIC.fullmatch(code)
-    return match[1].lstrip("0") or "0" if match else None
+    if match is None:
+        return None
+    return match[1].lstrip("0") or "0"
 
 
 def location_repairs(found: Iterable[str], known: Iterable[str]) -> dict[str, str]:
@@ -49,8 +51,11 @@ def usual_codes(found: Iterable[str], *, fips: bool) -> list[str]:
         if match is None:
             return code
         if fips:
+            # A state's code has two digits, and a county's has five.
             return match[1].zfill(2 if len(match[1]) <= 2 else 5)
         # `1` beside `01` is one place, unless the codes have several levels.
-        return (padded.get(_digits(code)) if len(widths) == 1 else None) or match[1]
+        if len(widths) == 1:
+            return padded.get(_digits(code), match[1])
+        return match[1]
 
     return [usual(code) for code in codes]

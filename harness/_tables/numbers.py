@@ -49,7 +49,9 @@ class NumberCells:
     def evident_mark(self) -> str | None:
         """The mark that more cells fit, if there is one."""
         point, comma = (int(fits.sum()) for fits in self.fits.values())
-        return None if point == comma else "point" if point > comma else "comma"
+        if point == comma:
+            return None
+        return "point" if point > comma else "comma"
 
     def ambiguous(self) -> np.ndarray:
         """Cells such as 1.234, whose value depends on the mark."""

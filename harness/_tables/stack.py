@@ -65,6 +65,7 @@ def hive_columns(folders: Iterable[str]) -> dict[str, str]:
 
 
 def stacked(name: str, tables: list[Table], partitions: list[dict[str, str]]) -> Table:
+    """The tables one under another. `partitions` has the columns that each one's folders give."""
     lengths = list(map(len, tables))
     names: dict[str, str] = {}
     for table, partition in zip(tables, partitions, strict=True):

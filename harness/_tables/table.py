@@ -23,6 +23,9 @@ _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 _SPREADSHEET_TEXT = re.compile(r'="(.*)"|\'(\d+)')
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _EVIDENCE_ROWS = 5000
+"""How many cells of a column are searched for a sign of the order of dates."""
+_EVIDENCE_CELLS = 100_000
+"""How many cells of the whole table are searched for that, or for the decimal mark."""
 _SAMPLE_ROWS = 300
 
 
@@ -84,7 +87,8 @@ class Table:
     def find(self, *names: str) -> str | None:
         """The column for the first of `names` that is present, whatever its case or spacing."""
         for name in names:
-            if found := name if name in self._arrays else self._plain_names.get(plain_name(name)):
+            found = name if name in self._arrays else self._plain_names.get(plain_name(name))
+            if found:
                 return found
         return None
 
@@ -276,7 +280,7 @@ class Table:
         return "point"
 
     def _text_samples(self) -> list[pa.Array]:
-        step = max(1, len(self) * len(self.columns) // (20 * _EVIDENCE_ROWS))
+        step = max(1, len(self) * len(self.columns) // _EVIDENCE_CELLS)
         texts = (array for array in self._arrays.values() if array.type == pa.string())
         return [pc.utf8_trim_whitespace(array[::step].unique().drop_null()) for array in texts]
 

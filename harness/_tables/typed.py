@@ -72,9 +72,8 @@ def from_frame(name: str, frame: pd.DataFrame) -> Grid:
         values = frame.index.get_level_values(level)
         if label not in frame.columns and (label is not None or values.dtype.kind not in "iu"):
             labelled.insert(0, ("" if label is None else _label(label), values.to_series()))
-    return Grid(
-        [label for label, _ in labelled], [_array(s) for _, s in labelled], 1, Form("frame")
-    )
+    header = [label for label, _ in labelled]
+    return Grid(header, [_array(column) for _, column in labelled], 1, Form("frame"))
 
 
 def _label(label: object) -> str:
@@ -87,5 +86,7 @@ def _array(series: pd.Series) -> pa.Array:
     try:
         array = pa.array(series, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # a column of mixed objects
-        array = pa.array([None if pd.isna(v) is True else _label(v) for v in series], pa.string())
+        # For a cell that holds a list, `isna` gives an array.
+        texts = [None if pd.isna(cell) is True else _label(cell) for cell in series]
+        array = pa.array(texts, pa.string())
     return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array

@@ -18,6 +18,7 @@ from harness._tables import limits
 ZIP = b"PK\x03\x04"
 _CHUNK = 1 << 22
 _KEPT_UNMEASURED = 1 << 26
+"""Content up to this size is unpacked once. Larger content is measured in a first pass."""
 _DAMAGE = (
     OSError,
     EOFError,

@@ -31,11 +31,8 @@ def read_workbook(name: str, data: bytes, options: TableOptions) -> Grid:
                 (title, records), *rivals = _likeliest_sheets(name, sheets, options)
             else:
                 sheet = _named_sheet(name, book.worksheets, options.sheet)
-                title, records, rivals = (
-                    sheet.title,
-                    _records(name, sheet, options.decimal_mark),
-                    [],
-                )
+                title, rivals = sheet.title, []
+                records = _records(name, sheet, options.decimal_mark)
     except HarnessError:
         raise
     except Exception as error:  # openpyxl lets every parser's own error through
@@ -74,7 +71,8 @@ def _likeliest_sheets(
     for sheet in sheets:
         records = _records(name, sheet, options.decimal_mark)
         if not _is_table(records):
-            others += [(sheet.title, records)] if any(filled(row) > 1 for row in records) else []
+            if any(filled(row) > 1 for row in records):
+                others.append((sheet.title, records))
         elif wanted is None or len(sheets) == 1 or _has_cell(records, wanted):
             return [(sheet.title, records)]
         else:
@@ -102,7 +100,11 @@ def _records(name: str, sheet: Any, mark: str | None) -> Cells:
     for row in sheet.iter_rows():
         record = [_text(cell, mark) for cell in row]
         if not (mark or doubtful):
-            doubtful = [c for c in row if c.data_type == "s" and _GROUPED.fullmatch(c.value or "")]
+            doubtful = [
+                cell
+                for cell in row
+                if cell.data_type == "s" and _GROUPED.fullmatch(cell.value or "")
+            ]
         cells += len(record) or 1
         while record and not record[-1]:
             record.pop()

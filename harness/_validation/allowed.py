@@ -17,6 +17,7 @@ NUMBER = re.compile(r" *[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)? *")
 @lru_cache(maxsize=4096)
 def number_key(text: str) -> str:
     """One spelling for `.35`, `3.5e-1` and `0.35000000000000003`, and for `1` and `1.0`."""
+    # Adding 0.0 turns -0 into 0.
     return f"{float(text) + 0.0:.12g}" if NUMBER.fullmatch(text) else text
 
 

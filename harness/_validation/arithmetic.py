@@ -14,8 +14,9 @@ from harness._validation.faults import Faults
 from harness._validation.sheet import Sheet
 
 _MOST_STEPS = 10_000
-# From the start dates, the horizons and the dates as written, to the dates that are right.
+"""A larger horizon could overflow a date. Another check reports it as not allowed."""
 Expect = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+"""Gives the right dates, from the start dates, the horizons and the dates as written."""
 
 
 def check_dates(faults: Faults, sheet: Sheet, context: Context, round_: Round) -> None:
@@ -23,7 +24,13 @@ def check_dates(faults: Faults, sheet: Sheet, context: Context, round_: Round) -
     declared, layout = context.extras_of(round_, sheet).dates, context.hub.layout
     unchecked = np.ones(len(sheet.rows), bool)
     for rule in declared:
-        _check(faults, sheet, (rule.start, rule.horizon, rule.end), unchecked, partial(_by, rule))
+        _check(
+            faults,
+            sheet,
+            (rule.start, rule.horizon, rule.end),
+            unchecked,
+            partial(_dates_by_rule, rule),
+        )
     if not (layout.cutoff and layout.horizon and layout.target_date):
         return
     if any(rule.end == layout.target_date for rule in declared):
@@ -35,7 +42,7 @@ def check_dates(faults: Faults, sheet: Sheet, context: Context, round_: Round) -
         rows = np.logical_and.reduce([unchecked, *masks])
         if rows.any() and (calendar := context.calendar(target.id, round_)):
             unchecked &= ~rows
-            _check(faults, sheet, columns, rows, partial(_on, calendar))
+            _check(faults, sheet, columns, rows, partial(_dates_on_calendar, calendar))
 
 
 def _check(
@@ -45,7 +52,9 @@ def _check(
     rows: np.ndarray,
     expect: Expect,
 ) -> None:
-    (first, horizon, last), columns = roles, [column for column in roles if column]
+    """`roles` names the columns of the start date, the horizon (if any) and the end date."""
+    first, horizon, last = roles
+    columns = [column for column in roles if column]
     if not set(columns) <= set(sheet.names):
         return
     at = np.flatnonzero(rows)
@@ -64,22 +73,28 @@ def _check(
         return (
             f"{last} is {end[cases[i]]}, but from {sheet.describe(columns[:-1], at[i])} "
             f"it should be {expected[cases[i]]}.",
-            f"Correct {last}{f' or {horizon}' if horizon else ''}.",
+            f"Correct {last} or {horizon}." if horizon else f"Correct {last}.",
         )
 
     check = "horizon_timediff" if horizon else "col_timediff"
     faults.add_each(check, cases, sheet.rows[at], explain)
 
 
-def _on(hubs: RoundCalendar, start: np.ndarray, steps: np.ndarray, end: np.ndarray) -> np.ndarray:
-    expected = hubs.target_dates(start, steps)
-    if hubs.calendar.period != "monthly":
+def _dates_on_calendar(
+    hub_calendar: RoundCalendar, start: np.ndarray, steps: np.ndarray, end: np.ndarray
+) -> np.ndarray:
+    expected = hub_calendar.target_dates(start, steps)
+    if hub_calendar.calendar.period != "monthly":
         return expected
     # Which day stands for a month is for tasks.json to say.
-    return np.where(hubs.calendar.numbers(end) == hubs.calendar.numbers(expected), end, expected)
+    return np.where(
+        hub_calendar.calendar.numbers(end) == hub_calendar.calendar.numbers(expected), end, expected
+    )
 
 
-def _by(rule: DateRule, start: np.ndarray, steps: np.ndarray, _: np.ndarray) -> np.ndarray:
+def _dates_by_rule(
+    rule: DateRule, start: np.ndarray, steps: np.ndarray, _: np.ndarray
+) -> np.ndarray:
     steps = steps * rule.steps
     if rule.unit != "month":
         return start + (steps * (7 if rule.unit == "week" else 1)).astype("timedelta64[D]")
@@ -87,4 +102,5 @@ def _by(rule: DateRule, start: np.ndarray, steps: np.ndarray, _: np.ndarray) -> 
     later = month + steps.astype("timedelta64[M]")
     last = (later + np.timedelta64(1, "M")).astype("datetime64[D]") - day
     moved = np.minimum(later.astype("datetime64[D]") + (start - month), last)
-    return np.where((start + day).astype("datetime64[M]") != month, last, moved)
+    starts_on_last_day = (start + day).astype("datetime64[M]") != month
+    return np.where(starts_on_last_day, last, moved)

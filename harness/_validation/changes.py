@@ -30,10 +30,11 @@ class Changes:
 
     def hub_at_base(self) -> Hub | None:
         """The configuration before the change, which must not move its own deadline."""
+        names = ("hub-config/tasks.json", "hub-config/admin.json")
         try:
-            with self._copied(self._commit, "hub-config/tasks.json", "hub-config/admin.json") as it:
-                return load_hub(it)
-        except HarnessError:  # the change creates or repairs the hub
+            with self._copied(self._commit, *names) as folder:
+                return load_hub(folder)
+        except HarnessError:  # The change creates or repairs the hub.
             return None
 
     @contextmanager

@@ -53,7 +53,9 @@ def check_columns(faults: Faults, table: Table, round_: Round) -> Sheet | None:
         faults.add(check, f"The column {quoted(name)} is missing.", fix, header)
     takes_samples = any("sample" in task.output_types for task in round_.model_tasks)
     naming = sample_columns(table.columns, expected) if takes_samples else []
-    if extra := [quoted(it) for it in table.columns if it not in (*names.values(), *naming)]:
+    if extra := [
+        quoted(column) for column in table.columns if column not in (*names.values(), *naming)
+    ]:
         faults.add("colnames", f"The hub has no column {listed(extra)}.", "Remove it.", header)
     sheet = None if missing else Sheet(table, names)
     if sheet and naming and len(table):

@@ -19,7 +19,9 @@ def load_context(path: Path, *, current: bool) -> tuple[Context | None, list[Fau
     except HarnessError as error:
         return None, [_fault(error, path)]
     faults = [_fault(slip, path) for slip in context.hub.slips]
-    return None if faults else context, faults
+    if faults:
+        return None, faults
+    return context, []
 
 
 def _fault(error: HarnessError, hub: Path) -> Fault:

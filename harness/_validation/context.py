@@ -75,7 +75,9 @@ def _widest(kinds: Iterable[str | None]) -> str | None:
     found = {kind for kind in kinds if kind}
     if found == {"integer", "double"}:
         return "double"
-    return "character" if len(found) > 1 else next(iter(found), None)
+    if len(found) > 1:
+        return "character"
+    return next(iter(found), None)
 
 
 def _weekday(round_: Round) -> int | None:

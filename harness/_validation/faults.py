@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 COLUMNS = ["file", "check", "problem", "fix", "rows", "row_count"]
+# A fault lists at most this many of its rows. Its `row_count` counts them all.
 MOST_ROWS = 1000
 # One slip can touch every forecast of a file; past this many they share a single fault.
 MOST_ALIKE = 10
@@ -63,7 +64,8 @@ class Faults:
             rest = codes >= MOST_ALIKE
             problem, fix = describe(int(rest.argmax()))
             more = len(distinct) - MOST_ALIKE - 1
-            problem += f" There are {more:,} more like it." if more else ""
+            if more:
+                problem += f" There are {more:,} more like it."
             self.add(check, problem, fix, rows[rest])
 
 

@@ -18,11 +18,13 @@ from harness._validation.context import Context
 from harness._validation.faults import Faults
 from harness._validation.sheet import Part, Sheet
 
+_WRONG_TARGET_WEIGHT = 100
+"""More than any number of other wrong cells, so that a row is explained by its own target."""
 _OTHER_SEASON = "the pmf's dates were not held against tasks.json, which lists a later season's"
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _TaskFit:
     """How each row's cells stand among the values that one model task allows; -1 if not."""
 
     task: ModelTask
@@ -34,8 +36,8 @@ class _Fit:
         return list(dict.fromkeys(key for target in self.task.targets for key in target.keys))
 
     def misses(self) -> np.ndarray:
-        """A wrong target outweighs all else, so that a row is explained by its own target."""
-        weights = dict.fromkeys(self.target_columns, 100)
+        """For each row, how badly it fits: a weighted count of its cells that are not allowed."""
+        weights = dict.fromkeys(self.target_columns, _WRONG_TARGET_WEIGHT)
         return np.sum(
             [np.where(codes < 0, weights.get(name, 1), 0) for name, codes in self.codes.items()],
             axis=0,
@@ -48,14 +50,19 @@ def match_rows(faults: Faults, sheet: Sheet, context: Context, round_: Round) ->
     for task in round_.model_tasks:
         keys = context.keys(round_, task)
         named_by = [key for key in keys if key != round_.id_column and task.task_ids[key].all]
-        fit = _fit(faults, sheet, context, round_, task) if _may_fit(sheet, task) else None
-        mine = unclaimed & _all_allowed(fit.codes.values()) if fit else False
-        unclaimed &= np.logical_not(mine)
+        if not _may_fit(sheet, task):
+            no_rows = np.zeros(0, np.intp)
+            for kind in task.output_types.values():
+                codes = dict.fromkeys((*task.task_ids, ID), no_rows)
+                parts.append(Part(sheet, task, kind, no_rows, codes, kind.ids, keys, named_by))
+            continue
+        fit = _fit(faults, sheet, context, round_, task)
+        claimed = unclaimed & _all_allowed(fit.codes.values())
+        unclaimed &= ~claimed
         for code, kind in enumerate(task.output_types.values()):
-            at = np.flatnonzero(mine & (fit.codes[TYPE] == code) if fit else ())
-            codes = {name: fit.codes[name][at] if fit else at for name in (*task.task_ids, ID)}
-            allowed = fit.ids[kind.name] if fit else kind.ids
-            parts.append(Part(sheet, task, kind, at, codes, allowed, keys, named_by))
+            at = np.flatnonzero(claimed & (fit.codes[TYPE] == code))
+            codes = {name: fit.codes[name][at] for name in (*task.task_ids, ID)}
+            parts.append(Part(sheet, task, kind, at, codes, fit.ids[kind.name], keys, named_by))
     if unclaimed.any():
         fits = [_fit(faults, sheet, context, round_, task) for task in round_.model_tasks]
         best = np.argmin([fit.misses() for fit in fits], axis=0)
@@ -65,6 +72,7 @@ def match_rows(faults: Faults, sheet: Sheet, context: Context, round_: Round) ->
 
 
 def _all_allowed(columns: Iterable[np.ndarray]) -> np.ndarray:
+    """The rows that have no -1 in any column. One negative code makes the bitwise OR negative."""
     return reduce(np.bitwise_or, columns) >= 0
 
 
@@ -74,7 +82,9 @@ def _may_fit(sheet: Sheet, task: ModelTask) -> bool:
     return all(positions(sheet.labels(key)[1], task.values(key)).max() >= 0 for key in columns)
 
 
-def _fit(faults: Faults, sheet: Sheet, context: Context, round_: Round, task: ModelTask) -> _Fit:
+def _fit(
+    faults: Faults, sheet: Sheet, context: Context, round_: Round, task: ModelTask
+) -> _TaskFit:
     codes = {column: sheet.positions(column, task.values(column)) for column in round_.task_ids}
     ids = {name: kind.ids for name, kind in task.output_types.items()}
     types, id_codes = sheet.positions(TYPE, Values(tuple(ids))), np.zeros(len(sheet.rows), np.intp)
@@ -91,7 +101,7 @@ def _fit(faults: Faults, sheet: Sheet, context: Context, round_: Round, task: Mo
             id_codes[typed] = _sample_codes(sheet, task)[typed]
         else:
             id_codes[typed] = sheet.positions(ID, ids[name], typed)
-    return _Fit(task, codes | {TYPE: types, ID: id_codes}, ids)
+    return _TaskFit(task, codes | {TYPE: types, ID: id_codes}, ids)
 
 
 def _sample_codes(sheet: Sheet, task: ModelTask) -> np.ndarray:
@@ -120,7 +130,9 @@ def _own_season(sheet: Sheet, round_: Round, declared: Values, rows: np.ndarray)
     return Values(tuple(map(str, own)), (), "date")
 
 
-def _explain(faults: Faults, sheet: Sheet, fits: list[_Fit], best: np.ndarray, column: str) -> None:
+def _explain(
+    faults: Faults, sheet: Sheet, fits: list[_TaskFit], best: np.ndarray, column: str
+) -> None:
     wrong = np.stack([fit.codes[column] < 0 for fit in fits])[best, np.arange(len(best))]
     at = np.flatnonzero(wrong)
     causes = [sheet.labels(column)[0][at], best[at]]

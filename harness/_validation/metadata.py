@@ -19,6 +19,8 @@ from harness._validation.yaml_files import Document, YamlError, read_yaml
 FOLDER = "model-metadata"
 SUFFIXES = (".yml", ".yaml")
 SCHEMA = "hub-config/model-metadata-schema.json"
+_LONGEST_MESSAGE = 400
+"""jsonschema's messages quote the whole value, which is of no help when that is long."""
 _SCHEMA_FIX = "The hub's maintainers must correct it."
 
 
@@ -133,12 +135,16 @@ def _explain(error: Any) -> Iterator[tuple[list[str | int], str, str]]:
     else:
         fixes = {
             "required": "Add that key.",
-            "type": "Put the value in quotes."
-            if limit == "string" and not isinstance(error.instance, list | dict | None)
-            else f"Give a value of type {limit}.",
+            "type": f"Give a value of type {limit}.",
             "enum": "Use one of those.",
         }
-        message = error.message if len(error.message) < 400 else f"it breaks the rule '{rule}'"
+        if limit == "string" and not isinstance(error.instance, list | dict | None):
+            fixes["type"] = "Put the value in quotes."
+        message = (
+            error.message
+            if len(error.message) < _LONGEST_MESSAGE
+            else f"it breaks the rule '{rule}'"
+        )
         yield keys, f"{where}{message}.", fixes.get(rule, f"Change it to suit {SCHEMA}.")
 
 

@@ -77,13 +77,12 @@ def _check_place(faults: Faults, output: Path, name: Name) -> None:
             f"Move it to {output.name}/{name.model}/, or correct its name.",
         )
         return
-    siblings = (it for it in os.listdir(folder) if it.startswith(name.round_id))
-    if rivals := sorted(
-        other
-        for other in siblings
-        if other != path.name
-        and (found := parse_name(Path(other)))
-        and (found.round_id, found.model) == (name.round_id, name.model)
-    ):
+    rivals = []
+    for other in sorted(os.listdir(folder)):
+        if other != path.name and other.startswith(name.round_id):
+            found = parse_name(Path(other))
+            if found and (found.round_id, found.model) == (name.round_id, name.model):
+                rivals.append(other)
+    if rivals:
         problem = f"The model has another file for this round: {listed(rivals)}."
         faults.add("file_n", problem, "Keep one file for each round.")

@@ -23,7 +23,7 @@ def read_plain(path: Path) -> Table | None:
 
     Notes and oddly named columns come through as they are, and so as faults.
     """
-    # Below a byte for each row, no limit on tables can be passed.
+    # A file with fewer bytes than the limit on rows cannot break any limit, so none is checked.
     if path.suffix != ".csv" or path.stat().st_size > limits.MOST_ROWS:
         return None
     table = read_plain_csv(

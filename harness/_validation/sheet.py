@@ -106,7 +106,7 @@ class Part:
     type: OutputType
     at: np.ndarray  # positions in the sheet
     codes: dict[str, np.ndarray]  # of each task id and the id, among its allowed values
-    allowed_ids: Values  # samples have none, and any distinct codes
+    allowed_ids: Values  # empty for samples, whose ids may be anything
     keys: list[str]  # the task ids that tell forecasts apart
     named_by: list[str]  # those of them that a message needs
 

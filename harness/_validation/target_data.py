@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from harness._hub.config import TABLE_SUFFIXES, DatasetRules
 from harness._hub.layout import TARGET_DATE_NAMES
 from harness._hub.rules import Values
 from harness._tables.grouping import number_groups
+from harness._tables.stack import hive_columns
 from harness._tables.table import Table, is_number_type, quoted
 from harness._validation import columns, oracle
 from harness._validation.allowed import ABSENT, ID, TYPE, VALUE
@@ -31,6 +31,8 @@ _EXAMPLES = {
     "logical": ("true or false", "TRUE"),
     "date": ("a date", "2025-01-31"),
 }
+_HASH_MULTIPLIER = np.uint64(1_000_003)
+"""A prime that mixes the hashes of a row's cells, so that their order matters."""
 _EXTRA_DATES = "some dates are not in tasks.json, which hubValidations needs allow_extra_dates for"
 
 
@@ -56,18 +58,20 @@ class TargetData:
     def check(self, faults: Faults) -> None:
         dataset = self._dataset(faults.path)
         # Without target-data.json a hub has not taken on the standard, so only wrong data fails.
-        form = faults if dataset and self._hub.datasets else Faults(faults.path)
+        standard_faults = faults if dataset and self._hub.datasets else Faults(faults.path)
         if dataset:
-            self._check_format(faults, form)
-        table = read_checked(form, "target_file_read")
-        if table is None and form is not faults:
-            faults.found += form.found
-        elif table is not None:
-            self._check_table(faults, form, table, dataset)
-            for fault in form.found if dataset and form is not faults else ():
-                faults.allow(
-                    f"hubValidations would refuse it ({fault.check}). {fault.problem[:-1]}"
-                )
+            self._check_format(faults, standard_faults)
+        table = read_checked(standard_faults, "target_file_read")
+        if table is not None:
+            self._check_table(faults, standard_faults, table, dataset)
+        if standard_faults is faults:
+            return
+        if table is None:
+            faults.found += standard_faults.found
+        elif dataset:
+            for fault in standard_faults.found:
+                problem = fault.problem[:-1]  # The warning adds its own full stop.
+                faults.allow(f"hubValidations would refuse it ({fault.check}). {problem}")
 
     def check_together(self, checked: Sequence[Faults]) -> None:
         """A dataset is one file or one folder of one format, in which no row is repeated."""
@@ -108,33 +112,35 @@ class TargetData:
 
     def _partitions(self, path: Path) -> dict[str, str]:
         """The columns that folders named like `target=cases` stand for, with their values."""
-        folders = (name.partition("=") for name in self._parts(path)[:-1] if "=" in name)
-        return {key: unquote(text) for key, _, text in folders}
+        return hive_columns(self._parts(path)[:-1])
 
-    def _check_format(self, faults: Faults, form: Faults) -> None:
+    def _check_format(self, faults: Faults, standard_faults: Faults) -> None:
         suffix = faults.path.suffix
         if suffix != ".parquet" and self._partitions(faults.path):
             problem = "A dataset with folders named like column=value must be parquet."
             fix = "Save its parts as parquet, or join them into one CSV file."
             faults.add("target_file_ext", problem, fix)
         elif suffix not in (".csv", ".parquet"):
-            form.add("target_file_ext", f"It is a {suffix} file.", "Save it as csv or parquet.")
+            standard_faults.add(
+                "target_file_ext", f"It is a {suffix} file.", "Save it as csv or parquet."
+            )
 
-    def _check_table(self, faults: Faults, form: Faults, table: Table, dataset: str | None) -> None:
+    def _check_table(
+        self, faults: Faults, standard_faults: Faults, table: Table, dataset: str | None
+    ) -> None:
         folders = self._partitions(faults.path)
         partitions = {key: text for key, text in folders.items() if key not in table.columns}
         present = [*table.columns, *partitions]
         names = dict.fromkeys([_VALUE_COLUMNS.get(dataset or SERIES, ""), VALUE, "observation"])
         value = next((name for name in names if name in table.columns), None)
         if dataset:
-            self._check_columns(form if value else faults, present, dataset)
+            self._check_columns(standard_faults if value else faults, present, dataset)
         if value is None or not len(table):
             return
         others = [name for name in table.columns if name != value]
         sheet = Sheet(table, {**{name: name for name in others}, VALUE: value})
         for name, text in partitions.items():
-            texts = ["" if text == "__HIVE_DEFAULT_PARTITION__" else text]
-            sheet.relabel(name, np.zeros(len(table), np.intp), texts)
+            sheet.relabel(name, np.zeros(len(table), np.intp), [text])
         if dataset is None:  # only our reader has to make sense of it
             sheet.values = table.try_numbers(value)[0]
         _check_cells(faults, sheet, VALUE, ~np.isfinite(sheet.values), "double")
@@ -143,16 +149,16 @@ class TargetData:
         if dataset is None:
             return
         dates = self._date_columns(present)
-        self._check_types(faults, form, sheet, dataset, dates)
+        self._check_types(faults, standard_faults, sheet, dataset, dates)
         self._check_task_ids(faults, sheet, present, dates)
         if dataset == SERIES:
             self._check_series_targets(faults, sheet, present)
         elif TYPE in present and ID in present:
-            oracle.check_stray_ids(form, sheet)
+            oracle.check_stray_ids(standard_faults, sheet)
             oracle.check_distributions(faults, sheet, self._hub, [key for key in keys if key != ID])
 
     def _check_types(
-        self, faults: Faults, form: Faults, sheet: Sheet, dataset: str, dates: list[str]
+        self, faults: Faults, standard_faults: Faults, sheet: Sheet, dataset: str, dates: list[str]
     ) -> None:
         rules = self._hub.datasets.get(dataset, DatasetRules())
         task_ids = self._context.column_kinds.items()
@@ -161,8 +167,8 @@ class TargetData:
         is_typed = sheet.table.form.format != "csv"
         if is_typed and not is_number_type(sheet.table.raw(sheet.names[VALUE]).type):
             problem = f"The column {quoted(sheet.names[VALUE])} is not stored as numbers."
-            form.add("target_tbl_coltypes", problem, "Store it as double.")
-        columns.check_types(form, sheet, kinds, "target_tbl_coltypes")
+            standard_faults.add("target_tbl_coltypes", problem, "Store it as double.")
+        columns.check_types(standard_faults, sheet, kinds, "target_tbl_coltypes")
         for name, kind in rules.other_columns.items():
             if name in sheet.names and name not in dates and not is_typed:
                 _check_cells(faults, sheet, name, _not_of_type(sheet, name, kind), kind)
@@ -229,7 +235,7 @@ class TargetData:
         faults.add_each("target_tbl_rows_unique", units[at], sheet.rows[at], explain)
         hashes = np.zeros(len(units), np.uint64)
         for codes, texts in labels:
-            hashes = hashes * np.uint64(1_000_003) + pd.util.hash_array(np.array(texts, "O"))[codes]
+            hashes = hashes * _HASH_MULTIPLIER + pd.util.hash_array(np.array(texts, "O"))[codes]
         self._keys[faults.path] = hashes[is_single], sheet.rows[is_single]
 
     def _check_task_ids(

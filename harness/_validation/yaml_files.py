@@ -10,6 +10,7 @@ import yaml
 
 from harness._base.errors import HarnessError
 
+# Both limits are far above any real metadata file, and keep a hostile one from stalling a check.
 MOST_BYTES = 200_000
 _MOST_NODES = 50_000
 
