@@ -17,6 +17,7 @@ from harness._execution.outcome import Outcome
 from harness._execution.supervisor import run_in_process
 
 _CONNECT_SECONDS = 10
+_SECONDS_BETWEEN_COUNTS = 2
 
 
 class ClusterExecutor:
@@ -45,7 +46,7 @@ class ClusterExecutor:
     @property
     def slots(self) -> int:
         """Recounted now and then: a batch queue delivers workers over time."""
-        if time.monotonic() - self._counted > 2:
+        if time.monotonic() - self._counted > _SECONDS_BETWEEN_COUNTS:
             self._slots = max(sum(self._client.nthreads().values()), 1)
             self._counted = time.monotonic()
         return self._slots
@@ -96,5 +97,6 @@ def _run_remotely(parcel: _Parcel) -> Outcome:
             outcome = run_in_process(replace(parcel.job, code=code))
         except HarnessError as error:
             return Outcome("failed", one_line(error))
-    used = outcome.dependencies
-    return replace(outcome, dependencies=used and Present().with_versions(used))
+    if outcome.dependencies is None:
+        return outcome
+    return replace(outcome, dependencies=Present().with_versions(outcome.dependencies))

@@ -80,7 +80,7 @@ def path_of(name: str, code: Code) -> Path | None:
 
 
 def fingerprint(name: str, path: Path, code: Code) -> str:
-    """Of a file's content or a folder's names; empty for a file that is absent or empty."""
+    """A checksum of a file's content or a folder's names; empty for an absent or empty file."""
     try:
         if path.is_dir():
             names = sorted(n for n in os.listdir(path) if not n.startswith((".", "__pycache__")))

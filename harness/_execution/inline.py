@@ -20,7 +20,7 @@ _VARIABLES = "here:its variables"
 
 
 def run_inline(job: Job) -> Outcome:
-    original = job.code.packed and job.code.packed.original
+    original = job.code.packed.original if job.code.packed else None
     before = checksum_of(original)
     started, cpu_started = time.monotonic(), time.process_time()
     with _as_in_a_new_process(hide_own_modules=job.code.packed is None):
@@ -44,8 +44,9 @@ def _as_in_a_new_process(hide_own_modules: bool) -> Iterator[None]:
     """A run imports the user's modules anew, and leaves the caller's state as it found it."""
     search_path, own = list(sys.path), _own_modules()
     generators = random.getstate(), np.random.get_state()
-    for name in own if hide_own_modules else ():
-        del sys.modules[name]
+    if hide_own_modules:
+        for name in own:
+            del sys.modules[name]
     try:
         with contextlib.chdir("."):
             yield

@@ -41,8 +41,9 @@ class Outcome:
 
     def encode(self) -> bytes:
         """In the format of the caches, with the arrays as float64."""
-        used = self.dependencies and vars(self.dependencies)
-        header, arrays = vars(self) | {"output": None, "dependencies": used}, {}
+        used = vars(self.dependencies) if self.dependencies else None
+        header = vars(self) | {"output": None, "dependencies": used}
+        arrays = {}
         if output := self.output:
             given = {name: getattr(output, name) for name in _ARRAYS}
             arrays = {name: array for name, array in given.items() if array is not None}

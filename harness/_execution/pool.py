@@ -16,6 +16,8 @@ from harness._execution.outcome import Outcome
 from harness._execution.supervisor import run_in_process
 
 Tag = TypeVar("Tag")
+_MOST_JOBS = 1024
+"""More processes than this on one machine is surely a typing error."""
 
 
 class Executor(Protocol):
@@ -72,8 +74,10 @@ class InlineExecutor:
 
 @contextmanager
 def open_executor(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Executor]:
-    if jobs is not None and not 0 <= jobs <= 1024:
-        raise HarnessError(f"--jobs is {jobs}.", "Give 1 to 1024, or 0 to run in this process.")
+    if jobs is not None and not 0 <= jobs <= _MOST_JOBS:
+        raise HarnessError(
+            f"--jobs is {jobs}.", f"Give 1 to {_MOST_JOBS}, or 0 to run in this process."
+        )
     executor: Executor
     if scheduler and jobs == 0:
         raise HarnessError("--jobs 0 runs models here, not on a --scheduler.", "Leave one out.")

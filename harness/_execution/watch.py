@@ -56,7 +56,9 @@ class Watch:
         plain_import, plain_import_module = builtins.__import__, importlib.import_module
 
         def watched_import(name: str, globals: Any = None, *rest: Any, **keywords: Any) -> Any:
-            if not (rest[2] if len(rest) > 2 else keywords.get("level")):
+            # `rest` is the other arguments of `__import__`: locals, fromlist and level.
+            level = rest[2] if len(rest) > 2 else keywords.get("level")
+            if not level:
                 self._on_import(name, globals)
             return plain_import(name, globals, *rest, **keywords)
 
@@ -76,7 +78,8 @@ class Watch:
         """Call it after `watching`."""
         self._note_unannounced_use()
         imported = self._imported - {*sys.stdlib_module_names, "harness", self._code.package}
-        imported |= {"scipy"} if imported & _BUILT_ON_SCIPY else set()
+        if imported & _BUILT_ON_SCIPY:
+            imported.add("scipy")
         libraries = sorted(name for name in imported if name == "python" or name in sys.modules)
         if self._code.python:
             # The caller cannot look into that environment; all its versions are in the key.
@@ -209,9 +212,8 @@ def _is_housekeeping(frame: FrameType | None, is_listing: bool, package: str) ->
         file, module = frame.f_code.co_filename, str(frame.f_globals.get("__name__"))
         if module in ("linecache", "pdb", "zipimport") or (is_listing and "importlib" in module):
             return True
-        if module.partition(".")[0] == package or not (
-            file.startswith("<frozen") or is_installed(file)
-        ):
+        is_library = file.startswith("<frozen") or is_installed(file)
+        if module.partition(".")[0] == package or not is_library:
             return False
         if frame.f_code.co_name == "<module>":
             return True
@@ -240,4 +242,4 @@ def _status(path: str) -> os.stat_result | None:
 
 
 def _version(status: os.stat_result | None) -> object:
-    return status and (status.st_mtime_ns, status.st_size)
+    return (status.st_mtime_ns, status.st_size) if status else None

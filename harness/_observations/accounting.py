@@ -38,7 +38,9 @@ def draw_up(
         used=used,
         left_out=dict(table.left_out + left_out),
         roles=_roles(records, signals, facts, expected),
-        lost_signals={n: next(iter(own.left_out)) for n, own in placed.items() if not own.signal},
+        lost_signals={
+            name: next(iter(own.left_out)) for name, own in placed.items() if not own.signal
+        },
         withheld=tuple(withheld),
         periods=_periods(grid),
         settled=_settled(grid, signals),
@@ -111,7 +113,7 @@ def _settled(grid: Placement, signals: Mapping[str, Signal]) -> TableOptions:
         "location_column": ",".join(records.places),
         "as_of_column": records.release[0] if records.release else NO_COLUMN,
         "weeks": timing.weeks,
-        "value_column": target.label and target.column,
+        "value_column": target.column if target.label else None,
     }
     if not timing.is_header:
         # The column of a period's other end is found from the first.

@@ -11,10 +11,12 @@ from harness._base.advice import choices
 from harness._base.errors import HarnessError, log
 from harness._tables.options import TableOptions, Unsettled
 
+# Trying an answer means reading the table again, so the search is bounded in three ways: the
+# answers tried for the first question, the readings in all, and the questions in one chain.
 _MOST_ANSWERS = 5
-_MOST_SHOWN = 8
 _MOST_TRIALS = 60
 _MOST_QUESTIONS = 5
+_MOST_SHOWN = 8
 
 
 def with_commands(

@@ -148,6 +148,6 @@ def _roles(records: Records) -> dict[str, str]:
         "location": ",".join(records.places),
         "value": target.column,
         "signal": target.label,
-        "as_of": records.release and records.release[0],
+        "as_of": records.release[0] if records.release else None,
     }
     return {role: name for role, name in roles.items() if name}

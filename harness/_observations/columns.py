@@ -112,8 +112,16 @@ def _day_counts(table: Table) -> dict[str, str]:
 
 def unrecognised_place(table: Table, others: list[str]) -> str | None:
     """The one column of words or codes that can tell apart the records of a date."""
-    texts = [c for c in others if not holds_numbers(table, c) or _holds_codes(table, c)]
-    texts = [c for c in texts if len(table.labels(c)[1]) > 1 and not holds_dates(table, c)]
+    texts = [
+        column
+        for column in others
+        if not holds_numbers(table, column) or _holds_codes(table, column)
+    ]
+    texts = [
+        column
+        for column in texts
+        if len(table.labels(column)[1]) > 1 and not holds_dates(table, column)
+    ]
     texts = [column for column in texts if not sounds_like_stratum(column)] or texts
     if len(texts) != 1:
         return None
@@ -154,9 +162,8 @@ def suppressed(table: Table, column: str) -> np.ndarray:
     codes, texts = table.labels(column)
     marks = {mark.casefold() for mark in table.options.missing}
     folded = map(str.casefold, texts)
-    return np.array([text in marks or bool(names.SUPPRESSED.fullmatch(text)) for text in folded])[
-        codes
-    ]
+    is_mark = [text in marks or bool(names.SUPPRESSED.fullmatch(text)) for text in folded]
+    return np.array(is_mark)[codes]
 
 
 def _holds_codes(table: Table, column: str) -> bool:
@@ -201,11 +208,17 @@ def may_hold_values(table: Table, column: str) -> bool:
 
 def row_counters(table: Table, others: list[str], wanted: Collection[str]) -> list[str]:
     """The columns of `others` that number the rows. Those that are `wanted` never do."""
-    numeric = [c for c in others if c not in wanted and holds_numbers(table, c)]
+    numeric = [column for column in others if column not in wanted and holds_numbers(table, column)]
     counters = [column for column in numeric if _is_identifier(table, column)]
-    rest = [c for c in numeric if c not in counters and holds_measurements(table, c)]
-    counting = [c for c in rest if not sounds_like_signal(c) and _counts_up(table, c)]
-    counting += [c for c in rest if c not in counting and _numbers_from_margin(table, c)]
+    rest = [
+        column for column in numeric if column not in counters and holds_measurements(table, column)
+    ]
+    counting = [
+        column for column in rest if not sounds_like_signal(column) and _counts_up(table, column)
+    ]
+    counting += [
+        column for column in rest if column not in counting and _numbers_from_margin(table, column)
+    ]
     # Something must be left to be the values.
     if len(counting) < len(rest) or set(wanted) & set(others):
         counters += counting

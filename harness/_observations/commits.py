@@ -82,7 +82,7 @@ def _last_of_each_day(path: Path) -> dict[dt.date, tuple[str, str]]:
         return {}
     commits, blobs, committed, authored = zip(*versions, strict=True)
     days = committed
-    if len(set(committed)) == 1 < len(set(authored)):
+    if len(set(committed)) == 1 and len(set(authored)) > 1:
         log.info("%s: its commits were all made anew on one day, so their first dates count.", path)
         days = authored
     # No version can have been public before the one that it replaced.

@@ -122,10 +122,10 @@ class Placement:
             values[groups[differs]] = np.nan
         kept = rows[firsts]
         is_unchecked = is_target and records.release and not (options.reports or adds_up or lenient)
-        if is_unchecked and (
-            question := checks.new_reports(records.table.name, self.cells[kept], values)
-        ):
-            raise question
+        if is_unchecked:
+            question = checks.new_reports(records.table.name, self.cells[kept], values)
+            if question:
+                raise question
         signal = replace(
             self._filled(kept, values, adds_up), kind=kind, unit=unit, closed=self.closed
         )
@@ -141,7 +141,8 @@ class Placement:
 
         Of several releases in one day the last counts, unless each adds to the one before.
         """
-        records, (groups, firsts) = self.records, self._grouped(rows)
+        records = self.records
+        groups, firsts = self._grouped(rows)
         if len(firsts) == len(rows) or not records.release:
             return rows, groups, firsts, rows[:0]
         times = records.table.times(records.release[0])[records.positions[rows]]

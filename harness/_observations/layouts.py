@@ -20,6 +20,8 @@ from harness._tables.reader import read_table
 from harness._tables.table import Table, quoted
 
 DEFAULT_TARGET = "value"
+_LIKE_A_TYPO = 0.75
+"""A header this similar to the target's name is a slip in that name, and not a location."""
 
 
 def read_records(table: Table, expected: Expected, withheld: list[Withheld]) -> Records:
@@ -31,13 +33,17 @@ def read_records(table: Table, expected: Expected, withheld: list[Withheld]) -> 
     timing = read_timing(table, dated_by, expected)
     release = read_releases(table, timing, expected)
     strata = _strata(table, expected)
-    taken = (*timing.columns, *(release or ())[:1], *strata.values())
+    taken = [*timing.columns, *strata.values()]
+    if release:
+        taken.append(release[0])
     others = [column for column in table.columns if column not in taken]
     wanted = columns.present(table, [table.options.value_column or table.options.target or ""])
     counters = _counters(table, others, wanted, expected)
     others = [column for column in others if column not in counters]
     kind = signals.signal_column(table, others, expected)
-    keys = [timing.days, *(release or ())[1:], *(table.labels(c)[0] for c in strata.values())]
+    keys = [timing.days, *(table.labels(column)[0] for column in strata.values())]
+    if release:
+        keys.append(release[1])
     repeats = table.find(*names.CODES) or len(group_integers(keys)[1]) < len(table)
     unclaimed = [column for column in others if column not in (*wanted, kind)]
     # A target that names no column leaves the numbers to be places, beside any strata.
@@ -55,7 +61,8 @@ def read_records(table: Table, expected: Expected, withheld: list[Withheld]) -> 
         measures = {target: _across(table, wide, withheld)}
         starts = None if timing.starts is None else timing.starts[positions]
         timing = replace(timing, days=timing.days[positions], starts=starts)
-        release = release and (release[0], release[1][positions])
+        if release:
+            release = release[0], release[1][positions]
     else:
         positions = np.arange(len(table))
         locations = places.read_locations(table, where, expected.locations)
@@ -69,7 +76,9 @@ def _counters(table: Table, others: list[str], wanted: list[str], expected: Expe
     """The columns that number the rows, and so are neither a place nor a signal."""
     known = [column for column in others if column in expected.locations]
     kept = [*wanted, *known, *columns.present(table, names.VALUES)]
-    unplaced = [c for c in others if not columns.is_called(c, [*names.CODES, *names.PLACES])]
+    unplaced = [
+        column for column in others if not columns.is_called(column, [*names.CODES, *names.PLACES])
+    ]
     counters = columns.row_counters(table, unplaced, kept)
     for column in counters:
         if not columns.is_row_number(column):
@@ -79,11 +88,18 @@ def _counters(table: Table, others: list[str], wanted: list[str], expected: Expe
 
 def _strata(table: Table, expected: Expected) -> dict[str, str]:
     found = {name: table.find(name) for name in expected.strata}
-    strata = {name: c for name, c in found.items() if c and columns.written(table, c)}
+    strata = {
+        name: column for name, column in found.items() if column and columns.written(table, column)
+    }
     if given := table.options.series_column:
-        strata |= {c: c for c in columns.named(table, given) if c not in strata.values()}
-    for name in set(strata) & set(signals.KEYS):
-        raise HarnessError(f"--series-column cannot be '{name}'.", "Name a column such as age.")
+        strata |= {
+            column: column
+            for column in columns.named(table, given)
+            if column not in strata.values()
+        }
+    for name in strata:
+        if name in signals.KEYS:
+            raise HarnessError(f"--series-column cannot be '{name}'.", "Name a column such as age.")
     return strata
 
 
@@ -116,9 +132,10 @@ def _location_headers(table: Table, others: list[str], expected: Expected) -> li
     ]
     if places.known_count(numeric, expected.locations):
         return numeric
-    mistyped = wanted and difflib.get_close_matches(wanted, numeric, cutoff=0.75)
+    mistyped = wanted and difflib.get_close_matches(wanted, numeric, cutoff=_LIKE_A_TYPO)
     are_signals = any(
-        columns.sounds_like_signal(c) or columns.is_called(c, names.SIGNALS) for c in numeric
+        columns.sounds_like_signal(column) or columns.is_called(column, names.SIGNALS)
+        for column in numeric
     )
     if len(numeric) < 2 or mistyped or are_signals:
         return []
@@ -131,11 +148,11 @@ def _timing_of_headers(table: Table, expected: Expected) -> Timing | None:
     dated = columns.dated_columns(table)
     if dated and (len(dated) > 1 or not table.find(*names.DATES)):
         days = table.parse_dates(list(dated.values()), "header").astype("datetime64[D]")
-        spoilt = [c for c, day in zip(dated, days, strict=True) if np.isnat(day)]
+        spoilt = [column for column, day in zip(dated, days, strict=True) if np.isnat(day)]
         spoilt += [
-            c
-            for c in table.columns
-            if c not in dated and c[0].isdigit() and not any(map(str.isalpha, c))
+            column
+            for column in table.columns
+            if column not in dated and column[0].isdigit() and not any(map(str.isalpha, column))
         ]
         if spoilt:
             raise HarnessError(
@@ -158,7 +175,9 @@ def _dates_as_columns(
     table: Table, headers: Timing, expected: Expected, withheld: list[Withheld]
 ) -> Records:
     release, strata = read_releases(table, None, expected), _strata(table, expected)
-    taken = {*headers.columns, *(release or ())[:1], *strata.values()}
+    taken = {*headers.columns, *strata.values()}
+    if release:
+        taken.add(release[0])
     others = [column for column in table.columns if column not in taken]
     kind = signals.signal_column(table, others, expected)
     unclaimed = [column for column in others if column != kind]
@@ -168,7 +187,8 @@ def _dates_as_columns(
     positions = np.tile(np.arange(len(table)), len(headers.columns))
     timing = replace(headers, days=np.repeat(headers.days, len(table)))
     locations = places.read_locations(table, where, expected.locations)[positions]
-    release = release and (release[0], release[1][positions])
+    if release:
+        release = release[0], release[1][positions]
     whole = _across(table, list(headers.columns), withheld)
     if kind is None:
         target = _name_for_cells(table, expected)

@@ -78,7 +78,8 @@ class Ledger:
         yield f"Columns: {'; '.join(self._columns())}."
         total = self.used + sum(self.left_out.values())
         reasons = "; ".join(f"{count:,} {why.value}" for why, count in self.left_out.items())
-        yield f"Rows: {self.used:,} of {total:,} used." + (reasons and f" Left out: {reasons}.")
+        left_out = f" Left out: {reasons}." if reasons else ""
+        yield f"Rows: {self.used:,} of {total:,} used.{left_out}"
         for name, why in self.lost_signals.items():
             yield f"{quoted(name)} is left out, as its rows are {why.value}."
         yield from map(str, self.withheld)

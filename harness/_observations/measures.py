@@ -14,10 +14,12 @@ from harness._observations.records import Records
 from harness._tables.options import Unsettled
 from harness._tables.table import Table, is_number_type, plain_name, quoted
 
+# Runs of nines, such as -999 or 999999, which agencies write for a missing value.
 _SENTINELS = [sign * (10.0**digits - 1) for digits in range(3, 11) for sign in (-1, 1)]
 # Corrections stay near the size of other corrections, but an outbreak can dwarf other weeks.
 _NEGATIVE_MARGIN, _POSITIVE_MARGIN = 10, 50
 _LARGEST_COMMON_NINES = 999
+# These may mark a missing value too, but may as well be corrections, so they get only a warning.
 _DOUBTFUL = (-1.0, -9.0, -88.0, -99.0)
 _FEWEST_RISES = 5
 # Running totals fall only at corrections; new counts fall about as often as they rise.
@@ -86,7 +88,10 @@ def _largest_real(reach: float, *, is_negative: bool) -> float:
 def _warn_of_doubtful(table: Table, column: str, values: np.ndarray) -> None:
     negative = values < 0
     marks = np.unique(values[negative])
-    if len(marks) == 1 and marks[0] in _DOUBTFUL and (marks[0] < -9 or negative.sum() > 2):
+    if len(marks) != 1 or marks[0] not in _DOUBTFUL:
+        return
+    may_be_corrections = marks[0] >= -9 and negative.sum() <= 2  # One or two small ones.
+    if not may_be_corrections:
         log.warning(
             "%s is read as a number, and is its only negative one. If it marks a missing "
             "value:\n  %s",
@@ -135,19 +140,15 @@ def measured(records: Records, name: str, is_daily: bool) -> tuple[Unit, Kind]:
     elif any(map(names.RATE_OR_COUNT_WORDS.fullmatch, found)):
         unit = "rate" if (measure.values[measure.rows] % 1 > 0).any() else "count"
     own = plain_name(f"{measure.label or ''} {measure.column or ''}")
-    if (
-        is_daily
-        and not aggregate
-        and names.TRAILING.search(own)
-        and not names.DAILY_MEAN.search(own)
-    ):
+    is_trailing = names.TRAILING.search(own) and not names.DAILY_MEAN.search(own)
+    if is_daily and is_trailing and not aggregate:
         return unit, "trailing"
     is_level = unit != "count" or any(map(names.LEVEL_WORDS.fullmatch, found))
     return unit, "level" if aggregate == "mean" or (is_level and not aggregate) else "new"
 
 
 def is_running_total(grid: np.ndarray) -> bool | None:
-    """Of periods x series; None where they do not show it."""
+    """Whether periods x series hardly ever fall; None if they change too seldom to show it."""
     series, periods = np.nonzero(~np.isnan(grid.T))
     steps = np.diff(grid[periods, series])[np.diff(series) == 0]
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())

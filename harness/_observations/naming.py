@@ -11,10 +11,14 @@ _MEANINGS = {name: re.compile(pattern) for kind in MEANINGS for name, pattern in
 def meanings(name: str) -> set[str]:
     """The words of a name that say what is measured, with synonyms as one."""
     found = [word for word in words(name) if word not in FILLERS and not word.isdigit()]
-    return {
-        next((m for m, pattern in _MEANINGS.items() if pattern.fullmatch(w)), w.removesuffix("s"))
-        for w in found
-    }
+    return {_meaning(word) for word in found}
+
+
+def _meaning(word: str) -> str:
+    for meaning, pattern in _MEANINGS.items():
+        if pattern.fullmatch(word):
+            return meaning
+    return word.removesuffix("s")
 
 
 def word_fit(target: str, name: str) -> int:

@@ -37,6 +37,9 @@ _SEASON = re.compile(r"(\d{4})[-/_ \u2013]+(?:\d\d)?\d\d")
 _SEASON_STARTS = (27, 40)  # the earliest and the latest week in use
 # From one season's last number to the next one's first: more than a few missing weeks, or a month.
 _WEEKS_PAUSE, _MONTHS_PAUSE = 4, 2
+# Three quarters of week numbers are over 12. This share of them is no slip in a column of months.
+_SHARE_PAST_DECEMBER = 0.2
+_LONGEST_TEXT = 29  # No way of writing a numbered period takes more characters.
 AS_WRITTEN = "as-written"
 _SEASON_YEARS = ("season-start", "season-end")
 _YEARS_HINT = (
@@ -172,8 +175,10 @@ class Numbered:
             systems = self._possible_systems() if (self.numbers[bad] == 53).all() else []
             other_weeks = [{"weeks": other} for other in systems if other != system]
             answers = [*self._as_seasons(), *leaving_out(table, self.columns, bad)]
+            if year:
+                name += f" of {year}"
             raise Unsettled(
-                f"{table.first_of(column, bad)} is no {name}{f' of {year}' if year else ''}.",
+                f"{table.first_of(column, bad)} is no {name}.",
                 "Check --weeks and --date-column, or leave it out with --where.",
                 # A system that the user chose is given up last.
                 [*answers, *other_weeks] if table.options.weeks else [*other_weeks, *answers],
@@ -192,7 +197,8 @@ class Numbered:
     def _long_years(self) -> np.ndarray:
         """Those with a week 53. One that follows week 52 of the year before belongs to that."""
         numbers, years = self.numbers, self.years
-        beside = (numbers[1:] + numbers[:-1] == 52 + 53) & (np.diff(years) == np.diff(numbers))
+        is_52_and_53 = numbers[1:] + numbers[:-1] == 52 + 53
+        beside = is_52_and_53 & (np.diff(years) == np.diff(numbers))
         late = np.maximum(years[1:], years[:-1])[beside]
         written = np.unique(years[numbers == 53])
         return np.where(np.isin(written, late), written - 1, written)
@@ -222,8 +228,9 @@ class Numbered:
     def _evident_system(self, expected: Calendar | None) -> tuple[str | None, str]:
         if len(possible := self._possible_systems()) == 1:
             return possible[0], "since only those have its weeks 53"
-        for named in filter(None, map(system_named, self.columns)):
-            return named, "by that name"
+        for column in self.columns:
+            if named := system_named(column):
+                return named, "by that name"
         if any(columns.is_called(column, names.EPIWEEKS) for column in self.columns):
             return "mmwr", "by that name"
         if self.iso_notation:
@@ -235,7 +242,7 @@ class Numbered:
                 return system, f"to match {calendar}"
         short = np.intersect1d(self.years[self.numbers == 52], self.years[self.numbers == 1] - 1)
         short = np.setdiff1d(short, self._long_years())
-        whole = [s for s in WEEK_SYSTEMS if np.isnat(week_ends(short, 53, s)).all()]
+        whole = [system for system in WEEK_SYSTEMS if np.isnat(week_ends(short, 53, system)).all()]
         return (whole[0] if len(whole) == 1 else None), "since the others would skip a week 53"
 
 
@@ -258,7 +265,7 @@ def find(table: Table, others: list[str]) -> Numbered | None:
 def find_by_cells(table: Table, others: list[str]) -> Numbered | None:
     """The one column, of any name, that is written like 2022-01. Bare digits could be anything."""
     texts = [column for column in others if not columns.holds_numbers(table, column)]
-    found = [periods for c in texts if (periods := in_one_column(table, c, chosen=True))]
+    found = [periods for column in texts if (periods := in_one_column(table, column, chosen=True))]
     return found[0] if len(found) == 1 else None
 
 
@@ -309,16 +316,15 @@ def in_one_column(table: Table, column: str, *, chosen: bool = False) -> Numbere
     marks = {match.get("mark", "m" if "name" in match else "") for match in found}
     weekly = names_weeks(column) or columns.is_called(column, names.EPIWEEKS)
     monthly = columns.is_called(column, names.MONTHS)
-    if not (
-        chosen or weekly or monthly or any(marks) or columns.is_called(column, names.PERHAPS_DATES)
-    ):
+    may_be_dates = columns.is_called(column, names.PERHAPS_DATES)
+    if not (chosen or weekly or monthly or any(marks) or may_be_dates):
         return None
     codes, texts = table.labels(column)
     years, numbers = np.array([_year_and_number(text) for text in texts]).T
     if any(marks):
         weekly = not marks & {"m", "month"}
     elif not (weekly or monthly):
-        weekly = bool(table.options.weeks or (numbers > 12).mean() > 0.2)
+        weekly = bool(table.options.weeks or (numbers > 12).mean() > _SHARE_PAST_DECEMBER)
     notation = any(re.fullmatch(r"\d{4}-?W\d\d?", text, re.IGNORECASE) for text in texts[:20])
     return Numbered(table, (column,), years[codes], numbers[codes], weekly, notation)
 
@@ -345,20 +351,20 @@ def cell_numbers(table: Table, column: str) -> np.ndarray:
 
 @lru_cache(maxsize=4096)  # every release of a file repeats its periods
 def _match(text: str) -> dict[str, str] | None:
-    for spelling in _SPELLINGS if len(text) < 30 else ():
-        if (match := spelling.fullmatch(text.lower())) and _month(
-            match.groupdict().get("name", "may")
-        ):
-            return match.groupdict()
+    if len(text) > _LONGEST_TEXT:
+        return None
+    for spelling in _SPELLINGS:
+        if match := spelling.fullmatch(text.lower()):
+            parts = match.groupdict()
+            if "name" not in parts or _month(parts["name"]):
+                return parts
     return None
 
 
 def _year_and_number(text: str) -> tuple[int, int]:
     if (match := _match(text)) is None:
         return 0, 0
-    year = int(match["year"])
-    if year < 100:
-        year += 2000 if year < 69 else 1900  # the POSIX rule
+    year = dates.full_year(match["year"])
     return year, _month(match["name"]) if "name" in match else int(match["number"])
 
 

@@ -16,6 +16,8 @@ from harness._observations.ledger import Ledger
 
 Kind = Literal["new", "cumulative", "level", "trailing"]
 Unit = Literal["count", "rate", "share"]
+_MANY_SUMS_MISSING = 0.1
+"""If more than this share of the sums lack a day, a note is not enough, and there is a warning."""
 POLICY_DATES = ("issued", "enacted", "eased", "ended", "expiry")
 
 
@@ -69,7 +71,7 @@ class Signal:
         """Which values of `known_on(day)` were last released before their period had ended."""
         values = self.known_on(day)
         if self.reports is None:
-            return values.notna() & False
+            return pd.DataFrame(False, values.index, values.columns)
         latest = self._latest_reports(day).reshape(self.values.shape)[: len(values)]
         early = self._as_of[latest] < values.index.to_numpy()[:, None]
         return values.notna() & early
@@ -205,7 +207,10 @@ class Observations:
 
     def summary(self) -> list[str]:
         """How it was read, and its calendar, series, target and releases, a sentence each."""
-        signal, others = self.signals[self.target], [n for n in self.signals if n != self.target]
+        signal, others = (
+            self.signals[self.target],
+            [name for name in self.signals if name != self.target],
+        )
         by = f" by {' and '.join(['location', *self.strata])}" if self.strata else ""
         values = signal.values.reindex(columns=self.series.index)
         kind = "running total" if signal.kind == "cumulative" else signal.unit
@@ -248,7 +253,7 @@ class Observations:
             begun = coarsened(daily.values, calendar, "level").reindex(periods.index).notna()
             if count := int((begun & periods.isna()).to_numpy().sum()):
                 notes.append(f"{count:,} of {periods.size:,} sums lack a day, and so are missing.")
-                if count > periods.size / 10:
+                if count / periods.size > _MANY_SUMS_MISSING:
                     log.warning("%s: %s", self.origin, notes[-1])
         return notes
 
@@ -259,15 +264,15 @@ class Observations:
         return replace(self, series=self.series.loc[list(series)])
 
     def never_revised(self) -> "Observations":
-        return self.with_signals(**{n: s.never_revised() for n, s in self.signals.items()})
+        return self.with_signals(
+            **{name: signal.never_revised() for name, signal in self.signals.items()}
+        )
 
 
 def _span(dates: pd.Index) -> str:
-    return (
-        f"{len(dates):,}, from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
-        if len(dates)
-        else "none"
-    )
+    if not len(dates):
+        return "none"
+    return f"{len(dates):,}, from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
 
 
 def on_grid(values: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
@@ -318,7 +323,9 @@ def _over_closed_days(daily: pd.DataFrame, closed: tuple[int, ...], kind: Kind) 
 def changes(states: Iterable[tuple[Any, np.ndarray]], like: pd.DataFrame) -> pd.DataFrame:
     """Reports, from each release's date and all values after it, which are shaped as `like`."""
     ends = like.index.to_numpy()
-    before, unfinished, parts = np.full(like.shape, np.nan), np.zeros((len(like), 1), bool), []
+    before = np.full(like.shape, np.nan)
+    unfinished = np.zeros((len(like), 1), bool)
+    parts = []
     for day, state in states:
         day, missing = np.datetime64(day, "ns"), np.isnan(state)
         # A value given before its period ended is reported again once it is confirmed.

@@ -52,7 +52,7 @@ class Visits:
     @property
     def steps(self) -> np.ndarray:
         """The days since the visit before, in the direction of most steps; 0 for a first visit."""
-        steps = np.diff(self.days, prepend=0) * self.continues
+        steps = np.where(self.continues, np.diff(self.days, prepend=0), 0)
         return steps if (steps > 0).sum() >= (steps < 0).sum() else -steps
 
     def is_beside(self, days: np.ndarray) -> np.ndarray:

@@ -20,7 +20,11 @@ def choose_places(table: Table, others: list[str], expected: Expected, needed: b
         return columns.named(table, table.options.location_column)
     export = columns.export_of(table)
     usual = [expected.location_column or "", *names.CODES, *names.PLACES, *names.OTHER_CODES]
-    found = [c for c in columns.present(table, usual) if c in others and any(table.labels(c)[1])]
+    found = [
+        column
+        for column in columns.present(table, usual)
+        if column in others and any(table.labels(column)[1])
+    ]
     found = [column for column in found if not columns.holds_decimals(table, column)]
     # Where no column names a place, NA may yet be Namibia.
     filled = [column for column in found if _names_places(table, column)]
@@ -103,19 +107,21 @@ def read_facts(
         if column is None:
             return None
         codes, texts = table.labels(column)
-        found = constant(np.where(codes == (texts.index("") if "" in texts else -1), np.nan, codes))
+        blank = texts.index("") if "" in texts else -1
+        found = constant(np.where(codes == blank, np.nan, codes))
         return None if found is None else pd.Series(texts).reindex(found).set_axis(facts.index)
 
-    described = [c for c in columns.present(table, names.PLACES) if c != places[0]]
+    described = [column for column in columns.present(table, names.PLACES) if column != places[0]]
     described = [column for column in described if _names_places(table, column)]
     name = table.find(*names.PLACE_NAMES)
     if name is None and described and not columns.is_called(places[0], names.PLACES):
         name = described[0]
     parent = table.find(*names.PARENTS, *(column for column in described if column != name))
     population = table.find(*names.POPULATIONS)
+    sizes = constant(table.try_numbers(population)[0]) if population else None
     found = {
         "name": (name, constant_text(name)),
-        "population": (population, population and constant(table.try_numbers(population)[0])),
+        "population": (population, sizes),
         "parent": (parent, constant_text(parent)),
     }
     sources = []

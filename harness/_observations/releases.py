@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +48,7 @@ class Snapshot:
 
 def release_date(path: Path) -> dt.date | None:
     """The date in a file's name, or else in that of one of the two folders above it."""
-    for part in path.parts[:-4:-1]:
+    for part in reversed(path.parts[-3:]):
         for year, _, month, day in reversed(_DATE.findall(part)):
             try:
                 return dt.date(int(year), int(month), int(day))
@@ -62,7 +63,7 @@ def dated_files(paths: Sequence[Path]) -> list[Snapshot]:
         if (day := release_date(path)) is None:
             raise HarnessError(f"{path} has no date in its name.", "Begin it with YYYY-MM-DD.")
         checksum, source = content_id(read_bytes(path)), _DATE.sub("", str(path))
-        snapshots.append(Snapshot(day, str(path), source, checksum, lambda p=path: read_bytes(p)))  # type: ignore[misc]
+        snapshots.append(Snapshot(day, str(path), source, checksum, partial(read_bytes, path)))
     return sorted(snapshots, key=lambda snapshot: (snapshot.day, snapshot.name))
 
 
@@ -130,7 +131,9 @@ def with_history(
     }
     if options.reports is None:
         _warn_of_new_reports(latest.origin, signals[latest.target])
-    ledger = latest.ledger and replace(latest.ledger, copies=[copy.name for copy in snapshots])
+    ledger = latest.ledger
+    if ledger:
+        ledger = replace(ledger, copies=[copy.name for copy in snapshots])
     return replace(latest, series=series, signals=signals, ledger=ledger)
 
 

@@ -16,7 +16,9 @@ from harness._tables.grouping import group_integers
 from harness._tables.options import Unsettled
 from harness._tables.table import plain_name, quoted
 
+# A column with more labels than this, nearly one a row, identifies cases and not strata.
 _MOST_STRATA = 200
+# Fewer values than this can all be 1 by chance, without being a list of cases.
 _FEWEST_CASES = 3
 _COUNT = "If each row is a case, count them with --rows count."
 
@@ -111,7 +113,9 @@ def _varying(
 
 def _few_valued(records: Records, most: int) -> list[str]:
     """The other signals that may be numbered strata, as they take at most `most` whole values."""
-    others = (m.column for name, m in records.measures.items() if name != records.target)
+    others = (
+        measure.column for name, measure in records.measures.items() if name != records.target
+    )
     found = set(filter(None, others)) - {records.measures[records.target].column}
     found = {column for column in found if not columns.holds_decimals(records.table, column)}
     return [column for column in found if len(records.table.labels(column)[1]) <= most]

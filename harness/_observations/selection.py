@@ -41,9 +41,8 @@ def selected(table: Table, expected: Expected) -> Table:
             keep &= _rows_with(table, key, [values] if isinstance(values, str) else values)
             if not keep.any():
                 raise no_such_signal(table, key, values)
-    return table.without(~asked_for, LeftOut.NOT_SELECTED).without(
-        ~keep[asked_for], LeftOut.OTHER_SIGNAL
-    )
+    table = table.without(~asked_for, LeftOut.NOT_SELECTED)
+    return table.without(~keep[asked_for], LeftOut.OTHER_SIGNAL)
 
 
 def narrowed(table: Table, *conditions: str) -> dict[str, list[str]]:
@@ -133,8 +132,11 @@ def without_margins(table: Table, date: str) -> Table:
         row[position] = True
         record = table.take(row)
         cells = [plain_name(record.text(column)[0]) for column in table.columns]
-        is_units = not any(cell[:1].isdigit() for cell in cells)
-        if is_units if kind == "units" else names.TOTAL_ROWS & set(cells[:3]):
+        if kind == "units":
+            is_margin = not any(cell[:1].isdigit() for cell in cells)
+        else:
+            is_margin = bool(names.TOTAL_ROWS & set(cells[:3]))
+        if is_margin:
             log.warning("%s: left out as a row of %s.", table.place(row), kind)
             table = table.without(row, LeftOut.MARGIN)
     return table

@@ -39,7 +39,9 @@ def read_measures(
     column = column or _choose_column(table, others, expected)
     name = wanted if wanted and (expected.target or options.value_column) else column
     measures = {name: Measure(read_values(table, column, withheld), column)}
-    for other in [] if expected.target else _numeric(table, others):
+    if expected.target:
+        return name, measures
+    for other in _numeric(table, others):
         if other not in (column, name, *KEYS):
             try:
                 values = read_values(table, other, None)
@@ -59,13 +61,13 @@ def _rows_name_it(table: Table, kind: str, value: str, wanted: str | None) -> bo
 
 def signal_column(table: Table, others: list[str], expected: Expected) -> str | None:
     """The column in which each row names its signal, as in hubverse data."""
-    usual = [c for c in columns.present(table, names.SIGNALS) if c in others]
+    usual = [column for column in columns.present(table, names.SIGNALS) if column in others]
     usual = [column for column in usual if not columns.holds_numbers(table, column)]
     wanted = expected.target or table.options.target
     if wanted:
         # Whatever it is called, a column that holds the target's name is the one.
         unclaimed = [] if table.find(wanted) else others
-        texts = (c for c in unclaimed if _may_name_signals(table, c))
+        texts = (column for column in unclaimed if _may_name_signals(table, column))
         for column in itertools.chain(usual, texts):
             if plain_name(wanted) in map(plain_name, table.labels(column)[1]):
                 return column
@@ -111,7 +113,8 @@ def _choose_label(table: Table, kind: str, labels: list[str], expected: Expected
     is_hubs = kind == table.find(*names.HUB_TARGETS)
     if len(labels) == 1 and (is_chosen or not is_hubs):
         return labels[0]
-    if match := (same_meaning if is_hubs else best_fit)(expected.target, labels):
+    choose = same_meaning if is_hubs else best_fit
+    if match := choose(expected.target, labels):
         return match
     if is_hubs:
         raise no_such_signal(table, kind, expected.target)
@@ -128,7 +131,9 @@ def _numeric(table: Table, others: list[str]) -> list[str]:
 
 def _possible(table: Table, others: list[str]) -> list[str]:
     """The filled columns of measurements, or else those of any numbers that could be."""
-    found = _numeric(table, others) or [c for c in others if columns.may_hold_values(table, c)]
+    found = _numeric(table, others) or [
+        column for column in others if columns.may_hold_values(table, column)
+    ]
     return [column for column in found if columns.written(table, column)]
 
 

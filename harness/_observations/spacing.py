@@ -13,7 +13,18 @@ from harness._tables.options import Unsettled
 from harness._tables.table import quoted
 
 FEWEST_DATES = 4  # that show a spacing
-_YEARS_APART, _MONTHS_APART = 700, 180  # in days
+# A first or last date is doubted if it lies this many days, and this many usual gaps, from others.
+_MONTHS_APART, _USUAL_GAPS_APART = 180, 10
+# At this many days it is refused, however many series have it.
+_YEARS_APART = 700
+# Dates are weeks with a few strays if over this share of the rows fall on one weekday. It takes
+# more to show that where the dates could also be days.
+_ON_ONE_WEEKDAY, _ON_ONE_WEEKDAY_AMONG_DAYS = 0.5, 0.75
+# Months differ in length by up to this many days, so such a gap is not odd.
+_GAP_TOLERANCE = 3
+# Two working weeks, from a Monday to a Friday, show which weekdays are never reported.
+_TWO_WEEKS_SPAN, _TWO_WEEKS_DATES = 11, 10
+_SHORTEST_QUARTER = 81  # in days, with room for one that is cut short
 _LONGER = "quarters or years"
 
 
@@ -38,7 +49,8 @@ def find_calendar(records: Records, rows: np.ndarray, expected: Calendar | None)
     usual = np.bincount(weekdays(all_days[rows]))
     gaps = np.diff(days).astype(int)
     are_days = gaps.min() == 1 or expected == DAYS or records.table.options.rows == "count"
-    if usual.max() > (0.75 if are_days else 0.5) * usual.sum() and len(days) > FEWEST_DATES:
+    least_share = _ON_ONE_WEEKDAY_AMONG_DAYS if are_days else _ON_ONE_WEEKDAY
+    if usual.max() > least_share * usual.sum() and len(days) > FEWEST_DATES:
         stray = rows & (weekdays(all_days) != usual.argmax())
         first = all_days[stray][0]
         raise UnevenDates(
@@ -49,7 +61,7 @@ def find_calendar(records: Records, rows: np.ndarray, expected: Calendar | None)
         )
     if are_days:
         return DAYS
-    odd = days[1:][np.abs(gaps - np.median(gaps)) > 3]
+    odd = days[1:][np.abs(gaps - np.median(gaps)) > _GAP_TOLERANCE]
     place = records.place(rows & np.isin(all_days, odd)) if len(odd) else records.table.name
     but = ", but not here" if len(odd) else ""
     raise IrregularDates(
@@ -67,16 +79,17 @@ def distinct_days(days: np.ndarray) -> np.ndarray:
 def fits(calendar: Calendar, days: np.ndarray, example: np.datetime64) -> np.ndarray:
     """Which `days` lie in their period where `example` lies in its own."""
     if calendar == MONTHS:
-        return (_day_of_month(days) == _day_of_month(example)) | (
-            (_day_of_month(days + 1) == 0) & (_day_of_month(example + 1) == 0)
-        )
+        is_same_day = _day_of_month(days) == _day_of_month(example)
+        are_last_days = (_day_of_month(days + 1) == 0) & (_day_of_month(example + 1) == 0)
+        return is_same_day | are_last_days
     return (days - example).astype(np.int64) % calendar.days == 0
 
 
 def closed_days(days: np.ndarray) -> tuple[int, ...]:
     """Saturday and Sunday, or the like, where daily data never has them."""
     absent = tuple(sorted(set(range(7)) - set(weekdays(days).tolist())))
-    whole_weeks = (days[-1] - days[0]).astype(int) >= 11 and len(days) >= 10
+    span = (days[-1] - days[0]).astype(int)
+    whole_weeks = span >= _TWO_WEEKS_SPAN and len(days) >= _TWO_WEEKS_DATES
     return absent if whole_weeks and len(absent) <= 2 else ()
 
 
@@ -117,7 +130,11 @@ def _check_series(records: Records, rows: np.ndarray, days: np.ndarray) -> None:
     positions = np.cumsum(np.bincount((days - days[0]).astype(np.int64))) - 1
     seen[codes[rows], positions[(records.timing.days[rows] - days[0]).astype(np.int64)]] = True
     patterns = {own.tobytes(): own for own in seen}
-    shown = {k: _spacing(days[own]) for k, own in patterns.items() if own.sum() >= FEWEST_DATES}
+    shown = {
+        pattern: _spacing(days[own])
+        for pattern, own in patterns.items()
+        if own.sum() >= FEWEST_DATES
+    }
     spacings = pd.Series([shown.get(own.tobytes()) for own in seen]).dropna()
     # A running total that is reported less often loses nothing.
     if records.table.options.counts == "cumulative" and "days" in set(spacings):
@@ -154,7 +171,7 @@ def _check_lengths(records: Records, rows: np.ndarray) -> None:
     kinds = {
         "weeks": lengths == 7,
         "months": (lengths >= 28) & (lengths <= 31),
-        _LONGER: lengths > 80,
+        _LONGER: lengths >= _SHORTEST_QUARTER,
     }
     kinds = {kind: rows & own for kind, own in kinds.items() if (rows & own).any()}
     if len(kinds) > 1:
@@ -203,8 +220,9 @@ def _check_lone_dates(records: Records, rows: np.ndarray, days: np.ndarray) -> N
     if len(days) <= FEWEST_DATES:
         return
     gaps = np.diff(days).astype(np.int64)
+    # The last and first gaps, and then those beside them, since two dates may share a slip.
     for gap in dict.fromkeys((len(gaps) - 1, 0, len(gaps) - 2, 1)):
-        if gaps[gap] < max(_MONTHS_APART, 10 * np.median(gaps)):
+        if gaps[gap] < max(_MONTHS_APART, _USUAL_GAPS_APART * np.median(gaps)):
             continue
         is_late = gap >= len(gaps) / 2
         lone = rows & ((records.timing.days > days[gap]) == is_late)

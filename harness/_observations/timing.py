@@ -21,6 +21,10 @@ NO_COLUMN = "none"
 _LONGEST_LAG = np.timedelta64(60, "D")
 # A whole date has the wrong year only if someone typed it. Programs write hubs and long tables.
 _MOST_TYPED_ROWS = 20_000
+# Week numbers go with a column of dates if they agree in this share of the rows.
+_NEARLY_ALL = 0.9
+# A release cannot come over a week before its period's date, but a few slips are allowed.
+_MOST_TOO_EARLY = 0.01
 _WEEK = np.timedelta64(7, "D")
 _TO_LAST_DAY = np.timedelta64(6, "D")  # from the first day of a week
 
@@ -55,12 +59,14 @@ class Timing:
 def time_columns(table: Table, expected: Expected) -> list[str]:
     if table.options.date_column:
         return columns.named(table, table.options.date_column)
-    others = [c for c in table.columns if c != table.find(table.options.as_of_column or "")]
+    others = [
+        column for column in table.columns if column != table.find(table.options.as_of_column or "")
+    ]
     usual = columns.present(table, [expected.date_column or "", *names.DATES])
     if usual := [column for column in usual if column in others]:
         return usual[:1]
     stamps = columns.present(table, names.RELEASES + names.PERHAPS_RELEASES)
-    reported = [c for c in columns.present(table, names.REPORT_DATES) if c in others]
+    reported = [column for column in columns.present(table, names.REPORT_DATES) if column in others]
     others = [column for column in others if column not in stamps]
     if found := [column for column in others if columns.holds_dates(table, column)]:
         column = _likeliest(table, found)
@@ -91,8 +97,8 @@ def time_columns(table: Table, expected: Expected) -> list[str]:
 
 def _likeliest(table: Table, found: list[str]) -> str:
     varied = [column for column in found if len(table.labels(column)[1]) > 1] or found
-    usual = [c for c in columns.present(table, names.PERHAPS_DATES) if c in varied]
-    ends = [c for c in varied if _is_end(c) and not _is_start(c)]
+    usual = [column for column in columns.present(table, names.PERHAPS_DATES) if column in varied]
+    ends = [column for column in varied if _is_end(column) and not _is_start(column)]
     starts = list(filter(_is_start, varied))
     if len(varied) == 1 or ends or usual or len(starts) == len(varied):
         return (ends or usual or varied)[0]
@@ -213,23 +219,28 @@ def _from_dates(table: Table, column: str) -> Timing:
     else:
         is_start = _is_start(column) or _open_weeks(table, column, days)
     if _is_end(column) and not is_start:
-        partners = (c for c in table.columns if _is_start(c) and columns.holds_dates(table, c))
-        starts = next((table.try_dates(c)[0].astype("datetime64[D]") for c in partners), None)
+        partners = (
+            column
+            for column in table.columns
+            if _is_start(column) and columns.holds_dates(table, column)
+        )
+        starts = next(
+            (table.try_dates(column)[0].astype("datetime64[D]") for column in partners), None
+        )
     elif is_start:
-        ends = (c for c in table.columns if _is_end(c) and not _is_start(c))
-        if end := next((c for c in ends if columns.holds_dates(table, c)), None):
+        ends = (column for column in table.columns if _is_end(column) and not _is_start(column))
+        if end := next((column for column in ends if columns.holds_dates(table, column)), None):
             lasts = table.try_dates(end)[0].astype("datetime64[D]")
             if (lasts >= days).all():
                 return Timing((column, end), lasts, starts=days)
-    whole_months = (
-        starts is not None
-        and (
-            (starts == MONTHS.first_days(MONTHS.numbers(days)))
-            & (MONTHS.numbers(days + 1) > MONTHS.numbers(days))
-        ).all()
-    )
+    whole_months = starts is not None and _are_whole_months(starts, days)
     dated: Literal["start", "end"] = "start" if is_start else "end"
     return Timing((column,), days, dated, MONTHS if whole_months else None, starts)
+
+
+def _are_whole_months(starts: np.ndarray, ends: np.ndarray) -> bool:
+    months = MONTHS.numbers(ends)
+    return bool(((starts == MONTHS.first_days(months)) & (ends == MONTHS.last_days(months))).all())
 
 
 def _open_weeks(table: Table, column: str, days: np.ndarray) -> bool:
@@ -255,7 +266,7 @@ def _open_weeks(table: Table, column: str, days: np.ndarray) -> bool:
             fits = {
                 (weekday - calendar.week_ends) % 7
                 for system, calendar in WEEK_SYSTEMS.items()
-                if (week_numbers(days, system) == numbers).mean() > 0.9
+                if (week_numbers(days, system) == numbers).mean() > _NEARLY_ALL
             }
             return 1 in fits and 0 not in fits
     return False
@@ -271,8 +282,8 @@ def read_releases(
         column: str | None = table.require(table.options.as_of_column)
     else:
         taken = timing.columns if timing else ()
-        usual = (c for c in columns.present(table, names.RELEASES) if c not in taken)
-        column = next((c for c in usual if columns.written(table, c)), None)
+        usual = (column for column in columns.present(table, names.RELEASES) if column not in taken)
+        column = next((column for column in usual if columns.written(table, column)), None)
         if column is None and timing and not table.options.releases:
             column = _unusual_release_column(table, timing, expected)
     if column is None:
@@ -310,7 +321,8 @@ def _unusual_release_column(table: Table, timing: Timing, expected: Expected) ->
         except HarnessError:
             continue
         lags, dated = days - timing.days, ~np.isnat(days)
-        if (lags < -7).mean() > 0.01 or not (lags > 0).any() or len(np.unique(days[dated])) < 2:
+        is_too_early = (lags < -_WEEK).mean() > _MOST_TOO_EARLY
+        if is_too_early or not (lags > 0).any() or len(np.unique(days[dated])) < 2:
             continue
         is_prompt = (lags <= _LONGEST_LAG).mean() > 0.5
         # Dates that all come after the data ended stamp its downloads, unless they revise it.

@@ -25,7 +25,7 @@ _FEWEST_FROM_THE_REST = 0.1
 
 
 @dataclass(frozen=True)
-class RequestedLevels:
+class Asked:
     """The levels that --levels gives, or that the hub requires in every selected round."""
 
     source: Source

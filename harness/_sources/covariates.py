@@ -79,6 +79,7 @@ def add_ages(dataset: Observations, data_dir: Path) -> Observations:
     columns = ["STATE", "SEX", "AGE", "POPEST2019_CIV"]
     file = SourceFile(data_dir, "census/sc-est2019-agesex-civ.csv", columns)
     age = file.numbers("AGE")
+    # The file codes both sexes together as 0, and all ages together as 999.
     rows = (file.numbers("SEX") == 0) & (age < 999)
     keys = [file.codes("STATE", 2).rename("location"), age[rows].astype(int).rename("age")]
     ages = file.numbers("POPEST2019_CIV")[rows].groupby(keys).sum().unstack()
@@ -91,7 +92,9 @@ def add_adjacency(dataset: Observations, data_dir: Path) -> Observations:
     width = 5 if _holds_counties(dataset) else 2
     # Two counties have had new codes since the 2010 Census.
     renamed = {"02270": "02158", "46113": "46102"}
-    first, second = (file.codes(c, 5).replace(renamed).str[:width] for c in ("orgfips", "adjfips"))
+    first, second = (
+        file.codes(column, 5).replace(renamed).str[:width] for column in ("orgfips", "adjfips")
+    )
     ends = {"location": [first, second], "neighbor": [second, first]}
     pairs = pd.DataFrame(
         {name: pd.concat(codes, ignore_index=True) for name, codes in ends.items()}

@@ -49,9 +49,14 @@ def fetch_data(
         log.info("Credit: %s", credit)
 
     def status(file: str) -> str:
-        return "failed" if file in problems else "downloaded" if file in wanted else "present"
+        if file in problems:
+            return "failed"
+        return "downloaded" if file in wanted else "present"
 
-    rows = [(f, status(f), _size(folder / f), url, problems.get(f, "")) for f, url in urls.items()]
+    rows = [
+        (file, status(file), _size(folder / file), url, problems.get(file, ""))
+        for file, url in urls.items()
+    ]
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 

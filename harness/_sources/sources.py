@@ -11,7 +11,7 @@ from harness._sources.source_file import SourceFile
 from harness._sources.states import STATES
 
 _JHU_KINDS = {"cases": "confirmed", "deaths": "deaths"}
-_LAST_STATE = 56
+_LAST_STATE = 56  # Wyoming. Higher FIPS codes are territories.
 # Later files have the two halves of Valdez-Cordova, Alaska. The other sources know only the whole.
 _SPLIT_COUNTIES = {"02063": "02261", "02066": "02261"}
 
@@ -32,7 +32,11 @@ def read_jhu_states(data_dir: Path) -> Observations:
     facts = facts[facts.index.astype(int) <= _LAST_STATE]
     codes = dict(zip(facts["name"], facts.index, strict=True))
     return _read_jhu(
-        data_dir, "US", ["Province_State"], lambda f: f.text("Province_State").map(codes), facts
+        data_dir,
+        "US",
+        ["Province_State"],
+        lambda file: file.text("Province_State").map(codes),
+        facts,
     )
 
 
@@ -43,7 +47,7 @@ def read_jhu_countries(data_dir: Path) -> Observations:
     facts = _facts(lookup, lookup.text("iso2").where(rows), lookup.text("Country_Region"))
     codes = dict(zip(facts["name"], facts.index, strict=True))
     column = "Country/Region"
-    return _read_jhu(data_dir, "global", [column], lambda f: f.text(column).map(codes), facts)
+    return _read_jhu(data_dir, "global", [column], lambda file: file.text(column).map(codes), facts)
 
 
 def read_nyt_states(data_dir: Path) -> Observations:
@@ -75,7 +79,7 @@ def read_ilinet(data_dir: Path) -> Observations:
     years, weeks = (file.numbers(column).fillna(0).astype(int) for column in ("year", "week"))
     ends = week_ends(years, weeks, "mmwr")
     keys = [pd.Series(ends).astype("datetime64[ns]"), file.text("region").map(codes)]
-    ill, visits = (file.numbers(c).groupby(keys).sum().unstack() for c in columns[-2:])
+    ill, visits = (file.numbers(column).groupby(keys).sum().unstack() for column in columns[-2:])
     # A week without patients was not reported, though the file gives it as 0%.
     percent = on_grid(100 * ill / visits.where(visits > 0), calendar).dropna(axis=1, how="all")
     series = STATES.loc[percent.columns, ["name"]].assign(parent="US")

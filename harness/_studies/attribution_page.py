@@ -133,7 +133,9 @@ def _by_location(table: pd.DataFrame) -> list[Block]:
 
 def _grid(design: Design) -> list[Block]:
     cells, models = design.cells.groupby("model", sort=False)["mae"], list(design.sampled)
-    sampled = [f"{len(design.sampled[m]):,} of {design.space_sizes[m]:,}" for m in models]
+    sampled = [
+        f"{len(design.sampled[model]):,} of {design.space_sizes[model]:,}" for model in models
+    ]
     columns = [
         Column("Model", models, is_text=True),
         Column("Settings sampled", sampled),
@@ -161,6 +163,8 @@ def _table(wide: pd.DataFrame) -> Table:
     if set(labels["window"]) == {"all"}:
         labels = labels.drop(columns="window")
     keys = [Column(name.title(), list(labels[name]), is_text=True) for name in labels]
-    titles = [n.upper() if n in METRICS[1:] else n.title() for n in wide]
-    values = [Column(t, numbers(wide[n], 1)) for t, n in zip(titles, wide, strict=True)]
+    values = [
+        Column(name.upper() if name in METRICS[1:] else name.title(), numbers(wide[name], 1))
+        for name in wide
+    ]
     return Table([*keys, *values], keys=len(keys))

@@ -31,9 +31,11 @@ from harness._scoring.evaluate import evaluate
 from harness._scoring.evaluation import Evaluation
 from harness._scoring.options import ScoreOptions, parse_exclusions
 
+_MOST_REASONS = 12
+
 
 @dataclass(frozen=True)
-class Trial:
+class StudyRun:
     evaluation: Evaluation
     problems: list[Problem]
 
@@ -74,7 +76,7 @@ class Study:
         variants: Sequence[Submission],
         setup: LoadedTask | None = None,
         baseline: str | None = None,
-    ) -> Trial:
+    ) -> StudyRun:
         """Backtest `variants` into the hub `forecasts/studies/<name>`, and score it."""
         setup, options = setup or self.setup, self._options
         hub, runs = (self.out / kind / "studies" / name for kind in ("forecasts", "runs"))
@@ -90,12 +92,13 @@ class Study:
                     f"There is no forecast to study: {listed(reasons, 2)}", f"Logs are in {runs}."
                 )
             scoring = ScoreOptions(exclude=parse_exclusions(made.exclude), baseline=baseline)
-            return Trial(evaluate([hub], scoring)[0], made.problems)
+            return StudyRun(evaluate([hub], scoring)[0], made.problems)
 
     def closing(self, command: Sequence[str], problems: Sequence[Problem]) -> list[Block]:
         setup = self.setup
         facts = [f"Data checksum: {setup.data_checksum}."]
-        facts += [f"Data: {'; '.join(setup.data_credit)}."] if setup.data_credit else []
+        if setup.data_credit:
+            facts.append(f"Data: {'; '.join(setup.data_credit)}.")
         words = ["harness", command[0], *setup.task.arguments, *command[1:]]
         failures = _condensed(problems)
         return [
@@ -147,4 +150,7 @@ def _condensed(problems: Sequence[Problem]) -> list[str]:
         counts[key] = counts.get(key, 0) + (problem.count or len(problem.cutoffs) or 1)
     nouns = {"failed": "failed run", "skipped": "skipped run", "locations": "failed fit"}
     lines = [f"{counted(n, nouns[status])}: {reason}" for (status, reason), n in counts.items()]
-    return lines if len(lines) <= 12 else [*lines[:11], f"{len(lines) - 11} other reasons."]
+    if len(lines) <= _MOST_REASONS:
+        return lines
+    shown = lines[: _MOST_REASONS - 1]
+    return [*shown, f"{len(lines) - len(shown)} other reasons."]

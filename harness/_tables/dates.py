@@ -93,10 +93,16 @@ def _read(text: str, serials: bool) -> tuple[dt.date | None, dt.date | None]:
     return date, date
 
 
+def full_year(text: str) -> int:
+    """A year of two digits is from 1969 to 2068, as POSIX has it."""
+    number = int(text)
+    if len(text) != 2:
+        return number
+    return 2000 + number if number < 69 else 1900 + number
+
+
 def _date(year: str, month: str, day: str) -> dt.date | None:
-    number = int(year)
-    if len(year) == 2:
-        number += 2000 if number < 69 else 1900  # the POSIX rule
+    number = full_year(year)
     named = (i for i, name in enumerate(MONTHS, 1) if name.startswith(month))
     try:
         date = dt.date(number, int(month) if month.isdigit() else next(named, 0), int(day))
