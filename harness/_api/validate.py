@@ -22,7 +22,7 @@ from harness._validation.changes import Changes
 from harness._validation.configuration import load_context
 from harness._validation.context import Context
 from harness._validation.faults import Fault, Faults, as_frame
-from harness._validation.submission import check_submission
+from harness._validation.forecast_file import check_submission
 
 _GIVE_A_PATH = "Give a forecast file, a folder or a hub."
 
@@ -144,7 +144,7 @@ class _Run:
         self.changes = None if base is None else Changes(context.hub.path, base)
         before = self.changes.hub_at_base() if self.changes else None
         self.clock = deadlines.Clock(now, (before, context.hub) if before else (context.hub,))
-        self.root, self.targets = context.hub.path, target_data.TargetData(context)
+        self.root, self.targets = context.hub.path, target_data.TargetDataChecker(context)
         output = context.hub.model_output_dir
         self.folders = (self.root / metadata.FOLDER, output, self.root / target_data.FOLDER)
         self._is_in = cache(_within)

@@ -23,7 +23,7 @@ from harness._observations.observations import Observations
 from harness._plugins.contract import HUB_QUANTILES
 from harness._plugins.output import Output
 from harness._tables.options import TableOptions
-from harness._tables.reader import Source
+from harness._tables.reader import TableInput
 
 
 def step_ahead_targets(hub: Hub) -> list[str]:
@@ -66,7 +66,7 @@ class Replay:
         cls,
         hub: Hub,
         target: str,
-        truth: Source | None,
+        truth: TableInput | None,
         options: TableOptions,
         cache: Path | None = None,
     ) -> "Replay":

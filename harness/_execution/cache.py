@@ -7,7 +7,7 @@ from pathlib import Path
 
 from harness._base.errors import log
 from harness._base.files import write_atomically
-from harness._execution.dependencies import Present
+from harness._execution.dependencies import CurrentState
 from harness._execution.job import Job
 from harness._execution.outcome import Outcome
 
@@ -15,7 +15,7 @@ from harness._execution.outcome import Outcome
 class Cache:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._present = Present()
+        self._present = CurrentState()
 
     @classmethod
     def of(cls, out: Path) -> "Cache":

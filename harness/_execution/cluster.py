@@ -11,7 +11,7 @@ from typing import Any
 
 from harness._base.errors import HarnessError, log
 from harness._base.text import one_line
-from harness._execution.dependencies import Present
+from harness._execution.dependencies import CurrentState
 from harness._execution.job import Job
 from harness._execution.outcome import Outcome
 from harness._execution.supervisor import run_in_process
@@ -99,4 +99,4 @@ def _run_remotely(parcel: _Parcel) -> Outcome:
             return Outcome("failed", one_line(error))
     if outcome.dependencies is None:
         return outcome
-    return replace(outcome, dependencies=Present().with_versions(outcome.dependencies))
+    return replace(outcome, dependencies=CurrentState().with_versions(outcome.dependencies))

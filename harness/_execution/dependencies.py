@@ -40,7 +40,7 @@ def carried_files(runs: Iterable[Dependencies | None]) -> list[str]:
     return sorted({Path(name.partition(":")[2]).name for name in carried})
 
 
-class Present:
+class CurrentState:
     """The files and libraries as they are now. Each is looked at once."""
 
     def __init__(self) -> None:

@@ -21,7 +21,7 @@ from harness._execution.watch import Watch
 from harness._plugins.code import Code
 from harness._plugins.contract import History, MemberForecasts, Request
 from harness._plugins.loader import doubts_about, importing_from, load_model, needs_of
-from harness._plugins.output import Fault, NoForecast, Output, Shown, checked_output
+from harness._plugins.output import ContractBreach, NoForecast, Output, Shown, checked_output
 
 OUT_OF_MEMORY_HINT = "Run fewer models at a time with --jobs, or use a machine with more memory."
 _LONGEST_REASON = 400
@@ -102,7 +102,7 @@ def _attempt(job: Job, is_inline: bool) -> Outcome:
         if is_inline:
             sys.last_type, sys.last_value, sys.last_traceback = sys.exc_info()  # For `pdb.pm()`.
         reason = one_line(_reason(error))[:_LONGEST_REASON]
-        found = {"check": error.check} if isinstance(error, Fault) else {}
+        found = {"check": error.check} if isinstance(error, ContractBreach) else {}
         log = traceback.format_exc() if is_inline else ""
         return Outcome("failed", reason, answer=found, log=log)
 

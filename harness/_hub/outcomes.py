@@ -19,14 +19,14 @@ from harness._hub import cells
 from harness._hub.blocks import id_order
 from harness._hub.layout import Layout
 from harness._observations import columns, places, timing
-from harness._observations.answers import with_commands
 from harness._observations.calendar import RoundCalendar
 from harness._observations.expected import Expected
 from harness._observations.location_map import LocationMap
 from harness._observations.measures import read_values
 from harness._observations.observations import Observations
 from harness._observations.repeats import merged
-from harness._observations.selection import narrowed, selected
+from harness._observations.row_filters import narrowed, selected
+from harness._observations.suggestions import with_commands
 from harness._tables.grid import Form
 from harness._tables.grouping import MISSING, Coded, concatenate, group_rows, take
 from harness._tables.options import TableOptions, Unsettled

@@ -16,8 +16,8 @@ from harness._hub.rules import Target
 from harness._hub.truth_files import TruthFile, TruthFiles
 from harness._hub.truth_reader import Found, NoTruth, TruthReader, Wanted
 from harness._observations.expected import NoSuchSignal
+from harness._observations.name_fit import word_fit
 from harness._observations.names import SIGNALS
-from harness._observations.naming import word_fit
 from harness._tables.table import Table, plain_name
 
 _MARKED = ("target", "truth", "latest")

@@ -27,7 +27,7 @@ from harness._hub.target_data import no_file
 from harness._hub.truth_reader import CATEGORICAL, VALUE_NAMES, Found, NoTruth, Wanted
 from harness._observations.calendar import RoundCalendar
 from harness._observations.location_map import LocationMap
-from harness._observations.naming import word_fit
+from harness._observations.name_fit import word_fit
 from harness._observations.observations import Observations
 from harness._tables.grouping import Coded, group_rows
 from harness._tables.table import plain_name

@@ -25,7 +25,7 @@ from harness._observations.observations import Observations
 from harness._observations.places import known_count
 from harness._observations.reader import GIT, read_observations, read_snapshots
 from harness._observations.releases import release_date
-from harness._observations.selection import selected
+from harness._observations.row_filters import selected
 from harness._tables.options import TableOptions, Unsettled
 from harness._tables.stack import read_tables
 from harness._tables.table import Table, plain_name

@@ -13,7 +13,7 @@ from harness._observations.gridding import Placed, Placement
 from harness._observations.ledger import Ledger, Role, Withheld
 from harness._observations.observations import Signal
 from harness._observations.records import Records
-from harness._observations.selection import condition_columns
+from harness._observations.row_filters import condition_columns
 from harness._observations.timing import NO_COLUMN
 from harness._tables import dates
 from harness._tables.left_out import LeftOut

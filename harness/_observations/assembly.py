@@ -15,7 +15,7 @@ from harness._observations.ledger import Withheld
 from harness._observations.observations import Observations, Signal
 from harness._observations.places import read_facts
 from harness._observations.records import Records
-from harness._observations.selection import selected
+from harness._observations.row_filters import selected
 from harness._observations.signals import KEYS
 from harness._tables.table import Table, loosely, quoted
 

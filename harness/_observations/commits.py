@@ -11,8 +11,8 @@ from pathlib import Path
 
 from harness._base.errors import HarnessError, log
 from harness._base.git import GitFailed, fetch_blobs, promisor, run_git, start_git
-from harness._observations.answers import quietly
 from harness._observations.releases import Snapshot
+from harness._observations.suggestions import quietly
 from harness._tables import limits
 
 

@@ -12,7 +12,7 @@ from harness._observations.expected import Expected
 from harness._observations.ledger import Withheld
 from harness._observations.measures import read_values
 from harness._observations.records import Measure, Records
-from harness._observations.selection import without_margins
+from harness._observations.row_filters import without_margins
 from harness._observations.timing import Timing, read_releases, read_timing, time_columns
 from harness._tables.grouping import group_integers
 from harness._tables.options import Unsettled

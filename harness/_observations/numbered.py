@@ -10,7 +10,7 @@ import numpy as np
 from harness._base.errors import HarnessError, log
 from harness._observations import columns, names, order
 from harness._observations.calendar import MONTHS, WEEK_SYSTEMS, Calendar, week_ends, week_numbers
-from harness._observations.selection import leaving_out
+from harness._observations.row_filters import leaving_out
 from harness._tables import dates
 from harness._tables.options import Unsettled
 from harness._tables.table import Table, plain_name, quoted

@@ -7,22 +7,22 @@ from functools import partial
 from pathlib import Path
 
 from harness._base.errors import HarnessError
-from harness._observations.answers import with_commands
 from harness._observations.assembly import assemble
 from harness._observations.commits import committed_versions
 from harness._observations.expected import Expected
 from harness._observations.location_map import mapped
 from harness._observations.observations import Observations
 from harness._observations.releases import Snapshot, dated_files, snapshots_in, with_history
+from harness._observations.suggestions import with_commands
 from harness._tables.options import TableOptions, Unsettled
-from harness._tables.stack import Sources, read_tables
+from harness._tables.stack import TableInputs, read_tables
 from harness._tables.table import Table
 
 GIT = "git"
 
 
 def read_observations(
-    source: Sources,
+    source: TableInputs,
     options: TableOptions | None = None,
     expected: Expected | None = None,
 ) -> Observations:
@@ -53,7 +53,7 @@ def read_snapshots(
     files: Sequence[Path],
     options: TableOptions | None = None,
     expected: Expected | None = None,
-    latest: Sources | None = None,
+    latest: TableInputs | None = None,
 ) -> Observations:
     """Each file is a release, dated by its name. Files may be of sources with other locations.
 
@@ -101,7 +101,7 @@ def _read(table: Table, expected: Expected) -> Observations:
         raise with_commands(error, answers, table.options, under) from None
 
 
-def _path_of(source: Sources) -> Path | None:
+def _path_of(source: TableInputs) -> Path | None:
     if isinstance(source, Table):
         return None if source.form.format == "frame" else Path(source.name).expanduser()
     return Path(source).expanduser() if isinstance(source, str | os.PathLike) else None

@@ -15,11 +15,11 @@ import pandas as pd
 from harness._base.errors import HarnessError, listed, log
 from harness._base.progress import progress
 from harness._observations import checks, columns, names
-from harness._observations.answers import quietly
 from harness._observations.assembly import assemble_release
 from harness._observations.expected import Expected
 from harness._observations.observations import Observations, Signal, changes
 from harness._observations.release_cache import Contents, ReleaseCache, content_id
+from harness._observations.suggestions import quietly
 from harness._tables.options import TableOptions
 from harness._tables.reader import parse_table
 from harness._tables.stack import tables_in

@@ -11,7 +11,7 @@ from harness._observations import columns
 from harness._observations.expected import Expected
 from harness._observations.names import PERHAPS_RELEASES, PROVENANCE, TOTAL_STRATA
 from harness._observations.records import Records
-from harness._observations.selection import narrowed
+from harness._observations.row_filters import narrowed
 from harness._tables.grouping import group_integers
 from harness._tables.options import Unsettled
 from harness._tables.table import plain_name, quoted

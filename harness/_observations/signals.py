@@ -10,9 +10,9 @@ from harness._observations import columns, names
 from harness._observations.expected import Expected
 from harness._observations.ledger import Withheld
 from harness._observations.measures import read_values
-from harness._observations.naming import best_fit, same_meaning
+from harness._observations.name_fit import best_fit, same_meaning
 from harness._observations.records import Measure
-from harness._observations.selection import narrowed, no_such_signal
+from harness._observations.row_filters import narrowed, no_such_signal
 from harness._tables.options import Unsettled
 from harness._tables.table import Table, plain_name, quoted
 

@@ -7,7 +7,7 @@ from harness._base.errors import HarnessError, listed, log
 from harness._observations.calendar import DAYS, MONTHS, WEEKDAYS, Calendar, weekdays
 from harness._observations.expected import IrregularDates
 from harness._observations.records import Records
-from harness._observations.selection import MOST_CONDITIONS, leaving_out, narrowed
+from harness._observations.row_filters import MOST_CONDITIONS, leaving_out, narrowed
 from harness._tables import limits
 from harness._tables.options import Unsettled
 from harness._tables.table import quoted

@@ -12,7 +12,7 @@ from harness._observations import columns, names, numbered, order
 from harness._observations.calendar import MONTHS, WEEK_SYSTEMS, Calendar, week_numbers, weekdays
 from harness._observations.expected import Expected
 from harness._observations.numbered import Numbered
-from harness._observations.selection import leaving_out
+from harness._observations.row_filters import leaving_out
 from harness._tables.options import Unsettled
 from harness._tables.table import Table, quoted
 

@@ -23,7 +23,7 @@ class NoForecast(Exception):
     """The model has nothing for this cutoff or this task, which is no failure."""
 
 
-class Fault(HarnessError):
+class ContractBreach(HarnessError):
     """A breach of the contract, with the name of the conformance check that it fails."""
 
     def __init__(self, check: str, problem: str, hint: str = "") -> None:
@@ -91,7 +91,7 @@ def checked_output(
     if len(failed) == len(shown.locations):
         reasons = sorted(set(failed.values()))
         check = "finite" if GAPS in reasons else "declined"
-        raise Fault(check, f"No location could be forecast: {listed(reasons, 2)}")
+        raise ContractBreach(check, f"No location could be forecast: {listed(reasons, 2)}")
     values[shown.among(failed)] = np.nan
     if kind == "samples":
         values = np.moveaxis(np.quantile(values, request.quantiles, axis=2), 0, 2)
@@ -102,14 +102,14 @@ def checked_output(
         _, samples = _chosen_array(Forecast(samples=forecast.samples), shown, request)
         samples = _sum_into_weeks(samples, shown.values, week_ends) if week_ends else samples
         if not allow_gaps and (gaps := _locations_with_gaps(samples, shown, failed)):
-            raise Fault("finite", f"`samples` is NaN or infinite for {listed(gaps)}.")
+            raise ContractBreach("finite", f"`samples` is NaN or infinite for {listed(gaps)}.")
         samples[shown.among(failed)] = np.nan
     return Output(tuple(shown.locations), np.ascontiguousarray(values), failed, samples)
 
 
 def _chosen_array(forecast: Any, shown: Shown, request: Request) -> tuple[str, np.ndarray]:
     if not isinstance(forecast, Forecast):
-        raise Fault(
+        raise ContractBreach(
             "shapes",
             f"`forecast` returned a {type(forecast).__name__}.",
             "Return `harness.Forecast(points=...)`, one with `quantiles` or `samples`, or a "
@@ -120,18 +120,18 @@ def _chosen_array(forecast: Any, shown: Shown, request: Request) -> tuple[str, n
     if kind is None and forecast.quantiles is not None:
         raise NoForecast("It gives only daily quantiles, which cannot be summed into weeks.")
     if kind is None:
-        raise Fault("shapes", f"The Forecast has no {' or '.join(usable)}.")
+        raise ContractBreach("shapes", f"The Forecast has no {' or '.join(usable)}.")
     try:
         values = np.array(getattr(forecast, kind), dtype=float)
     except (TypeError, ValueError) as error:
-        raise Fault("shapes", f"`{kind}` is not an array of numbers: {error}") from error
+        raise ContractBreach("shapes", f"`{kind}` is not an array of numbers: {error}") from error
     axes = {"location": len(shown.locations), "step": len(request.steps)}
     if kind == "quantiles":
         axes["level"] = len(request.quantiles)
     elif kind == "samples":
         axes["draw"] = max(values.shape[2], 1) if values.ndim == 3 else _EXAMPLE_DRAWS
     if values.shape != tuple(axes.values()):
-        raise Fault(
+        raise ContractBreach(
             "shapes",
             f"`{kind}` has the wrong shape, {values.shape}.",
             f"It must be {' x '.join(axes)}, such as {tuple(axes.values())}.",
@@ -160,7 +160,7 @@ def _locations_with_gaps(
     bad = ~np.isfinite(values).reshape(len(values), -1).all(axis=1) & ~shown.among(failed)
     inexcusable = locations[bad & ~np.isnan(shown.values).any(axis=0)]
     if len(inexcusable):
-        raise Fault(
+        raise ContractBreach(
             "finite",
             f"The forecast is NaN or infinite for {listed(inexcusable)}.",
             "Return finite numbers, or name such locations in `Forecast(failed=...)`.",
@@ -173,7 +173,7 @@ def _ordered(quantiles: np.ndarray, shown: Shown, request: Request) -> np.ndarra
     crossing = drop > _ROUNDING * np.abs(quantiles[:, :, 1:])
     if crossing.any():
         location, step, level = np.argwhere(crossing)[0]
-        raise Fault(
+        raise ContractBreach(
             "ordered",
             f"Crossing quantiles for {shown.locations[location]} at step "
             f"{request.steps[step]}: level {request.quantiles[level]} is above level "

@@ -9,7 +9,7 @@ import pandas as pd
 from harness._scoring import compare
 from harness._scoring.averages import Groups
 from harness._scoring.evaluation import Evaluation
-from harness._scoring.summary import Grid
+from harness._scoring.summary import ModelsByUnits
 from harness._tables.grouping import group_frame, plain
 
 _MOST_HORIZON_COLUMNS = 6
@@ -20,7 +20,7 @@ class Slices:
 
     def __init__(self, evaluation: Evaluation, never_ranked: Sequence[str] = ()) -> None:
         self.evaluation, self._never_ranked = evaluation, never_ranked
-        self.grid = grid = Grid(evaluation, ())
+        self.grid = grid = ModelsByUnits(evaluation, ())
         self.models = pd.Index(grid.models)
         self.reach = grid.reach
         self._scores = scores = grid.matrix(evaluation.column(evaluation.metric))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from harness._base.errors import unknown
 from harness._observations.observations import Observations
-from harness._sources import covariates, outbreaks, sources
+from harness._sources import counts, covariates, outbreaks
 from harness._sources.catalog import require_sources
 from harness._sources.simulator import simulate
 
@@ -14,12 +14,12 @@ SIMULATED = "simulated"
 
 _COUNTS: dict[str, Callable[[Path], Observations]] = {
     SIMULATED: lambda _: simulate(),
-    "jhu-counties": sources.read_jhu_counties,
-    "jhu-states": sources.read_jhu_states,
-    "jhu-countries": sources.read_jhu_countries,
-    "nyt-states": sources.read_nyt_states,
-    "nyt-counties": sources.read_nyt_counties,
-    "ilinet": sources.read_ilinet,
+    "jhu-counties": counts.read_jhu_counties,
+    "jhu-states": counts.read_jhu_states,
+    "jhu-countries": counts.read_jhu_countries,
+    "nyt-states": counts.read_nyt_states,
+    "nyt-counties": counts.read_nyt_counties,
+    "ilinet": counts.read_ilinet,
     "idobe-measles": partial(outbreaks.read_idobe_cases, "MEASLES"),
     "idobe-scarlet-fever": partial(outbreaks.read_idobe_cases, "SCARLET FEVER"),
     "idobe-diphtheria": partial(outbreaks.read_idobe_cases, "DIPHTHERIA"),

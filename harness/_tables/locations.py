@@ -54,8 +54,8 @@ def usual_codes(found: Iterable[str], *, fips: bool) -> list[str]:
             # A state's code has two digits, and a county's has five.
             return match[1].zfill(2 if len(match[1]) <= 2 else 5)
         # `1` beside `01` is one place, unless the codes have several levels.
-        if len(widths) == 1:
-            return padded.get(_digits(code), match[1])
+        if len(widths) == 1 and _digits(code) in padded:
+            return padded[_digits(code)]
         return match[1]
 
     return [usual(code) for code in codes]

@@ -21,7 +21,7 @@ from harness._tables.table import Table, clean_text, quoted
 from harness._tables.unpacking import ZIP, read_bytes, unpacked
 from harness._tables.workbook import read_workbook
 
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+TableInput: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 UNNAMED = "unnamed column"
 
 _SAVE_AS = "Save the table as CSV, xlsx or parquet."
@@ -35,7 +35,7 @@ _NOT_TABLES = (
 _MOST_NOTES = 20
 
 
-def read_table(source: Source, options: TableOptions | None = None) -> Table:
+def read_table(source: TableInput, options: TableOptions | None = None) -> Table:
     """Read CSV, TSV, xlsx, parquet or arrow, compressed or not, or take a DataFrame."""
     options = options or TableOptions()
     if isinstance(source, pd.DataFrame):

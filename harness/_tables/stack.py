@@ -14,15 +14,15 @@ import pyarrow as pa
 from harness._base.errors import HarnessError
 from harness._tables import limits
 from harness._tables.options import TableOptions
-from harness._tables.reader import Source, read_table
+from harness._tables.reader import TableInput, read_table
 from harness._tables.table import Table, plain_name
 
-Sources: TypeAlias = Source | Table | Sequence[str | os.PathLike[str]]
+TableInputs: TypeAlias = TableInput | Table | Sequence[str | os.PathLike[str]]
 _FORMATS = (".csv", ".tsv", ".parquet", ".pqt", ".arrow", ".feather", ".xlsx")
 _PACKINGS = (".gz", ".bz2", ".xz", ".zst", ".zip")
 
 
-def read_tables(source: Sources, options: TableOptions | None = None) -> Table:
+def read_tables(source: TableInputs, options: TableOptions | None = None) -> Table:
     """As `read_table`. Folders named like `target=wk%20inc` become columns."""
     if isinstance(source, Table):
         return source.under(options) if options else source

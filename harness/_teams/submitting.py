@@ -19,8 +19,8 @@ from harness._hub.write import parquet_bytes
 from harness._validation.configuration import load_context
 from harness._validation.context import column_kinds
 from harness._validation.faults import Faults
+from harness._validation.forecast_file import check_submission
 from harness._validation.metadata import SCHEMA
-from harness._validation.submission import check_submission
 
 _TYPES = {"integer": pa.int32(), "double": pa.float64(), "date": pa.date32(), "logical": pa.bool_()}
 

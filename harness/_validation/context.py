@@ -11,7 +11,7 @@ from harness._hub.round_calendar import round_calendar
 from harness._hub.rules import ModelTask, Round, iso_date
 from harness._observations.calendar import RoundCalendar
 from harness._validation.allowed import ID, TYPE, VALUE
-from harness._validation.extras import DEFAULT, Extras, read_extras
+from harness._validation.optional_checks import DEFAULT, Extras, read_extras
 from harness._validation.sheet import Sheet
 
 

@@ -12,8 +12,8 @@ from harness._base.errors import HarnessError, listed
 from harness._hub.json_entry import read_json
 from harness._tables.table import quoted
 from harness._validation.context import Context
-from harness._validation.extras import DEFAULT
 from harness._validation.faults import Faults
+from harness._validation.optional_checks import DEFAULT
 from harness._validation.yaml_files import Document, YamlError, read_yaml
 
 FOLDER = "model-metadata"

@@ -17,8 +17,8 @@ from harness._validation import columns, oracle
 from harness._validation.allowed import ABSENT, ID, TYPE, VALUE
 from harness._validation.context import Context
 from harness._validation.faults import Faults
+from harness._validation.file_format import read_checked
 from harness._validation.matching import advice
-from harness._validation.reading import read_checked
 from harness._validation.sheet import Sheet
 
 FOLDER = "target-data"
@@ -36,7 +36,7 @@ _HASH_MULTIPLIER = np.uint64(1_000_003)
 _EXTRA_DATES = "some dates are not in tasks.json, which hubValidations needs allow_extra_dates for"
 
 
-class TargetData:
+class TargetDataChecker:
     """The tables directly in target-data, and every part of its two standard datasets.
 
     A table of the hub's own design is checked as far as its columns can be recognised.

@@ -5,8 +5,8 @@ import numpy as np
 from harness._tables.grouping import first_rows
 from harness._tables.table import quoted
 from harness._validation.allowed import ABSENT, NUMERIC, VALUE
-from harness._validation.extras import PopulationRule
 from harness._validation.faults import Faults
+from harness._validation.optional_checks import PopulationRule
 from harness._validation.sheet import Part, Sheet
 
 # R's all.equal, which hubValidations uses.

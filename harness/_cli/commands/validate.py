@@ -48,9 +48,13 @@ def validate(
     """Check forecasts, metadata and target data against a hub's rules."""
     from harness._api.validate import validate as find_faults
     from harness._base.errors import unknown
-    from harness._validation import output
+    from harness._validation import fault_formats
 
-    formats = {"text": output.as_text, "json": output.as_json, "github": output.as_github}
+    formats = {
+        "text": fault_formats.as_text,
+        "json": fault_formats.as_json,
+        "github": fault_formats.as_github,
+    }
     if output_format not in formats:
         raise unknown("--format", output_format, formats)
     faults = find_faults(

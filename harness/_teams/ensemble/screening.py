@@ -25,8 +25,8 @@ from harness._teams.ensemble.members import Absence, Members
 from harness._validation.allowed import VALUE, positions
 from harness._validation.context import Context
 from harness._validation.faults import Faults
+from harness._validation.forecast_file import check_rows
 from harness._validation.sheet import Part, Sheet
-from harness._validation.submission import check_rows
 
 _NONE = -1
 

@@ -9,8 +9,8 @@ from harness._hub.rules import Round
 from harness._observations.calendar import RoundCalendar
 from harness._tables.grouping import first_rows, number_groups
 from harness._validation.context import Context
-from harness._validation.extras import DateRule
 from harness._validation.faults import Faults
+from harness._validation.optional_checks import DateRule
 from harness._validation.sheet import Sheet
 
 _MOST_STEPS = 10_000
