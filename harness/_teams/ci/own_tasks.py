@@ -10,8 +10,8 @@ from harness._backtest.replay import step_ahead_targets
 from harness._backtest.tasks import Task, choose_task, known_tasks
 from harness._base.config import builtin_folder
 from harness._hub.config import is_hub, load_hub
-from harness._observations.answers import quietly
 from harness._observations.calendar import Calendar
+from harness._observations.suggestions import quietly
 
 Choice = dict[str, Any]
 # The keys of a task that still apply when the hub sets its rounds, horizons and levels.
