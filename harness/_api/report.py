@@ -50,7 +50,7 @@ def report(
     if source is not None and task is not None:
         raise HarnessError("--task and a hub or file exclude each other.", "Give one of them.")
     out, changes, tables = Path(out).expanduser(), parse_options(options), []
-    origins = [] if source is None else parse_sources(source)
+    origins = [] if source is None else parse_sources(source, changes)
     tables_read = (*origins, changes.get("truth"))
     inputs = [path for path in tables_read if isinstance(path, Path) and path.is_file()]
     owned = owned_site(out / "site", inputs)
