@@ -80,7 +80,7 @@ class PeakSize:
 
 
 class PeakWeek:
-    """The week of that value; of equal ones, the first."""
+    """The week of that value. A path with equal ones counts for the first."""
 
     seasonal = True
 
@@ -91,3 +91,9 @@ class PeakWeek:
     def outcome(self, paths: Paths) -> np.ndarray:
         weeks = paths.dates.to_numpy()[np.nan_to_num(paths.values, nan=-np.inf).argmax(axis=1)]
         return np.where(np.isnan(paths.values[:, -1]), np.datetime64("NaT", "ns"), weeks)
+
+    def truth(self, paths: Paths) -> np.ndarray:
+        """A season whose highest value came twice has no one peak week, and is not scored."""
+        highest = np.fmax.reduce(paths.values, axis=1, keepdims=True)
+        is_tied = (paths.values == highest).sum(axis=1) > 1
+        return np.where(is_tied, np.datetime64("NaT", "ns"), self.outcome(paths))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from harness._backtest.loaded_task import LoadedTask
 from harness._base.errors import HarnessError, listed, log, unknown
+from harness._hub.config import Hub
 from harness._hub.manifest import read_manifest
 from harness._plugins.registry import Registry
 from harness._plugins.submission import Submission
@@ -52,6 +53,11 @@ def choose_entrants(
     )
 
 
+def is_home(hub: Hub) -> bool:
+    """Whether the working folder is the hub's own, as it is for its maintainer."""
+    return hub.path.resolve() == Path.cwd().resolve()
+
+
 def ranked_teams(setup: LoadedTask, registry: Registry) -> list[str]:
     """The models that a replay ranks by their own files in the hub, and so does not run.
 
@@ -61,7 +67,7 @@ def ranked_teams(setup: LoadedTask, registry: Registry) -> list[str]:
     if setup.replay is None:
         return []
     hub = setup.replay.hub
-    if hub.path.resolve() != Path.cwd().resolve():
+    if not is_home(hub):
         return setup.replay.teams
     scored = {file.model for file in hub.model_files() if file.date in setup.cutoffs}
     return [name for name in setup.replay.teams if name in scored or name not in registry.ids]

@@ -8,6 +8,7 @@ import numpy as np
 
 from harness._backtest.cutoffs import Choices, NoCutoff, Schedule, default_bounds
 from harness._backtest.deadlines import Deadlines
+from harness._backtest.entrants import is_home
 from harness._backtest.further_data import with_further_data
 from harness._backtest.hub_at_hand import chosen_rounds, with_hub_at_hand
 from harness._backtest.loaded_task import LoadedTask
@@ -165,7 +166,12 @@ def _choices(setup: LoadedTask) -> Choices:
     first_known = max([dates[0], *releases[:1].date])
     if replay := setup.replay:
         is_listed = not isinstance(task.settings.cutoffs, str)
-        rounds = (not is_listed and replay.held_rounds) or replay.declared_rounds
+        held = [] if is_listed else replay.held_rounds
+        if is_home(replay.hub):
+            # A new hub's first files cannot be scored yet, and must not end its rehearsal.
+            ends = setup.round_calendar.period_ends(held[:1], setup.horizons[0]).tolist()
+            held = held if ends and ends[0] <= dates[-1] else []
+        rounds = held or replay.declared_rounds
         rounds = [c for c in rounds if set(replay.rules(c).horizons) & set(setup.horizons)]
     else:
         lag = dt.timedelta(days=setup.data_lag_days or 0)

@@ -123,6 +123,13 @@ class BacktestOptions(RunOptions):
     rerun: bool = switch("Ignore cached runs.")
 
 
+@dataclass(frozen=True, kw_only=True)
+class FileOptions:
+    """How a round's file is written."""
+
+    decimals: bool = switch("Do not round forecasts of counts to whole numbers.")
+
+
 # One round has no schedule and is not scored.
 NOT_FOR_ONE_ROUND = ("cutoffs", "start", "end", "baseline", "exclude")
 
@@ -133,6 +140,7 @@ BACKTEST_OPTIONS = [
 ]
 FORECAST_OPTIONS = [
     *without(RunOptions, "name", "scheduler"),
+    *options_of(FileOptions),
     *without(TaskOptions, *NOT_FOR_ONE_ROUND),
     *options_of(TableOptions),
 ]

@@ -67,8 +67,13 @@ class Derived:
         calendar: RoundCalendar,
         cutoff: dt.date,
         horizon: int | None,
+        *,
+        is_observed: bool = False,
     ) -> np.ndarray:
-        """Series x draw, from series x period x draw; missing where the rule has no answer."""
+        """Series x draw, from series x period x draw; missing where the rule has no answer.
+
+        A rule may have a method `truth`, which then judges the observations in place of `outcome`.
+        """
         season = self.season(cutoff) if self.is_seasonal else None
         if self.is_seasonal:
             if season is None:
@@ -88,7 +93,8 @@ class Derived:
             horizon=horizon,
             date=end,
         )
-        found = np.asarray(self.rule.outcome(paths))
+        has_own_truth = is_observed and hasattr(self.rule, "truth")
+        found = np.asarray(self.rule.truth(paths) if has_own_truth else self.rule.outcome(paths))
         if found.dtype.kind != "M":
             return found
         labels = calendar.labels(np.where(np.isnat(found), dates.to_numpy()[0], found))
@@ -110,7 +116,10 @@ class Derived:
         values, keys = known.to_numpy().T[:, :, None], observations.keys.reindex(known.columns)
         series = observations.series.reindex(index=known.columns, columns=_FACTS)
         pairs = list(asked)
-        found = [self.outcomes(values, known.index, series, calendar, *it)[:, 0] for it in pairs]
+        found = [
+            self.outcomes(values, known.index, series, calendar, *it, is_observed=True)[:, 0]
+            for it in pairs
+        ]
         cutoffs, horizons = np.repeat(np.array(pairs, object), len(keys), axis=0).T
         rows = keys.iloc[np.tile(np.arange(len(keys)), len(pairs))].reset_index(drop=True)
         outcome = pd.Series(np.concatenate([it.astype(object) for it in found])).infer_objects()

@@ -21,12 +21,17 @@ from harness._teams.distributions import DRAWS
 from harness._teams.output_rows import Rows
 from harness._teams.round_runs import RoundRuns, RunFailed
 from harness._teams.submitting import RoundFile
+from harness._teams.whole_numbers import is_count
 
 _NO_RULE = "It has no horizons, and no rule derives it from a series."
 
 
 class HubRound:
-    """The round of `day`, or else the coming one. A source is a target that the model runs on."""
+    """The round of `day`, or else the coming one. A source is a target that the model runs on.
+
+    Attributes:
+        counted: the targets that `rows` gave and that are counts.
+    """
 
     def __init__(
         self,
@@ -40,6 +45,7 @@ class HubRound:
         self._hub = load_hub(task.settings.hub)
         self._setups: dict[str, LoadedTask | HarnessError] = {}
         self._runs: dict[str, RoundRuns] = {}
+        self.counted: list[TargetRules] = []
         self._sources = self._choose_sources()
         setups = map(self._setup, self._sources.values())
         usable = [setup for setup in setups if isinstance(setup, LoadedTask)]
@@ -106,10 +112,13 @@ class HubRound:
     def _add(self, rows: Rows, rules: TargetRules, runs: RoundRuns) -> None:
         target, setup = rules.target.id, runs.setup
         if target != self._sources[target] and (derived := find_derived(self._hub, target)):
-            made = runs.derived(derived)
+            made, observed = runs.derived(derived), None
         else:
             required = map(int, rules.values(self._hub.layout.horizon).required)
             made = runs.forecast(tuple(sorted({*setup.horizons, *required})))
+            observed = setup.seen(runs.cutoff)
+        if is_count(rules.target, observed):
+            self.counted.append(rules)
         rows.add(made, rules, setup.timeline.dataset.keys, setup.round_calendar)
 
     def _warn_of_omissions(self, errors: dict[str, HarnessError]) -> None:

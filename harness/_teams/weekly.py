@@ -19,12 +19,14 @@ from harness._base.errors import HarnessError
 from harness._base.options import no_effect, takes
 from harness._execution.cache import Cache
 from harness._execution.pool import open_executor
+from harness._hub.rules import Target
 from harness._hub.write import forecast_table
 from harness._plugins.registry import load_registry
 from harness._plugins.submission import Submission
 from harness._teams.hub_round import HubRound
 from harness._teams.round_runs import RoundRuns, RunFailed
 from harness._teams.submitting import RoundFile, write_metadata
+from harness._teams.whole_numbers import is_count, with_whole_counts
 
 
 @takes(FORECAST_OPTIONS, others=True)
@@ -46,6 +48,7 @@ def forecast(
         `attrs["faults"]` lists why the run failed or why the hub would refuse the file. For a hub,
         `attrs["metadata"]` is the metadata file and `attrs["to_fill_in"]` the fields that it lacks.
     """
+    decimals = options.pop("decimals", False)
     chosen, run = task_and_options(RunOptions, options)
     chosen.refuse(NOT_FOR_ONE_ROUND, "a forecast is for one round, and is not scored")
     if run.name:
@@ -71,7 +74,9 @@ def forecast(
 
         try:
             if chosen.settings.hub:
-                rows, file = HubRound(chosen, day, data_dir, runs_on).rows(entrant.id, folder)
+                round_ = HubRound(chosen, day, data_dir, runs_on)
+                rows, file = round_.rows(entrant.id, folder)
+                rows = rows if decimals else with_whole_counts(rows, round_.counted)
                 _check_further_data(every_target)
                 # Without --target the call makes the whole file.
                 whole = file.with_other_targets(rows) if chosen.settings.target else rows
@@ -87,6 +92,9 @@ def forecast(
     _check_further_data(every_target)
     spec = runs.setup.hub_spec
     rows = forecast_table(spec, runs.cutoff, output.locations, output.values).to_pandas()
+    target = Target(spec.target, {}, units=spec.unit)
+    if not decimals and is_count(target, runs.setup.seen(runs.cutoff)):
+        rows = with_whole_counts(rows, None)
     rows.attrs = {"path": file.write(file.with_other_targets(rows)), "faults": []}
     return rows
 

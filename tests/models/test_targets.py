@@ -42,6 +42,11 @@ def test_a_peak_is_known_only_once_the_season_is_over():
     assert list(pd.DatetimeIndex(PeakWeek().outcome(given)[0])) == [*given.dates[1:3], pd.NaT]
 
 
+def test_a_tied_peak_week_has_no_truth():
+    given = paths((5, 9, 9, 2), (np.nan, 3, 1, 2), (5, 9, 2, np.nan))
+    assert list(pd.DatetimeIndex(PeakWeek().truth(given)[0])) == [pd.NaT, given.dates[1], pd.NaT]
+
+
 def test_flusights_own_categories_are_reproduced(shared, real_hub):
     hub, reference = load_hub(real_hub("flusight")), shared / "reference"
     oracle = pd.read_csv(reference / "flusight-oracle-2025-06-11.csv.gz", dtype={"location": str})

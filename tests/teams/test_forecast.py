@@ -61,7 +61,7 @@ def test_paths_give_every_output_type(folder):
     submit(
         "a-paths", "return Forecast(samples=np.zeros((2, 1, 1)) + [[1, 2, 3, 10], [9, 10, 11, 30]])"
     )
-    rows = harness.forecast("a-paths", hub=hub, cutoff="2024-03-02")
+    rows = harness.forecast("a-paths", hub=hub, cutoff="2024-03-02", decimals=True)
     assert rows.attrs["faults"] == []
     north = rows[rows["location"] == "north"]
     assert north.groupby("output_type")["value"].agg(list).to_dict() == {

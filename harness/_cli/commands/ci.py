@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import harness
+from harness._backtest.task_options import FileOptions
 from harness._cli import options as option
 from harness._cli.commands.ensemble import Designated, Method
 from harness._cli.commands.validate import SubmittedAt
@@ -57,6 +58,7 @@ def refresh(
     raise typer.Exit(1 if steps else 0)
 
 
+@option.flags(FileOptions)
 def publish(
     ensemble: Annotated[
         str | None,
@@ -65,9 +67,11 @@ def publish(
     method: Method = "median",
     designated: Designated = False,
     summary: Summary = None,
+    **file_options: Any,
 ) -> None:
     """Rebuild the leaderboards and the site from stored forecasts. No team's code runs."""
     options = {"ensemble": ensemble, "method": method, "designated": designated}
+    options |= option.given(file_options)
     raise typer.Exit(int(len(_failures(harness.publish, options, summary)) > 0))
 
 

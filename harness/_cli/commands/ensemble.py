@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import harness
+from harness._backtest.task_options import FileOptions
 from harness._base.errors import log
 from harness._cli import options as option
 from harness._cli.printing import print_frame
@@ -22,6 +23,7 @@ def register(app: typer.Typer) -> None:
     app.command("ensemble")(ensemble)
 
 
+@option.flags(FileOptions)
 def ensemble(
     hub: Annotated[str, typer.Argument(help="A hub's folder or git URL.")],
     cutoff: Annotated[str, option.flag("--cutoff", "DATE", "The round.")],
@@ -33,6 +35,7 @@ def ensemble(
     ] = "hub-ensemble",
     out: option.Out = Path(),
     data_dir: option.DataDir = None,
+    **options: Any,
 ) -> None:
     """Combine the teams' files for one round."""
     result = harness.ensemble(
@@ -44,6 +47,7 @@ def ensemble(
         id=id_,
         out=out,
         data_dir=data_dir,
+        **option.given(options),
     ).attrs
     _print_members(result["members"], result["left_out"])
     for fault in result["faults"]:

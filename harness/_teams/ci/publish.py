@@ -33,7 +33,11 @@ _PROVISIONAL = Owned(Path(), "provisional", private=True)
 
 
 def publish(
-    *, ensemble: str | None = None, method: str = "median", designated: bool = False
+    *,
+    ensemble: str | None = None,
+    method: str = "median",
+    designated: bool = False,
+    decimals: bool = False,
 ) -> pd.DataFrame:
     """Rebuild this folder's leaderboards and site from its stored forecasts.
 
@@ -43,13 +47,13 @@ def publish(
     Args:
         ensemble: an id. In a hubverse hub, that ensemble is first built for the rounds that have
             closed since its last file. The site also shows it for the open round.
-        method, designated: as in `harness.ensemble`.
+        method, designated, decimals: as in `harness.ensemble`.
 
     Returns:
         A row per round, task and site, with the columns of `review`.
     """
-    if not ensemble and (method != "median" or designated):
-        flag = "--designated" if designated else "--method"
+    given = {"--method": method != "median", "--designated": designated, "--decimals": decimals}
+    for flag in (flag for flag, is_given in given.items() if is_given and not ensemble):
         raise no_effect(flag, "no ensemble is built", "Add --ensemble TEAM-MODEL.")
     _remove_provisional_files()  # of a call that was killed
     steps = list(table_steps())
@@ -57,7 +61,7 @@ def publish(
         # One team's invalid file must not hold up the pages. `refresh` has reported it.
         for subject, step, status, detail in file_forecasts():
             steps.append((subject, step, "skipped" if status == "failed" else status, detail))
-    options = {"id": ensemble, "method": method, "designated": designated}
+    options = {"id": ensemble, "method": method, "designated": designated, "decimals": decimals}
     if ensemble and not is_hub(Path()):
         # No refusal: the workflow that `init` writes passes the option in every kind of folder.
         steps.append((ensemble, "ensemble", "skipped", "This folder is not a hubverse hub."))

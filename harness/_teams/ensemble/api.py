@@ -26,6 +26,7 @@ from harness._teams.ensemble.members import choose_members
 from harness._teams.ensemble.screening import TaskForecasts, read_forecasts
 from harness._teams.ensemble.trajectories import pool_samples
 from harness._teams.submitting import RoundFile, write_metadata
+from harness._teams.whole_numbers import counted_targets, with_whole_counts
 from harness._validation.allowed import ID, TYPE, VALUE
 from harness._validation.context import Context
 from harness._validation.metadata import refused_id
@@ -53,6 +54,7 @@ def ensemble(
     id: str = "hub-ensemble",
     out: PathLike = ".",
     data_dir: PathLike | None = None,
+    decimals: bool = False,
 ) -> pd.DataFrame:
     """Combine the teams' files for one round into `out/model-output/<id>/`, with its metadata.
 
@@ -65,6 +67,7 @@ def ensemble(
         designated: take only models that their metadata designates.
         models: the members; by default all but baselines and ensembles of the hub.
         data_dir: where a hub that is given by URL is kept.
+        decimals: do not round forecasts of counts to whole numbers.
 
     Returns:
         The model output. `attrs["path"]` is the file, and `attrs["faults"]` lists why the hub
@@ -115,6 +118,8 @@ def ensemble(
         log.warning("Some or all of the forecasts of %s are left out.", listed(incomplete, 20))
     if method in ("pool", "trained"):
         rows = _medians_from_quantiles(rows, round_)
+    if not decimals:
+        rows = with_whole_counts(rows, counted_targets(found, rows))
     if found.is_legacy:  # It states no rules for a file or for its metadata.
         path, faults = file.write(legacy.to_rows(rows, round_id)), []
     else:
