@@ -10,7 +10,7 @@ from harness._base.errors import HarnessError, log
 from harness._hub.config import Hub
 from harness._hub.hub_series import hub_observations
 from harness._hub.rules import Target, TargetRules
-from harness._observations.answers import quietly
+from harness._observations.suggestions import quietly
 
 # A mean of counts is seldom whole, and the other types hold probabilities.
 _ROUNDED_TYPES = ("quantile", "median", "sample")

@@ -333,7 +333,7 @@ def test_a_flusight_round_matches_pandas_and_is_near_the_hubs_own(real_hub, fold
         return frame.set_index(["location", frame["horizon"].astype(int), levels])["value"]
 
     hub, day = real_hub("flusight"), "2025-03-01"
-    result = build(hub, day, designated=True)
+    result = build(hub, day, designated=True, decimals=True)
     theirs = {path.parent.name: path for path in hub.glob(f"model-output/*/{day}-*")}
     members = pd.concat(admissions(theirs[name]) for name in weights(result))
     ours, official = admissions(result.attrs["path"]), admissions(theirs["FluSight-ensemble"])
