@@ -12,10 +12,12 @@ from harness._base.arguments import DateLike
 from harness._base.errors import HarnessError, listed, unknown
 from harness._hub.blocks import QUANTILES_OR_POINTS
 from harness._hub.layout import guess_layout
-from harness._report.forecast_rows import VALUE_COLUMNS, latest_history
+from harness._observations.reader import read_observations
+from harness._report.forecast_rows import VALUE_COLUMNS, Observed, latest_history
 from harness._report.series import series_names
 from harness._report.stored import Stored
 from harness._scoring.field import Field
+from harness._tables.reader import TableInput
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,15 +31,18 @@ def plot(
     *,
     models: str | Iterable[str] | None = None,
     cutoffs: DateLike | Iterable[DateLike] | None = None,
+    truth: TableInput | None = None,
     **strata: object,
 ) -> "Figure":
     """A fan chart of one series, as a matplotlib figure.
 
     Args:
-        rows: Hubverse rows, such as those of `forecasts` or some of them.
+        rows: Hubverse rows, such as those of `forecasts` or `forecast`, or some of them.
         location: Its code. It may be left out if the rows have only one.
         models: Two share a panel, and more get one each. By default, the first twelve.
         cutoffs: By default, as many as fit without overlapping.
+        truth: A file or DataFrame of observations to draw. Rows from `forecasts` and `forecast`
+            bring their own.
         strata: The value of any other task id that varies, such as `age_group="65+"`.
     """
     from harness._report.fan_plot import Fans, fan_chart
@@ -68,7 +73,10 @@ def plot(
     title = series_names(pd.DataFrame([series]), layout.location, hub)[0]
     if models is None and len(shown) < len(present):
         title += f": {len(shown)} of {len(present)} models"
-    observed = _observed(rows, layout.target_date, series, backtest)
+    if truth is None:
+        observed = _observed(rows, layout.target_date, series, backtest)
+    else:
+        observed = _given_truth(truth, layout.location, series, title)
     return fan_chart(fans, observed, shown, days, title)
 
 
@@ -122,8 +130,25 @@ def _observed(
     """The backtest's whole history, unless the rows' own observations were changed since."""
     values = rows.get("observed", pd.Series(np.nan, rows.index)).astype(float)
     own = values.groupby(pd.to_datetime(rows[date]).to_numpy()).first().dropna()
+    if own.empty and isinstance(made_from := rows.attrs.get("observed"), Observed):
+        return made_from.of(series)
     if backtest is None or not backtest.sources:
         return own
     field = Field(backtest.sources, backtest.options())
     whole = latest_history(field.history(backtest.manifest.target), series)
     return whole if np.allclose(whole.reindex(own.index).to_numpy(float), own) else own
+
+
+def _given_truth(
+    truth: TableInput, location: str | None, series: dict[str, object], title: str
+) -> pd.Series:
+    read = read_observations(truth)
+    signal = read.signals[read.target]
+    values = signal.values.diff() if signal.kind == "cumulative" else signal.values
+    task_ids = read.keys.rename(columns={"location": location or "location"})
+    observed = Observed([(values, task_ids)]).of(series)
+    if observed.empty:
+        raise HarnessError(
+            f"The truth has no one series for {title}.", f"It has {listed(read.series.index, 12)}."
+        )
+    return observed

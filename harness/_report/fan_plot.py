@@ -1,6 +1,7 @@
-"""Fan charts of one series: forecasts with their intervals, against what was observed."""
+"""Fan charts: forecasts with their intervals, against what was observed."""
 
 import io
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,9 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from harness._report.fan_svg import Fan
 from harness._report.intervals import interval_levels, shown_widths
 from harness._report.plot_style import (
     COLOURS,
+    GREY,
     INK,
     WIDTH,
     house_style,
@@ -26,6 +29,9 @@ _MOST_OVERLAID = 2
 _FEWEST_BEFORE = 10
 # One wild forecast must not flatten the data: the axis ends at this multiple of their peak.
 _ROOM = 3
+_SLIDE_INCHES = (40 / 3, 7.5)
+_SLIDE_LINE = 118  # characters
+_ALERT = "#c23b22"
 
 
 class FanChart(Figure):
@@ -106,6 +112,61 @@ def fan_chart(
         text.set_text(name)
     figure.suptitle(printable(title), x=0.015, ha="left", size=14, weight="bold")
     return figure
+
+
+def slide(fans: Sequence[tuple[str, Fan]], title: str, subtitle: str, caution: str) -> Figure:
+    """A panel for each titled fan, in the shape of a slide. Call it within `house_style`."""
+    figure = FanChart(_SLIDE_INCHES)
+    figure.text(0.04, 0.96, label(title, 56), size=26, weight="bold", va="top")
+    top = 0.885
+    for text, colour in ((caution, _ALERT), (subtitle, INK)):
+        for line in textwrap.wrap(printable(text), _SLIDE_LINE):
+            figure.text(0.04, top, line, size=14.5, color=colour, va="top")
+            top -= 0.04
+    columns = {1: 1, 2: 2, 4: 2}.get(len(fans), 3)
+    rows = -(-len(fans) // columns)
+    margins = {"left": 0.095, "right": 0.955, "top": top - 0.08, "bottom": 0.15}
+    grid = figure.add_gridspec(rows, columns, hspace=0.55, wspace=0.3, **margins)
+    is_alone = len(fans) == 1
+    for place, (name, fan) in enumerate(fans):
+        axes = figure.add_subplot(grid[place])
+        axes.set_title(name, loc="left", size=19 if is_alone else 13, weight="bold", pad=12)
+        axes.tick_params(labelsize=15 if is_alone else 11)
+        _slide_panel(axes, fan, most_dates=3 if columns == 3 else 5)
+    key = {"Reported": Line2D([], [], color=INK)}
+    if any(len(fan.unfinished) for _, fan in fans):
+        key["Incomplete"] = Line2D([], [], color=GREY, linestyle=":", marker="o")
+    key["Middle estimate"] = Line2D([], [], color=COLOURS[0])
+    for name, alpha in (("50% range", 0.4), ("95% range", 0.17)):
+        key[name] = Line2D([], [], color=COLOURS[0], alpha=alpha, linewidth=12)
+    figure.legend(key.values(), key.keys(), loc="lower center", ncols=len(key), fontsize=14)
+    return figure
+
+
+def _slide_panel(axes: Axes, fan: Fan, most_dates: int) -> None:
+    levels = {
+        "lower_95": 0.025,
+        "lower_50": 0.25,
+        "median": 0.5,
+        "upper_50": 0.75,
+        "upper_95": 0.975,
+    }
+    _fan(axes, fan.attached()[list(levels)].rename(columns=levels), COLOURS[0])
+    axes.plot(fan.observed, ".-", color=INK, zorder=3)
+    if len(fan.unfinished):
+        unfinished = pd.concat([fan.observed.iloc[-1:], fan.unfinished])
+        axes.plot(unfinished, "o:", color=GREY, markersize=4)
+        axes.axvspan(*unfinished.index[[0, -1]], color=GREY, alpha=0.14, linewidth=0)
+    values, days = fan.value_labels(), fan.date_labels(most_dates)
+    if fan.threshold <= max(values):
+        axes.axhline(fan.threshold, color=_ALERT, linestyle="--", linewidth=1.3)
+        place = {"xycoords": ("axes fraction", "data"), "va": "bottom"}
+        axes.annotate(fan.threshold_label, (0.01, fan.threshold), color=_ALERT, **place)  # type: ignore[arg-type]
+    axes.set_yticks(list(values), values.values())
+    axes.set_xticks(list(days), days.values())
+    axes.set_ylim(0, max(values))
+    axes.margins(x=0.02)
+    axes.grid(True, axis="y")
 
 
 def _fan(axes: Axes, fan: pd.DataFrame, colour: str) -> list[int]:

@@ -1,5 +1,7 @@
 """Forecasts as a long hubverse table, with what was observed."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -41,3 +43,31 @@ def latest_history(history: pd.DataFrame, series: dict[str, object]) -> pd.Serie
         history = history[history[name].astype(str) == str(series[name])]
     latest = history.sort_values("as_of", kind="stable").drop_duplicates("date", keep="last")
     return latest.set_index("date")["value"].sort_index()
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """The history that a table of forecasts was made from, carried in its `attrs` for `plot`.
+
+    pandas copies and compares `attrs` in most operations, which a bare DataFrame would not allow.
+
+    Attributes:
+        parts: for each target, its values as dates x series, and the task ids of each series.
+    """
+
+    parts: list[tuple[pd.DataFrame, pd.DataFrame]]
+
+    def __deepcopy__(self, memo: object) -> "Observed":
+        return self
+
+    def __repr__(self) -> str:
+        return "Observed(...)"
+
+    def of(self, series: dict[str, object]) -> pd.Series:
+        """By date. Empty unless these task ids name exactly one series."""
+        found = []
+        for values, task_ids in self.parts:
+            for name in series.keys() & set(task_ids.columns):
+                task_ids = task_ids[task_ids[name].astype(str) == str(series[name])]
+            found += [values[name] for name in task_ids.index]
+        return found[0] if len(found) == 1 else pd.Series(dtype=float)

@@ -68,10 +68,11 @@ def printable(text: object) -> str:
     return "".join(filter(str.isprintable, one_line(text)))
 
 
-def label(text: object) -> str:
+def label(text: object, longest: int = _LONGEST_LABEL) -> str:
     """A user's text, short enough for an axis or a legend."""
     whole = printable(text)
-    return whole if len(whole) <= _LONGEST_LABEL else f"{whole[:20]}…{whole[-19:]}"
+    half = longest // 2
+    return whole if len(whole) <= longest else f"{whole[:half]}…{whole[1 - half :]}"
 
 
 def number_label(value: float, digits: int = 3) -> str:

@@ -93,15 +93,23 @@ class Distribution:
 def paths_from_quantiles(
     quantiles: np.ndarray, levels: Sequence[float], count: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Paths whose steps have these quantiles, and are ranked like the steps of a random walk.
+    """Paths that are ranked like the steps of a random walk. Series are independent."""
+    walks = rng.standard_normal((*quantiles.shape[:2], count)).cumsum(axis=1)
+    return paths_ranked_like(quantiles, levels, walks)
+
+
+def paths_ranked_like(
+    quantiles: np.ndarray, levels: Sequence[float], template: np.ndarray
+) -> np.ndarray:
+    """Series x step x draw, with these quantiles at each step and its draws in `template`'s order.
 
     Between and beyond the levels, quantiles are linear in the normal score, though they do not
-    cross zero. Series are independent.
+    cross zero.
     """
     from scipy.special import ndtri
 
-    walks = rng.standard_normal((*quantiles.shape[:2], count)).cumsum(axis=1)
-    ranks = walks.argsort(axis=2).argsort(axis=2)
+    count = template.shape[2]
+    ranks = template.argsort(axis=2).argsort(axis=2)
     scores, knots = ndtri((np.arange(count) + 0.5) / count), ndtri(np.clip(levels, 1e-6, 1 - 1e-6))
     if len(knots) == 1:
         return np.repeat(quantiles, count, axis=2)

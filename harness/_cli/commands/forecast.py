@@ -26,9 +26,15 @@ def forecast(
     **options: Any,
 ) -> None:
     """Write this round's file, ready to submit to a hub."""
+    from harness._report.forecast_summary import forecast_summary
+
     if bool(id_) == bool(submission):
         raise HarnessError("Name one submission.", "For example: harness forecast acme-drift")
-    result = harness.forecast(id_ or submission or "", cutoff=cutoff, **option.given(options)).attrs
+    rows = harness.forecast(id_ or submission or "", cutoff=cutoff, **option.given(options))
+    result = rows.attrs
+    # Standard output has only the path, which scripts read.
+    if len(rows) and (summary := forecast_summary(rows)):
+        log.info("%s", summary)
     for fault in result["faults"]:
         log.warning("%s", fault)
     if result["path"]:

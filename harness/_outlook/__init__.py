@@ -1,0 +1,1 @@
+"""`harness outlook`: from one table to a page for a briefing."""

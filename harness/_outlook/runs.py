@@ -1,0 +1,124 @@
+"""Running the model now and at earlier cutoffs, in just the same way, through the backtester."""
+
+import datetime as dt
+from dataclasses import dataclass, fields, replace
+
+from harness._backtest.loaded_task import LoadedTask
+from harness._backtest.plan import Node, Plan
+from harness._backtest.runner import Runner
+from harness._base.errors import HarnessError, log
+from harness._outlook.projection import Projection, project
+from harness._outlook.subject import Subject
+from harness._outlook.unfinished import Unfinished, publication_delay
+from harness._plugins.registry import Registry
+from harness._plugins.submission import Submission
+from harness._report.wording import counted
+
+# A forecast from fewer periods says little about the forecasts of today.
+_FEWEST_PERIODS_FOR_A_TEST = 8
+# Today's paths give chances to the percent. Those of the past give only ranges, and are many.
+_DRAWS_NOW, _DRAWS_IN_TESTS = 2000, 400
+
+
+@dataclass(frozen=True)
+class OutlookTask(LoadedTask):
+    """A task whose horizons may be periods of the history, to ask for their final values.
+
+    A backtest never does so, since it would score what the model had been shown.
+    """
+
+    set_aside: int = 0
+
+    def last_period(self, cutoff: dt.date) -> dt.date:
+        return self.timeline.calendar.end(cutoff, -self.set_aside)
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """What the model says now, and what it would have said before.
+
+    Attributes:
+        absent: the model's reason for each series without a forecast now.
+        notes: what a reader must be told about the runs.
+    """
+
+    now: Projection
+    past: list[Projection]
+    absent: dict[str, str]
+    notes: list[str]
+
+
+def run_model(
+    subject: Subject, unfinished: Unfinished, registry: Registry, model: str, runner: Runner
+) -> Forecasts:
+    setup, now = _schedule(subject, unfinished), subject.last_period
+    submission, notes = registry.get(model).changed(every=1), []
+    node = _executed(setup, registry, submission, runner)
+    output = runner.output(node, now)
+    if output and output.values.ndim == 2:
+        node = _executed(setup, registry, submission.changed(uncertainty="conformal"), runner)
+        output = runner.output(node, now)
+        notes.append(f"{model} gives no ranges, so they come from its own past errors.")
+    if output is None:
+        run = runner.runs.get((node, now))
+        outcome = run.outcome if run else node.verdict
+        assert outcome is not None
+        if outcome.log:
+            log.info("%s", outcome.log[-2000:])
+        raise HarnessError(
+            f"{model} gave no forecast. {outcome.reason}",
+            "Give more data, or choose another --model from `harness list`.",
+        )
+    earlier = {cutoff: runner.output(node, cutoff) for cutoff in setup.cutoffs[:-1]}
+    past = [
+        project(subject, setup, cutoff, found, unfinished.completed, _DRAWS_IN_TESTS)
+        for cutoff, found in earlier.items()
+        if found
+    ]
+    if missing := len(earlier) - len(past):
+        notes.append(f"{model} gave no forecast on {counted(missing, 'past date')} of the test.")
+    present = project(subject, setup, now, output, unfinished.completed, _DRAWS_NOW)
+    return Forecasts(present, past, runner.runs[node, now].absent, [*notes, *runner.notes(node)])
+
+
+def _executed(
+    setup: LoadedTask, registry: Registry, submission: Submission, runner: Runner
+) -> Node:
+    plan = Plan(setup, registry)
+    node = plan.add(submission)
+    runner.execute(plan, [node])
+    return node
+
+
+def _schedule(subject: Subject, unfinished: Unfinished) -> LoadedTask:
+    """The task with its cutoffs, of which the last is today's."""
+    pace, setup, unit = subject.pace, subject.setup, subject.calendar.unit
+    ahead = setup.task.settings.horizons or tuple(range(1, pace.ahead + 1))
+    periods = subject.calendar.between(subject.reported.index[0].date(), subject.last_period) + 1
+    if unfinished.set_aside >= periods:
+        raise HarnessError(
+            f"The data has {counted(periods, unit)}, so setting {unfinished.set_aside} aside "
+            "leaves none.",
+            "Give a smaller --incomplete.",
+        )
+    # More are asked for than are shown, so that next week's requests find this week's in the cache.
+    restated = min(pace.recent, periods) if unfinished.completed else 0
+    setup = replace(
+        OutlookTask(**{field.name: getattr(setup, field.name) for field in fields(setup)}),
+        horizons=(*range(1 - restated - unfinished.set_aside, 1), *ahead),
+        set_aside=unfinished.set_aside,
+        # Each past forecast is made as long after its last period as today's is.
+        data_lag_days=-publication_delay(subject).days,
+    )
+    needed = max(_FEWEST_PERIODS_FOR_A_TEST, restated)
+    tests = [cutoff for cutoff in _test_cutoffs(subject) if len(setup.seen(cutoff)) >= needed]
+    return replace(setup, cutoffs=(*tests, subject.last_period))
+
+
+def _test_cutoffs(subject: Subject) -> list[dt.date]:
+    """They are fixed in the calendar, so that a new period leaves the cached runs valid."""
+    calendar, pace = subject.calendar, subject.pace
+    before = int(calendar.numbers(subject.last_period)) - 1
+    latest = before - before % pace.test_spacing
+    numbers = [latest - back * pace.test_spacing for back in reversed(range(pace.tests))]
+    return calendar.last_days(numbers).tolist()

@@ -1,0 +1,151 @@
+"""What an outlook is about: the user's series, and which of them are totals."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import pandas as pd
+
+from harness._backtest.loaded_task import LoadedTask
+from harness._base.errors import HarnessError, listed
+from harness._observations.calendar import Calendar
+from harness._observations.names import TOTAL_ROWS, TOTAL_STRATA
+from harness._observations.observations import Signal
+from harness._observations.totals import find_totals
+from harness._outlook.pace import PACES, Pace
+from harness._report.wording import by_numbers, counted
+from harness._tables.table import plain_name
+
+MOST_SERIES = 1000
+# A sum is shown only if the parts that have not reported made up less than this of it before.
+_MOST_UNREPORTED = 0.05
+# A series this close to the sum of the rest may be their total, with other cases besides.
+_NEAR_THE_SUM = (0.9, 1.25)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The series of a table, as an outlook sees them.
+
+    Attributes:
+        setup: the task, with only the series that are no totals. The model sees just those.
+        keys: the location and strata of each series in the table, totals first.
+        totals: the parts of each total. One that the table lacks is not among `keys`.
+        notes: what a reader must be told about the totals.
+    """
+
+    setup: LoadedTask
+    keys: pd.DataFrame
+    totals: dict[str, list[str]]
+    notes: list[str]
+
+    @classmethod
+    def of(cls, setup: LoadedTask) -> "Subject":
+        timeline = setup.timeline
+        values, keys = timeline.truth(), timeline.dataset.keys
+        if len(keys) > MOST_SERIES:
+            raise HarnessError(
+                f"The data has {len(keys):,} series, and an outlook takes up to {MOST_SERIES:,}.",
+                "Keep some with --where.",
+            )
+        if values.empty:
+            raise HarnessError(
+                f"The data has no whole {timeline.calendar.unit}.", "Give a longer history."
+            )
+        is_count = timeline.dataset.signals[timeline.target].unit == "count"
+        totals = find_totals(values, keys) if is_count else {}
+        parts = [name for name in timeline.locations if name not in totals]
+        notes = _notes_on_totals(values, totals)
+        named = [name for name in parts if plain_name(keys["location"][name]) in _NAMES_OF_TOTALS]
+        if named and len(parts) > len(named):
+            reason = "not the sum of the others" if is_count else "no count, and cannot be added up"
+            notes.append(f"{listed(named)} is {reason}. It is forecast as a series of its own.")
+        order = sorted(
+            values,
+            key=lambda name: (-len(totals.get(name, ())), name not in named, by_numbers(name)),
+        )
+        is_plain = is_count and not (totals or named or timeline.dataset.strata)
+        if is_plain and _may_be_added_up(values):
+            totals = {f"All {len(parts):,} locations together": parts}
+        timeline = replace(timeline, dataset=timeline.dataset.only(parts), locations=parts)
+        return cls(replace(setup, timeline=timeline), keys.loc[order], totals, notes)
+
+    @property
+    def calendar(self) -> Calendar:
+        return self.setup.timeline.calendar
+
+    @property
+    def pace(self) -> Pace:
+        return PACES[self.calendar.period]
+
+    @property
+    def signal(self) -> Signal:
+        return self.setup.timeline.observed.signals[self.setup.timeline.target]
+
+    @property
+    def parts(self) -> list[str]:
+        return list(self.setup.timeline.locations)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Every series, in the order of the page."""
+        return [*(name for name in self.totals if name not in self.keys.index), *self.keys.index]
+
+    @cached_property
+    def headline(self) -> str | None:
+        """The series that stands for the whole table, if one does."""
+        first = self.names[0]
+        is_whole = len(self.totals.get(first, [first])) == len(self.parts)
+        return first if is_whole else None
+
+    @cached_property
+    def reported(self) -> pd.DataFrame:
+        """Periods x every series, as last reported."""
+        return self.with_totals(self.setup.timeline.truth())
+
+    @cached_property
+    def last_period(self) -> dt.date:
+        """The last that had ended when the data was published."""
+        dates, releases = self.reported.index, self.signal.release_dates
+        ended = dates[dates <= releases[-1]] if len(releases) else dates
+        return (ended if len(ended) else dates)[-1].date()
+
+    @cached_property
+    def are_whole_numbers(self) -> bool:
+        return self.signal.unit == "count" and not (self.reported % 1 > 0).any(axis=None)
+
+    def with_totals(self, values: pd.DataFrame) -> pd.DataFrame:
+        """From periods x parts to periods x every series."""
+        expected, sums = values.ffill(limit=self.pace.recent), {}
+        for total, parts in self.totals.items():
+            found = values[parts].sum(axis=1, min_count=1)
+            whole = expected[parts].sum(axis=1)
+            sums[total] = found.where(whole - found <= _MOST_UNREPORTED * whole.abs())
+        return pd.concat([values, pd.DataFrame(sums, values.index)], axis=1)[self.names]
+
+
+_NAMES_OF_TOTALS = (TOTAL_ROWS | TOTAL_STRATA) - {"00"}
+
+
+def _may_be_added_up(values: pd.DataFrame) -> bool:
+    """Whether there are several series, none of which seems to contain the others."""
+    if values.shape[1] <= 2:
+        return values.shape[1] == 2
+    largest = values.mean().fillna(0).idxmax()
+    ratios = (values[largest] / values.drop(columns=largest).sum(axis=1)).dropna()
+    return not ratios.between(*_NEAR_THE_SUM).mean() > 0.5
+
+
+def _notes_on_totals(values: pd.DataFrame, totals: dict[str, list[str]]) -> list[str]:
+    if not totals:
+        return []
+    verb = "is the sum" if len(totals) == 1 else "are sums"
+    notes = [f"{listed(totals)} {verb} of other series, and so forecast by adding theirs up."]
+    for total, parts in totals.items():
+        gaps = (values[total] - values[parts].sum(axis=1, min_count=1)).abs().round(6)
+        if differing := int((gaps > 0).sum()):
+            notes.append(
+                f"In {counted(differing, 'period')} the file's {total} differs from that sum, by "
+                f"up to {gaps.max():,g}. The page shows the sum."
+            )
+    return notes

@@ -1,0 +1,158 @@
+"""A small fan chart as SVG inside a page, which styles it.
+
+A page may have a hundred of them, and matplotlib would take longer over those than the model.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from harness._report.plot_style import printable
+
+_WIDTH, _HEIGHT = 440, 236
+_TOP, _BOTTOM, _RIGHT = 12, 24, 26
+_DIGIT_WIDTH = 8.5
+# One wide range must not flatten the data: the axis ends at this multiple of the rest.
+_ROOM = 2.5
+_MOST_DATE_LABELS = 5
+_MOST_DOTS = 40
+
+
+@dataclass(frozen=True)
+class Fan:
+    """One series' recent past and its forecast, all by date.
+
+    Attributes:
+        unfinished: what is reported so far of the periods after `observed`.
+        forecast: with the columns `median`, `lower_50`, `upper_50`, `lower_95` and `upper_95`.
+        threshold: a level to mark, or NaN.
+        suffix: what follows a number on the axis.
+    """
+
+    observed: pd.Series
+    unfinished: pd.Series
+    forecast: pd.DataFrame
+    threshold: float = math.nan
+    is_monthly: bool = False
+    suffix: str = ""
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        return self.observed.index.union(self.unfinished.index).union(self.forecast.index)
+
+    def attached(self) -> pd.DataFrame:
+        """The forecast, opening from the last observation."""
+        last = self.observed.iloc[-1:].dropna()
+        start = pd.DataFrame(dict.fromkeys(self.forecast.columns, last))
+        return pd.concat([start, self.forecast]) if len(last) else self.forecast
+
+    def value_labels(self) -> dict[float, str]:
+        """Round numbers from 0. The last is the top of the chart."""
+        core = np.nanmax([*self.observed, *self.unfinished, *self.forecast["upper_50"], 0])
+        top = self.forecast["upper_95"].max()
+        top = min(top, _ROOM * core) if core else top
+        if self.threshold <= _ROOM * max(core, top):
+            top = max(top, self.threshold)
+        top = max(top, core) or 4
+        magnitude = 10 ** math.floor(math.log10(top / 5))
+        step = next(size * magnitude for size in (1, 2, 5, 10) if top <= 5 * size * magnitude)
+        values = np.arange(math.ceil(top / step) + 1) * step
+        return {float(value): f"{value:,.10g}{self.suffix}" for value in values}
+
+    @property
+    def threshold_label(self) -> str:
+        return f"Level: {self.threshold:,.12g}{self.suffix}"
+
+    def date_labels(self, most: int = _MOST_DATE_LABELS) -> dict[pd.Timestamp, str]:
+        """Some of the periods, counted back from the last."""
+        dates = self.dates
+        chosen = dates[:: -math.ceil(len(dates) / most)]
+        if self.is_monthly:
+            return {date: f"{date:%b %Y}" for date in chosen}
+        return {date: f"{date.day} {date:%b}" for date in chosen}
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """Where dates and values lie in the drawing."""
+
+    first: pd.Timestamp
+    last: pd.Timestamp
+    top: float
+    left: float
+
+    def x(self, date: pd.Timestamp) -> float:
+        share = (date - self.first).days / max((self.last - self.first).days, 1)
+        return round(self.left + share * (_WIDTH - _RIGHT - self.left), 1)
+
+    def y(self, value: float) -> float:
+        share = min(max(value / self.top, 0), 1)
+        return round(_HEIGHT - _BOTTOM - share * (_HEIGHT - _BOTTOM - _TOP), 1)
+
+    def points(self, values: pd.Series) -> list[str]:
+        """An empty text for each missing value."""
+        return [
+            "" if math.isnan(value) else f"{self.x(date):g},{self.y(value):g}"
+            for date, value in values.items()
+        ]
+
+
+def fan_svg(fan: Fan, description: str) -> str:
+    labels, dates = fan.value_labels(), fan.dates
+    left = 10 + _DIGIT_WIDTH * max(map(len, labels.values()))
+    frame = _Frame(dates[0], dates[-1], max(labels), left)
+    shapes = [*_axes(frame, labels, fan.date_labels()), *_data(frame, fan)]
+    return (
+        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img">'
+        f"<title>{escape(printable(description))}</title>{''.join(shapes)}</svg>"
+    )
+
+
+def _axes(frame: _Frame, values: dict[float, str], dates: dict[pd.Timestamp, str]) -> Iterator[str]:
+    lines = [f"M{frame.left:g},{frame.y(value):g}H{_WIDTH - _RIGHT}" for value in values]
+    lines += [f"M{frame.x(date):g},{frame.y(0):g}v5" for date in dates]
+    yield _path("grid", "".join(lines))
+    for value, text in values.items():
+        place = f'x="{frame.left - 6:g}" y="{frame.y(value) + 4:g}"'
+        yield f'<text {place} text-anchor="end">{text}</text>'
+    for date, text in dates.items():
+        # A month and its year are wider than the margin.
+        x = min(frame.x(date), _WIDTH - len(text) * _DIGIT_WIDTH / 2)
+        yield f'<text x="{x:g}" y="{_HEIGHT - 4}" text-anchor="middle">{text}</text>'
+
+
+def _data(frame: _Frame, fan: Fan) -> Iterator[str]:
+    if len(fan.unfinished):
+        start = frame.x(fan.observed.index[-1] if len(fan.observed) else frame.first)
+        end = frame.x(fan.unfinished.index[-1])
+        yield _path("shade", f"M{start:g},{_TOP}H{end:g}V{frame.y(0):g}H{start:g}z")
+    forecast = fan.attached()
+    for kind, width in (("outer", 95), ("inner", 50)):
+        upper, lower = (frame.points(forecast[f"{end}_{width}"]) for end in ("upper", "lower"))
+        yield _path(kind, f"M{' '.join([*upper, *lower[::-1]])}z")
+    if fan.threshold <= frame.top:
+        y = frame.y(fan.threshold)
+        yield _path("threshold", f"M{frame.left:g},{y:g}H{_WIDTH - _RIGHT}")
+        place = f'x="{frame.left + 4:g}" y="{y - 5 if y > 2 * _TOP else y + 15:g}"'
+        yield f'<text class="threshold" {place}>{fan.threshold_label}</text>'
+    yield from _line("unfinished", frame, fan.unfinished, fan.observed.iloc[-1:])
+    yield from _line("median", frame, fan.forecast["median"], fan.observed.iloc[-1:])
+    yield from _line("observed", frame, fan.observed, fan.observed.iloc[:0])
+
+
+def _line(kind: str, frame: _Frame, values: pd.Series, start: pd.Series) -> Iterator[str]:
+    """A line from `start` through `values`, broken where one is missing."""
+    points = frame.points(values)
+    pieces = " ".join(point or "|" for point in [*frame.points(start), *points]).split("|")
+    # A piece of no length is drawn as a dot, so a value between two gaps still shows.
+    yield _path(kind, "".join(f"M{piece.strip()}h0" for piece in pieces if piece.strip()))
+    if len(points) <= _MOST_DOTS:
+        yield _path(f"{kind} dots", "".join(f"M{point}h0" for point in points if point))
+
+
+def _path(kind: str, outline: str) -> str:
+    return f'<path class="{kind}" d="{outline}"/>' if outline else ""
