@@ -8,12 +8,10 @@ from live_hub import LEVELS, PLACES, WEEKS, open_hub, quantiles, rows, submit
 
 from harness._backtest.submitted import as_outputs, read_quantiles, teams_by_horizon
 from harness._hub.config import load_hub
-from harness._hub.forecast_columns import ForecastColumns
 from harness._hub.forecasts import merge, read_members, without_repeats
+from harness._hub.legacy_hub import open_hub
 from harness._hub.selection import Selection
-from harness._hub.sources import hub_source, open_sources
-from harness._hub.table_reader import TableReader
-from harness._tables.options import TableOptions
+from harness._hub.sources import hub_source
 
 DAY = WEEKS[0]
 
@@ -67,7 +65,7 @@ def test_in_a_legacy_hub_the_later_file_of_a_round_counts(tmp_path):
             "forecast_date,target,target_end_date,location,type,quantile,value\n"
             f"{day},1 wk ahead inc death,2021-01-09,US,quantile,0.5,{value}\n"
         )
-    (source,) = open_sources([tmp_path], TableReader(TableOptions(), ForecastColumns()))
+    source = hub_source(open_hub(tmp_path))
     blocks = read_members(source, Selection()).blocks
     assert without_repeats(merge(blocks), last_counts=True).values.tolist() == [[20]]
 

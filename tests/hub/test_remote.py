@@ -232,3 +232,4 @@ def test_a_replay_records_its_commit_and_finds_the_hub_later(origin, folder):
         :5
     ]
     assert "a-one" in set(harness.report()["model"])
+    assert "a-one" in set(harness.report(pinned, start=CUTOFFS[2], out="other")["model"])

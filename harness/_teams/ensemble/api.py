@@ -163,7 +163,8 @@ def _combine(
     if kind in ("pmf", "cdf"):
         return averaged(block, "mean"), "pool", {}
     if kind != "quantile" or method in ("mean", "median"):
-        how = method if method in ("mean", "median") else kind
+        own_average = "median" if kind == "median" else "mean"
+        how = method if method in ("mean", "median") else own_average
         return averaged(block, how), how, {}
     combined = plugins.pooled(block)
     for target in given.task.targets if method == "trained" else ():
