@@ -7,9 +7,9 @@ import pytest
 from live_hub import LEVELS, PLACES, WEEKS, open_hub, quantiles, rows, submit
 
 from harness._backtest.submitted import as_outputs, read_quantiles, teams_by_horizon
+from harness._hub import legacy_hub
 from harness._hub.config import load_hub
 from harness._hub.forecasts import merge, read_members, without_repeats
-from harness._hub.legacy_hub import open_hub
 from harness._hub.selection import Selection
 from harness._hub.sources import hub_source
 
@@ -65,7 +65,7 @@ def test_in_a_legacy_hub_the_later_file_of_a_round_counts(tmp_path):
             "forecast_date,target,target_end_date,location,type,quantile,value\n"
             f"{day},1 wk ahead inc death,2021-01-09,US,quantile,0.5,{value}\n"
         )
-    source = hub_source(open_hub(tmp_path))
+    source = hub_source(legacy_hub.open_hub(tmp_path))
     blocks = read_members(source, Selection()).blocks
     assert without_repeats(merge(blocks), last_counts=True).values.tolist() == [[20]]
 
