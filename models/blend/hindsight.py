@@ -1,55 +1,73 @@
-"""What the quick members would have said at recent origins, and what that teaches."""
+"""What the members would have said at earlier origins, and what that teaches."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..pretrained.network import LEVELS
+from ..pretrained.network import LEVELS, MEDIAN
 from ..pretrained.window import Window
 
-_ORIGINS = 12
-_MOST_FORECASTS = 12_000  # series x origins, for time
+RECENT_ORIGINS = 10
+_EARLIER_YEARS = 12
+_WEEKS_AROUND = (0, -3, 3, -6, 6)  # today's date in an earlier year, in the order of their use
+_MOST_FORECASTS = 1800  # series x origins, which is what a forecast's time goes on
+_FEWEST_ORIGINS = 5  # even of thousands of series, so that every step has an outcome
 _HALF_LIFE = 8.0  # in origins
 _HALF_BELIEVED = 4.0  # origins
-_LOW, _MEDIAN, _HIGH = (LEVELS.index(level) for level in (0.05, 0.5, 0.95))
-_TRUST = 0.4  # the errors of a few weeks say only this much about the next
+_LOW, _HIGH = LEVELS.index(0.05), LEVELS.index(0.95)
+_TRUST = 0.4  # The errors of a few weeks say only this much about the next.
+_STRETCH_LIMITS = (0.6, 4)
 
 
 @dataclass(frozen=True)
 class Hindsight:
     """Forecasts are given as origin x series x step x `LEVELS`, in log(1 + value / unit).
 
+    A member has NaN at origins for which it has no forecast.
+
     Attributes:
-        rows_back: how far each origin is before the last row.
+        blocks_back: how far each origin is before the last row. The recent ones come first.
         truth: origin x series x step, on the same scale; NaN where it is not yet known.
+        unit: by series.
     """
 
-    rows_back: np.ndarray
+    blocks_back: np.ndarray
     steps: np.ndarray
     truth: np.ndarray
+    unit: np.ndarray
 
     @classmethod
     def of(cls, window: Window) -> "Hindsight":
-        (rows, series), block = window.values.shape, window.rows_in_block
-        count = min(_ORIGINS, max(_MOST_FORECASTS // series, 3), rows // block - 3)
-        rows_back = block * np.arange(1, count + 1)
-        # On daily data, other weekdays at each step.
+        rows, block = len(window.values), window.rows_in_block
+        blocks_back = _origins(window)
+        # On daily data, each step is another weekday.
         steps = np.array([2, 10, 19, 28]) if block > 1 else np.arange(1, 5)
-        target = rows - 1 - rows_back[:, None] + steps
+        origin = rows - 1 - block * blocks_back
+        target = origin[:, None] + steps
         values = np.where(target[..., None] < rows, window.values[target.clip(0, rows - 1)], np.nan)
-        return cls(rows_back, steps, np.log1p(values / window.unit).transpose(0, 2, 1))
+        # A series that was silent at an origin was forecast from long before, if at all.
+        values = np.where(np.isnan(window.values[origin, None]), np.nan, values)
+        truth = np.log1p(values / window.unit).transpose(0, 2, 1)
+        return cls(blocks_back, steps, truth, window.unit)
+
+    def importance(self, forecasts: np.ndarray) -> np.ndarray:
+        """Origin x series x step. Large values count more, as they do in the scores."""
+        return np.sqrt(np.exp(forecasts[..., MEDIAN]) * self.unit[:, None])
 
     def merit(self, forecasts: np.ndarray, rival: np.ndarray) -> float:
         """The rival's pinball loss over that of `forecasts`, drawn to 1 by a short record."""
         errors = self.truth[..., None] - np.array([forecasts, rival])
         losses = (errors * (np.array(LEVELS) - (errors < 0))).mean(axis=-1)
         known = np.isfinite(losses).all(axis=0)
+        if not known.any():
+            return 1.0
         own, other = losses[:, known] @ self._weights(rival)[known] + 1e-9
-        return float((other / own) ** self._belief)
+        return float((other / own) ** _belief(known))
 
     def stretch(self, forecasts: np.ndarray) -> float:
         """A factor for the intervals, part of the way to one that would have covered 90%."""
-        low, median, high = (forecasts[..., level] for level in (_LOW, _MEDIAN, _HIGH))
+        low, median, high = (forecasts[..., level] for level in (_LOW, MEDIAN, _HIGH))
         error = self.truth - median
         needed = np.abs(error) / np.maximum(np.where(error > 0, high - median, median - low), 0.01)
         known = np.isfinite(needed)
@@ -57,13 +75,32 @@ class Hindsight:
             return 1.0
         weights = self._weights(forecasts)[known]
         factor = np.quantile(needed[known], 0.9, weights=weights, method="inverted_cdf")
-        return float(factor.clip(0.6, 4) ** (_TRUST * self._belief))
+        return float(factor.clip(*_STRETCH_LIMITS) ** (_TRUST * _belief(known)))
 
-    @property
-    def _belief(self) -> float:
-        return len(self.rows_back) / (len(self.rows_back) + _HALF_BELIEVED)
+    @cached_property
+    def _recency(self) -> np.ndarray:
+        """The same season of an earlier year counts as the oldest of the recent origins does."""
+        return 0.5 ** (np.minimum(self.blocks_back, RECENT_ORIGINS) / _HALF_LIFE)
 
     def _weights(self, forecasts: np.ndarray) -> np.ndarray:
-        """Recent origins and large values count more."""
-        recency = 0.5 ** (np.arange(len(forecasts)) / _HALF_LIFE)
-        return recency[:, None, None] * np.exp(forecasts[..., _MEDIAN] / 2)
+        return self._recency[:, None, None] * self.importance(forecasts)
+
+
+def _origins(window: Window) -> np.ndarray:
+    """In blocks back: the recent origins, then this season in earlier years, then any others."""
+    block = window.rows_in_block
+    is_reported = np.isfinite(window.values[::-block]).any(axis=1)
+    usable = is_reported[: max(len(window.values) // block - 2, 0)]
+    around = (0, -1, 1) if window.period_days == 30 else _WEEKS_AROUND
+    years = range(1, _EARLIER_YEARS + 1)
+    seasonal = [round(year * window.year) + offset for offset in around for year in years]
+    wanted = [*range(1, RECENT_ORIGINS + 1), *seasonal, *range(RECENT_ORIGINS + 2, len(usable), 2)]
+    origins = [back for back in dict.fromkeys(wanted) if back < len(usable) and usable[back]]
+    count = np.clip(_MOST_FORECASTS // len(window.day), _FEWEST_ORIGINS, 100)
+    return np.array(origins[:count], int)
+
+
+def _belief(known: np.ndarray) -> float:
+    """From 0 to 1, by how many origins have a known outcome."""
+    origins = np.count_nonzero(known.any(axis=(1, 2)))
+    return origins / (origins + _HALF_BELIEVED)

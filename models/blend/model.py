@@ -1,6 +1,6 @@
 """The members, their weights, and the calibration of their mean."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,106 +11,159 @@ from harness import Forecast, History, Needs, Request
 from ..boost import Boost
 from ..ensembles.combine import weighted_mean
 from ..pretrained.model import Pretrained, answer
-from ..pretrained.network import LEVELS
+from ..pretrained.network import LEVELS, MEDIAN
 from ..pretrained.window import Window
+from .adapted import Prediction, adapted
 from .hindsight import Hindsight
 from .seasonal import Seasonal
 
 _BOOST_AGE = (4, 16)  # the epidemic's weeks over which the trees' weight rises from 0 to 1
 _BOOST_REACH = (5, 9)  # the weeks ahead over which it falls to 0
-_SEASONAL_YEARS = (1, 6)  # the earlier years over which the autoregression's weight rises
 _UNDER_WAY = 0.05  # of the highest total so far
+_SEASONAL_YEARS = (1, 6)  # the earlier years over which the autoregression's weight rises
+_SEASONAL_ORIGINS = 6  # It is fitted to one time of year, so its record is of these latest weeks.
+_MERIT_POWER = 3.0  # A member whose loss is a quarter higher has half the weight.
+_LARGEST_MERIT = 1.15  # A few good weeks must not make it the only member.
 _STRETCHED_REACH = 1.5  # in logs; tails beyond this are moved, not stretched
 _RESERVE = 1e-9  # so that the network still fills what the other members leave out
 
 
+@dataclass(frozen=True)
+class Contribution:
+    """A member's forecasts, in log(1 + value / unit), and its weight.
+
+    Attributes:
+        now: series x step x `LEVELS`.
+        past: likewise for each origin of the hindsight.
+    """
+
+    now: np.ndarray
+    past: np.ndarray
+    weight: float
+
+    def joined(self, other: "Contribution") -> "Contribution":
+        """Their weighted mean. Either stands alone where the other has no forecast."""
+        weights = np.array([self.weight, other.weight])
+        now = weighted_mean(np.array([self.now, other.now]), weights)
+        past = weighted_mean(np.array([self.past, other.past]), weights)
+        return Contribution(now, past, weights.sum())
+
+
 class Blend:
-    """The mean, in logs, of a pretrained network, boosted trees and a seasonal autoregression.
+    """The mean, in logs, of a network that is adapted to the target and a seasonal autoregression.
+
+    Steps of 0 and below are periods that were already reported. For those it gives the value that
+    later releases will settle on.
 
     Args:
         pretrained: the network's weight.
-        boost: the trees' weight, once the epidemic is old enough to learn from.
-        seasonal: the autoregression's weight, once there are enough earlier years.
-        related: whether the autoregression also learns from `history.related`.
-        calibrate: whether to stretch the intervals by recent errors.
+        seasonal: the autoregression's weight, once there are enough earlier years. It is raised or
+            lowered by its record against the network.
+        boost: the weight of boosted trees, once the epidemic is old enough to learn from. They are
+            too slow to have a record.
+        adapt: whether to refit the network's last layer to the target's past.
+        related: whether to learn from `history.related` too.
+        calibrate: whether to stretch the intervals by past errors.
     """
 
-    needs = Needs(min_history=3)
+    needs = Needs(min_history=2)
 
     def __init__(
         self,
         *,
         pretrained: float = 1.0,
-        boost: float = 1.0,
-        seasonal: float = 0.8,
+        boost: float = 0.0,
+        seasonal: float = 0.6,
+        adapt: bool = True,
         related: bool = True,
         calibrate: bool = True,
     ) -> None:
         if not all(0 <= weight < np.inf for weight in (pretrained, boost, seasonal)):
             raise ValueError("pretrained, boost and seasonal must be numbers from 0 up")
         self.pretrained, self.boost, self.seasonal = pretrained + _RESERVE, boost, seasonal
-        self.related, self.calibrate = related, calibrate
+        self.adapt, self.related, self.calibrate = adapt, related, calibrate
+        self.network = Pretrained(related=related)
 
     def forecast(self, history: History, request: Request) -> Forecast:
-        wide, network, steps = history.wider or history, Pretrained(), np.asarray(request.steps)
-        window = network.window(wide)
-        quantiles = [network.predict(window, steps[steps <= 0])] if steps[0] <= 0 else []
+        wide, steps = history.wider or history, np.asarray(request.steps)
+        window = self.network.window(wide)
+        quantiles = [self.network.predict(window, steps[steps <= 0])] if steps[0] <= 0 else []
         if steps[-1] > 0:
             ahead = replace(request, steps=tuple(step for step in request.steps if step > 0))
-            quantiles.append(self._ahead(window, wide, ahead))
+            logs = self._blended(window, wide, ahead)
+            quantiles.append(np.expm1(logs.clip(0)) * window.unit[:, None, None])
         return answer(np.concatenate(quantiles, axis=1), history, request)
 
-    def _ahead(self, window: Window, wide: History, request: Request) -> np.ndarray:
-        network, steps = Pretrained(), np.asarray(request.steps)
-        hindsight = Hindsight.of(window)
-
-        def logs(quantiles: np.ndarray | list[np.ndarray]) -> np.ndarray:
-            return np.log1p(np.asarray(quantiles) / window.unit[:, None, None])
-
-        def recalled(forecasts: list[np.ndarray]) -> np.ndarray:
-            return logs(np.reshape(forecasts, (*hindsight.truth.shape, len(LEVELS))))
-
-        now, weight = logs(network.predict(window, steps)), self.pretrained
-        past = recalled(
-            [network.predict(window.earlier(n), hindsight.steps) for n in hindsight.rows_back]
-        )
-
-        seasons = Seasonal.of(window.values, wide if self.related else replace(wide, related=None))
-        years = seasons.years if window.period_days > 1 else 0
-        share = self.seasonal * float(_ramp(years, _SEASONAL_YEARS))
-        if share:
-            days = seasons.sources[0].days[-1 - hindsight.rows_back]
-            theirs = recalled([seasons.until(day).predict(hindsight.steps) for day in days])
-            share *= min(hindsight.merit(theirs, past), 1.1) ** 3
-            now = _mean(now, weight, logs(seasons.predict(steps)), share)
-            past, weight = _mean(past, weight, theirs, share), weight + share
-
-        shares = self._boost_shares(window, steps)
-        if near := np.count_nonzero(shares):
-            asked = replace(request, steps=request.steps[:near], quantiles=LEVELS)
-            values = np.where(window.are_counts, window.values.round(), window.values)
-            completed = pd.DataFrame(values, wide.target.index, wide.target.columns)
-            shown = replace(wide, target=completed, releases=None)
-            trees = logs(np.asarray(Boost().forecast(shown, asked).quantiles))
-            for step in range(near):
-                now[:, step] = _mean(now[:, step], weight, trees[:, step], shares[step])
-
+    def _blended(self, window: Window, history: History, request: Request) -> np.ndarray:
+        """Series x step x `LEVELS`, in log(1 + value / unit)."""
+        steps, hindsight = np.asarray(request.steps), Hindsight.of(window)
+        blend = self._network(window, steps, hindsight)
+        if seasonal := self._seasonal(window, history, steps, hindsight):
+            merit = min(hindsight.merit(seasonal.past, blend.past), _LARGEST_MERIT)
+            blend = blend.joined(replace(seasonal, weight=seasonal.weight * merit**_MERIT_POWER))
+        logs = blend.now
+        if self.boost:
+            logs = self._with_trees(blend, window, history, request)
         if self.calibrate:
-            reach = now - now[..., [LEVELS.index(0.5)]]
-            now += (hindsight.stretch(past) - 1) * reach.clip(-_STRETCHED_REACH, _STRETCHED_REACH)
-        return np.expm1(now.clip(0)) * window.unit[:, None, None]
+            reach = (logs - logs[..., [MEDIAN]]).clip(-_STRETCHED_REACH, _STRETCHED_REACH)
+            logs = logs + (hindsight.stretch(blend.past) - 1) * reach
+        return logs
 
-    def _boost_shares(self, window: Window, steps: np.ndarray) -> np.ndarray:
-        """By step. Trees that have seen only an outbreak's rise expect it to go on."""
+    def _network(self, window: Window, steps: np.ndarray, hindsight: Hindsight) -> Contribution:
+        change, hidden = self.network.changes(window, steps)
+        now = Prediction(window.anchor[:, None, None] + change, hidden)
+        shape = hindsight.truth.shape
+        if not len(hindsight.blocks_back):
+            return Contribution(now.logs, np.empty((*shape, len(LEVELS))), self.pretrained)
+        earlier = window.at_origins(window.rows_in_block * hindsight.blocks_back)
+        change, hidden = self.network.changes(earlier, hindsight.steps)
+        # A rate's unit follows its mean, which was another at each origin.
+        values = np.expm1(earlier.anchor[:, None, None] + change) * earlier.unit[:, None, None]
+        logs = _logs(values.reshape(*shape, -1).clip(0), window)
+        if not self.adapt:
+            return Contribution(now.logs, logs, self.pretrained)
+        past = Prediction(logs, hidden.reshape(*shape, -1))
+        return Contribution(*adapted(now, past, steps, hindsight), self.pretrained)
+
+    def _seasonal(
+        self, window: Window, history: History, steps: np.ndarray, hindsight: Hindsight
+    ) -> Contribution | None:
+        if window.period_days == 1 or not self.seasonal:
+            return None
+        shown = history if self.related else replace(history, related=None)
+        seasons = Seasonal.of(window.values, shown)
+        weight = self.seasonal * float(_ramp(seasons.years, _SEASONAL_YEARS))
+        if not weight:
+            return None
+        past = np.full((*hindsight.truth.shape, len(LEVELS)), np.nan)
+        latest = hindsight.blocks_back <= (2 if window.period_days == 30 else _SEASONAL_ORIGINS)
+        if latest.any():
+            past[latest] = seasons.recall(hindsight.steps, hindsight.blocks_back[latest])
+        return Contribution(_logs(seasons.predict(steps), window), _logs(past, window), weight)
+
+    def _with_trees(
+        self, blend: Contribution, window: Window, history: History, request: Request
+    ) -> np.ndarray:
+        """Trees that have seen only an outbreak's rise expect it to go on, so they join late."""
         total = np.nansum(window.totals, axis=1)
         age = np.count_nonzero(total > _UNDER_WAY * total.max())
-        reach = 1 - _ramp(steps / window.rows_in_block, _BOOST_REACH)
-        return self.boost * _ramp(age, _BOOST_AGE) * reach
+        reach = 1 - _ramp(np.asarray(request.steps) / window.rows_in_block, _BOOST_REACH)
+        shares, logs = self.boost * _ramp(age, _BOOST_AGE) * reach, blend.now.copy()
+        if near := np.count_nonzero(shares):
+            values = np.where(window.are_counts, window.values.round(), window.values)
+            completed = pd.DataFrame(values, history.target.index, history.target.columns)
+            shown = replace(history, target=completed, releases=None)
+            asked = replace(request, steps=request.steps[:near], quantiles=LEVELS)
+            trees = _logs(np.asarray(Boost().forecast(shown, asked).quantiles), window)
+            for step in range(near):
+                members = np.array([logs[:, step], trees[:, step]])
+                logs[:, step] = weighted_mean(members, np.array([blend.weight, shares[step]]))
+        return logs
 
 
-def _mean(one: np.ndarray, weight: float, other: np.ndarray, other_weight: float) -> np.ndarray:
-    """Either stands alone where the other has no forecast."""
-    return weighted_mean(np.array([one, other]), np.array([weight, other_weight]))
+def _logs(quantiles: np.ndarray, window: Window) -> np.ndarray:
+    """From ... x series x step x level."""
+    return np.log1p(quantiles / window.unit[:, None, None])
 
 
 def _ramp(values: ArrayLike, ends: tuple[int, int]) -> np.ndarray:

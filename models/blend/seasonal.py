@@ -48,7 +48,7 @@ class Whitened:
         return replace(self, values=self.values[:rows], days=self.days[:rows])
 
     def restored(self, values: np.ndarray) -> np.ndarray:
-        """From series x step x level."""
+        """From ... x series x step x level."""
         roots = values * self.span[:, None, None] + self.trough[:, None, None]
         return np.maximum(roots, 0) ** (1 / _POWER)
 
@@ -76,22 +76,26 @@ class Seasonal:
         tables = [pd.DataFrame(values, history.target.index), *related]
         return cls([Whitened.of(t.to_numpy(float), t.index) for t in tables if t.size])
 
-    def until(self, day: int) -> "Seasonal":
-        return Seasonal([source.until(day) for source in self.sources])
-
     @property
     def years(self) -> int:
         """How many earlier years have reports near today's date."""
         today, years = self.sources[0].days[-1], set()
-        for source, rows, _ in self._same_season():
+        for source, rows, _ in self._same_season(self.sources, today):
             reported = rows[np.isfinite(source.values[rows]).any(axis=1)]
             years.update(np.round((today - source.days[reported]) / YEAR))
         return len(years - {0})
 
     def predict(self, steps: np.ndarray) -> np.ndarray:
         """Series x step x `LEVELS`; NaN where there is no last report, or too few examples."""
-        own, chosen = self.sources[0], list(self._same_season())
-        now = own.predictors(np.array([len(own.values) - 1]))[0]
+        return self.recall(steps, np.array([0]))[0]
+
+    def recall(self, steps: np.ndarray, rows_back: np.ndarray) -> np.ndarray:
+        """Origin x series x step x `LEVELS`, from one fit to what the earliest origin knew."""
+        own = self.sources[0]
+        origins = len(own.values) - 1 - rows_back
+        known = [source.until(own.days[origins.min()]) for source in self.sources]
+        chosen = list(self._same_season(known, own.days[origins].mean()))
+        now = np.vstack(list(own.predictors(origins)))
         design = np.vstack([s.predictors(rows).reshape(-1, now.shape[1]) for s, rows, _ in chosen])
         weight = np.concatenate([weight.ravel() for _, _, weight in chosen])
         changes = np.full((len(now), len(steps), len(LEVELS)), np.nan)
@@ -103,17 +107,20 @@ class Seasonal:
                 changes[:, index] = _regression_quantiles(
                     design[used], change[used], weight[used], now
                 )
-        return own.restored(own.values[-1, :, None, None] + changes)
+        changes = changes.reshape(len(origins), -1, *changes.shape[1:])
+        return own.restored(own.values[origins, :, None, None] + changes)
 
-    def _same_season(self) -> Iterator[tuple[Whitened, np.ndarray, np.ndarray]]:
-        """Each source's rows near today's date, and their weights as row x series.
+    def _same_season(
+        self, sources: Sequence[Whitened], day: float
+    ) -> Iterator[tuple[Whitened, np.ndarray, np.ndarray]]:
+        """Each source's rows near this day of the year, and their weights as row x series.
 
         A table counts the same however many series it has, and high seasons count more.
         """
         days = self.sources[0].days
         width = max(_WIDTH_DAYS, 0.6 * (days[-1] - days[-2]))
-        for source in self.sources:
-            distance = ((source.days - days[-1] + YEAR / 2) % YEAR - YEAR / 2) / width
+        for source in sources:
+            distance = ((source.days - day + YEAR / 2) % YEAR - YEAR / 2) / width
             rows = 4 + np.flatnonzero(np.abs(distance[4:]) < 2.2)
             size = np.sqrt(source.values[rows].clip(0.1, 1.2)) / source.values.shape[1]
             yield source, rows, np.exp(-0.5 * distance[rows, None] ** 2) * size

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .examples import Examples, simulated_histories, simulated_window
+from .examples import ExampleBatch, simulated_histories, simulated_window
 from .nowcast import Nowcast
 from .reporting import Reports
 from .seasons import near_christmas
@@ -126,7 +126,7 @@ def simulated_releases(
     return latest.reshape(len(latest), -1), Vintages(released, rows_back)
 
 
-def nowcast_examples(rng: np.random.Generator, without: frozenset[str]) -> Iterator[Examples]:
+def nowcast_examples(rng: np.random.Generator, without: frozenset[str]) -> Iterator[ExampleBatch]:
     """Batches without end, each with a few ages at one origin of one world."""
     for world, reports, first, end in simulated_histories(rng, without):
         latest, vintages = simulated_releases(world, reports, first, end)
@@ -140,4 +140,4 @@ def nowcast_examples(rng: np.random.Generator, without: frozenset[str]) -> Itera
         error = (final - nowcast.logs[ages]).reshape(1, -1) / doubt
         kept = np.isfinite(error[0]) & (rng.random(error.size) < 24 / world.regions)
         error = error.clip(-_LARGEST_ERROR, _LARGEST_ERROR)
-        yield Examples.of(*nowcast.inputs(ages), error, np.sqrt(doubt), kept)
+        yield ExampleBatch.of(*nowcast.inputs(ages), error, np.sqrt(doubt), kept)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import epidemics
-from .inputs import LONGEST_STEP, Inputs
+from .inputs import LONGEST_STEP, ForecastInputs
 from .network import InputTable
 from .reporting import Reports, as_first_released, report
 from .window import YEARS, Window, common_course, in_blocks, known_mean
@@ -30,7 +30,7 @@ _SETTLING_WEEKS = 60  # until an established disease has forgotten how it was st
 _SHORTEST_HISTORY = 2
 
 
-class Examples(NamedTuple):
+class ExampleBatch(NamedTuple):
     """Attributes:
     origin: example x input.
     steps: example x step x input.
@@ -51,7 +51,7 @@ class Examples(NamedTuple):
         outcome: np.ndarray,
         weight: np.ndarray,
         kept: np.ndarray,
-    ) -> "Examples":
+    ) -> "ExampleBatch":
         """The series that are `kept`, from arrays that have the step first."""
         return cls(
             InputTable(origin.names, origin.values[kept]),
@@ -61,7 +61,7 @@ class Examples(NamedTuple):
         )
 
 
-def forecast_examples(rng: np.random.Generator, without: frozenset[str]) -> Iterator[Examples]:
+def forecast_examples(rng: np.random.Generator, without: frozenset[str]) -> Iterator[ExampleBatch]:
     """Batches without end, each from one origin of one world."""
     for world, reports, first, end in simulated_histories(rng, without):
         window = simulated_window(world, reports, first, end)
@@ -76,8 +76,8 @@ def forecast_examples(rng: np.random.Generator, without: frozenset[str]) -> Iter
         nearness = 1 / np.sqrt(steps / window.rows_in_block + 1)
         weight = np.where(np.isfinite(change), _importance(window) * nearness, 0)
         kept = weight.any(axis=0) & (rng.random(len(window.day)) < _KEPT_IN_PANEL / world.regions)
-        inputs = Inputs(window)
-        yield Examples.of(inputs.of_origin(), inputs.of_steps(steps), change, weight, kept)
+        inputs = ForecastInputs(window)
+        yield ExampleBatch.of(inputs.of_origin(), inputs.of_steps(steps), change, weight, kept)
 
 
 def simulated_histories(

@@ -21,7 +21,7 @@ _LAGS = 14  # a quarter of a year, block by block; what is older is summarised
 _BEFORE = 8  # blocks before the origin's date that are read in earlier years
 
 
-class Inputs:
+class ForecastInputs:
     """The inputs for the series of one window."""
 
     def __init__(self, window: Window) -> None:

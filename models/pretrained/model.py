@@ -10,7 +10,7 @@ from harness import Forecast, History, Needs, Request
 from ..boost.features import parent_labels, population
 from ..boost.panel import are_counts
 from ..levels import at_levels, sample_paths
-from .inputs import Inputs
+from .inputs import ForecastInputs
 from .network import ASSETS, LEVELS, MEDIAN, Networks
 from .nowcast import Nowcast
 from .signals import leading_signal, related_course
@@ -87,7 +87,7 @@ class Pretrained:
 
     def changes(self, window: Window, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The quantiles of the change in logs, and the last hidden layer; see `Networks.run`."""
-        inputs = Inputs(window)
+        inputs = ForecastInputs(window)
         ahead = inputs.of_steps(np.repeat(steps[:, None], len(window.day), axis=1))
         change, hidden = Networks.load(self.weights).run(inputs.of_origin(), ahead)
         return np.minimum(change, _LARGEST_RISE), hidden

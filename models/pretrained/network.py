@@ -96,14 +96,14 @@ class Networks:
         """From series x input and step x series x input.
 
         Returns:
-            The quantiles as series x step x `LEVELS`, and the last hidden layers side by side as
-            series x step x unit.
+            The quantiles as series x step x `LEVELS`, and the first network's last hidden layer
+            as series x step x unit.
         """
         at_origin = origin.values[..., self.columns("origin", origin.names)]
         at_steps = steps.values[..., self.columns("step", steps.names)].transpose(1, 0, 2)
         hidden = [last_hidden(member, at_origin, at_steps) for member in self.members]
         quantiles = [ordered_quantiles(*pair) for pair in zip(self.members, hidden, strict=True)]
-        return np.mean(quantiles, axis=0), np.concatenate(hidden, axis=-1)
+        return np.mean(quantiles, axis=0), hidden[0]
 
 
 def layer_sizes(origin_inputs: int, step_inputs: int, width: int) -> dict[str, tuple[int, int]]:

@@ -31,11 +31,20 @@ def leading_signal(history: History) -> np.ndarray:
     own = growth(target)
     for name in sorted(set(history.signals) - {history.target_name}):
         values = np.maximum(history.signals[name].to_numpy(float), 0)
-        if are_counts(values):
-            other = growth(values)
-            if (lead := _link(other, own)) > max(strongest, _link(own, other)):
-                best, strongest = values, lead
+        if not are_counts(values):
+            values = _as_counts(values, target, are_counts(target, history.unit))
+        other = growth(values)
+        if (lead := _link(other, own)) > max(strongest, _link(own, other)):
+            best, strongest = values, lead
     return best
+
+
+def _as_counts(rates: np.ndarray, target: np.ndarray, target_is_count: bool) -> np.ndarray:
+    """A rate or percentage at the size of the counts that the network knows as signals."""
+    both = np.isfinite(rates + target)
+    size, target_size = (known_mean(np.where(both, part, np.nan)) for part in (rates, target))
+    wanted = _RATE_AS_COUNT * (target_size + 1 if target_is_count else 1 / RATE_UNIT)
+    return rates * wanted / np.where(size > 0, size, np.nan)
 
 
 def _link(earlier: np.ndarray, later: np.ndarray) -> float:

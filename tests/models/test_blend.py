@@ -34,13 +34,13 @@ def summer_wave(dates, series, size):
 def test_it_is_the_mean_of_its_members_in_logs():
     history = History(target=frame(np.random.default_rng(0).poisson(5000, (30, 5))))
     network, trees = (quantiles(model, history) for model in (Pretrained(), Boost()))
-    found = quantiles(Blend(boost=3, calibrate=False), history)
+    found = quantiles(Blend(boost=3, adapt=False, calibrate=False), history)
     assert found == pytest.approx(network**0.25 * trees**0.75, abs=1.5)
 
 
-def test_a_young_outbreak_is_left_to_the_network():
+def test_the_trees_leave_a_young_outbreak_to_the_network():
     history = History(target=frame(np.outer([0] * 10 + [1, 4, 16, 64], [1, 3, 10])))
-    found = quantiles(Blend(calibrate=False), history)
+    found = quantiles(Blend(boost=1, adapt=False, calibrate=False), history)
     assert found == pytest.approx(quantiles(Pretrained(), history), abs=1)
 
 
@@ -66,6 +66,61 @@ def test_related_series_after_the_cutoff_change_nothing():
     assert np.array_equal(quantiles(Blend(boost=0), history), quantiles(Blend(boost=0), cut))
 
 
+def zigzag(weeks, series):
+    """Every rise is undone a week later, as in no simulated epidemic. Series are out of step."""
+    rng = np.random.default_rng(0)
+    signs = (-1.0) ** (np.arange(weeks)[:, None] + rng.integers(0, 2, series))
+    return rng.poisson(500 * np.exp(0.2 * signs))
+
+
+def test_the_network_learns_a_habit_of_the_target():
+    values = zigzag(41, 30)
+    history = History(target=frame(values[:-1]))
+    adapted, plain = (
+        np.abs(quantiles(Blend(adapt=adapt), history, (1,))[:, 0, MEDIAN] - values[-1]).mean()
+        for adapt in (True, False)
+    )
+    assert adapted < 0.7 * plain
+
+
+def test_a_surprise_that_all_series_shared_is_not_expected_again():
+    means = np.r_[np.full(20, 500), np.full(3, 1000)][:, None] * np.ones(40)
+    history = History(target=frame(np.random.default_rng(0).poisson(means)))
+    adapted, plain = (
+        quantiles(Blend(adapt=adapt), history)[..., MEDIAN] for adapt in (True, False)
+    )
+    assert adapted.mean() == pytest.approx(plain.mean(), rel=0.04)
+
+
+def test_a_season_that_has_failed_to_come_loses_its_weight():
+    related = {"other": summer_wave(pd.date_range("2011-01-01", "2019-12-31", freq="7D"), 8, 1000)}
+    dates = pd.date_range(end="2021-07-10", periods=30, freq="7D")
+    flat = frame(np.random.default_rng(0).poisson(200, (30, 6)), dates[-1])
+
+    def share_of_the_season(target):
+        history = History(target=target, related=related)
+        network, seasons, both = (
+            np.log1p(quantiles(Blend(calibrate=False, **weights), history, (3,))).ravel()
+            for weights in ({"seasonal": 0}, {"pretrained": 0}, {})
+        )
+        return np.median(
+            (both - network)[seasons != network] / (seasons - network)[seasons != network]
+        )
+
+    assert share_of_the_season(flat) < 0.6 * share_of_the_season(summer_wave(dates, 6, 200))
+
+
+@pytest.mark.parametrize("period", [1, 7, 30])
+def test_past_origins_forecast_together_match_those_forecast_alone(period):
+    values = np.random.default_rng(0).poisson(50, (400, 3))
+    target = frame(values, "2021-05-31", {1: "D", 7: "7D", 30: "ME"}[period])
+    network, steps = Pretrained(), np.array([1, 3])
+    window = network.window(History(target=target, period_days=period, related={"a": target}))
+    together = network.predict(window.at_origins(np.array([7, 350])), steps)
+    alone = [network.predict(window.earlier(rows), steps) for rows in (7, 350)]
+    assert together == pytest.approx(np.concatenate(alone))
+
+
 def test_hindsight_holds_only_outcomes_that_are_known():
     window = Pretrained().window(History(target=frame(np.arange(6)[:, None])))
     truth = np.expm1(Hindsight.of(window).truth[:, 0])
@@ -75,7 +130,7 @@ def test_hindsight_holds_only_outcomes_that_are_known():
 
 def test_intervals_are_stretched_towards_the_errors_and_the_better_member_has_merit():
     truth = np.random.default_rng(0).normal(5, 0.2, (12, 200, 4))
-    hindsight = Hindsight(np.arange(1, 13), np.arange(1, 5), truth)
+    hindsight = Hindsight(np.arange(1, 13), np.arange(1, 5), truth, np.ones(200))
     narrow, right, wide = (
         np.broadcast_to(5 + spread * norm.ppf(LEVELS), (*truth.shape, len(LEVELS)))
         for spread in (0.1, 0.2, 0.4)
@@ -94,7 +149,9 @@ def test_it_answers_for_the_narrow_history_from_the_wider_one():
 
 @pytest.mark.parametrize("period", [1, 7, 30])
 @pytest.mark.parametrize(
-    "values", [[0] * 3, [7] * 30, [3, np.nan, -4, 9], [0, 0, 0, 1, 900], [0.5, 0, 0]], ids=str
+    "values",
+    [[1, 2], [0] * 3, [7] * 30, [3, np.nan, -4, 9], [0, 0, 0, 1, 900], [0.5, 0, 0]],
+    ids=str,
 )
 def test_one_odd_series_gets_an_ordered_and_bounded_forecast(values, period):
     target = frame(np.array(values)[:, None], "2021-05-31", {1: "D", 7: "7D", 30: "ME"}[period])

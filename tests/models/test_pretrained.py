@@ -13,9 +13,10 @@ from harness import History, Request
 from harness_models.levels import at_levels
 from harness_models.pretrained import Pretrained, epidemics
 from harness_models.pretrained.examples import forecast_examples
-from harness_models.pretrained.inputs import Inputs
+from harness_models.pretrained.inputs import ForecastInputs
 from harness_models.pretrained.model import WEIGHTS
-from harness_models.pretrained.network import LEVELS
+from harness_models.pretrained.network import LEVELS, Networks, layer_sizes
+from harness_models.pretrained.nowcast import NOWCAST_WEIGHTS
 from harness_models.pretrained.reporting import report
 from harness_models.pretrained.world import World
 
@@ -33,9 +34,10 @@ def forecast(history, steps=(1, 2), **params):
 
 
 def test_the_weights_are_small_and_only_numbers():
-    assert WEIGHTS.stat().st_size < 2_000_000
-    with np.load(WEIGHTS, allow_pickle=False) as stored:
-        assert all(np.isfinite(stored[name]).all() for name in stored)
+    files = [WEIGHTS, NOWCAST_WEIGHTS]
+    assert sum(path.stat().st_size for path in files) < 2_000_000
+    for member in (member for path in files for member in Networks.load(path).members):
+        assert all(np.isfinite(layer).all() for layer in member.values())
 
 
 def test_forecasting_does_not_import_torch():
@@ -75,18 +77,56 @@ def test_the_weekdays_are_kept():
     assert medians == pytest.approx([20, 100, 20], abs=12)
 
 
-def test_a_signal_is_used_if_it_leads_and_not_if_it_lags():
+@pytest.mark.parametrize("scale", [1, 1e-5], ids=["count", "share"])
+def test_a_signal_is_used_if_it_leads_and_not_if_it_lags(scale):
     rng = np.random.default_rng(0)
     waves = np.exp(np.sin(np.arange(44)[:, None] / 3 + rng.uniform(0, 6.3, 30)))
     early, late = frame(rng.poisson(2000 * waves[2:-2])), frame(rng.poisson(20 * waves[:-4]))
 
     def medians(target, other, **params):
-        history = History(target=target, signals={"other": other})
+        history = History(target=target, signals={"other": other * scale})
         return forecast(history, **params).quantiles[:, 1, MEDIAN]
 
     with_it, without = (np.abs(medians(late, early, signals=s) - 20 * waves[-3]) for s in (1, 0))
     assert with_it.mean() < 0.85 * without.mean()
     assert np.array_equal(medians(early, late), medians(early, late, signals=False))
+
+
+def test_related_series_pull_the_forecast_towards_their_season():
+    dates = pd.date_range(end="2021-06-05", periods=320, freq="7D")
+    wave = np.exp(1.5 * np.cos(2 * np.pi * (dates.day_of_year.to_numpy() - 160) / 365))[:, None]
+    counts = frame(np.random.default_rng(0).poisson(200 * wave, (320, 10)))
+    history = History(target=counts[-8:], related={"earlier": counts[:-30] / 1e3})
+    with_it, without = (
+        forecast(history, (8,), related=related).quantiles[..., MEDIAN].mean()
+        for related in (True, False)
+    )
+    truth = 200 * wave[-1 + 8 - 52, 0]
+    assert truth < with_it < 0.96 * without
+
+
+def test_weights_find_their_inputs_by_name(tmp_path):
+    shipped = Networks.load(WEIGHTS)
+    members = [{**member, "origin": member["origin"][::-1]} for member in shipped.members]
+    names = {**shipped.input_names, "origin": shipped.input_names["origin"][::-1]}
+    Networks(members, names).save(tmp_path / "reversed.npz")
+    history = History(target=frame([[100], [120], [150]]))
+    found = forecast(history, weights=str(tmp_path / "reversed.npz")).quantiles
+    assert np.array_equal(found, forecast(history).quantiles)
+    Networks(members, {**names, "step": ["the moon"]}).save(tmp_path / "other.npz")
+    with pytest.raises(ValueError, match="need the input 'the moon'"):
+        forecast(history, weights=str(tmp_path / "other.npz"))
+
+
+def test_a_file_of_format_1_forecasts_as_it_did_when_released(tmp_path):
+    rng, stored = np.random.default_rng(0), {}
+    for name, (inputs, outputs) in layer_sizes(166, 25, 8).items():
+        stored[name] = rng.normal(0, 0.6 / inputs**0.5, (1, inputs, outputs)).astype(np.float16)
+        stored[f"{name}_bias"] = np.full((1, outputs), 0.1, np.float16)
+    np.savez(tmp_path / "old.npz", format=np.array(1), **stored)
+    values = 1000 + (np.arange(120)[:, None] * [37, 91]) % 500
+    found = forecast(History(target=frame(values)), weights=str(tmp_path / "old.npz")).quantiles
+    assert found[..., MEDIAN].tolist() == [[587, 716], [607, 757]]
 
 
 def test_the_units_of_each_rate_do_not_matter():
@@ -111,7 +151,9 @@ def test_panels_that_are_trained_on_together_do_not_see_each_other():
     values = np.random.default_rng(0).poisson(50, (120, 6))
     both, one = (Pretrained().window(History(target=frame(v))) for v in (values, values[:, :3]))
     both = replace(both, panel=np.repeat([0, 1], 3), group=np.repeat([0, 1], 3))
-    assert Inputs(both).of_origin().values[:3] == pytest.approx(Inputs(one).of_origin().values)
+    assert ForecastInputs(both).of_origin().values[:3] == pytest.approx(
+        ForecastInputs(one).of_origin().values
+    )
 
 
 def test_other_levels_of_a_normal_are_exact():
@@ -138,3 +180,9 @@ def test_the_training_script_writes_weights_that_forecast(tmp_path, monkeypatch)
     own, shipped = forecast(history, weights=str(out)).quantiles, forecast(history).quantiles
     assert (np.diff(own) >= 0).all()
     assert not np.array_equal(own, shipped)
+
+    further = [f"--out={tmp_path / 'further.npz'}", f"--start-from={out}", "--keep=0.9", sizes[0]]
+    monkeypatch.setattr(sys, "argv", [str(script), *further])
+    runpy.run_path(str(script), run_name="__main__")
+    before, after = (Networks.load(path).members[1] for path in (out, tmp_path / "further.npz"))
+    assert after["origin"] == pytest.approx(before["origin"], abs=1e-3)
