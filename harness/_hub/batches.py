@@ -70,7 +70,7 @@ class FileReader:
         values = np.concatenate([reading.floats(one["value"]) for one in found])
         columns = {name: _joined([one[name] for one in found]) for name in self.columns}
         ids = columns.pop(self.id_column)
-        source = np.repeat(np.arange(len(files), dtype=np.int16), [len(t) for t in tables])
+        source = np.repeat(np.arange(len(files), dtype=np.int16), [len(table) for table in tables])
         columns["file"] = Coded(source, [str(file.path) for file in files])
         keys, lengths = _runs(columns, len(values))
         keys["model"] = keys["file"].map({str(file.path): file.model for file in files}.__getitem__)
@@ -84,7 +84,9 @@ class FileReader:
         absent = [name for name, column in found.items() if column is None]
         if absent:
             partition = self._partition(file, absent)
-            lacking = [n for n in absent if n not in partition and n not in self.optional]
+            lacking = [
+                name for name in absent if name not in partition and name not in self.optional
+            ]
             if lacking:
                 raise HarnessError(f"There is no column {listed(lacking, 9)}.", "Add it.")
             for name in absent:
@@ -95,10 +97,16 @@ class FileReader:
 
     def _partition(self, file: ModelFile, names: Sequence[str]) -> dict[str, str]:
         """The columns that the file's folders stand for, as `target=wk%20inc` or just `wk inc`."""
-        folders = list(takewhile(lambda it: not it.endswith(file.model), file.path.parts[-2::-1]))
+        folders = list(
+            takewhile(lambda folder: not folder.endswith(file.model), file.path.parts[-2::-1])
+        )
         values = list(map(unquote, folders))
-        bare = {name: it for name in names for it in values if it in self.known.get(name, ())}
-        return bare | {reading.snake_case(name): it for name, it in hive_columns(folders).items()}
+        bare = {
+            name: value for name in names for value in values if value in self.known.get(name, ())
+        }
+        return bare | {
+            reading.snake_case(name): value for name, value in hive_columns(folders).items()
+        }
 
 
 def split_files(files: Sequence[ModelFile]) -> Iterator[list[ModelFile]]:
@@ -137,10 +145,14 @@ def _runs(
     columns: Mapping[str, pa.ChunkedArray | Coded], length: int
 ) -> tuple[dict[str, Coded], np.ndarray]:
     """The keys and the length of each run of rows with equal keys."""
-    changed = run_starts((it for it in columns.values() if isinstance(it, Coded)), length)
-    raw = [it for it in columns.values() if not isinstance(it, Coded)]
+    changed = run_starts(
+        (column for column in columns.values() if isinstance(column, Coded)), length
+    )
+    raw = [column for column in columns.values() if not isinstance(column, Coded)]
     if raw:
-        changed[1:] |= reduce(pc.or_, (pc.not_equal(it[1:], it[:-1]) for it in raw)).to_numpy()
+        changed[1:] |= reduce(
+            pc.or_, (pc.not_equal(column[1:], column[:-1]) for column in raw)
+        ).to_numpy()
     starts, mask = np.flatnonzero(changed), pa.array(changed)
     keys = {
         name: column[starts] if isinstance(column, Coded) else encode(column.filter(mask))

@@ -1,5 +1,6 @@
 """From long rows to dense blocks: a row per forecast, a column per level, category or draw."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -17,6 +18,12 @@ QUANTILES_OR_POINTS = ("quantile", *POINT_TYPES)
 """In order of preference."""
 OUTPUT_TYPES = (*QUANTILES_OR_POINTS, "sample", "pmf", "cdf", "binary")
 _WITH_IDS = ("quantile", "pmf", "cdf")
+_MOST_DIGITS = 18
+"""A longer whole number may not fit 64 bits, and sorts as text."""
+_DIP_OF_VALUE, _DIP_OF_SPAN = 0.01, 0.02
+"""A quantile may fall by these shares of its value and of the forecast's range, as noise does."""
+_SUM_TOLERANCE = 0.0101
+"""Probabilities that were rounded may add up to 0.99 or 1.01."""
 
 SCENARIO = "scenario_"
 """What the output type of a legacy hub's scenarios begins with."""
@@ -99,9 +106,12 @@ def keys_frame(parts: Sequence[Mapping[str, Coded]], layout: Layout) -> pd.DataF
 
 
 def _by_number_then_text(label: str) -> tuple[int, int, str]:
-    if len(label) < 19 and label.removeprefix("-").isdecimal():
+    """A sort key that puts the missing label first, then whole numbers by size, then text."""
+    if not label:
+        return 0, 0, label
+    if len(label) <= _MOST_DIGITS and label.removeprefix("-").isdecimal():
         return 1, int(label), label
-    return 2 if label else 0, 0, label
+    return 2, 0, label
 
 
 def make_blocks(
@@ -116,7 +126,7 @@ def make_blocks(
     starts = np.cumsum(lengths) - lengths
     wanted = selection.rows(keys, layout)
     kinds, first = group_rows(
-        [keys[n] for n in ("output_type", *layout.target_columns)], len(starts)
+        [keys[name] for name in ("output_type", *layout.target_columns)], len(starts)
     )
     for kind, row in enumerate(first):
         target = name_target({name: keys[name].at(row) for name in layout.target_columns})
@@ -209,16 +219,16 @@ def _sorted_ids(ids: Coded, output_type: str) -> Coded:
 
 def id_order(label: str) -> tuple[float, str]:
     value = cells.number(label)
-    return (value if value == value else np.inf), label
+    return (np.inf if math.isnan(value) else value), label
 
 
 def _split_by_ids(block: Block, codes: np.ndarray, labels: Sequence[str]) -> Iterator[Block]:
     if block.output_type == "sample":
         # Draws without ids cannot be matched across forecasts.
         named = np.array([label not in cells.NOT_AVAILABLE for label in labels])[codes[:, 0]]
-        sums = np.einsum(
-            "ij->i", np.random.default_rng(0).integers(1 << 40, size=len(labels))[codes]
-        )
+        # Each id gets a random number, so forecasts with the same set of ids have the same sum.
+        tokens = np.random.default_rng(0).integers(1 << 40, size=len(labels))
+        sums = np.einsum("ij->i", tokens[codes])
         distinct, sets = np.unique(np.where(named, sums, -1), return_inverse=True)
         draws = Coded(sets, ["" if total < 0 else str(total) for total in distinct])
         yield replace(block, keys={**block.keys, DRAWS: draws}, sample_ids=Coded(codes, labels))
@@ -229,12 +239,15 @@ def _split_by_ids(block: Block, codes: np.ndarray, labels: Sequence[str]) -> Ite
     else:
         pattern, first = group_rows((Coded(column, labels) for column in codes.T), len(codes))
         for number, row in enumerate(first):
-            yield replace(block[pattern == number], ids=tuple(labels[c] for c in codes[row]))
+            yield replace(block[pattern == number], ids=tuple(labels[code] for code in codes[row]))
 
 
 def _screened(block: Block) -> Iterator[Block]:
     """`block`, with unusable forecasts split off."""
-    for problem, find in () if block.problem else _faults(block):
+    if block.problem:
+        yield block
+        return
+    for problem, find in _faults(block):
         faulty = find(block.values)
         if faulty.any():
             rows = np.asarray(faulty.reshape(len(block), -1).any(axis=1))
@@ -255,7 +268,8 @@ def _only_dips(quantiles: np.ndarray) -> np.ndarray:
     """Whether none falls by more than the noise of simulating and rounding each level apart."""
     falls = np.maximum.accumulate(quantiles, axis=1) - quantiles
     span = quantiles[:, -1:] - quantiles[:, :1]
-    return np.asarray((falls <= np.minimum(0.01 * np.abs(quantiles), 0.02 * span)).all(axis=1))
+    allowed = np.minimum(_DIP_OF_VALUE * np.abs(quantiles), _DIP_OF_SPAN * span)
+    return np.asarray((falls <= allowed).all(axis=1))
 
 
 def _faults(block: Block) -> Iterator[tuple[Reason, Callable[[np.ndarray], np.ndarray]]]:
@@ -267,4 +281,4 @@ def _faults(block: Block) -> Iterator[tuple[Reason, Callable[[np.ndarray], np.nd
     if block.output_type in ("pmf", "cdf", "binary"):
         yield Reason.NOT_A_PROBABILITY, lambda p: (p < -1e-9) | (p > 1 + 1e-9)
     if block.output_type == "pmf":
-        yield Reason.WRONG_SUM, lambda p: np.abs(p.sum(axis=1) - 1) > 0.0101
+        yield Reason.WRONG_SUM, lambda p: np.abs(p.sum(axis=1) - 1) > _SUM_TOLERANCE

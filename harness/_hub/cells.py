@@ -1,18 +1,20 @@
 """One spelling for each task id and level, whichever way it was written."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 
+from harness._base.arguments import FIRST_YEAR, LAST_YEAR
 from harness._base.errors import HarnessError
 from harness._hub.layout import Layout
 from harness._hub.rules import iso_date
-from harness._tables.dates import FIRST_YEAR, LAST_YEAR
 from harness._tables.grouping import MISSING, Coded
 from harness._tables.table import clean_text, loosely
 
 NOT_AVAILABLE = frozenset({"", "NA", "NaN", "nan", "NULL", "null", "None", "N/A", "<NA>"})
 _ISO_DATE = re.compile(r"(\d{4}-\d\d-\d\d)(?:[ T]00:00[:0.]*(?:Z|\+00:?00)?)?")
+_LARGEST_HORIZON = 10_000  # A larger one could lead off the calendar.
 _DECIMAL_COMMA = re.compile(r"-?\d*,\d+")
 _WHOLE = re.compile(r"0*(\d+)(?:\.0*)?")
 
@@ -32,7 +34,7 @@ def date_label(text: str) -> str:
 def whole_number(text: str) -> str:
     if text.strip() in NOT_AVAILABLE:
         return MISSING
-    if not float(text).is_integer() or abs(float(text)) > 10_000:
+    if not float(text).is_integer() or abs(float(text)) > _LARGEST_HORIZON:
         raise ValueError(text)
     return str(int(float(text)))
 
@@ -53,7 +55,7 @@ def category(text: str) -> str:
         text = text.replace(",", ".")
     if text.lower() in ("true", "false"):
         return text.lower()
-    return text if number(text) != number(text) else f"{number(text):.12g}"
+    return text if math.isnan(number(text)) else f"{number(text):.12g}"
 
 
 def without_padding(text: str) -> str:
@@ -64,7 +66,9 @@ def without_padding(text: str) -> str:
 
 def usual_spellings(codes: Iterable[str]) -> frozenset[str]:
     """Of the spellings of one code the padded one is right, and then the shortest."""
-    order = sorted({code.strip() for code in codes}, key=lambda it: (it[:1] != "0", len(it), it))
+    order = sorted(
+        {code.strip() for code in codes}, key=lambda code: (code[:1] != "0", len(code), code)
+    )
     best = {without_padding(code): code for code in reversed(order)}
     whole = (code.partition(".")[0] if bare.isdecimal() else code for bare, code in best.items())
     return frozenset(whole) - {MISSING}
@@ -80,7 +84,7 @@ class Speller:
     def clean(self, columns: Mapping[str, Coded]) -> tuple[dict[str, Coded], dict[str, str]]:
         """The cleaned columns, and the location codes that had to be repaired."""
         repairs: dict[str, str] = {}
-        cleaned = {name: self._column(name, it, repairs) for name, it in columns.items()}
+        cleaned = {name: self._column(name, column, repairs) for name, column in columns.items()}
         return cleaned, repairs
 
     def _column(self, name: str, column: Coded, repairs: dict[str, str]) -> Coded:

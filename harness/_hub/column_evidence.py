@@ -145,9 +145,8 @@ class UnexplainedColumns:
             return [{name: "date"} for name in dates]
         steps = [name for name, numbers in self._numbers.items() if _are_steps(numbers)]
         # Otherwise each forecast would be taken to be for the day on which it was made.
-        readings = [{name: "horizon"} for name in steps] + [
-            {name: "date"} for name in self._serials
-        ]
+        readings = [{name: "horizon"} for name in steps]
+        readings += [{name: "date"} for name in self._serials]
         if has_cutoff and readings:
             return [*readings, dict.fromkeys([*steps, *self._serials], "series")]
         return [{}]
@@ -186,7 +185,9 @@ class UnexplainedColumns:
     def _labellings(self) -> list[Roles]:
         models = [name for name in self._texts if MODEL_WORDS.search(name)]
         model = {} if self._has("model") else dict.fromkeys(models[:1], "model")
-        places = [] if self._has("location") else [n for n in self._texts if n not in models]
+        places = (
+            [] if self._has("location") else [name for name in self._texts if name not in models]
+        )
         return [model | {name: "location"} for name in places] or [model]
 
     def _has(self, role: str) -> bool:

@@ -22,7 +22,7 @@ from harness._observations.calendar import SATURDAY, Calendar
 from harness._tables.stack import tables_in
 
 TABLE_SUFFIXES = (".csv", ".parquet", ".arrow", ".feather", ".gz", ".tsv", ".xlsx")
-_COMPRESSION = 20
+_COMPRESSION = 20  # A parquet file of forecasts is about this many times smaller than its CSV.
 _LONGEST_FILE_NAME = 255
 _COLUMN_TYPES = ("character", "double", "integer", "logical", "date")
 # Some systems leave out the older names, which hubs still use.
@@ -134,7 +134,9 @@ class Hub:
         for task in self.model_tasks:
             for name, values in task.task_ids.items():
                 known[name] = known.get(name, frozenset()).union(values.all)
-        dated = [r.id_column for r in self.rounds if r.ids and iso_date(r.ids[0])]
+        dated = [
+            round_.id_column for round_ in self.rounds if round_.ids and iso_date(round_.ids[0])
+        ]
         layout = guess_layout(
             known,
             dict.fromkeys(name for target in self.targets.values() for name in target.keys),
@@ -158,7 +160,9 @@ class Hub:
             if dates and task.values(layout.horizon).all
             if not any(task.values(name).all for name in dates)
         ]
-        return frozenset(day for task in undated for n in cutoffs for day in task.values(n).all)
+        return frozenset(
+            day for task in undated for name in cutoffs for day in task.values(name).all
+        )
 
     def target(self, name: str) -> Target:
         if name not in self.targets:
@@ -182,11 +186,20 @@ class Hub:
     def rules(self, target: str, cutoff: dt.date | None = None) -> TargetRules:
         """What the round of `cutoff` asks for a target; without one, what any round does."""
         found = self.target(target)
-        pairs = [(r, t) for r in self.rounds for t in r.model_tasks if target in t.target_ids]
+        pairs = [
+            (round_, task)
+            for round_ in self.rounds
+            for task in round_.model_tasks
+            if target in task.target_ids
+        ]
         if cutoff is None:
             return TargetRules(found, self.layout, tuple(task for _, task in pairs))
         column = self.layout.cutoff
-        pairs = [(r, t) for r, t in pairs if str(cutoff) in (*t.values(column).all, *r.named_ids)]
+        pairs = [
+            (round_, task)
+            for round_, task in pairs
+            if str(cutoff) in (*task.values(column).all, *round_.named_ids)
+        ]
         if not pairs:
             nearest = sorted(self.cutoffs(target), key=lambda date: abs(date - cutoff))[:3]
             raise HarnessError(
@@ -208,8 +221,8 @@ class Hub:
         """The target's periods as its declared target dates, or else its rounds, end them."""
         rules, column = self.rules(target), self.layout.target_date
         dates = rules.values(column).dates or self.cutoffs(target)
-        weekday = dates[-1].weekday() - self.layout.dates_by_start if dates else SATURDAY
-        return Calendar(rules.target.period, weekday % 7) if rules.target.period else None
+        weekday = self.layout.last_weekday(dates[-1].weekday()) if dates else SATURDAY
+        return Calendar(rules.target.period, weekday) if rules.target.period else None
 
     def model_files(self) -> list[ModelFile]:
         """As they were when first asked for."""

@@ -44,8 +44,9 @@ def hub_observations(
     rules = hub.rules(target)
     data = hub_target_data(hub, truth, replace(options or TableOptions(), target=target))
     found = data.series(Wanted(rules.target, hub.calendar(target), releases, rounds=rounds))
-    for remark in found.remarks() if releases else ():
-        log.warning("%s", remark)
+    if releases:
+        for remark in found.remarks():
+            log.warning("%s", remark)
     series = found.series
     if list(series.series.index) == [ONLY_LOCATION] and len(rules.locations) == 1:
         series = renamed(series, {ONLY_LOCATION: rules.locations[0]})

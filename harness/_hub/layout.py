@@ -65,6 +65,10 @@ class Layout:
         """Whether the name of the target date's column says that it is a period's first day."""
         return bool(re.search("start|begin|commenc", self.target_date or ""))
 
+    def last_weekday(self, dated_on: int) -> int:
+        """The weekday on which weeks end, if their target dates fall on the weekday `dated_on`."""
+        return (dated_on - 1) % 7 if self.dates_by_start else dated_on
+
     @property
     def others(self) -> tuple[str, ...]:
         """The task ids with no role: strata such as an age group, and scenario ids."""

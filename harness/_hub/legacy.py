@@ -57,7 +57,10 @@ def to_keys(columns: Mapping[str, Coded]) -> dict[str, Coded]:
     parts = (dates, targets, columns["type"], columns["scenario_id"])
     pair, first = group_rows(parts, len(dates))
     aligned = [
-        (*_align(dates.at(row), targets.at(row)), _output_type(*(it.at(row) for it in parts[2:])))
+        (
+            *_align(dates.at(row), targets.at(row)),
+            _output_type(*(column.at(row) for column in parts[2:])),
+        )
         for row in first
     ]
     pairs = Coded(pair, [str(code) for code in range(len(first))])

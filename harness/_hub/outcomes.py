@@ -174,7 +174,9 @@ class KeyedTable:
     def round_keys(self) -> list[str]:
         """The task ids in the table that say which round asked about a row."""
         names = (self.layout.cutoff, self.layout.horizon)
-        return [n for n in names if n and self.find(n) not in (None, *self.date_columns)]
+        return [
+            name for name in names if name and self.find(name) not in (None, *self.date_columns)
+        ]
 
     @cached_property
     def timing(self) -> timing.Timing | None:
@@ -234,7 +236,8 @@ class KeyedTable:
             found = found[np.flatnonzero(np.diff(unit, append=-1))]
         if releases and DATE in keys:
             days = (
-                found.keys[n].apply(lambda day: day or "NaT", "M8[D]") for n in (_RELEASE, DATE)
+                found.keys[name].apply(lambda day: day or "NaT", "M8[D]")
+                for name in (_RELEASE, DATE)
             )
             found = replace(found, unfinished=np.less(*days))
         found = replace(found, keys=found.without(_RELEASE))
@@ -248,7 +251,9 @@ class KeyedTable:
         else:
             names = [name for name in names if name in (*self.round_keys, *layout.others)]
         keys = {}
-        for name in (*names, _ID) if self.indicates else names:
+        if self.indicates:
+            names.append(_ID)
+        for name in names:
             if (column := self.find(name)) and name in layout.dates:
                 keys[name] = _coded_days(table.dates(column, missing=True))
             elif column and column not in self.date_columns:
@@ -343,8 +348,11 @@ class KeyedTable:
         np.minimum.at(lowest, unit[hit], ids.codes[hit])
         if self.indicates == "pmf":
             hits = np.bincount(unit, hit)
-            for row in first[hits > 1][:1]:
-                named = ", ".join(f"{n} {key.at(row)}" for n, key in found.without(_ID).items())
+            if (hits > 1).any():
+                row = first[hits > 1][0]
+                named = ", ".join(
+                    f"{name} {key.at(row)}" for name, key in found.without(_ID).items()
+                )
                 raise HarnessError(
                     f"Two different truths for {named}: {self.table.name} has several categories.",
                     "Give the value 1 to one category only.",

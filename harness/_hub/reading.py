@@ -62,8 +62,10 @@ class Reader:
             raise ValueError("not a plain file")
         if source.suffix == ".csv":
             table = _read_csv(source, numbers)
+        elif source.suffix == ".parquet":
+            table = _read_parquet(source)
         else:
-            table = _read_parquet(source) if source.suffix == ".parquet" else _read_arrow(source)
+            table = _read_arrow(source)
         table = table.rename_columns(_snake_case_names(table.column_names))
         if not all(is_numeric(table[name]) for name in numbers if name in table.column_names):
             raise ValueError("numbers are stored as text")
@@ -82,9 +84,10 @@ class Reader:
             if name in self.numbers:
                 arrays[name] = table.numbers(column)
             elif (
-                name in self.numbers_or_labels and not (read := table.try_numbers(column))[1].any()
+                name in self.numbers_or_labels
+                and (numbers := _only_numbers(table, column)) is not None
             ):
-                arrays[name] = read[0]
+                arrays[name] = numbers
             elif name in map(snake_case, dates):
                 arrays[name] = table.dates(column, missing=True).astype("datetime64[D]")
             elif getattr(table.raw(column).type, "ordered", False):
@@ -101,7 +104,7 @@ def with_sample_ids(table: pa.Table, task_ids: Collection[str]) -> pa.Table:
         return table
     parts = [encode(table[name]).map(category) for name in names]
     sample, first = group_rows(parts, len(table))
-    labels = ["-".join(it.at(row) for it in parts) for row in first]
+    labels = ["-".join(part.at(row) for part in parts) for row in first]
     ids = concatenate([Coded(sample, labels), encode(table["output_type_id"])])
     is_sample = encode(table["output_type"]).map(snake_case).isin(["sample"])
     codes = np.where(is_sample, *ids.codes.reshape(2, -1))
@@ -111,7 +114,11 @@ def with_sample_ids(table: pa.Table, task_ids: Collection[str]) -> pa.Table:
 
 def named_columns(table: pa.Table) -> list[str]:
     """Without the row numbers that R and pandas save under no name."""
-    return [n for n in table.column_names if n and n != LINE and not n.startswith("unnamed")]
+    return [
+        name
+        for name in table.column_names
+        if name and name != LINE and not name.startswith("unnamed")
+    ]
 
 
 def is_numeric(column: pa.ChunkedArray) -> bool:
@@ -128,6 +135,12 @@ def line_numbers(table: pa.Table) -> np.ndarray:
     if LINE in table.column_names:
         return table[LINE].to_numpy()
     return np.arange(2, len(table) + 2, dtype=np.int32)
+
+
+def _only_numbers(table: Table, column: str) -> np.ndarray | None:
+    """The column's numbers; None if it holds any text."""
+    numbers, is_text = table.try_numbers(column)
+    return None if is_text.any() else numbers
 
 
 def _snake_case_names(names: list[str]) -> list[str]:

@@ -65,7 +65,9 @@ def fetch_hub(url: HubUrl, data_dir: DataDir, selection: Selection | None = None
     elif folder := _legacy_folder(root, files):
         folder.mkdir(exist_ok=True)
         forecasts = list_model_files(root, folder, is_legacy=True)
-        checkout.download({legacy.metadata_file(folder, f.model) for f in forecasts}, "metadata")
+        checkout.download(
+            {legacy.metadata_file(folder, file.model) for file in forecasts}, "metadata"
+        )
     else:
         raise HarnessError(
             f"{url} is not a hub: it has neither hub-config/tasks.json nor {legacy.FOLDERS[0]}.",
@@ -180,7 +182,9 @@ class _Clone:
 
     def _commit(self, *names: str) -> str | None:
         """That of the first of `names` that the clone has."""
-        for name in names if (self.folder / REPOSITORY).is_dir() else ():
+        if not (self.folder / REPOSITORY).is_dir():
+            return None
+        for name in names:
             with suppress(GitFailed):
                 return self._git("rev-parse", "--verify", f"{name}^{{commit}}").strip()
         return None

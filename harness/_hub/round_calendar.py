@@ -21,6 +21,10 @@ from harness._tables.grouping import encode, group_rows
 from harness._tables.options import TableOptions
 
 _WITNESSES = 5
+"""How many models' files vote on the calendar. One or two may have their dates wrong."""
+_MOST_FILES_TRIED = 40
+_SHIFTS = range(-4, 3)
+"""The periods by which a hub's horizon 0 may lie before or after its round."""
 
 
 def round_calendar(
@@ -63,7 +67,7 @@ def round_calendar(
         return len({*asked.ravel().tolist()} & {*dates}), -abs(days)
 
     held = following(cutoffs[-1], 0, dates[-1])
-    fitting = max((RoundCalendar(held.calendar, n, held.dated) for n in range(-4, 3)), key=fit)
+    fitting = max((RoundCalendar(held.calendar, shift, held.dated) for shift in _SHIFTS), key=fit)
     votes = Counter[RoundCalendar]()
     for rows in _witnesses(hub, rules):
         votes.update([Counter(following(*row) for row in rows).most_common(1)[0][0]])
@@ -107,7 +111,9 @@ def _witnesses(hub: Hub, rules: TargetRules) -> Iterator[list[tuple[dt.date, int
     layout = hub.layout
     if hub.is_legacy:  # That format fixes which period a horizon is.
         return
-    names = [reading.snake_case(it) for it in (layout.cutoff, layout.horizon, layout.target_date)]
+    names = [
+        reading.snake_case(name) for name in (layout.cutoff, layout.horizon, layout.target_date)
+    ]
     reader = reading.Reader(TableOptions(), dates=layout.dates, others=layout.columns)
 
     def distinct_rows(table: pa.Table) -> list[tuple[dt.date, int, dt.date]]:
@@ -136,7 +142,9 @@ def _likely_files(hub: Hub, rules: TargetRules, columns: list[str]) -> Iterator[
     cutoffs = set(hub.cutoffs(rules.target.id))
     files = [file for file in hub.model_files() if file.date in cutoffs or file.date is None]
     latest = {file.model: file.path for file in at_hand(hub.path, files)}
-    yield from sorted(latest.values(), key=lambda path: (path.stat().st_size, path))[:40]
+    yield from sorted(latest.values(), key=lambda path: (path.stat().st_size, path))[
+        :_MOST_FILES_TRIED
+    ]
     for path in sorted(hub.path.glob("*/*.csv")):
         with suppress(OSError), path.open(encoding="utf-8-sig", errors="replace") as file:
             header = file.readline(4096)

@@ -274,7 +274,9 @@ class TargetRules:
 
     def ids(self, output_type: str) -> Values:
         """Levels, categories or thresholds, in the order of tasks.json."""
-        return _merged([t.output_types[output_type].ids for t in self.of_type(output_type).tasks])
+        return _merged(
+            [task.output_types[output_type].ids for task in self.of_type(output_type).tasks]
+        )
 
     @property
     def levels(self) -> tuple[float, ...]:

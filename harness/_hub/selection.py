@@ -48,7 +48,7 @@ class Selection:
     def rows(self, keys: Mapping[str, Coded], layout: Layout) -> np.ndarray:
         """Which rows pass, by everything but the target."""
         keep = np.ones(len(keys["model"]), bool)
-        horizons = None if self.horizons is None else [str(h) for h in self.horizons]
+        horizons = None if self.horizons is None else [str(horizon) for horizon in self.horizons]
         for name, values in (
             ("model", self.models),
             ("output_type", self.output_types),

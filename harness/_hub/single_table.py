@@ -319,8 +319,8 @@ def _described(table: SingleTable) -> SingleTable:
         )
     dates = keys[layout.dates[-1]].used() if layout.dates and not table.is_legacy else []
     weekdays = Counter(day.weekday() for day in filter(None, map(iso_date, dates)))
-    week_ends = weekdays.most_common(1)[0][0] - layout.dates_by_start if weekdays else SATURDAY
-    return replace(table, layout=layout, targets=targets, week_ends=week_ends % 7)
+    week_ends = layout.last_weekday(weekdays.most_common(1)[0][0]) if weekdays else SATURDAY
+    return replace(table, layout=layout, targets=targets, week_ends=week_ends)
 
 
 def _time_unit(target: str, keys: Mapping[str, Coded], layout: Layout) -> str | None:

@@ -71,7 +71,9 @@ class Source:
     @property
     def targets(self) -> Mapping[str, Target]:
         """Those known before any file is read."""
-        return self.hub.targets if self.hub else self.table.targets if self.table else {}
+        if self.hub:
+            return self.hub.targets
+        return self.table.targets if self.table else {}
 
     def target(self, name: str) -> Target:
         if self.is_legacy:
@@ -91,11 +93,13 @@ class Source:
     def dates_by_start(self, target: str) -> bool:
         """Whether the forecasts call a period by its first day."""
         column = self.layout.target_date or ""
-        dates = self.table.rows.keys[column].used() if self.table and column else ()
-        is_first = [day.endswith("-01") for day in dates or self.layout.known.get(column, ())]
-        return self.layout.dates_by_start or (
-            self.target(target).period == "monthly" and all(is_first or [0])
+        dates: Collection[str] = (
+            self.table.rows.keys[column].used() if self.table and column else ()
         )
+        dates = dates or self.layout.known.get(column, ())
+        are_first_days = bool(dates) and all(day.endswith("-01") for day in dates)
+        is_monthly = self.target(target).period == "monthly"
+        return self.layout.dates_by_start or (is_monthly and are_first_days)
 
     def categories(self, target: str, output_type: str) -> tuple[str, ...]:
         """The declared categories or thresholds, in order."""
@@ -121,7 +125,8 @@ class Source:
         return TargetData(self.root, targets, truth, TruthReader(self.layout, self.options, dates))
 
     def name_target(self, keys: Mapping[str, str]) -> str:
-        for target in self.hub.targets.values() if self.hub else ():
+        declared = self.hub.targets.values() if self.hub else ()
+        for target in declared:
             if all(keys.get(name, MISSING) == value for name, value in target.keys.items()):
                 return target.id
         return " ".join(keys.values())
@@ -144,7 +149,11 @@ class Source:
         if self.hub:
             tasks = self.hub.model_tasks
             columns = (*self.layout.columns, "output_type", "output_type_id")
-            optional = {n for n in self.layout.columns if any(n not in t.task_ids for t in tasks)}
+            optional = {
+                name
+                for name in self.layout.columns
+                if any(name not in task.task_ids for task in tasks)
+            }
             reader = FileReader(
                 columns,
                 "output_type_id",
@@ -293,12 +302,12 @@ def inputs(source: Path) -> list[Path]:
     source = source.expanduser()
     for root in (source, *Path(os.path.abspath(source)).parents[:4]):
         outputs = [load_hub(root).model_output_dir] if is_hub(root) else []
-        if outputs := outputs or [root / it for it in legacy.FOLDERS if (root / it).is_dir()]:
+        if outputs := outputs or [root / name for name in legacy.FOLDERS if (root / name).is_dir()]:
             own = [] if root is source else [source]
             return [
                 *own,
                 *outputs,
-                *(root / it for it in ("hub-config", "auxiliary-data", *FOLDERS)),
+                *(root / name for name in ("hub-config", "auxiliary-data", *FOLDERS)),
             ]
     return [source]
 
@@ -306,7 +315,9 @@ def inputs(source: Path) -> list[Path]:
 def with_shared_truth(sources: Sequence[Source]) -> Source:
     """The first source. If it is a table with its own observations, it gains the other tables'."""
     first, table = sources[0], sources[0].table
-    truths = [it.table.truth for it in sources if it.table and it.table.truth is not None]
+    truths = [
+        source.table.truth for source in sources if source.table and source.table.truth is not None
+    ]
     if table is None or table.truth is None or len(truths) == 1:
         return first
     return replace(first, table=replace(table, truth=stack_observed(truths)))

@@ -84,8 +84,12 @@ class TargetData:
             found, older = self._current(found)
             outdated += older
             if found:
-                passed = [e for e in failures if not isinstance(e, NoSuchSignal | NoTruth)]
-                passed += [HarnessError(f"{o.file.name} ends on {o.last_day}.") for o in outdated]
+                passed = [
+                    error for error in failures if not isinstance(error, NoSuchSignal | NoTruth)
+                ]
+                passed += [
+                    HarnessError(f"{old.file.name} ends on {old.last_day}.") for old in outdated
+                ]
                 return replace(self._only(found, wanted.target), passed_over=tuple(passed))
         if outdated:
             return max(outdated, key=lambda old: old.last_day)
@@ -107,7 +111,9 @@ class TargetData:
             return is_others, not is_marked, -word_fit(target.id, file.name), file.name.count("/")
 
         files = self._files.others if target.is_series else []
-        files = [f for f in files if not self._rivals(target, f.name) or _may_name(f, target)]
+        files = [
+            file for file in files if not self._rivals(target, file.name) or _may_name(file, target)
+        ]
         yield from (
             list(group) for _, group in groupby(sorted(files, key=rank)[:_MOST_TRIED], rank)
         )
@@ -144,11 +150,8 @@ class TargetData:
     def _read(self, file: TruthFile, wanted: Wanted) -> Found:
         """A file that does not name the target is refused if it may as well observe another."""
         found, target = self.reader.read(file, wanted), wanted.target
-        if (
-            found.is_named
-            or found.is_oracle
-            or (file.role == "given" and self.reader.options.target)
-        ):
+        is_chosen = file.role == "given" and self.reader.options.target
+        if found.is_named or found.is_oracle or is_chosen:
             return found
         if not target.is_series and len(self.targets) > 1:
             raise NoTruth(

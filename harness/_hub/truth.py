@@ -82,7 +82,8 @@ class Truths:
         if given is None and source.table and source.table.truth is not None:
             _refuse_truth_options(source)
         strata = source.options.series_column
-        for name in strata.split(",") if strata else ():
+        names = strata.split(",") if strata else []
+        for name in names:
             if plain_name(name) not in map(plain_name, source.layout.others):
                 raise HarnessError(
                     f"--series-column splits the truth by '{name}', but the forecasts are not.",

@@ -218,7 +218,8 @@ class TruthReader:
                 choices("Leave it out:", [{"location_map": None}]),
             )
         # A hub's other targets may be series, and the options are then about those.
-        for name in _series_options(options) if file.role in ("given", "observed") else ():
+        if file.role in ("given", "observed") and (unusable := _series_options(options)):
+            name = unusable[0]
             raise NoTruth(
                 f"--{name} cannot apply, as {file.name} holds no regular series of numbers.",
                 choices("Leave it out:", [{name: None}]),
@@ -263,12 +264,19 @@ class TruthReader:
         found = list(read.keys["location"].unique())
         if not known or self.options.location_column or known_count(found, known):
             return
-        labels = {c: table.labels(c)[1] for c in table.columns if c not in read.columns.values()}
-        if others := [c for c, own in labels.items() if 2 * known_count(own, known) > len(own)]:
+        labels = {
+            column: table.labels(column)[1]
+            for column in table.columns
+            if column not in read.columns.values()
+        }
+        if others := [
+            column for column, own in labels.items() if 2 * known_count(own, known) > len(own)
+        ]:
             raise NoTruth(
                 f"{table.name} is read as being for {listed(found, 3)}, which nobody forecast.",
                 choices(
-                    "Another column has their places:", [{"location_column": c} for c in others]
+                    "Another column has their places:",
+                    [{"location_column": column} for column in others],
                 ),
             )
 

@@ -129,7 +129,10 @@ def forecast_table(
             names.cutoff: pa.array([cutoff]).take(first),
             **{name: _repeated([value], first) for name, value in fixed.items()},
             names.horizon: pa.array(asked.horizons, pa.int32()).take(horizon),
-            **{name: _repeated([of[it] for it in series], row) for name, of in spec.labels.items()},
+            **{
+                name: _repeated([labels[series_name] for series_name in series], row)
+                for name, labels in spec.labels.items()
+            },
             names.target_date: pa.array(spec.target_dates(cutoff)).take(horizon),
             "output_type": _repeated(["median" if is_point else "quantile"], first),
             "output_type_id": pa.array([None] if is_point else asked.levels, pa.float64()).take(

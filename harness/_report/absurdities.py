@@ -10,6 +10,7 @@ from harness._scoring.evaluation import Evaluation
 from harness._tables.grouping import group_frame
 
 ABSURD_FACTOR = 100
+"""No honest miss is this many times the highest value that its series ever had."""
 
 
 def absurdities(evaluation: Evaluation) -> Iterator[tuple[str, str]]:
@@ -34,12 +35,15 @@ def absurdities(evaluation: Evaluation) -> Iterator[tuple[str, str]]:
         own, model = rows[models.codes[rows] == code], models.categories[code]
         worst = own[errors[own].argmax()]
         names = filter(None, [*series_columns(evaluation), evaluation.layout.cutoff])
-        where = ", ".join(f"{it} {frame[it].iloc[[worst]].astype(str).item()}" for it in names)
+        where = ", ".join(
+            f"{name} {frame[name].iloc[[worst]].astype(str).item()}" for name in names
+        )
         with np.errstate(over="ignore", invalid="ignore"):
             part = np.nan_to_num(score[own].sum() / score[models.codes == code].sum(), nan=1)
         said, seen = numbers([point[worst]])[0] or "no median", f"{observed[worst]:,.6g}"
+        place = f" ({where})" if where else ""
         yield (
             model,
             f"{model}: {counted(len(own), 'absurd forecast')}, with {shares([part])[0]} of its "
-            f"score. The worst{f' ({where})' * bool(where)} gave {said} where {seen} was observed.",
+            f"score. The worst{place} gave {said} where {seen} was observed.",
         )

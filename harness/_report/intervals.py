@@ -14,7 +14,10 @@ def interval_levels(width: int) -> tuple[float, float]:
 
 def shown_widths(levels: tuple[float, ...]) -> list[int]:
     """The widths in percent of an outer and an inner interval, as far as `levels` has them."""
-    found = ([w for w in widths if {*interval_levels(w)} <= {*levels}] for widths in _PREFERRED)
+    found = (
+        [width for width in widths if {*interval_levels(width)} <= {*levels}]
+        for widths in _PREFERRED
+    )
     return [widths[0] for widths in found if widths]
 
 

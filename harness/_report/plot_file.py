@@ -20,7 +20,8 @@ class PlotFile:
     def __init__(self, draw: Callable[..., str], table: pd.DataFrame, **options: Any) -> None:
         self._draw, self._table = draw, table.astype(float).map(_rounded)
         self._options = {
-            name: _rounded(it) if isinstance(it, float) else it for name, it in options.items()
+            name: _rounded(value) if isinstance(value, float) else value
+            for name, value in options.items()
         }
 
     def text(self) -> str:
@@ -33,7 +34,9 @@ class PlotFile:
         table = self._table
         labels = [list(map(str, axis)) for axis in table.axes]
         shown = json.dumps([self._draw.__name__, labels, table.to_numpy().tolist(), self._options])
-        checksums = " ".join(hashlib.sha256(it.encode()).hexdigest()[:12] for it in (shown, svg))
+        checksums = " ".join(
+            hashlib.sha256(text.encode()).hexdigest()[:12] for text in (shown, svg)
+        )
         return f"{svg}<!-- harness plot, format {FORMAT}: {checksums} -->\n"
 
 

@@ -28,7 +28,10 @@ _ROW = 21
 _TOP = 38
 _LINES_HEIGHT = 210
 _MOST_MARKERS = 8
+_MARGIN = 0.04
+"""The share of an axis's range that is left empty at each end."""
 _LARGEST = 1e100
+"""Values are cut off here, since matplotlib overflows on the scores of a model that blew up."""
 
 
 @house_style()
@@ -207,24 +210,47 @@ def _scale(axis: "Axis", values: Iterable[float], log: bool = False) -> None:
     """Limits around `values`, with a grid at round numbers."""
     from matplotlib import ticker
 
-    known = [it for it in values if not math.isnan(it)] or [1.0]
-    low, high, name = min(known), max(known), axis.axis_name  # type: ignore[attr-defined]
+    known = [value for value in values if not math.isnan(value)] or [1.0]
+    name = axis.axis_name  # type: ignore[attr-defined]
     locator: ticker.Locator = ticker.MaxNLocator(7, steps=[1, 2, 5, 10])
     if log:
-        margin = (high / low) ** 0.04 if high > low * 1.001 else 1.1
-        low, high = low / margin, high * margin
+        low, high = _log_limits(min(known), max(known))
         axis.axes.set(**{f"{name}scale": "log"})
         axis.set_minor_locator(ticker.NullLocator())
-        if high / low > 3:
-            steps = (1, 1.5, 2, 3, 5, 7) if high / low < 15 else (1, 2, 5)
-            locator = ticker.LogLocator(subs=steps if high / low < 300 else (1,), numticks=8)
+        if steps := _ticks_in_a_decade(high / low):
+            locator = ticker.LogLocator(subs=steps, numticks=8)
     else:
-        margin = 0.04 * (high - low) if high - low > 1e-9 * abs(high) else abs(high) / 10 or 1
-        low, high = low - margin if low else 0, high + margin
-    ticks = [it for it in locator.tick_values(low, high) if low <= it <= high]
-    axis.set_ticks(ticks, [number_label(it, 6) for it in ticks])
+        low, high = _linear_limits(min(known), max(known))
+    ticks = [tick for tick in locator.tick_values(low, high) if low <= tick <= high]
+    axis.set_ticks(ticks, [number_label(tick, 6) for tick in ticks])
     axis.axes.set(**{f"{name}lim": (low, high)})
     axis.grid(True)
+
+
+def _linear_limits(low: float, high: float) -> tuple[float, float]:
+    """The ends of an axis, with a margin. One that starts at 0 stays there."""
+    are_equal = high - low <= 1e-9 * abs(high)
+    margin = _MARGIN * (high - low)
+    if are_equal:
+        margin = abs(high) / 10 or 1
+    return (low - margin if low else 0), high + margin
+
+
+def _log_limits(low: float, high: float) -> tuple[float, float]:
+    are_equal = high <= low * 1.001
+    margin = 1.1 if are_equal else (high / low) ** _MARGIN
+    return low / margin, high * margin
+
+
+def _ticks_in_a_decade(ratio: float) -> tuple[float, ...]:
+    """The wider a log axis, the fewer. A narrow one has none, and is ticked as a linear one is."""
+    if ratio <= 3:
+        return ()
+    if ratio < 15:
+        return (1, 1.5, 2, 3, 5, 7)
+    if ratio < 300:
+        return (1, 2, 5)
+    return (1,)
 
 
 def _x_positions(axes: "Axes", index: pd.Index) -> np.ndarray:
@@ -236,11 +262,12 @@ def _x_positions(axes: "Axes", index: pd.Index) -> np.ndarray:
     if is_dated:
         room, days = 90 * np.ptp(axes.get_xlim()) / axes.bbox.width, list(x[:1])
         for day in x:
-            days += [day] if day - days[-1] > room else []
+            if day - days[-1] > room:
+                days.append(day)
         axes.set_xticks(days, [str(np.datetime64(int(day), "D")) for day in days])
     elif (x % 1 == 0).all():
-        ticks = [it for it in axes.get_xticks() if it % 1 == 0]
-        axes.set_xticks(ticks, [number_label(it, 6) for it in ticks])
+        ticks = [tick for tick in axes.get_xticks() if tick % 1 == 0]
+        axes.set_xticks(ticks, [number_label(tick, 6) for tick in ticks])
     return x
 
 

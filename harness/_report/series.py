@@ -23,6 +23,6 @@ def series_names(keys: pd.DataFrame, location: str | None, hub: Path | None) -> 
     texts = keys.astype(str).where(keys.notna(), "")
     if location and location in texts:
         names = read_places(hub, pd.Index(texts[location].unique()))["name"]
-        named = {code: f"{it} ({code})" for code, it in names.items() if it not in ("", code)}
+        named = {code: f"{name} ({code})" for code, name in names.items() if name not in ("", code)}
         texts[location] = [named.get(code, code) for code in texts[location]]
     return [", ".join(filter(None, row)) or "All" for row in texts.to_numpy().tolist()]

@@ -1,5 +1,6 @@
 """Comparisons by cutoff, horizon and stratum, from one pass over an evaluation's scores."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -39,10 +40,6 @@ class Slices:
     def _horizon_of_cell(self) -> np.ndarray:
         return self.evaluation.layout.horizons_of(self._keys)
 
-    @property
-    def cutoff_count(self) -> int:
-        return len(self._cutoff_starts)
-
     @cached_property
     def horizons(self) -> list[int]:
         return sorted(set(self._horizon_of_cell.tolist()))
@@ -71,7 +68,9 @@ class Slices:
         return self._frame(compare.relative_skill(self._by_cutoff, self._baseline), dates)
 
     def skill_by_horizon(self, binned: bool = True) -> pd.DataFrame:
-        bins = self.horizon_bins if binned else {str(it): [it] for it in self.horizons}
+        bins = (
+            self.horizon_bins if binned else {str(horizon): [horizon] for horizon in self.horizons}
+        )
         return self._frame(compare.relative_skill(self._totals(bins), self._baseline), list(bins))
 
     def skill_by_stratum(self, column: str) -> pd.DataFrame:
@@ -84,20 +83,24 @@ class Slices:
 
     def mean_by_horizon(self) -> pd.DataFrame:
         totals = self._totals(self.horizon_bins)
-        sums, counts = (np.einsum("cii->ci", it) for it in (totals.sums, totals.counts))
+        sums, counts = (np.einsum("cii->ci", array) for array in (totals.sums, totals.counts))
         return self._frame(sums / np.where(counts, counts, np.nan), list(self.horizon_bins))
 
     def rank_by_horizon(self) -> pd.DataFrame:
         is_fair = ~self.models.isin(self._never_ranked)
         ranks = np.full(self._cells.sums.shape[:2], np.nan)
-        fair = (it[:, is_fair][:, :, is_fair] for it in (self._cells.sums, self._cells.counts))
+        fair = (
+            array[:, is_fair][:, :, is_fair] for array in (self._cells.sums, self._cells.counts)
+        )
         ranks[:, is_fair] = compare.ranks(compare.skill(compare.Overlap(*fair)))
         bins = Groups(self.bin_of(self._horizon_of_cell), len(self.horizon_bins))
         means = np.column_stack([bins.mean(column) for column in ranks.T])
         return self._frame(means, list(self.horizon_bins))
 
     def bin_of(self, horizons: np.ndarray) -> np.ndarray:
-        return np.searchsorted([it[-1] for it in self.horizon_bins.values()], horizons)
+        return np.searchsorted(
+            [horizons_in_bin[-1] for horizons_in_bin in self.horizon_bins.values()], horizons
+        )
 
     def _totals(self, bins: dict[str, list[int]]) -> compare.Overlap:
         chosen = [np.isin(self._horizon_of_cell, horizons) for horizons in bins.values()]
@@ -113,8 +116,8 @@ class Slices:
 
 def horizon_bins(horizons: Sequence[int]) -> dict[str, list[int]]:
     """Each horizon alone if there are few; otherwise equal runs, whole weeks where they fit."""
-    size = -(-len(horizons) // _MOST_HORIZON_COLUMNS)
-    if size > 3:
-        size = -(-size // 7) * 7
+    size = math.ceil(len(horizons) / _MOST_HORIZON_COLUMNS)
+    if size > 3:  # So many horizons are days, and a run is nearer to a week than to one day.
+        size = math.ceil(size / 7) * 7
     runs = [list(horizons[start : start + size]) for start in range(0, len(horizons), size)]
     return {str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}": run for run in runs}

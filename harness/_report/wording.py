@@ -48,7 +48,10 @@ def numbers(values: Iterable[float], decimals: int | None = None) -> list[str]:
 def signed(values: Iterable[float]) -> list[str]:
     """`numbers`, with a plus before those over zero."""
     column = list(values)
-    return ["+" * bool(it > 0) + text for it, text in zip(column, numbers(column), strict=True)]
+    return [
+        f"+{text}" if value > 0 else text
+        for value, text in zip(column, numbers(column), strict=True)
+    ]
 
 
 def shares(values: Iterable[float]) -> list[str]:
@@ -74,4 +77,6 @@ def duration(seconds: float) -> str:
 
 
 def _share(value: float) -> str:
-    return f"{min(max(value, 0.01), 0.99) if 0 < value < 1 else value:.0%}"
+    if 0 < value < 1:
+        value = min(max(value, 0.01), 0.99)
+    return f"{value:.0%}"

@@ -15,11 +15,11 @@ from harness._hub.roles import find_baseline
 from harness._hub.sources import Source
 from harness._hub.truth import Truth
 from harness._scoring import joint, metrics, mismatches, notes
+from harness._scoring.block_scorer import UNMATCHED, Scored
 from harness._scoring.evaluation import Evaluation
 from harness._scoring.field import Field
 from harness._scoring.levels import MEDIAN_ONLY
 from harness._scoring.options import ScoreOptions
-from harness._scoring.scorers import UNMATCHED, Scored
 from harness._tables.grouping import concatenate, group_frame, plain
 
 

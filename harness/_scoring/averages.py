@@ -7,6 +7,12 @@ from harness._scoring.metrics import to_log_scale
 POINT_METRICS = ("mae", "mse", "rmse", "mape", "wape", "rmsle", "accuracy", "pcorr")
 
 
+_ROUNDING_SPREAD = 1e-10
+"""A spread below this share of the mean is what rounding leaves of a constant series."""
+_TIE_TOLERANCE = 1e-12
+"""Errors that differ by less than this share differ only by rounding."""
+
+
 class Groups:
     """Rows numbered by group. NaN rows do not count, and a group without rows gives NaN."""
 
@@ -57,8 +63,8 @@ def _correlation(groups: Groups, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         mean = groups.mean(values)
         values = values - mean[groups.numbers]
         spread = np.sqrt(groups.mean(values**2))
-        # A constant series has no correlation, though rounding leaves it a trace of spread.
-        return values, np.where(spread > 1e-10 * np.abs(mean), spread, 0.0)
+        # A constant series has no correlation.
+        return values, np.where(spread > _ROUNDING_SPREAD * np.abs(mean), spread, 0.0)
 
     (x, x_spread), (y, y_spread) = centred(x), centred(y)
     return ratio(groups.mean(x * y), x_spread * y_spread).clip(-1, 1)
@@ -67,6 +73,6 @@ def _correlation(groups: Groups, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def best_shares(errors: np.ndarray, group: Groups) -> np.ndarray:
     """From pairs x models, the share of each group's pairs that each model wins, ties split."""
     lowest = np.fmin.reduce(errors, axis=1, keepdims=True)
-    wins = errors <= lowest * (1 + 1e-12)
-    shares = ratio(wins * 1.0, wins.sum(axis=1, keepdims=True))
+    wins = errors <= lowest * (1 + _TIE_TOLERANCE)
+    shares = ratio(wins.astype(float), wins.sum(axis=1, keepdims=True))
     return np.column_stack([group.mean(column) for column in shares.T])

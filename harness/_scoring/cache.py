@@ -10,8 +10,8 @@ from harness._hub.forecast_cache import configuration, entry_for, save
 from harness._hub.reasons import Reason
 from harness._hub.selection import Selection
 from harness._hub.sources import Source
+from harness._scoring.block_scorer import Scored, ScoredFiles
 from harness._scoring.field import Field
-from harness._scoring.scorers import Reading, Scored
 from harness._tables.grouping import Coded
 
 
@@ -43,7 +43,7 @@ class ScoreCache:
         )
         return cls(field, entry) if entry else None
 
-    def get(self) -> Reading | None:
+    def get(self) -> ScoredFiles | None:
         found = self.entry.get()
         if found is None:
             return None
@@ -52,9 +52,9 @@ class ScoreCache:
                 return None
 
         parts = [_restored(**part) for part in found["parts"]]
-        return Reading(parts, found["repairs"], found["unreadable"])
+        return ScoredFiles(parts, found["repairs"], found["unreadable"])
 
-    def put(self, found: Reading) -> None:
+    def put(self, found: ScoredFiles) -> None:
         parts = [_stored(part) for part in found.parts]
         kinds = {
             (part.target, part.output_type)

@@ -20,11 +20,11 @@ from harness._hub.selection import Selection
 from harness._hub.truth import Truth
 from harness._scoring import levels
 from harness._scoring.assemble import Assembler
+from harness._scoring.block_scorer import Scored, ScoredFiles, Scorer, left_out
 from harness._scoring.cache import ScoreCache
 from harness._scoring.evaluation import Evaluation
 from harness._scoring.field import Field, NothingToScore
 from harness._scoring.options import ScoreOptions
-from harness._scoring.scorers import Reading, Scored, Scorer, left_out
 
 __all__ = [
     "Evaluation",
@@ -39,6 +39,7 @@ Kind = tuple[str, str]
 """A target and an output type."""
 
 _MOST_BYTES_FOR_JOINT_SCORES = 50 << 20
+"""The joint scores of samples are slow, so on more forecasts than this they must be asked for."""
 
 
 def evaluate(
@@ -56,7 +57,7 @@ def evaluate(
 
 def evaluate_field(field: Field) -> list[Evaluation]:
     """As `evaluate`, but every evaluation may be empty."""
-    run = _Run(field)
+    run = _ScoringRun(field)
     found = run.read(field.selection, {})
     parts: dict[Kind, list[Scored]] = defaultdict(list)
     for part in found.parts:
@@ -85,7 +86,7 @@ def nothing_scored(evaluations: Sequence[Evaluation]) -> NothingToScore:
     return NothingToScore("\n".join(["No forecast could be scored.", *reasons]), "\n".join(hints))
 
 
-class _Run:
+class _ScoringRun:
     def __init__(self, field: Field) -> None:
         self.field, self.options = field, field.options
         size = sum(file.text_size for file in field.main.selected(field.selection))
@@ -93,17 +94,17 @@ class _Run:
         self.scorer = Scorer(
             field.main, self.options, is_small or self.options.output_type == "sample"
         )
-        self.asked = levels.Asked(field.main, field.selection, self.options)
+        self.asked = levels.RequestedLevels(field.main, field.selection, self.options)
 
-    def read(self, selection: Selection, chosen: Mapping[Kind, levels.Ids]) -> Reading:
+    def read(self, selection: Selection, chosen: Mapping[Kind, levels.Ids]) -> ScoredFiles:
         """Every source's scores, from the cache where it has them."""
-        whole = Reading()
+        whole = ScoredFiles()
         for source, share in self.field.shares(selection):
             cache = ScoreCache.of(self.field, source, share, (chosen, self.scorer.in_full))
             found = cache.get() if cache else None
             if found is None:
                 jobs = source.jobs(share, self.field.main)
-                found = Reading()
+                found = ScoredFiles()
                 with progress("Scoring", len(jobs)) as advance:
                     for one in in_threads(partial(self._score, job, chosen) for job in jobs):
                         found.extend(one)
@@ -118,11 +119,15 @@ class _Run:
         declared = field.main.hub.targets if field.main.hub else ()
         self._check_that_truths_differ(sorted(parts))
         for target in dict.fromkeys([*(it for it in declared if it in targets), *sorted(targets)]):
-            own = {kind[1]: parts.pop(kind) for kind in sorted(parts) if kind[0] == target}
+            by_output_type = {
+                kind[1]: parts.pop(kind) for kind in sorted(parts) if kind[0] == target
+            }
             notes = {}
-            for output_type in () if self.options.cumulative else {"quantile", "cdf"} & set(own):
-                own[output_type], notes[output_type] = self._on_one_set(own[output_type])
-            for evaluation in Assembler(field, target, self._truth).evaluations(own):
+            if not self.options.cumulative:
+                for output_type in {"quantile", "cdf"} & set(by_output_type):
+                    settled, notes[output_type] = self._on_one_set(by_output_type[output_type])
+                    by_output_type[output_type] = settled
+            for evaluation in Assembler(field, target, self._truth).evaluations(by_output_type):
                 note = notes.get(evaluation.output_type)
                 yield replace(evaluation, notes=(note, *evaluation.notes)) if note else evaluation
 
@@ -131,7 +136,7 @@ class _Run:
             self.field.truths.get(target, output_type) if output_type in OUTPUT_TYPES else Truth()
         )
 
-    def _score(self, job: Callable[[], Batch], chosen: Mapping[Kind, levels.Ids]) -> Reading:
+    def _score(self, job: Callable[[], Batch], chosen: Mapping[Kind, levels.Ids]) -> ScoredFiles:
         batch, parts = job(), []
         for block in self.field.split(batch):
             kind = (block.target, block.output_type)
@@ -141,7 +146,7 @@ class _Run:
             cut = levels.cut(block, chosen.get(kind) or self.asked.levels(*kind))
             scored = self.scorer.score(cut, self._truth(*kind).index)
             parts += [replace(part, given=block.ids) for part in scored]
-        return Reading(parts, batch.repairs, batch.unreadable)
+        return ScoredFiles(parts, batch.repairs, batch.unreadable)
 
     def _on_one_set(self, parts: list[Scored]) -> tuple[list[Scored], str]:
         """The parts as scored on one set of levels or thresholds, and a note on that set."""
@@ -172,7 +177,7 @@ class _Run:
                 )
 
 
-def _file_warnings(found: Reading) -> Iterator[str]:
+def _file_warnings(found: ScoredFiles) -> Iterator[str]:
     for message in found.unreadable:
         yield f"Unreadable, so left out: {message}"
     if found.repairs:

@@ -10,7 +10,7 @@ from harness._hub.cells import Speller, without_padding
 from harness._hub.layout import Layout
 from harness._hub.reading import snake_case
 from harness._hub.reasons import Reason
-from harness._scoring.scorers import Scored
+from harness._scoring.block_scorer import Scored
 from harness._tables.grouping import Coded, constant
 
 

@@ -14,8 +14,8 @@ from harness._hub.reasons import Reason
 from harness._hub.rules import iso_date
 from harness._hub.selection import Selection
 from harness._hub.sources import Source
+from harness._scoring.block_scorer import Scored
 from harness._scoring.options import ScoreOptions
-from harness._scoring.scorers import Scored
 
 Ids = tuple[str, ...]
 MEDIAN_ONLY = ("0.5",)
@@ -25,7 +25,7 @@ _FEWEST_FROM_THE_REST = 0.1
 
 
 @dataclass(frozen=True)
-class Asked:
+class RequestedLevels:
     """The levels that --levels gives, or that the hub requires in every selected round."""
 
     source: Source

@@ -19,6 +19,7 @@ from harness._scoring.scores import Scores
 from harness._tables.grouping import group_frame
 
 _FAR_OFF = 30
+"""If every model is off by this factor, the forecasts and the truth likely differ in unit."""
 
 
 def describe(evaluation: Scores, remarks: Iterable[str]) -> Iterator[str]:
@@ -203,9 +204,11 @@ def _points(evaluation: Scores) -> Iterator[str]:
     if not has_point.all():
         yield f"No point scores for {_forecasts((~has_point).sum())} without a median or mean."
     model = evaluation.frame["model"].array.codes[has_point]
-    sizes = [np.bincount(model, np.abs(it[has_point])) for it in (point, observed)]
-    if has_point.any() and sizes[1].max() > 0 and evaluation.options.scale != "log":
-        factors = sizes[0][sizes[1] > 0] / sizes[1][sizes[1] > 0]
+    forecast_total = np.bincount(model, np.abs(point[has_point]))
+    observed_total = np.bincount(model, np.abs(observed[has_point]))
+    is_positive = observed_total > 0
+    if has_point.any() and observed_total.max() > 0 and evaluation.options.scale != "log":
+        factors = forecast_total[is_positive] / observed_total[is_positive]
         if factors.min() > _FAR_OFF or 0 < factors.max() < 1 / _FAR_OFF:
             yield f"Forecasts are about {np.median(factors):.2g} times the truth; check its unit."
     if evaluation.options.scale == "log":

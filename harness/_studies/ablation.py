@@ -1,6 +1,7 @@
 """`harness.ablate`: a submission against variants of itself."""
 
 import json
+import math
 import tomllib
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -95,9 +96,12 @@ def _without_each_member(study: Study, full: Submission) -> dict[str, dict[str, 
     key = "hub_members" if replay and full.settings.hub_members else "members"
     setup, active = study.setup, set[str]()
     for cutoff in setup.cutoffs:
-        asked = setup.asked(cutoff)
-        active.update(replay.forecasts(cutoff, asked.horizons, asked.levels) if replay else ())
-    members = [m.submission.id for m in node.members] + sorted(active & set(node.hub_members))
+        if replay:
+            asked = setup.asked(cutoff)
+            active.update(replay.forecasts(cutoff, asked.horizons, asked.levels))
+    members = [member.submission.id for member in node.members] + sorted(
+        active & set(node.hub_members)
+    )
     patterns = getattr(full.settings, key)
     return {f"without {member}": {key: [*patterns, f"!{member}"]} for member in members}
 
@@ -130,10 +134,11 @@ def _findings(table: pd.DataFrame, setting: str) -> list[Block]:
         worst = changed.iloc[0]
         lead = f'The worst variant is "{worst.variant}", at {worst.relative_wis:.3f} times the WIS.'
     ends = zip(rows["relative_wis_low"], rows["relative_wis_high"], rows["variant"], strict=True)
+    intervals = ["" if variant == _FULL else interval(low, high, 3) for low, high, variant in ends]
     columns = [
         Column("Variant", list(rows["variant"]), is_text=True),
         Column("Relative WIS", numbers(rows["relative_wis"], 3)),
-        Column("95% interval", ["" if v == _FULL else interval(a, b, 3) for a, b, v in ends]),
+        Column("95% interval", intervals),
         Column("Relative MAE", numbers(rows["relative_mae"], 3)),
         Column("WIS", numbers(rows["wis"])),
     ]
@@ -153,9 +158,10 @@ def _by_horizon(table: pd.DataFrame) -> list[Block]:
     blocks: list[Block] = []
     for metric in ("wis", "mae"):
         values = _per_horizon(table, f"relative_{metric}")
-        stride = -(-len(values) // _MOST_HORIZON_COLUMNS) or 1
+        stride = max(1, math.ceil(len(values) / _MOST_HORIZON_COLUMNS))
         columns = [
-            Column(f"h {h}", numbers(row, 3)) for h, row in values[::-stride][::-1].iterrows()
+            Column(f"h {horizon}", numbers(row, 3))
+            for horizon, row in values[::-stride][::-1].iterrows()
         ]
         variants = Column("Variant", list(values.columns), is_text=True)
         blocks += [Heading(f"Relative {metric.upper()} by horizon"), Table([variants, *columns])]

@@ -82,9 +82,10 @@ def attribute(
         raise HarnessError(f"--tuning-rounds is {tuning_rounds}.", "Give 0 or more.")
     spans = items(lengths) if lengths else _default_lengths(study.setup)
     sampled = {model.id: sample_space(model.settings.search, settings) for model in models}
-    setups = dict(_window(study.setup, text) for text in items(windows or ())) or {
-        "all": study.setup
-    }
+    if windows:
+        setups = dict(_window(study.setup, text) for text in items(windows))
+    else:
+        setups = {"all": study.setup}
     page = study.page("attribution", ["{}-grid.csv", *attribution_page.FILES])
     grids = {
         label: _run_grid(study, f"{page}-{number}", setup, models, sampled, spans, tuning_rounds)
@@ -92,20 +93,26 @@ def attribute(
     }
     middle = len(spans) // 2
     model = names.index(reference) if reference else _median_model(grids.values(), middle)
-    table = pd.concat([_measures(w, grid, model, middle) for w, grid in grids.items()])
+    table = pd.concat([_measures(label, grid, model, middle) for label, grid in grids.items()])
     table = table.reset_index(drop=True)
 
     command = ["attribute", *(word for name in names for word in ("--submission", name))]
     command += ["--settings", str(settings), "--lengths", ",".join(spans)]
-    command += ["--windows", ",".join(items(windows))] if windows else []
-    command += ["--reference", reference] if reference else []
+    if windows:
+        command += ["--windows", ",".join(items(windows))]
+    if reference:
+        command += ["--reference", reference]
     command += ["--tuning-rounds", str(tuning_rounds)]
-    gains = pd.concat([grid.tuning.assign(window=w) for w, grid in grids.items()])[tuning.COLUMNS]
+    gains = pd.concat([grid.tuning.assign(window=label) for label, grid in grids.items()])[
+        tuning.COLUMNS
+    ]
     table.attrs["tuning"] = gains.to_dict("records")
     cells = _cells(grids, sampled, spans)
     sizes = {m.id: math.prod(map(len, m.settings.search.values())) for m in models}
     design = Design(study.setup, names[model], spans, sampled, sizes, cells, gains, tuning_rounds)
-    closing = study.closing(command, [p for grid in grids.values() for p in grid.problems])
+    closing = study.closing(
+        command, [problem for grid in grids.values() for problem in grid.problems]
+    )
     blocks, files = attribution_page.render(page, table, design)
     files[f"{page}-grid.csv"] = as_csv(cells)
     return study.publish(page, [*blocks, *closing], table, files)
@@ -165,7 +172,8 @@ def _run_grid(
     column = trial.evaluation.layout.location
     scores = trial.evaluation.summary([column] if column else [])
     scores = scores[scores["model"].isin(cells)]
-    places, locations = pd.factorize(scores[column] if column else scores["n"] * 0, sort=True)
+    labels = scores[column] if column else np.zeros(len(scores), int)
+    places, locations = pd.factorize(labels, sort=True)
     # A cell that lacks some of the forecasts would be scored on an easier or a harder set.
     whole = (scores["n"] == scores["n"].groupby(places).transform("max")).to_numpy()
     values = scores.assign(accuracy=1 - scores["accuracy"])[list(METRICS)].to_numpy(float)
@@ -173,7 +181,10 @@ def _run_grid(
     losses = np.full((len(locations), len(METRICS), *shape), np.nan)
     m, s, n = np.array([cells[model] for model in scores["model"]])[whole].T
     losses[places[whole], :, m, s, n] = values[whole]
-    grid = {name: [f"{name}_{s}_{middle}" for s in range(len(it))] for name, it in sampled.items()}
+    grid = {
+        name: [f"{name}_{s}_{middle}" for s in range(len(points))]
+        for name, points in sampled.items()
+    }
     gains = tuning.gains(trial.evaluation.summary(), grid)
     return _Grids(list(map(str, locations)), losses, trial.problems, gains)
 

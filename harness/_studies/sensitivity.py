@@ -6,6 +6,7 @@ Autoregression".
 
 import datetime as dt
 import itertools
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -41,7 +42,7 @@ class Noise:
 
     def __call__(self, history: History, cutoff: dt.date) -> History:
         widest = (history.wider or history).signals[self.signal]
-        rows = min(-(-self.days // history.period_days), len(history.target))
+        rows = min(math.ceil(self.days / history.period_days), len(history.target))
         rng = np.random.default_rng([self.draw, cutoff.toordinal()])
         factors = 1 + self.size * rng.uniform(-1, 1, (rows, widest.shape[1]))[::-1]
         return self._applied(history, pd.DataFrame(factors, columns=widest.columns))
@@ -55,7 +56,7 @@ class Noise:
         else:
             values.iloc[-rows:] *= scale
         signals = {**history.signals, self.signal: values}
-        wider = history.wider and self._applied(history.wider, factors)
+        wider = self._applied(history.wider, factors) if history.wider else None
         return replace(history, target=signals[history.target_name], signals=signals, wider=wider)
 
 
@@ -88,9 +89,11 @@ def sensitivity(
     study = Study(options)
     clean, timeline = study.submission(submission), study.setup.timeline
     names = items(signals or [timeline.target])
-    for signal in set(names) - set(timeline.dataset.signals):
-        raise unknown("signal", signal, timeline.dataset.signals)
-    spans, amounts = _numbers(days or ((1, 5) if timeline.period_days == 1 else (7, 21)), sizes)
+    for signal in names:
+        if signal not in timeline.dataset.signals:
+            raise unknown("signal", signal, timeline.dataset.signals)
+    usual_days = (1, 5) if timeline.period_days == 1 else (7, 21)
+    spans, amounts = _numbers(days or usual_days, sizes)
     if not 0 < len(names) * len(spans) * len(amounts) * draws <= _MOST_VARIANTS:
         raise HarnessError(f"A study takes 1 to {_MOST_VARIANTS} variants.", "Change --draws.")
     grid = itertools.product(names, spans, amounts, range(draws), [cumulative])
@@ -100,14 +103,19 @@ def sensitivity(
     trial = study.run(page, [clean, *runs], baseline=clean.id)
 
     scores = trial.evaluation.summary().set_index("model")[["n", *_LOSSES]]
-    cells = [(s, d, 0.0, 0, clean.id) for s in names for d in spans]
-    cells += [(n.signal, n.days, n.size, n.draw, variant) for variant, n in noises.items()]
+    cells = [(signal, span, 0.0, 0, clean.id) for signal in names for span in spans]
+    cells += [
+        (noise.signal, noise.days, noise.size, noise.draw, variant)
+        for variant, noise in noises.items()
+    ]
     losses = pd.DataFrame(cells, columns=["signal", "days", "size", "draw", "model"])
     losses = losses.join(scores, on="model").drop(columns="model")
     table = _fits(losses)
     command = ["sensitivity", "--submission", clean.id, "--signals", ",".join(names)]
     command += ["--days", ",".join(map(str, spans)), "--sizes", ",".join(map(str, amounts))]
-    command += ["--draws", str(draws), *["--cumulative"] * cumulative]
+    command += ["--draws", str(draws)]
+    if cumulative:
+        command.append("--cumulative")
     blocks = [
         Heading(f"Sensitivity of {clean.id} on {study.name}", 1),
         *_findings(table, amounts[0], cumulative, scope(study.setup)),
@@ -140,7 +148,7 @@ def _fits(losses: pd.DataFrame) -> pd.DataFrame:
     for (signal, days), group in losses.groupby(["signal", "days"], sort=False):
         for loss in _LOSSES:
             points = group.dropna(subset=loss)
-            x, y = (points[c].to_numpy(float) - points[c].iloc[0] for c in ("size", loss))
+            x, y = (points[name].to_numpy(float) - points[name].iloc[0] for name in ("size", loss))
             x, y = x - x.mean(), y - y.mean()
             slope = x @ y / (x @ x) if x.any() else np.nan
             explained = slope * (x @ y) / (y @ y) if y.any() else np.nan

@@ -4,6 +4,7 @@ import datetime as dt
 from dataclasses import dataclass
 from pathlib import Path
 
+from harness._base.arguments import FIRST_YEAR, LAST_YEAR
 from harness._base.errors import HarnessError
 from harness._hub.config import Hub
 from harness._hub.rules import iso_date
@@ -28,8 +29,10 @@ class Clock:
     def window(self, path: Path) -> Window | None:
         """The first and last day for the file's round, if the hub sets them."""
         name = parse_name(path)
-        round_ = name and next(filter(None, (hub.round(name.round_id) for hub in self.hubs)), None)
-        if not (name and round_):
+        if name is None:
+            return None
+        round_ = next(filter(None, (hub.round(name.round_id) for hub in self.hubs)), None)
+        if round_ is None:
             return None
         is_in_file = round_.relative_to not in (None, round_.id_column)
         day = _earliest(path, str(round_.relative_to)) if is_in_file else None
@@ -60,7 +63,7 @@ def parse_time(value: str | dt.date | None) -> dt.datetime:
         time = dt.datetime.fromisoformat(str(value).strip())
     except ValueError:
         time = None
-    if time is None or not 1800 <= time.year <= 2200:
+    if time is None or not FIRST_YEAR <= time.year <= LAST_YEAR:
         raise HarnessError(
             f"--submitted-at: '{value}' is not a time.",
             "Write it like 2025-01-08 or 2025-01-08T23:10:00Z.",

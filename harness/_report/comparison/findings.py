@@ -72,7 +72,7 @@ class Findings:
         if self._is_identical:
             yield f"{shared} {own}."
         else:
-            ends = f" (paired 95% interval: {low} to {high})" * bool(low)
+            ends = f" (paired 95% interval: {low} to {high})" if low else ""
             yield f"{shared} {own} against {other}: a difference of {gap}{ends}."
             if overall["other_wis"]:
                 yield f"That is {change(overall['wis'] / overall['other_wis'])}."
@@ -96,7 +96,8 @@ class Findings:
 
     def _parts(self) -> Iterator[Block]:
         own, other = (
-            it[list(PARTS)].mean(skipna=False) for it in (self.pairing.own, self.pairing.other)
+            scores[list(PARTS)].mean(skipna=False)
+            for scores in (self.pairing.own, self.pairing.other)
         )
         gaps = own - other
         if gaps.hasnans:
@@ -117,7 +118,8 @@ class Findings:
 
     def _coverage(self) -> Iterator[Block]:
         own, other = (
-            it.filter(like="coverage_").mean() for it in (self.pairing.own, self.pairing.other)
+            scores.filter(like="coverage_").mean()
+            for scores in (self.pairing.own, self.pairing.other)
         )
         if own.notna().any() or other.notna().any():
             yield Heading("Share of observations within the intervals")
@@ -139,7 +141,7 @@ class Findings:
         )
         parts = rows[[f"{part}_difference" for part in PARTS]].fillna(0).to_numpy()
         scores = numbers([*rows["wis"], *rows["other_wis"]])
-        lost = losses.head(most_rows).where(lambda it: it > 0) / losses.sum()
+        lost = losses.head(most_rows).where(lambda loss: loss > 0) / losses.sum()
         yield Table(
             [
                 Column(kind, series_names(rows[[name]], layout.location, self.hub), is_text=True),
@@ -149,7 +151,7 @@ class Findings:
                 Column("Share of losses", shares(lost)),
                 Column(
                     "Mostly",
-                    [PARTS[it.argmax()] * bool(it.sum() > 0) for it in parts],
+                    [PARTS[gaps.argmax()] if gaps.sum() > 0 else "" for gaps in parts],
                     is_text=True,
                 ),
             ],

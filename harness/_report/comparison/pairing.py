@@ -31,9 +31,9 @@ class Pairing:
     def of(cls, evaluation: Evaluation, model: str, other: str) -> "Pairing":
         frame = evaluation.frame
         unit = group_frame(frame, evaluation.task_ids)[0]
-        rows = [np.flatnonzero((frame["model"] == it).to_numpy()) for it in (model, other)]
+        rows = [np.flatnonzero((frame["model"] == name).to_numpy()) for name in (model, other)]
         shared, *places = np.intersect1d(unit[rows[0]], unit[rows[1]], return_indices=True)
-        own, rival = (it[place] for it, place in zip(rows, places, strict=True))
+        own, rival = (own_rows[place] for own_rows, place in zip(rows, places, strict=True))
         keys = frame[evaluation.task_ids].iloc[own].reset_index(drop=True)
         unshared = len(rows[0]) - len(shared), len(rows[1]) - len(shared)
         return cls(evaluation, keys, _scores(evaluation, own), _scores(evaluation, rival), unshared)
@@ -58,7 +58,7 @@ class Pairing:
 
     def _interval(self, scores: pd.Series, yardstick: pd.Series) -> np.ndarray:
         cutoff = group_frame(self.keys, [self.evaluation.layout.cutoff])[0]
-        totals = np.array([np.bincount(cutoff, it) for it in (scores, yardstick)])
+        totals = np.array([np.bincount(cutoff, values) for values in (scores, yardstick)])
         by_cutoff = compare.overlap(totals, np.arange(totals.shape[1]))
         return compare.skill_interval(by_cutoff, 1, self.evaluation.reach)[:, 0]
 

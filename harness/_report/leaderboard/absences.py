@@ -23,9 +23,13 @@ def absences(problems: Iterable[Problem], cutoffs: int, *, brief: bool = False) 
         groups.setdefault((_ORDER.index(problem.status), problem.model), []).append(problem)
     sentences: dict[str, list[str]] = {}
     for (_, model), own in sorted(groups.items()):
-        for sentence in [_summary(own, cutoffs)] if brief else _sentences(own, cutoffs):
+        told = [_summary(own, cutoffs)] if brief else _sentences(own, cutoffs)
+        for sentence in told:
             sentences.setdefault(sentence, []).append(model)
-    return [f"{listed(it, 3 if brief else len(it))}: {text}" for text, it in sentences.items()]
+    return [
+        f"{listed(models, 3 if brief else len(models))}: {text}"
+        for text, models in sentences.items()
+    ]
 
 
 def _sentences(problems: Sequence[Problem], cutoffs: int) -> list[str]:
@@ -38,16 +42,24 @@ def _sentences(problems: Sequence[Problem], cutoffs: int) -> list[str]:
 
 
 def _summary(problems: Sequence[Problem], cutoffs: int) -> str:
-    commonest = max(problems, key=lambda it: it.count or len(it.cutoffs))
+    commonest = max(problems, key=lambda problem: problem.count or len(problem.cutoffs))
     extent = _extent(problems, cutoffs, examples=False)
-    return extent + f", for {len(problems)} reasons" * (len(problems) > 1) + _reason(commonest)
+    if len(problems) > 1:
+        extent += f", for {len(problems)} reasons"
+    return extent + _reason(commonest)
 
 
 def _extent(problems: Sequence[Problem], cutoffs: int, examples: bool = True) -> str:
     status = problems[0].status
     dates = sorted({date for problem in problems for date in problem.cutoffs})
-    when = f" at {len(dates)} of {cutoffs} cutoffs" + f" ({listed(dates, 2)})" * examples
-    when = " at every cutoff" if len(dates) == cutoffs else when * bool(dates)
+    if len(dates) == cutoffs:
+        when = " at every cutoff"
+    elif not dates:
+        when = ""
+    else:
+        when = f" at {len(dates)} of {cutoffs} cutoffs"
+        if examples:
+            when += f" ({listed(dates, 2)})"
     if status != "locations":
         return status + when
     places = sorted({place for problem in problems for place in problem.locations})

@@ -65,7 +65,9 @@ class Leaderboard:
 
     @property
     def failed(self) -> list[str]:
-        return sorted({it.model for it in self.manifest.problems if it.status == "failed"})
+        return sorted(
+            {problem.model for problem in self.manifest.problems if problem.status == "failed"}
+        )
 
     @property
     def caveats(self) -> list[str]:
@@ -74,8 +76,12 @@ class Leaderboard:
         if self.standings:
             left_out = self.standings.evaluation.left_out.sort_values("n", kind="stable")
             reasons = dict(zip(left_out["model"], left_out["reason"], strict=True))
-            unscored = (it for it in self.manifest.entrants if it not in self.standings.rows.index)
-            notes[:0] = [f"{it} has no score: {reasons[it]}." for it in unscored if it in reasons]
+            unscored = (
+                model for model in self.manifest.entrants if model not in self.standings.rows.index
+            )
+            notes[:0] = [
+                f"{model} has no score: {reasons[model]}." for model in unscored if model in reasons
+            ]
             teams = set(self.stored.models) - set(self.manifest.entrants)
             if teams and teams.isdisjoint(self.standings.rows.index):
                 notes.append(_NO_TEAMS)
@@ -89,7 +95,9 @@ class Leaderboard:
             facts.append(f"Data: {'; '.join(manifest.data_credit).rstrip('.')}.")
         if manifest.replayed_hub and self.standings and not manifest.own_truth:
             facts.append(f"Truth: the hub's {self.standings.evaluation.truth}.")
-        return [*facts, *([] if manifest.data_has_releases else [_REVISED])]
+        if not manifest.data_has_releases:
+            facts.append(_REVISED)
+        return facts
 
     @cached_property
     def flattery(self) -> pd.DataFrame | None:

@@ -25,7 +25,7 @@ def model_column(standings: Standings, models: Sequence[str]) -> Column:
 
 def horizon_columns(values: pd.DataFrame, decimals: int | None) -> list[Column]:
     cells = np.reshape(numbers(values.to_numpy().ravel(), decimals), values.shape)
-    return [Column(f"h {name}", list(it)) for name, it in zip(values, cells.T, strict=True)]
+    return [Column(f"h {name}", list(column)) for name, column in zip(values, cells.T, strict=True)]
 
 
 def breakdowns(standings: Standings, entrants: Mapping[str, Entrant], hub: Path) -> Iterator[Block]:
@@ -64,7 +64,8 @@ def _strata(standings: Standings) -> Iterator[Block]:
             yield Paragraph(f"It has {skill.shape[1]:,} values; harness score --by lists them all.")
         else:
             columns = [
-                Column(str(it), numbers(skill[it], 3)) for it in sorted(skill, key=by_numbers)
+                Column(str(stratum), numbers(skill[stratum], 3))
+                for stratum in sorted(skill, key=by_numbers)
             ]
             yield Table([model_column(standings, models), *columns])
 
@@ -101,7 +102,7 @@ def _hardest_locations(standings: Standings, hub: Path) -> Iterator[Block]:
 def _categories(standings: Standings, entrants: Mapping[str, Entrant]) -> Iterator[Block]:
     members: dict[str, list[str]] = {}
     for model in standings.ranked:
-        for category in entrants[model].categories if model in entrants else ():
+        for category in entrants.get(model, Entrant()).categories:
             members.setdefault(category, []).append(model)
     if not members:
         return
@@ -115,7 +116,7 @@ def _categories(standings: Standings, entrants: Mapping[str, Entrant]) -> Iterat
         means = pd.DataFrame([metrics[metric].loc[members[name]].mean() for name in names])
         if means.notna().any(axis=None):
             sizes = Column("Models", [str(len(members[name])) for name in names])
-            title = Column(metric.upper() + " %" * (metric == "mape"), names, is_text=True)
+            title = Column("MAPE %" if metric == "mape" else metric.upper(), names, is_text=True)
             yield Table([title, sizes, *horizon_columns(means, decimals)], keys=2)
 
 

@@ -62,7 +62,10 @@ def _compared(standings: Standings, final: Evaluation, models: list[str]) -> pd.
 
 
 def percent_change(ratio: float) -> str:
-    return "" if np.isnan(ratio) else f"{'+' * bool(ratio > 1)}{fixed(100 * (ratio - 1), 1)}%"
+    if np.isnan(ratio):
+        return ""
+    sign = "+" if ratio > 1 else ""
+    return f"{sign}{fixed(100 * (ratio - 1), 1)}%"
 
 
 def _range(low: float, high: float) -> str:

@@ -51,6 +51,7 @@ def _skill(standings: Standings) -> PlotFile | None:
     if len(rows) < 2:
         return None
     baseline = standings.evaluation.baseline
+    colours = rows["retrospective"].map({False: COLOURS[0], True: COLOURS[1]})
     table = rows[["relative_wis", "relative_wis_low", "relative_wis_high"]]
     return PlotFile(
         plots.dots,
@@ -59,7 +60,10 @@ def _skill(standings: Standings) -> PlotFile | None:
         reference=1,
         log=True,
         limit=max(1, _limit(rows["relative_wis"])),
-        colours=[GREY if m == baseline else COLOURS[it] for m, it in rows["retrospective"].items()],
+        colours=[
+            GREY if m == baseline else COLOURS[is_ours]
+            for m, is_ours in rows["retrospective"].items()
+        ],
     )
 
 
@@ -101,7 +105,7 @@ def _parts(standings: Standings) -> PlotFile | None:
 def _calibration(standings: Standings) -> PlotFile | None:
     found = standings.evaluation.calibration()
     with_quantiles = set(found["model"].unique())
-    models = [it for it in _chosen(standings, _MOST_LINES) if it in with_quantiles]
+    models = [model for model in _chosen(standings, _MOST_LINES) if model in with_quantiles]
     if not models:
         return None
     # Counts often equal a quantile; those count half.

@@ -146,7 +146,10 @@ def _parts(standings: Standings) -> Iterator[Block]:
             "that were too high (over), and for those that were too low (under). Pinball loss is "
             "half of WIS. Bias runs from -1 (always too low) to 1 (always too high)."
         )
-        columns = [Column(name, numbers(rows[it], d)) for it, (name, d) in _PART_COLUMNS.items()]
+        columns = [
+            Column(name, numbers(rows[metric], decimals))
+            for metric, (name, decimals) in _PART_COLUMNS.items()
+        ]
         coverage = Column("90% coverage", shares(rows["coverage_90"]))
         yield Table([model_column(standings, list(rows.index)), *columns, coverage])
 
@@ -154,7 +157,10 @@ def _parts(standings: Standings) -> Iterator[Block]:
 def _point_metrics(standings: Standings, models: Sequence[str]) -> Iterator[Block]:
     rows = standings.rows.loc[models]
     yield Heading("Point forecasts")
-    columns = [Column(name, numbers(rows[it], d)) for it, (name, d) in _POINT_COLUMNS.items()]
+    columns = [
+        Column(name, numbers(rows[metric], decimals))
+        for metric, (name, decimals) in _POINT_COLUMNS.items()
+    ]
     yield Table([model_column(standings, models), *columns])
 
 

@@ -48,14 +48,14 @@ class Scored:
 
 
 @dataclass
-class Reading:
+class ScoredFiles:
     """The scores of some files, the location codes repaired in them, and the files not read."""
 
     parts: list[Scored] = field(default_factory=list)
     repairs: dict[str, str] = field(default_factory=dict)
     unreadable: list[str] = field(default_factory=list)
 
-    def extend(self, other: "Reading") -> None:
+    def extend(self, other: "ScoredFiles") -> None:
         self.parts += other.parts
         self.repairs |= other.repairs
         self.unreadable += other.unreadable
