@@ -54,8 +54,12 @@ def compare(
             " ".join(reasons[:3]) or "They forecast different cutoffs, locations or horizons.",
         )
     hub = stored.sources[0]
-    own, rival = (f"its {it} run" if it == PREVIOUS else it for it in models)
-    leaking = [id_ for id_, it in stored.manifest.entrants.items() if it.leaks and id_ in models]
+    own, rival = (
+        f"its {model_name} run" if model_name == PREVIOUS else model_name for model_name in models
+    )
+    leaking = [
+        id_ for id_, entrant in stored.manifest.entrants.items() if entrant.leaks and id_ in models
+    ]
     findings = Findings(pairing, own, rival, hub, leaking)
     charts = list(worst_fan_charts(pairing, models, [*stored.sources, *earlier], hub))
     files = {f"{name}/worst-{number}.svg": svg for number, (_, svg) in enumerate(charts, 1)}
@@ -86,7 +90,8 @@ def _backtest(out: Path, task: str | None, models: Collection[str]) -> Stored:
         return found[0].intact()
     if found:
         calls = (
-            it.command("harness", "compare", *models, "--task", it.folder.name) for it in found
+            backtest.command("harness", "compare", *models, "--task", backtest.folder.name)
+            for backtest in found
         )
         raise HarnessError("Several backtests have these models. Choose one:", "\n".join(calls))
     if errors:

@@ -91,15 +91,18 @@ def _of_hub(settings: TaskSettings) -> Observations:
     hub = open_hub(settings.hub, chosen_rounds(settings))
     names = [name for name, target in hub.targets.items() if target.is_series] or list(hub.targets)
     failures = []
-    for name in [settings.target] if settings.target else names:
+    tried = [settings.target] if settings.target else names
+    for name in tried:
         try:
             found = hub_observations(hub, name, settings.truth, settings.table_options)
         except NoTruth as error:
             failures.append(error)
             continue
         others = [other for other in names if other != name and not settings.target]
-        notes = [f"For --target, the hub also has: {listed(others, 20)}."] * bool(others)
-        return replace(found, target=name, notes=(*found.notes, *notes))
+        notes = found.notes
+        if others:
+            notes += (f"For --target, the hub also has: {listed(others, 20)}.",)
+        return replace(found, target=name, notes=notes)
     raise failures[0]
 
 

@@ -39,8 +39,12 @@ def list_submissions() -> pd.DataFrame:
                 states[name] = ("broken", one_line(error))
     with open_executor() as executor, TemporaryDirectory() as scratch:
         Runner(executor, Cache(Path(scratch)), timeout=_LOAD_SECONDS).describe(nodes)
-    states |= {n.submission.id: ("broken", n.verdict.reason) for n in nodes if n.verdict}
-    described = {name: s.settings.description for name, s in registry.submissions.items()}
+    states |= {
+        node.submission.id: ("broken", node.verdict.reason) for node in nodes if node.verdict
+    }
+    described = {
+        name: submission.settings.description for name, submission in registry.submissions.items()
+    }
     rows = [(name, *states[name], described.get(name, "")) for name in registry.ids]
     return pd.DataFrame(rows, columns=["submission", "status", "problem", "description"])
 

@@ -99,7 +99,8 @@ def parse_sources(
     options = options or {}
     wanted = Selection(**{name: options.get(name) for name in ("start", "end", "models")})
     parsed = []
-    for each in source if isinstance(source, list | tuple) else [source]:
+    sources = source if isinstance(source, list | tuple) else [source]
+    for each in sources:
         url = HubUrl.parse(each)
         parsed.append(
             fetch_hub(url, options.get("data_dir"), wanted) if url else parse_source(each)

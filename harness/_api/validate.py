@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from harness._base.errors import HarnessError, log
+from harness._base.errors import HarnessError, counted, log
 from harness._base.progress import progress
 from harness._base.threads import in_threads
 from harness._hub import legacy
@@ -68,9 +68,11 @@ def validate(
         context, config_faults = load_context(root, current=window or base is not None)
         faults += config_faults
         if context:
-            run = _Run(context, now, window, base)
-            results = run.check_all(paths)
-            faults += run.schema_faults + [fault for result in results for fault in result.found]
+            checker = _HubChecker(context, now, window, base)
+            results = checker.check_all(paths)
+            faults += checker.schema_faults + [
+                fault for result in results for fault in result.found
+            ]
             checked += results
     if checked or not faults:
         _summarise(checked, faults)
@@ -126,17 +128,23 @@ def _within(path: Path, folder: Path) -> bool:
     return place.is_relative_to(folder.resolve())
 
 
-def _is_aside(path: Path) -> bool:
+def _is_hidden_or_readme(path: Path) -> bool:
     return path.name.startswith(".") or path.name.partition(".")[0].upper() == "README"
 
 
 def _walk(folder: Path) -> Iterator[Path]:
-    for path in sorted(folder.iterdir()) if folder.is_dir() else ():
-        if not _is_aside(path):
-            yield from _walk(path) if path.is_dir() and not path.is_symlink() else [path]
+    if not folder.is_dir():
+        return
+    for path in sorted(folder.iterdir()):
+        if _is_hidden_or_readme(path):
+            continue
+        if path.is_dir() and not path.is_symlink():
+            yield from _walk(path)
+        else:
+            yield path
 
 
-class _Run:
+class _HubChecker:
     """The checks of one hub's files."""
 
     def __init__(self, context: Context, now: dt.datetime, window: bool, base: str | None) -> None:
@@ -145,8 +153,9 @@ class _Run:
         before = self.changes.hub_at_base() if self.changes else None
         self.clock = deadlines.Clock(now, (before, context.hub) if before else (context.hub,))
         self.root, self.targets = context.hub.path, target_data.TargetDataChecker(context)
-        output = context.hub.model_output_dir
-        self.folders = (self.root / metadata.FOLDER, output, self.root / target_data.FOLDER)
+        self.metadata_folder = self.root / metadata.FOLDER
+        self.target_folder = self.root / target_data.FOLDER
+        self.folders = (self.metadata_folder, context.hub.model_output_dir, self.target_folder)
         self._is_in = cache(_within)
         self.schema_faults: list[Fault] = []
 
@@ -186,20 +195,23 @@ class _Run:
             for file, verb in sorted(changes.verbs.items())
             if any(file.is_relative_to(folder) for folder in self.folders)
             and (_within(file, path) or _within(self.root, path))
-            and not any(_is_aside(Path(part)) for part in file.relative_to(self.root).parts)
+            and not any(
+                _is_hidden_or_readme(Path(part)) for part in file.relative_to(self.root).parts
+            )
             and self._is_checked(file)
         }
 
     def _is_checked(self, file: Path) -> bool:
         """A hub may keep anything else beside its target data."""
-        is_beside = self._is_in(file.parent, self.folders[2])
+        is_beside = self._is_in(file.parent, self.target_folder)
         return not is_beside or self.targets.holds(file)
 
     def check(self, path: Path, verb: str | None) -> Faults:
         faults, in_hub = Faults(path), self._is_in(path.parent, self.root)
-        is_target = self._is_in(path.parent, self.folders[2]) or self.targets.is_draft(path)
+        is_target = self._is_in(path.parent, self.target_folder) or self.targets.is_draft(path)
         is_metadata = not is_target and (
-            self._is_in(path.parent, self.folders[0]) or path.suffix.lower() in metadata.SUFFIXES
+            self._is_in(path.parent, self.metadata_folder)
+            or path.suffix.lower() in metadata.SUFFIXES
         )
         if not (is_target or is_metadata):
             self._check_time(faults, verb)
@@ -235,17 +247,16 @@ class _Run:
 
 
 def _summarise(checked: list[Faults], faults: list[Fault]) -> None:
-    def count(number: int, noun: str) -> str:
-        return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
     allowed = defaultdict(list)
     for result in checked:
         for note in result.allowances:
             allowed[note].append(result.path.name)
     for note, names in allowed.items():
         others = len(names) - 1
-        rest = f" and {count(others, 'other file')}" if others else ""
+        rest = f" and {counted(others, 'other file')}" if others else ""
         log.warning("%s%s: %s.", names[0], rest, note)
     faulty = len({fault.file for fault in faults})
-    found = f"{count(len(faults), 'fault')} in {count(faulty, 'file')}" if faults else "no faults"
-    log.info("Checked %s: %s.", count(len(checked), "file"), found)
+    found = "no faults"
+    if faults:
+        found = f"{counted(len(faults), 'fault')} in {counted(faulty, 'file')}"
+    log.info("Checked %s: %s.", counted(len(checked), "file"), found)

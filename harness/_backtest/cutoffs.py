@@ -21,8 +21,10 @@ def parse_schedule(value: DateLike | Iterable[DateLike]) -> Schedule:
     if isinstance(value, str) and value.strip().lower() in _DAYS_APART:
         return value.strip().lower()
     items = value.split(",") if isinstance(value, str) else value
+    if not isinstance(items, Iterable):
+        items = [items]
     try:
-        dates = {parse_date(d, "") for d in (items if isinstance(items, Iterable) else [items])}
+        dates = {parse_date(item, "") for item in items}
     except HarnessError:
         dates = set()
     if not dates:
@@ -73,7 +75,8 @@ class Choices:
         return dates
 
     def _check(self, dates: Sequence[dt.date]) -> None:
-        for date in sorted(set(dates) - set(self.possible)):
+        if impossible := set(dates) - set(self.possible):
+            date = min(impossible)
             nearest = sorted(sorted(self.possible, key=lambda other: abs(other - date))[:2])
             raise HarnessError(
                 f"{date}, a {WEEKDAYS[date.weekday()]}, cannot be a cutoff of this task.",

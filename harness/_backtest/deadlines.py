@@ -64,18 +64,20 @@ class Deadlines:
         Without releases to show that, it is the first that half of the teams forecast.
         """
         replay = self.replay
-        declared = [h for h in self.horizons if h >= 0] or self.horizons[-1:]
+        declared = [horizon for horizon in self.horizons if horizon >= 0] or self.horizons[-1:]
         first = declared[0]
         if self._is_dated_by_publication:
             rounds = replay.held_rounds or replay.declared_rounds
-            seen = Counter(self._horizon_published(c, self.deadline(c)) for c in rounds)
-            usual = [h for h, _ in seen.most_common() if h is not None]
+            seen = Counter(
+                self._horizon_published(cutoff, self.deadline(cutoff)) for cutoff in rounds
+            )
+            usual = [horizon for horizon, _ in seen.most_common() if horizon is not None]
             first = usual[0] + 1 if usual else first
         elif (
             replay.held_rounds and self._end(replay.held_rounds[-1], first) < replay.held_rounds[-1]
         ):
             first = min(self._usual_horizons(), default=first)
-        return next((h for h in declared if h >= first), declared[0])
+        return next((horizon for horizon in declared if horizon >= first), declared[0])
 
     def notes(self, cutoffs: Sequence[dt.date], days: Sequence[dt.date]) -> list[str]:
         """On the rounds whose release came late, each seen as of its day in `days`."""
@@ -83,17 +85,27 @@ class Deadlines:
             return []
         seen = dict(zip(cutoffs, days, strict=True))
         found = {cutoff: self._horizon_published(cutoff, day) for cutoff, day in seen.items()}
-        published = {cutoff: h for cutoff, h in found.items() if h is not None}
+        published = {cutoff: horizon for cutoff, horizon in found.items() if horizon is not None}
         usual = min(self.first_horizon - 1, max(published.values(), default=0))
         notes, unit = [], self.replay.round_calendar.calendar.unit
-        for last in sorted({h for h in published.values() if h < usual}, reverse=True):
-            late = [self._with_release(c, seen[c]) for c, h in published.items() if h == last]
+        for last in sorted(
+            {horizon for horizon in published.values() if horizon < usual}, reverse=True
+        ):
+            late = [
+                self._with_release(cutoff, seen[cutoff])
+                for cutoff, horizon in published.items()
+                if horizon == last
+            ]
             notes.append(
                 f"The data for {_rounds(late)} came late, so replayed models saw "
                 f"{usual - last} {unit if usual - last == 1 else unit + 's'} less of it than "
                 "usual. The hub's teams may have had newer data."
             )
-        extended = [c for c, day in seen.items() if self.deadline(c) < day == self.known_on(c)]
+        extended = [
+            cutoff
+            for cutoff, day in seen.items()
+            if self.deadline(cutoff) < day == self.known_on(cutoff)
+        ]
         if extended:
             notes.append(
                 f"The release for {_rounds(extended)} came after the stated deadline. The replay "
@@ -185,4 +197,5 @@ class Deadlines:
 
 
 def _rounds(cutoffs: Sequence[object]) -> str:
-    return f"round{'s' * (len(cutoffs) > 1)} {listed(cutoffs, 12)}"
+    noun = "rounds" if len(cutoffs) > 1 else "round"
+    return f"{noun} {listed(cutoffs, 12)}"

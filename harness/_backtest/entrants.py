@@ -40,7 +40,9 @@ def choose_entrants(
         raise unknown("baseline", setup.baseline, [*registry.ids, *teams])
     if everything or not ids:
         where = (setup.task.name, setup.timeline.target, everything)
-        entered = [name for name, s in registry.submissions.items() if enters(s, *where)]
+        entered = [
+            name for name, submission in registry.submissions.items() if enters(submission, *where)
+        ]
         ids = [*ids, *registry.broken, *(name for name in entered if name not in teams)]
     if clashes := sorted(set(ids) & set(teams)):
         raise HarnessError(

@@ -118,7 +118,8 @@ def _with_signals(
     }
     dataset = replace(dataset, **facts)
     covariates, matches = dict(timeline.covariates), _matches(dataset, origin, given)
-    for signal in [origin.target] if given.reading.target else origin.signals:
+    chosen = [origin.target] if given.reading.target else list(origin.signals)
+    for signal in chosen:
         is_plain = signal == "value" or (given.name and len(origin.signals) == 1)
         name = given.label if is_plain else signal
         if name in (*dataset.signals, *covariates):

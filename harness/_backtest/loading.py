@@ -101,7 +101,7 @@ def _under_rules(setup: LoadedTask, replay: Replay) -> LoadedTask:
     settings, deadlines, rules = setup.task.settings, Deadlines(replay), replay.rules()
     replay.check_horizons(settings.horizons or ())
     horizons = settings.horizons or tuple(
-        h for h in deadlines.horizons if h >= deadlines.first_horizon
+        horizon for horizon in deadlines.horizons if horizon >= deadlines.first_horizon
     )
     quantiles = setup.quantiles if settings.quantiles else rules.levels or HUB_QUANTILES
     return replace(setup, horizons=horizons, quantiles=quantiles, deadlines=deadlines)
@@ -122,8 +122,8 @@ def _timeline(task: Task, dataset: Observations) -> Timeline:
     ):
         task.cannot_obey(["week_ends"], "only days that `period` joins into weeks take it")
     places = dataset.keys["location"]
-    for location in {*settings.locations, *settings.exclude_locations} - set(places):
-        raise unknown("location", location, places.unique(), where)
+    if strangers := {*settings.locations, *settings.exclude_locations} - set(places):
+        raise unknown("location", min(strangers), places.unique(), where)
     wanted = places.isin(settings.locations or places) & ~places.isin(settings.exclude_locations)
     if not (kept := sorted(places.index[wanted].tolist())):
         raise HarnessError(f"There is no location in {where}.", "Check its data and its keys.")
@@ -172,7 +172,9 @@ def _choices(setup: LoadedTask) -> Choices:
             ends = setup.round_calendar.period_ends(held[:1], setup.horizons[0]).tolist()
             held = held if ends and ends[0] <= dates[-1] else []
         rounds = held or replay.declared_rounds
-        rounds = [c for c in rounds if set(replay.rules(c).horizons) & set(setup.horizons)]
+        rounds = [
+            cutoff for cutoff in rounds if set(replay.rules(cutoff).horizons) & set(setup.horizons)
+        ]
     else:
         lag = dt.timedelta(days=setup.data_lag_days or 0)
         rounds = list(calendar.grid(dates[0], calendar.end(dates[-1] + lag, 1)).date)

@@ -71,7 +71,7 @@ class Plan:
             for doubt in submission.doubts:
                 log.warning("%s", doubt)
             if node.settings.tune:
-                tried = [self.add(it, users) for it in candidates(node.submission)]
+                tried = [self.add(candidate, users) for candidate in candidates(node.submission)]
                 rounds = {"rounds": node.settings.tune.rounds}
                 self._added[key] = self._wrapper(node.submission, _TUNER, rounds, tried)
                 return self._added[key]
@@ -88,7 +88,11 @@ class Plan:
 
     def want(self, node: Node, cutoffs: Iterable[dt.date], run: bool) -> None:
         """Ask for a node at some cutoffs, and so for its members at those and earlier ones."""
-        fresh = [c for c in cutoffs if c not in node.cutoffs or (run and not node.cutoffs[c])]
+        fresh = [
+            cutoff
+            for cutoff in cutoffs
+            if cutoff not in node.cutoffs or (run and not node.cutoffs[cutoff])
+        ]
         fresh = [cutoff for cutoff in fresh if self.is_scheduled(node, cutoff)]
         node.cutoffs |= dict.fromkeys(fresh, run)
         if node.verdict is None:
@@ -114,7 +118,11 @@ class Plan:
             return
         node.code = locate_code(node.submission)
         settings, replay = node.settings, self.setup.replay
-        own = [name for name, s in self._registry.submissions.items() if not s.settings.ensemble]
+        own = [
+            name
+            for name, submission in self._registry.submissions.items()
+            if not submission.settings.ensemble
+        ]
         if replay and settings.hub_members:
             names = _matching(settings.hub_members, replay.independent_teams)
             node.hub_members = [name for name in names if name in replay.teams]
@@ -138,7 +146,10 @@ class Plan:
         if not (members and isinstance(weights, dict)):
             return
         # One table of weights may serve both `members` and `hub_members`.
-        named = [*members, *(it.lstrip("!") for it in (*settings.members, *settings.hub_members))]
+        named = [
+            *members,
+            *(pattern.lstrip("!") for pattern in (*settings.members, *settings.hub_members)),
+        ]
         elsewhere = () if self.setup.replay else settings.hub_members
         for name in weights:
             may_be_team = name not in self._registry.ids and _matching(elsewhere, [name]) == [name]
@@ -184,6 +195,11 @@ def _matching(patterns: Sequence[str], known: Sequence[str]) -> list[str]:
     for pattern in patterns:
         if not pattern.startswith("!"):
             is_pattern = any(character in pattern for character in "*?[")
-            names |= {c for c in known if fnmatchcase(c, pattern)} if is_pattern else {pattern}
+            if is_pattern:
+                names.update(name for name in known if fnmatchcase(name, pattern))
+            else:
+                names.add(pattern)
     refused = [pattern[1:] for pattern in patterns if pattern.startswith("!")]
-    return sorted(n for n in names if not any(fnmatchcase(n, pattern) for pattern in refused))
+    return sorted(
+        name for name in names if not any(fnmatchcase(name, pattern) for pattern in refused)
+    )

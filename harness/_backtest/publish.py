@@ -67,7 +67,8 @@ def publish(
         for name in manifest.entrants:
             made = threads.map(forecast_bytes, [name] * len(setup.cutoffs), setup.cutoffs)
             paths = (_forecast_file(name, cutoff) for cutoff in setup.cutoffs)
-            _put_forecasts(put, zip(paths, made, strict=True), folder, previous and previous / name)
+            kept_in = previous / name if previous else None
+            _put_forecasts(put, zip(paths, made, strict=True), folder, kept_in)
         put(MANIFEST_FILE, manifest.text())
     (folder / "model-output").mkdir(exist_ok=True)
 
@@ -102,7 +103,10 @@ def _owned(folder: Path, setup: LoadedTask) -> Owned:
 def _file_names(models: Iterable[str], cutoffs: Iterable[dt.date]) -> list[str]:
     names = list(_FIXED_FILES)
     for model in models:
-        names += [f"model-metadata/{model}.yml", *(_forecast_file(model, c) for c in cutoffs)]
+        names += [
+            f"model-metadata/{model}.yml",
+            *(_forecast_file(model, cutoff) for cutoff in cutoffs),
+        ]
     return names
 
 

@@ -121,13 +121,15 @@ class Replay:
             allowed = rules.locations if name == "location" else rules.values(name).all
             if accepted := frozenset(allowed):
                 wanted &= [value in accepted for value in keys[name].tolist()]
-        shared = tuple((n, it.all) for n, it in rules.others.items() if n not in keys)
+        shared = tuple(
+            (name, values.all) for name, values in rules.others.items() if name not in keys
+        )
         series = None if wanted.all() else frozenset(keys.index[wanted])
         return Asked(rules.horizons, rules.levels or HUB_QUANTILES, series, shared)
 
     def check_horizons(self, horizons: Sequence[int]) -> None:
-        for horizon in sorted(set(horizons) - set(self.rules().horizons)):
-            raise unknown("horizon", horizon, self.rules().horizons, self.hub.path.name)
+        if strangers := set(horizons) - set(self.rules().horizons):
+            raise unknown("horizon", min(strangers), self.rules().horizons, self.hub.path.name)
 
     @cached_property
     def declared_rounds(self) -> list[dt.date]:
@@ -146,7 +148,9 @@ class Replay:
     @cached_property
     def independent_teams(self) -> list[str]:
         """Without the models that are ensembles of the hub's other models."""
-        return [n for n in self.teams if not is_hub_ensemble(n, self.hub.model_metadata(n))]
+        return [
+            name for name in self.teams if not is_hub_ensemble(name, self.hub.model_metadata(name))
+        ]
 
     @property
     def baseline(self) -> str | None:
@@ -182,11 +186,12 @@ class Replay:
 
     def _check_strata(self) -> None:
         """Only a scenario leaves the observations as they are."""
-        for cutoff in self.declared_rounds[-1:]:
-            for name, values in self.asked(cutoff).shared:
-                if len(values) > 1 and "scenario" not in name.lower():
-                    raise HarnessError(
-                        f"{self.hub.path} splits '{self.target}' by {name} ({listed(values)}), and "
-                        "its observations are not split so.",
-                        f"Give --truth a table that has the column {name}.",
-                    )
+        if not self.declared_rounds:
+            return
+        for name, values in self.asked(self.declared_rounds[-1]).shared:
+            if len(values) > 1 and "scenario" not in name.lower():
+                raise HarnessError(
+                    f"{self.hub.path} splits '{self.target}' by {name} ({listed(values)}), and "
+                    "its observations are not split so.",
+                    f"Give --truth a table that has the column {name}.",
+                )

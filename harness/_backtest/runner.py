@@ -74,7 +74,8 @@ class Runner:
                 if node.code is not None and node.verdict is None:
                     job = self._job(node, work.describe)
                     key = digest("needs", job.code.checksum, job.params)
-                    if known := None if self.rerun else self.cache.current(key, job):
+                    known = None if self.rerun else self.cache.current(key, job)
+                    if known:
                         _described(node, known)
                     else:
                         yield (node, key), job
@@ -113,8 +114,9 @@ class Runner:
                 self.cache.mark_checked(run.key, now)
         inner = {part for node in nodes for part in node.parts[1:]}
         for node in nodes:
-            for note in () if node in inner else self.notes(node):
-                log.warning("%s", note)
+            if node not in inner:
+                for note in self.notes(node):
+                    log.warning("%s", note)
 
     def notes(self, node: Node) -> Iterator[str]:
         """What a reader of its scores must know about how they were made."""

@@ -17,6 +17,7 @@ from harness._observations.observations import (
 )
 from harness._plugins.contract import FACTS, History
 
+# How many days back a history shows each release. Older values are seldom revised.
 _RELEASE_WINDOW = {"daily": 120, "weekly": 120, "monthly": 370}
 # Daily releases would multiply the size of every history and teach a model little more.
 _RELEASE_SPACING = pd.Timedelta(days=4)
@@ -63,14 +64,19 @@ class Timeline:
 
     @cached_property
     def _covariates(self) -> dict[str, Covariate]:
-        def in_periods(it: Covariate) -> Covariate:
+        def in_periods(covariate: Covariate) -> Covariate:
             own = replace(
-                it.origin, target=it.signal, signals={it.signal: it.origin.signals[it.signal]}
+                covariate.origin,
+                target=covariate.signal,
+                signals={covariate.signal: covariate.origin.signals[covariate.signal]},
             )
-            return replace(it, origin=own.in_periods(self.calendar))
+            return replace(covariate, origin=own.in_periods(self.calendar))
 
         covariates = self.covariates.items()
-        return {n: in_periods(it) if it.origin.calendar == DAYS else it for n, it in covariates}
+        return {
+            name: in_periods(covariate) if covariate.origin.calendar == DAYS else covariate
+            for name, covariate in covariates
+        }
 
     def truth(self, known_on: dt.date | None = None) -> pd.DataFrame:
         """The target, dates x series, as it stood on a day; the latest for None."""
@@ -98,7 +104,8 @@ class Timeline:
         """
         last = pd.Timestamp(min(known_on, through or known_on))
         signals = {
-            n: _known(self.observed, n, known_on, self.calendar) for n in self.dataset.signals
+            name: _known(self.observed, name, known_on, self.calendar)
+            for name in self.dataset.signals
         }
         for name, covariate in self._covariates.items():
             values = _known(covariate.origin, covariate.signal, known_on, self.calendar)
@@ -182,9 +189,10 @@ class Timeline:
         published = table["as_of"].to_numpy().searchsorted(np.datetime64(known_on, "ns"), "right")
         dates = table["date"].to_numpy()[:published]
         known = (locations.get_indexer(names) >= 0)[places[:published]]
-        known &= (
-            (dates >= rows.to_numpy()[0]) & (dates <= rows.to_numpy()[-1]) if len(rows) else False
-        )
+        if len(rows):
+            known &= (dates >= rows.to_numpy()[0]) & (dates <= rows.to_numpy()[-1])
+        else:
+            known[:] = False
         return table.take(np.flatnonzero(known)).reset_index(drop=True)
 
     @cached_property

@@ -93,7 +93,9 @@ def unmet_need(needs: Needs, setup: LoadedTask) -> str:
     if needs.targets and target not in needs.targets:
         return f"It forecasts only {' or '.join(needs.targets)}."
     facts = {name for name, column in dataset.series.items() if column.notna().any()}
-    facts |= {n for n in ("ages", "policies", "adjacency") if getattr(dataset, n) is not None}
+    facts |= {
+        name for name in ("ages", "policies", "adjacency") if getattr(dataset, name) is not None
+    }
     missing = [name for name in needs.signals if name not in setup.timeline.signal_names]
     missing += [name for name in needs.facts if name not in facts]
     return f"It needs {', '.join(missing)}, which this task lacks." if missing else ""

@@ -59,7 +59,8 @@ def retry_with(**options: object) -> str:
         elif word.partition("=")[0] not in flags:
             kept.append(word)
     for flag, value in flags.items():
-        for item in value if isinstance(value, list | tuple) else [value]:
+        items = value if isinstance(value, list | tuple) else [value]
+        for item in items:
             if item is not None:
                 kept += [f"{flag}={item}"] if str(item).startswith("-") else [flag, str(item)]
     return shlex.join(["harness", *map(without_credentials, kept)])

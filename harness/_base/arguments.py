@@ -49,9 +49,11 @@ def parse_names(values: str | float | Iterable[object] | None) -> list[str]:
 def parse_horizons(value: str | int | Iterable[int]) -> tuple[int, ...]:
     """Sorted, distinct horizons from `1,2,3`, `1-14` or integers."""
     parts = value.split(",") if isinstance(value, str) else value
+    if isinstance(parts, int):
+        parts = [parts]
     horizons: set[int] = set()
     try:
-        for part in [parts] if isinstance(parts, int) else parts:
+        for part in parts:
             text = str(part).strip()
             dash = text.find("-", 1)
             first, last = (text, text) if dash < 0 else (text[:dash], text[dash + 1 :])

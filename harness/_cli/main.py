@@ -36,7 +36,9 @@ def build_app(word: str = "") -> typer.Typer:
     app.callback()(_options)
     modules = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     # Each module is named after its command, but for that of the studies.
-    for name in [word] if word in modules and word != "studies" else modules:
+    if word in modules and word != "studies":
+        modules = [word]
+    for name in modules:
         import_module(f"{commands.__name__}.{name}").register(app)
     return app
 
@@ -64,14 +66,20 @@ class _Messages(logging.Handler):
         self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        message = "Warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
+        message = record.getMessage()
+        if record.levelno >= logging.WARNING:
+            message = f"Warning: {message}"
         if message not in self._said:
             self._said.add(message)
             _tell(message)
 
 
 def _tell(message: str) -> None:
-    lines = ("  " * line.startswith("  ") + one_line(line) for line in message.splitlines())
+    """Print safe text. An indented line, such as a command to paste, stays indented."""
+    lines = []
+    for line in message.splitlines():
+        indent = "  " if line.startswith("  ") else ""
+        lines.append(indent + one_line(line))
     print("\n".join(lines), file=sys.stderr)
 
 
@@ -88,7 +96,12 @@ def _usage_message(error: Any) -> str:
     if message.startswith("No such command"):
         return f"{message}\nChoose from: {listed(sorted(context.command.commands), 99)}."
     if message.startswith("No such option"):
-        flags = [name for p in context.command.params for name in p.opts if name.startswith("--")]
+        flags = [
+            name
+            for parameter in context.command.params
+            for name in parameter.opts
+            if name.startswith("--")
+        ]
         return f"{message}\nChoose from: {listed(flags, 99)}."
     return f"{message}\nSee `{context.command_path} --help`."
 

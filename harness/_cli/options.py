@@ -21,9 +21,15 @@ def flags(*groups: Any) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        parameters = {p.name: p for group in (command, *groups) for p in _parameters(group)}
+        parameters = {
+            parameter.name: parameter
+            for group in (command, *groups)
+            for parameter in _parameters(group)
+        }
         command.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
-        command.__annotations__ = {name: p.annotation for name, p in parameters.items()}
+        command.__annotations__ = {
+            name: parameter.annotation for name, parameter in parameters.items()
+        }
         return command
 
     return decorate
@@ -38,7 +44,11 @@ def _parameters(group: Any) -> list[inspect.Parameter]:
     keyword = inspect.Parameter.KEYWORD_ONLY
     if inspect.isfunction(group):
         own = inspect.signature(group).parameters.values()
-        return [p.replace(kind=keyword) for p in own if p.kind is not p.VAR_KEYWORD]
+        return [
+            parameter.replace(kind=keyword)
+            for parameter in own
+            if parameter.kind is not parameter.VAR_KEYWORD
+        ]
     return [
         inspect.Parameter(each.name, keyword, default=None, annotation=_annotation(each))
         for each in options_of(group)

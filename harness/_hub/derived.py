@@ -21,6 +21,7 @@ from harness._plugins.contract import Paths
 
 Season = tuple[dt.date, dt.date]
 _LONGEST_BREAK = dt.timedelta(weeks=4)
+"""Rounds that are further apart than this belong to different seasons."""
 _FACTS = pd.Index(["name", "population"])
 _YEAR = dt.timedelta(weeks=53)
 
@@ -46,11 +47,13 @@ class Derived:
         rounds = self.hub.cutoffs(self.target)
         first = last = cutoff
         for date in rounds:
-            last = date if last < date <= last + _LONGEST_BREAK else last
+            if last < date <= last + _LONGEST_BREAK:
+                last = date
         for date in reversed(rounds):
-            first = date if first - _LONGEST_BREAK <= date < first else first
-        for name in (name for name, it in self.hub.targets.items() if it.type == "date"):
-            if cutoff in self.hub.cutoffs(name):
+            if first - _LONGEST_BREAK <= date < first:
+                first = date
+        for name, target in self.hub.targets.items():
+            if target.type == "date" and cutoff in self.hub.cutoffs(name):
                 rules = self.hub.rules(name, cutoff)
                 ids = (*rules.ids("pmf").all, *rules.ids("cdf").all)
                 dates = sorted(filter(None, map(iso_date, ids)))
@@ -82,9 +85,9 @@ class Derived:
             gap = np.full_like(values[:, :1], np.nan)
             values = np.concatenate([values, gap], axis=1)[:, dates.get_indexer(grid)]
             dates = grid
-        end = (
-            None if horizon is None else pd.Timestamp(calendar.period_ends(cutoff, horizon).item())
-        )
+        end = None
+        if horizon is not None:
+            end = pd.Timestamp(calendar.period_ends(cutoff, horizon).item())
         paths = Paths(
             values=values,
             dates=dates,
@@ -117,12 +120,14 @@ class Derived:
         series = observations.series.reindex(index=known.columns, columns=_FACTS)
         pairs = list(asked)
         found = [
-            self.outcomes(values, known.index, series, calendar, *it, is_observed=True)[:, 0]
-            for it in pairs
+            self.outcomes(values, known.index, series, calendar, *question, is_observed=True)[:, 0]
+            for question in pairs
         ]
         cutoffs, horizons = np.repeat(np.array(pairs, object), len(keys), axis=0).T
         rows = keys.iloc[np.tile(np.arange(len(keys)), len(pairs))].reset_index(drop=True)
-        outcome = pd.Series(np.concatenate([it.astype(object) for it in found])).infer_objects()
+        outcome = pd.Series(
+            np.concatenate([outcomes.astype(object) for outcomes in found])
+        ).infer_objects()
         rows = rows.assign(cutoff=cutoffs, horizon=horizons, outcome=outcome)
         return rows.dropna(subset="outcome", ignore_index=True)
 
@@ -143,5 +148,7 @@ def find_derived(hub: Hub, target: str) -> Derived | None:
 def _rules() -> list[Any]:
     """Other packages' rules go first, so that they can replace a built-in one."""
     points = entry_points(group="harness.targets")
-    ordered = sorted(points, key=lambda it: (it.module.startswith("harness_models"), it.name))
+    ordered = sorted(
+        points, key=lambda point: (point.module.startswith("harness_models"), point.name)
+    )
     return [point.load()() for point in ordered]

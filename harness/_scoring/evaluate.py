@@ -66,9 +66,12 @@ def evaluate_field(field: Field) -> list[Evaluation]:
     found.parts.clear()
     evaluations = [
         replace(
-            it, notes=(*it.notes, *warnings), warnings=warnings, unreadable=tuple(found.unreadable)
+            evaluation,
+            notes=(*evaluation.notes, *warnings),
+            warnings=warnings,
+            unreadable=tuple(found.unreadable),
         )
-        for it in run.evaluations(parts)
+        for evaluation in run.evaluations(parts)
     ]
     if not evaluations and found.unreadable:
         raise HarnessError(f"No forecasts could be read. {found.unreadable[0]}")
@@ -118,7 +121,9 @@ class _ScoringRun:
         field, targets = self.field, {target for target, _ in parts}
         declared = field.main.hub.targets if field.main.hub else ()
         self._check_that_truths_differ(sorted(parts))
-        for target in dict.fromkeys([*(it for it in declared if it in targets), *sorted(targets)]):
+        for target in dict.fromkeys(
+            [*(name for name in declared if name in targets), *sorted(targets)]
+        ):
             by_output_type = {
                 kind[1]: parts.pop(kind) for kind in sorted(parts) if kind[0] == target
             }
@@ -152,9 +157,9 @@ class _ScoringRun:
         """The parts as scored on one set of levels or thresholds, and a note on that set."""
         kind = target, output_type = parts[0].target, parts[0].output_type
         ids, note = levels.choose(parts, self.asked.levels(*kind), self.options.levels == "common")
-        if any(
-            it.ids != ids and set(it.given) >= set(ids) for it in parts if ids and not it.problem
-        ):
+        usable = (part for part in parts if not part.problem)
+        if ids and any(part.ids != ids and set(part.given) >= set(ids) for part in usable):
+            # Some were scored on more levels than were chosen, and their values are gone.
             again = replace(self.field.selection, target=target, output_types=[output_type])
             parts = self.read(again, {kind: ids}).parts
         return levels.refuse_others(parts, ids), note

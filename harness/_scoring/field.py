@@ -188,8 +188,11 @@ class Field:
             if wanted and wanted not in seen[kind]:
                 return unknown(kind, wanted, sorted(filter(None, seen[kind])), "these forecasts")
         cutoffs, horizons = sorted(seen["cutoff"]), sorted(seen["horizon"], key=int)
-        hints = [f"Cutoffs run from {cutoffs[0]} to {cutoffs[-1]}."] if cutoffs else []
-        hints += [f"The horizons are {listed(horizons, 30)}."] if horizons else []
+        hints = []
+        if cutoffs:
+            hints.append(f"Cutoffs run from {cutoffs[0]} to {cutoffs[-1]}.")
+        if horizons:
+            hints.append(f"The horizons are {listed(horizons, 30)}.")
         return NothingToScore(
             f"No forecasts in {self.main.name} match the options.", " ".join(hints)
         )

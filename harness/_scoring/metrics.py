@@ -9,7 +9,7 @@ import numpy as np
 def pinball(quantiles: np.ndarray, levels: np.ndarray, observed: np.ndarray) -> np.ndarray:
     """The mean over levels t of max(t (y - q), (t - 1)(y - q)). `quantiles`: forecasts x levels."""
     error = observed[:, None] - quantiles
-    error *= levels - (error < 0)
+    error *= levels - (error < 0)  # t - 1[y < q], in one pass over a large array
     return _row_sums(error) / len(levels)
 
 

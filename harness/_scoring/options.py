@@ -38,7 +38,9 @@ def parse_source(source: object) -> "Path | pd.DataFrame":
 def parse_exclusions(rules: ExclusionRule | Iterable[ExclusionRule]) -> list[dict[str, str]]:
     """From `location=25,reference_date=2023-12-09`, or from mappings."""
     parsed = []
-    for rule in [rules] if isinstance(rules, str | Mapping) else rules:
+    if isinstance(rules, str | Mapping):
+        rules = [rules]
+    for rule in rules:
         if isinstance(rule, str):
             parsed.append(_parse_exclusion(rule))
         elif rule:
@@ -174,7 +176,8 @@ class ScoreOptions:
         ):
             if value not in choices:
                 raise unknown(flag, value, choices)
-        for level in self.levels.split(",") if self.levels not in ("", "common") else ():
+        levels = [] if self.levels in ("", "common") else self.levels.split(",")
+        for level in levels:
             if not 0 <= _number(level) <= 1:
                 raise HarnessError(
                     f"--levels: '{level}' is not a level.", "Write common, or 0.25,0.5,0.75."

@@ -34,7 +34,8 @@ def add_covid_tracking(dataset: Observations, data_dir: Path) -> Observations:
     keys = [file.dates("date"), file.text("state").map(_FIPS_BY_POSTAL_CODE)]
     locations, counties = dataset.series.index, _holds_counties(dataset)
     signals = {}
-    for name in ("tests", "positives") if counties else _TRACKING_SIGNALS:
+    names = ["tests", "positives"] if counties else list(_TRACKING_SIGNALS)
+    for name in names:
         column, kind = _TRACKING_SIGNALS[name]
         by_state = file.numbers(column).groupby(keys).last().unstack()
         values = by_state.reindex(columns=locations.str[:2]).set_axis(locations, axis=1)

@@ -1,3 +1,5 @@
+"""`harness check`."""
+
 from typing import Annotated
 
 import typer
@@ -21,4 +23,4 @@ def check(
     check_format(format_)
     results = harness.check(submission, checks=only or ())
     print_frame(results, format_)
-    raise typer.Exit(int((results["status"] == "failed").any()))
+    raise typer.Exit(1 if (results["status"] == "failed").any() else 0)

@@ -63,7 +63,7 @@ def _print_members(records: list[dict[str, Any]], left_out: dict[str, str]) -> N
     from harness._base.text import one_line
 
     table, columns = pd.DataFrame(records), {}
-    table["cell"] = [f"{it['weight']:.3f} ({it['forecasts']:,})" for it in records]
+    table["cell"] = [f"{record['weight']:.3f} ({record['forecasts']:,})" for record in records]
     print("Members' weights (and forecasts). Each forecast rescales those of its own members.")
     parts = table.groupby(["target", "output_type", "method"], sort=False)
     for number, ((target, kind, method), part) in enumerate(parts, 1):

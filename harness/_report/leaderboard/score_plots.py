@@ -60,10 +60,7 @@ def _skill(standings: Standings) -> PlotFile | None:
         reference=1,
         log=True,
         limit=max(1, _limit(rows["relative_wis"])),
-        colours=[
-            GREY if m == baseline else COLOURS[is_ours]
-            for m, is_ours in rows["retrospective"].items()
-        ],
+        colours=[GREY if model == baseline else colour for model, colour in colours.items()],
     )
 
 

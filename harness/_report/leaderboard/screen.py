@@ -83,8 +83,12 @@ def _table(standings: Standings, models: Sequence[str], times: pd.Series) -> lis
     columns = [
         Column("#", ["-" if pd.isna(rank) else str(rank) for rank in ranks]),
         model_column(standings, models),
-        *(it for it in score_columns(standings, models) if it.name != "Made" or ranks.hasnans),
-        Column("Time", [duration(it) for it in times.reindex(models)]),
+        *(
+            column
+            for column in score_columns(standings, models)
+            if column.name != "Made" or ranks.hasnans
+        ),
+        Column("Time", [duration(seconds) for seconds in times.reindex(models)]),
     ]
     names = [column.name for column in reversed(columns[3:])]
     minor = [name for name in names if name == "WIS" or name.endswith("coverage")]
@@ -96,12 +100,13 @@ def _table(standings: Standings, models: Sequence[str], times: pd.Series) -> lis
 def _key(standings: Standings, models: Sequence[str]) -> str:
     rows, total = standings.rows.loc[models], len(standings.rows)
     marks = [f"{MARKS[name][0]}: {text}" for name, text in _MARKS.items() if rows[name].any()]
-    parts = [
-        f"{len(rows)} of {total} models; {len(standings.ranked)} are ranked." * (len(rows) < total),
-        f"Lower is better; {standings.yardstick} is 1.",
-        f"({'; '.join(marks)})" * bool(marks),
-    ]
-    return " ".join(filter(None, parts))
+    parts = []
+    if len(rows) < total:
+        parts.append(f"{len(rows)} of {total} models; {len(standings.ranked)} are ranked.")
+    parts.append(f"Lower is better; {standings.yardstick} is 1.")
+    if marks:
+        parts.append(f"({'; '.join(marks)})")
+    return " ".join(parts)
 
 
 def _troubles(board: Leaderboard, standings: Standings, own: Sequence[str]) -> list[str]:
@@ -111,18 +116,18 @@ def _troubles(board: Leaderboard, standings: Standings, own: Sequence[str]) -> l
     def sentences(problems: Iterable[Problem]) -> list[str]:
         return board.stored.without_paths(absences(problems, len(manifest.cutoffs), brief=True))
 
-    failures = [it for it in manifest.problems if it.status == "failed"]
-    others = [it for it in manifest.problems if it.status != "failed"]
+    failures = [problem for problem in manifest.problems if problem.status == "failed"]
+    others = [problem for problem in manifest.problems if problem.status != "failed"]
     changes = [] if board.flattery is None else board.flattery["ratio"].items()
-    flattered = listed((f"{model} {percent_change(it)}" for model, it in changes), 3)
+    flattered = listed((f"{model} {percent_change(ratio)}" for model, ratio in changes), 3)
     return [
         *([f"Runs failed: {listed(board.failed, 8)}."] if len(board.failed) > 2 else []),
         *sentences(failures),
         *([f"On final data, WIS changes by: {flattered}."] if flattered else []),
         *(standings.absurdities[model] for model in own if model in standings.absurdities),
-        *sentences(it for it in others if it.model in own),
+        *sentences(problem for problem in others if problem.model in own),
         *board.caveats,
-        *sentences(it for it in others if it.model not in standings.rows.index),
+        *sentences(problem for problem in others if problem.model not in standings.rows.index),
     ]
 
 
@@ -131,7 +136,8 @@ def _fitted(sentences: Sequence[str], room: int) -> list[str]:
     lines: list[str] = []
     for number, sentence in enumerate(sentences, 1):
         wrapped, rest = _lines(sentence, min(3, room - 1)), len(sentences) - number
-        if len(lines) + len(wrapped) + bool(rest) > room:
+        kept_for_the_count = 1 if rest else 0
+        if len(lines) + len(wrapped) + kept_for_the_count > room:
             return [*lines, f"The page has {counted(rest + 1, 'more note')} like these."]
         lines += wrapped
     return lines
@@ -146,6 +152,6 @@ def _next_steps(
     if len(order) > 1:
         model = own[0] if own else order[1]
         rival = "previous" if own and stored.previous(model).is_dir() else None
-        rival = rival or next(it for it in order if it != model)
+        rival = rival or next(other for other in order if other != model)
         yield f"Why:        {one_line(stored.command('harness', 'compare', model, rival, *task))}"
     yield f"Fan charts: {one_line(stored.command('harness', 'report', *task))}"
