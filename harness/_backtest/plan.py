@@ -191,7 +191,7 @@ def missing_package(settings: Settings) -> str:
 
 def _matching(patterns: Sequence[str], known: Sequence[str]) -> list[str]:
     """Names in full, known ones that match a pattern, less those that match one after `!`."""
-    names = set()
+    names: set[str] = set()
     for pattern in patterns:
         if not pattern.startswith("!"):
             is_pattern = any(character in pattern for character in "*?[")

@@ -28,7 +28,7 @@ def describe(evaluation: Scores, remarks: Iterable[str]) -> Iterator[str]:
         rows = rows.sort_values("n", ascending=False, kind="stable")
         models = [f"{model} {n:,}" for model, n in zip(rows["model"], rows["n"], strict=True)]
         who = rows["model"].iloc[0] if len(models) == 1 else listed(models, 3)
-        yield f"{_counted_forecasts(rows['n'].sum())} left out: {reason} ({who})."
+        yield f"{_forecasts(rows['n'].sum())} left out: {reason} ({who})."
     yield from remarks
     if not evaluation.is_empty:
         yield from filter(None, [dominant_observation(evaluation)])
@@ -137,7 +137,7 @@ def _option_selecting(scores: Scores, group: np.ndarray) -> str:
     return f"{option} in place of --baseline" if scores.options.baseline else option
 
 
-def _counted_forecasts(count: int) -> str:
+def _forecasts(count: int) -> str:
     return counted(count, "forecast")
 
 
@@ -162,7 +162,7 @@ def _comparison(evaluation: Scores) -> Iterator[str]:
     is_compared = evaluation.compared_models[frame["model"].array.codes]
     if optional := int((is_compared & ~evaluation.expected).sum()):
         yield (
-            f"Participation does not count {_counted_forecasts(optional)} that few models made, or for "
+            f"Participation does not count {_forecasts(optional)} that few models made, or for "
             "a negative horizon. They are scored, but no model loses its rank for skipping them."
         )
 
@@ -173,7 +173,7 @@ def _distributions(evaluation: Scores) -> Iterator[str]:
         models = listed(sorted(frame["model"][frame["point_only"]].unique()))
         yield f"Point forecasts only, so wis is the absolute error: {models}."
     if "dips" in frame and (dips := int(frame["dips"].sum())):
-        yield f"Quantiles dip by under 1% in {_counted_forecasts(dips)}; those are scored as given."
+        yield f"Quantiles dip by under 1% in {_forecasts(dips)}; those are scored as given."
     if evaluation.levels and not metrics.is_symmetric(np.array(evaluation.levels)):
         yield (
             "The levels do not pair up into central intervals, so dispersion, overprediction "
@@ -183,7 +183,7 @@ def _distributions(evaluation: Scores) -> Iterator[str]:
         if "dss" not in frame:
             yield "--output-type sample adds dss, energy_score and variogram_score, which are slow."
         elif flat := int(frame["dss"].isna().sum()):
-            yield f"dss leaves out {_counted_forecasts(flat)} whose draws are all equal."
+            yield f"dss leaves out {_forecasts(flat)} whose draws are all equal."
     if "energy_score" in frame:
         joint = group_frame(frame, ["model", *evaluation.compound])[0]
         if lost := int(joint.max() + 1 - frame["energy_score"].notna().sum()):
@@ -191,7 +191,7 @@ def _distributions(evaluation: Scores) -> Iterator[str]:
         if len(np.unique(np.bincount(joint))) > 1:
             yield "Joint samples differ in length, and their scores grow with it."
     if "log_score" in frame and (impossible := np.isinf(frame["log_score"]).sum()):
-        yield f"{_counted_forecasts(impossible)} gave what happened no chance; their log_score is infinite."
+        yield f"{_forecasts(impossible)} gave what happened no chance; their log_score is infinite."
     if evaluation.output_type == "pmf" and evaluation.metric == "log_score":
         yield "The categories have no order, so there is no rps; --categories can give one."
     if evaluation.options.scale == "log" and "point" not in evaluation.columns:
@@ -202,7 +202,7 @@ def _points(evaluation: Scores) -> Iterator[str]:
     point, observed = evaluation.column("point"), evaluation.column("observed")
     has_point = ~np.isnan(point)
     if not has_point.all():
-        yield f"No point scores for {_counted_forecasts((~has_point).sum())} without a median or mean."
+        yield f"No point scores for {_forecasts((~has_point).sum())} without a median or mean."
     model = evaluation.frame["model"].array.codes[has_point]
     forecast_total = np.bincount(model, np.abs(point[has_point]))
     observed_total = np.bincount(model, np.abs(observed[has_point]))
@@ -213,9 +213,9 @@ def _points(evaluation: Scores) -> Iterator[str]:
             yield f"Forecasts are about {np.median(factors):.2g} times the truth; check its unit."
     if evaluation.options.scale == "log":
         if floored := evaluation.column("floored").sum():
-            yield f"Negative values were floored at 0 for the log scale in {_counted_forecasts(floored)}."
+            yield f"Negative values were floored at 0 for the log scale in {_forecasts(floored)}."
     elif floored := int((has_point & ((point < 0) | (observed < 0))).sum()):
-        yield f"Negative values were floored at 0 for rmsle in {_counted_forecasts(floored)}."
+        yield f"Negative values were floored at 0 for rmsle in {_forecasts(floored)}."
     for metric, value in (("mape", 0), ("accuracy", -1)):
         if count := int((has_point & (observed == value)).sum()):
-            yield f"{metric} leaves out {_counted_forecasts(count)} whose observation is {value}."
+            yield f"{metric} leaves out {_forecasts(count)} whose observation is {value}."

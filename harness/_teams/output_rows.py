@@ -131,9 +131,8 @@ class Rows:
         rows = units.iloc[np.repeat(np.arange(len(units)), len(ids))].reset_index(drop=True)
         labels = np.tile(np.array(ids, object), len(units))
         if name == "sample":
-            labels = (np.repeat(self._first_ids(units, rules, len(ids)), len(ids)) + labels).astype(
-                str
-            )
+            first_ids = np.repeat(self._first_ids(units, rules, len(ids)), len(ids))
+            labels = (first_ids + labels).astype(str)
         values = _within_bounds(values.ravel(), rules.output_types[name], rules.target.id)
         return rows.assign(output_type=name, output_type_id=labels, value=values)
 
@@ -142,7 +141,9 @@ class Rows:
         layout = rules.layout
         along_paths = (layout.horizon, layout.target_date)
         declared = _sampling(rules).compound
-        columns = [n for n in units if (n in declared if declared else n not in along_paths)]
+        columns = [
+            name for name in units if (name in declared if declared else name not in along_paths)
+        ]
         groups = [(id(rules.tasks[0]), *values) for values in units[columns].to_numpy().tolist()]
         for group in dict.fromkeys(groups):
             if group not in self.samples:
@@ -156,7 +157,9 @@ def _wanted(forecast: Distribution, rules: TargetRules) -> list[str]:
     guessed: tuple[str, ...] = () if forecast.is_sampled else ("sample", "mean")
     if forecast.draws is None:
         guessed = tuple(name for name in _ORDER if name != "median")
-    sound = [n for n in accepted if n not in guessed or rules.output_types[n].is_required]
+    sound = [
+        name for name in accepted if name not in guessed or rules.output_types[name].is_required
+    ]
     return sound or accepted
 
 

@@ -18,6 +18,7 @@ from harness._plugins.registry import Registry
 from harness._teams.distributions import DRAWS, Distribution
 
 _PERIODS_SHOWN = 60
+"""How much history the rule of a derived target gets: more than a year of weeks."""
 
 
 class RunFailed(HarnessError):
@@ -49,7 +50,7 @@ class RoundRuns:
     def forecast(self, horizons: tuple[int, ...]) -> Distribution:
         """At horizons that were already observed, it is the observation."""
         seen, calendar = self.setup.seen(self.cutoff), self.setup.round_calendar
-        past = [h for h in horizons if h < self._first_horizon(seen)]
+        past = [horizon for horizon in horizons if horizon < self._first_horizon(seen)]
         output = self.output(horizons[len(past) :])
         ends = pd.DatetimeIndex(calendar.period_ends(self.cutoff, past))
         observed = seen.reindex(index=ends, columns=list(output.locations)).to_numpy().T
@@ -69,13 +70,12 @@ class RoundRuns:
         return forecast.with_draws(DRAWS, self.cutoff.toordinal())
 
     def derived(self, target: Derived) -> Distribution:
-        seen, calendar, cutoff = (
-            self.setup.seen(self.cutoff),
-            self.setup.round_calendar,
-            self.cutoff,
-        )
+        cutoff, calendar = self.cutoff, self.setup.round_calendar
+        seen = self.setup.seen(cutoff)
         declared = target.hub.rules(target.target, cutoff).horizons
-        horizons = tuple(h for h in declared if h >= self.setup.horizons[0]) or (None,)
+        horizons = tuple(horizon for horizon in declared if horizon >= self.setup.horizons[0]) or (
+            None,
+        )
         first, last = self._first_horizon(seen), max(declared, default=self.setup.horizons[-1])
         weeks: tuple[str, ...] = ()
         if target.is_seasonal:
@@ -103,7 +103,9 @@ class RoundRuns:
             past.index[0], calendar.calendar.end(past.index[-1], len(source.horizons))
         )
         series = self.setup.timeline.dataset.series.loc[list(source.series)]
-        outcomes = [target.outcomes(paths, dates, series, calendar, cutoff, h) for h in horizons]
+        outcomes = [
+            target.outcomes(paths, dates, series, calendar, cutoff, horizon) for horizon in horizons
+        ]
         draws = np.stack(outcomes, axis=1)
         lost = pd.isna(draws).any(axis=(1, 2)) & ~np.isnan(source.draws).any(axis=(1, 2))
         if lost.any():

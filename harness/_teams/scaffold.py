@@ -75,8 +75,8 @@ def init(folder: PathLike = ".", *, source: str | None = None, **options: Any) -
             hub = NewHub.of(folder, choose_task(data=data, **given), parse_time(None).date())
             table = _create_hub(hub, files)
     else:
-        for key in (key for key, value in given.items() if value):
-            raise no_effect(flag_of(key), "there is no table to read", "Add --data FILE.")
+        if idle := [key for key, value in given.items() if value]:
+            raise no_effect(flag_of(idle[0]), "there is no table to read", "Add --data FILE.")
         table = _create(folder, files)
     if lacks_source:
         log.warning("Before you push, put harness's git URL in requirements.txt for the workflows.")

@@ -1,6 +1,7 @@
 """Running one submission, through the real engine, on small made-up datasets."""
 
 import datetime as dt
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -28,6 +29,7 @@ from harness._sources.simulator import simulate
 SHORT_HISTORY = 8
 _LOCATIONS = 5
 _WEEKS = 20
+_SPARE_WEEKS = 12  # Beyond a model's `min_history`, so that gaps and earlier rounds leave enough.
 _MEMBER_ROUNDS = 3
 _STAND_INS = ("baseline", "trailing", "gar")
 
@@ -79,7 +81,9 @@ class Trials:
         if node.verdict:
             return node.verdict
         cutoff = setup.cutoffs[0]
-        findings = {k: v for part in node.parts for k, v in _findings(runner, part, cutoff)}
+        findings = {
+            name: found for part in node.parts for name, found in _findings(runner, part, cutoff)
+        }
         self._used += [runner.runs[part, cutoff].outcome.dependencies for part in node.parts]
         outcome = runner.runs[node, cutoff].outcome
         return replace(outcome, output=runner.output(node, cutoff), answer=findings)
@@ -94,9 +98,9 @@ class Trials:
         calendar = Calendar(period)  # type: ignore[arg-type]
         period_days = calendar.days
         target = self.needs.targets[0] if self.needs.targets else "cases"
-        weeks = max(
-            _WEEKS * max(period_days // 7, 1), -(-self.needs.min_history * period_days // 7) + 12
-        )
+        usual_weeks = _WEEKS * max(period_days // 7, 1)
+        needed_weeks = math.ceil(self.needs.min_history * period_days / 7) + _SPARE_WEEKS
+        weeks = max(usual_weeks, needed_weeks)
         dataset = _dataset(weeks, (target, *self.needs.signals), change, period_days)
         settings = TaskSettings(sources=("simulated",), history_length=length)
         timeline = Timeline(dataset, target, calendar, list(dataset.series.index))

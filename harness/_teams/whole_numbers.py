@@ -34,8 +34,9 @@ def counted_targets(hub: Hub, rows: pd.DataFrame) -> list[TargetRules]:
     """Those of the hub's targets that are counts, and have decimals in `rows`."""
     counted, has_decimals = [], rows["output_type"].isin(_ROUNDED_TYPES) & (rows["value"] % 1 != 0)
     for name, target in hub.targets.items():
-        if target.unit == "count" and (_rows_of(target, rows) & has_decimals).any():
-            counted += [hub.rules(name)] if is_count(target, _observed(hub, target)) else []
+        needs_rounding = target.unit == "count" and (_rows_of(target, rows) & has_decimals).any()
+        if needs_rounding and is_count(target, _observed(hub, target)):
+            counted.append(hub.rules(name))
     return counted
 
 

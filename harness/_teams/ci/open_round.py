@@ -44,7 +44,9 @@ def run_submissions(task: Task, out: Path, timeout: float | None) -> Iterator[St
     names = sorted({*own, task.settings.baseline or DEFAULT_BASELINE} & {*registry.submissions})
     asked = {str(day) for day in hub.cutoffs(target)} if target else None
     for round_id in open_rounds(hub):
-        for name in names if asked is None or round_id in asked else ():
+        if asked is not None and round_id not in asked:
+            continue
+        for name in names:
             step = f"{FORECAST} {round_id}"
             try:
                 options = {"task": task.name, "out": out / STAGE, "timeout": timeout}

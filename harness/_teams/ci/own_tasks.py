@@ -25,7 +25,10 @@ def own_tasks() -> list[Choice]:
     own = [name for name, (_, path) in tasks.items() if path.parent != builtin_folder()]
     if not (is_hub(Path()) and Path("harness.toml").is_file()):
         return [{"task": name} for name in own or [default]]
-    chosen = [choose_task(name) for name in own or [default] if own or default != "demo"]
+    if not own and default != "demo":
+        chosen = [choose_task(default)]
+    else:
+        chosen = [choose_task(name) for name in own]
     if any(map(is_of_this_hub, chosen)):
         return [{"task": task.name} for task in chosen]
     choices, unranked = [], rankable_targets()

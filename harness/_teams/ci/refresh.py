@@ -178,7 +178,11 @@ class Board:
     def _fetch(self) -> None:
         names = self.task.settings.public_sources
         files = {name: SOURCES[name].files for name in names if name in SOURCES}
-        if absent := [n for n in files if not all((self.data_dir / f).is_file() for f in files[n])]:
+        if absent := [
+            name
+            for name in files
+            if not all((self.data_dir / file).is_file() for file in files[name])
+        ]:
             fetch_data(absent, data_dir=self.data_dir)
 
 

@@ -37,10 +37,13 @@ def summary(steps: pd.DataFrame) -> str:
 
 def check_summary(path: Path, data_dir: PathLike | None, out: Path) -> None:
     """Before any work: refuse to append to a file that the command reads or keeps."""
-    inputs: list[object] = [*_READ, resolve_data_dir(data_dir), *(out / it for it in _WRITTEN)]
-    inputs += [load_hub(".").model_output_dir] if is_hub(Path()) else []
-    inputs += [it for task in known_tasks()[0] for it in choose_task(task).settings.inputs]
-    inputs += table.settings.inputs if (table := followed_table()) else []
+    inputs: list[object] = [*_READ, resolve_data_dir(data_dir), *(out / name for name in _WRITTEN)]
+    if is_hub(Path()):
+        inputs.append(load_hub(".").model_output_dir)
+    for task in known_tasks()[0]:
+        inputs += choose_task(task).settings.inputs
+    if table := followed_table():
+        inputs += table.settings.inputs
     try:
         refuse_input(path, inputs)
     except HarnessError:

@@ -71,8 +71,9 @@ def choose_members(
     for file in everything:
         if file.is_of_round(round_id):
             files[file.model].append(file)
-    for name in sorted({*named} - (known := {file.model for file in everything})):
-        raise unknown("model", name, sorted(known), str(hub.path))
+    known = {file.model for file in everything}
+    if strangers := set(named) - known:
+        raise unknown("model", min(strangers), sorted(known), str(hub.path))
     members, organisers = Members(), _organisers(hub, known)
     for name in sorted({*named} or {*files} - {own_id}):
         metadata = hub.model_metadata(name)
