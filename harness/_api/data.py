@@ -31,7 +31,11 @@ _PARTS_OF_HUBS = ("hub-config", "model-output", "data-processed", "data-truth")
 
 
 def list_data(*, data_dir: PathLike | None = None) -> pd.DataFrame:
-    """A row per public source: whether it has been fetched, its size, and whom to credit."""
+    """A row per public source: whether it has been fetched, its size, and whom to credit.
+
+    Args:
+        data_dir: the folder of public data, in place of HARNESS_DATA_DIR.
+    """
     folder, rows = resolve_data_dir(data_dir), []
     for name, source in SOURCES.items():
         sizes = [

@@ -66,6 +66,8 @@ def ensemble(
             and samples are always pooled.
         designated: take only models that their metadata designates.
         models: the members; by default all but baselines and ensembles of the hub.
+        id: the ensemble's name, as `TEAM-MODEL`.
+        out: the folder under which its file is written.
         data_dir: where a hub that is given by URL is kept.
         decimals: do not round forecasts of counts to whole numbers.
 
