@@ -44,7 +44,7 @@ class ForecastBands:
         self, positions: Sequence[np.ndarray], shape: Sequence[int], dtype: type = float
     ) -> np.ndarray:
         """The values as (the point, then the ends) x `shape`. A position of -1 is left out."""
-        cube = np.full((self.values.shape[1], *shape), np.nan, dtype)
+        cube: np.ndarray = np.full((self.values.shape[1], *shape), np.nan, dtype)
         is_placed = np.all([position >= 0 for position in positions], axis=0)
         for layer, values in zip(cube, self.values.T, strict=True):
             rows = is_placed & ~np.isnan(values)
