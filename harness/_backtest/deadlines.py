@@ -16,7 +16,7 @@ from harness._observations.observations import Signal
 
 _DAY = dt.timedelta(days=1)
 # A window that stays open longer than this after its round says nothing of the round's data.
-_LONGEST_GRACE = dt.timedelta(days=6)
+LONGEST_GRACE = dt.timedelta(days=6)
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ class Deadlines:
         if deadline is None:
             # A round that is named after the period it forecasts closes before that has ended.
             return cutoff - 2 * _DAY if self._end(cutoff, 0) == cutoff and self._has(0) else cutoff
-        return deadline if deadline - cutoff <= _LONGEST_GRACE else cutoff
+        return deadline if deadline - cutoff <= LONGEST_GRACE else cutoff
 
     def _extension(self, cutoff: dt.date) -> dt.date | None:
         """A release between the deadline and the round's date, if the hub evidently waited for it.

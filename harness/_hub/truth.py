@@ -47,6 +47,7 @@ class Truth:
         origin: the file, column, keys and release, for a heading.
         hint: commands that would find the truth, where none was found.
         assumed: the file and column, if nothing in them says which target they observe.
+        is_refused: whether there is a file that might hold the truth, but it could not be used.
     """
 
     index: Index | None = None
@@ -54,6 +55,7 @@ class Truth:
     notes: tuple[str, ...] = ()
     hint: str = ""
     assumed: str = ""
+    is_refused: bool = False
 
 
 def _refuse_truth_options(source: Source) -> None:
@@ -137,7 +139,7 @@ class Truths:
             if isinstance(error, _NoReleases):
                 raise error
         error = refusals[0] if refusals else no_file(target)
-        return Truth(notes=(error.problem,), hint=error.hint)
+        return Truth(notes=(error.problem,), hint=error.hint, is_refused=bool(refusals))
 
     def _truth(self, found: Found, target: Target) -> Truth:
         layout, origin = self.source.layout, _origin(found)

@@ -107,6 +107,15 @@ def test_past_forecasts_that_match_no_observation_are_still_an_error(tmp_path):
         harness.report(rows, truth=series(["02", "US"]), out=tmp_path)
 
 
+def test_a_truth_that_could_be_either_of_two_files_is_still_asked_about(tmp_path):
+    hub = write_hub(tmp_path / "hub", MODELS)
+    (hub / "target-data" / "time-series.csv").unlink()
+    for number, agency in enumerate(("east", "west")):
+        build.write_table(hub / "target-data" / f"{agency}.csv", KNOWN.assign(observation=number))
+    with pytest.raises(harness.HarnessError, match="Several files could observe"):
+        harness.report(hub, out=tmp_path)
+
+
 @pytest.mark.parametrize(("deadline", "released"), [(-3, -4), (2, 1), (30, -2)])
 def test_the_data_as_it_stood_is_that_of_the_deadline(tmp_path, deadline, released):
     cutoff = pd.Timestamp(CUTOFFS[3])

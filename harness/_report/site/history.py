@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from harness._backtest.deadlines import LONGEST_GRACE
 from harness._base.errors import HarnessError
 from harness._hub.manifest import MANIFEST_FILE
 from harness._report.site.axes import Axis
@@ -14,8 +15,6 @@ from harness._scoring.field import Field
 
 # Where horizon 0 is forecast, its own week was unpublished, however the hub dates its releases.
 _NOWCAST_LAG = dt.timedelta(days=2)
-# A window that stays open for another week after its round says nothing of the round's data.
-_LATEST_DEADLINE = dt.timedelta(days=6)
 
 
 class TargetHistory:
@@ -67,6 +66,6 @@ class TargetHistory:
         if hub and not (hub.path / MANIFEST_FILE).is_file():
             with suppress(HarnessError):  # The hub may no longer list this round.
                 deadline = hub.rules(self.target, cutoff).deadline
-                if deadline and deadline - cutoff <= _LATEST_DEADLINE:
+                if deadline and deadline - cutoff <= LONGEST_GRACE:
                     return deadline
         return cutoff - _NOWCAST_LAG if has_nowcast else cutoff

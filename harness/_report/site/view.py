@@ -131,11 +131,15 @@ def _unscored_views(field: Field, evaluations: Sequence[Evaluation]) -> Iterator
         # Targets such as a season's peak are not for a date, so no chart can show them.
         shown |= {name for name, target in hub.targets.items() if not target.is_series}
     for evaluation in evaluations:
-        if evaluation.target not in shown and evaluation.output_type in DRAWN_TYPES:
-            view = _view_of(field, evaluation)
-            if view.open_rounds:
-                shown.add(evaluation.target)
-                yield view
+        if evaluation.target in shown or evaluation.output_type not in DRAWN_TYPES:
+            continue
+        # Such forecasts wait for the user to mend or choose the truth, not for time to pass.
+        if field.truths.get(evaluation.target, evaluation.output_type).is_refused:
+            continue
+        view = _view_of(field, evaluation)
+        if view.open_rounds:
+            shown.add(evaluation.target)
+            yield view
 
 
 def _view_of(field: Field, evaluation: Evaluation) -> SiteView:
