@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,8 @@ from harness._base.digest import digest
 from harness._hub.write import LONGEST_TARGET_ID, Asked, Columns, HubSpec
 from harness._observations.calendar import DAYS, RoundCalendar
 from harness._plugins.output import Output
-from harness._sources.catalog import SOURCES
+from harness._sources.catalog import COVID_COUNTS, SOURCES
+from harness._sources.load import SIMULATED
 
 _TARGET_PREFIXES = {"daily": "day", "weekly": "wk", "monthly": "month"}
 
@@ -160,6 +162,19 @@ class LoadedTask:
         names = [*self.task.settings.sources, *(added.given.source for added in self.additions)]
         hub = [self.replay.hub.name or self.task.name] if self.replay else []
         return list(dict.fromkeys([*hub, *(SOURCES[n].credit for n in names if n in SOURCES)]))
+
+    @property
+    def data_names(self) -> list[str]:
+        """What `design_periods` may call the target's data. Simulated data has no name."""
+        settings = self.task.settings
+        if self.replay:
+            return [self.replay.hub.path.name, self.replay.hub.name or ""]
+        if not settings.sources:
+            return [settings.data.name if isinstance(settings.data, Path) else ""]
+        source = settings.sources[0]
+        if source == SIMULATED:
+            return []
+        return [source, "covid-counts"] if source in COVID_COUNTS else [source]
 
     def earlier_rounds(self, cutoff: dt.date, count: int) -> list[dt.date]:
         """Up to `count` rounds before `cutoff`, in order: a hub's own, or a week or month apart."""

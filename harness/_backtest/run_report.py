@@ -2,8 +2,9 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import pandas as pd
@@ -34,7 +35,7 @@ class RunReport:
                 description=node.settings.description,
                 categories=list(node.settings.category),
                 made_elsewhere=any(part.settings.files for part in node.parts),
-                design_periods=sorted(_design_periods(node)),
+                design_periods=sorted(_design_periods(node, self._setup.data_names)),
             )
             for name, node in self._nodes.items()
             if any(run.outcome.status == "ok" for run in self.runs_of(node).values())
@@ -128,6 +129,10 @@ def _runs_folder(folder: Path, inputs: Iterable[object] = ()) -> Owned:
     return Owned(folder, inputs=tuple(inputs), unrecorded=unrecorded)
 
 
-def _design_periods(node: Node) -> set[tuple[dt.date, dt.date]]:
-    """An ensemble inherits what its members' designers saw."""
-    return set(node.settings.design_periods).union(*map(_design_periods, node.members))
+def _design_periods(node: Node, data_names: Sequence[str]) -> set[tuple[dt.date, dt.date]]:
+    """Those in the data with these names. An ensemble inherits what its members' designers saw."""
+    periods = set()
+    for pattern, seen in node.settings.design_periods.items():
+        if any(fnmatchcase(name.lower(), pattern.lower()) for name in data_names):
+            periods.update(seen)
+    return periods.union(*(_design_periods(member, data_names) for member in node.members))

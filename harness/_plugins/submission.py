@@ -23,6 +23,7 @@ _HUB_KEY = re.compile(
 )
 
 Alteration = Callable[[History, dt.date], History]
+Period = tuple[dt.date, dt.date]
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 
@@ -37,6 +38,11 @@ class Tuning(BaseModel):
 
 def _switched(value: Any) -> Any:
     return ({} if value else None) if isinstance(value, bool) else value
+
+
+def _by_data(periods: Any) -> Any:
+    """A plain list of design periods holds for any data."""
+    return periods if isinstance(periods, dict) else {"*": periods}
 
 
 class Settings(BaseModel):
@@ -73,7 +79,7 @@ class Settings(BaseModel):
 
     description: str = ""
     category: Names = ()
-    design_periods: tuple[tuple[dt.date, dt.date], ...] = ()
+    design_periods: Annotated[dict[str, tuple[Period, ...]], BeforeValidator(_by_data)] = {}
     metadata: dict[str, Any] = {}
 
     @model_validator(mode="after")
@@ -87,7 +93,7 @@ class Settings(BaseModel):
             raise ValueError("`python` is for a `model` or an `ensemble`")
         if self.tune and not (self.search and all(self.search.values())):
             raise ValueError("`tune` needs a [search] table with values for each parameter")
-        if any(first > last for first, last in self.design_periods):
+        if any(first > last for each in self.design_periods.values() for first, last in each):
             raise ValueError("each of `design_periods` is [first day, last day], in that order")
         return self
 

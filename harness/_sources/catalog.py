@@ -27,10 +27,16 @@ _NYT_CREDIT = "The New York Times, from state and local health agencies (non-com
 
 @dataclass(frozen=True)
 class Source:
-    """`files` maps a path inside the data folder to its upstream URL."""
+    """A public source.
+
+    Attributes:
+        files: the upstream URL of each path inside the data folder.
+        megabytes: roughly how large they are.
+    """
 
     credit: str
     files: dict[str, str]
+    megabytes: int = 2
 
 
 def _jhu_files(region: str) -> dict[str, str]:
@@ -51,11 +57,11 @@ _IDOBE = Source(
 )
 
 SOURCES = {
-    "jhu-counties": Source(_JHU_CREDIT, _jhu_files("US")),
-    "jhu-states": Source(_JHU_CREDIT, _jhu_files("US")),
-    "jhu-countries": Source(_JHU_CREDIT, _jhu_files("global")),
+    "jhu-counties": Source(_JHU_CREDIT, _jhu_files("US"), 30),
+    "jhu-states": Source(_JHU_CREDIT, _jhu_files("US"), 30),
+    "jhu-countries": Source(_JHU_CREDIT, _jhu_files("global"), 4),
     "nyt-states": Source(_NYT_CREDIT, _nyt_files("us-states.csv")),
-    "nyt-counties": Source(_NYT_CREDIT, _nyt_files("us-counties.csv")),
+    "nyt-counties": Source(_NYT_CREDIT, _nyt_files("us-counties.csv"), 100),
     "ilinet": Source(
         "CDC ILINet, through reichlab/flusion",
         {
@@ -122,6 +128,18 @@ SOURCES = {
     ),
 }
 
+# These count one epidemic, so whoever has seen one of them has in effect seen the others.
+COVID_COUNTS = ("jhu-counties", "jhu-states", "jhu-countries", "nyt-states", "nyt-counties")
+
+# Roughly what the benchmark's hubs take on disk, by the name of the repository.
+HUB_MEGABYTES = {
+    "FluSight-forecast-hub": 860,
+    "Flusight-forecast-data": 250,
+    "covid19-forecast-hub": 175,
+    "flu-forecast-hub_archive": 45,
+    "RespiCast-Covid19": 35,
+}
+
 
 def resolve_data_dir(data_dir: str | os.PathLike[str] | None) -> Path:
     """`data_dir`, else `HARNESS_DATA_DIR`, else the user's cache."""
@@ -138,14 +156,17 @@ def builtin_sources() -> list[str]:
     return [name for name in SOURCES if name in used]
 
 
-def require_sources(names: Iterable[str], data_dir: Path) -> None:
-    """Stop, with the one command that gets them all, if any of the public `names` is absent."""
-    absent = [
+def absent_sources(names: Iterable[str], data_dir: Path) -> list[str]:
+    return [
         name
         for name in dict.fromkeys(names)
         if name in SOURCES and not all((data_dir / file).is_file() for file in SOURCES[name].files)
     ]
-    if absent:
+
+
+def require_sources(names: Iterable[str], data_dir: Path) -> None:
+    """Stop, with the one command that gets them all, if any of the public `names` is absent."""
+    if absent := absent_sources(names, data_dir):
         raise HarnessError(
             f"{data_dir} lacks the data of {listed(absent, 10)}.",
             f"Set --data-dir to a folder that has it, or run:\n  {fetch_command(absent, data_dir)}",
