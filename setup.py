@@ -8,7 +8,7 @@ from setuptools.command.build_py import build_py
 
 
 class BuildWithBuiltins(build_py):
-    """Copy the built-in tasks and submissions into the wheel, so they work in any folder."""
+    """Copy the built-in tasks, submissions and benchmark results into the wheel."""
 
     def run(self) -> None:
         super().run()
@@ -18,6 +18,8 @@ class BuildWithBuiltins(build_py):
         shutil.rmtree(builtin, ignore_errors=True)
         shutil.copytree("submissions/ref", builtin / "submissions" / "ref")
         shutil.copy("harness.toml", builtin)
+        (builtin / "leaderboards").mkdir()
+        shutil.copy("leaderboards/benchmark.json", builtin / "leaderboards")
 
 
 setup(

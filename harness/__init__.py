@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from harness._api.backtest import backtest as backtest
+    from harness._api.benchmark import benchmark as benchmark
     from harness._api.compare import compare as compare
     from harness._api.data import list_data as list_data
     from harness._api.data import show_data as show_data
@@ -55,6 +56,7 @@ _HOMES = {
     "ablate": "_studies.ablation",
     "attribute": "_studies.attribution",
     "backtest": "_api.backtest",
+    "benchmark": "_api.benchmark",
     "check": "_teams.checks",
     "compare": "_api.compare",
     "ensemble": "_teams.ensemble.api",

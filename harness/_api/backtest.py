@@ -53,7 +53,7 @@ def backtest(task: str | None = None, **keywords: Any) -> pd.DataFrame:
     folder, runs_folder = out / "forecasts" / chosen.output_name, out / "runs" / chosen.output_name
     cache = Cache.of(out)
     setup = prepare(chosen, options.data_dir, cache.folder)
-    registry = _registry(options.submissions, folder)
+    registry = registry_with(options.submissions, folder)
     check_call(setup, out)
     if options.final_data and not setup.has_releases:
         raise HarnessError(
@@ -102,7 +102,8 @@ def backtest(task: str | None = None, **keywords: Any) -> pd.DataFrame:
     return table
 
 
-def _registry(submissions: Iterable[Any], folder: Path) -> Registry:
+def registry_with(submissions: Iterable[Any], folder: Path) -> Registry:
+    """All submissions, with the models that this call and earlier ones passed for `folder`."""
     registry, passed = load_registry(), _passed.setdefault(folder.resolve(), {})
     registry = replace(registry, submissions=passed | registry.submissions)
     if isinstance(submissions, Mapping):

@@ -16,6 +16,9 @@ from harness._report.leaderboard import files
 from harness._report.leaderboard.board import Leaderboard
 from harness._report.leaderboard.screen import screen
 from harness._report.stored import Stored, stored_folders
+from harness._report.suite import page as suite_page
+from harness._report.suite.ranking import Ranking
+from harness._report.suite.results import read_results
 
 
 def check_leaderboard(out: Path, task: str, inputs: Iterable[object] = ()) -> None:
@@ -81,6 +84,11 @@ def leaderboard(
             faults.append(f"{error.problem} {error.hint}".strip())
         else:
             tables.append(files.score_table(board).assign(task=name))
+    for suite in () if task else index.stamped_suites(out / "leaderboards"):
+        try:
+            faults += _rebuild_suite(out, suite, check)
+        except HarnessError as error:
+            faults.append(f"{error.problem} {error.hint}".strip())
     if check:
         faults += index.index_drift(out)
     else:
@@ -91,6 +99,20 @@ def leaderboard(
     table = pd.concat(filled, ignore_index=True).reindex(columns=["task", *files.COLUMNS])
     table.attrs |= {"faults": faults, "tasks": list(folders)}
     return table
+
+
+def _rebuild_suite(out: Path, suite: str, check: bool) -> list[str]:
+    """From its stored results. Returns the faults."""
+    owned = suite_page.owned_files(out, suite)
+    with contextlib.nullcontext() if check else locked(out, suite):
+        results = read_results(out, suite)
+        if results is None or results.suite != suite:
+            return [f"{owned.folder / suite}.json lacks its results. Run the benchmark again."]
+        texts = suite_page.file_texts(Ranking(results), owned.folder)
+        if check:
+            return list(drift(owned, texts))
+        owned.write(texts)
+    return []
 
 
 def _named(folder: Path) -> Stored:

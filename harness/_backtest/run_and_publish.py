@@ -19,7 +19,6 @@ from harness._base.text import one_line
 from harness._hub.checkout import Checkout
 from harness._hub.manifest import Manifest, Problem
 from harness._plugins.registry import Registry
-from harness._sources.load import SIMULATED
 from harness._tables.options import TableOptions
 
 
@@ -54,8 +53,13 @@ def run_and_publish(
     flags: Sequence[str] = (),
     final_data_hub: str | None = None,
     previous: Path | None = None,
+    *,
+    review_data: bool = True,
 ) -> Published:
-    """Write the hub `folder`, and times and logs in `runs_folder`. `flags` join its command."""
+    """Write the hub `folder`, and times and logs in `runs_folder`. `flags` join its command.
+
+    With `review_data`, models run again to see whether they use the task's further data.
+    """
     plan = Plan(setup, registry)
     named = {submission.id: plan.add(submission) for submission in entrants.named}
     kept = {submission.id: plan.add(submission) for submission in entrants.kept}
@@ -64,9 +68,11 @@ def run_and_publish(
     if stale := [name for name in kept if name not in current]:
         log.warning("Dropped from the leaderboard: %s. %s", listed(stale, 20), NOT_RUN)
     nodes = named | {name: kept[name] for name in current}
-    used, on_further_data = unused_data.review(plan, runner, nodes)
-    # Data that no model used gets no credit.
-    setup = replace(setup, additions=used)
+    on_further_data: list[str] = []
+    if review_data:
+        used, on_further_data = unused_data.review(plan, runner, nodes)
+        # Data that no model used gets no credit.
+        setup = replace(setup, additions=used)
     report = RunReport(setup, runner, nodes)
     problems = report.problems() + [
         Problem(model=name, status="failed", reason=one_line(error))
@@ -77,12 +83,7 @@ def run_and_publish(
         name for name in names if not (name in nodes and nodes[name].parts[-1].submission.packed)
     ]
     choice = [word for name in names for word in ("--submission", name)]
-    settings, described = setup.task.settings, report.entrants()
-    if SIMULATED in settings.sources:
-        described = {
-            name: entrant.model_copy(update={"design_periods": []})
-            for name, entrant in described.items()
-        }
+    settings = setup.task.settings
     checkout = Checkout.at(setup.replay.hub.path) if setup.replay else None
     manifest = Manifest(
         task=setup.task.output_name,
@@ -103,7 +104,7 @@ def run_and_publish(
         own_truth=bool(setup.replay)
         and (settings.truth is not None or settings.reading != TableOptions()),
         final_data_hub=final_data_hub,
-        entrants=described,
+        entrants=report.entrants(),
         notes=[*setup.notes, *report.notes(), *on_further_data],
         problems=problems,
     )

@@ -138,6 +138,8 @@ BACKTEST_OPTIONS = [
     *options_of(TaskOptions),
     *options_of(TableOptions),
 ]
+# A suite's tasks and seeds are fixed, so that its results can be compared.
+BENCHMARK_OPTIONS = [*without(RunOptions, "task", "name"), *only(BacktestOptions, "rerun")]
 FORECAST_OPTIONS = [
     *without(RunOptions, "name", "scheduler"),
     *options_of(FileOptions),

@@ -24,7 +24,7 @@ from harness._sources.catalog import SOURCES
 from harness._tables.options import TableOptions
 
 PathLike = str | os.PathLike[str]
-_TASK_NAME = re.compile(r"\w[\w.+ -]*")
+FOLDER_NAME = re.compile(r"\w[\w.+ -]*")
 _READING_KEYS = tuple(option.name for option in options_of(TableOptions))
 _TABLE_KEYS = ("data", "target", "period", "week_ends", "end", *_READING_KEYS)
 _FURTHER_KEYS = ("with_", "train_on")
@@ -222,23 +222,37 @@ def reading_keys(reading: TableOptions) -> list[str]:
     return [key for key in _READING_KEYS if getattr(reading, key) not in (None, ())]
 
 
+class TaskFile(BaseModel):
+    """A harness.toml. The keys of a task or a suite are checked only when it is used."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    default_task: str | None = None
+    tasks: dict[str, dict[str, Any]] = {}
+    suites: dict[str, dict[str, Any]] = {}
+    table: dict[str, Any] | None = None
+
+
+def task_files() -> list[tuple[Path, TaskFile]]:
+    """The built-in harness.toml, then any of the user's."""
+    paths = (folder / "harness.toml" for folder in config_folders())
+    return [(p, parse(TaskFile, read_toml(p), shown(p))) for p in paths if p.is_file()]
+
+
 def known_tasks() -> tuple[dict[str, tuple[Any, Path]], str]:
     """Each task's unchecked keys and its file, and the name of the default task."""
     tasks: dict[str, tuple[Any, Path]] = {}
     default = "demo"
-    for folder in config_folders():
-        path = folder / "harness.toml"
-        if path.is_file():
-            content = parse(_TaskFile, read_toml(path), shown(path))
-            tasks |= {name: (keys, path) for name, keys in content.tasks.items()}
-            default = content.default_task or default
+    for path, content in task_files():
+        tasks |= {name: (keys, path) for name, keys in content.tasks.items()}
+        default = content.default_task or default
     return tasks, default
 
 
 def followed_table() -> Task | None:
     """The `[table]` of the working folder: the data that its hub follows, and how to read it."""
     path = Path("harness.toml").resolve()
-    keys = parse(_TaskFile, read_toml(path), shown(path)).table if path.is_file() else None
+    keys = parse(TaskFile, read_toml(path), shown(path)).table if path.is_file() else None
     if keys is None:
         return None
     where = f"{shown(path)}, [table]"
@@ -259,7 +273,7 @@ def choose_task(
     """The task that a call means. `options` are keys of a task; None leaves one alone."""
     if sum(choice is not None for choice in (task, data, hub)) > 1:
         raise HarnessError("--task, --data and --hub exclude each other.", "Give one of them.")
-    if name is not None and not _TASK_NAME.fullmatch(name):
+    if name is not None and not FOLDER_NAME.fullmatch(name):
         raise HarnessError(f"--name '{name}' cannot name a folder.", "Use letters, digits and -.")
     options |= {key: optional_date(options.get(key), f"--{key}") for key in ("start", "end")}
     if options.get("period") not in (None, *UNITS):
@@ -278,14 +292,6 @@ def task_and_options(group: type[Options], keywords: Mapping[str, Any]) -> tuple
     options = group(**picked(group, keywords))
     keys = {key: value for key, value in keywords.items() if key not in vars(options)}
     return choose_task(options.task, name=options.name, **keys), options
-
-
-class _TaskFile(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    default_task: str | None = None
-    tasks: dict[str, dict[str, Any]] = {}
-    table: dict[str, Any] | None = None
 
 
 def _is_unset(value: object) -> bool:
@@ -326,7 +332,7 @@ def _named_task(name: str | None) -> Task:
         raise unknown("task", name, tasks)
     keys, path = tasks[name]
     where = f"{shown(path)}, task {shlex.quote(name)}"
-    if not _TASK_NAME.fullmatch(name):
+    if not FOLDER_NAME.fullmatch(name):
         raise HarnessError(f"{where}: this cannot name a folder.", "Use letters, digits and -.")
     return Task(name, _settings_in_file(keys, path, where), ("--task", name))
 

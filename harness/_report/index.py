@@ -11,12 +11,14 @@ from harness._base.errors import HarnessError, log
 from harness._base.locks import locked
 from harness._base.owned import Owned
 from harness._base.text import markdown_text
+from harness._report import document
 from harness._report.drift import drift
 
 FORMAT = 1
 INDEX = "README.md"
 _MARKER = f"<!-- harness index, format {FORMAT}: `harness leaderboard` rewrites this file -->"
 _STAMP = re.compile(r"^<!-- harness leaderboard (\{.*\}) -->$", re.MULTILINE)
+_SUITE_STAMP = re.compile(r"^<!-- harness suite (\{.*\}) -->$", re.MULTILINE)
 _HEADINGS = {
     "description": "Target",
     "leader": "Leader",
@@ -27,11 +29,20 @@ _HEADINGS = {
 
 
 def stamp(facts: Mapping[str, str]) -> str:
-    """The comment that ends a page, with its row of the index."""
+    """The comment that ends a task's page, with its row of the index."""
+    return _comment("leaderboard", facts)
+
+
+def suite_stamp(facts: Mapping[str, Any]) -> str:
+    """The comment that ends a suite's page, with its `summary`, `picture` and `columns`."""
+    return _comment("suite", facts)
+
+
+def _comment(kind: str, facts: Mapping[str, Any]) -> str:
     text = json.dumps({"format": FORMAT, **facts})
     for mark in "<>":
         text = text.replace(mark, f"\\u{ord(mark):04x}")
-    return f"\n<!-- harness leaderboard {text} -->\n"
+    return f"\n<!-- harness {kind} {text} -->\n"
 
 
 def is_stamped(page: Path) -> bool:
@@ -39,9 +50,17 @@ def is_stamped(page: Path) -> bool:
 
 
 def stamped_pages(folder: Path) -> dict[str, dict[str, Any]]:
+    return _stamps(folder, _STAMP)
+
+
+def stamped_suites(folder: Path) -> dict[str, dict[str, Any]]:
+    return _stamps(folder, _SUITE_STAMP)
+
+
+def _stamps(folder: Path, pattern: re.Pattern[str]) -> dict[str, dict[str, Any]]:
     pages = {}
     for path in sorted(folder.glob("[!.]*.md"), key=lambda path: path.stem):
-        for found in _STAMP.findall(_read(path))[-1:]:
+        for found in pattern.findall(_read(path))[-1:]:
             try:
                 pages[path.stem] = json.loads(found)
             except ValueError:
@@ -79,7 +98,13 @@ def _text(folder: Path) -> str:
 
 def _lines(folder: Path) -> Iterator[str]:
     yield from ("# Leaderboards", "")
+    suites = stamped_suites(folder)
+    for suite, facts in suites.items():
+        yield from (f"## [{markdown_text(suite)}]({quote(suite)}.md)", "")
+        yield document.markdown(_suite_blocks(facts))
     if pages := stamped_pages(folder):
+        if suites:
+            yield from ("## Tasks", "")
         yield "| " + " | ".join(["Task", *_HEADINGS.values()]) + " |"
         yield "|:--|:--|:--|--:|:--|--:|"
         for task, facts in pages.items():
@@ -100,6 +125,18 @@ def _lines(folder: Path) -> Iterator[str]:
             yield f"- [{title}](studies/{quote(path.name)})"
         yield ""
     yield _MARKER
+
+
+def _suite_blocks(facts: Mapping[str, Any]) -> list[document.Block]:
+    columns = [
+        document.Column(name, cells, is_text=name == "Model")
+        for name, cells in facts["columns"].items()
+    ]
+    return [
+        document.Paragraph(facts["summary"]),
+        document.Table(columns, keys=2, splits=False),
+        document.Figure(facts["picture"], "The ranking"),
+    ]
 
 
 def _read(path: Path) -> str:

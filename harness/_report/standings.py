@@ -171,7 +171,7 @@ class Standings:
             retrospective=table["model"].isin(entrants) & bool(manifest and manifest.replayed_hub),
             point_only=table.get("point_only", False),
             made_elsewhere=[it.made_elsewhere for it in entries],
-            seen_in_design=[bool(manifest and _was_seen(it, manifest)) for it in entries],
+            seen_in_design=[bool(manifest and was_seen(it, manifest)) for it in entries],
             leaks=[it.leaks for it in entries],
             absurd=table["model"].isin(self.absurdities),
         )
@@ -190,7 +190,7 @@ class Standings:
         return table.sort_values(["leaks", "rank"], kind="stable", ignore_index=True)
 
 
-def _was_seen(entrant: Entrant, manifest: Manifest) -> bool:
+def was_seen(entrant: Entrant, manifest: Manifest) -> bool:
     """Whether a design period holds a day that some cutoff forecasts."""
     start = dt.timedelta((min(manifest.horizons) - 1) * manifest.period_days + 1)
     end = dt.timedelta(max(manifest.horizons) * manifest.period_days)

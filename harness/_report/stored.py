@@ -22,7 +22,7 @@ from harness._scoring.evaluate import Evaluation, NothingToScore, ScoreOptions, 
 from harness._scoring.options import parse_exclusions
 
 FINAL_DATA_SUFFIX = "-final-data"
-_OWN_TRUTH = "target-data/time-series.parquet"
+OWN_TRUTH = "target-data/time-series.parquet"
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Stored:
                 options,
                 output_type="quantile",
                 teams=[model for model in models if model not in manifest.entrants],
-                truth=self.folder / _OWN_TRUTH if manifest.own_truth else None,
+                truth=self.folder / OWN_TRUTH if manifest.own_truth else None,
                 horizons=manifest.horizons,
                 locations=manifest.locations if hub.layout.location else None,
             )

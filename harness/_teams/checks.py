@@ -201,7 +201,7 @@ def _explained(outcome: Outcome) -> str:
 
 
 def _truth_places() -> list[Path]:
-    places = [resolve_data_dir(None), Path("forecasts"), Path("target-data")]
+    places = [resolve_data_dir(None), Path("forecasts"), Path("suites"), Path("target-data")]
     for keys, path in known_tasks()[0].values():
         places += [path.parent / str(keys[key]) for key in ("data", "hub") if key in keys]
     return [place.resolve() for place in places]

@@ -38,6 +38,14 @@ sources = ["ilinet"]
 horizons = "1"
 baseline = "a-all"
 """
+# The built-in suite is replaced, since it would download its data.
+_SUITES = """
+[suites.benchmark]
+tasks = ["cases"]
+
+[suites.shared]
+tasks = ["public"]
+"""
 
 
 def write_workspace():
@@ -46,7 +54,7 @@ def write_workspace():
     _write_public_data("public", ill=10)
     _write_public_data("newer", ill=20)
     _write_models()
-    Path("harness.toml").write_text(_TASKS)
+    Path("harness.toml").write_text(_TASKS + _SUITES)
     _write_live_hub(Path("hub"))
     for task in ("cases", "other"):
         harness.backtest(task, submissions=["a-all", "a-wide", "ref-naive"], jobs=0)

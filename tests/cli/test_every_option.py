@@ -60,6 +60,7 @@ CALLS = {
     "ablate": f"{STUDY} --variant spread=10",
     "attribute": f"{STUDY} --submission a-wide --settings 2 --lengths 2,all --tuning-rounds 0",
     "backtest": "{origin} --submission a-all --baseline a-wide --horizons 1 --jobs 0",
+    "benchmark": "a-all --jobs 0",
     "check": "a-all --only loads",
     "ci publish": "",
     "ci refresh": "--task other",
@@ -155,6 +156,13 @@ OWN = {
         "--final-data": Case(None, "revised.csv"),
         "--rerun": Case(call="--jobs 0", says=", 0 from the cache"),
         "--seed": Case("1"),
+    },
+    "benchmark": {
+        "--data-dir": Case("newer", also="--suite shared"),
+        "--jobs": Case("1", also="a-pid"),
+        "--rerun": Case(says=", 0 from the cache"),
+        "--suite": Case("shared"),
+        "--timeout": Case("0.1", also="a-slow --jobs 1"),
     },
     "check": {"--format": Case("json"), "--only": Case("all_zeros")},
     "ci publish": {

@@ -62,14 +62,16 @@ def file_texts(board: Leaderboard, root: Path) -> dict[str, str]:
     pictures = plot_texts({f"{folder}/{name}.svg": it for name, it in plots.items()}, root)
     page = markdown(board, folder, plots, root / "studies" / f"{task}-attribution.summary.md")
     page += index.stamp(_index_row(board))
-    table = _keep_if_equal(root / f"{task}.csv", _csv(score_table(board)))
+    table = csv_text(score_table(board), root / f"{task}.csv")
     return {**dict(pictures), f"{task}.csv": table, f"{task}.md": page}
 
 
-def _csv(table: pd.DataFrame) -> str:
+def csv_text(table: pd.DataFrame, path: Path) -> str:
+    """What the file at `path` should hold, for a table with a row per `model`."""
     # Twelve digits are past any use, and short of where machines begin to disagree.
     names = [spreadsheet_text(one_line(model)) for model in table["model"]]
-    return table.assign(model=names).to_csv(index=False, lineterminator="\n", float_format="%.12g")
+    text = table.assign(model=names).to_csv(index=False, lineterminator="\n", float_format="%.12g")
+    return _keep_if_equal(path, text)
 
 
 def _keep_if_equal(path: Path, table: str) -> str:

@@ -1,0 +1,1 @@
+"""A suite of tasks: its results, the ranking made from them, and its page."""
