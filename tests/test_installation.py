@@ -55,6 +55,8 @@ def source(tmp_path_factory):
         )
     for name in PACKAGING:
         shutil.copy(REPOSITORY / name, copy)
+    (copy / "leaderboards").mkdir()
+    shutil.copy(REPOSITORY / "leaderboards/benchmark.json", copy / "leaderboards")
     commit = "git init -q; git add .; git -c user.name=T -c user.email=t@example.org commit -qm T"
     shell(commit, copy, copy)
     return copy
@@ -80,6 +82,7 @@ def test_the_demo_runs_in_an_empty_folder(request, origin, folder):
     where = "python -c 'import harness, harness_models as m; print(harness.__file__, m.__file__)'"
     assert shell(where, environment, folder).count(str(environment)) == 2
     assert not list(environment.glob("lib/*/site-packages/models"))
+    assert list(environment.glob("lib/*/*/harness/_builtin/leaderboards/benchmark.json"))
 
 
 def test_an_installed_plugin_is_found_by_its_entry_point(from_wheel, folder, tmp_path):

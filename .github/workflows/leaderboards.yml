@@ -1,7 +1,7 @@
 # Regenerates the leaderboards of the tasks on public data, commits them, and deploys their site.
 # From an empty cache a task takes up to hours. Nothing is published until every task has finished
-# with every model of its committed page. The FluSight pages and the studies stay as committed:
-# scripts/regenerate makes them, from an archive of that hub with its releases.
+# with every model of its committed page. The benchmark, the hubs' pages and the studies stay as
+# committed: scripts/regenerate makes them.
 name: Refresh leaderboards
 
 on:

@@ -1,7 +1,9 @@
 """Downloads, from a server on the loopback interface only."""
 
+import io
 import socket
 import threading
+import zipfile
 from collections import defaultdict
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -31,6 +33,13 @@ def reply(body=TABLE, status=200, length=True, **headers):
     return send
 
 
+def zipped(table):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr("table.csv", table)
+    return content.getvalue()
+
+
 @pytest.fixture
 def server(monkeypatch):
     """Answers each path with its queue of replies, and then with the table."""
@@ -39,7 +48,8 @@ def server(monkeypatch):
         def do_GET(self):
             served.requests.append(self.path[1:])
             queue = served.replies[self.path[1:]]
-            (queue.pop(0) if queue else reply())(self)
+            usual = reply(zipped(TABLE) if self.path.endswith(".zip") else TABLE)
+            (queue.pop(0) if queue else usual)(self)
 
         def log_message(self, *arguments):
             pass
@@ -123,6 +133,14 @@ def test_a_lasting_fault_leaves_the_old_file_and_nothing_else(server, tmp_path, 
     assert cause in result["problem"][0]
     assert files_in(tmp_path) == {FILE}
     assert (tmp_path / FILE).read_text() == "old"
+
+
+def test_half_a_zip_file_is_not_kept(server, tmp_path):
+    (file,) = SOURCES["opendengue"].files
+    server.replies[file] = [reply(zipped(TABLE)[:-30], length=False)] * 4
+    result = fetch_data("opendengue", data_dir=tmp_path, mirror=server.url)
+    assert "not a whole zip file" in result["problem"][0]
+    assert not files_in(tmp_path)
 
 
 def test_redirects_and_retry_after_are_followed(server, tmp_path):

@@ -12,6 +12,8 @@ import harness
 from harness import Forecast, HarnessError
 from harness._api import suite_run
 from harness._backtest import suites
+from harness._plugins.registry import load_registry
+from harness._teams.ci.suites import suite_steps
 
 pytestmark = pytest.mark.slow
 
@@ -197,3 +199,16 @@ def test_another_baseline_is_not_mixed_with_the_committed_results(committed, pro
     (project / "submissions/ref/baseline.toml").write_text('model = "zero"')
     with pytest.raises(HarnessError, match="No task of the suite"):
         run("me-flat")
+
+
+def test_a_pull_request_shows_a_models_place(project):
+    # The built-in models would take most of the time.
+    (project / "submissions/ref").mkdir()
+    for name in set(load_registry().ids) - {"ref-baseline"}:
+        if name.startswith("ref-"):
+            (project / f"submissions/ref/{name[4:]}.toml").write_text('model = "zero"\ntasks = []')
+    steps = list(suite_steps(["me-high"], project, project))
+    field = pd.read_csv("leaderboards/ours.csv")["model"]
+    assert {"me-flat", "ref-baseline"} < set(field)
+    assert [step[:3] for step in steps] == [("me-high", "benchmark ours", "passed")]
+    assert steps[0][3].startswith(f"me-high ranks {len(field)} of {len(field)}")

@@ -88,5 +88,8 @@ def test_the_cache_outlives_a_job_that_fails_or_runs_out_of_time(folder):
 
 def test_this_repository_regenerates_every_built_in_task(folder):
     workflow = yaml.safe_load((REPOSITORY / ".github/workflows/leaderboards.yml").read_text())
-    tasks = tomllib.loads((REPOSITORY / "harness.toml").read_text())["tasks"]
+    builtin = tomllib.loads((REPOSITORY / "harness.toml").read_text())
+    # The benchmark's own tasks need pinned data, so scripts/regenerate makes their results.
+    pinned = set(builtin["suites"]["benchmark"]["tasks"]) - {"state-deaths-weekly"}
+    tasks = builtin["tasks"].keys() - pinned
     assert sorted(workflow["jobs"]["forecast"]["strategy"]["matrix"]["task"]) == sorted(tasks)

@@ -20,6 +20,7 @@ from harness._teams.checks import check
 from harness._teams.ci.own_tasks import own_tasks
 from harness._teams.ci.refresh import Board, table_steps
 from harness._teams.ci.steps import Step, as_frame
+from harness._teams.ci.suites import suite_steps
 from harness._validation.changes import Changes
 from harness._validation.deadlines import parse_time
 from harness._validation.metadata import refused_id
@@ -37,6 +38,8 @@ def review(
     out: PathLike = ".",
 ) -> pd.DataFrame:
     """Validate, check and backtest the submissions that differ from the git commit `base`.
+
+    If the folder has a suite, their place in it is given too.
 
     Args:
         base: the branch or commit that the change would join.
@@ -66,6 +69,7 @@ def review(
         board = Board(choice, resolve_data_dir(data_dir), Path(out).expanduser())
         if names := list(filter(board.takes, working)):
             steps += board.steps(names)
+    steps += suite_steps(working, resolve_data_dir(data_dir), Path(out).expanduser())
     return as_frame(steps)
 
 
