@@ -4,6 +4,7 @@ import numpy as np
 
 from harness import Forecast, History, Request
 
+from .baseline import Baseline
 from .series import column_quantiles
 
 # A year of days is 52 weeks, so that each day is compared with the same weekday.
@@ -15,6 +16,7 @@ class SeasonalNaive:
 
     The changes are taken between square roots, so that intervals widen with the size of the
     count, and are pooled with their negatives. A gap is filled by the last value before it.
+    A location without two reports that are a year apart gets the hubs' baseline.
     """
 
     def forecast(self, history: History, request: Request) -> Forecast:
@@ -28,6 +30,9 @@ class SeasonalNaive:
         centres = last_year[(np.array(request.steps) - 1) % year].T
         quantiles = np.maximum(centres[:, :, None] + offsets[:, None, :], 0) ** 2
 
-        too_short = history.target.columns[np.isnan(quantiles).any(axis=(1, 2))]
-        failed = dict.fromkeys(too_short, "it has no two reports that are a year apart")
-        return Forecast(quantiles=quantiles, failed=failed)
+        is_short = np.isnan(quantiles).any(axis=(1, 2))
+        if not is_short.any():
+            return Forecast(quantiles=quantiles)
+        fallback = Baseline().forecast(history, request)
+        quantiles[is_short] = np.asarray(fallback.quantiles)[is_short]
+        return Forecast(quantiles=quantiles, failed=fallback.failed)

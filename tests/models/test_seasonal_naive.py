@@ -6,7 +6,7 @@ from harness import History, Request
 from harness_models.seasonal_naive import SeasonalNaive
 
 
-def test_the_median_is_last_years_value_and_a_short_series_is_left_out():
+def test_the_median_is_last_years_value_and_a_short_series_repeats_its_last():
     dates = pd.date_range("2020-01-31", periods=24, freq="ME")
     roots = np.r_[np.arange(10, 22), np.arange(11, 23)]
     target = pd.DataFrame({"old": roots**2.0, "new": [np.nan] * 14 + [1.0] * 10}, dates)
@@ -14,4 +14,4 @@ def test_the_median_is_last_years_value_and_a_short_series_is_left_out():
     forecast = SeasonalNaive().forecast(History(target=target, period_days=30), request)
     expected = np.array([[10, 11, 12], [11, 12, 13], [10, 11, 12]]) ** 2
     assert forecast.quantiles[0] == pytest.approx(expected)
-    assert list(forecast.failed) == ["new"]
+    assert forecast.quantiles[1] == pytest.approx(1)
