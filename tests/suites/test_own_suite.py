@@ -151,7 +151,9 @@ def test_a_hubs_ensemble_and_best_team_are_shown_and_not_ranked(project):
     (project / "harness.toml").write_text('[tasks.h]\nhub = "hub"\n[suites.ours]\ntasks = ["h"]')
     assert set(run("me-flat").index) == {"me-flat", "ref-baseline"}
     result = json.loads((project / "leaderboards/ours.json").read_text())["tasks"]["h"]
-    wis = harness.score("hub").set_index("model")["wis"] / result["baseline_wis"]
+    # The baseline has too little history for the first round, so that round counts for nobody.
+    teams = harness.score("hub", start="2024-01-13").set_index("model")
+    wis = teams["wis"] / result["baseline_wis"]
     best = wis[["a-one", "b-two"]].idxmin()
     assert result["best_team"] == {"model": best, "relative_wis": pytest.approx(wis[best])}
     assert result["ensemble"]["relative_wis"] == pytest.approx(wis["Hub-ensemble"])
