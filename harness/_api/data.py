@@ -91,7 +91,7 @@ def show_data(
 
 
 def _of_hub(settings: TaskSettings) -> Observations:
-    """Those of any target, whether or not it can be replayed; by default the first with data."""
+    """The observations of a hub's target, by default of the first that has any."""
     hub = open_hub(settings.hub, chosen_rounds(settings))
     names = [name for name, target in hub.targets.items() if target.is_series] or list(hub.targets)
     failures = []

@@ -95,7 +95,7 @@ def _refuse_idle_options(
 def parse_sources(
     source: object, options: Mapping[str, Any] | None = None
 ) -> list[Path | pd.DataFrame]:
-    """Of a hub that is given by URL, what the parsed `options` choose is downloaded."""
+    """The sources as paths and frames. A hub's URL is fetched, as far as `options` need it."""
     options = options or {}
     wanted = Selection(**{name: options.get(name) for name in ("start", "end", "models")})
     parsed = []

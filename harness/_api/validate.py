@@ -82,7 +82,7 @@ def validate(
 
 
 def _whole(given: str | os.PathLike[str], data_dir: str | os.PathLike[str] | None) -> Path:
-    """Of a hub that is given by URL, all that is checked is downloaded, even what is no table."""
+    """The folder to check. A hub's URL is fetched with every file that is checked, table or not."""
     root = hub_folder(given, data_dir)
     if (checkout := Checkout.at(root)) and is_hub(root):
         folders = (load_hub(root, warn=False).model_output_dir, root / target_data.FOLDER)

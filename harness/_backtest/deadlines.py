@@ -40,7 +40,7 @@ class Deadlines:
 
     @cached_property
     def horizons(self) -> tuple[int, ...]:
-        """Those that the hub lists.
+        """The horizons that the hub lists.
 
         A hub with no horizon column may list target dates far beyond what it means to ask for,
         so its horizons are those that half of its teams forecast.
@@ -52,7 +52,7 @@ class Deadlines:
         return tuple(horizon for horizon in accepted if horizon in usual) or accepted
 
     def _usual_horizons(self) -> list[int]:
-        """Those that half of the teams forecast in the last round."""
+        """The horizons that half of the teams forecast in the last round."""
         replay = self.replay
         teams = teams_by_horizon(replay.source, replay.rules(replay.held_rounds[-1]))
         return teams.index[2 * teams >= teams.max()].tolist()
@@ -118,7 +118,7 @@ class Deadlines:
         return f"{cutoff} (next release {later})" if later else str(cutoff)
 
     def deadline(self, cutoff: dt.date) -> dt.date:
-        """As the hub states it."""
+        """The round's last day for submissions, as the hub states it."""
         deadline = self.replay.rules(cutoff).deadline
         if deadline is None:
             # A round that is named after the period it forecasts closes before that has ended.

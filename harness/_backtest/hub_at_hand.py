@@ -14,7 +14,7 @@ from harness._observations.reader import GIT
 
 
 def with_hub_at_hand(task: Task, data_dir: PathLike | None) -> Task:
-    """Its command then names the commit, so that it gives the same result later."""
+    """Fetch the task's hub. Its command then names the commit, so that it can be repeated."""
     url = task.settings.hub
     if not isinstance(url, HubUrl):
         return task
@@ -27,7 +27,7 @@ def with_hub_at_hand(task: Task, data_dir: PathLike | None) -> Task:
 
 
 def chosen_rounds(settings: TaskSettings) -> Selection | None:
-    """None if the task leaves its rounds open."""
+    """The rounds that the task asks for; None if it leaves them open."""
     listed = None if isinstance(settings.cutoffs, str) else settings.cutoffs
     selection = Selection(start=settings.start, end=settings.end, cutoffs=listed)
     return selection if selection.limits_cutoffs else None

@@ -16,7 +16,7 @@ from harness._plugins.output import Output
 def gather(
     rounds: Mapping[dt.date, Mapping[str, Output]], locations: pd.Index, setup: LoadedTask
 ) -> MemberForecasts:
-    """Only models with a forecast in `rounds` appear: that one will join later is not yet known."""
+    """The members' forecasts as arrays. A model with none in `rounds` is not known yet."""
     models = sorted({model for outputs in rounds.values() for model in outputs})
     asked, dates = setup.asked(list(rounds)[-1]), np.array(list(rounds), "datetime64[D]")
     shape = (len(models), len(rounds), len(locations), len(asked.horizons))
@@ -26,7 +26,7 @@ def gather(
 
     @cache
     def placing(given: tuple[str, ...]) -> tuple[Any, Any]:
-        """Where a forecast's rows go, and which of them."""
+        """The positions among `locations` of a forecast's rows, and the rows that have one."""
         if given == names:
             return slice(None), slice(None)
         places = np.array([position.get(name, -1) for name in given], int)

@@ -27,7 +27,7 @@ from harness._tables.reader import TableInput
 
 
 def step_ahead_targets(hub: Hub) -> list[str]:
-    """Those whose value in some period a model can forecast."""
+    """The hub's targets that are a number in each period, so that a model can forecast them."""
     return [
         name
         for name, target in hub.targets.items()
@@ -95,7 +95,7 @@ class Replay:
         return replace(timeline, covariates=covariates)
 
     def _other_target(self, name: str) -> Observations | None:
-        """Its observations, if they can stand beside the replayed target's."""
+        """Another target's observations, if they can stand beside the replayed target's."""
         rounds, own = partial(round_calendar, self.hub, name), self.observations
         try:
             other = hub_observations(self.hub, name, rounds=rounds)
@@ -109,7 +109,7 @@ class Replay:
         return other
 
     def rules(self, cutoff: dt.date | None = None) -> TargetRules:
-        """Those for quantiles, where the round takes them."""
+        """The round's rules for quantiles, or all of its rules if it takes no quantiles."""
         rules = self.hub.rules(self.target, cutoff)
         return rules.of_type("quantile") if rules.levels else rules
 
@@ -137,7 +137,7 @@ class Replay:
 
     @cached_property
     def held_rounds(self) -> list[dt.date]:
-        """Those for which some team submitted."""
+        """The rounds for which some team submitted."""
         submitted = {cutoff for file in self.hub.model_files() for cutoff in file.cutoffs}
         return [date for date in self.declared_rounds if date in submitted]
 
@@ -147,7 +147,7 @@ class Replay:
 
     @cached_property
     def independent_teams(self) -> list[str]:
-        """Without the models that are ensembles of the hub's other models."""
+        """The teams' models, without those that are ensembles of the hub's other models."""
         return [
             name for name in self.teams if not is_hub_ensemble(name, self.hub.model_metadata(name))
         ]
@@ -185,7 +185,7 @@ class Replay:
         return self._outputs[key]
 
     def _check_strata(self) -> None:
-        """Only a scenario leaves the observations as they are."""
+        """Refuse a task id that splits the forecasts but not the truth, unless it is a scenario."""
         if not self.declared_rounds:
             return
         for name, values in self.asked(self.declared_rounds[-1]).shared:

@@ -167,7 +167,7 @@ class Runner:
         rerun: bool,
         advance: Callable[[int], None] = lambda count: None,
     ) -> Iterator[tuple[Node, dt.date, Outcome, str]]:
-        """Of the runs that need a worker, each with its key. The others go straight into `runs`."""
+        """Yield the outcome and key of each run that needs a worker. The others go into `runs`."""
 
         def jobs() -> Iterator[tuple[tuple[Node, dt.date, str], Job]]:
             for cutoff in sorted(set().union(*cutoffs.values())):
@@ -306,7 +306,7 @@ class Runner:
 
 
 def _team_outputs(plan: Plan, node: Node, cutoff: dt.date, view: View) -> dict[str, Output]:
-    """Those of the round `cutoff`, on the horizons and levels of the view's round."""
+    """The hub members' forecasts in the round `cutoff`, on the view's horizons and levels."""
     setup = plan.setup
     if not (node.hub_members and setup.replay):
         return {}

@@ -64,7 +64,7 @@ def choose(node: Node, cached: Sequence[CachedRun], accounted_for: Sequence[Path
 
 
 def runs_to_repeat(cached: Sequence[CachedRun], changed_at: float) -> list[CachedRun]:
-    """Those of one model's runs to repeat, if a file near it last changed at `changed_at`.
+    """The runs of one model to repeat, if a file near it last changed at `changed_at`.
 
     The one checked longest ago comes first. So runs that were refreshed cannot vouch for older
     ones, and successive backtests go through them all.

@@ -24,7 +24,7 @@ _LEVEL_DIGITS = 10
 def read_quantiles(
     source: Source, rules: TargetRules, models: Sequence[str] | None, cache: Path | None
 ) -> Block | None:
-    """Those of the target and round of `rules`, in one block. None if there are none."""
+    """The quantiles for the target and round of `rules`, in one block; None if there are none."""
     selection = _selection(rules, ("quantile",), models)
     entry = entry_for(cache / "quantiles", source, selection, None) if cache else None
     found = entry.get() if entry else None
@@ -116,7 +116,7 @@ def _selection(rules: TargetRules, types: Sequence[str], models: Sequence[str] |
 
 
 def _read(source: Source, selection: Selection) -> dict[str, Any]:
-    """In the form that is cached."""
+    """Read the selected quantiles into the dict that is cached."""
     batch = read_members(source, selection)
     found: dict[str, Any] = {"unreadable": batch.unreadable}
     if batch.blocks:

@@ -65,7 +65,7 @@ def refuse_unused(task: Task, addition: Addition, models: Collection[str]) -> No
 def users(
     addition: Addition, plan: Plan, runner: Runner, nodes: Mapping[str, Node], *, every_cutoff: bool
 ) -> set[str]:
-    """Those of `nodes` whose forecast, or a member's, is another without `addition`.
+    """The names of the `nodes` whose forecast, or a member's, changes without `addition`.
 
     Each model is run again on its own, with its members' forecasts as they were, so that an
     ensemble costs one run and not all the earlier rounds that it learns from.

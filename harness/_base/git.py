@@ -50,7 +50,7 @@ def run_git(folder: Path, *arguments: str, lines: Iterable[str] = ()) -> str:
 def start_git(
     folder: Path, *arguments: str, errors: int = subprocess.DEVNULL
 ) -> subprocess.Popen[bytes]:
-    """It runs in a session of its own, where ssh finds no terminal to ask for a password on."""
+    """Start git in a session of its own, where ssh finds no terminal to ask for a password on."""
     inherited = {
         name: value for name, value in os.environ.items() if name not in _OF_ANOTHER_REPOSITORY
     }

@@ -29,7 +29,7 @@ def without_credentials(text: str) -> str:
 
 @dataclass(frozen=True)
 class HubUrl:
-    """Its text, `str(url)`, has no credentials, so it may go into messages and onto pages.
+    """A hub's git URL. `str(url)` has no credentials, so it may go into messages and onto pages.
 
     Attributes:
         public: the repository, without any user name or password for the web.
@@ -43,7 +43,7 @@ class HubUrl:
 
     @classmethod
     def parse(cls, given: object) -> "HubUrl | None":
-        """None for anything that is not meant as a URL, such as a path."""
+        """The URL that `given` spells; None for anything else, such as a path."""
         if not isinstance(given, str) or not _LIKE_A_URL.match(given) or os.path.lexists(given):
             return None
         parts = next(filter(None, (form.fullmatch(given) for form in _FORMS)), None)

@@ -60,7 +60,10 @@ def is_out_of_memory(error: BaseException | None) -> bool:
 
 
 def raise_if_out_of_memory(error: Exception) -> None:
-    """Call it before blaming an error on a file, which might then be left out as damaged."""
+    """Raise MemoryError if that is what `error` really is.
+
+    Call it before blaming an error on a file, which might then be left out as damaged.
+    """
     if is_out_of_memory(error):
         raise MemoryError(str(error)) from error
 

@@ -108,7 +108,7 @@ def without(group: Any, *names: str) -> list[Option]:
 
 
 def picked(group: Any, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of `given` that belong to `group` and are set, parsed."""
+    """The parsed values of the options in `given` that belong to `group` and are set."""
     found = {}
     for each in options_of(group):
         if (value := given.get(each.name)) is not None:

@@ -24,7 +24,7 @@ _BUG = 70
 
 
 def build_app(word: str = "") -> typer.Typer:
-    """With every command, or with only the one that `word` names, which is quicker."""
+    """Build the parser with every command, or with only the one that `word` names, for speed."""
     # Plain help: rendering it with rich would double the start-up time.
     app = typer.Typer(
         add_completion=False,

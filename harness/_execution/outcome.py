@@ -40,7 +40,7 @@ class Outcome:
     dependencies: Dependencies | None = None
 
     def encode(self) -> bytes:
-        """In the format of the caches, with the arrays as float64."""
+        """The outcome as bytes in the format of the caches, with the arrays as float64."""
         used = vars(self.dependencies) if self.dependencies else None
         header = vars(self) | {"output": None, "dependencies": used}
         arrays = {}
@@ -54,7 +54,7 @@ class Outcome:
 
     @classmethod
     def decode(cls, content: bytes) -> "Outcome | None":
-        """None for bytes that are damaged or cut short."""
+        """The outcome that `encode` wrote; None for bytes that are damaged or cut short."""
         if (found := store.decode(content, _FORMATS)) is None:
             return None
         header, data = found

@@ -75,7 +75,7 @@ class Watch:
             builtins.__import__, importlib.import_module = plain_import, plain_import_module
 
     def dependencies(self) -> Dependencies:
-        """Call it after `watching`."""
+        """The files and libraries that the run used. Call this after `watching` has ended."""
         self._note_unannounced_use()
         imported = self._imported - {*sys.stdlib_module_names, "harness", self._code.package}
         if imported & _BUILT_ON_SCIPY:

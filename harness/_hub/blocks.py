@@ -43,7 +43,7 @@ class Rows:
 
     @classmethod
     def of(cls, keys: Mapping[str, Coded], ids: Coded, values: np.ndarray) -> "Rows":
-        """From keys that are given for every row."""
+        """Make runs from keys that are given for every row."""
         starts = np.flatnonzero(run_starts(keys.values(), len(values)))
         return cls(take(keys, starts), np.diff(starts, append=len(values)), ids, values)
 

@@ -65,7 +65,7 @@ def without_padding(text: str) -> str:
 
 
 def usual_spellings(codes: Iterable[str]) -> frozenset[str]:
-    """Of the spellings of one code the padded one is right, and then the shortest."""
+    """One spelling of each code: the one with leading zeros, or else the shortest."""
     order = sorted(
         {code.strip() for code in codes}, key=lambda code: (code[:1] != "0", len(code), code)
     )

@@ -48,7 +48,7 @@ class Checkout:
 
     @classmethod
     def at(cls, root: Path | None) -> "Checkout | None":
-        """None for a folder that `create` did not finish, such as a user's own hub."""
+        """The checkout in `root`; None if `create` did not finish one there, as in a user's hub."""
         if root is None:
             return None
         checkout = cls(root)
@@ -59,7 +59,7 @@ class Checkout:
 
     @classmethod
     def create(cls, root: Path, url: str, commit: str) -> "Checkout":
-        """With no file present. The caller holds the lock, and has fetched the commit."""
+        """Make a checkout without files. The caller holds the lock, and has fetched the commit."""
         repository = root.parent.parent / REPOSITORY
         shutil.rmtree(root.parent, ignore_errors=True)
         # The second --force replaces a checkout whose creation was interrupted.
@@ -94,7 +94,7 @@ class Checkout:
         return [self.root / name for name in self.record.blobs]
 
     def lacking(self, paths: Iterable[Path]) -> list[Path]:
-        """Those of the commit's files among `paths` that cannot be read yet."""
+        """The commit's files among `paths` that cannot be read yet."""
         record = self.record
         names = {path: self._name(path) for path in paths if path.is_relative_to(self.root)}
         return [
@@ -148,7 +148,7 @@ class Checkout:
 
 @contextmanager
 def writing(clone: Path) -> Iterator[None]:
-    """Only one command at a time changes a clone, so any lock of git's own is left from a crash."""
+    """Lock a clone for changes. Any lock of git's own is then left from a crash, and is removed."""
     with locked(clone, "the hub"):
         for stale in (clone / REPOSITORY).rglob("*.lock"):
             stale.unlink()

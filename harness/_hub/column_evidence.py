@@ -38,7 +38,7 @@ def _count_groups(columns: Sequence[Coded]) -> int:
 def measurements(
     keys: Mapping[str, Coded], unexplained: Sequence[str], models: Coded, types: Coded, ids: Coded
 ) -> list[str]:
-    """Those of the `unexplained` keys that describe a forecast, and so name no task.
+    """The `unexplained` keys that describe a forecast, and so name no task.
 
     They are numbers that the table does not need to tell its forecasts apart, and that have
     decimals or differ between models; or else labels of the levels, such as "lower".

@@ -225,7 +225,7 @@ class Hub:
         return Calendar(rules.target.period, weekday) if rules.target.period else None
 
     def model_files(self) -> list[ModelFile]:
-        """As they were when first asked for."""
+        """The hub's forecast files, as they were when first asked for."""
         return list(self._model_files)
 
     @cached_property
@@ -375,7 +375,7 @@ def download(root: Path | None, files: Iterable[ModelFile]) -> None:
 
 
 def at_hand(root: Path | None, files: Sequence[ModelFile]) -> list[ModelFile]:
-    """As examples, the files that need no download; if there are none, the last round's."""
+    """Files to take as examples: those already here, or else the last round's, downloaded."""
     checkout = Checkout.at(root)
     lacking = set(checkout.lacking(file.path for file in files)) if checkout else set()
     found = [file for file in files if file.path not in lacking]

@@ -51,7 +51,7 @@ class ForecastColumns:
 
     @classmethod
     def parse(cls, settings: Iterable[str]) -> "ForecastColumns":
-        """From the values of --forecast-column."""
+        """Read the roles from the values of --forecast-column."""
         given: dict[str, str] = {}
         for setting in settings:
             role, _, name = map(snake_case, setting.partition("="))

@@ -58,7 +58,7 @@ def without_repeats(block: Block, *, last_counts: bool) -> Block:
 
 
 def long_rows(blocks: Sequence[Block], keys: Iterable[str]) -> tuple[dict[str, Coded], np.ndarray]:
-    """As a file has them: `keys`, `output_type` and `output_type_id` for each value, and those."""
+    """The blocks as a file's rows: `keys`, `output_type` and `output_type_id`, and the values."""
     columns: dict[str, list[Coded]] = {name: [] for name in keys}
     types, ids = [], []
     for block in blocks:

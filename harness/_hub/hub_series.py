@@ -65,7 +65,7 @@ def hub_observations(
 
 
 def with_facts(found: Observations, root: Path) -> Observations:
-    """With the names and populations in the hub's tables of locations."""
+    """Add the names and populations that the hub's tables of locations give."""
     series, locations = found.series.copy(), found.keys["location"]
     known = set(locations)
     for path in sorted(root.glob("*/location*.csv")):

@@ -75,14 +75,14 @@ class JsonEntry:
         return member
 
     def members(self) -> dict[str, "JsonEntry"]:
-        """Those of an object; none if it is absent."""
+        """The members of an object; none if it is absent."""
         for key in self._object():
             if not key.strip() or _BROKEN_CHARACTER.search(key):
                 raise self.error(f"has the key {json.dumps(key)}", "Give it a name.")
         return {key: self.get(key) for key in self._object()}
 
     def items(self) -> list["JsonEntry"]:
-        """Those of a list that must not be empty."""
+        """The items of a list, which must not be empty."""
         if not isinstance(self.value, list):
             raise self._wrong("a list", "Put its entries in square brackets: [{...}].")
         if not self.value:

@@ -27,7 +27,7 @@ def output_folder(root: Path) -> Path | None:
 
 
 def metadata_file(folder: Path, model: str) -> Path:
-    """It is YAML, and lies among the model's forecasts in the hub's output `folder`."""
+    """The path of a model's metadata, which is YAML and lies among its forecasts."""
     return folder / model / f"metadata-{model}.txt"
 
 

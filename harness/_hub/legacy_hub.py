@@ -90,7 +90,7 @@ def _usage(root: Path, files: Sequence[ModelFile]) -> dict[str, _Usage]:
 
 
 def _round(monday: dt.date, usage: Mapping[str, _Usage]) -> Round:
-    """It is named after its Monday, and holds the files that are dated in the week up to that."""
+    """The round of a Monday. It holds the files that are dated in the week up to that day."""
     is_later = any(monday >= _DUE_ON_TUESDAY_FROM.get(name, dt.date.max) for name in usage)
     deadline = monday + _DAY if is_later else monday
     return Round(

@@ -90,7 +90,7 @@ class Manifest(BaseModel):
 
 
 def read_manifest(hub: Path) -> Manifest | None:
-    """None for a hub that `harness backtest` did not write."""
+    """The hub's manifest; None for a hub that `harness backtest` did not write."""
     path = hub / MANIFEST_FILE
     if not path.is_file():
         return None

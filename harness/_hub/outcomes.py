@@ -87,7 +87,7 @@ def observed_table(
 
 
 def stack_observed(tables: Sequence[Table]) -> Table:
-    """Those with the keys of the first, as one table."""
+    """Stack the tables of observations that have the same keys as the first."""
     *keys, column = tables[0].columns
     alike = []
     for table in tables:
@@ -149,7 +149,7 @@ class KeyedTable:
 
     @cached_property
     def date_columns(self) -> list[str]:
-        """Those that say when each row was observed. A peak has none."""
+        """The columns that say when each row was observed. A peak has none."""
         table, layout = self.table, self.layout
         if self.is_forecasts:
             return []

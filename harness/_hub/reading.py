@@ -113,7 +113,7 @@ def with_sample_ids(table: pa.Table, task_ids: Collection[str]) -> pa.Table:
 
 
 def named_columns(table: pa.Table) -> list[str]:
-    """Without the row numbers that R and pandas save under no name."""
+    """The table's columns, without the row numbers that R and pandas save under no name."""
     return [
         name
         for name in table.column_names

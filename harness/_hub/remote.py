@@ -105,7 +105,7 @@ class _Clone:
         return cls(url, resolve_data_dir(data_dir).resolve() / "clones" / f"{url.name}-{checksum}")
 
     def checkout(self) -> Checkout:
-        """That of the URL's commit. Only a branch, which moves, is asked for again."""
+        """The checkout of the URL's commit. Only a branch, which moves, is asked for again."""
         known = self.known_checkout()
         if known and self.url.ref and not self._commit(f"refs/heads/{self.url.ref}"):
             return known
@@ -121,7 +121,7 @@ class _Clone:
                 ) from None
 
     def known_checkout(self) -> Checkout | None:
-        """That of the commit which the URL named when it was last asked for."""
+        """The checkout of the commit that the URL named when it was last asked for."""
         commit = self._commit(*self._ref_names) or self._digits
         if not commit:
             return None
@@ -181,7 +181,7 @@ class _Clone:
         return ref.lower() if ref and _COMMIT.fullmatch(ref) else None
 
     def _commit(self, *names: str) -> str | None:
-        """That of the first of `names` that the clone has."""
+        """The commit of the first of `names` that the clone has."""
         if not (self.folder / REPOSITORY).is_dir():
             return None
         for name in names:

@@ -48,7 +48,7 @@ class Values:
 
     @property
     def dates(self) -> list[dt.date]:
-        """Those that are dates, in order."""
+        """The values that are dates, in order."""
         return sorted(filter(None, map(iso_date, self.all)))
 
 
@@ -225,7 +225,7 @@ class TargetRules:
 
     @property
     def horizons(self) -> tuple[int, ...]:
-        """Those listed or, in a hub with no horizon column, those that its dates imply."""
+        """The listed horizons or, in a hub with no horizon column, those that its dates imply."""
         if self.layout.horizon is None:
             return tuple(sorted({step for task in self.tasks for step in self._steps(task)}))
         texts = self.values(self.layout.horizon).all

@@ -14,7 +14,7 @@ from harness._tables.grouping import Coded
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
-    """None means no restriction. `start` and `end` bound cutoffs, inclusively."""
+    """Which forecasts to read. None is no restriction; `start` and `end` are inclusive cutoffs."""
 
     target: str | None = None
     output_types: Collection[str] | None = None

@@ -70,7 +70,7 @@ class Source:
 
     @property
     def targets(self) -> Mapping[str, Target]:
-        """Those known before any file is read."""
+        """The targets that are known before any file is read."""
         if self.hub:
             return self.hub.targets
         return self.table.targets if self.table else {}
@@ -196,7 +196,7 @@ def hub_source(hub: Hub) -> Source:
 
 
 def legacy_source(root: Path, files: Sequence[ModelFile]) -> Source:
-    """It has no `hub`, since rules that are taken from the forecasts cannot judge them."""
+    """A source without a `hub`, since rules that are taken from forecasts cannot judge them."""
     return Source(str(root), _legacy_layout(at_hand(root, files)), None, root, files)
 
 
@@ -256,7 +256,7 @@ def _open_hub(source: Path | Hub, options: TableOptions) -> Source | None:
 
 
 def _open_folder(folder: Path, reader: TableReader, truth: Collection[Path]) -> list[Source]:
-    """As in a hub, a file that cannot be read is named, and the rest are scored."""
+    """A source for each table. A file that cannot be read is named, and the rest are scored."""
     models = models_by_file(folder, truth)
     if not models:
         raise HarnessError(
@@ -331,7 +331,7 @@ def _open_table(source: Path | pd.DataFrame, reader: TableReader) -> Source:
 
 
 def _legacy_layout(files: Sequence[ModelFile]) -> Layout:
-    """From the header of each model's latest file."""
+    """The task ids, read from the header of each model's latest file."""
     columns: list[str] = []
     for file in {file.model: file for file in files}.values():
         if file.path.suffix == ".csv":

@@ -44,7 +44,7 @@ def read_rounds(config: JsonEntry, formats: tuple[str, ...]) -> tuple[Round, ...
 
 
 def file_formats(entry: JsonEntry) -> tuple[str, ...]:
-    """Those that an entry, a round or the whole of admin.json, names."""
+    """The file formats that a round, or the whole of admin.json, names."""
     given = entry.get("file_format")
     formats = given.if_usable(JsonEntry.texts) or ()
     if unknown := [name for name in formats if name not in FORMATS]:

@@ -201,7 +201,7 @@ class Truths:
         return None
 
     def _derived(self, target: Target) -> Truth | None:
-        """By the rule that derives the target from another's series."""
+        """The truth of a target that a rule derives from another target's series, if one does."""
         hub, layout = self.source.hub, self.source.layout
         derived = find_derived(hub, target.id) if hub and target.id in hub.targets else None
         if hub is None or derived is None:

@@ -36,12 +36,12 @@ class TruthFile:
 
 @dataclass(frozen=True)
 class TruthFiles:
-    """Those of the hub in `root`, whether or not it has a configuration."""
+    """The possible truth files of the hub in `root`, whether or not it has a configuration."""
 
     root: Path | None
 
     def given(self, source: Path | pd.DataFrame | Table) -> TruthFile:
-        """As `TargetData.given`. A file that is one of the hub's own keeps its snapshots."""
+        """The truth that the caller gave. A file that is the hub's own keeps its snapshots."""
         if isinstance(source, Table):
             return TruthFile((source,), "the table", "observed")
         if isinstance(source, pd.DataFrame):
@@ -77,7 +77,7 @@ class TruthFiles:
         return files
 
     def _name(self, path: Path) -> str:
-        """In words that do not depend on where the hub is kept."""
+        """A file's name for messages, which does not depend on where the hub is kept."""
         if self.root and path.is_relative_to(self.root):
             return path.relative_to(self.root).as_posix()
         return path.name
@@ -104,7 +104,7 @@ class TruthFiles:
 
 
 def may_be_read(root: Path, paths: Iterable[Path]) -> list[Path]:
-    """Those of a hub's files that may be its truth, a snapshot of that, or its locations."""
+    """The hub's files that may be its truth, a snapshot of that, or its locations."""
     names = [name for path in paths if is_table(name := path.relative_to(root))]
     truths = [name for name in names if name.parts[0] in FOLDERS]
     stems = set(map(_stem, truths))

@@ -162,7 +162,7 @@ class TruthReader:
             return self._keyed(file, rows, wanted.target)
 
     def _rows(self, file: TruthFile, wanted: Wanted) -> KeyedTable | None:
-        """Those for the target and output type. None unless the table has a column of values."""
+        """The rows for the target and output type; None if the table has no column of values."""
         layout, table = self.layout, self._table(file.parts[-1], wanted)
         target, output_type = wanted.target, wanted.output_type or "quantile"
         is_forecasts = file.role == "observed"
@@ -404,7 +404,7 @@ def _for_any_round(rows: KeyedTable, target: Target) -> Outcomes | None:
 
 
 def _series_options(options: TableOptions) -> list[str]:
-    """Those that are set, and that only a series can obey."""
+    """The names of the options that are set, and that only a series can obey."""
     names = [name for name in ("aggregate", "releases") if getattr(options, name)]
     changes = {"counts": "cumulative", "reports": "new"}
     return names + [name for name, value in changes.items() if getattr(options, name) == value]

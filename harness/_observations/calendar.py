@@ -32,7 +32,7 @@ class Calendar:
 
     @classmethod
     def of(cls, period_days: int, any_end: dt.date) -> "Calendar":
-        """From a history's `period_days` and the label of one of its rows."""
+        """The calendar of a history, from its `period_days` and the label of one of its rows."""
         period = next(name for name, days in PERIOD_DAYS.items() if days == period_days)
         return cls(period, any_end.weekday())
 

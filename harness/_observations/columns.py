@@ -231,7 +231,7 @@ def is_row_number(column: str) -> bool:
 
 
 def _is_identifier(table: Table, column: str) -> bool:
-    """Where the name proposes one, the numbers need to show less."""
+    """Whether a column that is named like an id or a row number also behaves like one."""
     if not (is_row_number(column) or _ends_with(column, names.ID_WORDS)):
         return False
     is_first, numbers = column == table.columns[0], _sampled_numbers(table, column)

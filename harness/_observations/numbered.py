@@ -195,7 +195,7 @@ class Numbered:
         return [{"years": choice} for choice in _SEASON_YEARS]
 
     def _long_years(self) -> np.ndarray:
-        """Those with a week 53. One that follows week 52 of the year before belongs to that."""
+        """The years with a week 53. One that follows week 52 of the year before belongs to that."""
         numbers, years = self.numbers, self.years
         is_52_and_53 = numbers[1:] + numbers[:-1] == 52 + 53
         beside = is_52_and_53 & (np.diff(years) == np.diff(numbers))

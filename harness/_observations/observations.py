@@ -43,7 +43,7 @@ class Signal:
 
     @classmethod
     def from_long(cls, table: pd.DataFrame, calendar: Calendar, kind: Kind = "new") -> "Signal":
-        """From rows of date, location, value and, optionally, as_of."""
+        """Make a signal from rows of date, location, value and, optionally, as_of."""
         table = table.assign(date=pd.to_datetime(table["date"]).astype("datetime64[ns]"))
         reports = None
         if "as_of" in table:
@@ -305,7 +305,7 @@ def coarsened(daily: pd.DataFrame, calendar: Calendar, kind: Kind) -> pd.DataFra
 
 
 def _over_closed_days(daily: pd.DataFrame, closed: tuple[int, ...], kind: Kind) -> pd.DataFrame:
-    """With nothing new on closed days, also those that complete the first and last weeks."""
+    """Fill the closed days with nothing new, and add those that complete the outer weeks."""
     first, last, day = daily.index[0], daily.index[-1], pd.Timedelta(days=1)
     while (first - day).weekday() in closed:
         first -= day

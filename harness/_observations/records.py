@@ -78,7 +78,7 @@ class Records:
         return self.table.place(np.unique(self.positions[where]))
 
     def label_columns(self) -> list[str]:
-        """Those that describe a record and measure nothing, dates aside."""
+        """The columns that describe a record and measure nothing, dates aside."""
         taken = {*self.timing.columns, self.measures[self.target].column, *self.location_headers}
         # Rows with different ids are different records, but any two rows have different numbers.
         taken |= {column for column in self.counters if columns.is_row_number(column)}

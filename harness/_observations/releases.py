@@ -188,7 +188,10 @@ def _check_sources(read: list[tuple[Snapshot, Contents]], target: str) -> None:
 
 
 def _warn_of_new_reports(origin: str, signal: Signal) -> None:
-    """Only a warning, since the values that no copy changed are no longer there to be counted."""
+    """Warn if the releases look like new reports and not like revisions.
+
+    Only a warning, since the values that no copy changed are no longer there to be counted.
+    """
     assert signal.reports is not None
     cells = signal.reports.groupby(["date", "location"], observed=True).ngroup().to_numpy()
     if question := checks.new_reports(origin, cells, signal.reports["value"].to_numpy()):

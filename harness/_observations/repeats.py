@@ -104,7 +104,7 @@ def _warn_of_totals(records: Records, rows: np.ndarray, groups: np.ndarray) -> N
 def _varying(
     records: Records, rows: np.ndarray, groups: np.ndarray, names: Collection[str]
 ) -> dict[str, np.ndarray]:
-    """Of the columns `names`, those that differ within some group, with their codes."""
+    """The columns among `names` that differ within some group, with their codes."""
     table = records.table
     found = (column for column in table.columns if column in names and column not in records.places)
     cells = {column: table.labels(column)[0][records.positions[rows]] for column in found}

@@ -138,7 +138,7 @@ def _possible(table: Table, others: list[str]) -> list[str]:
 
 
 def _value_column(table: Table, others: list[str]) -> str | None:
-    """One with a usual name, or else the only column of numbers, whatever it is called."""
+    """The column with a usual name for values, or else the only column of numbers."""
     if usual := [column for column in columns.present(table, names.VALUES) if column in others]:
         return usual[0]
     found = _possible(table, others)

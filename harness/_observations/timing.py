@@ -309,7 +309,7 @@ def read_releases(
 
 
 def _unusual_release_column(table: Table, timing: Timing, expected: Expected) -> str | None:
-    """One that is named and behaves like a release. Any other that behaves so is warned of."""
+    """A column that is named and behaves like releases. One that only behaves so gets a warning."""
     named = columns.present(table, names.PERHAPS_RELEASES)
     taken = (*timing.columns, *columns.present(table, [*expected.ignored, *expected.strata]))
     for column in dict.fromkeys([*named, *table.columns]):

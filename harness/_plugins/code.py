@@ -160,7 +160,10 @@ def _team_code(
 
 
 def _is_library(package: str) -> bool:
-    """Its source is not searched for imports: scikit-learn's would take many seconds."""
+    """Whether a package is an installed library that knows nothing of harness.
+
+    Its source is not searched for imports: scikit-learn's would take many seconds.
+    """
     root = module_root(package) if package.isidentifier() else None
     if root is None or not is_installed(str(root)):
         return False
@@ -171,7 +174,7 @@ def _is_library(package: str) -> bool:
 def _adaptable(
     kind: Literal["library", "object"], location: tuple[str, ...], folder: Path, checksum: str
 ) -> Code:
-    """Its forecasts may also depend on the adapter that it is wrapped in."""
+    """The code of a model that may be wrapped in an adapter, whose checksum then counts too."""
     adapters = module_code((ADAPTERS,), folder)
     checksum = digest(kind, location, checksum, adapters.checksum)
     return Code(kind, location, folder, checksum, adapters.snapshot)

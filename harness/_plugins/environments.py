@@ -28,7 +28,7 @@ class Environment:
 
     @property
     def checksum(self) -> str:
-        """Of the version of every package in it."""
+        """A checksum of the version of every package in it."""
         return digest(self.version, [name for name in self._contents() if name.endswith("-info")])
 
     def _contents(self) -> list[str]:
@@ -37,7 +37,10 @@ class Environment:
 
 
 def find_environment(given: str, team_folder: Path) -> Environment:
-    """From an interpreter or its environment's folder, seen from the team's or the project's."""
+    """The environment of an interpreter or of an environment's folder.
+
+    A relative path starts at the team's folder, or else at the project's.
+    """
     places = [base / os.path.expanduser(given) for base in (team_folder, team_folder.parent.parent)]
     programs = [path for place in places for path in _programs_at(place)]
     # Not resolved: a virtual environment's interpreter is a link out of it.
@@ -62,7 +65,7 @@ def find_environment(given: str, team_folder: Path) -> Environment:
 
 
 def _programs_at(place: Path) -> list[Path]:
-    """In an environment's folder: where Python is on Unix, and on Windows in venv and conda."""
+    """The paths at which Python may be: `place` itself, or those that venv and conda use in it."""
     if not place.is_dir():
         return [place]
     return [place / "bin/python", place / "Scripts/python.exe", place / "python.exe"]

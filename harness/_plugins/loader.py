@@ -33,7 +33,7 @@ class _Function:
 
 
 def load_model(code: Code, params: Mapping[str, Any]) -> Any:
-    """Call it inside `importing_from(code.snapshot)`."""
+    """Build the model. Call this inside `importing_from(code.snapshot)`."""
     if code.kind == "command":
         from harness._plugins.command import CommandModel
 
@@ -119,7 +119,7 @@ def _imported(code: Code) -> Any:
 
 
 def _import_file(path: Path) -> ModuleType:
-    """Inside a package of its own, so relative imports work and `random.py` shadows nothing."""
+    """Import a file in a package of its own, so that `random.py` would shadow nothing."""
     sys.path.insert(0, str(path.parent))
     spec = ModuleSpec(TEAM_PACKAGE, None, is_package=True)
     spec.submodule_search_locations = [str(path.parent)]
@@ -128,7 +128,7 @@ def _import_file(path: Path) -> ModuleType:
 
 
 def _built(given: Any, params: Mapping[str, Any]) -> Any:
-    """From a class or a function that makes a model. An instance is one already."""
+    """Build a model from a class or a function that makes one. An instance is one already."""
     is_model = hasattr(given, "forecast") or hasattr(given, "predict")
     if not inspect.isclass(given) and (is_model or not callable(given)):
         if params and hasattr(given, "set_params"):

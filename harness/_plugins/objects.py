@@ -66,7 +66,10 @@ def _memoised(function: Any, settings: dict[str, Any]) -> Any:
 
 
 def checksum_of(model: Any) -> str | None:
-    """The same in every interpreter, unlike a pickle with its ids, line numbers and set orders."""
+    """A checksum of a model's code and data; None if it cannot be taken apart.
+
+    It is the same in every interpreter, unlike a pickle with its ids, line numbers and set orders.
+    """
     try:
         return _Checksums().of(model).hex()
     except Exception:
@@ -183,7 +186,10 @@ def _is_own(name: str) -> bool:
 
 @contextlib.contextmanager
 def _own_modules_by_value() -> Iterator[None]:
-    """So that what runs is what the user has in memory, on a machine without their files too."""
+    """Within the block, the user's own modules are pickled whole and not by name.
+
+    What runs is then what the user has in memory, even on a machine without their files.
+    """
     import cloudpickle
 
     already = cloudpickle.list_registry_pickle_by_value()

@@ -30,7 +30,7 @@ class Registry:
         return self.submissions[name]
 
     def with_models(self, models: Mapping[str, Any]) -> "Registry":
-        """With a submission for each id, in place of any file of that name.
+        """This registry with a submission for each id, in place of any file of that name.
 
         A model is a class, an instance, a function, the id of a submission, or a dict of a
         submission's keys, whose `model` may be any of the first three.

@@ -80,7 +80,7 @@ def number_label(value: float, digits: int = 3) -> str:
 
 
 def as_svg(figure: "Figure", title: str) -> str:
-    """Call it within `house_style`. Text stays text, and colours follow a dark theme."""
+    """The figure as SVG that follows a dark theme. Call this within `house_style`."""
     from matplotlib.backends.backend_svg import FigureCanvasSVG
 
     drawn = io.StringIO()
@@ -99,7 +99,7 @@ def as_svg(figure: "Figure", title: str) -> str:
 
 
 def _compact(node: ElementTree.Element, classes: dict[str, str]) -> Iterator[ElementTree.Element]:
-    """Without idle groups or spare digits, and with each style said once, in `classes`."""
+    """Copy a node without idle groups or spare digits. Each style is stored once, in `classes`."""
     tag = node.tag.rpartition("}")[2]
     if tag in ("metadata", "style"):
         return

@@ -192,7 +192,7 @@ def _figure_of_row(axes: "Axes", row: int, text: str, is_cut: bool) -> None:
 def _bars(
     axes: "Axes", rows: np.ndarray, starts: np.ndarray, ends: np.ndarray, thickness: int, part: int
 ) -> None:
-    """As one thick, broken line, which is far quicker to draw than a rectangle each."""
+    """Draw bars as one thick, broken line, which is far quicker than a rectangle each."""
     x = np.column_stack([starts, ends, np.full(len(rows), np.nan)]).ravel()
     style: dict[str, Any] = {"linewidth": thickness, "solid_capstyle": "butt", "clip_on": False}
     axes.plot(x, np.repeat(rows, 3), color=_colour(part), **style)

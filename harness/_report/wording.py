@@ -25,7 +25,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def fixed(value: float, decimals: int) -> str:
-    """Empty for NaN, and short for the scores of a model that blew up."""
+    """A number as text. It is empty for NaN, and short for the scores of a model that blew up."""
     if math.isnan(value):
         return ""
     if abs(value) >= _LARGEST_PLAIN:

@@ -112,7 +112,7 @@ class Scorer:
 
     @cached_property
     def _listed_categories(self) -> tuple[str, ...]:
-        """Where nothing declares them, those that any forecast of the table names."""
+        """The categories that any forecast of the table names, for when nothing declares them."""
         table = self.source.table
         return tuple(map(cells.category, table.rows.ids.used())) if table else ()
 

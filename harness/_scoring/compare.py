@@ -57,7 +57,11 @@ class Overlap:
 
 
 def overlap(scores: np.ndarray, starts: np.ndarray) -> Overlap:
-    """From models x units, NaN where not forecast, with cells as runs of units from `starts`."""
+    """Sum each model's scores over the units that it shares with each other model.
+
+    `scores` is models x units, with NaN where there is no forecast. A cell is the run of units
+    that begins at one of `starts`.
+    """
     present = np.isfinite(scores)
     filled = np.where(present, scores, 0.0)
     # Models that forecast the same units share one column.

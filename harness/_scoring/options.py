@@ -36,7 +36,7 @@ def parse_source(source: object) -> "Path | pd.DataFrame":
 
 
 def parse_exclusions(rules: ExclusionRule | Iterable[ExclusionRule]) -> list[dict[str, str]]:
-    """From `location=25,reference_date=2023-12-09`, or from mappings."""
+    """Parse the rules of --exclude, such as `location=25,reference_date=2023-12-09`."""
     parsed = []
     if isinstance(rules, str | Mapping):
         rules = [rules]

@@ -41,7 +41,7 @@ class SourceFile:
         return HarnessError(f"{self.path} cannot be used: {cause}.", self._hint)
 
     def text(self, column: str) -> pd.Series:
-        """Only an empty cell is missing: `NA` is Namibia."""
+        """A column as text. Only an empty cell is missing, since `NA` is Namibia."""
         codes, texts = self._table.labels(column)
         return pd.Series([text or np.nan for text in texts]).take(codes).reset_index(drop=True)
 

@@ -190,7 +190,7 @@ def _run_grid(
 
 
 def _median_model(grids: Iterable[_Grids], length: int) -> int:
-    """By accuracy at the baseline settings, over all windows and locations."""
+    """The position of the model of median accuracy at the baseline settings, over all windows."""
     typical = [
         decomposition.typical_scores(decomposition.normalised(losses[0]), length)[1]
         for grid in grids

@@ -152,7 +152,7 @@ def _grid(design: Design) -> list[Block]:
 
 
 def _pivot(rows: pd.DataFrame, index: list[str], columns: str) -> pd.DataFrame:
-    """With rows and columns in their order of appearance."""
+    """A wide table of the percentages, with rows and columns in their order of appearance."""
     wide = rows.pivot(index=index, columns=columns, values="percent")
     order = rows[index].drop_duplicates().set_index(index).index
     return wide.reindex(index=order, columns=rows[columns].unique())

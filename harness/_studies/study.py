@@ -66,7 +66,7 @@ class Study:
         return Owned(folder, f"study-{name}", self.setup.task.settings.inputs, unrecorded)
 
     def submission(self, name: str) -> Submission:
-        """As it runs on this task, at every cutoff."""
+        """The submission as it runs on this task, at every cutoff."""
         found = self.registry.get(name)
         return found.on_task(self.setup.task.name, self.setup.timeline.target).changed(every=1)
 
@@ -139,7 +139,7 @@ def scope(setup: LoadedTask) -> str:
 
 
 def items(value: str | Iterable[object]) -> list[str]:
-    """From `a,b` or a sequence."""
+    """The items of a text such as `a,b`, or of a sequence."""
     return [str(item).strip() for item in (value.split(",") if isinstance(value, str) else value)]
 
 

@@ -47,7 +47,7 @@ class Coded:
         return _recode(self.codes, [function(label) for label in self.labels])
 
     def compact(self) -> "Coded":
-        """Without unused labels, and with codes as narrow as they can be."""
+        """This column without unused labels, and with codes as narrow as they can be."""
         used = np.bincount(self.codes, minlength=len(self.labels)) > 0
         labels = [self.labels[code] for code in np.flatnonzero(used).tolist()]
         return Coded((np.cumsum(used) - 1).astype(_narrow(len(labels))).take(self.codes), labels)
@@ -72,7 +72,7 @@ def encode(column: pa.ChunkedArray) -> Coded:
 
 
 def concatenate(columns: Sequence[Coded], key: Callable[[str], Any] | None = None) -> Coded:
-    """One column, with sorted labels."""
+    """Join columns end to end, with sorted labels."""
     labels = sorted({label for column in columns for label in column.labels}, key=key)
     position, dtype = {label: i for i, label in enumerate(labels)}, _narrow(len(labels))
     parts = [column.apply(position.__getitem__, dtype) for column in columns]

@@ -46,7 +46,7 @@ def read_tables(source: TableInputs, options: TableOptions | None = None) -> Tab
 
 
 def tables_in(folder: Path, suffixes: tuple[str, ...] = _FORMATS + _PACKINGS) -> list[Path]:
-    """Those at any depth that are not hidden, in order."""
+    """The tables at any depth of a folder that are not hidden, in order."""
     found = []
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith(".")]

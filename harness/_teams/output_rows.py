@@ -205,7 +205,11 @@ def _sampling(rules: TargetRules) -> Sampling:
 
 
 def _sample_count(forecast: Distribution, rules: TargetRules) -> int:
-    """As near to the model's own number as all of the round's targets allow, or else this one."""
+    """How many samples to write.
+
+    It is as near to the model's own number as all of the round's targets allow. If no number
+    suits them all, only this target's limits count.
+    """
     assert forecast.draws is not None and rules.round is not None
     own = _sampling(rules)
     fewest, most = rules.round.sample_counts or (own.fewest, own.most)

@@ -64,7 +64,7 @@ class Trials:
 
     @property
     def carried_files(self) -> list[str]:
-        """Those that the runs so far have both written and read."""
+        """The files that the runs so far have both written and read."""
         return carried_files(self._used)
 
     def run(

@@ -31,7 +31,7 @@ def is_count(target: Target, observed: pd.DataFrame | None) -> bool:
 
 
 def counted_targets(hub: Hub, rows: pd.DataFrame) -> list[TargetRules]:
-    """Those of the hub's targets that are counts, and have decimals in `rows`."""
+    """The hub's targets that are counts, and have decimals in `rows`."""
     counted, has_decimals = [], rows["output_type"].isin(_ROUNDED_TYPES) & (rows["value"] % 1 != 0)
     for name, target in hub.targets.items():
         needs_rounding = target.unit == "count" and (_rows_of(target, rows) & has_decimals).any()
@@ -55,7 +55,7 @@ def with_whole_counts(rows: pd.DataFrame, counted: Iterable[TargetRules] | None)
 
 
 def _types(rules: TargetRules) -> list[str]:
-    """Those whose values cannot be rounded out of the hub's bounds."""
+    """The output types whose values cannot be rounded out of the hub's bounds."""
     return [
         name
         for name, kind in rules.output_types.items()

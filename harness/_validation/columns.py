@@ -65,7 +65,7 @@ def check_columns(faults: Faults, table: Table, round_: Round) -> Sheet | None:
 
 
 def check_types(faults: Faults, sheet: Sheet, kinds: Mapping[str, str | None], check: str) -> None:
-    """In a text file a wrong type shows as a wrong value, which other checks report."""
+    """Check the column types of a typed file. In a text file, other checks see the wrong values."""
     if sheet.table.form.format not in ("parquet", "arrow"):
         return
     stored_types = _stored_types(faults, sheet.table)
@@ -84,7 +84,7 @@ def check_types(faults: Faults, sheet: Sheet, kinds: Mapping[str, str | None], c
 
 
 def _stored_types(faults: Faults, table: Table) -> dict[str, pa.DataType]:
-    """As the file declares them, before our reader makes them easier to use."""
+    """The columns' types as the file declares them, before our reader makes them easier to use."""
     from pyarrow import parquet
 
     try:

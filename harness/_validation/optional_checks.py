@@ -45,7 +45,7 @@ class Extras:
 
 
 def read_extras(hub: Hub) -> dict[str, Extras]:
-    """By section: the default one, and those that are named after a round and add to it."""
+    """The checks of each section: the default one, and those that a round adds to it."""
     path = hub.path / "hub-config" / "validations.yml"
     config = JsonEntry(read_yaml(path).content if path.is_file() else None, path)
     found, skipped = {}, []

@@ -81,7 +81,7 @@ class Sheet:
 
     @cached_property
     def values(self) -> np.ndarray:
-        """NaN wherever there is no plain number: a hub's readers know no `1,234`."""
+        """The values, with NaN for all but plain numbers: a hub's readers know no `1,234`."""
         array = self.table.raw(self.names[VALUE])
         if is_number_type(array.type):
             return self.table.numbers(self.names[VALUE])

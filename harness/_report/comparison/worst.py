@@ -19,7 +19,7 @@ _MOST_CHARTS = 3
 def worst_fan_charts(
     pairing: Pairing, models: Sequence[str], sources: Sequence[Path | pd.DataFrame], hub: Path
 ) -> Iterator[tuple[str, str]]:
-    """Each one's title and SVG. It shows the series' worst cutoff, and others that fit."""
+    """Yield each chart's title and SVG. It shows a series' worst cutoff, and others that fit."""
     from harness._report.fan_plot import Fans, fan_chart
 
     evaluation, keys = pairing.evaluation, plain(pairing.keys)

@@ -14,7 +14,7 @@ _ORDER = ("failed", "skipped", "locations")
 
 
 def absences(problems: Iterable[Problem], cutoffs: int, *, brief: bool = False) -> list[str]:
-    """Failures first. Models with the same trouble share a sentence.
+    """Sentences on the problems, failures first. Models with the same trouble share one.
 
     `brief` gives one sentence for each model and status, with its commonest reason.
     """

@@ -23,7 +23,7 @@ _ROOM = 4
 
 
 def score_plots(standings: Standings) -> dict[str, PlotFile]:
-    """Those that have something to show."""
+    """The plots that have something to show, by name."""
     chosen = {
         "skill": _skill(standings),
         "horizon": _relative(standings, "horizon"),

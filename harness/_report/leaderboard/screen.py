@@ -132,7 +132,7 @@ def _troubles(board: Leaderboard, standings: Standings, own: Sequence[str]) -> l
 
 
 def _fitted(sentences: Sequence[str], room: int) -> list[str]:
-    """As many as fit in `room` lines, and the count of the rest."""
+    """The lines of as many sentences as fit in `room`, and the count of the rest."""
     lines: list[str] = []
     for number, sentence in enumerate(sentences, 1):
         wrapped, rest = _lines(sentence, min(3, room - 1)), len(sentences) - number

@@ -47,7 +47,7 @@ _PART_COLUMNS = {
 
 
 def markdown(board: Leaderboard, plots: str, drawn: Collection[str], attribution: Path) -> str:
-    """With those `drawn` in the folder `plots`, and the study's summary if there is one."""
+    """The page, with the plots `drawn` in the folder `plots` and any study's summary."""
     manifest = board.manifest
     figures = {name: [Figure(f"{plots}/{name}.svg", DESCRIPTIONS[name])] for name in drawn}
     blocks = list(_opening(board))

@@ -189,7 +189,7 @@ def _rows(given: TaskForecasts, combined: Block) -> pd.DataFrame:
 
 
 def _as_text(given: TaskForecasts, rows: pd.DataFrame, round_: Round) -> pd.DataFrame:
-    """With the hub's own words for the task ids, and values within its bounds and type."""
+    """The rows with the hub's own words for the task ids, and values in its bounds and type."""
     values = rows[VALUE].clip(given.type.minimum, given.type.maximum).to_numpy()
     columns: dict[str, Any] = {name: given.texts(rows, name) for name in round_.task_ids}
     columns |= {TYPE: given.type.name, ID: rows[ID].where(rows[ID] != "").to_numpy()}
@@ -200,7 +200,7 @@ def _as_text(given: TaskForecasts, rows: pd.DataFrame, round_: Round) -> pd.Data
 def _records(
     given: TaskForecasts, used: pd.DataFrame, how: str, learned: Learned
 ) -> list[dict[str, Any]]:
-    """From a row for each forecast of a member that entered the ensemble."""
+    """Each member's count and weight. `used` has a row for each forecast that entered."""
     records = []
     for target in given.task.targets:
         own = used
@@ -216,7 +216,7 @@ def _records(
 
 
 def _medians_from_quantiles(rows: pd.DataFrame, round_: Round) -> pd.DataFrame:
-    """So that the file does not give two medians for one forecast."""
+    """Copy each median from the 0.5 quantile, so that a forecast does not have two medians."""
     keys, is_median = list(round_.task_ids), rows[TYPE] == "median"
     halves = rows[(rows[TYPE] == "quantile") & (rows[ID] == "0.5")].drop_duplicates(keys)
     found = rows.loc[is_median, keys].merge(halves, how="left", on=keys)[VALUE].to_numpy()

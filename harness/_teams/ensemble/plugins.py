@@ -91,5 +91,5 @@ def is_of(block: Block, target: Target) -> np.ndarray:
 
 
 def _built_in(name: str) -> Any:
-    """Only this package's own, so that no team's code runs in a job that may write to a hub."""
+    """A model of this package alone, so that no team's code runs in a job that may write a hub."""
     return distribution("forecast-harness").entry_points.select(name=name)[name].load()()

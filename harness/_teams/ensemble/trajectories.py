@@ -108,7 +108,10 @@ def _omit_rest(
 def _joint_keys(
     rows: pd.DataFrame, keys: list[str], compound: tuple[str, ...] | None, horizon: str | None
 ) -> list[str]:
-    """Where the hub does not say, paths are kept whole if every member gives them so."""
+    """The task ids that one draw spans.
+
+    Where the hub does not say, paths are kept whole if every member gives them so.
+    """
     if compound is not None:
         return [key for key in keys if key not in compound]
     if horizon not in keys:
