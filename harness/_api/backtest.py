@@ -109,7 +109,7 @@ def registry_with(submissions: Iterable[Any], folder: Path) -> Registry:
     if isinstance(submissions, Mapping):
         registry = registry.with_models(submissions)
         passed |= {name: registry.submissions[name] for name in submissions}
-    elif not all(isinstance(s, str) for s in submissions):
+    elif not all(isinstance(submission, str) for submission in submissions):
         raise HarnessError(
             "`submissions` has a model without a name.",
             'Give each one an id: submissions={"me-mine": model}.',

@@ -57,18 +57,20 @@ def plot(
         )
     backtest, times = _backtest_of(rows), (*layout.dates, layout.horizon)
     wanted = strata | ({} if location is None else {layout.location or "location": location})
-    rows, series = _one_series(rows, [it for it in task_ids if it not in times], wanted, times)
+    rows, series = _one_series(
+        rows, [name for name in task_ids if name not in times], wanted, times
+    )
     fans = Fans.of(rows, layout.cutoff, layout.target_date)
     present = list(rows["model"].astype(str).unique())
     own = backtest.manifest.entrants if backtest else {}
-    shown = sorted(present, key=lambda it: it not in own)[:_MOST_PANELS]
+    shown = sorted(present, key=lambda model: model not in own)[:_MOST_PANELS]
     shown = shown if models is None else chosen("model", models, present)
     fans = Fans(fans.table[fans.table.index.isin(shown, "model")])
     days = fans.spaced()
     if cutoffs is not None:
         given = [cutoffs] if pd.api.types.is_scalar(cutoffs) else cutoffs
         known = fans.table.index.unique("cutoff").strftime("%Y-%m-%d")
-        days = list(pd.to_datetime(chosen("cutoff", [str(it)[:10] for it in given], known)))  # type: ignore[union-attr]
+        days = list(pd.to_datetime(chosen("cutoff", [str(day)[:10] for day in given], known)))  # type: ignore[union-attr]
     hub = backtest.sources[0] if backtest else None
     title = series_names(pd.DataFrame([series]), layout.location, hub)[0]
     if models is None and len(shown) < len(present):
@@ -103,7 +105,7 @@ def _one_series(
     for name, value in wanted.items():
         if name not in columns:
             raise unknown("task id", name, columns)
-        values = {str(it): it for it in rows[name].unique()}
+        values = {str(cell): cell for cell in rows[name].unique()}
         rows = rows[rows[name].isin([values[chosen(name, [value], sorted(values))[0]]])]
     varying = [name for name in columns if rows[name].nunique(dropna=False) > 1]
     keys = ["model", *filter(None, times), "output_type", "output_type_id"]

@@ -75,7 +75,9 @@ class LoadedTask:
             if self.replay:
                 asked = self.replay.asked(cutoff)
                 horizons = tuple(
-                    h for h in self.horizons if self.beyond_rules or h in asked.horizons
+                    horizon
+                    for horizon in self.horizons
+                    if self.beyond_rules or horizon in asked.horizons
                 )
                 levels = self.quantiles if self.task.settings.quantiles else asked.levels
                 asked = replace(asked, horizons=horizons or self.horizons, levels=levels)
@@ -98,9 +100,8 @@ class LoadedTask:
         values, axes = output.values, [(old.horizons, new.horizons), (old.levels, new.levels)]
         for axis, (had, wanted) in enumerate(axes[: values.ndim - 1], 1):
             gap = np.full_like(values.take([0], axis), np.nan)
-            values = np.concatenate([values, gap], axis).take(
-                pd.Index(had).get_indexer(wanted), axis
-            )
+            positions = pd.Index(had).get_indexer(wanted)  # -1 picks the gap.
+            values = np.concatenate([values, gap], axis).take(positions, axis)
         return Output(output.locations, values, output.failed)
 
     def known_on(self, cutoff: dt.date) -> dt.date:
@@ -149,19 +150,23 @@ class LoadedTask:
 
     @property
     def data_checksum(self) -> str:
-        """Of the values, so the same data has the same checksum however it was saved."""
+        """A checksum of the values, which is the same however the data was saved."""
         timeline = self.timeline
         origins = [timeline.dataset, *(signal.origin for signal in timeline.covariates.values())]
         origins += timeline.related.values()
-        return digest([(o.series, o.signals, o.ages, o.policies, o.adjacency) for o in origins])[
-            :16
+        contents = [
+            (origin.series, origin.signals, origin.ages, origin.policies, origin.adjacency)
+            for origin in origins
         ]
+        return digest(contents)[:16]
 
     @property
     def data_credit(self) -> list[str]:
         names = [*self.task.settings.sources, *(added.given.source for added in self.additions)]
         hub = [self.replay.hub.name or self.task.name] if self.replay else []
-        return list(dict.fromkeys([*hub, *(SOURCES[n].credit for n in names if n in SOURCES)]))
+        return list(
+            dict.fromkeys([*hub, *(SOURCES[name].credit for name in names if name in SOURCES)])
+        )
 
     @property
     def data_names(self) -> list[str]:

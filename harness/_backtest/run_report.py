@@ -45,7 +45,11 @@ class RunReport:
         return [note for node in self._nodes.values() for note in self._runner.notes(node)]
 
     def problems(self) -> list[Problem]:
-        return [p for name, node in self._nodes.items() for p in self._problems_of(name, node)]
+        return [
+            problem
+            for name, node in self._nodes.items()
+            for problem in self._problems_of(name, node)
+        ]
 
     def run_table(self) -> pd.DataFrame:
         """A row per run. An ensemble's times are its own; a wrapper adds to its model's."""
@@ -66,16 +70,18 @@ class RunReport:
         times = self.run_table().drop(columns="reason").to_csv(index=False, lineterminator="\n")
         files = {_TIMES: times}
         for name, node in self._nodes.items():
-            outcomes = {str(c): self._with_whole_log(node, c) for c in self.runs_of(node)}
-            for label, outcome in (
-                outcomes | ({"load": node.verdict} if node.verdict else {})
-            ).items():
+            outcomes = {
+                str(cutoff): self._with_whole_log(node, cutoff) for cutoff in self.runs_of(node)
+            }
+            if node.verdict:
+                outcomes["load"] = node.verdict
+            for label, outcome in outcomes.items():
                 if outcome.log or outcome.status == "failed":
                     files[f"{name}/{label}.log"] = f"{outcome.log}{outcome.reason}\n"
         _runs_folder(folder).write(files)
 
     def _with_whole_log(self, node: Node, cutoff: dt.date) -> Outcome:
-        """With what the models inside a wrapper printed."""
+        """A run's outcome, with what the models inside a wrapper printed added to its log."""
         runs = (self._runner.runs.get((part, cutoff)) for part in reversed(node.parts))
         logs = dict.fromkeys(run.outcome.log for run in runs if run)
         return replace(self._runner.runs[node, cutoff].outcome, log="".join(logs))

@@ -68,7 +68,7 @@ def _hub(given: Any) -> Path | HubUrl:
 
 
 def _further(given: Any, folder: Path = Path()) -> tuple[FurtherData, ...]:
-    """From one entry, a list of them, or a mapping from names to them."""
+    """Parse `with` or `train_on`: one entry, a list of them, or a mapping from names to them."""
     if isinstance(given, Mapping) and not given.keys() & {"data", "source"}:
         return tuple(replace(_entry(given[name], folder), name=str(name)) for name in given)
     entries = given if isinstance(given, list | tuple) else [given]
@@ -79,17 +79,21 @@ def _entry(given: Any, folder: Path) -> FurtherData:
     if isinstance(given, FurtherData):
         return given
     keys = dict(given) if isinstance(given, Mapping) else {"data": given}
-    for key in keys.keys() - (allowed := {"data", "source", "name", "target", *_READING_KEYS}):
-        raise unknown("key", key, sorted(allowed), "`with` or `train_on`")
+    allowed = {"data", "source", "name", "target", *_READING_KEYS}
+    if strangers := keys.keys() - allowed:
+        raise unknown("key", min(strangers, key=str), sorted(allowed), "`with` or `train_on`")
     data, name = keys.get("data", keys.get("source")), keys.get("name")
     reading = TableOptions(
         **picked(TableOptions, _located(keys, folder)), target=keys.get("target")
     )
     if isinstance(data, str) and data in SOURCES and not (folder / data).is_file():
         return FurtherData(data, None, reading, name)
-    if isinstance(data := _table(data), Path) and not (data := folder / data).exists():
-        error = unknown("source", data, SOURCES)
-        raise HarnessError(f"There is no file or public source '{data}'.", error.hint)
+    data = _table(data)
+    if isinstance(data, Path):
+        data = folder / data
+        if not data.exists():
+            error = unknown("source", data, SOURCES)
+            raise HarnessError(f"There is no file or public source '{data}'.", error.hint)
     return FurtherData(None, data, reading, name)
 
 
@@ -151,11 +155,12 @@ class TaskSettings(BaseModel, TaskOptions):  # type: ignore[misc]
     def _is_weekday(cls, name: str | None) -> str | None:
         if name is not None and name.title() not in WEEKDAYS:
             raise ValueError(f"choose from {', '.join(WEEKDAYS)}")
-        return name and name.title()
+        return None if name is None else name.title()
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> "TaskSettings":
-        if bool(self.sources) + (self.data is not None) + bool(self.hub) != 1:
+        origins = [bool(self.sources), self.data is not None, bool(self.hub)]
+        if origins.count(True) != 1:
             raise ValueError("give exactly one of `sources`, `data`, `hub`")
         if self.truth is not None and not self.hub:
             raise ValueError("`truth` replaces a hub's observations, and this task has no hub")
@@ -256,8 +261,8 @@ def followed_table() -> Task | None:
     if keys is None:
         return None
     where = f"{shown(path)}, [table]"
-    for key in keys.keys() - {*_TABLE_KEYS}:
-        raise unknown("key", key, _TABLE_KEYS, where)
+    if strangers := keys.keys() - {*_TABLE_KEYS}:
+        raise unknown("key", min(strangers), _TABLE_KEYS, where)
     if "data" not in keys:
         raise HarnessError(f"{where} names no file.", 'Add a line such as data = "data/cases.csv".')
     return Task("table", _settings_in_file(keys, path, where), ())
@@ -279,7 +284,9 @@ def choose_task(
     if options.get("period") not in (None, *UNITS):
         raise unknown("--period", options["period"], UNITS)
     base = _named_task(task) if data is None and hub is None else _task_from_path(data, hub)
-    given = _known_keys({k: v for k, v in options.items() if not _is_unset(v)}, "the options")
+    given = _known_keys(
+        {key: value for key, value in options.items() if not _is_unset(value)}, "the options"
+    )
     settings = parse(TaskSettings, dict(base.settings) | given, "The options")
     arguments = [*base.arguments, *_flags(base.settings, settings, given)]
     if name:
@@ -299,8 +306,8 @@ def _is_unset(value: object) -> bool:
 
 
 def _known_keys(keys: Mapping[str, Any], where: str) -> dict[str, Any]:
-    for key in keys.keys() - {*_KEYS, *_READING_KEYS, "with_"}:
-        raise unknown("key", key, [*_KEYS, *_READING_KEYS], where)
+    if strangers := keys.keys() - {*_KEYS, *_READING_KEYS, "with_"}:
+        raise unknown("key", min(strangers), [*_KEYS, *_READING_KEYS], where)
     return {"with_" if key == "with" else key: value for key, value in keys.items()}
 
 
@@ -308,16 +315,17 @@ def _flags(before: TaskSettings, after: TaskSettings, given: Mapping[str, Any]) 
     old, new = (vars(settings.reading) | dict(settings) for settings in (before, after))
     for key in (key for key in (*dict(after), *_READING_KEYS) if key in given):
         if isinstance(new[key], pd.DataFrame) or key == "truth" or new[key] != old[key]:
-            for item in new[key] if key in _REPEATED_KEYS else [new[key]]:
+            items = new[key] if key in _REPEATED_KEYS else [new[key]]
+            for item in items:
                 yield flag_of(key)
                 yield _word(_paths_among({key: item}).get(key, item))
 
 
 def _word(value: Any) -> str:
     if isinstance(value, FurtherData):
-        return value.source or (
-            value.data.name if isinstance(value.data, Path) else f"{value.label}.csv"
-        )
+        if value.source:
+            return value.source
+        return value.data.name if isinstance(value.data, Path) else f"{value.label}.csv"
     if isinstance(value, pd.DataFrame):
         return "data.csv"
     if isinstance(value, Path):

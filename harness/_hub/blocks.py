@@ -9,6 +9,7 @@ import pandas as pd
 
 from harness._hub import cells
 from harness._hub.layout import Layout
+from harness._hub.legacy import SCENARIO
 from harness._hub.reasons import Reason
 from harness._hub.selection import Selection
 from harness._tables.grouping import MISSING, Coded, concatenate, group_rows, run_starts, take
@@ -25,8 +26,7 @@ _DIP_OF_VALUE, _DIP_OF_SPAN = 0.01, 0.02
 _SUM_TOLERANCE = 0.0101
 """Probabilities that were rounded may add up to 0.99 or 1.01."""
 
-SCENARIO = "scenario_"
-"""What the output type of a legacy hub's scenarios begins with."""
+
 DRAWS = "draws"
 """A key of samples, equal for forecasts whose draws have the same ids, and so may be joint."""
 

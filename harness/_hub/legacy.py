@@ -9,7 +9,6 @@ import pandas as pd
 
 from harness._base.errors import HarnessError
 from harness._hub import cells
-from harness._hub.blocks import SCENARIO
 from harness._hub.layout import STRATUM, Layout, guess_layout
 from harness._hub.rules import Target
 from harness._tables.grouping import Coded, group_rows
@@ -17,6 +16,8 @@ from harness._tables.grouping import Coded, group_rows
 FOLDERS = ("data-processed", "data-forecasts")
 COLUMNS = ("forecast_date", "target", "target_end_date", "location", "type", "quantile")
 USUAL_TARGETS = tuple(f"{a} {b}" for a in ("inc", "cum") for b in ("case", "death", "hosp"))
+SCENARIO = "scenario_"
+"""What the output type of a legacy hub's scenarios begins with."""
 _TASK_IDS = ("reference_date", "target", "horizon", "location", "target_end_date")
 _TARGET = re.compile(r"(-?\d{1,4}) (wk|day) ahead (\w[\w ]*)")
 

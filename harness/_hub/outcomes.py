@@ -27,7 +27,6 @@ from harness._observations.observations import Observations
 from harness._observations.repeats import merged
 from harness._observations.row_filters import narrowed, selected
 from harness._observations.suggestions import with_commands
-from harness._tables.grid import Form
 from harness._tables.grouping import MISSING, Coded, concatenate, group_rows, take
 from harness._tables.options import TableOptions, Unsettled
 from harness._tables.stack import stacked
@@ -72,18 +71,6 @@ class Outcomes:
 def coded(column: pd.Series | np.ndarray) -> Coded:
     codes, labels = pd.factorize(column, use_na_sentinel=False)
     return Coded(codes, list(map(str, labels)))
-
-
-def observed_table(
-    name: str, keys: Mapping[str, Coded], column: str, values: pa.ChunkedArray, rows: np.ndarray
-) -> Table:
-    """The observations in a table of forecasts: its keys, and last the `column` of `values`."""
-    arrays = {
-        key: pa.DictionaryArray.from_arrays(labels.codes, pa.array(labels.labels, pa.string()))
-        for key, labels in keys.items()
-    }
-    arrays[column] = values.combine_chunks()
-    return Table(name, arrays, rows, TableOptions(), Form("frame"))
 
 
 def stack_observed(tables: Sequence[Table]) -> Table:

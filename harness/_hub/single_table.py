@@ -15,11 +15,12 @@ from harness._hub.blocks import OUTPUT_TYPES, Rows
 from harness._hub.column_evidence import hidden_ids, measurements
 from harness._hub.forecast_columns import ID_ROLES, TASK_ID_ROLES, ForecastColumns
 from harness._hub.layout import STRATUM, Layout
-from harness._hub.outcomes import observed_table
 from harness._hub.rules import Target, iso_date
 from harness._observations.calendar import SATURDAY
 from harness._observations.names import KEPT_APART
+from harness._tables.grid import Form
 from harness._tables.grouping import Coded, constant, encode, group_rows, take
+from harness._tables.options import TableOptions
 from harness._tables.table import Table
 
 _ROW_NUMBERS = re.compile(r"x(\.\d+)?|\.\.\.\d+|v1|index|level_0|__index_level_0__")
@@ -187,9 +188,15 @@ class LongTable:
     def _observations(
         self, table: pa.Table, column: str | None, keys: Mapping[str, Coded]
     ) -> Table | None:
+        """The observations that the table brings: its keys, and last the `column` of values."""
         if column is None:
             return None
-        return observed_table(self.name, keys, column, table[column], reading.line_numbers(table))
+        arrays = {
+            name: pa.DictionaryArray.from_arrays(key.codes, pa.array(key.labels, pa.string()))
+            for name, key in keys.items()
+        }
+        arrays[column] = table[column].combine_chunks()
+        return Table(self.name, arrays, reading.line_numbers(table), TableOptions(), Form("frame"))
 
     def _models(self, table: pa.Table, column: str | None) -> Coded:
         names = encode(table[column]) if column else constant("", len(table))

@@ -37,7 +37,10 @@ class Tuning(BaseModel):
 
 
 def _switched(value: Any) -> Any:
-    return ({} if value else None) if isinstance(value, bool) else value
+    """`tune = true` stands for the default settings, and `tune = false` for none."""
+    if isinstance(value, bool):
+        return {} if value else None
+    return value
 
 
 def _by_data(periods: Any) -> Any:
@@ -129,7 +132,7 @@ class Submission:
         return replace(self, id=new_id or self.id, settings=settings, doubts=doubts)
 
     def on_task(self, task: str, target: str) -> "Submission":
-        """With the `overrides` for this target, then those for this task."""
+        """This submission with the `overrides` for this target, then those for this task."""
         overrides = self.settings.overrides
         submission = self.changed(overrides={}) if overrides else self
         for name in (target, task):

@@ -1,6 +1,7 @@
 """Fan charts: forecasts with their intervals, against what was observed."""
 
 import io
+import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -69,7 +70,7 @@ class Fans:
         """Cutoffs whose fans do not overlap, with `first` among them."""
         spans = self.table.index.to_frame(index=False).groupby("cutoff")["date"].agg(["min", "max"])
         chosen: dict[pd.Timestamp, tuple[pd.Timestamp, pd.Timestamp]] = {}
-        for cutoff in sorted(spans.index, key=lambda it: abs(it - (first or spans.index[0]))):
+        for cutoff in sorted(spans.index, key=lambda day: abs(day - (first or spans.index[0]))):
             start, end = spans.loc[cutoff]
             if all(start > last or end < begin for begin, last in chosen.values()):
                 chosen[cutoff] = start, end
@@ -83,7 +84,7 @@ def fan_chart(
     """Two models share a panel; more get one each."""
     panels = [models] if len(models) <= _MOST_OVERLAID else [[model] for model in models]
     columns = min(len(panels), 2)
-    rows = -(-len(panels) // columns)
+    rows = math.ceil(len(panels) / columns)
     height = 340 if len(panels) == 1 else 70 + 170 * rows
     figure = FanChart((WIDTH / 72, height / 72), layout="constrained")
     grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
@@ -103,9 +104,9 @@ def fan_chart(
     for spare in grid[len(panels) :]:
         spare.remove()
     names = ["Observed", *(map(label, models) if len(panels) == 1 else ["Forecast"])]
-    handles = [Line2D([], [], color=it) for it in (INK, *COLOURS)][: len(names)]
+    handles = [Line2D([], [], color=colour) for colour in (INK, *COLOURS)][: len(names)]
     if widths:
-        names.append(f"{' and '.join(f'{it}%' for it in sorted(widths))} intervals")
+        names.append(f"{' and '.join(f'{width}%' for width in sorted(widths))} intervals")
         handles.append(Line2D([], [], color=COLOURS[0], alpha=0.3, linewidth=8))
     key = figure.legend(handles, ["-"] * len(names), loc="outside lower center", ncols=4)
     for text, name in zip(key.get_texts(), names, strict=True):
@@ -202,7 +203,7 @@ def _dress(axes: Axes, observed: np.ndarray, forecasts: np.ndarray) -> None:
     locator = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda it, _: number_label(it, 6)))
+    axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number_label(value, 6)))
     axes.grid(True, axis="y")
     peak = np.abs(observed).max(initial=0)
     forecasts = forecasts[np.isfinite(forecasts)]

@@ -19,20 +19,20 @@ def forecast_rows(field: Field, target: str) -> pd.DataFrame:
     if not found:
         return pd.DataFrame(columns=["model", *layout.columns, *VALUE_COLUMNS])
     blocks, observed = zip(*found, strict=True)
-    keys, lengths = keys_frame([it.keys for it in blocks], layout), list(map(len, blocks))
+    keys, lengths = keys_frame([block.keys for block in blocks], layout), list(map(len, blocks))
     rank = group_frame(keys, keys.columns)[0]
     if not layout.target_date:
-        dates = concatenate([field.target_dates(it.keys, target) for it in blocks])
+        dates = concatenate([field.target_dates(block.keys, target) for block in blocks])
         keys[TARGET_DATE] = pd.to_datetime(dates.apply(str, object), errors="coerce")
-    types = pd.Categorical([it.output_type for it in blocks]).repeat(lengths)
-    widths = np.repeat([it.values.shape[1] for it in blocks], lengths)
+    types = pd.Categorical([block.output_type for block in blocks]).repeat(lengths)
+    widths = np.repeat([block.values.shape[1] for block in blocks], lengths)
     forecast = np.repeat(np.arange(len(keys)), widths)
     order = np.argsort(rank[forecast], kind="stable")
-    levels = [np.tile(np.array(it.ids or [np.nan], float), len(it)) for it in blocks]
+    levels = [np.tile(np.array(block.ids or [np.nan], float), len(block)) for block in blocks]
     rows = keys.assign(output_type=types).take(forecast[order]).reset_index(drop=True)
     return plain(rows).assign(
         output_type_id=np.concatenate(levels)[order],
-        value=np.concatenate([it.values.ravel() for it in blocks])[order],
+        value=np.concatenate([block.values.ravel() for block in blocks])[order],
         observed=np.concatenate(observed)[forecast[order]],
     )
 

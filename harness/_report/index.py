@@ -69,7 +69,7 @@ def _stamps(folder: Path, pattern: re.Pattern[str]) -> dict[str, dict[str, Any]]
 
 
 def write_index(out: Path) -> None:
-    """Call it after writing a page. Whoever comes last sees every page."""
+    """Write the index. Call this after writing a page; whoever comes last sees every page."""
     folder = out / "leaderboards"
     with locked(out, ".index"):
         try:
@@ -115,7 +115,9 @@ def _lines(folder: Path) -> Iterator[str]:
         yield "clear if the paired 95% interval of the gap to the runner-up excludes zero."
         yield "Each page explains the marks in brackets."
         yield ""
-    studies = [it for it in folder.glob("studies/[!.]*.md") if not it.name.endswith(".summary.md")]
+    studies = [
+        page for page in folder.glob("studies/[!.]*.md") if not page.name.endswith(".summary.md")
+    ]
     if studies:
         yield from ("## Studies", "")
         for path in sorted(studies, key=lambda path: path.name):

@@ -57,7 +57,7 @@ def house_style() -> Iterator[None]:
     """Draw with these settings and matplotlib's defaults, whatever the user's own are."""
     import matplotlib as mpl
 
-    defaults = {name: it for name, it in mpl.rcParamsDefault.items() if name != "backend"}
+    defaults = {name: value for name, value in mpl.rcParamsDefault.items() if name != "backend"}
     with _SETTINGS_ARE_GLOBAL, mpl.rc_context(defaults | _SETTINGS), warnings.catch_warnings():
         # The reader's browser sets the text, in fonts of its own.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
@@ -86,7 +86,7 @@ def as_svg(figure: "Figure", title: str) -> str:
     drawn = io.StringIO()
     FigureCanvasSVG(figure).print_svg(drawn)  # type: ignore[no-untyped-call]
     source, classes = ElementTree.fromstring(drawn.getvalue()), dict[str, str]()
-    shapes = [it for child in source for it in _compact(child, classes)]
+    shapes = [shape for child in source for shape in _compact(child, classes)]
     width, height = source.attrib["viewBox"].split()[2:]
     root = ElementTree.Element("svg", xmlns="http://www.w3.org/2000/svg")
     root.attrib |= {"width": width, "height": height, "viewBox": source.attrib["viewBox"]}
@@ -103,7 +103,7 @@ def _compact(node: ElementTree.Element, classes: dict[str, str]) -> Iterator[Ele
     tag = node.tag.rpartition("}")[2]
     if tag in ("metadata", "style"):
         return
-    children = [it for child in node for it in _compact(child, classes)]
+    children = [shape for child in node for shape in _compact(child, classes)]
     if (tag == "g" and set(node.attrib) <= {"id"}) or (tag == "defs" and not children):
         yield from children
         return
@@ -116,7 +116,7 @@ def _compact(node: ElementTree.Element, classes: dict[str, str]) -> Iterator[Ele
         elif name not in _GEOMETRY:
             element.set(name.rpartition("}")[2], value)
         elif not re.fullmatch(r"rotate\(-?0 .*", value):
-            short = re.sub(r"-?\d+\.\d+", lambda it: f"{round(float(it[0]), 1):zg}", value)
+            short = re.sub(r"-?\d+\.\d+", lambda number: f"{round(float(number[0]), 1):zg}", value)
             element.set(name, re.sub(r" ?([MLCz]) ?", r"\1", " ".join(short.split())))
     yield element
 
@@ -127,6 +127,8 @@ def _style_sheet(classes: dict[str, str]) -> str:
         rules = re.sub(r"([:;]) ", r"\1", style).replace("'DejaVu Sans'", "system-ui,sans-serif")
         light.append(f".{name}{{{rules}}}")
         colours = re.findall(r"(fill|stroke):(#\w+)", rules)
-        if themed := [f"{part}:{_IN_THE_DARK[it]}" for part, it in colours if it in _IN_THE_DARK]:
+        if themed := [
+            f"{part}:{_IN_THE_DARK[colour]}" for part, colour in colours if colour in _IN_THE_DARK
+        ]:
             dark.append(f".{name}{{{';'.join(themed)}}}")
     return f"{''.join(light)}@media(prefers-color-scheme:dark){{{''.join(dark)}}}"

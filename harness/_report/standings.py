@@ -62,7 +62,9 @@ class Standings:
         self.rows = self.table.set_index("model")
         self.ranked: list[str] = list(self.rows.index[self.rows["rank"].notna()])
         self.leaking: list[str] = list(self.rows.index[self.rows["leaks"]])
-        self.unranked = [it for it in self.rows.index if it not in (*self.ranked, *self.leaking)]
+        self.unranked = [
+            model for model in self.rows.index if model not in (*self.ranked, *self.leaking)
+        ]
 
     @property
     def yardstick(self) -> str:
@@ -87,7 +89,7 @@ class Standings:
         models = Groups(self.slices.grid.model, len(self.slices.models))
         held = coverages(self.evaluation)
         return pd.DataFrame(
-            {width: models.mean(it) for width, it in held.items()}, self.slices.models
+            {width: models.mean(flags) for width, flags in held.items()}, self.slices.models
         )
 
     def legend(self) -> list[str]:
@@ -170,19 +172,19 @@ class Standings:
         return table.assign(
             retrospective=table["model"].isin(entrants) & bool(manifest and manifest.replayed_hub),
             point_only=table.get("point_only", False),
-            made_elsewhere=[it.made_elsewhere for it in entries],
-            seen_in_design=[bool(manifest and was_seen(it, manifest)) for it in entries],
-            leaks=[it.leaks for it in entries],
+            made_elsewhere=[entry.made_elsewhere for entry in entries],
+            seen_in_design=[bool(manifest and was_seen(entry, manifest)) for entry in entries],
+            leaks=[entry.leaks for entry in entries],
             absurd=table["model"].isin(self.absurdities),
         )
 
     def _ranked(self, table: pd.DataFrame) -> pd.DataFrame:
-        """With `rank`. Unranked models come last, and of them those that leak."""
+        """Add `rank` and sort by it. Unranked models come last, and of them those that leak."""
         if table["leaks"].any():
             fair = self.evaluation.frame["model"].isin(table["model"][~table["leaks"]]).to_numpy()
             others = replace(self.evaluation, frame=self.evaluation.frame[fair]).summary()
             places = others.set_index("model").reindex(index=table["model"], columns=_PLACINGS)
-            table = table.assign(**{it: places[it].to_numpy(float) for it in _PLACINGS})
+            table = table.assign(**{name: places[name].to_numpy(float) for name in _PLACINGS})
         # Rounded, so that equal forecasts tie whatever order their scores were added in.
         skill = table[self.relative].map(lambda value: float(f"{value:.12g}"))
         is_ranked = (table["participation"] >= RANKED_PARTICIPATION) & ~table["leaks"]

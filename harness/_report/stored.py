@@ -26,7 +26,7 @@ OWN_TRUTH = "target-data/time-series.parquet"
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ScoredBacktest:
     evaluation: Evaluation | None
     """None if nothing could be scored."""
     notes: Sequence[str]
@@ -66,11 +66,15 @@ class Stored:
         )
 
     def intact(self) -> "Stored":
-        """This, unless a forecast or its truth was lost or altered since the backtest."""
-        if missing := [it for it in self._forecast_files() if not (self.folder / it).is_file()]:
+        """Return this backtest, or raise if a forecast or its truth was lost or altered since."""
+        if missing := [
+            name for name in self._forecast_files() if not (self.folder / name).is_file()
+        ]:
             raise self._damage(missing, "missing")
         changed = Owned(self.folder).changed()
-        if changed := [it for it in changed if it.startswith(("model-output/", "target-data/"))]:
+        if changed := [
+            name for name in changed if name.startswith(("model-output/", "target-data/"))
+        ]:
             raise self._damage(changed, "damaged or edited")
         return self
 
@@ -120,10 +124,10 @@ class Stored:
             )
         return replace(options, baseline=manifest.baseline if manifest.baseline in models else None)
 
-    def score(self, *others: pd.DataFrame, **changes: Any) -> Outcome:
+    def score(self, *others: pd.DataFrame, **changes: Any) -> ScoredBacktest:
         """The scores under the backtest's options or `changes` to them, with `others`' models."""
         if not self.sources:
-            return Outcome(None, ["No submission made a forecast."])
+            return ScoredBacktest(None, ["No submission made a forecast."])
         options = self.options()
         changes["exclude"] = [*options.exclude, *changes.get("exclude", ())]
         options = replace(options, **changes)
@@ -131,20 +135,20 @@ class Stored:
         try:
             evaluation = _evaluated([self.replayed or first, *rest, *others], options)
         except NothingToScore as error:
-            return Outcome(None, self.without_paths(error.problem.splitlines()))
+            return ScoredBacktest(None, self.without_paths(error.problem.splitlines()))
         unreadable = "\n".join(evaluation.unreadable)
         if unreadable and (
-            damaged := [it for it in self._forecast_files() if Path(it).name in unreadable]
+            damaged := [name for name in self._forecast_files() if Path(name).name in unreadable]
         ):
             raise self._damage(damaged, "damaged")
-        notes = self.without_paths(it for it in evaluation.notes if it not in evaluation.gaps)
+        notes = self.without_paths(note for note in evaluation.notes if note not in evaluation.gaps)
         if options.baseline is None:
             notes.insert(
                 0,
                 f"The baseline {self.manifest.baseline} made no forecasts, so relative scores "
                 "compare each model with the whole field.",
             )
-        return Outcome(evaluation, notes)
+        return ScoredBacktest(evaluation, notes)
 
     def on_final_data(self) -> "Stored | None":
         name = self.manifest.final_data_hub
@@ -160,10 +164,14 @@ class Stored:
 
     def _forecast_files(self) -> list[str]:
         manifest = self.manifest
-        failures = [it for it in manifest.problems if it.status != "locations"]
+        failures = [problem for problem in manifest.problems if problem.status != "locations"]
         absent = {(problem.model, day) for problem in failures for day in problem.cutoffs}
         runs = ((model, day) for model in manifest.entrants for day in manifest.cutoffs)
-        return [f"model-output/{m}/{day}-{m}.parquet" for m, day in runs if (m, day) not in absent]
+        return [
+            f"model-output/{model}/{day}-{model}.parquet"
+            for model, day in runs
+            if (model, day) not in absent
+        ]
 
     def _damage(self, names: Sequence[str], state: str) -> HarnessError:
         paths = listed((self.folder / name for name in names), 3)

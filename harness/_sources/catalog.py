@@ -148,7 +148,7 @@ def resolve_data_dir(data_dir: str | os.PathLike[str] | None) -> Path:
 
 
 def builtin_sources() -> list[str]:
-    """Those that the built-in tasks use."""
+    """The sources that the built-in tasks use."""
     tasks = read_toml(builtin_folder() / "harness.toml")["tasks"].values()
     used = [
         n for task in tasks for key in ("sources", "with", "train_on") for n in task.get(key, ())

@@ -56,7 +56,9 @@ class _Examination:
     def short_series(self) -> str:
         length = self._trials.short_length
         fault = self._copes(length=length)
-        return fault and f"With {length} periods: {fault} Set `needs = Needs(min_history=...)`."
+        if not fault:
+            return ""
+        return f"With {length} periods: {fault} Set `needs = Needs(min_history=...)`."
 
     def all_zeros(self) -> str:
         return self._copes(change=lambda values, period: np.zeros_like(values))
@@ -77,7 +79,7 @@ class _Examination:
             return values
 
         fault = self._copes(change=with_corrections)
-        return fault and f"With negative counts: {fault}"
+        return f"With negative counts: {fault}" if fault else ""
 
     def no_future(self) -> str:
         _ = self._working
@@ -192,9 +194,8 @@ def _explained(outcome: Outcome) -> str:
     frames = [line.strip() for line in lines if line.startswith('  File "')]
     own = [frame for frame in frames if "/submissions/" in frame]
     if own:
-        return f"{outcome.reason} (submissions/{own[-1].split('/submissions/')[-1]})".replace(
-            '"', ""
-        )
+        place = own[-1].split("/submissions/")[-1]
+        return f"{outcome.reason} (submissions/{place})".replace('"', "")
     if outcome.reason.startswith("The command exited"):
         return f"{outcome.reason} It printed: {one_line(outcome.log.split('Traceback')[0])[-300:]}"
     return outcome.reason

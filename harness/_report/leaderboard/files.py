@@ -59,7 +59,7 @@ def owned_files(out: Path, task: str, inputs: Iterable[object] = ()) -> Owned:
 def file_texts(board: Leaderboard, root: Path) -> dict[str, str]:
     task = board.manifest.task
     folder, plots = f"plots/{task}", score_plots(board.standings) if board.standings else {}
-    pictures = plot_texts({f"{folder}/{name}.svg": it for name, it in plots.items()}, root)
+    pictures = plot_texts({f"{folder}/{name}.svg": plot for name, plot in plots.items()}, root)
     page = markdown(board, folder, plots, root / "studies" / f"{task}-attribution.summary.md")
     page += index.stamp(_index_row(board))
     table = csv_text(score_table(board), root / f"{task}.csv")

@@ -169,7 +169,9 @@ def _combine(
         how = method if method in ("mean", "median") else own_average
         return averaged(block, how), how, {}
     combined = plugins.pooled(block)
-    for target in given.task.targets if method == "trained" else ():
+    if method != "trained":
+        return combined, "pool", {}
+    for target in given.task.targets:
         if not (target.period and plugins.is_of(block, target).any()):
             continue
         try:
