@@ -14,9 +14,9 @@ from harness._base.options import no_effect, takes
 from harness._execution.cache import Cache
 from harness._hub.remote import fetch_hub
 from harness._hub.selection import Selection
-from harness._scoring.evaluate import evaluate
 from harness._scoring.evaluation import Evaluation
 from harness._scoring.options import ScoreOptions, parse_options, parse_source
+from harness._scoring.pipeline import evaluate
 from harness._scoring.result import Result
 from harness._tables.options import TableOptions
 

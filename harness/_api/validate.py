@@ -17,12 +17,12 @@ from harness._hub import legacy
 from harness._hub.checkout import Checkout
 from harness._hub.config import is_hub, load_hub
 from harness._hub.remote import hub_folder
-from harness._validation import deadlines, metadata, target_data
-from harness._validation.changes import Changes
+from harness._validation import deadlines, metadata, target_data_checks
 from harness._validation.configuration import load_context
 from harness._validation.context import Context
 from harness._validation.faults import Fault, Faults, as_frame
 from harness._validation.forecast_file import check_submission
+from harness._validation.git_changes import Changes
 
 _GIVE_A_PATH = "Give a forecast file, a folder or a hub."
 
@@ -85,7 +85,7 @@ def _whole(given: str | os.PathLike[str], data_dir: str | os.PathLike[str] | Non
     """The folder to check. A hub's URL is fetched with every file that is checked, table or not."""
     root = hub_folder(given, data_dir)
     if (checkout := Checkout.at(root)) and is_hub(root):
-        folders = (load_hub(root, warn=False).model_output_dir, root / target_data.FOLDER)
+        folders = (load_hub(root, warn=False).model_output_dir, root / target_data_checks.FOLDER)
         checkout.download(
             path for path in checkout.files() if any(map(path.is_relative_to, folders))
         )
@@ -152,9 +152,9 @@ class _HubChecker:
         self.changes = None if base is None else Changes(context.hub.path, base)
         before = self.changes.hub_at_base() if self.changes else None
         self.clock = deadlines.Clock(now, (before, context.hub) if before else (context.hub,))
-        self.root, self.targets = context.hub.path, target_data.TargetDataChecker(context)
+        self.root, self.targets = context.hub.path, target_data_checks.TargetDataChecker(context)
         self.metadata_folder = self.root / metadata.FOLDER
-        self.target_folder = self.root / target_data.FOLDER
+        self.target_folder = self.root / target_data_checks.FOLDER
         self.folders = (self.metadata_folder, context.hub.model_output_dir, self.target_folder)
         self._is_in = cache(_within)
         self.schema_faults: list[Fault] = []

@@ -15,7 +15,7 @@ from harness._plugins.code import ADAPTERS, Code, locate_code
 from harness._plugins.contract import Needs
 from harness._plugins.registry import Registry
 from harness._plugins.search import candidates
-from harness._plugins.submission import Settings, Submission
+from harness._plugins.submission import Submission, SubmissionSettings
 
 _TUNER = f"{ADAPTERS}.tuning:BestSoFar"
 _INSTALL_HINTS = {"torch": "run pip install torch"}
@@ -40,7 +40,7 @@ class Node:
     cutoffs: dict[dt.date, bool] = field(default_factory=dict)
 
     @property
-    def settings(self) -> Settings:
+    def settings(self) -> SubmissionSettings:
         return self.submission.settings
 
     @property
@@ -140,7 +140,7 @@ class Plan:
             member = replace(self._registry.get(name), alter=node.submission.alter)
             node.members.append(self.add(member, users))
 
-    def _check_weights(self, settings: Settings, members: list[str]) -> None:
+    def _check_weights(self, settings: SubmissionSettings, members: list[str]) -> None:
         """The model sees only members that have forecasts, so it cannot tell a misspelling."""
         weights = settings.params.get("weights")
         if not (members and isinstance(weights, dict)):
@@ -179,7 +179,7 @@ class Plan:
         return node
 
 
-def missing_package(settings: Settings) -> str:
+def missing_package(settings: SubmissionSettings) -> str:
     """Why a submission's `requires` is not met, or nothing."""
     if settings.python:
         return ""

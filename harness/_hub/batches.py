@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from harness._base.errors import HarnessError, listed
-from harness._hub import reading
+from harness._hub import arrow_tables
 from harness._hub.blocks import Block, Rows
 from harness._hub.config import ModelFile
 from harness._tables.grouping import MISSING, Coded, concatenate, encode, run_starts
@@ -44,13 +44,13 @@ class FileReader:
     optional: frozenset[str]
     to_keys: Callable[[Mapping[str, Coded]], Mapping[str, Coded]]
     to_batch: Callable[[Rows], Batch]
-    reader: reading.Reader
+    reader: arrow_tables.Reader
     known: Mapping[str, frozenset[str]] = field(default_factory=dict)
 
     def read(self, files: Sequence[ModelFile]) -> Batch:
         try:
             return self._together(files, [self.reader.clean(file.path) for file in files])
-        except reading.NOT_CLEAN:
+        except arrow_tables.NOT_CLEAN:
             pass
         batch = Batch()
         for file in files:
@@ -60,14 +60,14 @@ class FileReader:
     def _alone(self, file: ModelFile) -> Batch:
         try:
             return self.reader.interpret(file.path, lambda table: self._together([file], [table]))
-        except reading.NOT_CLEAN as error:
+        except arrow_tables.NOT_CLEAN as error:
             name = f"{file.model}/{file.path.name}"
             cause = " ".join(str(error).replace(str(file.path), name).split())
             return Batch(unreadable=[cause if cause.startswith(name) else f"{name}: {cause}"])
 
     def _together(self, files: Sequence[ModelFile], tables: Sequence[pa.Table]) -> Batch:
         found = [self._columns(file, table) for file, table in zip(files, tables, strict=True)]
-        values = np.concatenate([reading.floats(one["value"]) for one in found])
+        values = np.concatenate([arrow_tables.floats(one["value"]) for one in found])
         columns = {name: _joined([one[name] for one in found]) for name in self.columns}
         ids = columns.pop(self.id_column)
         source = np.repeat(np.arange(len(files), dtype=np.int16), [len(table) for table in tables])
@@ -78,9 +78,11 @@ class FileReader:
         return self.to_batch(Rows(self.to_keys(keys), lengths, ids, values))
 
     def _columns(self, file: ModelFile, table: pa.Table) -> dict[str, pa.ChunkedArray]:
-        table = reading.with_sample_ids(table, self.columns)
+        table = arrow_tables.with_sample_ids(table, self.columns)
         present = dict(zip(table.column_names, table.columns, strict=True))
-        found = {name: present.get(reading.snake_case(name)) for name in (*self.columns, "value")}
+        found = {
+            name: present.get(arrow_tables.snake_case(name)) for name in (*self.columns, "value")
+        }
         absent = [name for name, column in found.items() if column is None]
         if absent:
             partition = self._partition(file, absent)
@@ -105,7 +107,7 @@ class FileReader:
             name: value for name in names for value in values if value in self.known.get(name, ())
         }
         return bare | {
-            reading.snake_case(name): value for name, value in hive_columns(folders).items()
+            arrow_tables.snake_case(name): value for name, value in hive_columns(folders).items()
         }
 
 

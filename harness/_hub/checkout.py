@@ -2,7 +2,7 @@
 
     clones/NAME-CHECKSUM/repository.git         a partial clone, which all commits share
     clones/NAME-CHECKSUM/COMMIT/NAME            a sparse checkout, to which files are only added
-    clones/NAME-CHECKSUM/COMMIT/checkout.json   its `Record`
+    clones/NAME-CHECKSUM/COMMIT/checkout.json   its `CheckoutRecord`
 
 A file is read only once the record lists it as present. So neither an interrupted download nor
 another command's can show a reader half a file.
@@ -28,7 +28,7 @@ _RECORD = "checkout.json"
 _FORMAT = 1
 
 
-class Record(BaseModel):
+class CheckoutRecord(BaseModel):
     """What a commit holds, and how much of it has been downloaded.
 
     Attributes:
@@ -76,11 +76,11 @@ class Checkout:
             if kind == "blob" and name.isprintable():
                 blobs[name] = blob
         checkout = cls(root)
-        checkout._save(Record(url=url, commit=commit, blobs=blobs))
+        checkout._save(CheckoutRecord(url=url, commit=commit, blobs=blobs))
         return checkout
 
     @property
-    def record(self) -> Record:
+    def record(self) -> CheckoutRecord:
         path = self._home / _RECORD
         stat = path.stat()
         return _read_record(path, (stat.st_ino, stat.st_mtime_ns, stat.st_size))
@@ -140,7 +140,7 @@ class Checkout:
     def _name(self, path: Path) -> str:
         return path.relative_to(self.root).as_posix()
 
-    def _save(self, record: Record) -> None:
+    def _save(self, record: CheckoutRecord) -> None:
         draft = self._home / f".{_RECORD}"
         draft.write_bytes(record.model_dump_json().encode())
         draft.replace(self._home / _RECORD)
@@ -160,11 +160,11 @@ def _git_folder(root: Path) -> Path:
 
 
 @lru_cache(maxsize=8)
-def _read_record(path: Path, state: object) -> Record:
+def _read_record(path: Path, state: object) -> CheckoutRecord:
     """`state` changes whenever the file does."""
     advice = f"Delete {path.parent}, and the hub is downloaded again."
     try:
-        record = Record.model_validate_json(path.read_bytes())
+        record = CheckoutRecord.model_validate_json(path.read_bytes())
     except ValidationError:
         raise HarnessError(f"{path} is damaged.", advice) from None
     if record.format > _FORMAT:

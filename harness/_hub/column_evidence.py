@@ -8,8 +8,8 @@ import pandas as pd
 
 from harness._base.errors import HarnessError
 from harness._hub import cells
+from harness._hub.arrow_tables import snake_case
 from harness._hub.forecast_columns import ForecastColumns, Roles
-from harness._hub.reading import snake_case
 from harness._observations.names import CODES, MODEL_WORDS, PLACES
 from harness._tables.grouping import Coded, group_rows
 from harness._tables.table import Table

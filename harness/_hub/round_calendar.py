@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from harness._base.errors import HarnessError
-from harness._hub import cells, reading
+from harness._hub import arrow_tables, cells
 from harness._hub.config import Hub, at_hand
 from harness._hub.hub_series import hub_observations
 from harness._hub.layout import periods_ahead
@@ -112,9 +112,10 @@ def _witnesses(hub: Hub, rules: TargetRules) -> Iterator[list[tuple[dt.date, int
     if hub.is_legacy:  # That format fixes which period a horizon is.
         return
     names = [
-        reading.snake_case(name) for name in (layout.cutoff, layout.horizon, layout.target_date)
+        arrow_tables.snake_case(name)
+        for name in (layout.cutoff, layout.horizon, layout.target_date)
     ]
-    reader = reading.Reader(TableOptions(), dates=layout.dates, others=layout.columns)
+    reader = arrow_tables.Reader(TableOptions(), dates=layout.dates, others=layout.columns)
 
     def distinct_rows(table: pa.Table) -> list[tuple[dt.date, int, dt.date]]:
         """Raises where the table was misread, so that it is read again with more care."""
@@ -132,7 +133,7 @@ def _witnesses(hub: Hub, rules: TargetRules) -> Iterator[list[tuple[dt.date, int
         return rows
 
     for path in _likely_files(hub, rules, names):
-        with suppress(*reading.NOT_CLEAN):
+        with suppress(*arrow_tables.NOT_CLEAN):
             if rows := reader.interpret(path, distinct_rows):
                 yield rows
 

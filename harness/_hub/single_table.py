@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from harness._base.errors import HarnessError, listed
-from harness._hub import cells, legacy, reading
+from harness._hub import arrow_tables, cells, legacy
 from harness._hub.blocks import OUTPUT_TYPES, Rows
 from harness._hub.column_evidence import hidden_ids, measurements
 from harness._hub.forecast_columns import ID_ROLES, TASK_ID_ROLES, ForecastColumns
@@ -94,9 +94,11 @@ class LongTable:
     as_points: bool
 
     def understand(self, table: pa.Table, columns: ForecastColumns) -> SingleTable:
-        table = reading.with_sample_ids(table, columns.given)
+        table = arrow_tables.with_sample_ids(table, columns.given)
         present = [
-            name for name in reading.named_columns(table) if name not in columns.named("unused")
+            name
+            for name in arrow_tables.named_columns(table)
+            if name not in columns.named("unused")
         ]
         is_legacy = {*legacy.COLUMNS, "value"} <= set(present) and not columns.named(
             *TASK_ID_ROLES, *ID_ROLES
@@ -115,7 +117,7 @@ class LongTable:
         labels = {"scenario_id": constant("", len(table)), "model": self._models(table, model)}
         labels |= {name: encode(table[name]) for name in names}
         keys = legacy.to_keys(labels)
-        rows = Rows.of(keys, labels["quantile"], reading.floats(table[value]))
+        rows = Rows.of(keys, labels["quantile"], arrow_tables.floats(table[value]))
         truth = self._observations(table, observed, {name: keys[name] for name in layout.columns})
         unused = [name for name in present if name not in (*names, value, observed, model)]
         return SingleTable(rows, layout, truth, is_legacy=True, unused=unused)
@@ -127,7 +129,7 @@ class LongTable:
         id_role, id_name = columns.find_id(present) or ("", None)
         bin_end = columns.find("bin_end", present) if id_role == "bin_start" else None
         type_name = columns.find("output_type", present) or _type_column(table, columns)
-        values, models = reading.floats(table[value]), self._models(table, model)
+        values, models = arrow_tables.floats(table[value]), self._models(table, model)
         ids = _ids(table, id_name, bin_end)
         if id_role == "level":
             ids = _as_fractions(ids)
@@ -196,7 +198,9 @@ class LongTable:
             for name, key in keys.items()
         }
         arrays[column] = table[column].combine_chunks()
-        return Table(self.name, arrays, reading.line_numbers(table), TableOptions(), Form("frame"))
+        return Table(
+            self.name, arrays, arrow_tables.line_numbers(table), TableOptions(), Form("frame")
+        )
 
     def _models(self, table: pa.Table, column: str | None) -> Coded:
         names = encode(table[column]) if column else constant("", len(table))
@@ -244,7 +248,9 @@ def _layout(table: pa.Table, keys: Mapping[str, Coded], columns: ForecastColumns
 
 
 def _output_types(column: pa.ChunkedArray) -> Coded:
-    return encode(column).map(reading.snake_case).map(lambda name: _TYPE_SYNONYMS.get(name, name))
+    return (
+        encode(column).map(arrow_tables.snake_case).map(lambda name: _TYPE_SYNONYMS.get(name, name))
+    )
 
 
 def _type_column(table: pa.Table, columns: ForecastColumns) -> str | None:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed, unknown
-from harness._hub import cells, legacy, reading
+from harness._hub import arrow_tables, cells, legacy
 from harness._hub.batches import Batch, FileReader, split_files
 from harness._hub.blocks import Rows, make_blocks
 from harness._hub.config import (
@@ -143,7 +143,7 @@ class Source:
         if self.table:
             rows = self.table.rows
             return [lambda: replace(to_batch(rows), unreadable=list(self.unreadable))]
-        tables = reading.Reader(
+        tables = arrow_tables.Reader(
             self.options, numbers=("value",), dates=self.layout.dates, others=self.layout.columns
         )
         if self.hub:
@@ -345,7 +345,7 @@ def _to_batch(main: Source, speller: cells.Speller, selection: Selection, rows: 
 
     def clean(keys: Mapping[str, Coded]) -> dict[str, Coded]:
         task_ids, batch.repairs = speller.clean({name: keys[name] for name in main.layout.columns})
-        return {**keys, **task_ids, "output_type": keys["output_type"].map(reading.snake_case)}
+        return {**keys, **task_ids, "output_type": keys["output_type"].map(arrow_tables.snake_case)}
 
     blocks = make_blocks(rows, main.layout, selection, main.name_target, clean)
     # Rows of bare commas, which spreadsheets leave behind, are not forecasts.

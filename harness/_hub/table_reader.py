@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed, unknown
-from harness._hub import reading
+from harness._hub import arrow_tables
 from harness._hub.column_evidence import UnexplainedColumns, place_column, splits
 from harness._hub.forecast_columns import ID_ROLES, ForecastColumns
 from harness._hub.single_table import LongTable, SingleTable
@@ -80,9 +80,9 @@ class TableReader:
 
     def _quickly(self, source: Path | pd.DataFrame) -> SingleTable | None:
         """A clean, long table whose names say all that is needed; None for any other."""
-        with suppress(*reading.NOT_CLEAN):
+        with suppress(*arrow_tables.NOT_CLEAN):
             arrow = self._reader(self.columns).clean(source)
-            header = reading.named_columns(arrow)
+            header = arrow_tables.named_columns(arrow)
             columns = self.columns.within(header)
             if columns.find("value", header) and not is_wide(header, columns):
                 table = self._long.understand(arrow, columns)
@@ -91,7 +91,7 @@ class TableReader:
         return None
 
     def _tolerantly(self, table: Table) -> SingleTable:
-        header = [reading.snake_case(name) for name in table.columns]
+        header = [arrow_tables.snake_case(name) for name in table.columns]
         columns = self.columns.within(header)
         wide = WideTable(table, columns)
         is_long = bool(columns.find("value", header) and not is_wide(header, columns))
@@ -120,8 +120,8 @@ class TableReader:
             found = self._long.understand(long, keys.plus({"value": "value"}))
         return replace(found, header=header, implied=implied)
 
-    def _reader(self, columns: ForecastColumns) -> reading.Reader:
-        return reading.Reader(
+    def _reader(self, columns: ForecastColumns) -> arrow_tables.Reader:
+        return arrow_tables.Reader(
             self.options,
             numbers=tuple(columns.candidates("value")),
             numbers_or_labels=tuple(columns.candidates("observed")),

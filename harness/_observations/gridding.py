@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, log
-from harness._observations import checks, measures, repeats, spacing
+from harness._observations import data_checks, measures, repeats, spacing
 from harness._observations.calendar import DAYS, MONTHS, Calendar, weekdays
 from harness._observations.expected import Expected, IrregularDates
 from harness._observations.observations import Signal
@@ -123,7 +123,7 @@ class Placement:
         kept = rows[firsts]
         is_unchecked = is_target and records.release and not (options.reports or adds_up or lenient)
         if is_unchecked:
-            question = checks.new_reports(records.table.name, self.cells[kept], values)
+            question = data_checks.new_reports(records.table.name, self.cells[kept], values)
             if question:
                 raise question
         signal = replace(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed, log
-from harness._observations import checks
+from harness._observations import data_checks
 from harness._observations.calendar import DAYS, WEEKDAYS, Calendar, weekdays
 from harness._observations.ledger import Ledger
 
@@ -237,7 +237,11 @@ class Observations:
             absent = " and ".join(f"{WEEKDAYS[day]}s" for day in daily.closed)
             notes = [f"{absent} are absent, so the other days are {how}."]
         is_guessed = self.ledger is not None and self.ledger.is_aggregate_guessed
-        if is_guessed and daily.kind == "new" and checks.is_too_steady(daily.values.to_numpy()):
+        if (
+            is_guessed
+            and daily.kind == "new"
+            and data_checks.is_too_steady(daily.values.to_numpy())
+        ):
             log.warning(
                 "%s: %s But they vary too little to be new cases. If each day counts the same "
                 "people again, as of those in hospital, set --aggregate mean. "

@@ -14,7 +14,7 @@ import pandas as pd
 
 from harness._base.errors import HarnessError, listed, log
 from harness._base.progress import progress
-from harness._observations import checks, columns, names
+from harness._observations import columns, data_checks, names
 from harness._observations.assembly import assemble_release
 from harness._observations.expected import Expected
 from harness._observations.observations import Observations, Signal, changes
@@ -194,7 +194,7 @@ def _warn_of_new_reports(origin: str, signal: Signal) -> None:
     """
     assert signal.reports is not None
     cells = signal.reports.groupby(["date", "location"], observed=True).ngroup().to_numpy()
-    if question := checks.new_reports(origin, cells, signal.reports["value"].to_numpy()):
+    if question := data_checks.new_reports(origin, cells, signal.reports["value"].to_numpy()):
         log.warning("%s %s", question.problem, question.hint)
 
 

@@ -16,7 +16,7 @@ from harness._outlook.prospects import (
     Prospect,
 )
 from harness._outlook.record import Record
-from harness._report.document import Block, Bullets, Column, Heading, Paragraph, Table
+from harness._report.document import Block, Bullets, Column, Heading, Paragraph, TableBlock
 from harness._report.fan_svg import fan_svg
 from harness._report.plot_style import label
 from harness._report.web_page import Drawing, PageBlock, Panel
@@ -83,7 +83,7 @@ def _largest(prospects: Sequence[Prospect], count: int) -> list[Prospect]:
     return [prospects[place] for place in kept]
 
 
-def _overview(briefing: Briefing, prospects: Sequence[Prospect]) -> Table:
+def _overview(briefing: Briefing, prospects: Sequence[Prospect]) -> TableBlock:
     """A row per series, with the first and the last coming period."""
     dates = max((briefing.coming(each).index for each in briefing.prospects), key=len)
     tables = [each.table.reindex(dates) for each in prospects]
@@ -104,7 +104,7 @@ def _overview(briefing: Briefing, prospects: Sequence[Prospect]) -> Table:
             for each, table in zip(prospects, tables, strict=True)
         ]
         columns.append(Column("Highest chance", chances))
-    return Table(columns)
+    return TableBlock(columns)
 
 
 def _estimate(briefing: Briefing, row: pd.Series) -> str:
@@ -130,7 +130,7 @@ def _card(briefing: Briefing, prospect: Prospect, is_headline: bool = False) -> 
         yield Panel("aside", [Paragraph(record)])
 
 
-def _values(briefing: Briefing, prospect: Prospect, table: pd.DataFrame) -> Table:
+def _values(briefing: Briefing, prospect: Prospect, table: pd.DataFrame) -> TableBlock:
     rows, days = [row for _, row in table.iterrows()], list(map(briefing.day, table.index))
     estimates = [briefing.number(median) for median in table["median"]]
     for place, reported in enumerate(prospect.reported.reindex(table.index)):
@@ -145,7 +145,7 @@ def _values(briefing: Briefing, prospect: Prospect, table: pd.DataFrame) -> Tabl
     if "chance_above" in table:
         chances = list(map(sentences.chance, table["chance_above"]))
         columns.append(Column(f"Chance above {briefing.level(prospect.threshold)}", chances))
-    return Table(columns)
+    return TableBlock(columns)
 
 
 def _trust(briefing: Briefing) -> Iterator[PageBlock]:
@@ -185,7 +185,7 @@ def _record(briefing: Briefing, whose: str, record: Record) -> Iterator[PageBloc
         return amount(own.miss) + relative
 
     guess = briefing.subject.pace.yardstick.removeprefix("the ")
-    yield Table(
+    yield TableBlock(
         [
             Column("Ahead", [briefing.periods(horizon) for horizon in horizons], is_text=True),
             Column("Typical miss", list(map(with_share, horizons.values()))),

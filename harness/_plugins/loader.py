@@ -40,7 +40,7 @@ def load_model(code: Code, params: Mapping[str, Any]) -> Any:
         check_parameters(Needs, params["needs"], "[needs]")
         return CommandModel(code.location, code.folder, params["params"], Needs(**params["needs"]))
     if code.kind == "files":
-        from harness._plugins.files import Files
+        from harness._plugins.precomputed import Files
 
         check_parameters(Files, params)
         return Files(code.folder / code.location[0], **params)

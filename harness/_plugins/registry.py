@@ -8,7 +8,13 @@ from typing import Any
 from harness._base.config import config_folders, parse
 from harness._base.errors import HarnessError, unknown
 from harness._plugins.objects import pack
-from harness._plugins.submission import TEAM_FILE, Settings, Submission, check_name, read_submission
+from harness._plugins.submission import (
+    TEAM_FILE,
+    Submission,
+    SubmissionSettings,
+    check_name,
+    read_submission,
+)
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,9 @@ class Registry:
             packed = pack(given, name)
             keys["model"] = getattr(given, "__name__", type(given).__name__)
         folder = Path.cwd().resolve() / "submissions" / team
-        return Submission(name, folder, parse(Settings, keys, where), {}, name, packed=packed)
+        return Submission(
+            name, folder, parse(SubmissionSettings, keys, where), {}, name, packed=packed
+        )
 
 
 def load_registry(folder: Path | None = None) -> Registry:

@@ -48,7 +48,7 @@ def _by_data(periods: Any) -> Any:
     return periods if isinstance(periods, dict) else {"*": periods}
 
 
-class Settings(BaseModel):
+class SubmissionSettings(BaseModel):
     """The keys of a submission's file."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
@@ -86,7 +86,7 @@ class Settings(BaseModel):
     metadata: dict[str, Any] = {}
 
     @model_validator(mode="after")
-    def _is_one_kind(self) -> "Settings":
+    def _is_one_kind(self) -> "SubmissionSettings":
         one_of(self, ("model", "command", "files", "ensemble"))
         if bool(self.ensemble) != bool(self.members or self.hub_members):
             raise ValueError("`ensemble` and `members` (or `hub_members`) go together")
@@ -116,7 +116,7 @@ class Submission:
 
     id: str
     folder: Path
-    settings: Settings
+    settings: SubmissionSettings
     team: dict[str, Any]
     seed_name: str
     alter: Alteration | None = None
@@ -127,7 +127,7 @@ class Submission:
         """A variant with other keys. `params` are merged into the present ones."""
         content = self.settings.model_dump() | keys
         content["params"] = self.settings.params | dict(keys.get("params", {}))
-        settings = parse(Settings, content, f"submission {self.id}")
+        settings = parse(SubmissionSettings, content, f"submission {self.id}")
         doubts = () if new_id else self.doubts
         return replace(self, id=new_id or self.id, settings=settings, doubts=doubts)
 
@@ -158,7 +158,7 @@ def read_submission(path: Path) -> Submission:
     described = {key: content.pop(key) for key in list(content) if _is_descriptive(key, where)}
     if re.fullmatch(r"[\d.<>=~^+, ]*\d[.x*+]*", str(content.get("python"))):
         described["python"] = content.pop("python")  # A version, not a path.
-    settings = parse(Settings, content, where)
+    settings = parse(SubmissionSettings, content, where)
     settings = settings.model_copy(update={"metadata": described | settings.metadata})
     name = f"{path.parent.name}-{path.stem}"
     team = read_toml(team_file) if team_file.is_file() else {}
@@ -167,12 +167,12 @@ def read_submission(path: Path) -> Submission:
         doubts += (f"{where}: the hubverse's checks refuse a `+` in a name. Rename it for a hub.",)
     submission = Submission(name, path.parent, settings, team, seed_name=name, doubts=doubts)
     for override in settings.overrides.values():
-        parse(Settings, settings.model_dump() | override, f"{where}, under `overrides`")
+        parse(SubmissionSettings, settings.model_dump() | override, f"{where}, under `overrides`")
     return submission
 
 
 def _doubt(key: str, where: str) -> str:
-    close = difflib.get_close_matches(key, Settings.model_fields, n=1)
+    close = difflib.get_close_matches(key, SubmissionSettings.model_fields, n=1)
     guess = f"Did you mean `{close[0]}`? " if close else ""
     return (
         f"{where}: `{key}` is no setting, so it only describes the model. {guess}"
@@ -182,8 +182,8 @@ def _doubt(key: str, where: str) -> str:
 
 def _is_descriptive(key: str, where: str) -> bool:
     """Keys of the team's own are metadata, unless one looks like a misspelt setting."""
-    if key in Settings.model_fields:
+    if key in SubmissionSettings.model_fields:
         return False
-    if difflib.get_close_matches(key, Settings.model_fields, cutoff=0.8):
-        raise unknown("key", key, Settings.model_fields, where)
+    if difflib.get_close_matches(key, SubmissionSettings.model_fields, cutoff=0.8):
+        raise unknown("key", key, SubmissionSettings.model_fields, where)
     return True

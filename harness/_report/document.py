@@ -72,7 +72,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class TableBlock:
     """Empty columns are dropped. A table too wide is split, and its first `keys` columns repeat."""
 
     columns: Sequence[Column]
@@ -85,7 +85,7 @@ class Table:
 
 
 Block: TypeAlias = (
-    Heading | Paragraph | Bullets | Command | Preformatted | Figure | Verbatim | Table
+    Heading | Paragraph | Bullets | Command | Preformatted | Figure | Verbatim | TableBlock
 )
 
 
@@ -139,7 +139,7 @@ def _as_terminal(block: Block, width: int) -> str:
             return _shell_lines(words)
         case Preformatted(text):
             return text
-        case Table():
+        case TableBlock():
             return _terminal_table(block, width)
     return ""
 
@@ -176,7 +176,7 @@ def _shell_lines(words: Sequence[str]) -> str:
     return " \\\n".join(lines)
 
 
-def _markdown_table(table: Table) -> str:
+def _markdown_table(table: TableBlock) -> str:
     def width(column: Column) -> int:
         # Browsers wrap headings and text at spaces and hyphens.
         cells = column.cells
@@ -197,7 +197,7 @@ def _markdown_table(table: Table) -> str:
     return text
 
 
-def _terminal_table(table: Table, width: int) -> str:
+def _terminal_table(table: TableBlock, width: int) -> str:
     for name in table.spare:
         if _terminal_width(table) <= width:
             break
@@ -209,7 +209,7 @@ def _terminal_table(table: Table, width: int) -> str:
     )
 
 
-def _terminal_width(table: Table) -> int:
+def _terminal_width(table: TableBlock) -> int:
     shown = [*range(table.keys), *_filled(table)]
     return len(_GAP.join(_aligned(table.columns[place])[0] for place in shown))
 
@@ -222,13 +222,13 @@ def _aligned(column: Column) -> list[str]:
     return [pad(text, width) for text in (head, "-" * width, *cells)]
 
 
-def _filled(table: Table) -> list[int]:
+def _filled(table: TableBlock) -> list[int]:
     """The places of the columns after the keys that hold anything."""
     places = range(table.keys, len(table.columns))
     return [place for place in places if any(table.columns[place].cells)]
 
 
-def _pieces(table: Table, widths: Sequence[int], room: int) -> Iterator[list[Column]]:
+def _pieces(table: TableBlock, widths: Sequence[int], room: int) -> Iterator[list[Column]]:
     """The fewest tables that fit, with the columns shared out evenly where that fits too."""
     keys, rest = list(table.columns[: table.keys]), _filled(table)
     if not table.splits:

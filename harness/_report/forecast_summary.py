@@ -3,7 +3,7 @@
 import pandas as pd
 
 from harness._hub.layout import guess_layout
-from harness._report.document import Column, Paragraph, Table, terminal
+from harness._report.document import Column, Paragraph, TableBlock, terminal
 from harness._report.forecast_rows import VALUE_COLUMNS
 from harness._report.intervals import interval_levels, shown_widths
 from harness._report.plot_style import number_label
@@ -50,4 +50,4 @@ def forecast_summary(rows: pd.DataFrame) -> str:
     what = f"Medians and {widths[0]}% intervals" if widths else "Medians"
     if len(shown) < len(sizes):
         what += f" of the {len(shown)} largest of {len(sizes):,} series"
-    return terminal([Paragraph(f"{what}:"), Table(columns)])
+    return terminal([Paragraph(f"{what}:"), TableBlock(columns)])

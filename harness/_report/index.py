@@ -136,7 +136,7 @@ def _suite_blocks(facts: Mapping[str, Any]) -> list[document.Block]:
     ]
     return [
         document.Paragraph(facts["summary"]),
-        document.Table(columns, keys=2, splits=False),
+        document.TableBlock(columns, keys=2, splits=False),
         document.Figure(facts["picture"], "The ranking"),
     ]
 

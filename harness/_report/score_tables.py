@@ -5,7 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from harness._report.document import Block, Bullets, Column, Heading, Paragraph, Preformatted, Table
+from harness._report.document import (
+    Block,
+    Bullets,
+    Column,
+    Heading,
+    Paragraph,
+    Preformatted,
+    TableBlock,
+)
 from harness._report.wording import counted, fixed, numbers, shares
 from harness._scoring.averages import POINT_METRICS
 from harness._scoring.evaluation import Evaluation
@@ -133,12 +141,12 @@ def _marked(table: pd.DataFrame) -> pd.DataFrame:
 
 def _score_table(
     rows: pd.DataFrame, keys: list[str], scores: Sequence[str], spare: Sequence[str] = ()
-) -> Table:
+) -> TableBlock:
     names = dict.fromkeys([*keys, *(name for name in scores if name in rows)])
     return _table(rows[list(names)], len(keys), spare)
 
 
-def _table(rows: pd.DataFrame, keys: int, spare: Sequence[str] = ()) -> Table:
+def _table(rows: pd.DataFrame, keys: int, spare: Sequence[str] = ()) -> TableBlock:
     columns = [
         Column(
             name,
@@ -148,7 +156,7 @@ def _table(rows: pd.DataFrame, keys: int, spare: Sequence[str] = ()) -> Table:
         )
         for name in rows
     ]
-    return Table(columns, keys, folds=False, splits=False, spare=spare)
+    return TableBlock(columns, keys, folds=False, splits=False, spare=spare)
 
 
 def _short_name(name: str) -> str:

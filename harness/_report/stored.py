@@ -18,8 +18,8 @@ from harness._hub.legacy_hub import is_any_hub, open_hub
 from harness._hub.manifest import MANIFEST_FILE, Manifest, read_manifest
 from harness._hub.remote import hub_folder
 from harness._hub.selection import Selection
-from harness._scoring.evaluate import Evaluation, NothingToScore, ScoreOptions, evaluate
 from harness._scoring.options import parse_exclusions
+from harness._scoring.pipeline import Evaluation, NothingToScore, ScoreOptions, evaluate
 
 FINAL_DATA_SUFFIX = "-final-data"
 OWN_TRUTH = "target-data/time-series.parquet"

@@ -7,7 +7,7 @@ from importlib.resources import files
 from typing import TypeAlias
 
 from harness._base.text import one_line
-from harness._report.document import Bullets, Column, Heading, Paragraph, Table
+from harness._report.document import Bullets, Column, Heading, Paragraph, TableBlock
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
@@ -27,7 +27,7 @@ class Panel:
     blocks: Sequence["PageBlock"]
 
 
-PageBlock: TypeAlias = Heading | Paragraph | Bullets | Table | Drawing | Panel
+PageBlock: TypeAlias = Heading | Paragraph | Bullets | TableBlock | Drawing | Panel
 
 
 def web_page(title: str, blocks: Iterable[PageBlock]) -> str:
@@ -66,7 +66,7 @@ def _element(block: PageBlock) -> str:
     return _table(block)
 
 
-def _table(table: Table) -> str:
+def _table(table: TableBlock) -> str:
     columns = [column for column in table.columns if any(column.cells)]
 
     def row(tag: str, texts: Iterable[str]) -> str:

@@ -26,7 +26,7 @@ _NYT_CREDIT = "The New York Times, from state and local health agencies (non-com
 
 
 @dataclass(frozen=True)
-class Source:
+class PublicSource:
     """A public source.
 
     Attributes:
@@ -51,18 +51,18 @@ def _nyt_files(name: str) -> dict[str, str]:
     return {f"nyt/{name}": f"{_NYT}/{name}", f"jhu/{lookup}": f"{_JHU}/{lookup}"}
 
 
-_IDOBE = Source(
+_IDOBE = PublicSource(
     "IDOBE (CC BY 4.0), from Project Tycho, JHU CSSE and CDC",
     {IDOBE_FILE: f"{_GITHUB}/NSSAC/IDOBE/{_IDOBE_COMMIT}/raw_data/outbreaks_disease_location.csv"},
 )
 
 SOURCES = {
-    "jhu-counties": Source(_JHU_CREDIT, _jhu_files("US"), 30),
-    "jhu-states": Source(_JHU_CREDIT, _jhu_files("US"), 30),
-    "jhu-countries": Source(_JHU_CREDIT, _jhu_files("global"), 4),
-    "nyt-states": Source(_NYT_CREDIT, _nyt_files("us-states.csv")),
-    "nyt-counties": Source(_NYT_CREDIT, _nyt_files("us-counties.csv"), 100),
-    "ilinet": Source(
+    "jhu-counties": PublicSource(_JHU_CREDIT, _jhu_files("US"), 30),
+    "jhu-states": PublicSource(_JHU_CREDIT, _jhu_files("US"), 30),
+    "jhu-countries": PublicSource(_JHU_CREDIT, _jhu_files("global"), 4),
+    "nyt-states": PublicSource(_NYT_CREDIT, _nyt_files("us-states.csv")),
+    "nyt-counties": PublicSource(_NYT_CREDIT, _nyt_files("us-counties.csv"), 100),
+    "ilinet": PublicSource(
         "CDC ILINet, through reichlab/flusion",
         {
             "ilinet/ilinet_state.csv": (
@@ -75,7 +75,7 @@ SOURCES = {
     "idobe-scarlet-fever": _IDOBE,
     "idobe-diphtheria": _IDOBE,
     "idobe-covid-admissions": _IDOBE,
-    "opendengue": Source(
+    "opendengue": PublicSource(
         "OpenDengue, national extract 1.3",
         {
             OPENDENGUE_FILE: (
@@ -84,7 +84,7 @@ SOURCES = {
             )
         },
     ),
-    "covid-tracking": Source(
+    "covid-tracking": PublicSource(
         "The COVID Tracking Project (CC BY 4.0)",
         {
             "covid-tracking/all-states-history.csv": (
@@ -92,7 +92,7 @@ SOURCES = {
             )
         },
     ),
-    "mobility": Source(
+    "mobility": PublicSource(
         "Descartes Labs mobility statistics (CC BY 4.0)",
         {
             "mobility/DL-us-m50_index.csv": (
@@ -100,7 +100,7 @@ SOURCES = {
             )
         },
     ),
-    "policy": Source(
+    "policy": PublicSource(
         "COVID19StatePolicy, state-level social distancing policies",
         {
             "policy/USstatesCov19distancingpolicy.csv": (
@@ -109,7 +109,7 @@ SOURCES = {
             )
         },
     ),
-    "ages": Source(
+    "ages": PublicSource(
         "US Census Bureau, 2019 population estimates",
         {
             "census/sc-est2019-agesex-civ.csv": (
@@ -118,7 +118,7 @@ SOURCES = {
             )
         },
     ),
-    "adjacency": Source(
+    "adjacency": PublicSource(
         "US Census Bureau, 2010 county adjacency, through btskinner/spatial",
         {
             "census/neighborcounties.csv": (

@@ -14,7 +14,7 @@ from harness._base.errors import HarnessError
 from harness._base.options import takes
 from harness._plugins.submission import Submission
 from harness._report import plots
-from harness._report.document import Block, Column, Figure, Heading, Paragraph, Table
+from harness._report.document import Block, Column, Figure, Heading, Paragraph, TableBlock
 from harness._report.wording import interval, numbers
 from harness._scoring.evaluation import Evaluation
 from harness._studies.study import Study, scope
@@ -146,7 +146,7 @@ def _findings(table: pd.DataFrame, setting: str) -> list[Block]:
         "Errors are relative to the unchanged submission, with the same seeds: above 1, what the "
         "variant removes was helping."
     )
-    return [Paragraph(f"{reading} {setting}", lead), Table(columns, folds=False)]
+    return [Paragraph(f"{reading} {setting}", lead), TableBlock(columns, folds=False)]
 
 
 def _per_horizon(table: pd.DataFrame, metric: str) -> pd.DataFrame:
@@ -164,7 +164,10 @@ def _by_horizon(table: pd.DataFrame) -> list[Block]:
             for horizon, row in values[::-stride][::-1].iterrows()
         ]
         variants = Column("Variant", list(values.columns), is_text=True)
-        blocks += [Heading(f"Relative {metric.upper()} by horizon"), Table([variants, *columns])]
+        blocks += [
+            Heading(f"Relative {metric.upper()} by horizon"),
+            TableBlock([variants, *columns]),
+        ]
     return blocks
 
 

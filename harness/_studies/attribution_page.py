@@ -9,7 +9,7 @@ import pandas as pd
 
 from harness._backtest.loaded_task import LoadedTask
 from harness._report import document, plots
-from harness._report.document import Block, Column, Figure, Heading, Paragraph, Table, Verbatim
+from harness._report.document import Block, Column, Figure, Heading, Paragraph, TableBlock, Verbatim
 from harness._report.wording import numbers
 from harness._studies.decomposition import DIMENSIONS
 from harness._studies.study import scope
@@ -87,7 +87,7 @@ def _verdict(means: pd.DataFrame) -> str:
     )
 
 
-def _headline(means: pd.DataFrame) -> Table:
+def _headline(means: pd.DataFrame) -> TableBlock:
     rows = means[(means["metric"] == "accuracy") & means["dimension"].isin(DIMENSIONS)]
     return _table(_pivot(rows, ["window", "dimension"], "measure"))
 
@@ -108,7 +108,7 @@ def _real_tuning(design: Design) -> list[Block]:
         Column("Real gain", numbers(gains["real_gain"], 1)),
         Column("In hindsight", numbers(gains["hindsight_gain"], 1)),
     ]
-    return [Heading("What tuning really gains, %"), Paragraph(what), Table(columns, keys=2)]
+    return [Heading("What tuning really gains, %"), Paragraph(what), TableBlock(columns, keys=2)]
 
 
 def _by_rank(means: pd.DataFrame) -> list[Block]:
@@ -148,7 +148,7 @@ def _grid(design: Design) -> list[Block]:
         f"A cell is one setting at one of the lengths {', '.join(design.lengths)}, in one window "
         "and location. The file ending in -grid.csv has each cell's setting and scores."
     )
-    return [Heading("The grid"), Paragraph(what), Table(columns)]
+    return [Heading("The grid"), Paragraph(what), TableBlock(columns)]
 
 
 def _pivot(rows: pd.DataFrame, index: list[str], columns: str) -> pd.DataFrame:
@@ -158,7 +158,7 @@ def _pivot(rows: pd.DataFrame, index: list[str], columns: str) -> pd.DataFrame:
     return wide.reindex(index=order, columns=rows[columns].unique())
 
 
-def _table(wide: pd.DataFrame) -> Table:
+def _table(wide: pd.DataFrame) -> TableBlock:
     labels = wide.index.to_frame()
     if set(labels["window"]) == {"all"}:
         labels = labels.drop(columns="window")
@@ -167,4 +167,4 @@ def _table(wide: pd.DataFrame) -> Table:
         Column(name.upper() if name in METRICS[1:] else name.title(), numbers(wide[name], 1))
         for name in wide
     ]
-    return Table([*keys, *values], keys=len(keys))
+    return TableBlock([*keys, *values], keys=len(keys))

@@ -19,7 +19,7 @@ from harness._base.errors import HarnessError, unknown
 from harness._base.options import takes
 from harness._plugins.contract import History
 from harness._report import plots
-from harness._report.document import Block, Column, Figure, Heading, Paragraph, Table
+from harness._report.document import Block, Column, Figure, Heading, Paragraph, TableBlock
 from harness._report.wording import numbers
 from harness._studies.study import Study, as_csv, items, scope
 
@@ -181,7 +181,7 @@ def _findings(table: pd.DataFrame, size: float, cumulative: bool, setting: str) 
             Column("R²", numbers(rows["r_squared"], 2)),
             Column(f"% change at ε = {size:g}", numbers(rows["effect"], 1)),
         ]
-        blocks += [Heading(title), Table(columns, keys=2)]
+        blocks += [Heading(title), TableBlock(columns, keys=2)]
     return blocks
 
 

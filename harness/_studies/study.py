@@ -27,9 +27,9 @@ from harness._report import document
 from harness._report.document import Block, Bullets, Command, Heading, Paragraph
 from harness._report.index import write_index
 from harness._report.wording import counted
-from harness._scoring.evaluate import evaluate
 from harness._scoring.evaluation import Evaluation
 from harness._scoring.options import ScoreOptions, parse_exclusions
+from harness._scoring.pipeline import evaluate
 
 _MOST_REASONS = 12
 

@@ -14,8 +14,8 @@ from harness._base.errors import HarnessError, listed, unknown
 from harness._base.text import one_line
 from harness._execution.outcome import Outcome
 from harness._execution.pool import open_executor
-from harness._plugins.files import Files
 from harness._plugins.output import GAPS
+from harness._plugins.precomputed import Files
 from harness._plugins.registry import load_registry
 from harness._plugins.submission import Submission
 from harness._sources.catalog import resolve_data_dir

@@ -23,7 +23,7 @@ from harness._observations.calendar import Calendar
 from harness._observations.observations import Observations, Signal
 from harness._plugins.contract import HUB_QUANTILES, Needs
 from harness._plugins.registry import Registry
-from harness._plugins.submission import Settings, Submission
+from harness._plugins.submission import Submission, SubmissionSettings
 from harness._sources.simulator import simulate
 
 SHORT_HISTORY = 8
@@ -139,7 +139,9 @@ def _with_stand_ins(registry: Registry, submission: Submission) -> Registry:
         other.id: other
         if other.settings.ensemble
         else replace(
-            other, packed=None, settings=Settings(model=_STAND_INS[number % len(_STAND_INS)])
+            other,
+            packed=None,
+            settings=SubmissionSettings(model=_STAND_INS[number % len(_STAND_INS)]),
         )
         for number, other in enumerate(others)
     }

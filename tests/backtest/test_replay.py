@@ -6,8 +6,8 @@ import pytest
 from plugin_support import stored, submit
 
 import harness
-from harness._scoring.evaluate import evaluate
 from harness._scoring.options import ScoreOptions
+from harness._scoring.pipeline import evaluate
 
 FLU = "wk inc flu hosp"
 

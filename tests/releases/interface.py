@@ -14,7 +14,7 @@ from harness._base.config import builtin_folder
 from harness._base.options import options_of
 from harness._cli.main import build_app
 from harness._plugins.code import installed_models
-from harness._plugins.submission import Settings
+from harness._plugins.submission import SubmissionSettings
 from harness._tables.options import TableOptions
 
 
@@ -24,7 +24,7 @@ def interface():
     for name in harness.__all__:
         found |= _callable(f"harness.{name}", getattr(harness, name))
     found |= _command("harness", typer.main.get_command(build_app()))
-    found |= {f"submission key {name}": "" for name in Settings.model_fields}
+    found |= {f"submission key {name}": "" for name in SubmissionSettings.model_fields}
     task_keys = [*TaskSettings.model_fields, *(it.name for it in options_of(TableOptions))]
     found |= {f"task key {name.rstrip('_')}": "" for name in task_keys if name != "reading"}
     found |= {f"task {name}": "" for name in harness.list_tasks().iloc[:, 0]}

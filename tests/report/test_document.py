@@ -1,7 +1,7 @@
 from markdown_it import MarkdownIt
 
 from harness._report import document
-from harness._report.document import Column, Paragraph, Preformatted, Table
+from harness._report.document import Column, Paragraph, Preformatted, TableBlock
 from harness._report.wording import numbers
 
 COLUMNS = [
@@ -14,7 +14,7 @@ COLUMNS = [
 
 
 def test_a_terminal_table_is_aligned_and_has_no_empty_column():
-    assert document.terminal([Table(COLUMNS)]).splitlines() == [
+    assert document.terminal([TableBlock(COLUMNS)]).splitlines() == [
         "model  rel  count  share",
         "-----  ---  -----  -----",
         "oak    0.5      1     9%",
@@ -23,7 +23,7 @@ def test_a_terminal_table_is_aligned_and_has_no_empty_column():
 
 
 def test_spare_columns_go_in_order_and_only_until_the_table_fits():
-    table = Table(COLUMNS, splits=False, spare=["count", "share"])
+    table = TableBlock(COLUMNS, splits=False, spare=["count", "share"])
     headings = [document.terminal([table], width).splitlines()[0] for width in (24, 23, 16)]
     assert headings == ["model  rel  count  share", "model  rel  share", "model  rel"]
     assert document.markdown([table]).startswith("| model | relative | count | share |")

@@ -6,7 +6,7 @@ import pytest
 from hub_builder import CUTOFFS, LEVELS, UNIT, model_task, points, quantiles, time_series, write_hub
 
 from harness import HarnessError, score
-from harness._scoring.evaluate import ScoreOptions, evaluate
+from harness._scoring.pipeline import ScoreOptions, evaluate
 
 MODELS = {"a-one": quantiles(1), "b-two": quantiles(2), "hub-baseline": quantiles(3)}
 

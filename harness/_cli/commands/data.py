@@ -127,4 +127,4 @@ def _print(frame: "pd.DataFrame", output_format: str) -> None:
         frame[name] = frame[name].map("{:,.10g}".format, na_action="ignore")
     cells = frame.astype(str).where(frame.notna(), "")
     columns = [document.Column(name, list(cells[name]), name not in numeric) for name in cells]
-    print(document.terminal([document.Table(columns, keys=len(columns), splits=False)]))
+    print(document.terminal([document.TableBlock(columns, keys=len(columns), splits=False)]))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from harness._report.comparison.pairing import PARTS, Pairing
-from harness._report.document import Block, Column, Heading, Paragraph, Table
+from harness._report.document import Block, Column, Heading, Paragraph, TableBlock
 from harness._report.series import series_names
 from harness._report.wording import change, counted, numbers, shares, signed
 from harness._scoring.compare import FEWEST_CONCLUSIVE_CUTOFFS, FEWEST_CUTOFFS
@@ -107,7 +107,7 @@ class Findings:
         if gaps[worst] > 0:
             yield Paragraph(f"{self.model} loses most through {_MEANINGS[worst]}.")
         scores = numbers([*own, *other])
-        yield Table(
+        yield TableBlock(
             [
                 Column("Part of WIS", list(PARTS), is_text=True),
                 Column(self.model, scores[: len(PARTS)]),
@@ -124,7 +124,7 @@ class Findings:
         if own.notna().any() or other.notna().any():
             yield Heading("Share of observations within the intervals")
             widths = [f"{name.removeprefix('coverage_')}%" for name in own.index]
-            yield Table(
+            yield TableBlock(
                 [
                     Column("Interval", widths, is_text=True),
                     Column(self.model, shares(own)),
@@ -142,7 +142,7 @@ class Findings:
         parts = rows[[f"{part}_difference" for part in PARTS]].fillna(0).to_numpy()
         scores = numbers([*rows["wis"], *rows["other_wis"]])
         lost = losses.head(most_rows).where(lambda loss: loss > 0) / losses.sum()
-        yield Table(
+        yield TableBlock(
             [
                 Column(kind, series_names(rows[[name]], layout.location, self.hub), is_text=True),
                 Column("WIS", scores[: len(rows)]),

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from harness._hub.manifest import Entrant
-from harness._report.document import Block, Column, Heading, Paragraph, Table
+from harness._report.document import Block, Column, Heading, Paragraph, TableBlock
 from harness._report.series import series_columns, series_names, varying
 from harness._report.standings import Standings
 from harness._report.wording import by_numbers, numbers, shares
@@ -45,7 +45,7 @@ def _ranks(standings: Standings) -> Iterator[Block]:
         "Models are ranked at each cutoff and horizon (h), and the table gives each one's mean "
         "rank. Best share is how often a model has the lowest RMSE for a location and horizon."
     )
-    yield Table(
+    yield TableBlock(
         [
             model_column(standings, list(rows.index)),
             *horizon_columns(standings.slices.rank_by_horizon().loc[rows.index], 1),
@@ -67,7 +67,7 @@ def _strata(standings: Standings) -> Iterator[Block]:
                 Column(str(stratum), numbers(skill[stratum], 3))
                 for stratum in sorted(skill, key=by_numbers)
             ]
-            yield Table([model_column(standings, models), *columns])
+            yield TableBlock([model_column(standings, models), *columns])
 
 
 def _hardest_locations(standings: Standings, hub: Path) -> Iterator[Block]:
@@ -89,7 +89,7 @@ def _hardest_locations(standings: Standings, hub: Path) -> Iterator[Block]:
         if worst.empty:
             continue
         yield Paragraph(f"The largest {kind} errors of {model}:")
-        yield Table(
+        yield TableBlock(
             [
                 Column("Location", list(worst.index), is_text=True),
                 Column("MAE", numbers(worst["mae"])),
@@ -117,7 +117,7 @@ def _categories(standings: Standings, entrants: Mapping[str, Entrant]) -> Iterat
         if means.notna().any(axis=None):
             sizes = Column("Models", [str(len(members[name])) for name in names])
             title = Column("MAPE %" if metric == "mape" else metric.upper(), names, is_text=True)
-            yield Table([title, sizes, *horizon_columns(means, decimals)], keys=2)
+            yield TableBlock([title, sizes, *horizon_columns(means, decimals)], keys=2)
 
 
 def errors_by_location_first(standings: Standings) -> dict[str, pd.DataFrame]:

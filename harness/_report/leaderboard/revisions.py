@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from harness._report.document import Block, Column, Heading, Paragraph, Table
+from harness._report.document import Block, Column, Heading, Paragraph, TableBlock
 from harness._report.leaderboard.breakdowns import model_column
 from harness._report.standings import Standings
 from harness._report.stored import Stored
@@ -33,7 +33,7 @@ def revisions(standings: Standings, table: pd.DataFrame) -> Iterator[Block]:
         "The same forecasts, made again from the final revision of the data. A negative change "
         "means that a backtest on final data would overrate the model."
     )
-    yield Table(
+    yield TableBlock(
         [
             model_column(standings, list(table.index)),
             Column("WIS as it stood", numbers(table["stood"])),

@@ -10,7 +10,7 @@ from harness._base.errors import listed
 from harness._base.text import one_line
 from harness._hub.manifest import Problem
 from harness._report import document
-from harness._report.document import TERMINAL_WIDTH, Column, Table
+from harness._report.document import TERMINAL_WIDTH, Column, TableBlock
 from harness._report.leaderboard.absences import absences
 from harness._report.leaderboard.board import Leaderboard
 from harness._report.leaderboard.breakdowns import model_column
@@ -92,7 +92,7 @@ def _table(standings: Standings, models: Sequence[str], times: pd.Series) -> lis
     ]
     names = [column.name for column in reversed(columns[3:])]
     minor = [name for name in names if name == "WIS" or name.endswith("coverage")]
-    table = Table(columns, keys=2, splits=False, spare=[*minor, *names])
+    table = TableBlock(columns, keys=2, splits=False, spare=[*minor, *names])
     heading, _rule, *rows = document.terminal([table]).splitlines()
     return [heading, *rows]
 

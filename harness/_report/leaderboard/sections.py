@@ -15,7 +15,7 @@ from harness._report.document import (
     Figure,
     Heading,
     Paragraph,
-    Table,
+    TableBlock,
     Verbatim,
 )
 from harness._report.leaderboard.board import Leaderboard
@@ -112,7 +112,7 @@ def _ranking(standings: Standings) -> Iterator[Block]:
     yield Heading("Ranking")
     if standings.ranked:
         ranks = Column("#", [str(rank) for rank in standings.rows["rank"][standings.ranked]])
-        yield Table([ranks, *columns(standings.ranked)], keys=2, folds=False, splits=False)
+        yield TableBlock([ranks, *columns(standings.ranked)], keys=2, folds=False, splits=False)
     sparse = (
         f"made under {RANKED_PARTICIPATION:.0%} of the forecasts, or share none with the "
         "ranked models"
@@ -120,7 +120,7 @@ def _ranking(standings: Standings) -> Iterator[Block]:
     for models, reason in ((standings.unranked, sparse), (standings.leaking, "see the future")):
         if models:
             yield Paragraph(f"Not ranked, as they {reason}:")
-            yield Table(columns(models), splits=False)
+            yield TableBlock(columns(models), splits=False)
     key = (
         "Lower is better. WIS, the weighted interval score, is the error of a whole forecast, "
         "intervals included. MAE is the error of its median alone. Relative scores compare models "
@@ -133,8 +133,10 @@ def _ranking(standings: Standings) -> Iterator[Block]:
 
 def _horizon_table(
     standings: Standings, models: Sequence[str], values: pd.DataFrame, decimals: int | None
-) -> Table:
-    return Table([model_column(standings, models), *horizon_columns(values.loc[models], decimals)])
+) -> TableBlock:
+    return TableBlock(
+        [model_column(standings, models), *horizon_columns(values.loc[models], decimals)]
+    )
 
 
 def _parts(standings: Standings) -> Iterator[Block]:
@@ -151,7 +153,7 @@ def _parts(standings: Standings) -> Iterator[Block]:
             for metric, (name, decimals) in _PART_COLUMNS.items()
         ]
         coverage = Column("90% coverage", shares(rows["coverage_90"]))
-        yield Table([model_column(standings, list(rows.index)), *columns, coverage])
+        yield TableBlock([model_column(standings, list(rows.index)), *columns, coverage])
 
 
 def _point_metrics(standings: Standings, models: Sequence[str]) -> Iterator[Block]:
@@ -161,7 +163,7 @@ def _point_metrics(standings: Standings, models: Sequence[str]) -> Iterator[Bloc
         Column(name, numbers(rows[metric], decimals))
         for metric, (name, decimals) in _POINT_COLUMNS.items()
     ]
-    yield Table([model_column(standings, models), *columns])
+    yield TableBlock([model_column(standings, models), *columns])
 
 
 def _included(summary: Path) -> Iterator[Block]:

@@ -16,8 +16,8 @@ from harness._report.site.history import TargetHistory
 from harness._report.site.open_round import OpenRounds, find_open_rounds
 from harness._report.standings import Standings
 from harness._report.stored import Stored
-from harness._scoring.evaluate import Evaluation, ScoreOptions, evaluate_field, nothing_scored
 from harness._scoring.field import Field
+from harness._scoring.pipeline import Evaluation, ScoreOptions, evaluate_field, nothing_scored
 
 # The round that is taking forecasts, and the one that has just closed and has its ensemble.
 _LATEST_ROUNDS = 2

@@ -9,7 +9,7 @@ import pandas as pd
 from harness._base.errors import listed
 from harness._base.owned import Owned
 from harness._report import document, index, plots
-from harness._report.document import Block, Bullets, Column, Figure, Heading, Paragraph, Table
+from harness._report.document import Block, Bullets, Column, Figure, Heading, Paragraph, TableBlock
 from harness._report.leaderboard.files import csv_text
 from harness._report.plot_file import PlotFile, plot_texts
 from harness._report.plot_style import COLOURS, GREY
@@ -53,7 +53,7 @@ def screen(ranking: Ranking, page: Path, own: Collection[str]) -> str:
         Paragraph(" ".join([*_verdict(ranking), *_places(ranking, own)])),
         Bullets(_left_out(ranking)),
         _overall(ranking),
-        Table([*_by_task(ranking, models), *_hub_columns(ranking)]),
+        TableBlock([*_by_task(ranking, models), *_hub_columns(ranking)]),
         Bullets(list(_problems(ranking, own or in_order))),
         Paragraph(f"Lower is better; {ranking.results.baseline} is 1. Full page: {page}"),
     ]
@@ -90,7 +90,7 @@ def _page(ranking: Ranking, picture: str) -> Iterator[Block]:
         ]
     )
     yield Heading("Relative WIS by task")
-    yield Table(_by_task(ranking, models), folds=False)
+    yield TableBlock(_by_task(ranking, models), folds=False)
     if hub_columns := _hub_columns(ranking):
         yield Heading("Beside the hubs' teams")
         yield Paragraph(
@@ -159,7 +159,7 @@ def _legend(ranking: Ranking) -> list[str]:
     return [f"({mark}): {text}" for mark, text in MARKS.values() if mark in used]
 
 
-def _overall(ranking: Ranking) -> Table:
+def _overall(ranking: Ranking) -> TableBlock:
     table = ranking.table
     intervals = list(map(interval, table["relative_wis_low"], table["relative_wis_high"]))
     columns = [
@@ -174,7 +174,9 @@ def _overall(ranking: Ranking) -> Table:
         Column("Made", shares(table["participation"])),
         Column("CPU time", list(map(duration, table["cpu_seconds"])), short_name="Time"),
     ]
-    return Table(columns, keys=2, folds=False, splits=False, spare=("50% coverage", "Log scale"))
+    return TableBlock(
+        columns, keys=2, folds=False, splits=False, spare=("50% coverage", "Log scale")
+    )
 
 
 def _by_task(ranking: Ranking, models: Sequence[str]) -> list[Column]:
@@ -206,11 +208,11 @@ def _hub_columns(ranking: Ranking) -> list[Column]:
     return [column for column in columns if any(column.cells)]
 
 
-def _beside_the_teams(ranking: Ranking, hub_columns: Sequence[Column]) -> Table:
+def _beside_the_teams(ranking: Ranking, hub_columns: Sequence[Column]) -> TableBlock:
     tasks = ranking.results.counted.values()
     rows = [row for row, task in enumerate(tasks) if task.ensemble or task.best_team]
     columns = [*_by_task(ranking, list(ranking.table["model"]))[:2], *hub_columns]
-    return Table(
+    return TableBlock(
         [Column(each.name, [each.cells[row] for row in rows], each.is_text) for each in columns],
         splits=False,
     )
@@ -227,7 +229,7 @@ def _tasks(ranking: Ranking) -> Iterator[Block]:
         Column("Forecasts", [f"{task.forecasts:,}" for task in tasks]),
         Column("Checksum", [task.checksum for task in tasks], is_text=True),
     ]
-    yield Table(columns, splits=False)
+    yield TableBlock(columns, splits=False)
     if "revised" in data:
         yield Paragraph(
             "Where the data are revised, models saw the counts as later corrected, not as first "

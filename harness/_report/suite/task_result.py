@@ -17,7 +17,7 @@ from harness._report.suite.results import TaskResult, TaskScore, TeamScore
 from harness._scoring.evaluation import Evaluation
 
 
-class Grid:
+class ScoreGrid:
     """Scores laid out as models x the forecasts that the baseline made."""
 
     def __init__(self, evaluation: Evaluation, models: Collection[str], baseline: str) -> None:
@@ -120,7 +120,9 @@ def _ensembles(hub: Hub, teams: list[str]) -> list[str]:
     return [*sorted(own, key=len), *declared]
 
 
-def _grid(stored: Stored, models: list[str], cache: Path, scale: str = "natural") -> Grid | None:
+def _grid(
+    stored: Stored, models: list[str], cache: Path, scale: str = "natural"
+) -> ScoreGrid | None:
     baseline = stored.manifest.baseline
     if baseline not in stored.manifest.entrants:
         return None
@@ -134,7 +136,7 @@ def _grid(stored: Stored, models: list[str], cache: Path, scale: str = "natural"
     ).evaluation
     if evaluation is None or baseline not in evaluation.models:
         return None
-    grid = Grid(evaluation, models, baseline)
+    grid = ScoreGrid(evaluation, models, baseline)
     return grid if 0 < grid.means("wis")[baseline] < math.inf else None
 
 

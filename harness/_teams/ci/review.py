@@ -12,7 +12,7 @@ from harness._backtest.tasks import PathLike, followed_table
 from harness._base.errors import HarnessError, listed
 from harness._hub.config import is_hub
 from harness._plugins.code import locate_code
-from harness._plugins.files import date_in_name
+from harness._plugins.precomputed import date_in_name
 from harness._plugins.registry import Registry, load_registry
 from harness._plugins.submission import TEAM_FILE, Submission
 from harness._sources.catalog import resolve_data_dir
@@ -21,8 +21,8 @@ from harness._teams.ci.own_tasks import own_tasks
 from harness._teams.ci.refresh import Board, table_steps
 from harness._teams.ci.steps import Step, as_frame
 from harness._teams.ci.suites import suite_steps
-from harness._validation.changes import Changes
 from harness._validation.deadlines import parse_time
+from harness._validation.git_changes import Changes
 from harness._validation.metadata import refused_id
 
 # For a team to fetch the data up to a cutoff and run its model.

@@ -21,8 +21,8 @@ from harness._hub.remote import hub_folder
 from harness._hub.rules import Round, iso_date
 from harness._hub.selection import Selection
 from harness._teams.ensemble import plugins
-from harness._teams.ensemble.distributions import averaged, line_up
-from harness._teams.ensemble.members import choose_members
+from harness._teams.ensemble.averaging import averaged, line_up
+from harness._teams.ensemble.membership import choose_members
 from harness._teams.ensemble.screening import TaskForecasts, read_forecasts
 from harness._teams.ensemble.trajectories import pool_samples
 from harness._teams.submitting import RoundFile, write_metadata

@@ -19,7 +19,7 @@ from harness._hub.config import Hub
 from harness._hub.rules import Target
 from harness._plugins.contract import History, MemberForecasts, Request
 from harness._plugins.output import Output
-from harness._teams.ensemble.distributions import averaged, by_member
+from harness._teams.ensemble.averaging import averaged, by_member
 
 
 def pooled(block: Block) -> Block:

@@ -21,7 +21,7 @@ from harness._tables.grid import Form
 from harness._tables.grouping import Coded
 from harness._tables.options import TableOptions
 from harness._tables.table import Table
-from harness._teams.ensemble.members import Absence, Members
+from harness._teams.ensemble.membership import Absence, Membership
 from harness._validation.allowed import VALUE, positions
 from harness._validation.context import Context
 from harness._validation.faults import Faults
@@ -59,7 +59,7 @@ class TaskForecasts:
 
 
 def read_forecasts(
-    members: Members, context: Context, round_: Round, round_id: str
+    members: Membership, context: Context, round_: Round, round_id: str
 ) -> list[TaskForecasts]:
     """All that pass, in the order of tasks.json. The others are counted in `members`."""
     source, found = hub_source(context.hub), dict[tuple[int, str], TaskForecasts]()
@@ -112,7 +112,7 @@ def _as_sheet(blocks: Sequence[Block], round_: Round) -> Sheet:
 
 
 def _passing(
-    blocks: Sequence[Block], parts: Sequence[Part], faults: Faults, members: Members
+    blocks: Sequence[Block], parts: Sequence[Part], faults: Faults, members: Membership
 ) -> Iterator[tuple[Part, Block]]:
     """The faultless forecasts of the blocks that the sheet was made of, by their part of it."""
     sizes = [block.values.size for block in blocks]

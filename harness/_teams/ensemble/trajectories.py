@@ -11,13 +11,13 @@ from harness._hub.forecasts import long_rows
 from harness._hub.reasons import Reason
 from harness._hub.rules import Sampling
 from harness._tables.grouping import concatenate
-from harness._teams.ensemble.members import Members
+from harness._teams.ensemble.membership import Membership
 from harness._teams.ensemble.screening import TaskForecasts
 from harness._validation.allowed import ID, VALUE, number_key
 
 
 def pool_samples(
-    tasks: Sequence[TaskForecasts], horizon: str | None, seed: int, members: Members
+    tasks: Sequence[TaskForecasts], horizon: str | None, seed: int, members: Membership
 ) -> Iterator[tuple[TaskForecasts, pd.DataFrame]]:
     """The draws of each model task, as rows of its `frame` with an id and a value.
 
@@ -44,7 +44,7 @@ def pool_samples(
 
 
 def _reconcile(
-    tasks: Sequence[TaskForecasts], members: Members
+    tasks: Sequence[TaskForecasts], members: Membership
 ) -> tuple[list[TaskForecasts], int, float]:
     """The tasks that one number of samples can suit, required ones first, and its limits."""
     fewest, most, suited = 1, np.inf, set()
@@ -61,7 +61,7 @@ def _reconcile(
     return [given for given in tasks if given in suited], fewest, most
 
 
-def _candidates(given: TaskForecasts, horizon: str | None, members: Members) -> pd.DataFrame:
+def _candidates(given: TaskForecasts, horizon: str | None, members: Membership) -> pd.DataFrame:
     """A row for each value, with its compound task `_unit`, its `_cell` in that and its `_draw`."""
     sampling = given.type.sampling or Sampling()
     keys, values = long_rows(given.blocks, ["model", *given.task.task_ids])
@@ -94,7 +94,11 @@ def _draw(rows: pd.DataFrame, count: int, seed: int) -> np.ndarray:
 
 
 def _omit_rest(
-    rows: pd.DataFrame, used: pd.DataFrame, given: TaskForecasts, members: Members, reason: Reason
+    rows: pd.DataFrame,
+    used: pd.DataFrame,
+    given: TaskForecasts,
+    members: Membership,
+    reason: Reason,
 ) -> None:
     """Count the forecasts of `rows` that have no row in `used`."""
     had, kept = (

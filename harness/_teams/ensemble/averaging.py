@@ -12,7 +12,7 @@ from harness._hub.blocks import Block
 from harness._hub.forecasts import merge
 from harness._hub.reasons import Reason
 from harness._tables.grouping import Coded, first_rows, number_groups
-from harness._teams.ensemble.members import Members
+from harness._teams.ensemble.membership import Membership
 from harness._teams.ensemble.screening import TaskForecasts
 from harness._validation.allowed import NUMERIC
 
@@ -21,7 +21,7 @@ FORECAST = "forecast number"
 Ids = frozenset[str]
 
 
-def line_up(given: TaskForecasts, members: Members) -> Block:
+def line_up(given: TaskForecasts, members: Membership) -> Block:
     """The members' forecasts in one block, where those of one `FORECAST` have the same ids."""
     block = merge(given.blocks)
     if given.type.ids.kind not in NUMERIC:
@@ -52,7 +52,7 @@ def averaged(block: Block, method: str) -> Block:
     return replace(block[first_rows(block.keys[FORECAST].codes)], values=values)
 
 
-def _on_usual_ids(block: Block, members: Members) -> Block:
+def _on_usual_ids(block: Block, members: Membership) -> Block:
     """A level that only some members give could cross its neighbours, so all must give the same."""
     rows_of = defaultdict(list)
     for row, forecast in enumerate(block.keys[FORECAST].codes.tolist()):

@@ -21,10 +21,10 @@ from harness._hub.truth import Truth
 from harness._scoring import levels
 from harness._scoring.assemble import Assembler
 from harness._scoring.block_scorer import Scored, ScoredFiles, Scorer, left_out
-from harness._scoring.cache import ScoreCache
 from harness._scoring.evaluation import Evaluation
 from harness._scoring.field import Field, NothingToScore
 from harness._scoring.options import ScoreOptions
+from harness._scoring.score_cache import ScoreCache
 
 __all__ = [
     "Evaluation",

@@ -27,7 +27,7 @@ class Absence(Enum):
 
 
 @dataclass
-class Members:
+class Membership:
     """Each model is absent or has a file, and each forecast of a file is used or omitted.
 
     Attributes:
@@ -66,7 +66,7 @@ class Members:
 
 def choose_members(
     hub: Hub, round_id: str, own_id: str, named: Sequence[str], *, designated: bool
-) -> Members:
+) -> Membership:
     everything, files = hub.model_files(), defaultdict(list)
     for file in everything:
         if file.is_of_round(round_id):
@@ -74,7 +74,7 @@ def choose_members(
     known = {file.model for file in everything}
     if strangers := set(named) - known:
         raise unknown("model", min(strangers), sorted(known), str(hub.path))
-    members, organisers = Members(), _organisers(hub, known)
+    members, organisers = Membership(), _organisers(hub, known)
     for name in sorted({*named} or {*files} - {own_id}):
         metadata = hub.model_metadata(name)
         applies = {
