@@ -13,6 +13,7 @@ from harness._base.locks import locked
 from harness._base.options import takes
 from harness._hub.config import is_hub
 from harness._hub.manifest import MANIFEST_FILE
+from harness._report.index import stamped_suites
 from harness._report.site.build import owned_site, write_site
 from harness._report.site.view import SiteView, view_of_backtest, views_of_sources
 from harness._report.stored import stored_folders
@@ -61,8 +62,10 @@ def report(
             tables.append(view.standings.table.assign(leaderboard=view.title))
         return view
 
+    # A suite's result covers many backtests, so it heads only the site that shows them all.
+    suites = stamped_suites(out / "leaderboards") if source is None and task is None else {}
     with locked(out, ".site"):
-        path = write_site(owned, map(noted, views))
+        path = write_site(owned, map(noted, views), suites)
     table = pd.concat(tables or [pd.DataFrame(columns=_COLUMNS)], ignore_index=True)
     table.insert(0, "leaderboard", table.pop("leaderboard"))
     table.attrs["path"] = path

@@ -8,6 +8,7 @@ from report_hubs import CUTOFFS, DAYS, HOSTILE, noisy, off_by, series, store, tr
 
 import harness
 from harness._hub.manifest import Entrant
+from harness._report.index import suite_stamp
 from support import require
 
 require(find_spec("selenium"), "selenium")
@@ -318,6 +319,25 @@ def test_forecasts_are_shown_when_nothing_can_be_scored(browser, tmp_path, has_h
     traces = {trace["name"]: trace["y"] for trace in browser.traces("open-chart")}
     assert traces["Forecast"][:2] == list(truth(DAYS[15:17], ["US"] * 2) + 5)
     assert traces["Observed"] == (list(truth(DAYS[:15], ["US"] * 15)) if has_history else [])
+
+
+def test_a_hub_without_forecasts_draws_its_observations(browser, tmp_path):
+    browser.open(harness.report(out=write_hub(tmp_path, {})).attrs["path"])
+    assert browser.find("#open-title").text == "Observations for US"
+    [trace] = browser.traces("open-chart")
+    assert trace["y"] == list(truth(DAYS[-26:], ["US"] * 26))
+    assert not browser.find("#open-download").is_displayed()
+
+
+def test_a_suites_result_heads_the_site(browser, tmp_path):
+    store(tmp_path, {"ref-baseline": off_by(2)})
+    result = {"summary": HOSTILE, "columns": {"#": ["1", "2"], "Model": ["a-x", "ref-baseline"]}}
+    (tmp_path / "leaderboards").mkdir()
+    (tmp_path / "leaderboards" / "mine.md").write_text(suite_stamp(result))
+    browser.open(harness.report(out=tmp_path).attrs["path"])
+    assert browser.find("#suites p").text == HOSTILE
+    rows = browser.download("#suites button", tmp_path / "saved")
+    assert rows == [{"#": "1", "Model": "a-x"}, {"#": "2", "Model": "ref-baseline"}]
 
 
 @pytest.mark.parametrize("name", ["example-all-types", "legacy"])

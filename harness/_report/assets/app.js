@@ -32,6 +32,7 @@
     const loaded = await Data.load("site");
     if (loaded.format !== FORMAT) throw new Error("The site's files are from different releases.");
     Choices.fillMenu("view", loaded.views.map((title) => [title, title]));
+    $("suites").replaceChildren(...loaded.suites.map(Tables.suite));
     return loaded;
   }
 

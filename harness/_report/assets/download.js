@@ -16,7 +16,7 @@ const Download = (() => {
   function save(name, rows) {
     const text = rows.map((row) => `${row.map(cell).join(",")}\r\n`).join("");
     const address = URL.createObjectURL(new Blob([BYTE_ORDER_MARK, text], { type: "text/csv" }));
-    const fileName = `${$("title").textContent} ${name}`.match(/[\p{L}\p{N}_]+/gu).join("-");
+    const fileName = name.match(/[\p{L}\p{N}_]+/gu).join("-");
     element("a", { href: address, download: `${fileName}.csv` }).click();
     // Some browsers begin to read the file only after the click has returned.
     setTimeout(() => URL.revokeObjectURL(address), 60_000);
@@ -24,8 +24,8 @@ const Download = (() => {
 
   // makeRows gives the headings and then the rows. It is called only when the button is clicked.
   function offer(button, name, makeRows) {
-    $(button).onclick = () => save(name, makeRows());
+    $(button).onclick = () => save(`${$("title").textContent} ${name}`, makeRows());
   }
 
-  return { offer };
+  return { save, offer };
 })();

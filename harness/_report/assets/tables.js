@@ -1,4 +1,4 @@
-// The ranking and the models' cards.
+// The ranking, the models' cards, and the results of suites.
 "use strict";
 
 const Tables = (() => {
@@ -91,5 +91,24 @@ const Tables = (() => {
     }));
   }
 
-  return { columns, ranking, rankingAsRows, cards };
+  // A suite ranks models over several tasks. columns: {heading: [text]}.
+  function suite({ name, summary, columns: texts }) {
+    const headings = Object.keys(texts);
+    const rows = (texts[headings[0]] ?? []).map((_, row) => headings.map((title) => texts[title][row]));
+    const line = (tag, cells) => element("tr", {}, ...cells.map((text, column) => (
+      element(tag, { className: headings[column] === "Model" ? "name" : "" }, text))));
+    const table = element("table", {},
+      element("thead", {}, line("th", headings)),
+      element("tbody", {}, ...rows.map((row) => line("td", row))));
+    const download = element("button", { onclick: () => Download.save(name, [headings, ...rows]) }, "Download CSV");
+    return element("section", {},
+      element("h2", {}, name),
+      element("p", {}, summary),
+      element("details", { open: !phone.matches },
+        element("summary", {}, "Ranking over all tasks"),
+        element("div", { className: "scroll", tabIndex: 0 }, table),
+        element("div", { className: "tools" }, download)));
+  }
+
+  return { columns, ranking, rankingAsRows, cards, suite };
 })();

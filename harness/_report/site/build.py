@@ -2,9 +2,10 @@
 
 import hashlib
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 from harness._base.owned import Owned
 from harness._base.progress import progress
@@ -47,9 +48,14 @@ def owned_site(folder: Path, inputs: Iterable[object]) -> Owned:
     return owned
 
 
-def write_site(owned: Owned, views: Iterable[SiteView]) -> Path:
-    """Nothing is written until all is built, so a failure leaves the old site whole."""
-    built = {f"harness/{name}": data for name, data in _scripts(views)}
+def write_site(
+    owned: Owned, views: Iterable[SiteView], suites: Mapping[str, Mapping[str, Any]]
+) -> Path:
+    """Nothing is written until all is built, so a failure leaves the old site whole.
+
+    `suites` are the results that head every page, as `stamped_suites` gives them.
+    """
+    built = {f"harness/{name}": data for name, data in _scripts(views, suites)}
     # The checksum keeps browsers from mixing cached files with new ones.
     checksum = hashlib.sha256()
     for data in built.values():
@@ -59,7 +65,9 @@ def write_site(owned: Owned, views: Iterable[SiteView]) -> Path:
     return owned.folder / _PAGE
 
 
-def _scripts(views: Iterable[SiteView]) -> Iterator[tuple[str, bytes]]:
+def _scripts(
+    views: Iterable[SiteView], suites: Mapping[str, Mapping[str, Any]]
+) -> Iterator[tuple[str, bytes]]:
     from plotly.offline import get_plotlyjs
 
     titles = []
@@ -71,7 +79,11 @@ def _scripts(views: Iterable[SiteView]) -> Iterator[tuple[str, bytes]]:
                 advance(1)
     yield from ((name, _asset(name)) for name in _ASSETS)
     yield "plotly.min.js", get_plotlyjs().encode()
-    yield "site.js", script("site", {"format": FORMAT, "views": titles}).encode()
+    results = [
+        {"name": name, "summary": suite["summary"], "columns": suite["columns"]}
+        for name, suite in suites.items()
+    ]
+    yield "site.js", script("site", {"format": FORMAT, "views": titles, "suites": results}).encode()
 
 
 def _asset(name: str) -> bytes:
