@@ -29,6 +29,9 @@ class ForecastInputs:
         self.level = window.filled[-1]
         self.recent = last_rows(window.logs, 53)
         self.growth = np.diff(self.recent, axis=0)
+        _, self._first_of_panel, self._panel_number = np.unique(
+            window.panel, return_index=True, return_inverse=True
+        )
 
     def of_origin(self) -> InputTable:
         """Series x input."""
@@ -40,7 +43,7 @@ class ForecastInputs:
             self._leading(),
             self._days(),
             self._cycles(),
-            self._related_so_far(),
+            self._for_each_series(self._related_so_far()),
         )
         return InputTable.of(arrays, self.level.shape, self.level.dtype)
 
@@ -51,7 +54,7 @@ class ForecastInputs:
             self._earlier_years(steps),
             self._weekday(steps),
             self._two_years_ago(steps),
-            self._related_ahead(steps),
+            self._for_each_series(self._related_ahead(steps[:, self._first_of_panel])),
         )
         return InputTable.of(arrays, steps.shape, self.level.dtype)
 
@@ -72,6 +75,10 @@ class ForecastInputs:
     def _with_panel(self, name: str, values: np.ndarray) -> NamedArrays:
         yield name, values
         yield f"panel: {name}", self._panel(values)
+
+    def _for_each_series(self, by_panel: NamedArrays) -> NamedArrays:
+        """A panel's series share their related series, so those inputs are worked out once."""
+        return ((name, array[..., self._panel_number]) for name, array in by_panel)
 
     @property
     def _pools(self) -> dict[str, np.ndarray]:
@@ -242,7 +249,7 @@ class ForecastInputs:
         yield "related: usual growth", 4 * usual[_BEFORE - 4 : _BEFORE]
         yield "related: size of growth", 6 * known_mean(np.abs(usual))
         yield "related: spread of growth", 6 * known_mean(known_mean(np.abs(growth - usual)))
-        own = self._panel_growth
+        own = self._panel_growth[:, self._first_of_panel]
         yield "related: fits lately", 2 * _likeness(own[-_BEFORE:], usual[:_BEFORE])
         # The end of the latest earlier year is the present itself, which would always fit.
         before = known_mean(growth[1:])[-len(own) :]
@@ -277,14 +284,15 @@ class ForecastInputs:
 
     @cached_property
     def _related_years(self) -> np.ndarray:
-        return _by_year(self.window.related, self.window.year, RELATED_YEARS)
+        related = self.window.related[:, self._first_of_panel]
+        return _by_year(related, self.window.year, RELATED_YEARS)
 
     def _around(self, years: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Year x block x step x series: the blocks around the target's date, and the origin's."""
         window = self.window
         ahead = (-(-steps // window.rows_in_block) - 1) % round(window.year) + 1
         offsets = np.array([0] if window.period_days == 30 else [-1, 0, 1])[:, None, None]
-        series = np.arange(len(self.level))
+        series = np.arange(years.shape[-1])
         then = np.minimum(_BEFORE + ahead + offsets, years.shape[1] - 1)
         return years[:, then, series], years[:, _BEFORE + offsets, series]
 

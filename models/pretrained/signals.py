@@ -56,16 +56,17 @@ def _link(earlier: np.ndarray, later: np.ndarray) -> float:
     return float(np.corrcoef(pairs)[0, 1])
 
 
-def related_blocks(history: History) -> list[np.ndarray]:
+def _related_blocks(history: History) -> list[np.ndarray]:
     """Each table of `history.related` as block x series, with the last block at the origin.
 
-    A block has the mean of the rows that end in it. Daily counts become weekly totals.
+    A block has the mean of the rows that end in it, in the units of `Window.totals`.
     """
     tables = []
     origin, rows = history.target.index[-1], rows_in_week(history)
     for table in (history.related or {}).values():
-        table = table.loc[:origin].clip(lower=0).dropna(axis=1, how="all")
-        if table.empty:
+        table = table.loc[:origin]
+        table = pd.DataFrame(np.maximum(table.to_numpy(float), 0), table.index)
+        if table.isna().all(axis=None):
             continue
         count = (origin - table.index[0]).days // min(history.period_days * rows, 28)
         ends = history.dates(range(-count * rows, 1, rows))
@@ -80,13 +81,14 @@ def related_blocks(history: History) -> list[np.ndarray]:
 
 
 def _mostly_whole(values: np.ndarray) -> bool:
+    """Whether they are counts, even if some gaps in them were interpolated."""
     positive = values[values > 0]
     return np.count_nonzero(positive % 1) <= 0.25 * len(positive)
 
 
 def related_course(history: History) -> np.ndarray:
     """By block: the course in logs that the related series share. Each table counts the same."""
-    tables = related_blocks(history)
+    tables = _related_blocks(history)
     if not tables:
         return np.full(1, np.nan)
     count = min(max(map(len, tables)), 53 * RELATED_YEARS)
