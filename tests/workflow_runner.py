@@ -12,6 +12,14 @@ from pathlib import Path
 import yaml
 
 SETTINGS = {"GIT_CONFIG_GLOBAL": os.devnull, "GIT_CONFIG_NOSYSTEM": "1"}
+_AT_A_TIME = """
+import datetime, sys
+from harness._cli.main import main
+from harness._validation import deadlines
+time = datetime.datetime.fromisoformat(sys.argv.pop(1))
+deadlines.current_time = lambda: time
+main()
+"""
 
 
 def git(folder, *arguments):
@@ -27,11 +35,16 @@ class GitHub:
         self.root, self.origin, self.main = root, root / "origin.git", files
         self.pages, self.summary, self.before_push = root / "pages", "", ""
         (root / "bin").mkdir(parents=True)
-        _script(root / "bin/harness", f'exec {shlex.quote(sys.executable)} -m harness "$@"')
+        self.set_time(None)
         git(root, "init", "--bare", "-b", "main", self.origin)
         git(files, "init", "-b", "main")
         git(files, "remote", "add", "origin", self.origin)
         self.push(files, "main")
+
+    def set_time(self, time):
+        """The jobs' clock, such as 2024-01-06T12:00:00Z; None for the real one."""
+        words = ["-c", _AT_A_TIME, time] if time else ["-m", "harness"]
+        _script(self.root / "bin/harness", f'exec {shlex.join([sys.executable, *words])} "$@"')
 
     def push(self, folder, branch):
         git(folder, "add", "--all")

@@ -2,8 +2,9 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pandas as pd
 import pytest
-from live_hub import WEEKS, open_hub, quantiles
+from live_hub import WEEKS, observe, open_hub, quantiles
 from live_hub import submit as send
 from plugin_support import submit, weekly_table
 
@@ -123,3 +124,42 @@ def test_each_round_gets_its_ensemble_once_it_has_closed(folder):
     assert rounds_built(*WEEKS[:2], "2199-01-05") == WEEKS[1:2]
     assert rounds_built(*WEEKS[2:4]) == WEEKS[2:4]
     assert rounds_built() == []
+
+
+def test_a_forecast_file_fails_in_a_folder_that_is_no_hub(repository):
+    path = Path("model-output/a-x/2024-01-06-a-x.csv")
+    path.parent.mkdir(parents=True)
+    path.write_text("nonsense")
+    assert failed(harness.review(base="main")) == [[path.as_posix(), "validate"]]
+
+
+@pytest.mark.slow
+def test_a_hub_without_forecasts_publishes(folder):
+    harness.init(open_hub(folder))
+    observe(folder, 100, WEEKS[0], released=WEEKS[0])
+    observe(folder, 100, WEEKS[2])
+    assert failed(harness.refresh()) == failed(harness.publish(ensemble="hub-ensemble")) == []
+    assert Path("site/index.html").is_file()
+
+
+@pytest.mark.slow
+def test_a_task_with_its_own_table_ranks_the_teams_too(folder):
+    open_hub(folder)
+    table = weekly_table(4, ["01", "02"]).assign(cases=110, tests=900)
+    table.to_csv("counts.csv", index=False)
+    Path("harness.toml").write_text('[tasks.own]\ndata = "counts.csv"\ntarget = "cases"')
+    send(folder, "a-one", WEEKS[1], quantiles(WEEKS[1], 100))
+    harness.backtest("own", submissions="ref-naive", horizons=[1], jobs=0)
+    assert failed(harness.publish()) == [["leaderboards", "teams"]]
+    harness.refresh()
+    assert failed(harness.publish(ensemble="hub-ensemble")) == []
+    errors = pd.read_csv("leaderboards/own.csv", index_col="model")["mae"]
+    assert errors[["a-one", "hub-ensemble", "ref-naive"]].tolist() == [10, 10, 0]
+
+
+def test_releases_from_git_fail_in_a_shallow_clone(repository, folder, monkeypatch):
+    Path("harness.toml").write_text('[tasks.own]\ndata = "cases.csv"\nreleases = "git"')
+    git("commit", "-am", "Read the history")
+    git("clone", "--depth=1", folder.as_uri(), "../shallow")
+    monkeypatch.chdir("../shallow")
+    assert failed(harness.refresh()) == [["own", "releases"]]

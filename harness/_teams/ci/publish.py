@@ -69,11 +69,12 @@ def publish(
         for round_id in _due_rounds(load_hub("."), ensemble):
             steps.append(_ensemble_step(round_id, f"round {round_id}", **options))
     pages = list(_leaderboard_steps())
-    if any(status == "failed" for _, _, status, _ in pages):
+    statuses = {status for _, _, status, _ in pages}
+    if "failed" in statuses:
         pages.append(("site", "build", "skipped", "It needs every leaderboard in order."))
     else:
         with _provisional_ensembles(options) as provisional:
-            pages += [*provisional, _site_step()]
+            pages += [*provisional, _site_step(has_scores="passed" in statuses)]
     return as_frame([*steps, *pages])
 
 
@@ -172,12 +173,12 @@ def _unranked_teams(*, has_others: bool) -> Iterator[Step]:
         yield "leaderboards", "teams", "skipped", "No round of the hub has been scored yet."
 
 
-def _site_step() -> Step:
+def _site_step(*, has_scores: bool) -> Step:
     if not (is_hub(Path()) or any(Path().glob(f"forecasts/*/{MANIFEST_FILE}"))):
         return "site", "build", "skipped", "There are no forecasts to show."
     try:
         return "site", "build", "passed", str(report().attrs["path"])
     except HarnessError as error:
-        if any(Path("leaderboards").glob("*.csv")):
-            return "site", "build", "failed", one_line(error)
+        if has_scores:
+            raise
         return "site", "build", "skipped", one_line(error.problem)

@@ -51,7 +51,7 @@ class Archive:
 
     @cached_property
     def latest(self) -> pd.Series:
-        return self.indexed(self.rows.filter(self._is_release(self.last_day)))
+        return self._last_release.dropna()
 
     def labels(self, column: str) -> set[str]:
         """Those of any release."""
@@ -74,6 +74,8 @@ class Archive:
 
     def with_release(self, day: dt.date, values: pd.Series) -> "Archive":
         """A day has one release, so this replaces another of the same day."""
+        # A withdrawn value keeps an empty row, since readers would take the one before it.
+        values = values.reindex(self._last_release.index.union(values.index))
         rows = values.reset_index().assign(**{AS_OF: day, TARGET: self.target})
         added = pa.Table.from_pandas(rows, self.rows.schema, preserve_index=False)
         others = self.rows.filter(pc.invert(self._is_release(day)))
@@ -98,10 +100,14 @@ class Archive:
             )
             for each in sorted(last, key=lambda each: each[TARGET])
         ]
-        table = pa.concat_tables(parts).drop_columns(AS_OF)
+        table = pa.concat_tables(parts).filter(pc.field(VALUE).is_valid()).drop_columns(AS_OF)
         return table.rename_columns(
             ["oracle_value" if name == VALUE else name for name in table.column_names]
         )
+
+    @cached_property
+    def _last_release(self) -> pd.Series:
+        return self.indexed(self.rows.filter(self._is_release(self.last_day)))
 
     @cached_property
     def _is_own(self) -> pa.ChunkedArray:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 
 from harness._api.task_text import toml_section
 from harness._backtest.loading import load
@@ -68,16 +67,16 @@ class NewHub:
     @cached_property
     def archive(self) -> Archive:
         table = self.table
-        own = [table.release(day, day) for day in table.own_release_days]
-        if any(map(len, own)):
-            archive = Archive(pa.concat_tables(own), table.target)
-            latest = archive.indexed(table.release(table.today))
-            if latest.equals(archive.latest):
-                return archive
-            return archive.with_release(table.today, latest)
-        deadlines = list(self.spec.rounds)
-        day = schedule.release_day(table.end, None, deadlines, table.today, table.today)
-        return Archive(table.release(day), table.target)
+        own = [(day, table.release(day, day)) for day in table.own_release_days]
+        if not (own := [(day, release) for day, release in own if len(release)]):
+            deadlines = list(self.spec.rounds)
+            day = schedule.release_day(table.end, None, deadlines, table.today, table.today)
+            return Archive(table.release(day), table.target)
+        archive = Archive(own[0][1], table.target)
+        for day, release in [*own[1:], (table.today, table.release(table.today))]:
+            if not (values := archive.indexed(release)).equals(archive.latest):
+                archive = archive.with_release(day, values)
+        return archive
 
     @property
     def table_file(self) -> str:
