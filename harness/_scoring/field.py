@@ -86,7 +86,9 @@ class Field:
         for source in self.sources:
             # Several files may hold one model's rounds; several hubs may not.
             own = set(source.models) - (set() if source.is_part else taken)
-            taken |= own
+            # A hub's submission is replayed while its own files are all for later rounds.
+            selected = {file.model for file in source.files if file.may_hold(self.selection)}
+            taken |= own if source.table else own & selected
             models = own if selection.models is None else own & set(selection.models)
             yield source, replace(selection, models=models)
 
