@@ -42,14 +42,14 @@ def in_the_browser(page, location):
 
     def cpu_seconds():
         found = browser.driver.execute_cdp_cmd("Performance.getMetrics", {})["metrics"]
-        return next(it["value"] for it in found if it["name"] == "ThreadTime")
+        return next(metric["value"] for metric in found if metric["name"] == "ThreadTime")
 
     try:
         time.sleep(3)  # the browser's own start-up goes on after it answers
         browser.driver.execute_cdp_cmd("Performance.enable", {})
         browser.open(page)
         marks = browser.run("return performance.getEntriesByType('mark')")
-        figures = {f"{it['name']}_seconds": it["startTime"] / 1000 for it in marks}
+        figures = {f"{mark['name']}_seconds": mark["startTime"] / 1000 for mark in marks}
         figures["open_cpu_seconds"] = opened = cpu_seconds()
         browser.choose("location", location)
         assert browser.table() and browser.errors() == []

@@ -58,7 +58,7 @@ def write_hub(
     released = truth
     if published:
         days = truth["target_end_date"].map(published)
-        released = pd.concat([truth[days <= it].assign(as_of=it) for it in sorted(set(days))])
+        released = pd.concat([truth[days <= day].assign(as_of=day) for day in sorted(set(days))])
     (path / "target-data").mkdir(parents=True)
     released.to_csv(path / "target-data/time-series.csv", index=False)
 
@@ -110,7 +110,7 @@ def write_hub(
         }
 
     schema = "https://example.org/v5.0.0/tasks-schema.json"
-    config = {"schema_version": schema, "rounds": [entry(*it) for it in entries]}
+    config = {"schema_version": schema, "rounds": [entry(*arguments) for arguments in entries]}
     (path / "hub-config").mkdir()
     (path / "hub-config/tasks.json").write_text(json.dumps(config))
     (path / "hub-config/admin.json").write_text(json.dumps({"file_format": ["csv"]}))

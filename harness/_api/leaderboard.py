@@ -84,7 +84,8 @@ def leaderboard(
             faults.append(f"{error.problem} {error.hint}".strip())
         else:
             tables.append(files.score_table(board).assign(task=name))
-    for suite in () if task else index.stamped_suites(out / "leaderboards"):
+    suites = () if task else index.stamped_suites(out / "leaderboards")
+    for suite in suites:
         try:
             faults += _rebuild_suite(out, suite, check)
         except HarnessError as error:

@@ -10,7 +10,7 @@ from harness._base.errors import HarnessError
 DateLike = str | dt.date
 FIRST_YEAR, LAST_YEAR = 1800, 2200
 """A date outside these years is taken for a mistake, or for a number that is no date."""
-_MOST_HORIZONS = 1000
+MOST_HORIZONS = 1000
 """A bound on each end of a range, so that a slip such as 1-20240101 is refused at once."""
 
 
@@ -57,7 +57,7 @@ def parse_horizons(value: str | int | Iterable[int]) -> tuple[int, ...]:
             text = str(part).strip()
             dash = text.find("-", 1)
             first, last = (text, text) if dash < 0 else (text[:dash], text[dash + 1 :])
-            if not -_MOST_HORIZONS <= int(first) <= int(last) <= _MOST_HORIZONS:
+            if not -MOST_HORIZONS <= int(first) <= int(last) <= MOST_HORIZONS:
                 raise ValueError(text)
             horizons.update(range(int(first), int(last) + 1))
     except ValueError:
@@ -65,6 +65,6 @@ def parse_horizons(value: str | int | Iterable[int]) -> tuple[int, ...]:
     if not horizons:
         raise HarnessError(
             f"--horizons: cannot read '{value}'.",
-            f"Give whole numbers up to {_MOST_HORIZONS}, such as 1,2,3,4 or 1-14.",
+            f"Give whole numbers up to {MOST_HORIZONS}, such as 1,2,3,4 or 1-14.",
         )
     return tuple(sorted(horizons))

@@ -23,6 +23,8 @@ _MOST_DIGITS = 18
 """A longer whole number may not fit 64 bits, and sorts as text."""
 _DIP_OF_VALUE, _DIP_OF_SPAN = 0.01, 0.02
 """A quantile may fall by these shares of its value and of the forecast's range, as noise does."""
+ROUNDING = 1e-9
+"""A probability may be this far out of its range through binary arithmetic alone."""
 _SUM_TOLERANCE = 0.0101
 """Probabilities that were rounded may add up to 0.99 or 1.01."""
 
@@ -279,6 +281,6 @@ def _faults(block: Block) -> Iterator[tuple[Reason, Callable[[np.ndarray], np.nd
             yield Reason.NOT_A_LEVEL, lambda values: np.ones(len(values), bool)
         yield Reason.CROSSING, lambda values: values[:, 1:] < values[:, :-1]
     if block.output_type in ("pmf", "cdf", "binary"):
-        yield Reason.NOT_A_PROBABILITY, lambda p: (p < -1e-9) | (p > 1 + 1e-9)
+        yield Reason.NOT_A_PROBABILITY, lambda p: (p < -ROUNDING) | (p > 1 + ROUNDING)
     if block.output_type == "pmf":
         yield Reason.WRONG_SUM, lambda p: np.abs(p.sum(axis=1) - 1) > _SUM_TOLERANCE

@@ -143,8 +143,9 @@ def _with_strata(records: Records, series: pd.Categorical, facts: pd.DataFrame) 
 
 def _roles(records: Records) -> dict[str, str]:
     target, timing = records.measures[records.target], records.timing
+    are_parts = len(timing.columns) <= 3  # At most a year, a month and a day.
     roles = {
-        "date": ",".join(timing.columns) if len(timing.columns) <= 3 else "the header",
+        "date": ",".join(timing.columns) if are_parts else "the header",
         "location": ",".join(records.places),
         "value": target.column,
         "signal": target.label,

@@ -16,6 +16,8 @@ _NEVER_MEASURED = frozenset(map(plain_name, names.NEVER_MEASURED))
 _DIGIT = re.compile(r"\d")
 _CODE = re.compile(r"0\d+")
 _SAMPLE = 200
+# Fewer headers than this can look like a run of periods by chance.
+FEWEST_PERIOD_HEADERS = 3
 # Fewer counts than this can rise one by one by chance.
 _FEWEST_COUNTED, _FEWEST_IN_MARGIN = 6, 3
 # Not all steps, since a counter may skip a deleted row or start again each year.
@@ -102,7 +104,10 @@ def dated_columns(table: Table) -> dict[str, str]:
 def _day_counts(table: Table) -> dict[str, str]:
     """Headers such as 45297, 45304, 45311: dates that lost their format in a spreadsheet."""
     counts = [column for column in table.columns if len(column) == 5 and column.isdecimal()]
-    if len(counts) < 3 or set(np.diff(list(map(int, counts)))) not in ({1}, {7}):
+    if len(counts) < FEWEST_PERIOD_HEADERS or set(np.diff(list(map(int, counts)))) not in (
+        {1},
+        {7},
+    ):
         return {}
     # Location codes can be as regular, but they come with a column of dates.
     if table.find(*names.DATES) or holds_dates(table, table.columns[0]):

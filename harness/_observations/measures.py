@@ -24,6 +24,9 @@ _DOUBTFUL = (-1.0, -9.0, -88.0, -99.0)
 _FEWEST_RISES = 5
 # Running totals fall only at corrections; new counts fall about as often as they rise.
 _MOST_FALLS = 0.05
+_MOST_SMALL_FALLS = 0.25
+# A column with more distinct texts than this holds words, and not marks for missing values.
+_MOST_MARKS = 5
 
 
 def read_values(table: Table, column: str, report: list[Withheld] | None) -> np.ndarray:
@@ -40,7 +43,7 @@ def read_values(table: Table, column: str, report: list[Withheld] | None) -> np.
             raise Unsettled(
                 f"{table.first_of(column, bad)} is not a number.",
                 "To read such cells as missing, name them with --missing.",
-                [{"missing": [*marks, *texts]}] if len(texts) <= 5 else [],
+                [{"missing": [*marks, *texts]}] if len(texts) <= _MOST_MARKS else [],
             )
         cells = pd.Series(table.text(column)).str.casefold()
         told.append(withheld & ~cells.isin([mark.casefold() for mark in marks]).to_numpy())
@@ -158,4 +161,4 @@ def is_running_total(grid: np.ndarray) -> bool | None:
         return None
     # Small places are corrected often, but by little.
     fallen, risen = -steps[steps < 0].sum(), steps[steps > 0].sum()
-    return bool(fallen <= _MOST_FALLS * risen and falls < rises / 4)
+    return bool(fallen <= _MOST_FALLS * risen and falls < _MOST_SMALL_FALLS * rises)

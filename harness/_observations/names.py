@@ -1,7 +1,7 @@
 """Every name that the reader knows: of columns, of what they measure, and of agencies' exports.
 
-Names only propose. What a column holds outranks them, `checks.py` and `order.py` test the result,
-and an option overrides each. So a file that is not understood needs an option, not a name here.
+Names only propose. What a column holds outranks them, `data_checks.py` and `order.py` test the
+result, and an option overrides each. So a file that is not understood needs an option, not a name.
 
 Lists hold whole names, in any case or spacing, the likeliest first. Patterns are matched against
 `plain_name`, or against single words where that is said.

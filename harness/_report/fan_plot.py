@@ -125,7 +125,7 @@ def slide(fans: Sequence[tuple[str, Fan]], title: str, subtitle: str, caution: s
             figure.text(0.04, top, line, size=14.5, color=colour, va="top")
             top -= 0.04
     columns = {1: 1, 2: 2, 4: 2}.get(len(fans), 3)
-    rows = -(-len(fans) // columns)
+    rows = math.ceil(len(fans) / columns)
     margins = {"left": 0.095, "right": 0.955, "top": top - 0.08, "bottom": 0.15}
     grid = figure.add_gridspec(rows, columns, hspace=0.55, wspace=0.3, **margins)
     is_alone = len(fans) == 1

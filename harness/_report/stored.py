@@ -185,7 +185,8 @@ class Stored:
 def _evaluated(sources: Sequence[Path | pd.DataFrame | Hub], options: ScoreOptions) -> Evaluation:
     """A replay asks for quantiles, to pass over the teams' samples. Its field may have none."""
     asked, errors = options.output_type, []
-    for kind in [asked, "median"] if asked == "quantile" else [asked]:
+    kinds = [asked, "median"] if asked == "quantile" else [asked]
+    for kind in kinds:
         try:
             return evaluate(sources, replace(options, output_type=kind))[0]
         except HarnessError as error:

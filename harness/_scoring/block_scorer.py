@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from harness._hub import cells
-from harness._hub.blocks import DRAWS, Block, id_order
+from harness._hub.blocks import DRAWS, ROUNDING, Block, id_order
 from harness._hub.join import ABSENT, UNFINISHED, Index
 from harness._hub.outcomes import BEYOND
 from harness._hub.reasons import Reason
@@ -202,7 +202,7 @@ class Scorer:
         return columns, {
             Reason.UNKNOWN_THRESHOLD: np.full(len(y), np.isnan(thresholds).any()),
             Reason.OBSERVED_NO_THRESHOLD: np.isnan(y),
-            Reason.FALLING: (mass < -1e-9).any(axis=1),
+            Reason.FALLING: (mass < -ROUNDING).any(axis=1),
         }
 
     def _binary(

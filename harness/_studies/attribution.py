@@ -15,7 +15,7 @@ import pandas as pd
 from harness._backtest.loaded_task import LoadedTask
 from harness._backtest.loading import with_cutoffs
 from harness._backtest.task_options import STUDY_OPTIONS
-from harness._base.arguments import parse_date
+from harness._base.arguments import MOST_HORIZONS, parse_date
 from harness._base.errors import HarnessError, unknown
 from harness._base.options import takes
 from harness._hub.manifest import Problem
@@ -125,7 +125,7 @@ def _default_lengths(setup: LoadedTask) -> list[str]:
 
 def _window(setup: LoadedTask, text: str) -> tuple[str, LoadedTask]:
     day, _, count = text.partition(":")
-    if not count.isdecimal() or not 0 < int(count) <= 1000:
+    if not count.isdecimal() or not 0 < int(count) <= MOST_HORIZONS:
         raise HarnessError(f"--windows: cannot read '{text}'.", "Write CUTOFF:N, as 2021-05-08:7.")
     cutoff, unit = parse_date(day, "--windows"), f"{setup.timeline.calendar.unit}s"
     window = with_cutoffs(replace(setup, horizons=tuple(range(1, int(count) + 1))), (cutoff,))

@@ -41,6 +41,6 @@ def test_the_command_writes_what_python_does_and_leaves_no_process(folder):
             if (process.info["environ"] or {}).get("STARTED_IN") == str(folder)
         ]
         alive = psutil.wait_procs(left, timeout=5)[1]
-        assert not [it for it in alive if it.status() != psutil.STATUS_ZOMBIE]
+        assert not [process for process in alive if process.status() != psutil.STATUS_ZOMBIE]
     assert list(Path("command/leaderboards/plots/demo").glob("*.svg"))
     assert published_bytes("command") == published_bytes("here")

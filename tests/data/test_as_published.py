@@ -273,7 +273,9 @@ def test_weekdays_alone_make_a_week(show, counts):
 
 
 def test_the_only_numbers_need_no_header(show):
-    rows = "".join(f"ILI,North,2024-01-{7 + n:02},Count,{it}\n" for n, it in enumerate(COUNTS))
+    rows = "".join(
+        f"ILI,North,2024-01-{7 + n:02},Count,{count}\n" for n, count in enumerate(COUNTS)
+    )
     done = show(f"Indicator,Borough,Date ,Metric,\n{rows}", "--target Count")
     assert done.table["Count"].tolist() == COUNTS
 

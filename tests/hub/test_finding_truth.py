@@ -63,7 +63,9 @@ from harness._hub.round_calendar import round_calendar
     ids=["own date", "any name", "by name", "sources", "only dated", "seasons", "wide"],
 )
 def test_the_truth_is_found_and_named(tmp_path, files):
-    table = score(hub_with(tmp_path, {f"target-data/{name}": it for name, it in files.items()}))
+    table = score(
+        hub_with(tmp_path, {f"target-data/{name}": content for name, content in files.items()})
+    )
     assert (table["n"].item(), table["wis"].item()) == (24, slow_wis())
     origin = table.attrs["truth"][f"{FLU} (quantile)"]
     assert origin.startswith("target-data/")
@@ -240,7 +242,9 @@ def test_a_broken_oracle_is_not_passed_over(tmp_path):
         "oracle-output.csv": pd.concat([oracle, oracle[4:5].assign(oracle_value=0)]),
     }
     with pytest.raises(HarnessError, match=r"oracle-output\.csv, rows 6, 29: different values"):
-        score(hub_with(tmp_path, {f"target-data/{name}": it for name, it in files.items()}))
+        score(
+            hub_with(tmp_path, {f"target-data/{name}": content for name, content in files.items()})
+        )
 
 
 def test_irregular_dates_are_matched_one_by_one():

@@ -33,7 +33,7 @@ def test_levels_as_columns(tmp_path, names):
 
 def test_a_cross_validation_table_has_a_model_in_each_column(tmp_path):
     names = "cutoff unique_id ds y AutoETS-lo-90 AutoETS-lo-50 AutoETS AutoETS-hi-50 AutoETS-hi-90"
-    frame = WIDE.set_axis(names.split(), axis=1).assign(Naive=lambda it: it["y"] + 4, GP2=0.0)
+    frame = WIDE.set_axis(names.split(), axis=1).assign(Naive=lambda table: table["y"] + 4, GP2=0.0)
     for source in (frame, write_table(tmp_path / "cv.csv", frame)):
         table = score(source).set_index("model")
         assert table.loc["AutoETS", SCORES].tolist() == pytest.approx(

@@ -143,7 +143,7 @@ def test_skipping_the_hard_rounds_earns_no_weight():
 
 def test_trained_lies_midway_between_the_mean_and_the_pool_of_two_untried_members():
     members = {"a": normal(1000, 20), "b": normal(1100, 20)}
-    mean, pool, found = (combine(it(), members).quantiles for it in (Mean, LinearPool, Trained))
+    mean, pool, found = (combine(kind(), members).quantiles for kind in (Mean, LinearPool, Trained))
     assert found == pytest.approx((mean + pool) / 2)
     assert found[0, 0, -1] > mean[0, 0, -1] + 20
 

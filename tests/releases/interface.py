@@ -25,7 +25,7 @@ def interface():
         found |= _callable(f"harness.{name}", getattr(harness, name))
     found |= _command("harness", typer.main.get_command(build_app()))
     found |= {f"submission key {name}": "" for name in SubmissionSettings.model_fields}
-    task_keys = [*TaskSettings.model_fields, *(it.name for it in options_of(TableOptions))]
+    task_keys = [*TaskSettings.model_fields, *(option.name for option in options_of(TableOptions))]
     found |= {f"task key {name.rstrip('_')}": "" for name in task_keys if name != "reading"}
     found |= {f"task {name}": "" for name in harness.list_tasks().iloc[:, 0]}
     found |= {f"model {name}": "" for name in _entry_points()}
@@ -59,7 +59,7 @@ def model_class(reference):
     """Its defaults may improve."""
     module, name = reference.split(":")
     model = getattr(importlib.import_module(module), name)
-    return {f"{reference}({it})": "" for it in inspect.signature(model).parameters} | {
+    return {f"{reference}({name})": "" for name in inspect.signature(model).parameters} | {
         reference: ""
     }
 
@@ -67,23 +67,30 @@ def model_class(reference):
 def _callable(name, value):
     found = {name: ""}
     if dataclasses.is_dataclass(value) or inspect.isfunction(value):
-        for place, it in enumerate(inspect.signature(value).parameters.values()):
-            position = f"at {place}, " if it.kind is it.POSITIONAL_OR_KEYWORD else ""
-            key = "**" if it.kind is it.VAR_KEYWORD else it.name
-            is_required = it.default is it.empty and key != "**"
+        for place, parameter in enumerate(inspect.signature(value).parameters.values()):
+            position = f"at {place}, " if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else ""
+            key = "**" if parameter.kind is parameter.VAR_KEYWORD else parameter.name
+            is_required = parameter.default is parameter.empty and key != "**"
             found[f"{name}({key})"] = position + ("required" if is_required else "optional")
     return found
 
 
 def _command(name, command):
     found = {name: ""}
-    arguments = [it for it in command.params if it.param_type_name == "argument"]
-    for place, it in enumerate(arguments):
-        found[f"{name} <{place}>"] = "required" if it.required else "optional"
-    for it in (it for it in command.params if it not in arguments):
-        facts = ["switch" if it.is_flag else "value", *(["repeatable"] if it.multiple else [])]
-        facts.append("required" if it.required else "optional")
-        found |= {f"{name} {flag}": ", ".join(facts) for flag in (*it.opts, *it.secondary_opts)}
+    arguments = [
+        parameter for parameter in command.params if parameter.param_type_name == "argument"
+    ]
+    for place, parameter in enumerate(arguments):
+        found[f"{name} <{place}>"] = "required" if parameter.required else "optional"
+    for option in (parameter for parameter in command.params if parameter not in arguments):
+        facts = [
+            "switch" if option.is_flag else "value",
+            *(["repeatable"] if option.multiple else []),
+        ]
+        facts.append("required" if option.required else "optional")
+        found |= {
+            f"{name} {flag}": ", ".join(facts) for flag in (*option.opts, *option.secondary_opts)
+        }
     for word, inner in getattr(command, "commands", {}).items():
         found |= _command(f"{name} {word}", inner)
     return found

@@ -41,7 +41,7 @@ def scores(release, folder):
 
 
 def assert_same(found, wanted):
-    found, wanted = (it.set_index("model").sort_index()[SCORES] for it in (found, wanted))
+    found, wanted = (table.set_index("model").sort_index()[SCORES] for table in (found, wanted))
     pd.testing.assert_frame_equal(found, wanted, check_dtype=False, rtol=1e-9)
 
 
@@ -114,7 +114,8 @@ def test_its_folder_is_written_again_with_the_same_results(scores):
     (path,) = Path("model-output/acme-wide").iterdir()
     before = pd.read_csv(path)
     mine = [
-        Path(it) for it in ("runs/town/a.log", "leaderboards/plots/town/a.svg", "forecasts/town/a")
+        Path(name)
+        for name in ("runs/town/a.log", "leaderboards/plots/town/a.svg", "forecasts/town/a")
     ]
     for each in mine:
         each.write_text("mine")

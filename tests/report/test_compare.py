@@ -53,7 +53,7 @@ def test_the_interval_is_of_the_paired_difference(tmp_path):
     def swings(units):
         return 10.0 * units["reference_date"].map(CUTOFFS.index)
 
-    store(tmp_path, {"ref-baseline": off_by(lambda it: swings(it) + 3), "a-x": off_by(swings)})
+    store(tmp_path, {"ref-baseline": off_by(lambda rows: swings(rows) + 3), "a-x": off_by(swings)})
     table = harness.compare("a-x", "ref-baseline", out=tmp_path)
     ends = table.loc[0, ["difference_low", "difference", "difference_high"]]
     assert ends.tolist() == pytest.approx([-3] * 3)
@@ -61,7 +61,7 @@ def test_the_interval_is_of_the_paired_difference(tmp_path):
 
 
 def test_only_forecasts_that_both_made_count_and_a_point_has_no_dispersion(tmp_path):
-    late = off_by(lambda it: 0 * it["horizon"] + 5, point=True, cutoffs=CUTOFFS[6:])
+    late = off_by(lambda rows: 0 * rows["horizon"] + 5, point=True, cutoffs=CUTOFFS[6:])
     store(tmp_path, {"ref-baseline": off_by(noisy(1), spread=9), "a-x": late})
     table = harness.compare("a-x", "ref-baseline", out=tmp_path)
     scores = harness.score(tmp_path / "forecasts/flu", start=CUTOFFS[6]).set_index("model")

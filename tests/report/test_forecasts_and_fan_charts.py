@@ -32,7 +32,7 @@ def test_rows_are_the_stored_forecasts_with_what_was_observed(rows):
 
 
 def test_rows_score_as_their_hub_does(out, rows):
-    found, wanted = (harness.score(it) for it in (rows, out / "forecasts" / "flu"))
+    found, wanted = (harness.score(source) for source in (rows, out / "forecasts" / "flu"))
     pd.testing.assert_frame_equal(found[["model", "n", "wis"]], wanted[["model", "n", "wis"]])
 
 
@@ -58,7 +58,7 @@ def test_a_fan_chart_has_the_forecast_its_bands_and_the_history_before_it(rows):
     assert list(history) == list(truth(DAYS[:7], ["02"] * 7))
     assert list(point) == list(truth(DAYS[4:6], ["02"] * 2) + 5)
     outlines = [band.get_paths()[0].vertices for band in axes.collections]
-    heights = [np.ptp(it[it[:, 0] == it[0, 0], 1]) for it in outlines]
+    heights = [np.ptp(outline[outline[:, 0] == outline[0, 0], 1]) for outline in outlines]
     assert heights == pytest.approx([36, 20])
 
 

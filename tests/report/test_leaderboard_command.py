@@ -21,8 +21,8 @@ def out(tmp_path):
 
 def contents(out):
     folder = out / "leaderboards"
-    paths = [it for it in folder.rglob("*.*") if ".harness-written" not in it.parts]
-    return {str(it.relative_to(folder)): it.read_bytes() for it in paths}
+    paths = [path for path in folder.rglob("*.*") if ".harness-written" not in path.parts]
+    return {str(path.relative_to(folder)): path.read_bytes() for path in paths}
 
 
 def faults(out):
@@ -103,7 +103,7 @@ def test_a_plot_that_is_no_longer_made_goes_and_a_users_stays(out):
     store(out, {"ref-baseline": MODELS["ref-baseline"]})
     assert f"{folder / 'skill.svg'} belongs to no page." in faults(out)
     assert list(harness.leaderboard(out=out)["model"]) == ["ref-baseline"]
-    assert {it.name for it in folder.iterdir()} == {"mine.svg", "parts.svg", "calibration.svg"}
+    assert {path.name for path in folder.iterdir()} == {"mine.svg", "parts.svg", "calibration.svg"}
     assert faults(out) == []
 
 

@@ -176,7 +176,10 @@ def test_deciles_show_the_coverage_that_they_have(publish):
 def test_many_horizons_are_binned(publish):
     horizons = range(1, 29)
     where = {"horizons": horizons, "cutoffs": CUTOFFS[:2]}
-    models = {"ref-baseline": off_by(10, **where), "a-x": off_by(lambda it: it["horizon"], **where)}
+    models = {
+        "ref-baseline": off_by(10, **where),
+        "a-x": off_by(lambda rows: rows["horizon"], **where),
+    }
     _, page = publish(models, **where)
     rows = rows_after(page, "## Relative WIS by horizon")
     assert rows["Model"] == ["h 1-7", "h 8-14", "h 15-21", "h 22-28"]
@@ -196,8 +199,8 @@ def test_breakdowns(publish, tmp_path):
     names.parent.mkdir(parents=True)
     names.write_text("location,location_name\n1,Alabama\nUS,US\n")
     models = {
-        "ref-baseline": off_by(lambda it: np.where(it["horizon"] == 1, 1, 100)),
-        "a-x": off_by(lambda it: it["location"].map({"01": 6, "02": 3, "US": 12})),
+        "ref-baseline": off_by(lambda rows: np.where(rows["horizon"] == 1, 1, 100)),
+        "a-x": off_by(lambda rows: rows["location"].map({"01": 6, "02": 3, "US": 12})),
         "b-x": off_by(21),
     }
     entrants = {name: Entrant(categories=["X"] * name.endswith("x")) for name in models}
@@ -248,7 +251,10 @@ def test_perfect_and_exploding_models(publish, tmp_path, errors):
 
 def test_problems_are_condensed(publish):
     problems = [
-        *(Problem(model="a-x", status="failed", reason=f"At {it}", cutoffs=[it]) for it in CUTOFFS),
+        *(
+            Problem(model="a-x", status="failed", reason=f"At {day}", cutoffs=[day])
+            for day in CUTOFFS
+        ),
         *(Problem(model=name, status="skipped", reason="No ages.") for name in ("b-x", "c-x")),
         Problem(model="d-x", status="locations", reason="Short", locations=["01"], count=12),
     ]

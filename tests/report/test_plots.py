@@ -20,20 +20,24 @@ def shapes(svg, tag):
 def strokes(svg, colour):
     """The x of each point of each unbroken stretch of the lines in this colour."""
     classes = re.findall(rf"\.(s\d+){{fill:none;stroke:{colour}", svg)
-    path = "".join(it.get("d") for it in shapes(svg, "path") if it.get("class") in classes)
-    stretches = [[float(it.split()[0]) for it in run.split("L")] for run in path.split("M")[1:]]
-    return [it for it in stretches if len(it) > 1]
+    path = "".join(shape.get("d") for shape in shapes(svg, "path") if shape.get("class") in classes)
+    stretches = [
+        [float(point.split()[0]) for point in run.split("L")] for run in path.split("M")[1:]
+    ]
+    return [stretch for stretch in stretches if len(stretch) > 1]
 
 
 def test_dots_on_a_log_axis_are_spaced_by_ratio():
     table = pd.DataFrame({"value": [0.5, 1, 2], "low": np.nan, "high": np.nan})
-    a, b, c = (float(it.get("x")) for it in shapes(plots.dots(table, title="", log=True), "use"))
+    a, b, c = (
+        float(shape.get("x")) for shape in shapes(plots.dots(table, title="", log=True), "use")
+    )
     assert b - a == pytest.approx(c - b, abs=0.2) and b - a > 200
 
 
 def test_stacked_parts_meet_and_keep_their_proportions():
     svg = plots.stacked_bars(pd.DataFrame({"a": [1], "b": [3]}), title="")
-    [[start, joint]], [[also_joint, end]] = (strokes(svg, it) for it in COLOURS[:2])
+    [[start, joint]], [[also_joint, end]] = (strokes(svg, colour) for colour in COLOURS[:2])
     assert joint == also_joint and (end - joint) / (joint - start) == pytest.approx(3, abs=0.01)
 
 
@@ -45,7 +49,7 @@ def test_a_bar_past_the_limit_is_marked_and_flattens_nothing():
 
 def test_negative_bars_start_where_positive_ones_do():
     svg = plots.grouped_bars(pd.DataFrame({"a": [-1], "b": [2]}), title="")
-    [[zero, left]], [[also_zero, right]] = (strokes(svg, it) for it in COLOURS[:2])
+    [[zero, left]], [[also_zero, right]] = (strokes(svg, colour) for colour in COLOURS[:2])
     assert zero == also_zero and (right - zero) / (zero - left) == pytest.approx(2, abs=0.01)
 
 
@@ -59,7 +63,7 @@ def test_text_stays_text():
     names = ["$x^2$ & <b>", "_hidden", "流感", r"$\broken{$"]
     table = pd.DataFrame(np.eye(4), columns=names)
     for svg in (plots.lines(table, title="$a$"), plots.grouped_bars(table.T, title="$a$")):
-        assert {*names, "$a$"} <= {it.text for it in shapes(svg, "text")}
+        assert {*names, "$a$"} <= {shape.text for shape in shapes(svg, "text")}
 
 
 def test_bytes_repeat_whatever_the_users_settings_and_leave_those_alone():
@@ -85,4 +89,4 @@ def test_any_numbers_stay_on_the_canvas(rows, log):
         plots.stacked_bars(table, title=""),
     ):
         assert "nan" not in svg
-        assert all(0 <= float(it.get("x")) <= WIDTH for it in shapes(svg, "use"))
+        assert all(0 <= float(shape.get("x")) <= WIDTH for shape in shapes(svg, "use"))

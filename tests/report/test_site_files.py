@@ -27,7 +27,7 @@ def test_a_rebuild_replaces_our_files_and_keeps_the_users(tmp_path):
     (page.parent / "CNAME").write_text("example.org")
     table = harness.report(out=tmp_path, task="rsv", exclude="horizon=1")
     assert list(table["n"]) == [24, 24] and set(table["leaderboard"]) == {"rsv"}
-    assert {it.name for it in page.parent.iterdir()} == {
+    assert {path.name for path in page.parent.iterdir()} == {
         ".harness-written",
         "CNAME",
         "harness",

@@ -108,8 +108,12 @@ def test_sorting_and_choosing(browser, out):
 def test_the_charts_draw_the_right_numbers(browser, out):
     cutoff = CUTOFFS[5]
     browser.open(out / "site" / "index.html", f"model=b-high&place=02&cutoff={cutoff}")
-    traces = {it["name"]: it for it in browser.traces("fan") if it["showlegend"] is not False}
-    values = {name: dict(zip(it["x"], it["y"], strict=True)) for name, it in traces.items()}
+    traces = {
+        trace["name"]: trace for trace in browser.traces("fan") if trace["showlegend"] is not False
+    }
+    values = {
+        name: dict(zip(trace["x"], trace["y"], strict=True)) for name, trace in traces.items()
+    }
     now, first, second = truth(CUTOFFS[5:8], ["02"] * 3)
     assert traces["Forecast"]["y"][:2] == [first + 20, second + 20]
     assert traces["90% interval"]["y"][:4] == [first + 2, second + 2, second + 38, first + 38]
@@ -129,7 +133,11 @@ def test_the_charts_draw_the_right_numbers(browser, out):
 def test_two_models_share_the_fan_chart(browser, out):
     browser.open(out / "site" / "index.html", f"model=b-high&place=02&cutoff={CUTOFFS[5]}")
     browser.choose("rival", "d-point")
-    traces = {it["name"]: it["y"] for it in browser.traces("fan") if it["showlegend"] is not False}
+    traces = {
+        trace["name"]: trace["y"]
+        for trace in browser.traces("fan")
+        if trace["showlegend"] is not False
+    }
     rows = MODELS["d-point"].query("location == '02' and reference_date == @CUTOFFS[5]")
     assert traces["d-point"][:2] == pytest.approx(list(rows["value"]), rel=1e-4)
     assert traces["b-high"][:2] == list(truth(CUTOFFS[6:8], ["02"] * 2) + 20)
@@ -153,8 +161,8 @@ def test_an_optional_horizon_unranks_nobody_and_a_stranger_has_no_skill(browser,
         shown = {row["Model"]: row for row in browser.table()}
         assert [shown[name]["#"] for name in models] == ["1", "2", "3", ""]
         assert shown["c-apart"]["Relative WIS"] == ""
-        assert [shown[it]["Made"] for it in scores.index] == [
-            f"{it:.0%}" for it in scores["participation"]
+        assert [shown[model]["Made"] for model in scores.index] == [
+            f"{share:.0%}" for share in scores["participation"]
         ]
 
 
@@ -176,7 +184,7 @@ def test_strata_reach_the_page_the_site_and_a_comparison(browser, tmp_path):
     browser.open(harness.report(out=tmp_path).attrs["path"])
     browser.choose("stratum", "age_group=0-17")
     assert [row["Relative WIS"] for row in browser.table()] == ["0.250", "1.000"]
-    observed = next(it for it in browser.traces("fan") if it["name"] == "Truth")
+    observed = next(trace for trace in browser.traces("fan") if trace["name"] == "Truth")
     assert observed["x"][0] == DAYS[0] and observed["y"][0] is not None
 
 
@@ -184,7 +192,7 @@ def test_a_model_that_leaks_has_no_rank_on_the_site(browser, tmp_path):
     entrants = {"ref-baseline": Entrant(), "a-peek": Entrant(leaks=True)}
     store(tmp_path, {"ref-baseline": off_by(4), "a-peek": off_by(1)}, entrants=entrants)
     browser.open(harness.report(out=tmp_path).attrs["path"])
-    assert [(it["#"], it["Model"]) for it in browser.table()] == [
+    assert [(row["#"], row["Model"]) for row in browser.table()] == [
         ("1", "ref-baseline"),
         ("", "a-peek"),
     ]
@@ -243,7 +251,7 @@ def test_forecasts_without_truth_yet_are_drawn_on_the_natural_scale(browser, tmp
     hub = store(tmp_path, {"ref-baseline": off_by(5, spread=8)}, observed=known)
     page = harness.report(hub, out=tmp_path, scale="log").attrs["path"]
     browser.open(page, f"place=01&cutoff={CUTOFFS[-2]}")
-    forecast = [it for it in browser.traces("fan") if it["name"] == "Forecast"][-1]
+    forecast = [trace for trace in browser.traces("fan") if trace["name"] == "Forecast"][-1]
     assert forecast["y"][:2] == list(truth(DAYS[14:16], ["01"] * 2) + 5)
 
 

@@ -52,14 +52,14 @@ def respelled(frame):
 @pytest.mark.parametrize(
     "change",
     [
-        lambda it: it.sample(frac=1, random_state=0),
-        lambda it: it.iloc[::-1],
-        lambda it: it[it.columns[::-1]],
-        lambda it: pd.concat([it, it.iloc[:7]]),
-        lambda it: it.assign(horizon=it["horizon"] * 1.0),
-        lambda it: it.assign(value=it["value"].map("{:e}".format)),
-        lambda it: it.assign(location=it["location"].replace({"01": "1", "02": "2.0"})),
-        lambda it: it.assign(output_type="Quantile", target=" Cases "),
+        lambda rows: rows.sample(frac=1, random_state=0),
+        lambda rows: rows.iloc[::-1],
+        lambda rows: rows[rows.columns[::-1]],
+        lambda rows: pd.concat([rows, rows.iloc[:7]]),
+        lambda rows: rows.assign(horizon=rows["horizon"] * 1.0),
+        lambda rows: rows.assign(value=rows["value"].map("{:e}".format)),
+        lambda rows: rows.assign(location=rows["location"].replace({"01": "1", "02": "2.0"})),
+        lambda rows: rows.assign(output_type="Quantile", target=" Cases "),
         respelled,
     ],
 )
@@ -162,12 +162,21 @@ def test_levels_without_central_intervals_have_no_parts(scored, levels):
 @pytest.mark.parametrize(
     ("spoil", "reason"),
     [
-        (lambda it: it.assign(value=it["value"].mask(it.index == 1, 1e6)), "quantiles cross"),
-        (lambda it: it.assign(value=it["value"].mask(it.index == 1)), "a value is empty"),
-        (lambda it: it.assign(value=it["value"].mask(it.index == 4, np.inf)), "a value is empty"),
-        (lambda it: it.drop(index=1), "some of the usual levels are missing"),
-        (lambda it: pd.concat([it, it.iloc[:1].assign(value=0)]), "given more than once"),
-        (lambda it: it.assign(output_type_id=[5, *it["output_type_id"][1:]]), "a level is not"),
+        (
+            lambda rows: rows.assign(value=rows["value"].mask(rows.index == 1, 1e6)),
+            "quantiles cross",
+        ),
+        (lambda rows: rows.assign(value=rows["value"].mask(rows.index == 1)), "a value is empty"),
+        (
+            lambda rows: rows.assign(value=rows["value"].mask(rows.index == 4, np.inf)),
+            "a value is empty",
+        ),
+        (lambda rows: rows.drop(index=1), "some of the usual levels are missing"),
+        (lambda rows: pd.concat([rows, rows.iloc[:1].assign(value=0)]), "given more than once"),
+        (
+            lambda rows: rows.assign(output_type_id=[5, *rows["output_type_id"][1:]]),
+            "a level is not",
+        ),
     ],
 )
 def test_a_faulty_forecast_is_left_out_and_counted(scored, spoil, reason):

@@ -137,8 +137,8 @@ def test_the_interval_is_the_same_by_its_short_cut_and_in_general():
     with_absentee = np.vstack([scores, np.full(24, np.nan)])
     for baseline in (None, 1):
         short, general = (
-            compare.skill_interval(compare.overlap(it, np.arange(0, 24, 2)), baseline, 2)
-            for it in (scores, with_absentee)
+            compare.skill_interval(compare.overlap(matrix, np.arange(0, 24, 2)), baseline, 2)
+            for matrix in (scores, with_absentee)
         )
         np.testing.assert_allclose(short, general[:, :3], rtol=1e-12)
 

@@ -73,7 +73,9 @@ def test_a_model_that_forecast_only_one_horizon_is_compared_on_the_overlap(tmp_p
 
     def theta(model):
         pairs = [wide[[model, rival]].dropna().to_numpy() for rival in wide]
-        return np.exp(np.mean([np.log(it[:, 0].sum() / it[:, 1].sum()) for it in pairs if len(it)]))
+        return np.exp(
+            np.mean([np.log(pair[:, 0].sum() / pair[:, 1].sum()) for pair in pairs if len(pair)])
+        )
 
     expected = [theta(model) / theta("hub-baseline") for model in wide]
     np.testing.assert_allclose(table["relative_wis"], expected)
@@ -83,7 +85,7 @@ def test_a_model_that_forecast_only_one_horizon_is_compared_on_the_overlap(tmp_p
 
 
 def test_a_perfect_model_does_not_spoil_the_other_ratios(tmp_path, hub):
-    perfect = quantiles(0).merge(time_series()).assign(value=lambda it: it.pop("observation"))
+    perfect = quantiles(0).merge(time_series()).assign(value=lambda rows: rows.pop("observation"))
     table = by_model(score(write_hub(tmp_path, MODELS | {"z-perfect": perfect})))
     np.testing.assert_allclose(table["relative_wis"], [*by_model(score(hub))["relative_wis"], 0])
 
@@ -105,7 +107,7 @@ def test_log_scale(hub):
 
 
 def test_averaging_by_location_first(hub):
-    rows = slow_scores().assign(se=lambda it: (it["p"] - it["y"]) ** 2)
+    rows = slow_scores().assign(se=lambda rows: (rows["p"] - rows["y"]) ** 2)
     expected = (rows.groupby(["model", "location"])["se"].mean() ** 0.5).groupby("model").mean()
     np.testing.assert_allclose(by_model(score(hub, average="location"))["rmse"], expected)
 

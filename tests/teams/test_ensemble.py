@@ -35,7 +35,9 @@ def values(result, kind="quantile", location="01", horizon=1):
 
 def weights(result, kind="quantile"):
     return {
-        it["model"]: it["weight"] for it in result.attrs["members"] if it["output_type"] == kind
+        record["model"]: record["weight"]
+        for record in result.attrs["members"]
+        if record["output_type"] == kind
     }
 
 
@@ -60,7 +62,9 @@ def test_the_pool_is_the_mixture_and_gives_the_median_too(hub):
         )
     normals = [stats.norm(centre, centre / 10 / stats.norm.ppf(0.9)) for centre in (100, 120)]
     exact = [
-        optimize.brentq(lambda x, p=level: np.mean([it.cdf(x) for it in normals]) - p, 0, 300)
+        optimize.brentq(
+            lambda x, p=level: np.mean([normal.cdf(x) for normal in normals]) - p, 0, 300
+        )
         for level in LEVELS
     ]
     result = build(hub, method="pool", models=["a-low", "c-high"])
@@ -153,7 +157,7 @@ def test_levels_that_most_members_lack_are_named_when_dropped(optional_levels, m
 
 def test_a_file_counts_however_it_was_saved(hub):
     path = hub / f"model-output/b-mid/{DAY}-b-mid.csv"
-    frame = pd.read_csv(path).assign(value=lambda it: it["value"] + 0.5)
+    frame = pd.read_csv(path).assign(value=lambda rows: rows["value"] + 0.5)
     frame["target_end_date"] = pd.to_datetime(frame["target_end_date"]).dt.strftime("%d/%m/%Y")
     frame.to_csv(path, sep=";", decimal=",", index=False, encoding="utf-16")
     assert values(build(hub)) == [100.5, 110.5, 120.5]
