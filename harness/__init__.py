@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from harness._api.score import score as score
     from harness._api.validate import validate as validate
     from harness._base.errors import HarnessError as HarnessError
+    from harness._outlook.api import outlook as outlook
     from harness._plugins.contract import Forecast as Forecast
     from harness._plugins.contract import History as History
     from harness._plugins.contract import MemberForecasts as MemberForecasts
@@ -71,6 +72,7 @@ _HOMES = {
     "list_submissions": "_api.listing",
     "list_tasks": "_api.listing",
     "new": "_teams.scaffold",
+    "outlook": "_outlook.api",
     "plot": "_api.plot",
     "publish": "_teams.ci.publish",
     "refresh": "_teams.ci.refresh",

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from harness._backtest.counted_twice import notes_on_totals
 from harness._backtest.loaded_task import LoadedTask
 from harness._backtest.plan import Node
 from harness._backtest.runner import Run, Runner
@@ -42,7 +43,8 @@ class RunReport:
         }
 
     def notes(self) -> list[str]:
-        return [note for node in self._nodes.values() for note in self._runner.notes(node)]
+        on_models = [note for node in self._nodes.values() for note in self._runner.notes(node)]
+        return [*notes_on_totals(self._setup), *on_models]
 
     def problems(self) -> list[Problem]:
         return [

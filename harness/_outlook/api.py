@@ -22,7 +22,6 @@ from harness._outlook.options import OUTLOOK_OPTIONS, OutlookOptions
 from harness._outlook.page import page, screen
 from harness._outlook.picture import picture
 from harness._outlook.prospects import prospects
-from harness._outlook.record import Record
 from harness._outlook.runs import run_model
 from harness._outlook.subject import Subject
 from harness._outlook.thresholds import read_thresholds
@@ -74,15 +73,13 @@ def outlook(data: str | os.PathLike[str] | pd.DataFrame, **keywords: Any) -> pd.
         runner = Runner(executor, Cache.of(options.out), timeout=options.timeout)
         forecasts = run_model(subject, unfinished, registry, model, runner)
 
-    doubtful = unfinished.periods + (unfinished.fall.periods if unfinished.fall else 0)
-    record = Record.of(subject, forecasts.past, doubtful)
     expected = prospects(subject, unfinished, forecasts, thresholds)
     if all(prospect.table.empty for prospect in expected):
         raise HarnessError(
             f"No series has a forecast. For {expected[-1].name}, {expected[-1].absence}.",
             "Check the last rows of the data.",
         )
-    briefing = Briefing(subject, unfinished, model, expected, record, forecasts.notes)
+    briefing = Briefing(subject, unfinished, model, expected, forecasts.record, forecasts.notes)
     contents = (web_page(briefing.title, page(briefing)), picture(briefing), briefing.csv())
     with locked(options.out, ".outlook"):
         files.write(dict(zip(names, contents, strict=True)), prune=False)

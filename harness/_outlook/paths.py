@@ -10,7 +10,7 @@ import numpy as np
 
 # The share of a surprise that every series has, whatever the history says. A short history says
 # little, and the largest surprises, such as a holiday or a turning point, come to all at once.
-_ALWAYS_SHARED = 0.3
+_ALWAYS_SHARED = 0.1
 
 
 def joint_scores(history: np.ndarray, steps: Sequence[int], draws: int, seed: int) -> np.ndarray:

@@ -1,6 +1,6 @@
 """How the model's past forecasts fared on the user's own data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +23,7 @@ class Record:
     rows: pd.DataFrame
 
     @classmethod
-    def of(cls, subject: Subject, past: Sequence[Projection], unsettled: int) -> "Record":
+    def of(cls, subject: Subject, past: Iterable[Projection], unsettled: int) -> "Record":
         """The last `unsettled` periods are no truth yet."""
         last = pd.Timestamp(subject.calendar.end(subject.last_period, -unsettled))
         truth = subject.reported.loc[:last]

@@ -8,6 +8,7 @@ from harness._backtest.plan import Node, Plan
 from harness._backtest.runner import Runner
 from harness._base.errors import HarnessError, log
 from harness._outlook.projection import Projection, project
+from harness._outlook.record import Record
 from harness._outlook.subject import Subject
 from harness._outlook.unfinished import Unfinished, publication_delay
 from harness._plugins.registry import Registry
@@ -16,8 +17,10 @@ from harness._report.wording import counted
 
 # A forecast from fewer periods says little about the forecasts of today.
 _FEWEST_PERIODS_FOR_A_TEST = 8
+# So that the paths fit in memory, and the page in 2 MB.
+_MOST_PERIODS = 52
 # Today's paths give chances to the percent. Those of the past give only ranges, and are many.
-_DRAWS_NOW, _DRAWS_IN_TESTS = 2000, 400
+_DRAWS_NOW, _DRAWS_IN_TESTS = 1000, 400
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class OutlookTask(LoadedTask):
 
 @dataclass(frozen=True)
 class Forecasts:
-    """What the model says now, and what it would have said before.
+    """What the model says now, and how it would have done before.
 
     Attributes:
         absent: the model's reason for each series without a forecast now.
@@ -43,7 +46,7 @@ class Forecasts:
     """
 
     now: Projection
-    past: list[Projection]
+    record: Record
     absent: dict[str, str]
     notes: list[str]
 
@@ -69,16 +72,18 @@ def run_model(
             f"{model} gave no forecast. {outcome.reason}",
             "Give more data, or choose another --model from `harness list`.",
         )
-    earlier = {cutoff: runner.output(node, cutoff) for cutoff in setup.cutoffs[:-1]}
-    past = [
-        project(subject, setup, cutoff, found, unfinished.completed, _DRAWS_IN_TESTS)
-        for cutoff, found in earlier.items()
-        if found
-    ]
-    if missing := len(earlier) - len(past):
+    tests = setup.cutoffs[:-1]
+    earlier = {cutoff: made for cutoff in tests if (made := runner.output(node, cutoff))}
+    # One at a time, since their paths are large.
+    past = (
+        project(subject, setup, cutoff, made, unfinished.completed, _DRAWS_IN_TESTS)
+        for cutoff, made in earlier.items()
+    )
+    record = Record.of(subject, past, unfinished.doubtful)
+    if missing := len(tests) - len(earlier):
         notes.append(f"{model} gave no forecast on {counted(missing, 'past date')} of the test.")
     present = project(subject, setup, now, output, unfinished.completed, _DRAWS_NOW)
-    return Forecasts(present, past, runner.runs[node, now].absent, [*notes, *runner.notes(node)])
+    return Forecasts(present, record, runner.runs[node, now].absent, [*notes, *runner.notes(node)])
 
 
 def _executed(
@@ -100,6 +105,11 @@ def _schedule(subject: Subject, unfinished: Unfinished) -> LoadedTask:
             f"The data has {counted(periods, unit)}, so setting {unfinished.set_aside} aside "
             "leaves none.",
             "Give a smaller --incomplete.",
+        )
+    if unfinished.set_aside + ahead[-1] > _MOST_PERIODS:
+        raise HarnessError(
+            f"An outlook reaches up to {_MOST_PERIODS} {unit}s past the last complete one.",
+            "Give nearer --horizons, or a smaller --incomplete.",
         )
     # More are asked for than are shown, so that next week's requests find this week's in the cache.
     restated = min(pace.recent, periods) if unfinished.completed else 0

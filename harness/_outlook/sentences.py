@@ -148,9 +148,11 @@ def cautions(briefing: Briefing) -> Iterator[Paragraph]:
         return
     tested = records(briefing)
     if not tested:
+        releases = briefing.subject.signal.release_dates
+        basis = f"With releases only since {releases[0]:%B %Y}, it" if len(releases) else "It"
         yield Paragraph(
-            f"It allows {counted(briefing.record.tests, 'past forecast')} to be checked, and a "
-            f"verdict takes {FEWEST_TESTS}. Treat the numbers as a rough guide.",
+            f"{basis} allows {counted(briefing.record.tests, 'past forecast')} to be checked, "
+            f"and a verdict takes {FEWEST_TESTS}. Treat the numbers as a rough guide.",
             "The history is too short to tell how far to trust this outlook.",
         )
     beaten = [

@@ -17,6 +17,7 @@ from harness._report.wording import by_numbers, counted
 from harness._tables.table import plain_name
 
 MOST_SERIES = 1000
+_NAMES_OF_TOTALS = TOTAL_ROWS | TOTAL_STRATA
 # A sum is shown only if the parts that have not reported made up less than this of it before.
 _MOST_UNREPORTED = 0.05
 # A series this close to the sum of the rest may be their total, with other cases besides.
@@ -31,44 +32,49 @@ class Subject:
         setup: the task, with only the series that are no totals. The model sees just those.
         keys: the location and strata of each series in the table, totals first.
         totals: the parts of each total. One that the table lacks is not among `keys`.
+        headline: the series that stands for the whole table, if one does. It comes first.
         notes: what a reader must be told about the totals.
     """
 
     setup: LoadedTask
     keys: pd.DataFrame
     totals: dict[str, list[str]]
+    headline: str | None
     notes: list[str]
 
     @classmethod
     def of(cls, setup: LoadedTask) -> "Subject":
         timeline = setup.timeline
         values, keys = timeline.truth(), timeline.dataset.keys
-        if len(keys) > MOST_SERIES:
-            raise HarnessError(
-                f"The data has {len(keys):,} series, and an outlook takes up to {MOST_SERIES:,}.",
-                "Keep some with --where.",
-            )
-        if values.empty:
-            raise HarnessError(
-                f"The data has no whole {timeline.calendar.unit}.", "Give a longer history."
-            )
+        _check_size(values, timeline.calendar)
         is_count = timeline.dataset.signals[timeline.target].unit == "count"
         totals = find_totals(values, keys) if is_count else {}
-        parts = [name for name in timeline.locations if name not in totals]
         notes = _notes_on_totals(values, totals)
+        parts = [name for name in timeline.locations if name not in totals]
         named = [name for name in parts if plain_name(keys["location"][name]) in _NAMES_OF_TOTALS]
         if named and len(parts) > len(named):
             reason = "not the sum of the others" if is_count else "no count, and cannot be added up"
             notes.append(f"{listed(named)} is {reason}. It is forecast as a series of its own.")
+        sizes = {total: len(members) for total, members in totals.items()}
         order = sorted(
-            values,
-            key=lambda name: (-len(totals.get(name, ())), name not in named, by_numbers(name)),
+            values, key=lambda name: (-sizes.get(name, 0), name not in named, by_numbers(name))
         )
-        is_plain = is_count and not (totals or named or timeline.dataset.strata)
-        if is_plain and _may_be_added_up(values):
-            totals = {f"All {len(parts):,} locations together": parts}
+        headline = order[0] if sizes.get(order[0], 1) == len(parts) else None
+
+        # Were a series that has stopped in a total's history, the total would seem about to fall.
         timeline = replace(timeline, dataset=timeline.dataset.only(parts), locations=parts)
-        return cls(replace(setup, timeline=timeline), keys.loc[order], totals, notes)
+        recent = timeline.truth().iloc[-PACES[timeline.calendar.period].recent :]
+        live = list(recent.columns[recent.notna().any()])
+        for total, members in totals.items():
+            totals[total] = [name for name in members if name in live] or members
+            if stopped := [name for name in members if name not in totals[total]]:
+                notes.append(f"{total} leaves out {listed(stopped)}, in its history too.")
+        is_plain = is_count and not (totals or named or timeline.dataset.strata)
+        if is_plain and len(live) > 1 and _may_be_added_up(values):
+            which = "locations" if live == parts else "reporting locations"
+            headline = f"All {len(live):,} {which} together"
+            totals = {headline: live}
+        return cls(replace(setup, timeline=timeline), keys.loc[order], totals, headline, notes)
 
     @property
     def calendar(self) -> Calendar:
@@ -90,13 +96,6 @@ class Subject:
     def names(self) -> list[str]:
         """Every series, in the order of the page."""
         return [*(name for name in self.totals if name not in self.keys.index), *self.keys.index]
-
-    @cached_property
-    def headline(self) -> str | None:
-        """The series that stands for the whole table, if one does."""
-        first = self.names[0]
-        is_whole = len(self.totals.get(first, [first])) == len(self.parts)
-        return first if is_whole else None
 
     @cached_property
     def reported(self) -> pd.DataFrame:
@@ -124,13 +123,20 @@ class Subject:
         return pd.concat([values, pd.DataFrame(sums, values.index)], axis=1)[self.names]
 
 
-_NAMES_OF_TOTALS = (TOTAL_ROWS | TOTAL_STRATA) - {"00"}
+def _check_size(values: pd.DataFrame, calendar: Calendar) -> None:
+    if values.shape[1] > MOST_SERIES:
+        raise HarnessError(
+            f"The data has {values.shape[1]:,} series, and an outlook takes up to {MOST_SERIES:,}.",
+            "Keep some with --where.",
+        )
+    if values.empty:
+        raise HarnessError(f"The data has no whole {calendar.unit}.", "Give a longer history.")
 
 
 def _may_be_added_up(values: pd.DataFrame) -> bool:
-    """Whether there are several series, none of which seems to contain the others."""
-    if values.shape[1] <= 2:
-        return values.shape[1] == 2
+    """Whether none of the series seems to contain the others."""
+    if values.shape[1] == 2:
+        return True
     largest = values.mean().fillna(0).idxmax()
     ratios = (values[largest] / values.drop(columns=largest).sum(axis=1)).dropna()
     return not ratios.between(*_NEAR_THE_SUM).mean() > 0.5

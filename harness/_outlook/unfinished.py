@@ -75,6 +75,11 @@ class Unfinished:
     def periods(self) -> int:
         return self.set_aside + self.completed
 
+    @property
+    def doubtful(self) -> int:
+        """How many of the last periods cannot serve as the truth of a test."""
+        return self.periods + (self.fall.periods if self.fall else 0)
+
 
 def publication_delay(subject: Subject) -> dt.timedelta:
     """From the end of the last period to the last release."""

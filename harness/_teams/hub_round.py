@@ -141,5 +141,7 @@ def _declared_sources(hub: Hub, wanted: str | None) -> dict[str, str]:
     raise HarnessError(
         f"{hub.path}: {f'{wanted!r} cannot' if wanted else 'no target can'} be forecast. A target "
         "needs horizons in days, weeks or months, or a rule that derives it from such a target.",
-        f"Choose from: {listed(sources, 40)}." if sources else "See docs/forecasting.md.",
+        f"Choose from: {listed(sources, 40)}."
+        if sources
+        else "The forecasts of such a hub can still be validated and scored.",
     )

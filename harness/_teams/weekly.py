@@ -23,6 +23,7 @@ from harness._hub.rules import Target
 from harness._hub.write import forecast_table
 from harness._plugins.registry import load_registry
 from harness._plugins.submission import Submission
+from harness._report.forecast_rows import Observed
 from harness._teams.hub_round import HubRound
 from harness._teams.round_runs import RoundRuns, RunFailed
 from harness._teams.submitting import RoundFile, write_metadata
@@ -47,6 +48,7 @@ def forecast(
         The model output; empty if the run failed. `attrs["path"]` is the file, and
         `attrs["faults"]` lists why the run failed or why the hub would refuse the file. For a hub,
         `attrs["metadata"]` is the metadata file and `attrs["to_fill_in"]` the fields that it lacks.
+        `harness.plot` draws the rows with their history.
     """
     decimals = options.pop("decimals", False)
     chosen, run = task_and_options(RunOptions, options)
@@ -80,7 +82,9 @@ def forecast(
                 _check_further_data(every_target)
                 # Without --target the call makes the whole file.
                 whole = file.with_other_targets(rows) if chosen.settings.target else rows
-                return _submit(rows, whole, file, entrant)
+                rows = _submit(rows, whole, file, entrant)
+                rows.attrs["observed"] = _observed(every_target)
+                return rows
             runs = runs_on(at_round(load(chosen, data_dir), day))
             file = RoundFile(folder, submission, str(runs.cutoff), inputs=chosen.settings.inputs)
             file.check()
@@ -96,7 +100,19 @@ def forecast(
     if not decimals and is_count(target, runs.setup.seen(runs.cutoff)):
         rows = with_whole_counts(rows, None)
     rows.attrs = {"path": file.write(file.with_other_targets(rows)), "faults": []}
+    rows.attrs["observed"] = _observed(every_target)
     return rows
+
+
+def _observed(every_target: Sequence[RoundRuns]) -> Observed:
+    parts = []
+    for runs in every_target:
+        spec, values = runs.setup.hub_spec, runs.setup.timeline.truth()
+        dates = pd.DatetimeIndex(spec.round_calendar.labels(values.index.to_numpy()))
+        parts.append(
+            (values.set_axis(dates), spec.series_columns.assign(**spec.columns.target_keys))
+        )
+    return Observed(parts)
 
 
 def _check_further_data(every_target: Sequence[RoundRuns]) -> None:

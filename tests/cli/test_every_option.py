@@ -75,6 +75,7 @@ CALLS = {
     "leaderboard": "",
     "list": "",
     "new": "b-new",
+    "outlook": "{table} --model a-all --jobs 0",
     "report": "--task cases --truth {table}",
     "score": "forecasts/cases --truth {table} --format csv",
     "sensitivity": f"{STUDY} --days 7 --sizes 0.1,0.2 --draws 1",
@@ -210,6 +211,13 @@ OWN = {
     "leaderboard": {"--check": Case()},
     "list": {"--format": Case("csv")},
     "new": {"--kind": Case("r")},
+    "outlook": {
+        "--above": Case("100"),
+        "--incomplete": Case("1"),
+        "--jobs": Case("1", also="--model a-pid"),
+        "--model": Case("a-wide"),
+        "--timeout": Case("0.1", also="--model a-slow --jobs 1", refused="Timed out after 0.1 s"),
+    },
     "report": SCORING | {"--out": Case("elsewhere", call="--task other")},
     "score": SCORING
     | {

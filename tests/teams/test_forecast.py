@@ -8,6 +8,7 @@ from calendar_hub import write_hub
 from plugin_support import submit, weekly_table
 
 import harness
+from harness._report.forecast_summary import forecast_summary
 from harness._teams.distributions import Distribution
 from support import run_harness
 
@@ -21,6 +22,25 @@ def test_the_coming_round_follows_the_data(folder):
     written = pd.read_csv(rows.attrs["path"]).query("horizon == 1")
     assert set(written["target_end_date"]) == {"2024-04-27"}
     assert list(written["value"]) == list(table["cases"][-3:])
+
+
+def test_the_coming_round_is_drawn_with_its_history(folder):
+    table = weekly_table()
+    rows = harness.forecast("ref-naive", data=table, jobs=0)
+    recent = list(table.query("location == 'b'")["cases"][-10:])
+    both = pd.concat([rows.query("horizon == 1"), rows.query("horizon > 1")])
+    assert list(harness.plot(both, location="b").axes[0].lines[0].get_ydata()) == recent
+    saved = pd.read_csv(rows.attrs["path"])
+    assert list(harness.plot(saved, "b", truth=table).axes[0].lines[0].get_ydata()) == recent
+    with pytest.raises(harness.HarnessError, match="no one series for wk inc cases, b"):
+        harness.plot(saved, "b", truth=table.query("location != 'b'"))
+
+
+def test_some_numbers_are_shown(folder):
+    body = "return Forecast(quantiles=np.zeros((3, 4, 1)) + 2000 * np.array(request.quantiles))"
+    shown = forecast_summary(harness.forecast(submit("a-x", body), data=weekly_table(), jobs=0))
+    assert shown.startswith("Medians and 95% intervals:")
+    assert "2024-04-27" in shown and shown.count("1,000 (50 to 1,950)") == 6
 
 
 def test_a_failed_run_writes_nothing(folder):
