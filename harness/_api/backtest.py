@@ -21,8 +21,8 @@ from harness._base.options import takes
 from harness._execution.cache import Cache
 from harness._execution.fork_server import warm_up
 from harness._execution.pool import open_executor
-from harness._hub.config import Hub
-from harness._hub.layout import guess_layout
+from harness._hub.config.hub import Hub
+from harness._hub.config.layout import guess_layout
 from harness._plugins.registry import Registry, load_registry
 from harness._plugins.submission import Submission
 from harness._scoring.exclusions import Exclusions

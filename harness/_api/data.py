@@ -19,9 +19,9 @@ from harness._base.arguments import optional_date
 from harness._base.errors import listed
 from harness._base.hub_url import HubUrl
 from harness._base.options import takes
-from harness._hub.hub_series import hub_observations
 from harness._hub.legacy_hub import open_hub
-from harness._hub.truth_reader import NoTruth
+from harness._hub.truth.hub_series import hub_observations
+from harness._hub.truth.truth_reader import NoTruth
 from harness._observations.expected import Expected
 from harness._observations.observations import Observations
 from harness._sources.catalog import SOURCES, resolve_data_dir

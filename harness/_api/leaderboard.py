@@ -9,7 +9,7 @@ import pandas as pd
 
 from harness._base.errors import HarnessError, listed, log
 from harness._base.locks import locked
-from harness._hub.config import Hub
+from harness._hub.config.hub import Hub
 from harness._report import index
 from harness._report.drift import drift
 from harness._report.leaderboard import files

@@ -10,8 +10,8 @@ import pandas as pd
 from harness._api.forecasts import chosen
 from harness._base.arguments import DateLike
 from harness._base.errors import HarnessError, listed, unknown
-from harness._hub.blocks import QUANTILES_OR_POINTS
-from harness._hub.layout import guess_layout
+from harness._hub.config.layout import guess_layout
+from harness._hub.forecasts.blocks import QUANTILES_OR_POINTS
 from harness._observations.reader import read_observations
 from harness._report.forecast_rows import VALUE_COLUMNS, Observed, latest_history
 from harness._report.series import series_names

@@ -11,7 +11,7 @@ from harness._api.score import TableSource, parse_sources
 from harness._base.errors import HarnessError, log
 from harness._base.locks import locked
 from harness._base.options import takes
-from harness._hub.config import is_hub
+from harness._hub.config.hub import is_hub
 from harness._hub.manifest import MANIFEST_FILE
 from harness._report.index import stamped_suites
 from harness._report.site.build import owned_site, write_site

@@ -12,8 +12,8 @@ from harness._base.errors import unknown
 from harness._base.hub_url import HubUrl
 from harness._base.options import no_effect, takes
 from harness._execution.cache import Cache
+from harness._hub.config.selection import Selection
 from harness._hub.remote import fetch_hub
-from harness._hub.selection import Selection
 from harness._scoring.evaluation import Evaluation
 from harness._scoring.options import ScoreOptions, parse_options, parse_source
 from harness._scoring.pipeline import evaluate

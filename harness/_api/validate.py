@@ -13,9 +13,9 @@ import pandas as pd
 from harness._base.errors import HarnessError, counted, log
 from harness._base.progress import progress
 from harness._base.threads import in_threads
-from harness._hub import legacy
-from harness._hub.checkout import Checkout
-from harness._hub.config import is_hub, load_hub
+from harness._hub.config import legacy
+from harness._hub.config.checkout import Checkout
+from harness._hub.config.hub import is_hub, load_hub
 from harness._hub.remote import hub_folder
 from harness._validation import deadlines, metadata, target_data_checks
 from harness._validation.configuration import load_context

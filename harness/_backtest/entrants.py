@@ -7,7 +7,7 @@ from pathlib import Path
 
 from harness._backtest.loaded_task import LoadedTask
 from harness._base.errors import HarnessError, listed, log, unknown
-from harness._hub.config import Hub
+from harness._hub.config.hub import Hub
 from harness._hub.manifest import read_manifest
 from harness._plugins.registry import Registry
 from harness._plugins.submission import Submission

@@ -7,9 +7,9 @@ from typing import Any
 from harness._backtest.tasks import PathLike, Task, TaskSettings
 from harness._base.errors import log
 from harness._base.hub_url import HubUrl
-from harness._hub.checkout import Checkout
+from harness._hub.config.checkout import Checkout
+from harness._hub.config.selection import Selection
 from harness._hub.remote import fetch_hub
-from harness._hub.selection import Selection
 from harness._observations.reader import GIT
 
 

@@ -16,8 +16,8 @@ from harness._backtest.replay import Replay, replayed_target
 from harness._backtest.tasks import PathLike, Task, choose_task, reading_keys
 from harness._backtest.timeline import Timeline
 from harness._base.errors import HarnessError, unknown
+from harness._hub.config.selection import Selection
 from harness._hub.legacy_hub import open_hub
-from harness._hub.selection import Selection
 from harness._observations.calendar import DAYS, SATURDAY, WEEKDAYS, Calendar, RoundCalendar
 from harness._observations.expected import Expected
 from harness._observations.observations import Observations

@@ -11,12 +11,13 @@ import numpy as np
 from harness._backtest.submitted import as_outputs, read_quantiles
 from harness._backtest.timeline import Covariate, Timeline
 from harness._base.errors import HarnessError, listed, log, unknown
-from harness._hub import legacy, sources
-from harness._hub.config import Hub
-from harness._hub.hub_series import hub_observations
-from harness._hub.roles import find_baseline, is_hub_ensemble
-from harness._hub.round_calendar import round_calendar
-from harness._hub.rules import TargetRules
+from harness._hub import sources
+from harness._hub.config import legacy
+from harness._hub.config.hub import Hub
+from harness._hub.config.roles import find_baseline, is_hub_ensemble
+from harness._hub.config.rules import TargetRules
+from harness._hub.truth.hub_series import hub_observations
+from harness._hub.truth.round_calendar import round_calendar
 from harness._hub.write import Asked, Columns
 from harness._observations.calendar import RoundCalendar
 from harness._observations.observations import Observations

@@ -16,7 +16,7 @@ from harness._backtest.run_report import RunReport, check_runs_folder
 from harness._backtest.runner import NOT_RUN, Runner
 from harness._base.errors import listed, log
 from harness._base.text import one_line
-from harness._hub.checkout import Checkout
+from harness._hub.config.checkout import Checkout
 from harness._hub.manifest import Manifest, Problem
 from harness._plugins.registry import Registry
 from harness._tables.options import TableOptions

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import log
-from harness._hub.blocks import QUANTILES_OR_POINTS, Block
+from harness._hub.config.rules import TargetRules
+from harness._hub.config.selection import Selection
 from harness._hub.forecast_cache import entry_for, save
-from harness._hub.forecasts import merge, read_members, without_repeats
-from harness._hub.rules import TargetRules
-from harness._hub.selection import Selection
+from harness._hub.forecasts.blocks import QUANTILES_OR_POINTS, Block
+from harness._hub.member_forecasts import merge, read_members, without_repeats
 from harness._hub.sources import Source
 from harness._plugins.output import Output
 from harness._tables.grouping import Coded, number_groups

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from harness._base.digest import digest
 from harness._base.store import CacheEntry, code_checksum
-from harness._hub.selection import Selection
+from harness._hub.config.selection import Selection
 from harness._hub.sources import Source
 
 # Smaller files are read about as quickly as an entry is.

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import TypeVar
 
 from harness._base.errors import HarnessError
-from harness._hub import legacy
-from harness._hub.blocks import Block, id_order
-from harness._hub.config import Hub, ModelFile, download, is_hub, load_hub
-from harness._hub.forecasts import read_members
-from harness._hub.rules import FixedWindow, ModelTask, OutputType, Round, Values
-from harness._hub.selection import Selection
+from harness._hub.config import legacy
+from harness._hub.config.hub import Hub, ModelFile, download, is_hub, load_hub
+from harness._hub.config.rules import FixedWindow, ModelTask, OutputType, Round, Values
+from harness._hub.config.selection import Selection
+from harness._hub.forecasts.blocks import Block, id_order
+from harness._hub.member_forecasts import read_members
 from harness._hub.sources import legacy_source
 
 Key = TypeVar("Key")

@@ -11,11 +11,11 @@ from harness._base.digest import digest
 from harness._base.errors import HarnessError, log
 from harness._base.git import GitFailed, run_git
 from harness._base.hub_url import HubUrl
-from harness._hub import legacy
-from harness._hub.checkout import REPOSITORY, Checkout, writing
-from harness._hub.config import download, is_hub, list_model_files, load_hub
-from harness._hub.selection import Selection
-from harness._hub.truth_files import may_be_read
+from harness._hub.config import legacy
+from harness._hub.config.checkout import REPOSITORY, Checkout, writing
+from harness._hub.config.hub import download, is_hub, list_model_files, load_hub
+from harness._hub.config.selection import Selection
+from harness._hub.truth.truth_files import may_be_read
 from harness._sources.catalog import resolve_data_dir
 
 DataDir = str | os.PathLike[str] | None

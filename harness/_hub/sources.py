@@ -13,10 +13,8 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed, unknown
-from harness._hub import arrow_tables, cells, legacy
-from harness._hub.batches import Batch, FileReader, split_files
-from harness._hub.blocks import Rows, make_blocks
-from harness._hub.config import (
+from harness._hub.config import cells, legacy
+from harness._hub.config.hub import (
     Hub,
     ModelFile,
     at_hand,
@@ -25,18 +23,21 @@ from harness._hub.config import (
     list_model_files,
     load_hub,
 )
-from harness._hub.forecast_columns import ForecastColumns
-from harness._hub.forecast_folder import model_of_file, models_by_file
-from harness._hub.hub_series import hub_target_data
-from harness._hub.layout import Layout
-from harness._hub.outcomes import stack_observed
-from harness._hub.rules import Target, iso_date
-from harness._hub.selection import Selection
-from harness._hub.single_table import SingleTable
-from harness._hub.table_reader import TableReader
-from harness._hub.target_data import TargetData
-from harness._hub.truth_files import FOLDERS
-from harness._hub.truth_reader import TruthReader
+from harness._hub.config.layout import Layout
+from harness._hub.config.rules import Target, iso_date
+from harness._hub.config.selection import Selection
+from harness._hub.forecasts import arrow_tables
+from harness._hub.forecasts.batches import Batch, FileReader, split_files
+from harness._hub.forecasts.blocks import Rows, make_blocks
+from harness._hub.forecasts.forecast_columns import ForecastColumns
+from harness._hub.forecasts.forecast_folder import model_of_file, models_by_file
+from harness._hub.forecasts.single_table import SingleTable
+from harness._hub.forecasts.table_reader import TableReader
+from harness._hub.truth.hub_series import hub_target_data
+from harness._hub.truth.outcomes import stack_observed
+from harness._hub.truth.target_data import TargetData
+from harness._hub.truth.truth_files import FOLDERS
+from harness._hub.truth.truth_reader import TruthReader
 from harness._observations.calendar import Calendar
 from harness._tables.grouping import MISSING, Coded
 from harness._tables.options import TableOptions

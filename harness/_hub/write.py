@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from harness._hub.roles import is_designated
+from harness._hub.config.roles import is_designated
 from harness._observations.calendar import RoundCalendar
 
 LONGEST_TARGET_ID = 30

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from harness._base.errors import counted
 from harness._base.text import spreadsheet_text
 from harness._outlook.prospects import Prospect
 from harness._outlook.record import Record
 from harness._outlook.subject import Subject
 from harness._outlook.unfinished import Unfinished
 from harness._report.fan_svg import Fan
-from harness._report.wording import counted
 
 _PERCENT = re.compile(r"%|percent|pct", re.IGNORECASE)
 _DECIMALS_IN_CSV = 6

@@ -6,14 +6,13 @@ from dataclasses import dataclass, fields, replace
 from harness._backtest.loaded_task import LoadedTask
 from harness._backtest.plan import Node, Plan
 from harness._backtest.runner import Runner
-from harness._base.errors import HarnessError, log
+from harness._base.errors import HarnessError, counted, log
 from harness._outlook.projection import Projection, project
 from harness._outlook.record import Record
 from harness._outlook.subject import Subject
 from harness._outlook.unfinished import Unfinished, publication_delay
 from harness._plugins.registry import Registry
 from harness._plugins.submission import Submission
-from harness._report.wording import counted
 
 # A forecast from fewer periods says little about the forecasts of today.
 _FEWEST_PERIODS_FOR_A_TEST = 8

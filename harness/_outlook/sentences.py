@@ -4,12 +4,12 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
-from harness._base.errors import listed
+from harness._base.errors import counted, listed
 from harness._outlook.briefing import Briefing
 from harness._outlook.prospects import Direction, Prospect
 from harness._outlook.record import FEWEST_TESTS, Record
 from harness._report.document import Paragraph
-from harness._report.wording import counted, shares
+from harness._report.wording import shares
 
 # A 95% range that held less often than this misleads, even allowing for chance.
 _POOR_COVERAGE = 0.8

@@ -7,13 +7,13 @@ from functools import cached_property
 import pandas as pd
 
 from harness._backtest.loaded_task import LoadedTask
-from harness._base.errors import HarnessError, listed
+from harness._base.errors import HarnessError, counted, listed
 from harness._observations.calendar import Calendar
 from harness._observations.names import TOTAL_ROWS, TOTAL_STRATA
 from harness._observations.observations import Signal
 from harness._observations.totals import find_totals
 from harness._outlook.pace import PACES, Pace
-from harness._report.wording import by_numbers, counted
+from harness._report.wording import by_numbers
 from harness._tables.table import plain_name
 
 MOST_SERIES = 1000

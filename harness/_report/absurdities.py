@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from harness._base.errors import counted
 from harness._report.series import series_columns
-from harness._report.wording import counted, numbers, shares
+from harness._report.wording import numbers, shares
 from harness._scoring.evaluation import Evaluation
 from harness._tables.grouping import group_frame
 

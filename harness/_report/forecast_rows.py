@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harness._hub.blocks import QUANTILES_OR_POINTS, keys_frame
+from harness._hub.forecasts.blocks import QUANTILES_OR_POINTS, keys_frame
 from harness._scoring.field import Field
 from harness._tables.grouping import concatenate, group_frame, plain
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from harness._hub.layout import guess_layout
+from harness._hub.config.layout import guess_layout
 from harness._report.document import Column, Paragraph, TableBlock, terminal
 from harness._report.forecast_rows import VALUE_COLUMNS
 from harness._report.intervals import interval_levels, shown_widths

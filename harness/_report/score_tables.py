@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from harness._base.errors import counted
 from harness._report.document import (
     Block,
     Bullets,
@@ -14,7 +15,7 @@ from harness._report.document import (
     Preformatted,
     TableBlock,
 )
-from harness._report.wording import counted, fixed, numbers, shares
+from harness._report.wording import fixed, numbers, shares
 from harness._scoring.averages import POINT_METRICS
 from harness._scoring.evaluation import Evaluation
 from harness._scoring.joint import JOINT_SCORES

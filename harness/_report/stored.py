@@ -13,11 +13,11 @@ import pandas as pd
 from harness._base.errors import HarnessError, listed, unknown
 from harness._base.owned import Owned
 from harness._execution.cache import Cache
-from harness._hub.config import Hub
+from harness._hub.config.hub import Hub
+from harness._hub.config.selection import Selection
 from harness._hub.legacy_hub import is_any_hub, open_hub
 from harness._hub.manifest import MANIFEST_FILE, Manifest, read_manifest
 from harness._hub.remote import hub_folder
-from harness._hub.selection import Selection
 from harness._scoring.options import parse_exclusions
 from harness._scoring.pipeline import Evaluation, NothingToScore, ScoreOptions, evaluate
 

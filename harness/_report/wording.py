@@ -20,10 +20,6 @@ def by_numbers(text: object) -> list[int | str]:
     return [int(part) if place % 2 else part for place, part in enumerate(parts)]
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def fixed(value: float, decimals: int) -> str:
     """A number as text. It is empty for NaN, and short for the scores of a model that blew up."""
     if math.isnan(value):

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed
-from harness._hub.blocks import OUTPUT_TYPES, POINT_TYPES, QUANTILES_OR_POINTS, keys_frame
-from harness._hub.outcomes import DATE
-from harness._hub.reasons import Reason
-from harness._hub.roles import find_baseline
+from harness._hub.config.roles import find_baseline
+from harness._hub.forecasts.blocks import OUTPUT_TYPES, POINT_TYPES, QUANTILES_OR_POINTS, keys_frame
+from harness._hub.forecasts.reasons import Reason
 from harness._hub.sources import Source
-from harness._hub.truth import Truth
+from harness._hub.truth.outcomes import DATE
+from harness._hub.truths import Truth
 from harness._scoring import joint, metrics, mismatches, notes
 from harness._scoring.block_scorer import UNMATCHED, Scored
 from harness._scoring.evaluation import Evaluation

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from harness._hub import cells
+from harness._hub.config import cells
 
 _END = r"\s*([-+]?(?:[\d.]+(?:e[-+]?\d+)?|inf(?:inity)?))\s*"
 _INTERVAL = re.compile(rf"([\[(]){_END},{_END}([\])])", re.IGNORECASE)

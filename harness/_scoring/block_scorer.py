@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from harness._hub import cells
-from harness._hub.blocks import DRAWS, ROUNDING, Block, id_order
-from harness._hub.join import ABSENT, UNFINISHED, Index
-from harness._hub.outcomes import BEYOND
-from harness._hub.reasons import Reason
-from harness._hub.rules import iso_date
+from harness._hub.config import cells
+from harness._hub.config.rules import iso_date
+from harness._hub.forecasts.blocks import DRAWS, ROUNDING, Block, id_order
+from harness._hub.forecasts.reasons import Reason
 from harness._hub.sources import Source
+from harness._hub.truth.join import ABSENT, UNFINISHED, Index
+from harness._hub.truth.outcomes import BEYOND
 from harness._scoring import bins, joint, metrics
 from harness._scoring.options import ScoreOptions
 from harness._tables.grouping import Coded

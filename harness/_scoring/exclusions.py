@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from harness._base.errors import HarnessError, unknown
-from harness._hub.arrow_tables import snake_case
-from harness._hub.blocks import Block
-from harness._hub.cells import Speller, without_padding
-from harness._hub.layout import Layout
-from harness._hub.reasons import Reason
+from harness._hub.config.cells import Speller, without_padding
+from harness._hub.config.layout import Layout
+from harness._hub.forecasts.arrow_tables import snake_case
+from harness._hub.forecasts.blocks import Block
+from harness._hub.forecasts.reasons import Reason
 from harness._scoring.block_scorer import Scored
 from harness._tables.grouping import Coded, constant
 

@@ -13,17 +13,17 @@ from harness._base.advice import choices
 from harness._base.errors import HarnessError, listed, unknown
 from harness._base.progress import progress
 from harness._base.threads import in_threads
-from harness._hub import legacy
-from harness._hub.batches import Batch
-from harness._hub.blocks import QUANTILES_OR_POINTS, Block
-from harness._hub.checkout import Checkout
-from harness._hub.config import Hub, at_hand
-from harness._hub.forecast_columns import ForecastColumns
-from harness._hub.join import Dating
-from harness._hub.selection import Selection
+from harness._hub.config import legacy
+from harness._hub.config.checkout import Checkout
+from harness._hub.config.hub import Hub, at_hand
+from harness._hub.config.selection import Selection
+from harness._hub.forecasts.batches import Batch
+from harness._hub.forecasts.blocks import QUANTILES_OR_POINTS, Block
+from harness._hub.forecasts.forecast_columns import ForecastColumns
+from harness._hub.forecasts.table_reader import TableReader
 from harness._hub.sources import Source, open_sources, with_shared_truth
-from harness._hub.table_reader import TableReader
-from harness._hub.truth import Truths
+from harness._hub.truth.join import Dating
+from harness._hub.truths import Truths
 from harness._observations.observations import to_long
 from harness._scoring.exclusions import Exclusions
 from harness._scoring.options import ScoreOptions

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from harness._hub.blocks import DRAWS, Block
+from harness._hub.forecasts.blocks import DRAWS, Block
 from harness._hub.sources import Source
 from harness._tables.grouping import MISSING, group_rows
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from harness._base.advice import retry_with
 from harness._base.errors import HarnessError, listed
-from harness._hub import cells
-from harness._hub.blocks import Block, id_order
-from harness._hub.reasons import Reason
-from harness._hub.rules import iso_date
-from harness._hub.selection import Selection
+from harness._hub.config import cells
+from harness._hub.config.rules import iso_date
+from harness._hub.config.selection import Selection
+from harness._hub.forecasts.blocks import Block, id_order
+from harness._hub.forecasts.reasons import Reason
 from harness._hub.sources import Source
 from harness._scoring.block_scorer import Scored
 from harness._scoring.options import ScoreOptions

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import pandas as pd
 
-from harness._hub.layout import STRATUM, Layout
+from harness._hub.config.layout import STRATUM, Layout
 from harness._observations.calendar import PERIOD_DAYS, Period
 from harness._tables.grouping import group_frame, plain
 

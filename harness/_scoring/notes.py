@@ -9,9 +9,9 @@ import pandas as pd
 
 from harness._base.advice import retry_with
 from harness._base.errors import counted, listed
-from harness._hub.join import Index
-from harness._hub.layout import STRATUM, Layout
-from harness._hub.outcomes import DATE
+from harness._hub.config.layout import STRATUM, Layout
+from harness._hub.truth.join import Index
+from harness._hub.truth.outcomes import DATE
 from harness._observations.calendar import WEEKDAYS
 from harness._scoring import compare, metrics
 from harness._scoring.dominance import dominant_observation

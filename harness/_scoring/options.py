@@ -167,7 +167,7 @@ class ScoreOptions:
 
     def __post_init__(self) -> None:
         # Imported here because it needs numpy, and `--help` reads this module.
-        from harness._hub.blocks import OUTPUT_TYPES
+        from harness._hub.forecasts.blocks import OUTPUT_TYPES
 
         for flag, value, choices in (
             ("--scale", self.scale, ("natural", "log")),

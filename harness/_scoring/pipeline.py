@@ -13,11 +13,11 @@ from harness._base.advice import choices
 from harness._base.errors import HarnessError, listed
 from harness._base.progress import progress
 from harness._base.threads import in_threads
-from harness._hub.batches import Batch
-from harness._hub.blocks import OUTPUT_TYPES
-from harness._hub.config import Hub
-from harness._hub.selection import Selection
-from harness._hub.truth import Truth
+from harness._hub.config.hub import Hub
+from harness._hub.config.selection import Selection
+from harness._hub.forecasts.batches import Batch
+from harness._hub.forecasts.blocks import OUTPUT_TYPES
+from harness._hub.truths import Truth
 from harness._scoring import levels
 from harness._scoring.assemble import Assembler
 from harness._scoring.block_scorer import Scored, ScoredFiles, Scorer, left_out

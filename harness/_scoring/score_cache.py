@@ -5,10 +5,10 @@ from typing import Any
 
 from harness._base.digest import digest
 from harness._base.store import CacheEntry
-from harness._hub.blocks import OUTPUT_TYPES
+from harness._hub.config.selection import Selection
 from harness._hub.forecast_cache import configuration, entry_for, save
-from harness._hub.reasons import Reason
-from harness._hub.selection import Selection
+from harness._hub.forecasts.blocks import OUTPUT_TYPES
+from harness._hub.forecasts.reasons import Reason
 from harness._hub.sources import Source
 from harness._scoring.block_scorer import Scored, ScoredFiles
 from harness._scoring.field import Field

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from harness._hub.layout import Layout
+from harness._hub.config.layout import Layout
 from harness._scoring import compare, metrics
 from harness._scoring.averages import POINT_METRICS
 from harness._scoring.joint import JOINT_SCORES

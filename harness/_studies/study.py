@@ -14,7 +14,7 @@ from harness._backtest.run_and_publish import check_folders, run_and_publish
 from harness._backtest.runner import Runner
 from harness._backtest.task_options import RunOptions
 from harness._backtest.tasks import task_and_options
-from harness._base.errors import HarnessError, listed
+from harness._base.errors import HarnessError, counted, listed
 from harness._base.locks import locked
 from harness._base.owned import Owned
 from harness._base.text import spreadsheet_text
@@ -26,7 +26,6 @@ from harness._plugins.submission import Submission
 from harness._report import document
 from harness._report.document import Block, Bullets, Command, Heading, Paragraph
 from harness._report.index import write_index
-from harness._report.wording import counted
 from harness._scoring.evaluation import Evaluation
 from harness._scoring.options import ScoreOptions, parse_exclusions
 from harness._scoring.pipeline import evaluate

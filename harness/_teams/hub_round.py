@@ -14,9 +14,9 @@ from harness._backtest.replay import Replay, step_ahead_targets
 from harness._backtest.rounds import at_round, coming_round
 from harness._backtest.tasks import PathLike, Task
 from harness._base.errors import HarnessError, listed, log
-from harness._hub.config import Hub, load_hub
-from harness._hub.derived import find_derived
-from harness._hub.rules import TargetRules
+from harness._hub.config.hub import Hub, load_hub
+from harness._hub.config.rules import TargetRules
+from harness._hub.truth.derived import find_derived
 from harness._teams.distributions import DRAWS
 from harness._teams.output_rows import Rows
 from harness._teams.round_runs import RoundRuns, RunFailed

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed, log
-from harness._hub.rules import OutputType, Sampling, TargetRules, iso_date
+from harness._hub.config.rules import OutputType, Sampling, TargetRules, iso_date
 from harness._observations.calendar import RoundCalendar
 from harness._teams.distributions import Distribution
 

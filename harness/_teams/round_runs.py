@@ -12,7 +12,7 @@ from harness._backtest.runner import Runner
 from harness._backtest.tasks import FurtherData
 from harness._backtest.unused_data import users
 from harness._base.errors import HarnessError, listed, log
-from harness._hub.derived import Derived
+from harness._hub.truth.derived import Derived
 from harness._plugins.output import Output
 from harness._plugins.registry import Registry
 from harness._teams.distributions import DRAWS, Distribution

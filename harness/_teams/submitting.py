@@ -13,8 +13,8 @@ from pyarrow import feather
 
 from harness._base.errors import HarnessError, listed, log
 from harness._base.owned import RECORDS, Owned
-from harness._hub.config import Hub
-from harness._hub.json_entry import read_json
+from harness._hub.config.hub import Hub
+from harness._hub.config.json_entry import read_json
 from harness._hub.write import parquet_bytes
 from harness._validation.configuration import load_context
 from harness._validation.context import column_kinds

@@ -19,7 +19,7 @@ from harness._base.errors import HarnessError
 from harness._base.options import no_effect, takes
 from harness._execution.cache import Cache
 from harness._execution.pool import open_executor
-from harness._hub.rules import Target
+from harness._hub.config.rules import Target
 from harness._hub.write import forecast_table
 from harness._plugins.registry import load_registry
 from harness._plugins.submission import Submission

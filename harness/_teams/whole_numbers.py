@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, log
-from harness._hub.config import Hub
-from harness._hub.hub_series import hub_observations
-from harness._hub.rules import Target, TargetRules
+from harness._hub.config.hub import Hub
+from harness._hub.config.rules import Target, TargetRules
+from harness._hub.truth.hub_series import hub_observations
 from harness._observations.suggestions import quietly
 
 # A mean of counts is seldom whole, and the other types hold probabilities.

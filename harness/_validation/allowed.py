@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from harness._hub.rules import Values
+from harness._hub.config.rules import Values
 
 TYPE, ID, VALUE = "output_type", "output_type_id", "value"
 ABSENT = ("", "NA")

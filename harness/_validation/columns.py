@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from harness._base.errors import listed
-from harness._hub.config import Hub
-from harness._hub.layout import sample_columns
-from harness._hub.rules import Round
+from harness._hub.config.hub import Hub
+from harness._hub.config.layout import sample_columns
+from harness._hub.config.rules import Round
 from harness._tables.table import Table, quoted
 from harness._validation.allowed import ID, TYPE, VALUE
 from harness._validation.faults import Faults

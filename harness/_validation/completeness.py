@@ -3,8 +3,8 @@
 import numpy as np
 
 from harness._base.errors import listed
-from harness._hub.config import Hub
-from harness._hub.rules import Round
+from harness._hub.config.hub import Hub
+from harness._hub.config.rules import Round
 from harness._tables.grouping import first_rows, number_groups
 from harness._validation.allowed import ID
 from harness._validation.faults import MOST_ALIKE, Faults

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from harness._base.errors import HarnessError
-from harness._hub.config import load_hub
-from harness._hub.json_entry import ConfigError
+from harness._hub.config.hub import load_hub
+from harness._hub.config.json_entry import ConfigError
 from harness._validation.context import Context
 from harness._validation.faults import Fault
 

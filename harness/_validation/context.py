@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from harness._base.errors import HarnessError
-from harness._hub.config import Hub
-from harness._hub.round_calendar import round_calendar
-from harness._hub.rules import ModelTask, Round, iso_date
+from harness._hub.config.hub import Hub
+from harness._hub.config.rules import ModelTask, Round, iso_date
+from harness._hub.truth.round_calendar import round_calendar
 from harness._observations.calendar import RoundCalendar
 from harness._validation.allowed import ID, TYPE, VALUE
 from harness._validation.optional_checks import DEFAULT, Extras, read_extras

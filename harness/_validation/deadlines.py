@@ -6,8 +6,8 @@ from pathlib import Path
 
 from harness._base.arguments import FIRST_YEAR, LAST_YEAR
 from harness._base.errors import HarnessError
-from harness._hub.config import Hub
-from harness._hub.rules import iso_date
+from harness._hub.config.hub import Hub
+from harness._hub.config.rules import iso_date
 from harness._tables.reader import read_table
 from harness._validation.faults import Faults
 from harness._validation.names import parse_name

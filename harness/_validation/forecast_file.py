@@ -1,6 +1,6 @@
 """Every check of one forecast file, in order."""
 
-from harness._hub.rules import Round
+from harness._hub.config.rules import Round
 from harness._tables.table import Table
 from harness._validation import columns, completeness, values
 from harness._validation.context import Context

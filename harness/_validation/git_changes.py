@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from harness._base.errors import HarnessError
-from harness._hub.config import Hub, load_hub
+from harness._hub.config.hub import Hub, load_hub
 
 
 class Changes:

@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from harness._base.errors import listed
-from harness._hub.rules import ModelTask, Round, Values, iso_date
+from harness._hub.config.rules import ModelTask, Round, Values, iso_date
 from harness._tables import dates
 from harness._tables.grouping import number_groups
 from harness._tables.locations import location_repairs

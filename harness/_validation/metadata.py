@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from harness._base.errors import HarnessError, listed
-from harness._hub.json_entry import read_json
+from harness._hub.config.json_entry import read_json
 from harness._tables.table import quoted
 from harness._validation.context import Context
 from harness._validation.faults import Faults

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from harness._base.errors import listed
-from harness._hub.config import Hub
+from harness._hub.config.hub import Hub
 from harness._tables.table import quoted
 from harness._validation.faults import Faults
 from harness._validation.metadata import FOLDER, metadata_files, refused_id

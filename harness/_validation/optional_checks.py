@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from harness._base.errors import listed, log
-from harness._hub.config import Hub
-from harness._hub.json_entry import JsonEntry
+from harness._hub.config.hub import Hub
+from harness._hub.config.json_entry import JsonEntry
 from harness._tables.reader import read_table
 from harness._validation.yaml_files import read_yaml
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from harness._base.errors import listed
-from harness._hub.config import Hub
-from harness._hub.rules import Target, Values
+from harness._hub.config.hub import Hub
+from harness._hub.config.rules import Target, Values
 from harness._tables.grouping import number_groups
 from harness._tables.table import quoted
 from harness._validation.allowed import ABSENT, ID, TYPE, positions

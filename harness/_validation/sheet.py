@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from harness._hub.rules import ModelTask, OutputType, Sampling, Values, iso_date
+from harness._hub.config.rules import ModelTask, OutputType, Sampling, Values, iso_date
 from harness._tables.grouping import first_rows, number_groups
 from harness._tables.numbers import plain_numbers
 from harness._tables.table import Table, is_number_type, quoted

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import listed
-from harness._hub.config import TABLE_SUFFIXES, DatasetRules
-from harness._hub.layout import TARGET_DATE_NAMES
-from harness._hub.rules import Values
+from harness._hub.config.hub import TABLE_SUFFIXES, DatasetRules
+from harness._hub.config.layout import TARGET_DATE_NAMES
+from harness._hub.config.rules import Values
 from harness._tables.grouping import number_groups
 from harness._tables.stack import hive_columns
 from harness._tables.table import Table, is_number_type, quoted

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from harness._hub.rules import Round
+from harness._hub.config.rules import Round
 from harness._observations.calendar import RoundCalendar
 from harness._tables.grouping import first_rows, number_groups
 from harness._validation.context import Context

@@ -7,8 +7,8 @@ import pytest
 from hub_builder import model_task, write_hub
 
 import harness
-from harness._hub.config import load_hub
-from harness._hub.round_calendar import round_calendar
+from harness._hub.config.hub import load_hub
+from harness._hub.truth.round_calendar import round_calendar
 
 LEVELS = (0.25, 0.5, 0.75)
 # The frequency of the periods, and how many days before a period's end its round is.

@@ -8,9 +8,9 @@ from live_hub import LEVELS, PLACES, WEEKS, open_hub, quantiles, rows, submit
 
 from harness._backtest.submitted import as_outputs, read_quantiles, teams_by_horizon
 from harness._hub import legacy_hub
-from harness._hub.config import load_hub
-from harness._hub.forecasts import merge, read_members, without_repeats
-from harness._hub.selection import Selection
+from harness._hub.config.hub import load_hub
+from harness._hub.config.selection import Selection
+from harness._hub.member_forecasts import merge, read_members, without_repeats
 from harness._hub.sources import hub_source
 
 DAY = WEEKS[0]

@@ -17,8 +17,8 @@ from config_hub import (
 )
 
 import harness
-from harness._hub.config import Hub, load_hub
-from harness._hub.rules import ModelTask, OutputType, Round, Target, Values
+from harness._hub.config.hub import Hub, load_hub
+from harness._hub.config.rules import ModelTask, OutputType, Round, Target, Values
 
 TASK = ("rounds", 0, "model_tasks", 0)
 PLACE = "rounds[1].model_tasks[1]"

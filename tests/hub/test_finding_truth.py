@@ -31,10 +31,10 @@ from truth_support import (
 )
 
 from harness import HarnessError, score
-from harness._hub.config import load_hub
-from harness._hub.hub_series import hub_observations
-from harness._hub.roles import find_baseline
-from harness._hub.round_calendar import round_calendar
+from harness._hub.config.hub import load_hub
+from harness._hub.config.roles import find_baseline
+from harness._hub.truth.hub_series import hub_observations
+from harness._hub.truth.round_calendar import round_calendar
 
 
 @pytest.mark.parametrize(

@@ -21,11 +21,11 @@ from hub_builder import (
 )
 
 from harness import HarnessError, score
-from harness._hub.config import load_hub
-from harness._hub.forecasts import merge, read_members, without_repeats
-from harness._hub.hub_series import hub_observations
-from harness._hub.selection import Selection
+from harness._hub.config.hub import load_hub
+from harness._hub.config.selection import Selection
+from harness._hub.member_forecasts import merge, read_members, without_repeats
 from harness._hub.sources import hub_source
+from harness._hub.truth.hub_series import hub_observations
 
 FORECASTS = quantiles(1)
 

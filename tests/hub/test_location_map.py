@@ -6,8 +6,8 @@ from hub_builder import model_task, write_table
 from truth_support import FLU, PLAIN, ROWS, WRONG, hub_with, slow_wis
 
 from harness import HarnessError, score
-from harness._hub.config import load_hub
-from harness._hub.hub_series import hub_observations
+from harness._hub.config.hub import load_hub
+from harness._hub.truth.hub_series import hub_observations
 from harness._tables.options import TableOptions
 
 NAMES = {"01": "Ashby", "02": "Elm, North"}

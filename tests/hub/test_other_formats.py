@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness import HarnessError, score
-from harness._hub import legacy
+from harness._hub.config import legacy
 
 SATURDAY = "2020-10-31"
 

@@ -14,7 +14,7 @@ from hub_builder import CUTOFFS, quantiles, time_series, write_hub, write_table
 import harness
 from harness import HarnessError
 from harness._base.hub_url import HubUrl
-from harness._hub import checkout
+from harness._hub.config import checkout
 from harness._hub.remote import is_at_hand
 
 FIRST_ROUND = {"start": CUTOFFS[0], "end": CUTOFFS[0]}

@@ -9,8 +9,8 @@ from hub_builder import CUTOFFS, long_rows, model_task, units, write_config, wri
 from truth_support import FLU, PLAIN, ROWS, SERIES, hub_with, notes, shifted, slow_wis
 
 from harness import score
-from harness._hub.config import load_hub
-from harness._hub.hub_series import hub_observations
+from harness._hub.config.hub import load_hub
+from harness._hub.truth.hub_series import hub_observations
 
 ONE, REST = PLAIN.query("location == '01'"), PLAIN.query("location != '01'")
 NOT_01 = ROWS.query("location != '01'")

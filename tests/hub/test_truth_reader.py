@@ -9,7 +9,7 @@ from truth_support import FLU, PLAIN, ROWS, SERIES, hub_with, run, shifted, slow
 
 from harness import HarnessError, score
 from harness._backtest.replay import Replay
-from harness._hub.config import load_hub
+from harness._hub.config.hub import load_hub
 from harness._tables.options import TableOptions
 
 NOT_02 = ROWS.query("location != '02'")

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 from harness import Paths
-from harness._hub.config import load_hub
-from harness._hub.derived import find_derived
-from harness._hub.hub_series import hub_observations
-from harness._hub.round_calendar import round_calendar
+from harness._hub.config.hub import load_hub
+from harness._hub.truth.derived import find_derived
+from harness._hub.truth.hub_series import hub_observations
+from harness._hub.truth.round_calendar import round_calendar
 from harness_models.targets import PeakSize, PeakWeek, RateChange
 
 

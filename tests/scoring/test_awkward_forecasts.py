@@ -19,7 +19,7 @@ from hub_builder import (
 )
 
 from harness import HarnessError, score
-from harness._hub import batches
+from harness._hub.forecasts import batches
 
 CLEAN = quantiles(1)
 

@@ -19,7 +19,7 @@ from hub_builder import (
 
 from harness import score
 from harness._hub import forecast_cache
-from harness._hub.batches import FileReader
+from harness._hub.forecasts.batches import FileReader
 
 CATEGORIES = ["low", "high"]
 TASKS = [model_task(), model_task("kind", {"pmf": CATEGORIES}, kind="ordinal")]

@@ -11,8 +11,8 @@ from spreadsheet_hub import STEADY, assert_fits_the_schemas, counts, send_file, 
 
 import harness
 from harness._base.config import builtin_folder
-from harness._hub.config import load_hub
-from harness._hub.hub_series import hub_observations
+from harness._hub.config.hub import load_hub
+from harness._hub.truth.hub_series import hub_observations
 from harness._teams.ci.refresh import table_steps
 
 TARGET, TASKS = "wk inc cases", Path("hub-config/tasks.json")

@@ -5,7 +5,7 @@ from live_hub import submit as send
 from plugin_support import stored, submit, weekly_table
 
 import harness
-from harness._hub.rules import Target
+from harness._hub.config.rules import Target
 from harness._teams.whole_numbers import is_count
 
 FRACTIONS = (

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from harness._base.errors import counted
 from harness._report.comparison.pairing import PARTS, Pairing
 from harness._report.document import Block, Column, Heading, Paragraph, TableBlock
 from harness._report.series import series_names
-from harness._report.wording import change, counted, numbers, shares, signed
+from harness._report.wording import change, numbers, shares, signed
 from harness._scoring.compare import FEWEST_CONCLUSIVE_CUTOFFS, FEWEST_CUTOFFS
 
 _MEANINGS = {

@@ -3,10 +3,9 @@
 import textwrap
 from collections.abc import Iterable, Sequence
 
-from harness._base.errors import listed
+from harness._base.errors import counted, listed
 from harness._base.text import one_line
 from harness._hub.manifest import Problem
-from harness._report.wording import counted
 
 _MOST_REASONS = 3
 _LONGEST_REASON = 300

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from harness._base.errors import counted
 from harness._observations.calendar import PERIOD_DAYS, UNITS
 from harness._report.leaderboard.absences import absences
 from harness._report.leaderboard.revisions import flattery
 from harness._report.standings import Standings, Verdict
 from harness._report.stored import Stored
-from harness._report.wording import counted
 from harness._scoring.dominance import dominant_observation
 
 _UNITS = {days: f"{UNITS[period]}s" for period, days in PERIOD_DAYS.items()}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness._base.errors import listed
+from harness._base.errors import counted, listed
 from harness._base.text import one_line
 from harness._hub.manifest import Problem
 from harness._report import document
@@ -17,7 +17,7 @@ from harness._report.leaderboard.breakdowns import model_column
 from harness._report.leaderboard.revisions import percent_change
 from harness._report.leaderboard.sections import score_columns
 from harness._report.standings import MARKS, Standings
-from harness._report.wording import counted, duration
+from harness._report.wording import duration
 
 _HEIGHT = 23
 """The backtest has said in a line of its own how many runs it made."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from harness._hub.roles import find_baseline, is_baseline, is_hub_ensemble
+from harness._hub.config.roles import find_baseline, is_baseline, is_hub_ensemble
 from harness._report.site.board import board_files
 from harness._report.site.cards import metadata_of
 from harness._report.site.open_round import history_alone, open_round_files

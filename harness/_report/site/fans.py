@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harness._hub.blocks import POINT_TYPES, QUANTILES_OR_POINTS, Block, keys_frame
-from harness._hub.rules import iso_date
+from harness._hub.config.rules import iso_date
+from harness._hub.forecasts.blocks import POINT_TYPES, QUANTILES_OR_POINTS, Block, keys_frame
 from harness._report.intervals import interval_levels, shown_widths
 from harness._scoring.field import Field
 from harness._tables.grouping import concatenate

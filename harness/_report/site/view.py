@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from harness._base.errors import log
-from harness._hub.config import Hub, is_hub, load_hub
+from harness._hub.config.hub import Hub, is_hub, load_hub
 from harness._report.leaderboard.board import Leaderboard
 from harness._report.site.fans import DRAWN_TYPES, ForecastBands, read_bands
 from harness._report.site.history import TargetHistory

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from harness._base.errors import listed
+from harness._base.errors import counted, listed
 from harness._base.owned import Owned
 from harness._report import document, index, plots
 from harness._report.document import Block, Bullets, Column, Figure, Heading, Paragraph, TableBlock
@@ -16,7 +16,7 @@ from harness._report.plot_style import COLOURS, GREY
 from harness._report.standings import MARKS
 from harness._report.suite.ranking import Ranking
 from harness._report.suite.results import TeamScore
-from harness._report.wording import change, counted, duration, fixed, interval, numbers, shares
+from harness._report.wording import change, duration, fixed, interval, numbers, shares
 
 _PICTURE_TITLE = "Relative WIS over all tasks, with 95% intervals (lower is better)"
 # A model that blew up must not flatten the rest, so the picture's axis ends here.

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from harness._hub.config import Hub
+from harness._hub.config.hub import Hub
+from harness._hub.config.roles import find_baseline, is_baseline, is_hub_ensemble
 from harness._hub.manifest import Entrant
-from harness._hub.roles import find_baseline, is_baseline, is_hub_ensemble
 from harness._report.leaderboard.absences import absences
 from harness._report.standings import MARKS, was_seen
 from harness._report.stored import OWN_TRUTH, Stored

@@ -14,7 +14,7 @@ from harness._backtest.tasks import Task
 from harness._base.errors import HarnessError
 from harness._base.owned import Owned
 from harness._base.text import one_line
-from harness._hub.config import Hub, load_hub
+from harness._hub.config.hub import Hub, load_hub
 from harness._plugins.registry import load_registry
 from harness._teams.ci.steps import Step
 from harness._teams.submitting import RoundFile, write_metadata

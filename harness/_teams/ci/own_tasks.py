@@ -9,7 +9,7 @@ from harness._backtest.loading import load
 from harness._backtest.replay import step_ahead_targets
 from harness._backtest.tasks import Task, choose_task, known_tasks
 from harness._base.config import builtin_folder
-from harness._hub.config import is_hub, load_hub
+from harness._hub.config.hub import is_hub, load_hub
 from harness._observations.calendar import Calendar
 from harness._observations.suggestions import quietly
 

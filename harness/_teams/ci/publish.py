@@ -16,7 +16,7 @@ from harness._base.errors import HarnessError, listed
 from harness._base.options import no_effect
 from harness._base.owned import RECORDS, Owned
 from harness._base.text import one_line
-from harness._hub.config import Hub, is_hub, load_hub
+from harness._hub.config.hub import Hub, is_hub, load_hub
 from harness._hub.manifest import MANIFEST_FILE, read_manifest
 from harness._report.index import stamped_pages
 from harness._teams.ci.open_round import file_forecasts, open_rounds

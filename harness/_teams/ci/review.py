@@ -10,7 +10,7 @@ import pandas as pd
 from harness._api.validate import validate
 from harness._backtest.tasks import PathLike, followed_table
 from harness._base.errors import HarnessError, listed
-from harness._hub.config import is_hub
+from harness._hub.config.hub import is_hub
 from harness._plugins.code import locate_code
 from harness._plugins.precomputed import date_in_name
 from harness._plugins.registry import Registry, load_registry

@@ -9,7 +9,7 @@ from harness._backtest.tasks import PathLike, choose_task, followed_table, known
 from harness._base.errors import HarnessError
 from harness._base.owned import refuse_input
 from harness._base.text import markdown_text
-from harness._hub.config import is_hub, load_hub
+from harness._hub.config.hub import is_hub, load_hub
 from harness._sources.catalog import resolve_data_dir
 
 Step = tuple[str, str, str, str]

@@ -12,14 +12,14 @@ from harness._backtest.tasks import PathLike
 from harness._base.arguments import parse_date
 from harness._base.digest import digest
 from harness._base.errors import HarnessError, listed, log, unknown
-from harness._hub import legacy
-from harness._hub.blocks import Block
-from harness._hub.config import Hub, download
-from harness._hub.forecasts import long_rows
+from harness._hub.config import legacy
+from harness._hub.config.hub import Hub, download
+from harness._hub.config.rules import Round, iso_date
+from harness._hub.config.selection import Selection
+from harness._hub.forecasts.blocks import Block
 from harness._hub.legacy_hub import open_hub
+from harness._hub.member_forecasts import long_rows
 from harness._hub.remote import hub_folder
-from harness._hub.rules import Round, iso_date
-from harness._hub.selection import Selection
 from harness._teams.ensemble import plugins
 from harness._teams.ensemble.averaging import averaged, line_up
 from harness._teams.ensemble.membership import choose_members

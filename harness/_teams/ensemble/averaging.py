@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 
 from harness._base.errors import listed
-from harness._hub.blocks import Block
-from harness._hub.forecasts import merge
-from harness._hub.reasons import Reason
+from harness._hub.forecasts.blocks import Block
+from harness._hub.forecasts.reasons import Reason
+from harness._hub.member_forecasts import merge
 from harness._tables.grouping import Coded, first_rows, number_groups
 from harness._teams.ensemble.membership import Membership
 from harness._teams.ensemble.screening import TaskForecasts

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from enum import Enum
 
 from harness._base.errors import unknown
-from harness._hub.blocks import Block
-from harness._hub.config import Hub, ModelFile
-from harness._hub.reasons import Reason
-from harness._hub.roles import find_baseline, is_baseline, is_designated, is_hub_ensemble
+from harness._hub.config.hub import Hub, ModelFile
+from harness._hub.config.roles import find_baseline, is_baseline, is_designated, is_hub_ensemble
+from harness._hub.forecasts.blocks import Block
+from harness._hub.forecasts.reasons import Reason
 
 
 class Absence(Enum):

@@ -14,9 +14,9 @@ from harness._backtest.submitted import as_outputs, level_positions, locate
 from harness._backtest.tasks import choose_task
 from harness._backtest.views import Views
 from harness._base.errors import HarnessError
-from harness._hub.blocks import Block
-from harness._hub.config import Hub
-from harness._hub.rules import Target
+from harness._hub.config.hub import Hub
+from harness._hub.config.rules import Target
+from harness._hub.forecasts.blocks import Block
 from harness._plugins.contract import History, MemberForecasts, Request
 from harness._plugins.output import Output
 from harness._teams.ensemble.averaging import averaged, by_member

@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from harness._base.errors import listed
 from harness._base.text import one_line
-from harness._hub import cells
-from harness._hub.blocks import Block
-from harness._hub.forecasts import long_rows, read_members
-from harness._hub.reasons import Reason
-from harness._hub.rules import ModelTask, OutputType, Round
-from harness._hub.selection import Selection
+from harness._hub.config import cells
+from harness._hub.config.rules import ModelTask, OutputType, Round
+from harness._hub.config.selection import Selection
+from harness._hub.forecasts.blocks import Block
+from harness._hub.forecasts.reasons import Reason
+from harness._hub.member_forecasts import long_rows, read_members
 from harness._hub.sources import hub_source
 from harness._tables.grid import Form
 from harness._tables.grouping import Coded

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import listed, log
-from harness._hub.forecasts import long_rows
-from harness._hub.reasons import Reason
-from harness._hub.rules import Sampling
+from harness._hub.config.rules import Sampling
+from harness._hub.forecasts.reasons import Reason
+from harness._hub.member_forecasts import long_rows
 from harness._tables.grouping import concatenate
 from harness._teams.ensemble.membership import Membership
 from harness._teams.ensemble.screening import TaskForecasts

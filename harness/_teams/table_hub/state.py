@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from harness._base.config import parse
 from harness._base.errors import HarnessError
-from harness._hub.json_entry import read_json
+from harness._hub.config.json_entry import read_json
 
 STATE_FILE = "hub-config/harness-table.json"
 _FORMAT = 1

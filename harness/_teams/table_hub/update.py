@@ -14,8 +14,8 @@ from harness._backtest.tasks import Task
 from harness._base.errors import HarnessError, listed
 from harness._base.files import write_atomically
 from harness._base.owned import Owned
-from harness._hub.config import Hub, load_hub
-from harness._hub.extend import TASKS_FILE, extended_tasks, recurring_round
+from harness._hub.config.extend import TASKS_FILE, extended_tasks, recurring_round
+from harness._hub.config.hub import Hub, load_hub
 from harness._hub.write import ORACLE, TIME_SERIES, json_bytes, parquet_bytes
 from harness._observations.calendar import RoundCalendar
 from harness._teams.table_hub import schedule

@@ -12,9 +12,9 @@ import pandas as pd
 
 from harness._base.advice import choices
 from harness._base.errors import HarnessError, listed
-from harness._hub.rules import Target
-from harness._hub.truth_files import TruthFile, TruthFiles
-from harness._hub.truth_reader import Found, NoTruth, TruthReader, Wanted
+from harness._hub.config.rules import Target
+from harness._hub.truth.truth_files import TruthFile, TruthFiles
+from harness._hub.truth.truth_reader import Found, NoTruth, TruthReader, Wanted
 from harness._observations.expected import NoSuchSignal
 from harness._observations.name_fit import word_fit
 from harness._observations.names import SIGNALS

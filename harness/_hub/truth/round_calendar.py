@@ -11,11 +11,12 @@ import numpy as np
 import pyarrow as pa
 
 from harness._base.errors import HarnessError
-from harness._hub import arrow_tables, cells
-from harness._hub.config import Hub, at_hand
-from harness._hub.hub_series import hub_observations
-from harness._hub.layout import periods_ahead
-from harness._hub.rules import TargetRules, iso_date
+from harness._hub.config import cells
+from harness._hub.config.hub import Hub, at_hand
+from harness._hub.config.layout import periods_ahead
+from harness._hub.config.rules import TargetRules, iso_date
+from harness._hub.forecasts import arrow_tables
+from harness._hub.truth.hub_series import hub_observations
 from harness._observations.calendar import Calendar, Period, RoundCalendar
 from harness._tables.grouping import encode, group_rows
 from harness._tables.options import TableOptions

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness._hub.layout import Layout, periods_ahead
+from harness._hub.config.layout import Layout, periods_ahead
 from harness._observations.calendar import PERIOD_DAYS, UNITS, Period
 
 FORMATS = ("csv", "parquet", "arrow")

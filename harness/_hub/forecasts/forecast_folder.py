@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from harness._hub.config import TABLE_SUFFIXES
+from harness._hub.config.hub import TABLE_SUFFIXES
 
 _OUTPUT_FOLDER = "model-output"
 _DATE = re.compile(r"[\d_. -]*")

@@ -8,9 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from harness._base.errors import HarnessError
-from harness._hub import cells
-from harness._hub.layout import STRATUM, Layout, guess_layout
-from harness._hub.rules import Target
+from harness._hub.config import cells
+from harness._hub.config.layout import STRATUM, Layout, guess_layout
+from harness._hub.config.rules import Target
 from harness._tables.grouping import Coded, group_rows
 
 FOLDERS = ("data-processed", "data-forecasts")

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness._base.errors import HarnessError
-from harness._hub.layout import Layout, periods_ahead
-from harness._hub.rules import iso_date
+from harness._hub.config.layout import Layout, periods_ahead
+from harness._hub.config.rules import iso_date
 from harness._tables.grouping import Coded
 
 

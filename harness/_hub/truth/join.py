@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from harness._base.errors import HarnessError
-from harness._hub import cells
-from harness._hub.layout import Layout
-from harness._hub.outcomes import DATE, Outcomes, coded
-from harness._hub.round_calendar import nearest_periods
-from harness._hub.rules import iso_date
+from harness._hub.config import cells
+from harness._hub.config.layout import Layout
+from harness._hub.config.rules import iso_date
+from harness._hub.truth.outcomes import DATE, Outcomes, coded
+from harness._hub.truth.round_calendar import nearest_periods
 from harness._observations.calendar import Calendar
 from harness._tables.grouping import MISSING, Coded, concatenate, constant, group_rows, number_rows
 

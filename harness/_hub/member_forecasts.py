@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from harness._base.threads import in_threads
-from harness._hub.batches import Batch
-from harness._hub.blocks import Block, id_order
-from harness._hub.selection import Selection
+from harness._hub.config.selection import Selection
+from harness._hub.forecasts.batches import Batch
+from harness._hub.forecasts.blocks import Block, id_order
 from harness._hub.sources import Source
 from harness._tables.grouping import MISSING, Coded, concatenate, constant, group_rows
 

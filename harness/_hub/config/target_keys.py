@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from harness._base.errors import listed, log
-from harness._hub.json_entry import JsonEntry
-from harness._hub.rules import ModelTask, Round, Target
+from harness._hub.config.json_entry import JsonEntry
+from harness._hub.config.rules import ModelTask, Round, Target
 
 _USUAL_COLUMN = "target"
 

@@ -6,9 +6,9 @@ import re
 from collections import Counter
 
 from harness._base.errors import listed
-from harness._hub.json_entry import JsonEntry
-from harness._hub.layout import CUTOFF_NAMES, HORIZON_NAMES, TARGET_DATE_NAMES
-from harness._hub.rules import (
+from harness._hub.config.json_entry import JsonEntry
+from harness._hub.config.layout import CUTOFF_NAMES, HORIZON_NAMES, TARGET_DATE_NAMES
+from harness._hub.config.rules import (
     FORMATS,
     FixedWindow,
     ModelTask,
@@ -20,7 +20,7 @@ from harness._hub.rules import (
     Values,
     iso_date,
 )
-from harness._hub.target_keys import with_target_keys
+from harness._hub.config.target_keys import with_target_keys
 from harness._observations.calendar import UNITS
 
 _OUTPUT_TYPES = ("mean", "median", "quantile", "cdf", "pmf", "sample")

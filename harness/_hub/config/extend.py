@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from harness._base.errors import HarnessError
-from harness._hub.config import Hub
-from harness._hub.json_entry import read_json
-from harness._hub.rules import FixedWindow, Round
+from harness._hub.config.hub import Hub
+from harness._hub.config.json_entry import read_json
+from harness._hub.config.rules import FixedWindow, Round
 from harness._observations.calendar import RoundCalendar
 
 TASKS_FILE = "hub-config/tasks.json"

@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from harness._base.errors import HarnessError, listed
-from harness._hub import arrow_tables
-from harness._hub.blocks import Block, Rows
-from harness._hub.config import ModelFile
+from harness._hub.config.hub import ModelFile
+from harness._hub.forecasts import arrow_tables
+from harness._hub.forecasts.blocks import Block, Rows
 from harness._tables.grouping import MISSING, Coded, concatenate, encode, run_starts
 from harness._tables.stack import hive_columns
 

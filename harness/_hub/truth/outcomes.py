@@ -15,9 +15,9 @@ import pyarrow as pa
 
 from harness._base.advice import choices
 from harness._base.errors import HarnessError
-from harness._hub import cells
-from harness._hub.blocks import id_order
-from harness._hub.layout import Layout
+from harness._hub.config import cells
+from harness._hub.config.layout import Layout
+from harness._hub.forecasts.blocks import id_order
 from harness._observations import columns, places, timing
 from harness._observations.calendar import RoundCalendar
 from harness._observations.expected import Expected

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness._hub.config import Hub
-from harness._hub.rules import iso_date
+from harness._hub.config.hub import Hub
+from harness._hub.config.rules import iso_date
 from harness._observations.calendar import RoundCalendar
 from harness._observations.observations import Observations
 from harness._plugins.contract import Paths

@@ -7,8 +7,8 @@ from functools import lru_cache
 
 from harness._base.arguments import FIRST_YEAR, LAST_YEAR
 from harness._base.errors import HarnessError
-from harness._hub.layout import Layout
-from harness._hub.rules import iso_date
+from harness._hub.config.layout import Layout
+from harness._hub.config.rules import iso_date
 from harness._tables.grouping import MISSING, Coded
 from harness._tables.table import clean_text, loosely
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed, unknown
-from harness._hub import arrow_tables
-from harness._hub.column_evidence import UnexplainedColumns, place_column, splits
-from harness._hub.forecast_columns import ID_ROLES, ForecastColumns
-from harness._hub.single_table import LongTable, SingleTable
-from harness._hub.wide_table import WideTable, is_wide
+from harness._hub.forecasts import arrow_tables
+from harness._hub.forecasts.column_evidence import UnexplainedColumns, place_column, splits
+from harness._hub.forecasts.forecast_columns import ID_ROLES, ForecastColumns
+from harness._hub.forecasts.single_table import LongTable, SingleTable
+from harness._hub.forecasts.wide_table import WideTable, is_wide
 from harness._tables.grouping import Coded
 from harness._tables.options import TableOptions
 from harness._tables.stack import read_tables

@@ -12,8 +12,8 @@ import pandas as pd
 import pyarrow as pa
 
 from harness._base.errors import HarnessError
-from harness._hub.cells import NOT_AVAILABLE, category
-from harness._hub.layout import CUTOFF_NAMES, TARGET_DATE_NAMES, sample_columns
+from harness._hub.config.cells import NOT_AVAILABLE, category
+from harness._hub.config.layout import CUTOFF_NAMES, TARGET_DATE_NAMES, sample_columns
 from harness._tables import limits
 from harness._tables.delimited import read_plain_csv
 from harness._tables.grouping import Coded, concatenate, encode, group_rows

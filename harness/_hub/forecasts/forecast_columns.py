@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from harness._base.advice import choices
 from harness._base.errors import HarnessError, unknown
-from harness._hub.arrow_tables import snake_case
+from harness._hub.forecasts.arrow_tables import snake_case
 from harness._observations.names import FORECAST_ROLES
 
 Roles = dict[str, str]

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError
-from harness._hub import cells
-from harness._hub.arrow_tables import snake_case
-from harness._hub.forecast_columns import ForecastColumns, Roles
+from harness._hub.config import cells
+from harness._hub.forecasts.arrow_tables import snake_case
+from harness._hub.forecasts.forecast_columns import ForecastColumns, Roles
 from harness._observations.names import CODES, MODEL_WORDS, PLACES
 from harness._tables.grouping import Coded, group_rows
 from harness._tables.table import Table

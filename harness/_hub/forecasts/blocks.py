@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from harness._hub import cells
-from harness._hub.layout import Layout
-from harness._hub.legacy import SCENARIO
-from harness._hub.reasons import Reason
-from harness._hub.selection import Selection
+from harness._hub.config import cells
+from harness._hub.config.layout import Layout
+from harness._hub.config.legacy import SCENARIO
+from harness._hub.config.selection import Selection
+from harness._hub.forecasts.reasons import Reason
 from harness._tables.grouping import MISSING, Coded, concatenate, group_rows, run_starts, take
 
 POINT_TYPES = ("median", "mean", "point")

@@ -11,13 +11,13 @@ from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from harness._base.errors import HarnessError, listed, log, unknown
-from harness._hub import legacy
-from harness._hub.checkout import Checkout
-from harness._hub.json_entry import ConfigError, JsonEntry, read_json
-from harness._hub.layout import Layout, guess_layout, stand_ins
-from harness._hub.rules import ModelTask, Round, Target, TargetRules, iso_date
-from harness._hub.selection import Selection
-from harness._hub.tasks_json import file_formats, read_rounds
+from harness._hub.config import legacy
+from harness._hub.config.checkout import Checkout
+from harness._hub.config.json_entry import ConfigError, JsonEntry, read_json
+from harness._hub.config.layout import Layout, guess_layout, stand_ins
+from harness._hub.config.rules import ModelTask, Round, Target, TargetRules, iso_date
+from harness._hub.config.selection import Selection
+from harness._hub.config.tasks_json import file_formats, read_rounds
 from harness._observations.calendar import SATURDAY, Calendar
 from harness._tables.stack import tables_in
 

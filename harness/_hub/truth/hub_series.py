@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed, log
-from harness._hub.config import Hub
-from harness._hub.target_data import TargetData
-from harness._hub.truth_reader import TruthReader, Wanted
+from harness._hub.config.hub import Hub
+from harness._hub.truth.target_data import TargetData
+from harness._hub.truth.truth_reader import TruthReader, Wanted
 from harness._observations.calendar import RoundCalendar
 from harness._observations.location_map import renamed
 from harness._observations.observations import Observations

@@ -12,11 +12,11 @@ import pandas as pd
 from harness._base.advice import choices
 from harness._base.digest import digest
 from harness._base.errors import HarnessError, listed, log
-from harness._hub.layout import Layout
-from harness._hub.outcomes import INDICATORS, KeyedTable, Outcomes
-from harness._hub.rules import Target
-from harness._hub.truth_calendar import Spacing, gathered
-from harness._hub.truth_files import TruthFile
+from harness._hub.config.layout import Layout
+from harness._hub.config.rules import Target
+from harness._hub.truth.outcomes import INDICATORS, KeyedTable, Outcomes
+from harness._hub.truth.truth_calendar import Spacing, gathered
+from harness._hub.truth.truth_files import TruthFile
 from harness._observations import columns
 from harness._observations.calendar import DAYS, Calendar, RoundCalendar
 from harness._observations.commits import commit_days

@@ -15,16 +15,16 @@ import pandas as pd
 from harness._base.advice import retry_with
 from harness._base.errors import HarnessError, listed
 from harness._base.options import flag_of, no_effect
-from harness._hub.derived import find_derived
-from harness._hub.hub_series import with_facts
-from harness._hub.join import Dating, Index
-from harness._hub.outcomes import DATE, Outcomes, coded, series_outcomes
-from harness._hub.round_calendar import calendar_of_dates, round_calendar
-from harness._hub.rules import Target
-from harness._hub.selection import Selection
+from harness._hub.config.rules import Target
+from harness._hub.config.selection import Selection
 from harness._hub.sources import Source
-from harness._hub.target_data import no_file
-from harness._hub.truth_reader import CATEGORICAL, VALUE_NAMES, Found, NoTruth, Wanted
+from harness._hub.truth.derived import find_derived
+from harness._hub.truth.hub_series import with_facts
+from harness._hub.truth.join import Dating, Index
+from harness._hub.truth.outcomes import DATE, Outcomes, coded, series_outcomes
+from harness._hub.truth.round_calendar import calendar_of_dates, round_calendar
+from harness._hub.truth.target_data import no_file
+from harness._hub.truth.truth_reader import CATEGORICAL, VALUE_NAMES, Found, NoTruth, Wanted
 from harness._observations.calendar import RoundCalendar
 from harness._observations.location_map import LocationMap
 from harness._observations.name_fit import word_fit

@@ -10,12 +10,13 @@ import pandas as pd
 import pyarrow as pa
 
 from harness._base.errors import HarnessError, listed
-from harness._hub import arrow_tables, cells, legacy
-from harness._hub.blocks import OUTPUT_TYPES, Rows
-from harness._hub.column_evidence import hidden_ids, measurements
-from harness._hub.forecast_columns import ID_ROLES, TASK_ID_ROLES, ForecastColumns
-from harness._hub.layout import STRATUM, Layout
-from harness._hub.rules import Target, iso_date
+from harness._hub.config import cells, legacy
+from harness._hub.config.layout import STRATUM, Layout
+from harness._hub.config.rules import Target, iso_date
+from harness._hub.forecasts import arrow_tables
+from harness._hub.forecasts.blocks import OUTPUT_TYPES, Rows
+from harness._hub.forecasts.column_evidence import hidden_ids, measurements
+from harness._hub.forecasts.forecast_columns import ID_ROLES, TASK_ID_ROLES, ForecastColumns
 from harness._observations.calendar import SATURDAY
 from harness._observations.names import KEPT_APART
 from harness._tables.grid import Form

@@ -10,7 +10,7 @@ from typing import Literal
 
 import pandas as pd
 
-from harness._hub.config import TABLE_SUFFIXES, is_table
+from harness._hub.config.hub import TABLE_SUFFIXES, is_table
 from harness._tables.stack import tables_in
 from harness._tables.table import Table
 

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from harness._base.errors import HarnessError
-from harness._hub.arrow_tables import LINE, snake_case
-from harness._hub.column_evidence import splits
-from harness._hub.forecast_columns import ForecastColumns, interval_level, level_of
+from harness._hub.forecasts.arrow_tables import LINE, snake_case
+from harness._hub.forecasts.column_evidence import splits
+from harness._hub.forecasts.forecast_columns import ForecastColumns, interval_level, level_of
 from harness._tables.grouping import Coded
 from harness._tables.table import Table
 

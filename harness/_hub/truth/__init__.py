@@ -1,0 +1,1 @@
+"""Finding and reading what was observed, and matching it with each forecast."""
