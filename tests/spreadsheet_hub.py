@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from harness._plugins.contract import HUB_QUANTILES
-from harness._validation import deadlines
+from harness._validation import windows
 
 PLACES, AGES = ("North", "South"), ("child", "adult")
 STEADY = (
@@ -20,7 +20,7 @@ STEADY = (
 
 def set_today(patch, day):
     time = dt.datetime.fromisoformat(f"{day}T12:00:00Z")
-    patch.setattr(deadlines, "current_time", lambda: time)
+    patch.setattr(windows, "current_time", lambda: time)
 
 
 def counts(value, until, since="2023-10-07", places=PLACES):

@@ -17,7 +17,7 @@ from harness._hub.config import legacy
 from harness._hub.config.checkout import Checkout
 from harness._hub.config.hub import is_hub, load_hub
 from harness._hub.remote import hub_folder
-from harness._validation import deadlines, metadata, target_data_checks
+from harness._validation import metadata, target_data_checks, windows
 from harness._validation.configuration import load_context
 from harness._validation.context import Context
 from harness._validation.faults import Fault, Faults, as_frame
@@ -60,7 +60,7 @@ def validate(
         raise HarnessError("There is no path to check.", _GIVE_A_PATH)
     if submitted_at is not None and not (window or base):
         raise HarnessError("--submitted-at has no effect alone.", "Add --window or --base.")
-    now = deadlines.parse_time(submitted_at)
+    now = windows.parse_time(submitted_at)
     faults: list[Fault] = []
     checked: list[Faults] = []
     rules = None if hub is None else hub_folder(hub, data_dir)
@@ -151,7 +151,7 @@ class _HubChecker:
         self.context, self.window = context, window
         self.changes = None if base is None else Changes(context.hub.path, base)
         before = self.changes.hub_at_base() if self.changes else None
-        self.clock = deadlines.Clock(now, (before, context.hub) if before else (context.hub,))
+        self.clock = windows.Clock(now, (before, context.hub) if before else (context.hub,))
         self.root, self.targets = context.hub.path, target_data_checks.TargetDataChecker(context)
         self.metadata_folder = self.root / metadata.FOLDER
         self.target_folder = self.root / target_data_checks.FOLDER
@@ -231,9 +231,9 @@ class _HubChecker:
     def _check_time(self, faults: Faults, verb: str | None) -> None:
         if self.changes and verb and verb != "added":
             with self.changes.before(faults.path) as submitted:
-                deadlines.check_change(faults, self.clock, verb, submitted)
+                windows.check_change(faults, self.clock, verb, submitted)
         elif self.window:
-            deadlines.check_window(faults, self.clock)
+            windows.check_window(faults, self.clock)
 
     @cached_property
     def _schema(self) -> Any:

@@ -15,7 +15,7 @@ from harness._backtest.replay import Replay
 from harness._backtest.tasks import Task
 from harness._backtest.timeline import Timeline
 from harness._base.digest import digest
-from harness._hub.write import LONGEST_TARGET_ID, Asked, Columns, HubSpec
+from harness._hub.write import LONGEST_TARGET_ID, Columns, HubSpec, RoundRequest
 from harness._observations.calendar import DAYS, RoundCalendar
 from harness._plugins.output import Output
 from harness._sources.catalog import COVID_COUNTS, SOURCES
@@ -69,9 +69,9 @@ class LoadedTask:
     def daily_timeline(self) -> Timeline:
         return replace(self.timeline, calendar=DAYS)
 
-    def asked(self, cutoff: dt.date) -> Asked:
+    def asked(self, cutoff: dt.date) -> RoundRequest:
         if cutoff not in self._asked:
-            asked = Asked(self.horizons, self.quantiles)
+            asked = RoundRequest(self.horizons, self.quantiles)
             if self.replay:
                 asked = self.replay.asked(cutoff)
                 horizons = tuple(
@@ -85,7 +85,7 @@ class LoadedTask:
         return self._asked[cutoff]
 
     @cached_property
-    def _asked(self) -> dict[dt.date, Asked]:
+    def _asked(self) -> dict[dt.date, RoundRequest]:
         return {}
 
     def period_ends(self, cutoff: dt.date) -> list[dt.date]:

@@ -18,7 +18,7 @@ from harness._hub.config.roles import find_baseline, is_hub_ensemble
 from harness._hub.config.rules import TargetRules
 from harness._hub.truth.hub_series import hub_observations
 from harness._hub.truth.round_calendar import round_calendar
-from harness._hub.write import Asked, Columns
+from harness._hub.write import Columns, RoundRequest
 from harness._observations.calendar import RoundCalendar
 from harness._observations.observations import Observations
 from harness._plugins.contract import HUB_QUANTILES
@@ -114,7 +114,7 @@ class Replay:
         rules = self.hub.rules(self.target, cutoff)
         return rules.of_type("quantile") if rules.levels else rules
 
-    def asked(self, cutoff: dt.date) -> Asked:
+    def asked(self, cutoff: dt.date) -> RoundRequest:
         """All that the round accepts, horizons that were already observed included."""
         rules, keys = self.rules(cutoff), self.observations.keys
         wanted = np.ones(len(keys), bool)
@@ -126,7 +126,7 @@ class Replay:
             (name, values.all) for name, values in rules.others.items() if name not in keys
         )
         series = None if wanted.all() else frozenset(keys.index[wanted])
-        return Asked(rules.horizons, rules.levels or HUB_QUANTILES, series, shared)
+        return RoundRequest(rules.horizons, rules.levels or HUB_QUANTILES, series, shared)
 
     def check_horizons(self, horizons: Sequence[int]) -> None:
         if strangers := set(horizons) - set(self.rules().horizons):

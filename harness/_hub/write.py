@@ -49,7 +49,7 @@ class Columns:
 
 
 @dataclass(frozen=True)
-class Asked:
+class RoundRequest:
     """What one round asks for.
 
     Attributes:
@@ -80,7 +80,7 @@ class HubSpec:
     description: str
     unit: str
     round_calendar: RoundCalendar
-    rounds: Mapping[dt.date, Asked]
+    rounds: Mapping[dt.date, RoundRequest]
     keys: pd.DataFrame
     columns: Columns
     days_open: int = 7
@@ -207,7 +207,7 @@ def metadata_bytes(model: str, fields: Mapping[str, Any]) -> bytes:
 
 
 def _configuration(spec: HubSpec, truth: pd.DataFrame) -> dict[str, Any]:
-    alike: dict[Asked, list[dt.date]] = {}
+    alike: dict[RoundRequest, list[dt.date]] = {}
     for cutoff, asked in spec.rounds.items():
         alike.setdefault(asked, []).append(cutoff)
     observed = np.unique(truth["date"].to_numpy()).astype("datetime64[D]").tolist()

@@ -18,7 +18,7 @@ from harness._hub.config.hub import Hub, load_hub
 from harness._hub.config.rules import TargetRules
 from harness._hub.truth.derived import find_derived
 from harness._teams.distributions import DRAWS
-from harness._teams.output_rows import Rows
+from harness._teams.output_rows import OutputRows
 from harness._teams.round_runs import RoundRuns, RunFailed
 from harness._teams.submitting import RoundFile
 from harness._teams.whole_numbers import is_count
@@ -55,7 +55,7 @@ class HubRound:
         """Run the model. Returns its rows and the file that they may be written to."""
         hub, day, sources = self._hub, self._day, self._sources
         asked = [target for target in sources if day in hub.cutoffs(target)] or list(sources)[:1]
-        rows, file, errors = Rows(day.toordinal() if day else 0), None, {}
+        rows, file, errors = OutputRows(day.toordinal() if day else 0), None, {}
         for target in asked:
             try:
                 runs = self._runs_of(sources[target])
@@ -109,7 +109,7 @@ class HubRound:
             self._runs[source] = self._runs_on(replace(at_round(setup, self._day), paths=DRAWS))
         return self._runs[source]
 
-    def _add(self, rows: Rows, rules: TargetRules, runs: RoundRuns) -> None:
+    def _add(self, rows: OutputRows, rules: TargetRules, runs: RoundRuns) -> None:
         target, setup = rules.target.id, runs.setup
         if target != self._sources[target] and (derived := find_derived(self._hub, target)):
             made, observed = runs.derived(derived), None

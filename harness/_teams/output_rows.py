@@ -19,7 +19,7 @@ _MOST_SAMPLES = 100_000
 
 
 @dataclass
-class Rows:
+class OutputRows:
     """Builds one file's rows, target by target. Task ids are text.
 
     Attributes:

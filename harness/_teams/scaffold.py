@@ -24,8 +24,8 @@ from harness._hub.write import ORACLE, parquet_bytes
 from harness._plugins.submission import TEAM_FILE, check_name
 from harness._teams.table_hub.create import NewHub
 from harness._teams.table_hub.update import write_oracle
-from harness._validation.deadlines import parse_time
 from harness._validation.metadata import refused_id
+from harness._validation.windows import parse_time
 
 _ASSETS = Path(__file__).parent / "assets"
 _HUB_FILES = {

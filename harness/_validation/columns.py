@@ -12,7 +12,7 @@ from harness._hub.config.rules import Round
 from harness._tables.table import Table, quoted
 from harness._validation.allowed import ID, TYPE, VALUE
 from harness._validation.faults import Faults
-from harness._validation.names import Name
+from harness._validation.file_names import Name
 from harness._validation.sheet import Sheet
 
 _KINDS = {

@@ -6,8 +6,8 @@ from harness._validation import columns, completeness, values
 from harness._validation.context import Context
 from harness._validation.faults import Faults
 from harness._validation.file_format import read_checked, read_plain
+from harness._validation.file_names import Name, check_name
 from harness._validation.matching import match_rows
-from harness._validation.names import Name, check_name
 from harness._validation.samples import check_samples
 from harness._validation.sheet import Part, Sheet
 from harness._validation.target_dates import check_dates

@@ -19,7 +19,7 @@ from harness._plugins.registry import load_registry
 from harness._teams.ci.steps import Step
 from harness._teams.submitting import RoundFile, write_metadata
 from harness._teams.weekly import forecast, metadata_of
-from harness._validation.deadlines import clock_of
+from harness._validation.windows import clock_of
 
 FORECAST = "forecast"
 STAGE = Path("forecasts", ".open-round")

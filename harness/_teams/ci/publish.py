@@ -24,8 +24,8 @@ from harness._teams.ci.own_tasks import rankable_targets
 from harness._teams.ci.refresh import table_steps
 from harness._teams.ci.steps import Step, as_frame
 from harness._teams.ensemble import api
-from harness._validation.deadlines import clock_of
-from harness._validation.names import parse_name
+from harness._validation.file_names import parse_name
+from harness._validation.windows import clock_of
 
 # By then even a monthly table that comes late has observed some of a round's forecasts.
 _TIME_TO_SCORE = dt.timedelta(days=90)

@@ -21,9 +21,9 @@ from harness._teams.ci.own_tasks import own_tasks
 from harness._teams.ci.refresh import Board, table_steps
 from harness._teams.ci.steps import Step, as_frame
 from harness._teams.ci.suites import suite_steps
-from harness._validation.deadlines import parse_time
 from harness._validation.git_changes import Changes
 from harness._validation.metadata import refused_id
+from harness._validation.windows import parse_time
 
 # For a team to fetch the data up to a cutoff and run its model.
 _DAYS_TO_SUBMIT = 3

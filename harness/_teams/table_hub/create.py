@@ -54,7 +54,7 @@ class NewHub:
             name=name,
             description=f"{calendar.period.title()} {setup.timeline.target}",
             unit="as in the table" if is_measure else table.spec.unit,
-            rounds=dict.fromkeys(rounds, write.Asked(horizons, setup.quantiles)),
+            rounds=dict.fromkeys(rounds, write.RoundRequest(horizons, setup.quantiles)),
             days_open=schedule.DAYS_OPEN[calendar.period],
             minimum=0 if values.min() >= 0 else None,
             admin={"maintainer": f"The maintainers of {name}", "file_format": ["csv", "parquet"]},
@@ -161,7 +161,7 @@ class NewHub:
     def _example(self, round_: dt.date) -> str:
         """A few rows of a forecast file, as an indented block."""
         last = self.table.values().iloc[-1]
-        asked = write.Asked(self.spec.rounds[round_].horizons[:1], _EXAMPLE_LEVELS)
+        asked = write.RoundRequest(self.spec.rounds[round_].horizons[:1], _EXAMPLE_LEVELS)
         spec = replace(self.spec, rounds={round_: asked})
         values = pd.Series([0.5, 1, 2]).mul(last["value"]).round().sort_values().to_numpy()
         rows = write.forecast_table(spec, round_, [last["location"]], values[None, None])

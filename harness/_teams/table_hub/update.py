@@ -22,7 +22,7 @@ from harness._teams.table_hub import schedule
 from harness._teams.table_hub.archive import RETIRED, Archive
 from harness._teams.table_hub.state import STATE_FILE, TableState, read_state
 from harness._teams.table_hub.table import DATE, HubTable
-from harness._validation.deadlines import clock_of
+from harness._validation.windows import clock_of
 
 
 @dataclass

@@ -10,7 +10,7 @@ from harness._hub.config.hub import Hub
 from harness._hub.config.rules import iso_date
 from harness._tables.reader import read_table
 from harness._validation.faults import Faults
-from harness._validation.names import parse_name
+from harness._validation.file_names import parse_name
 
 Window = tuple[dt.date, dt.date]
 
