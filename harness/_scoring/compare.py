@@ -86,14 +86,20 @@ def overlap(scores: np.ndarray, starts: np.ndarray) -> Overlap:
     return Overlap(sums.take(column, axis=2), counts.take(column, axis=1).take(column, axis=2))
 
 
-def skill(shared: Overlap) -> np.ndarray:
+def skill(shared: Overlap, *, is_part: bool = False) -> np.ndarray:
     """Each model's geometric mean score ratio against all that it overlaps, itself included.
 
     A rival that scored exactly 0 would make every ratio infinite, so it is no yardstick; its own
     skill is 0. The result has the shape (..., models).
+
+    In a part of the cutoffs, such as a resample, two models may meet only on a value that was
+    already known. With `is_part`, a 0 against one rival counts only for a model without any error.
     """
     own, rival = shared.sums, shared.sums.swapaxes(-1, -2).copy()
     comparable = (shared.counts > 0) & ((rival > 0) | (own == 0))
+    if is_part:
+        has_error = np.einsum("...ii->...i", own)[..., None] > 0
+        comparable &= (own > 0) | (rival == 0) | ~has_error
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = own / rival
         ratios[~comparable | (own == rival)] = 1
@@ -144,7 +150,7 @@ class Bootstrap:
     def __init__(self, by_cutoff: Overlap, reach: int) -> None:
         cutoffs, self.models, _ = by_cutoff.sums.shape
         self.total = by_cutoff.total(np.zeros(1, int))
-        self.skill_by_cutoff = skill(by_cutoff)
+        self.skill_by_cutoff = skill(by_cutoff, is_part=True)
         self.cutoffs = (np.einsum("cii->ci", by_cutoff.counts) > 0).sum(axis=0)
         length = block_length(cutoffs, reach)
         self.span = max(length, reach)
@@ -259,7 +265,7 @@ def _resampled(by_cutoff: Overlap, weights: np.ndarray) -> Iterator[np.ndarray]:
     for chunk in np.array_split(weights, 1 + len(weights) * models**2 // _MOST_CELLS):
         sums = np.einsum("rc,cij->rij", chunk, by_cutoff.sums)
         counts = sums if is_positive else np.tensordot(chunk, by_cutoff.counts, 1)
-        yield skill(Overlap(sums, counts))
+        yield skill(Overlap(sums, counts), is_part=True)
 
 
 @lru_cache(maxsize=16)

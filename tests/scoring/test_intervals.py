@@ -103,3 +103,12 @@ def test_a_page_names_that_observation_once_above_the_ranking(tmp_path):
     page = page_of(tmp_path, models, observed=with_typo([DAYS[8]]))
     assert page.count("One observation") == 1
     assert page.index("One observation") < page.index("## Ranking")
+
+
+def test_a_rival_that_meets_the_baseline_on_a_known_value_leaves_intervals_finite():
+    # The latecomer's second forecast is of a week that the baseline merely repeats.
+    baseline = np.array([*[10.0] * 11, 0])
+    latecomer = np.array([*[np.nan] * 10, 8, 3])
+    shared = compare.overlap(np.array([baseline, baseline / 2 + 1, latecomer]), np.arange(12))
+    low, high = compare.skill_interval(shared, 0, 1)[:, 1]
+    assert 0.3 < low < 0.65 < high < 2
