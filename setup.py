@@ -1,5 +1,6 @@
-"""Packaging that pyproject.toml cannot express: a renamed package and files from the root."""
+"""Packaging that pyproject.toml cannot express: a renamed package, root files, the description."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -22,13 +23,27 @@ class BuildWithBuiltins(build_py):
         shutil.copy("leaderboards/benchmark.json", builtin / "leaderboards")
 
 
-setup(
-    packages=[
-        *find_packages(include=["harness", "harness.*"]),
-        "harness_models",
-        *(f"harness_models.{name}" for name in find_packages("models")),
-    ],
-    package_dir={"harness": "harness", "harness_models": "models"},
-    package_data={"": ["py.typed", "assets/**/*"]},
-    cmdclass={"build_py": BuildWithBuiltins},
-)
+def description(readme: str) -> str:
+    """The README for a package index, where the repository's other files cannot be reached.
+
+    Parts that are marked as only for the repository go, and so do its pictures. A link to one of
+    its files keeps only its text.
+    """
+    text = re.sub(r"<!-- repository only -->.*?<!-- end -->\n*", "", readme, flags=re.DOTALL)
+    text = re.sub(r"!\[[^\]]*\]\((?!https?:)[^)]*\)\n*", "", text)
+    return re.sub(r"\[([^\]]*)\]\((?!https?:)[^)]*\)", r"\1", text)
+
+
+if __name__ == "__main__":
+    setup(
+        long_description=description(Path("README.md").read_text(encoding="utf-8")),
+        long_description_content_type="text/markdown",
+        packages=[
+            *find_packages(include=["harness", "harness.*"]),
+            "harness_models",
+            *(f"harness_models.{name}" for name in find_packages("models")),
+        ],
+        package_dir={"harness": "harness", "harness_models": "models"},
+        package_data={"": ["py.typed", "assets/**/*"]},
+        cmdclass={"build_py": BuildWithBuiltins},
+    )

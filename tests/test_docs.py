@@ -1,12 +1,15 @@
-"""The README's figures are the leaderboards', and the manual's links lead somewhere."""
+"""The manual's figures are true, and its links and names of files lead somewhere."""
 
+import io
 import re
+import runpy
 import shlex
 
 import pandas as pd
 import pytest
 from plugin_support import REPOSITORY
 
+import harness
 from harness._base.hub_url import HubUrl
 from harness._hub.remote import is_at_hand
 from support import run_harness
@@ -57,3 +60,42 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
             ]
+
+
+def source_files_named(text):
+    """Paths in code spans and commands. Those that begin with `_` are inside the engine."""
+    folders = r"_[a-z]+|harness|models|scripts|tests|benchmarks|examples|submissions/ref|\.ci"
+    code = "\n".join(re.findall(r"```sh\n.*?```|`[^`\n]+`|^    [^\n]+", text, re.S | re.M))
+    paths = re.findall(rf"(?<![\w./-])(?:{folders})/[\w./-]*", code)
+    return [f"harness/{path}" if path.startswith("_") else path for path in paths]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_source_files_that_a_page_names_exist(page):
+    named = source_files_named(page.read_text())
+    assert [path for path in named if not (REPOSITORY / path).exists()] == []
+
+
+def test_the_architecture_gives_each_module_its_folder():
+    text = (REPOSITORY / "docs/architecture.md").read_text()
+    assert "harness/_backtest/timeline.py" in source_files_named(text)
+    # A bare name would escape the test above.
+    assert re.findall(r"`\w+\.py`", text) == []
+
+
+def test_the_worked_example_gives_the_scores_that_it_shows():
+    text = (REPOSITORY / "docs/concepts.md").read_text()
+    forecasts = pd.read_csv(io.StringIO(re.search(r"```csv\n(.*?)```", text, re.S)[1]))
+    shown = [line.split() for line in re.search(r"```text\n(.*?)```", text, re.S)[1].splitlines()]
+    assert [row[1:5] for row in shown[2:]] == [
+        [row.model, f"{row.relative_wis:.3f}", f"{row.wis:.2f}", f"{row.mae:.2f}"]
+        for row in harness.score(forecasts).itertuples()
+    ]
+
+
+def test_the_packages_description_needs_no_other_file():
+    description = runpy.run_path(str(REPOSITORY / "setup.py"))["description"](README)
+    assert description.startswith("# harness")
+    assert "harness backtest" in description
+    assert "](https://hubverse.io)" in description
+    assert re.findall(r"\]\((?!https://).*|docs/|scripts/|pip install \.|<!--", description) == []

@@ -85,6 +85,14 @@ def test_the_demo_runs_in_an_empty_folder(request, origin, folder):
     assert list(environment.glob("lib/*/*/harness/_builtin/leaderboards/benchmark.json"))
 
 
+def test_the_wheel_has_a_description_without_links_to_the_repository(from_wheel):
+    (metadata,) = from_wheel.glob("lib/*/site-packages/forecast_harness-*/METADATA")
+    text = metadata.read_text(encoding="utf-8")
+    assert "Description-Content-Type: text/markdown" in text
+    assert "harness backtest" in text
+    assert "docs/" not in text
+
+
 def test_an_installed_plugin_is_found_by_its_entry_point(from_wheel, folder, tmp_path):
     pip_install(
         shutil.copytree(REPOSITORY / "examples/installed-plugin", tmp_path / "p"), from_wheel
@@ -98,10 +106,13 @@ def test_an_installed_plugin_is_found_by_its_entry_point(from_wheel, folder, tmp
 
 def test_the_tutorial_works_as_written(from_wheel, folder):
     require(shutil.which("Rscript"), "Rscript")
-    blocks = re.findall(
-        r"```sh\n(.*?)```", (REPOSITORY / "docs/add-your-model.md").read_text(), re.S
-    )
-    shell("\n".join(blocks), from_wheel, folder)
+    page = (REPOSITORY / "docs/add-your-model.md").read_text()
+    blocks = re.findall(r"```sh\n(.*?)```", page, re.S)
+    printed = shell("\n".join(["exec 2>&1", *blocks]), from_wheel, folder)
+    # The output of a command is in the block that follows it.
+    shown = "".join(re.findall(r"```\n\n```text\n(.*?)```", page, re.S)).splitlines()
+    assert len(shown) > 20
+    assert [line for line in shown if line not in printed] == [], printed
     leaderboard = Path("my-hub/leaderboards/demo.csv").read_text()
     assert all(name in leaderboard for name in ("acme-drift", "acme-rmean", "ref-baseline"))
     assert list(Path("my-hub/model-output/acme-drift").glob("*.csv"))
