@@ -13,7 +13,7 @@ from .hindsight import Hindsight
 
 _LOW, _HIGH = LEVELS.index(0.15), LEVELS.index(0.85)
 _LARGEST_ERROR = 1.5  # in spreads; a larger one, such as a backlog, is taken as this large
-_RIDGE = 6.0  # as many forecasts as it takes to move a slope halfway
+_RIDGE = 4.0  # as many forecasts as it takes to move a slope halfway
 _SHARED_NOISE = 2.0  # the variance of a surprise that all series share, against a series' own
 _MOST_INDEPENDENT = 100  # More series than this share too much to count in full.
 _INTERCEPT = 0.3  # its size beside the hidden layer's, so that it is shrunk about as much
@@ -55,8 +55,9 @@ def adapted(
     weight /= weight.sum()
     design, new = _designs(past.hidden, now.hidden, weight)
 
-    origins = np.count_nonzero(known.any(axis=(1, 2)))
-    series = min(np.count_nonzero(known.any(axis=2)) / origins, _MOST_INDEPENDENT)
+    # Where a few large series or one peak have most of the weight, there is less to learn from.
+    origins = 1 / np.sum(weight.sum(axis=(1, 2)) ** 2)
+    series = min(1 / np.sum(weight.sum(axis=2) ** 2) / origins, _MOST_INDEPENDENT)
     penalty = _RIDGE / (series * origins) * np.eye(design.shape[-1])
     table = np.concatenate([design, errors[..., None]], axis=-1)
     table = _without_shared_surprises(table, weight, series)
@@ -71,6 +72,8 @@ def adapted(
         corrections[fold == held] = design[fold == held] @ slopes(total - moment)
     # The correction fades over steps that are further ahead than any that it was fitted to.
     reach = np.minimum(hindsight.steps[-1] / steps, 1)
+    # So it does for a series that is unlike any in the past, whose rows have a length of about 1.
+    reach = reach / np.maximum(np.linalg.norm(new, axis=-1), 1)
     return now.moved(reach * (new @ slopes(total))), past.moved(corrections)
 
 

@@ -107,8 +107,8 @@ class Seasonal:
                 changes[:, index] = _regression_quantiles(
                     design[used], change[used], weight[used], now
                 )
-        changes = changes.reshape(len(origins), -1, *changes.shape[1:])
-        return own.restored(own.values[origins, :, None, None] + changes)
+        by_origin = changes.reshape(len(origins), -1, *changes.shape[1:])
+        return own.restored(own.values[origins, :, None, None] + by_origin)
 
     def _same_season(
         self, sources: Sequence[Whitened], day: float

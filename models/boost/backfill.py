@@ -5,7 +5,6 @@ import pandas as pd
 
 from harness import History
 
-from ..series import column_quantiles
 from .panel import rows_in_week
 
 _RELEASE_WEEKS = 16  # how far back releases are learned from
@@ -14,14 +13,8 @@ _PRIOR_RELEASES = 4.0  # a location's own record counts as much as all others' a
 _LARGEST_REVISION = 1.0  # in logs; anything larger is taken for a one-off
 
 
-def correct_backfill(
-    history: History, unit: float, robust: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
+def correct_backfill(history: History, unit: float) -> tuple[np.ndarray, np.ndarray]:
     """The target as it is expected to end up, and the doubt that remains about its last row.
-
-    Args:
-        robust: take each location's median revision, which suits locations that report in unlike
-            ways, in place of a mean that leans on the others'.
 
     Returns:
         Dates x locations, and each location's mean absolute error of the correction, in logs.
@@ -33,7 +26,7 @@ def correct_backfill(
         revision = np.log((settled[:, age] + unit) / (first[:, age] + unit))
         revision = revision.clip(-_LARGEST_REVISION, _LARGEST_REVISION)
         size = np.sqrt(settled[:, age] + unit)
-        expected = _shrunk_median(revision) if robust else _shrunk_mean(revision, size)
+        expected = _shrunk_mean(revision, size)
         values[-1 - age] *= np.exp(expected)
         if age == 0:
             doubt = _shrunk_mean(np.abs(revision - expected), size)
@@ -60,15 +53,6 @@ def _vintages(history: History) -> tuple[np.ndarray, np.ndarray]:
     first[cells] = rows["value"].to_numpy()[used]
     settled[cells] = target.to_numpy()[row[used], column[used]]
     return np.maximum(first, 0), np.maximum(settled, 0)
-
-
-def _shrunk_median(values: np.ndarray) -> np.ndarray:
-    """Each location's median over releases, with the median location's as one more release."""
-    count = np.isfinite(values).sum(axis=0)
-    if not count.any():
-        return np.zeros(len(count))
-    own = np.nan_to_num(column_quantiles(values, (0.5,))[:, 0])
-    return (count * own + np.median(own[count > 0])) / (count + 1)
 
 
 def _shrunk_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from .window import RATE_UNIT, common_course, in_blocks, known_mean, last_rows
 
 _LEAST_LEAD = 0.1  # a correlation; weaker ones are often chance
 _FEWEST_PAIRS = 20
+_INTERPOLATED = 0.25  # the share of counts that may be fractions; nearly all rates are
 _RATE_AS_COUNT = 20.0  # times the target: the middle of what the simulator's signals are
 
 
@@ -83,7 +84,7 @@ def _related_blocks(history: History) -> list[np.ndarray]:
 def _mostly_whole(values: np.ndarray) -> bool:
     """Whether they are counts, even if some gaps in them were interpolated."""
     positive = values[values > 0]
-    return np.count_nonzero(positive % 1) <= 0.25 * len(positive)
+    return bool(np.count_nonzero(positive % 1) <= _INTERPOLATED * len(positive))
 
 
 def related_course(history: History) -> np.ndarray:

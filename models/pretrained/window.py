@@ -145,8 +145,8 @@ def pooled_sum(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
     rows = np.where(np.isfinite(values), values, 0).reshape(-1, len(labels))
     count = labels.max() + 1
     cells = (count * np.arange(len(rows))[:, None] + labels).ravel()
-    sums = np.bincount(cells, rows.ravel(), count * len(rows)).astype(_precision(values))
-    return sums[cells].reshape(values.shape)
+    sums = np.bincount(cells, rows.ravel(), count * len(rows))
+    return sums.astype(_precision(values))[cells].reshape(values.shape)
 
 
 def pooled_mean(values: np.ndarray, weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
