@@ -139,7 +139,7 @@ def _runs_folder(folder: Path, inputs: Iterable[object] = ()) -> Owned:
 
 def _design_periods(node: Node, data_names: Sequence[str]) -> set[tuple[dt.date, dt.date]]:
     """Those in the data with these names. An ensemble inherits what its members' designers saw."""
-    periods = set()
+    periods: set[tuple[dt.date, dt.date]] = set()
     for pattern, seen in node.settings.design_periods.items():
         if any(fnmatchcase(name.lower(), pattern.lower()) for name in data_names):
             periods.update(seen)

@@ -70,7 +70,10 @@ class HubRound:
             except HarnessError as error:
                 errors[target] = error
         if not (file and rows.tables):
-            raise next((e for e in errors.values() if isinstance(e, RunFailed)), errors[asked[0]])
+            raise next(
+                (failure for failure in errors.values() if isinstance(failure, RunFailed)),
+                errors[asked[0]],
+            )
         self._warn_of_omissions(errors)
         round_ = hub.round(file.round_id)
         return rows.frame(round_.task_ids if round_ else hub.layout.columns), file
@@ -122,7 +125,9 @@ class HubRound:
         rows.add(made, rules, setup.timeline.dataset.keys, setup.round_calendar)
 
     def _warn_of_omissions(self, errors: dict[str, HarnessError]) -> None:
-        for target in () if self._task.settings.target else self._hub.targets:
+        if self._task.settings.target:
+            return
+        for target in self._hub.targets:
             is_omitted = target not in self._sources or target in errors
             if is_omitted and self._day in self._hub.cutoffs(target):
                 reason = errors[target].problem if target in errors else _NO_RULE

@@ -122,7 +122,9 @@ def test_a_release_is_read_once_unless_it_or_the_options_change(monkeypatch, tmp
     save("old/2024-01-17.csv", a=[12, 5])
     history("old")
     parsed, parse = [], releases.parse_table
-    monkeypatch.setattr(releases, "parse_table", lambda *it: parsed.append(it[0]) or parse(*it))
+    monkeypatch.setattr(
+        releases, "parse_table", lambda *given: parsed.append(given[0]) or parse(*given)
+    )
     save("old/2024-01-10.csv", a=[11])
     assert known(history("old"), "2024-01-10") == {"a": [11]}
     assert parsed == [str(Path("old/2024-01-10.csv"))]

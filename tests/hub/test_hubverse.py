@@ -101,7 +101,9 @@ def test_a_target_named_by_two_columns(tmp_path, expected):
     task = model_task(measure=["inc"], outcome=["case"])
     del task["task_ids"]["target"]
     task["target_metadata"][0]["target_keys"] = keys = {"measure": "inc", "outcome": "case"}
-    rows, truth = (it.drop(columns="target").assign(**keys) for it in (FORECASTS, time_series()))
+    rows, truth = (
+        table.drop(columns="target").assign(**keys) for table in (FORECASTS, time_series())
+    )
     truth = pd.concat([truth, truth.assign(outcome="death", observation=0)])
     assert wis(write_hub(tmp_path, {"a-a": rows}, truth, [task]), target="cases") == expected
 
@@ -178,11 +180,13 @@ class TestGivenTruth:
     @pytest.mark.parametrize(
         "reshape",
         [
-            lambda it: it,
-            lambda it: it.assign(location=it["location"].str.lstrip("0")),
-            lambda it: it.pivot(index="date", columns="location", values="value").reset_index(),
-            lambda it: it.assign(cases=it.pop("value"), deaths=0),
-            lambda it: time_series(),
+            lambda table: table,
+            lambda table: table.assign(location=table["location"].str.lstrip("0")),
+            lambda table: table.pivot(
+                index="date", columns="location", values="value"
+            ).reset_index(),
+            lambda table: table.assign(cases=table.pop("value"), deaths=0),
+            lambda table: time_series(),
         ],
     )
     def test_shapes(self, hub, tmp_path, expected, reshape):
@@ -201,7 +205,10 @@ class TestGivenTruth:
         hub = write_hub(tmp_path, {"a-a": rows}, tasks=[model_task("wk inc case")])
         dates = pd.to_datetime(self.plain["date"])
         days = [self.plain.assign(date=dates - pd.Timedelta(days=n)) for n in range(7)]
-        assert wis(hub, truth=pd.concat(days).assign(value=lambda it: it["value"] / 7)) == expected
+        assert (
+            wis(hub, truth=pd.concat(days).assign(value=lambda table: table["value"] / 7))
+            == expected
+        )
 
     def test_it_must_say_which_of_several_targets_it_is(self, tmp_path):
         models = {"a-a": pd.concat([FORECASTS, quantiles(2, target="deaths")])}

@@ -141,11 +141,14 @@ class TestLegacyHubs:
 
     def test_a_given_file_serves_the_target_that_it_names(self, tmp_path):
         self.write(
-            tmp_path, [{"target": f"1 wk ahead inc {it}", "value": 75} for it in ("death", "case")]
+            tmp_path,
+            [{"target": f"1 wk ahead inc {outcome}", "value": 75} for outcome in ("death", "case")],
         )
         paths = [
-            write_table(tmp_path / "data-truth" / it / f"truth_{it}-Incident Deaths.csv", self.days)
-            for it in "AB"
+            write_table(
+                tmp_path / "data-truth" / label / f"truth_{label}-Incident Deaths.csv", self.days
+            )
+            for label in "AB"
         ]
         assert len(suggestions("score", tmp_path)) == 2
         assert score(tmp_path, truth=paths[0])[["target", "mae"]].to_numpy().tolist() == [
@@ -155,7 +158,9 @@ class TestLegacyHubs:
     def test_scenarios_are_not_forecasts(self, tmp_path):
         rows = [{"scenario_id": "forecast", "value": 75}, {"scenario_id": "lockdown", "value": 0}]
         self.write(
-            tmp_path, [{"target": "1 wk ahead inc flu hosp"} | it for it in rows], "data-forecasts"
+            tmp_path,
+            [{"target": "1 wk ahead inc flu hosp"} | row for row in rows],
+            "data-forecasts",
         )
         write_table(tmp_path / "data-truth" / "truth-Incident Hospitalizations.csv", self.days)
         table = score(tmp_path)

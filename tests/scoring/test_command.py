@@ -53,7 +53,7 @@ def test_json(hub, printed):
     row = document["rows"][0]
     assert (row["reference_date"], row["n"], row["coverage_95"]) == ("2024-01-06", 4, None)
     assert document["version"] == 1
-    assert [(it["reason"], it["n"]) for it in document["left_out"]] == [
+    assert [(row["reason"], row["n"]) for row in document["left_out"]] == [
         ("excluded by location=US", 8)
     ]
 

@@ -200,7 +200,7 @@ def test_the_example_hub_in_all_six_types(real_hub):
         if kind == "sample":
             return np.abs(x - y).mean() - np.abs(x[:, None] - x).mean() / 2
         if kind == "pmf":
-            return ((x - y)[np.argsort([order[it] for it in ids])].cumsum() ** 2).sum()
+            return ((x - y)[np.argsort([order[label] for label in ids])].cumsum() ** 2).sum()
         return ((x - y) ** 2).sum() if kind == "cdf" else abs(x - y)[0]
 
     ours = score(hub).query("model == 'PSI-DICE'").set_index("output_type")
