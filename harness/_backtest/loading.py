@@ -169,7 +169,7 @@ def _choices(setup: LoadedTask) -> Choices:
         held = [] if is_listed else replay.held_rounds
         if is_home(replay.hub):
             # A new hub's first files cannot be scored yet, and must not end its rehearsal.
-            ends = setup.round_calendar.period_ends(held[:1], setup.horizons[0]).tolist()
+            ends = setup.round_calendar.period_ends(np.array(held[:1]), setup.horizons[0]).tolist()
             held = held if ends and ends[0] <= dates[-1] else []
         rounds = held or replay.declared_rounds
         rounds = [

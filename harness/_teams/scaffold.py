@@ -110,7 +110,7 @@ def _create_hub(hub: NewHub, usual: Mapping[str, str]) -> pd.DataFrame:
     if taken := [name for name in needed if os.path.lexists(folder / name)]:
         raise HarnessError(
             f"{folder} already has {listed(taken, 3)}, which a new hub would replace.",
-            "Choose a new folder. To give new data to a hub that was made from a table, replace "
+            "Choose a new folder, or move that away. If it is a hub made from a table, replace "
             "the file under [table] in its harness.toml, and run `harness ci refresh` there.",
         )
     folders = {f"{name}/README.md": text for name, text in _FOLDER_NOTES.items()}

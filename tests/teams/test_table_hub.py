@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from plugin_support import submit
 from spreadsheet_hub import STEADY, assert_fits_the_schemas, counts, send_file, set_today
+from workflow_runner import git
 
 import harness
 from harness._base.config import builtin_folder
@@ -278,3 +279,14 @@ def test_an_old_table_gives_rounds_to_rehearse_on_and_to_come(folder, monkeypatc
     assert release(101, "2024-01-06") == "2024-01-14"  # The round of the 13th saw the last one.
     set_today(monkeypatch, "2026-03-08")
     assert release(101, "2024-01-20") == "2026-03-08"
+
+
+def test_a_pull_request_that_changes_the_table_is_tried_and_not_applied(hub, folder):
+    for words in (["init", "-b", "main"], ["add", "--all"], ["commit", "-m", "Start"]):
+        git(folder, *words)
+    before = files()
+    for until, status in [("2023-12-23", "failed"), ("2023-12-30", "passed")]:
+        counts(90, until).to_csv("data/counts.csv", index=False)
+        steps = harness.review(base="main")
+        assert steps[["subject", "status"]].to_numpy().tolist() == [["data/counts.csv", status]]
+    assert files() == before
