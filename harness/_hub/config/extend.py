@@ -53,7 +53,7 @@ def extended_tasks(
         cutoffs = np.array([*task.values(layout.cutoff).dates, *rounds], "datetime64[D]")
         horizons = [int(horizon) for horizon in task.values(layout.horizon).all]
         dates = calendar.target_dates(cutoffs[:, None], horizons).ravel().astype(str).tolist()
-        wanted = {**values, str(layout.cutoff): map(str, rounds)}
+        wanted: dict[Any, Iterable[str]] = {**values, str(layout.cutoff): map(str, rounds)}
         wanted[str(layout.target_date)] = [*dates, *values.get(str(layout.target_date), ())]
         for name, texts in wanted.items():
             if added := sorted(set(texts) - set(task.values(name).all)):
