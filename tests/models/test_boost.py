@@ -82,10 +82,9 @@ def test_a_yearly_wave_is_foreseen():
     assert with_it > 1.3 * without
 
 
-@pytest.mark.parametrize("robust", [False, True])
-def test_backfill_recovers_the_simulators_reporting_shares(robust):
+def test_backfill_recovers_the_simulators_reporting_shares():
     history, truth = simulated()
-    corrected, _ = correct_backfill(history, 1.0, robust)
+    corrected, _ = correct_backfill(history, 1.0)
     final = truth.loc[history.target.index].sum(axis=1).to_numpy()[-3:]
     assert history.target.sum(axis=1).to_numpy()[-3:] / final == pytest.approx(
         [1, 0.97, 0.88], abs=0.01
