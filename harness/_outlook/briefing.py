@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -59,14 +60,8 @@ class Briefing:
     def rows(self) -> pd.DataFrame:
         """A row for each period of each series that the user's table has."""
         keys = self.subject.keys
-        tables = [
-            prospect.table.rename_axis("date")
-            .reset_index()
-            .set_axis([prospect.name] * len(prospect.table))
-            for prospect in self.prospects
-            if prospect.name in keys.index and not prospect.table.empty
-        ]
-        values = pd.concat(tables)
+        tables = {each.name: each.table for each in self.prospects if each.name in keys.index}
+        values = pd.concat(tables, names=["series", "date"]).reset_index("date")
         parts = [keys.loc[values.index].astype(str), values]
         return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
 
@@ -108,7 +103,7 @@ class Briefing:
         """A user's own number, unrounded."""
         return "" if math.isnan(value) else f"{value:,.12g}{self._suffix}"
 
-    def range(self, row: pd.Series, width: int, between: str = "\N{EN DASH}") -> str:
+    def range(self, row: Mapping[str, float], width: int, between: str = "\N{EN DASH}") -> str:
         return between.join(self.number(row[f"{end}_{width}"]) for end in ("lower", "upper"))
 
     def day(self, date: pd.Timestamp) -> str:

@@ -131,7 +131,7 @@ def _card(briefing: Briefing, prospect: Prospect, is_headline: bool = False) -> 
 
 
 def _values(briefing: Briefing, prospect: Prospect, table: pd.DataFrame) -> TableBlock:
-    rows, days = [row for _, row in table.iterrows()], list(map(briefing.day, table.index))
+    rows, days = table.to_dict("records"), list(map(briefing.day, table.index))
     estimates = [briefing.number(median) for median in table["median"]]
     for place, reported in enumerate(prospect.reported.reindex(table.index)):
         if not math.isnan(reported):

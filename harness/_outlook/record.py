@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -48,11 +49,11 @@ class Record:
     def by_horizon(self) -> dict[int, "Record"]:
         return {horizon: Record(rows) for horizon, rows in self.rows.groupby("horizon")}
 
-    @property
+    @cached_property
     def tests(self) -> int:
         return int(self.rows["test"].nunique())
 
-    @property
+    @cached_property
     def is_telling(self) -> bool:
         return self.tests >= FEWEST_TESTS
 
@@ -61,16 +62,16 @@ class Record:
         rows = self.rows
         return float(rows["truth"].between(rows[f"lower_{width}"], rows[f"upper_{width}"]).mean())
 
-    @property
+    @cached_property
     def miss(self) -> float:
         """The mean distance from the median to the outcome."""
         return float((self.rows["median"] - self.rows["truth"]).abs().mean())
 
-    @property
+    @cached_property
     def yardstick_miss(self) -> float:
         return float((self.rows["yardstick"] - self.rows["truth"]).abs().mean())
 
-    @property
+    @cached_property
     def relative_miss(self) -> float:
         """`miss` as a share of the mean outcome."""
         size = float(self.rows["truth"].abs().mean())

@@ -20,7 +20,7 @@ _MISLEADING_REVISION = 0.1
 _NEARLY_EVERY = 0.8
 _SMALLEST_FALL = 0.15
 # A fall to zero would be infinite in logs.
-_LARGEST_FALL = 0.99
+_SMALLEST_RATIO = 0.01
 # A record is broken now and then by chance, but seldom by this factor.
 _CLEAR_RECORD = 1.1
 _TREND_CYCLES = 2
@@ -115,27 +115,33 @@ def sudden_fall(values: np.ndarray, pace: Pace, are_counts: bool) -> Fall | None
         falls = _shared_falls(values, lag, are_counts)
         if len(falls) < periods + _FEWEST_EARLIER_PERIODS or falls[-1] < _SMALLEST_FALL:
             continue
-        abruptness = _abruptness(values, falls, lag, pace.cycle)
+        abruptness = np.where(falls > 0, _abruptness(values, lag, pace.cycle), 0)
         if abruptness[-1] > _CLEAR_RECORD * abruptness[:-periods].max(initial=0):
             records.append(Fall(periods, float(falls[-1])))
     if not records:
         return None
-    # A longer span also holds the fall, so the fall begins where a single step is unusual too.
-    steps = _shared_falls(values, pace.cycle, are_counts)
-    steps = _abruptness(values, steps, pace.cycle, pace.cycle)
+    # A longer span also holds the fall, so it counts only while each further step is unusual.
+    steps = _abruptness(values, pace.cycle, pace.cycle)
     usual = np.quantile(steps[: -records[-1].periods], 1 - _UNUSUAL)
-    begun = [fall for fall in records if steps[-fall.periods] > usual]
-    return begun[-1] if begun else records[0]
+    fall = records[0]
+    for longer in records[1:]:
+        if longer.periods == fall.periods + 1 and steps[-longer.periods] > usual:
+            fall = longer
+    return fall
 
 
-def _abruptness(values: np.ndarray, falls: np.ndarray, lag: int, cycle: int) -> np.ndarray:
-    """How far, in logs, each fall ends below the trend before it. A waning wave is not abrupt."""
-    span, growth = _TREND_CYCLES * cycle, np.zeros(len(values))
-    had, has = _comparable_sums(values[:-span], values[span:])
-    is_known = (had > 0) & (has > 0)
-    growth[span:][is_known] = np.log(has[is_known] / had[is_known]) / span
-    drops = -np.log1p(-falls.clip(max=_LARGEST_FALL))
-    return np.where(falls > 0, drops + lag * growth[:-lag], 0)
+def _abruptness(values: np.ndarray, lag: int, cycle: int) -> np.ndarray:
+    """How far, in logs, the sum ends below its trend of `lag` before. A waning wave follows it."""
+    span = _TREND_CYCLES * cycle
+    trend = np.append(np.zeros(span), _growth(values, span) / span)
+    return lag * trend[: len(values) - lag] - _growth(values, lag)
+
+
+def _growth(values: np.ndarray, lag: int) -> np.ndarray:
+    """For each period, the change of the sum in `lag`, in logs."""
+    had, has = _comparable_sums(values[:-lag], values[lag:])
+    ratios = np.divide(has, had, np.ones(len(had)), where=had > 0)
+    return np.log(ratios.clip(_SMALLEST_RATIO))
 
 
 def _shared_falls(values: np.ndarray, lag: int, are_counts: bool) -> np.ndarray:

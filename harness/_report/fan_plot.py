@@ -31,7 +31,7 @@ _FEWEST_BEFORE = 10
 # One wild forecast must not flatten the data: the axis ends at this multiple of their peak.
 _ROOM = 3
 _SLIDE_INCHES = (40 / 3, 7.5)
-_SLIDE_LINE = 118  # characters
+_SLIDE_LINE = 110  # characters
 _ALERT = "#c23b22"
 
 
@@ -126,8 +126,8 @@ def slide(fans: Sequence[tuple[str, Fan]], title: str, subtitle: str, caution: s
             top -= 0.04
     columns = {1: 1, 2: 2, 4: 2}.get(len(fans), 3)
     rows = math.ceil(len(fans) / columns)
-    margins = {"left": 0.095, "right": 0.955, "top": top - 0.08, "bottom": 0.15}
-    grid = figure.add_gridspec(rows, columns, hspace=0.55, wspace=0.3, **margins)
+    margins = {"left": 0.095, "right": 0.955, "top": top - 0.09, "bottom": 0.15}
+    grid = figure.add_gridspec(rows, columns, hspace=0.7, wspace=0.3, **margins)
     is_alone = len(fans) == 1
     for place, (name, fan) in enumerate(fans):
         axes = figure.add_subplot(grid[place])
@@ -161,8 +161,16 @@ def _slide_panel(axes: Axes, fan: Fan, most_dates: int) -> None:
     values, days = fan.value_labels(), fan.date_labels(most_dates)
     if fan.threshold <= max(values):
         axes.axhline(fan.threshold, color=_ALERT, linestyle="--", linewidth=1.3)
-        place = {"xycoords": ("axes fraction", "data"), "va": "bottom"}
-        axes.annotate(fan.threshold_label, (0.01, fan.threshold), color=_ALERT, **place)  # type: ignore[arg-type]
+        is_below = fan.is_label_below(max(values))
+        axes.annotate(
+            fan.threshold_label,
+            (0.01, fan.threshold),
+            (0, -5 if is_below else 3),
+            xycoords=("axes fraction", "data"),
+            textcoords="offset points",
+            va="top" if is_below else "bottom",
+            color=_ALERT,
+        )
     axes.set_yticks(list(values), values.values())
     axes.set_xticks(list(days), days.values())
     axes.set_ylim(0, max(values))

@@ -3,9 +3,11 @@
 A page may have a hundred of them, and matplotlib would take longer over those than the model.
 """
 
+import datetime as dt
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from html import escape
 
 import numpy as np
@@ -20,6 +22,7 @@ _DIGIT_WIDTH = 8.5
 _ROOM = 2.5
 _MOST_DATE_LABELS = 5
 _MOST_DOTS = 40
+_LABEL_HEIGHT = 0.1  # as a share of the chart's
 
 
 @dataclass(frozen=True)
@@ -40,15 +43,17 @@ class Fan:
     is_monthly: bool = False
     suffix: str = ""
 
-    @property
+    @cached_property
     def dates(self) -> pd.DatetimeIndex:
         return self.observed.index.union(self.unfinished.index).union(self.forecast.index)
 
     def attached(self) -> pd.DataFrame:
         """The forecast, opening from the last observation."""
-        last = self.observed.iloc[-1:].dropna()
-        start = pd.DataFrame(dict.fromkeys(self.forecast.columns, last))
-        return pd.concat([start, self.forecast]) if len(last) else self.forecast
+        if self.observed.empty or math.isnan(last := self.observed.iloc[-1]):
+            return self.forecast
+        values = np.insert(self.forecast.to_numpy(), 0, last, axis=0)
+        dates = self.forecast.index.insert(0, self.observed.index[-1])
+        return pd.DataFrame(values, dates, self.forecast.columns)
 
     def value_labels(self) -> dict[float, str]:
         """Round numbers from 0. The last is the top of the chart."""
@@ -67,6 +72,12 @@ class Fan:
     def threshold_label(self) -> str:
         return f"Level: {self.threshold:,.12g}{self.suffix}"
 
+    def is_label_below(self, top: float) -> bool:
+        """The level's label is at the left, on the side of its line that the data leaves free."""
+        start = self.observed.iloc[: len(self.observed) // 3].mean()
+        room = _LABEL_HEIGHT * top
+        return bool(self.threshold > top - room or room < self.threshold < start)
+
     def date_labels(self, most: int = _MOST_DATE_LABELS) -> dict[pd.Timestamp, str]:
         """Some of the periods, counted back from the last."""
         dates = self.dates
@@ -80,13 +91,13 @@ class Fan:
 class _Frame:
     """Where dates and values lie in the drawing."""
 
-    first: pd.Timestamp
-    last: pd.Timestamp
+    first: dt.date
+    last: dt.date
     top: float
     left: float
 
-    def x(self, date: pd.Timestamp) -> float:
-        share = (date - self.first).days / max((self.last - self.first).days, 1)
+    def x(self, date: dt.date) -> float:
+        share = (date.toordinal() - self.first.toordinal()) / max((self.last - self.first).days, 1)
         return round(self.left + share * (_WIDTH - _RIGHT - self.left), 1)
 
     def y(self, value: float) -> float:
@@ -95,16 +106,14 @@ class _Frame:
 
     def points(self, values: pd.Series) -> list[str]:
         """An empty text for each missing value."""
-        return [
-            "" if math.isnan(value) else f"{self.x(date):g},{self.y(value):g}"
-            for date, value in values.items()
-        ]
+        pairs = zip(values.index.date, values.tolist(), strict=True)
+        return ["" if math.isnan(y) else f"{self.x(x):g},{self.y(y):g}" for x, y in pairs]
 
 
 def fan_svg(fan: Fan, description: str) -> str:
     labels, dates = fan.value_labels(), fan.dates
     left = 10 + _DIGIT_WIDTH * max(map(len, labels.values()))
-    frame = _Frame(dates[0], dates[-1], max(labels), left)
+    frame = _Frame(dates[0].date(), dates[-1].date(), max(labels), left)
     shapes = [*_axes(frame, labels, fan.date_labels()), *_data(frame, fan)]
     return (
         f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img">'
@@ -137,7 +146,7 @@ def _data(frame: _Frame, fan: Fan) -> Iterator[str]:
     if fan.threshold <= frame.top:
         y = frame.y(fan.threshold)
         yield _path("threshold", f"M{frame.left:g},{y:g}H{_WIDTH - _RIGHT}")
-        place = f'x="{frame.left + 4:g}" y="{y - 5 if y > 2 * _TOP else y + 15:g}"'
+        place = f'x="{frame.left + 4:g}" y="{y + 16 if fan.is_label_below(frame.top) else y - 5:g}"'
         yield f'<text class="threshold" {place}>{fan.threshold_label}</text>'
     yield from _line("unfinished", frame, fan.unfinished, fan.observed.iloc[-1:])
     yield from _line("median", frame, fan.forecast["median"], fan.observed.iloc[-1:])

@@ -214,7 +214,7 @@ OWN = {
     "outlook": {
         "--above": Case("100"),
         "--incomplete": Case("1"),
-        "--jobs": Case("1", also="--model a-pid"),
+        "--jobs": Case("1", also="--model a-pid --horizons 1"),
         "--model": Case("a-wide"),
         "--timeout": Case("0.1", also="--model a-slow --jobs 1", refused="Timed out after 0.1 s"),
     },
@@ -327,6 +327,7 @@ def run(tmp_path_factory):
             # Drawing would take most of the time, and the plots show only what the tables hold.
             for name in ("dots", "grouped_bars", "lines", "stacked_bars"):
                 patch.setattr(plots, name, lambda *table, **options: "<svg/>")
+            patch.setattr("harness._outlook.api.picture", lambda briefing: b"")
             code, printed, said = _invoke(words)
         written = [path for path, stamp in _files(copy).items() if before.get(path) != stamp]
         # Where a command writes files they are its result, and what it prints has times in it.

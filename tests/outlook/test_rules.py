@@ -67,6 +67,13 @@ def test_under_reported_weeks_are_found_and_counted(reported):
     assert sudden_fall(values, PACES["weekly"], True).periods == len(reported)
 
 
+def test_a_week_that_falls_short_of_a_rise_is_counted_too():
+    values = admissions(periods=165).to_numpy(float).copy()
+    values[-5:] = values[-6] * 1.3 ** np.arange(1, 6)[:, None] * [[1], [1], [1], [0.78], [0.3]]
+    assert values[-2].sum() > values[-3].sum()
+    assert sudden_fall(values, PACES["weekly"], True).periods == 2
+
+
 def test_a_fall_in_one_region_or_at_every_weekend_is_no_sign():
     values = admissions(periods=140).to_numpy(float).copy()
     weekends = np.where(np.arange(140) % 7 >= 5, 0.3, 1)[:, None]
