@@ -15,9 +15,9 @@ SETTINGS = {"GIT_CONFIG_GLOBAL": os.devnull, "GIT_CONFIG_NOSYSTEM": "1"}
 _AT_A_TIME = """
 import datetime, sys
 from harness._cli.main import main
-from harness._validation import deadlines
+from harness._validation import windows
 time = datetime.datetime.fromisoformat(sys.argv.pop(1))
-deadlines.current_time = lambda: time
+windows.current_time = lambda: time
 main()
 """
 

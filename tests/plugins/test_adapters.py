@@ -11,7 +11,7 @@ from plugin_support import reasons, stored, weekly_table
 
 import harness
 from harness._execution.outcome import Outcome
-from harness._plugins.command import Command
+from harness._plugins.command import CommandModel
 from harness._plugins.output import Shown, checked_output
 from support import require
 
@@ -139,7 +139,7 @@ shutil.copytree(sys.argv[1], "seen")
 with open(sys.argv[2], "w") as file:
     file.write("location,age,date,value\\n1,young,2024-02-29,7\\n1,old,2024-02-01,8")
 """
-    model = Command([sys.executable, "-c", script], folder, {}, harness.Needs())
+    model = CommandModel([sys.executable, "-c", script], folder, {}, harness.Needs())
     forecast = model.forecast(history, harness.Request(cutoff=dates[-1], steps=(2,)))
     assert forecast.points.tolist() == [[8], [7]]
     seen = {path.name: path.read_text().splitlines() for path in Path("seen").iterdir()}
