@@ -173,8 +173,10 @@ class Timeline:
     def _releases(self) -> pd.DataFrame | None:
         releases: dict[pd.Timestamp, pd.DataFrame] = {}
         window = pd.Timedelta(days=_RELEASE_WINDOW[self.calendar.period])
-        for as_of in self.observed.signals[self.target].release_dates:
-            if not releases or as_of - next(reversed(releases)) >= _RELEASE_SPACING:
+        signal = self.observed.signals[self.target]
+        for as_of in signal.release_dates:
+            is_due = not releases or as_of - next(reversed(releases)) >= _RELEASE_SPACING
+            if is_due and signal.has_news(as_of):
                 known = _known(self.observed, self.target, as_of, self.calendar)
                 releases[as_of] = known.loc[as_of - window :]
         return releases_to_long(releases) if releases else None

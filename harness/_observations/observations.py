@@ -94,6 +94,20 @@ class Signal:
         as_of = self._as_of
         return pd.DatetimeIndex(np.append(as_of[:1], as_of[1:][as_of[1:] != as_of[:-1]]))
 
+    def has_news(self, day: pd.Timestamp) -> bool:
+        """Whether the release of `day` changed a value, or confirmed one that was unfinished.
+
+        A table with an as_of column may repeat a release, where snapshots leave no trace of it.
+        """
+        before, after = (self._latest_reports(day - pd.Timedelta(days=back)) for back in (1, 0))
+        restated = before != after
+        old, new = before[restated], after[restated]
+        old_values = np.where(old >= 0, self._reported[old], np.nan)
+        ends = np.repeat(self.values.index.to_numpy(), self.values.shape[1])[restated]
+        was_unfinished = (self._as_of[old] < ends) & ~np.isnan(old_values)
+        is_same = np.array_equal(old_values, self._reported[new], equal_nan=True)
+        return not is_same or bool(was_unfinished.any())
+
     def never_revised(self) -> "Signal":
         """As if each release had given the final values at once."""
         if self.reports is None:
