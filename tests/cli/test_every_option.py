@@ -19,7 +19,7 @@ from pathlib import Path
 
 import pytest
 import typer
-from cli.option_workspace import write_workspace
+from option_workspace import write_workspace
 
 import harness
 from harness import HarnessError

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-REPOSITORY = Path(__file__).parents[1]
+REPOSITORY = Path(__file__).parents[2]
 TWO_CUTOFFS = "2021-06-05,2021-06-12"
 LAST_VALUE = "return Forecast(points=np.repeat(y[-1][:, None], len(request.steps), axis=1))"
 
