@@ -99,7 +99,7 @@ class ScoreOptions:
     )
     models: Collection[str] | None = option(
         "ID",
-        "Only these models, and the baseline. Commas may join them.",
+        "Only these models, and any that --baseline names. Commas may join them.",
         repeatable=True,
         default=None,
         flag="--model",
