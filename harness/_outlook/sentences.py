@@ -125,7 +125,8 @@ def records(briefing: Briefing) -> dict[str, Record]:
     """The total's record and that of its parts, each under the words for whose it is."""
     subject, found = briefing.subject, {}
     if subject.headline:
-        found[f"For {subject.headline}"] = briefing.record.only([subject.headline])
+        name = "the total" if subject.headline in subject.totals else subject.headline
+        found[f"For {name}"] = briefing.record.only([subject.headline])
     if len(subject.parts) > 1:
         found[f"For {_the_parts(briefing)} one by one"] = briefing.record.only(subject.parts)
     return {whose: record for whose, record in found.items() if record.is_telling}
