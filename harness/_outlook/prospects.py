@@ -10,8 +10,11 @@ from harness._outlook.runs import Forecasts
 from harness._outlook.subject import Subject
 from harness._outlook.unfinished import Unfinished
 
+# A rise or a fall is called likely when this share of the paths have it.
 LIKELY = 2 / 3
+# The median must also move by this share, so that a sure but tiny change is not called a trend.
 SMALLEST_CHANGE = 0.1
+# A series is called steady when most paths stay within this share of its latest value.
 STEADY_WITHIN = 0.2
 # From 1 case to 2 is no trend.
 SMALLEST_CHANGE_IN_COUNTS = 2
@@ -92,9 +95,9 @@ def prospects(
 
 def _trend(subject: Subject, forecasts: Forecasts, row: int) -> Trend | None:
     now = forecasts.now
-    compared = (now.horizons > max(now.horizons[-1] - subject.pace.cycle, 0)) & np.isfinite(
-        now.yardstick[row] + now.quantiles["median"][row]
-    )
+    in_last_cycle = now.horizons > max(now.horizons[-1] - subject.pace.cycle, 0)
+    has_both_values = np.isfinite(now.yardstick[row] + now.quantiles["median"][row])
+    compared = in_last_cycle & has_both_values
     if not compared.any():
         return None
     before, paths = now.yardstick[row, compared].mean(), now.paths[row, compared].mean(axis=0)

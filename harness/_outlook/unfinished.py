@@ -17,15 +17,19 @@ _NOTICEABLE_REVISION = 0.02
 # Setting a period aside loses what it says, so that takes larger revisions.
 _MISLEADING_REVISION = 0.1
 
+# Late reports lower nearly every series at once, so this share of them must have fallen.
 _NEARLY_EVERY = 0.8
+# A sum that has lost less than this share is not worth a warning.
 _SMALLEST_FALL = 0.15
 # A fall to zero would be infinite in logs.
 _SMALLEST_RATIO = 0.01
 # A record is broken now and then by chance, but seldom by this factor.
 _CLEAR_RECORD = 1.1
+# A fall is compared with the trend over this many of the cycles before it.
 _TREND_CYCLES = 2
 # Below these counts, of one series and of all, a fall is mostly chance.
 _TELLING_COUNT, _TELLING_SUM = 5, 30
+# With fewer periods to compare it with, any fall could be the steepest so far.
 _FEWEST_EARLIER_PERIODS = 8
 # The first period of a fall is one whose own change is among this share of the steepest.
 _UNUSUAL = 0.05
