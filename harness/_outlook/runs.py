@@ -120,8 +120,14 @@ def _schedule(subject: Subject, unfinished: Unfinished) -> LoadedTask:
         data_lag_days=-publication_delay(subject).days,
     )
     needed = max(_FEWEST_PERIODS_FOR_A_TEST, restated)
-    tests = [cutoff for cutoff in _test_cutoffs(subject) if len(setup.seen(cutoff)) >= needed]
+    tests = [cutoff for cutoff in _test_cutoffs(subject) if _is_like_today(setup, cutoff, needed)]
     return replace(setup, cutoffs=(*tests, subject.last_period))
+
+
+def _is_like_today(setup: LoadedTask, cutoff: dt.date, needed: int) -> bool:
+    """Whether there was enough history, and it was up to date. Publication may have paused."""
+    dates = setup.seen(cutoff).index
+    return len(dates) >= needed and dates[-1].date() == setup.last_period(cutoff)
 
 
 def _test_cutoffs(subject: Subject) -> list[dt.date]:

@@ -247,6 +247,16 @@ class TestReleases:
         assert list(estimates) == pytest.approx(list(self.final.iloc[-1]), rel=0.15)
         assert "still coming in" in page(rows)
 
+    def test_no_past_forecast_is_made_while_publication_had_paused(self):
+        def up_to_date(history, request):
+            assert request.steps == (1, 2, 3, 4)
+            return trend(history, request)
+
+        rows = long(self.final)
+        is_paused = rows["date"].between("2022-01-01", "2022-02-28")
+        rows["as_of"] = rows["date"].mask(is_paused, pd.Timestamp("2022-03-05"))
+        assert "gave no forecast" not in page(quick_outlook(rows, up_to_date))
+
     def test_another_model_is_not_shown_the_unfinished_week(self):
         def on_whole_weeks(history, request):
             assert (request.cutoff - history.target.index[-1]).days == 7
