@@ -104,11 +104,32 @@ def test_an_installed_plugin_is_found_by_its_entry_point(from_wheel, folder, tmp
     assert "a-mean" in Path("leaderboards/demo.csv").read_text()
 
 
-def test_the_tutorial_works_as_written(from_wheel, folder):
-    require(shutil.which("Rscript"), "Rscript")
-    page = (REPOSITORY / "docs/add-your-model.md").read_text()
+def follow(tutorial, environment, folder):
+    """The tutorial's text, and all that its `sh` blocks print."""
+    page = (REPOSITORY / "docs" / tutorial).read_text(encoding="utf-8")
     blocks = re.findall(r"```sh\n(.*?)```", page, re.S)
-    printed = shell("\n".join(["exec 2>&1", *blocks]), from_wheel, folder)
+    return page, shell("\n".join(["exec 2>&1", *blocks]), environment, folder)
+
+
+def words(text):
+    """Without the figures, since a fitted model's last digits differ between processors."""
+    return " ".join(re.findall(r"[A-Za-z]+", text))
+
+
+@pytest.mark.slow
+def test_the_analysts_tutorial_works_as_written(from_wheel, folder):
+    page, printed = follow("outlook.md", from_wheel, folder)
+    shown = re.findall(r"```text\n(.*?)```", page, re.S)
+    assert len(shown) >= 2
+    assert [block for block in shown if words(block) not in words(printed)] == [], printed
+    assert {path.suffix for path in Path("outlook").glob("value.*")} == {".html", ".png", ".csv"}
+    assert "chance_above" in Path("outlook/value.csv").read_text()
+
+
+@pytest.mark.slow
+def test_the_teams_tutorial_works_as_written(from_wheel, folder):
+    require(shutil.which("Rscript"), "Rscript")
+    page, printed = follow("add-your-model.md", from_wheel, folder)
     # The output of a command is in the block that follows it.
     shown = "".join(re.findall(r"```\n\n```text\n(.*?)```", page, re.S)).splitlines()
     assert len(shown) > 20
