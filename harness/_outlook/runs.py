@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, fields, replace
+from itertools import islice
 
 from harness._backtest.loaded_task import LoadedTask
 from harness._backtest.plan import Node, Plan
@@ -120,7 +121,8 @@ def _schedule(subject: Subject, unfinished: Unfinished) -> LoadedTask:
         data_lag_days=-publication_delay(subject).days,
     )
     needed = max(_FEWEST_PERIODS_FOR_A_TEST, restated)
-    tests = [cutoff for cutoff in _test_cutoffs(subject) if _is_like_today(setup, cutoff, needed)]
+    usable = (cutoff for cutoff in _test_cutoffs(subject) if _is_like_today(setup, cutoff, needed))
+    tests = sorted(islice(usable, pace.tests))
     return replace(setup, cutoffs=(*tests, subject.last_period))
 
 
@@ -131,9 +133,9 @@ def _is_like_today(setup: LoadedTask, cutoff: dt.date, needed: int) -> bool:
 
 
 def _test_cutoffs(subject: Subject) -> list[dt.date]:
-    """They are fixed in the calendar, so that a new period leaves the cached runs valid."""
-    calendar, pace = subject.calendar, subject.pace
-    before = int(calendar.numbers(subject.last_period)) - 1
-    latest = before - before % pace.test_spacing
-    numbers = [latest - back * pace.test_spacing for back in reversed(range(pace.tests))]
+    """Latest first. They are fixed in the calendar, so a new period leaves cached runs valid."""
+    calendar, spacing = subject.calendar, subject.pace.test_spacing
+    first = int(calendar.numbers(subject.reported.index[0].date()))
+    last = int(calendar.numbers(subject.last_period))
+    numbers = [number for number in reversed(range(first, last)) if number % spacing == 0]
     return calendar.last_days(numbers).tolist()

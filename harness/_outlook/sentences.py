@@ -150,7 +150,7 @@ def cautions(briefing: Briefing) -> Iterator[Paragraph]:
     tested = records(briefing)
     if not tested:
         releases = briefing.subject.signal.release_dates
-        basis = f"With releases only since {releases[0]:%B %Y}, it" if len(releases) else "It"
+        basis = f"With its releases from {releases[0]:%B %Y} on, it" if len(releases) else "It"
         yield Paragraph(
             f"{basis} allows {counted(briefing.record.tests, 'past forecast')} to be checked, "
             f"and a verdict takes {FEWEST_TESTS}. Treat the numbers as a rough guide.",
