@@ -53,8 +53,9 @@ def publish(
         A row per round, task and site, with the columns of `review`.
     """
     given = {"--method": method != "median", "--designated": designated, "--decimals": decimals}
-    for flag in (flag for flag, is_given in given.items() if is_given and not ensemble):
-        raise no_effect(flag, "no ensemble is built", "Add --ensemble TEAM-MODEL.")
+    flags = [flag for flag, is_given in given.items() if is_given]
+    if flags and not ensemble:
+        raise no_effect(flags[0], "no ensemble is built", "Add --ensemble TEAM-MODEL.")
     _remove_provisional_files()  # of a call that was killed
     steps = list(table_steps())
     if followed_table():

@@ -54,9 +54,8 @@ def review(
     changes = Changes(folder, base).verbs
     steps = list(_late_files(changes, folder, registry, now.date()))
     steps += _hub_files(folder, base, now) if is_hub(folder) else _hubless_files(changes, folder)
-    if (table := followed_table()) and {*table.settings.inputs, folder / "harness.toml"} & {
-        *changes
-    }:
+    table = followed_table()
+    if table and not changes.keys().isdisjoint([*table.settings.inputs, folder / "harness.toml"]):
         steps += table_steps(write=False)
     working = []
     for name in _changed_submissions(registry, changes, folder):
@@ -64,8 +63,11 @@ def review(
             steps.append((name, "name", "failed", f"{refusal.problem} {refusal.hint}"))
         results = check(name)
         steps += [(name, row.check, row.status, row.detail) for row in results.itertuples()]
-        working += [name] if (results["status"] == "passed").all() else []
-    for choice in own_tasks() if working else ():
+        if (results["status"] == "passed").all():
+            working.append(name)
+    if not working:
+        return as_frame(steps)
+    for choice in own_tasks():
         board = Board(choice, resolve_data_dir(data_dir), Path(out).expanduser())
         if names := list(filter(board.takes, working)):
             steps += board.steps(names)
@@ -135,7 +137,8 @@ def _late_files(
     unproven = set()
     for path, verb in sorted(changes.items()):
         cutoff = date_in_name(path) if path.is_relative_to(folder / "submissions") else None
-        if not cutoff or (today - cutoff).days <= _DAYS_TO_SUBMIT * (verb == "added"):
+        days_allowed = _DAYS_TO_SUBMIT if verb == "added" else 0
+        if not cutoff or (today - cutoff).days <= days_allowed:
             continue
         subject = path.relative_to(folder).as_posix()
         if verb != "added":

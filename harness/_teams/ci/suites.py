@@ -11,10 +11,12 @@ from harness._teams.ci.steps import Step
 
 def suite_steps(names: Sequence[str], data_dir: Path, out: Path) -> Iterator[Step]:
     """A step for each of the submissions `names` in each suite of this folder's harness.toml."""
+    if not names:
+        return
     own = [
         name for name, (_, path) in known_suites().items() if path.parent == Path.cwd().resolve()
     ]
-    for suite in own if names else ():
+    for suite in own:
         if not choose_suite(suite).is_built_in:
             # It comes with no results, so the others run first. Most of that is in the cache.
             benchmark(suite=suite, data_dir=data_dir, out=out)
