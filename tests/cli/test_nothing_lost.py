@@ -25,9 +25,15 @@ WRITERS = {
     "ablate": f"ablate --submission a-model {TASK} --variant k=2",
     "attribute": f"attribute {TASK} --submission a-model --submission ref-naive --lengths 4,all",
     "sensitivity": f"sensitivity --submission a-model {TASK} --sizes 0.1,0.2 --draws 1",
+    "benchmark": "benchmark a-model --suite own --jobs 0",
+    "outlook": "outlook flu.csv --model a-model --jobs 0",
     "init": "init .",
     "new": "new b-fresh",
 }
+SUITE = """
+tasks.short = {data = "flu.csv", cutoffs = [2024-03-02, 2024-03-09], horizons = [1]}
+suites.own.tasks = ["short"]
+"""
 # `score` writes only the file named with --out, `data` only downloads, and `ci` calls the above.
 OTHERS = {"check", "list", "validate", "score", "data", "ci"}
 SUFFIXES = (".md", ".csv", ".svg", ".log", ".pt", ".js", ".json", "")
@@ -57,6 +63,7 @@ def project(tmp_path_factory):
         patch.chdir(place := tmp_path_factory.mktemp("project"))
         patch.delenv("HARNESS_CACHE_DIR", raising=False)
         weekly_table().to_csv("flu.csv", index=False)
+        Path("harness.toml").write_text(SUITE)
         body = f"open('calls', 'a').close()\n{LAST_VALUE}"
         submit("a-model", body, keys="search.k = [1, 2]")
         assert run(BACKTEST)

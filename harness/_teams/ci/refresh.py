@@ -19,7 +19,7 @@ from harness._base.git import GitFailed, run_git
 from harness._base.text import one_line
 from harness._observations.reader import GIT
 from harness._plugins.registry import load_registry
-from harness._sources.catalog import SOURCES, resolve_data_dir
+from harness._sources.catalog import absent_sources, resolve_data_dir
 from harness._sources.fetch import fetch_data
 from harness._tables.reader import read_table
 from harness._teams.ci import open_round
@@ -176,13 +176,7 @@ class Board:
         return sorted(names | slow) if slow else []
 
     def _fetch(self) -> None:
-        names = self.task.settings.public_sources
-        files = {name: SOURCES[name].files for name in names if name in SOURCES}
-        if absent := [
-            name
-            for name in files
-            if not all((self.data_dir / file).is_file() for file in files[name])
-        ]:
+        if absent := absent_sources(self.task.settings.public_sources, self.data_dir):
             fetch_data(absent, data_dir=self.data_dir)
 
 
