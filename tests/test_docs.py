@@ -22,6 +22,20 @@ def scores(task):
     return pd.read_csv(REPOSITORY / "leaderboards" / f"{task}.csv", index_col="model")
 
 
+def test_the_readme_gives_the_benchmarks_leaders_and_its_baseline():
+    ranking = scores("benchmark")
+    expected = []
+    for model in dict.fromkeys([*ranking.index[:3], "ref-baseline"]):
+        row = ranking.loc[model]
+        ends = f"{row['relative_wis_low']:.2f} to {row['relative_wis_high']:.2f}"
+        interval = "" if model == "ref-baseline" else ends
+        place = f"{row['rank']:.0f} of {len(ranking)}"
+        expected.append(f"| {place} | `{model}` | {row['relative_wis']:.3f} | {interval} |")
+    shown = re.findall(r"^\| \d+ of \d+ \|.*", README, re.M)
+    assert shown == expected, "The README should have:\n" + "\n".join(expected)
+    assert f"on {ranking['tasks'].max()} tasks" in README
+
+
 def test_the_readmes_table_repeats_the_leaderboards():
     rows = re.findall(r"^\| \[.+\]\(leaderboards/(.+)\.md\) \|(.+)\|$", README, re.M)
     assert len(rows) >= 5
