@@ -99,7 +99,8 @@ def _rounded(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {name: _rounded(part) for name, part in value.items()}
     if isinstance(value, pd.DataFrame):
-        numbers = value.select_dtypes("number")
+        # Before pandas 3, a fact that no location has can come as a column of objects.
+        numbers = value.infer_objects().select_dtypes("number")
         others = value.drop(columns=numbers.columns)
         return numbers.columns, numbers.to_numpy(np.float32), others
     return value
