@@ -33,7 +33,7 @@ class RateChange:
         return "wk inc flu hosp" if target == "wk flu hosp rate change" else None
 
     def outcome(self, paths: Paths) -> np.ndarray:
-        in_force = [it for it in self.thresholds if pd.Timestamp(it[0]) <= paths.cutoff]
+        in_force = [rule for rule in self.thresholds if pd.Timestamp(rule[0]) <= paths.cutoff]
         if not in_force or paths.horizon is None or not 0 <= paths.horizon <= 3:
             return np.full(paths.values.shape[::2], None)
         stable, large = (limits[paths.horizon] for limits in in_force[-1][1:])

@@ -12,7 +12,7 @@ import pandas as pd
 from harness._base.errors import counted
 from harness._base.text import spreadsheet_text
 from harness._outlook.prospects import Prospect
-from harness._outlook.record import Record
+from harness._outlook.record import TrackRecord
 from harness._outlook.subject import Subject
 from harness._outlook.unfinished import Unfinished
 from harness._report.fan_svg import Fan
@@ -29,7 +29,7 @@ class Briefing:
     unfinished: Unfinished
     model: str
     prospects: list[Prospect]
-    record: Record
+    record: TrackRecord
     notes: list[str]
 
     @property

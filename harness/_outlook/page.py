@@ -15,11 +15,11 @@ from harness._outlook.prospects import (
     STEADY_WITHIN,
     Prospect,
 )
-from harness._outlook.record import Record
+from harness._outlook.record import TrackRecord
 from harness._report.document import Block, Bullets, Column, Heading, Paragraph, TableBlock
 from harness._report.fan_svg import fan_svg
 from harness._report.plot_style import label
-from harness._report.web_page import Drawing, PageBlock, Panel
+from harness._report.web_page import Box, Drawing, PageBlock
 
 # So that the page stays under 2 MB. The overview and the CSV have every series.
 _MOST_CHARTS = 150
@@ -37,10 +37,10 @@ def page(briefing: Briefing) -> Iterator[PageBlock]:
     yield Heading(briefing.title, 1)
     yield Paragraph(f"From data up to {briefing.period(briefing.last_period)}.")
     for caution in sentences.cautions(briefing):
-        yield Panel("caution", [caution])
+        yield Box("caution", [caution])
     yield Heading("What to expect")
     if briefing.headline:
-        yield Panel("card wide", list(_card(briefing, briefing.headline, is_headline=True)))
+        yield Box("card wide", list(_card(briefing, briefing.headline, is_headline=True)))
     yield Paragraph(_HOW_TO_READ, "How to read the charts.")
     if unfinished := sentences.unfinished_periods(briefing):
         yield Paragraph(unfinished, "Unfinished reports.")
@@ -54,8 +54,8 @@ def page(briefing: Briefing) -> Iterator[PageBlock]:
         charted = _largest(briefing.others, _MOST_CHARTS)
         if len(charted) < len(briefing.others):
             yield Paragraph(f"These are the {len(charted)} largest. The CSV file has them all.")
-        yield Panel("cards", [Panel("card", list(_card(briefing, each))) for each in charted])
-    yield Panel("method", [Heading("How this was made"), Bullets(list(_method(briefing)))])
+        yield Box("cards", [Box("card", list(_card(briefing, each))) for each in charted])
+    yield Box("method", [Heading("How this was made"), Bullets(list(_method(briefing)))])
 
 
 def screen(briefing: Briefing) -> Iterator[Block]:
@@ -127,7 +127,7 @@ def _card(briefing: Briefing, prospect: Prospect, is_headline: bool = False) -> 
     yield _values(briefing, prospect, table)
     if not is_headline and prospect.reported.fillna(0).any():
         record = sentences.track_record(briefing, briefing.record.only([prospect.name]))
-        yield Panel("aside", [Paragraph(record)])
+        yield Box("aside", [Paragraph(record)])
 
 
 def _values(briefing: Briefing, prospect: Prospect, table: pd.DataFrame) -> TableBlock:
@@ -164,11 +164,11 @@ def _trust(briefing: Briefing) -> Iterator[PageBlock]:
         f"The same forecast was made for {briefing.record.tests} past dates and compared with what "
         f"then happened. Each was made {hindsight}"
     )
-    cards = [Panel("card", list(_record(briefing, *pair))) for pair in tested.items()]
-    yield Panel("cards", cards)
+    cards = [Box("card", list(_record(briefing, *pair))) for pair in tested.items()]
+    yield Box("cards", cards)
 
 
-def _record(briefing: Briefing, whose: str, record: Record) -> Iterator[PageBlock]:
+def _record(briefing: Briefing, whose: str, record: TrackRecord) -> Iterator[PageBlock]:
     yield Heading(whose, 3)
     yield Paragraph(
         f"The 95% range held {sentences.share(record.held(95))} of the time, and the 50% range "
@@ -180,7 +180,7 @@ def _record(briefing: Briefing, whose: str, record: Record) -> Iterator[PageBloc
     def amount(miss: float) -> str:
         return briefing.number(miss).replace("%", " points")
 
-    def with_share(own: Record) -> str:
+    def with_share(own: TrackRecord) -> str:
         relative = "" if np.isnan(own.relative_miss) else f" ({own.relative_miss:,.0%})"
         return amount(own.miss) + relative
 

@@ -15,7 +15,7 @@ FEWEST_TESTS = 8
 
 
 @dataclass(frozen=True)
-class Record:
+class TrackRecord:
     """A row for each past forecast whose outcome is known.
 
     Its columns are `series`, `test`, `horizon`, `truth`, `yardstick` and those of `QUANTILES`.
@@ -24,7 +24,7 @@ class Record:
     rows: pd.DataFrame
 
     @classmethod
-    def of(cls, subject: Subject, past: Iterable[Projection], unsettled: int) -> "Record":
+    def of(cls, subject: Subject, past: Iterable[Projection], unsettled: int) -> "TrackRecord":
         """The last `unsettled` periods are no truth yet."""
         last = pd.Timestamp(subject.calendar.end(subject.last_period, -unsettled))
         truth = subject.reported.loc[:last]
@@ -43,11 +43,11 @@ class Record:
         rows = pd.concat(tables).dropna()
         return cls(rows[rows["horizon"] > 0])
 
-    def only(self, series: Sequence[str]) -> "Record":
-        return Record(self.rows[self.rows["series"].isin(series)])
+    def only(self, series: Sequence[str]) -> "TrackRecord":
+        return TrackRecord(self.rows[self.rows["series"].isin(series)])
 
-    def by_horizon(self) -> dict[int, "Record"]:
-        return {horizon: Record(rows) for horizon, rows in self.rows.groupby("horizon")}
+    def by_horizon(self) -> dict[int, "TrackRecord"]:
+        return {horizon: TrackRecord(rows) for horizon, rows in self.rows.groupby("horizon")}
 
     @cached_property
     def tests(self) -> int:

@@ -9,7 +9,7 @@ from harness._backtest.plan import Node, Plan
 from harness._backtest.runner import Runner
 from harness._base.errors import HarnessError, counted, log
 from harness._outlook.projection import Projection, project
-from harness._outlook.record import Record
+from harness._outlook.record import TrackRecord
 from harness._outlook.subject import Subject
 from harness._outlook.unfinished import Unfinished, publication_delay
 from harness._plugins.registry import Registry
@@ -46,7 +46,7 @@ class Forecasts:
     """
 
     now: Projection
-    record: Record
+    record: TrackRecord
     absent: dict[str, str]
     notes: list[str]
 
@@ -79,7 +79,7 @@ def run_model(
         project(subject, setup, cutoff, made, unfinished.completed, _DRAWS_IN_TESTS)
         for cutoff, made in earlier.items()
     )
-    record = Record.of(subject, past, unfinished.doubtful)
+    record = TrackRecord.of(subject, past, unfinished.doubtful)
     if missing := len(tests) - len(earlier):
         notes.append(f"{model} gave no forecast on {counted(missing, 'past date')} of the test.")
     present = project(subject, setup, now, output, unfinished.completed, _DRAWS_NOW)

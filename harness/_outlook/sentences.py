@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from harness._base.errors import counted, listed
 from harness._outlook.briefing import Briefing
 from harness._outlook.prospects import Direction, Prospect
-from harness._outlook.record import FEWEST_TESTS, Record
+from harness._outlook.record import FEWEST_TESTS, TrackRecord
 from harness._report.document import Paragraph
 from harness._report.wording import shares
 
@@ -100,7 +100,7 @@ def _the_parts(briefing: Briefing) -> str:
     return f"the {len(briefing.subject.parts):,} {kind}"
 
 
-def against_yardstick(briefing: Briefing, record: Record) -> str:
+def against_yardstick(briefing: Briefing, record: TrackRecord) -> str:
     yardstick = f"guessing “{briefing.subject.pace.yardstick}”"
     if not record.yardstick_miss:
         return f"did not beat {yardstick}, which was always right"
@@ -112,7 +112,7 @@ def against_yardstick(briefing: Briefing, record: Record) -> str:
     return f"did not beat {yardstick}: its misses were {-gain:,.0%} larger"
 
 
-def track_record(briefing: Briefing, record: Record) -> str:
+def track_record(briefing: Briefing, record: TrackRecord) -> str:
     if not record.is_telling:
         return "There are too few past forecasts to tell how far to trust this one."
     return (
@@ -121,7 +121,7 @@ def track_record(briefing: Briefing, record: Record) -> str:
     )
 
 
-def records(briefing: Briefing) -> dict[str, Record]:
+def records(briefing: Briefing) -> dict[str, TrackRecord]:
     """The total's record and that of its parts, each under the words for whose it is."""
     subject, found = briefing.subject, {}
     if subject.headline:

@@ -20,14 +20,14 @@ class Drawing:
 
 
 @dataclass(frozen=True)
-class Panel:
+class Box:
     """Blocks that belong together. `kind` names classes of the style sheet."""
 
     kind: str
     blocks: Sequence["PageBlock"]
 
 
-PageBlock: TypeAlias = Heading | Paragraph | Bullets | TableBlock | Drawing | Panel
+PageBlock: TypeAlias = Heading | Paragraph | Bullets | TableBlock | Drawing | Box
 
 
 def web_page(title: str, blocks: Iterable[PageBlock]) -> str:
@@ -61,7 +61,7 @@ def _element(block: PageBlock) -> str:
             return f"<ul>{''.join(f'<li>{_text(item)}</li>' for item in items)}</ul>"
         case Drawing(svg):
             return svg
-        case Panel(kind, blocks):
+        case Box(kind, blocks):
             return f'<section class="{kind}">\n{_joined(blocks)}\n</section>'
     return _table(block)
 

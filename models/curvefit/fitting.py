@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from .specification import Observations, Specification
+from .specification import FittingData, Specification
 
 _BATCH = 256
 _MOST_STEPS = 100
@@ -26,7 +26,7 @@ class JointFit:
 
 
 def fit_each(
-    specification: Specification, data: Observations, prior_scale: np.ndarray | float = 1.0
+    specification: Specification, data: FittingData, prior_scale: np.ndarray | float = 1.0
 ) -> np.ndarray:
     """Series x parameter: an independent fit of fixed effects to every series.
 
@@ -43,7 +43,7 @@ def fit_each(
     return effects
 
 
-def fit_jointly(specification: Specification, data: Observations) -> JointFit:
+def fit_jointly(specification: Specification, data: FittingData) -> JointFit:
     """Fixed and random effects by L-BFGS-B, started from the fits to each series."""
     lower, upper = specification.each("bounds")
     mean, sd = specification.each("prior")
@@ -88,7 +88,7 @@ def fit_jointly(specification: Specification, data: Observations) -> JointFit:
 
 
 def fisher_covariances(
-    specification: Specification, data: Observations, effects: np.ndarray, between: np.ndarray
+    specification: Specification, data: FittingData, effects: np.ndarray, between: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The covariance of the fixed effects (equation 6) and of each series' own (equation 7).
 
@@ -102,7 +102,7 @@ def fisher_covariances(
 
 
 def _levenberg_marquardt(
-    specification: Specification, data: Observations, prior_precision: np.ndarray
+    specification: Specification, data: FittingData, prior_precision: np.ndarray
 ) -> np.ndarray:
     """Damped Gauss-Newton steps within the bounds, for a batch of series at once."""
     lower, upper = specification.each("bounds")

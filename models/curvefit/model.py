@@ -12,19 +12,19 @@ from . import distancing, preprocessing
 from .draws import Trial, blend, even_normals, fisher_draws, hold_out, predictive_validity_draws
 from .peaks import has_peaked, peak_duration
 from .preprocessing import Epidemics, Series
-from .settings import Settings
+from .settings import CurveFitSettings
 from .stages import Stage
 
 
 class CurveFit:
-    """One wave of deaths in each location. The keywords are the fields of `Settings`."""
+    """One wave of deaths in each location. The keywords are the fields of `CurveFitSettings`."""
 
     needs = Needs(
         period="daily", periods=("daily", "weekly"), targets=("deaths",), facts=("population",)
     )
 
     def __init__(self, **settings: Any) -> None:
-        self.settings = Settings(**settings)
+        self.settings = CurveFitSettings(**settings)
 
     def forecast(self, history: History, request: Request) -> Forecast:
         daily = preprocessing.spread_backlogs(history.target, self.settings.backlogs)

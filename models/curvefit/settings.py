@@ -19,7 +19,7 @@ _MORTALITY_BY_AGE = (0.00161, 0.00695, 0.0309, 0.0844, 0.161, 0.595, 1.93, 4.28,
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class CurveFitSettings:
     curve: str | Callable[..., np.ndarray] = "erf"
     space: Space = "log"
     sigma: Form = "printed"

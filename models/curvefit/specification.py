@@ -38,7 +38,7 @@ class FunctionalPrior:
 
 
 @dataclass(frozen=True)
-class Observations:
+class FittingData:
     """Attributes:
     t, y: series x time, with `y` in the fitting space.
     precision: series x time, one over the standard deviation; 0 where there is no observation.
@@ -50,11 +50,11 @@ class Observations:
     precision: np.ndarray
     covariates: np.ndarray
 
-    def take(self, rows: np.ndarray) -> "Observations":
+    def take(self, rows: np.ndarray) -> "FittingData":
         """Some series, without the times that none of them uses."""
         used = np.flatnonzero(self.precision[rows].any(axis=0))
         cells = rows, slice(used.max(initial=0) + 1)
-        return Observations(
+        return FittingData(
             self.t[cells], self.y[cells], self.precision[cells], self.covariates[rows]
         )
 
@@ -78,7 +78,7 @@ class Specification:
         return np.where(is_exp, grown, linear), covariates * np.where(is_exp, grown, 1)
 
     def linearised(
-        self, data: Observations, effects: np.ndarray
+        self, data: FittingData, effects: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """By series: half the squared residuals, their gradient J'r and the information J'J.
 

@@ -8,8 +8,8 @@ from .atoms import SHIFTS, atom_weights, staggered_atoms
 from .curves import CURVES, data_in_space, own_curve
 from .fitting import fit_each, fit_jointly
 from .preprocessing import Series
-from .settings import Settings
-from .specification import FunctionalPrior, Observations, Parameter, Specification
+from .settings import CurveFitSettings
+from .specification import FittingData, FunctionalPrior, Parameter, Specification
 
 # Table 4.
 _ALPHA = Parameter(link="exp", start=-2.5, bounds=(-np.inf, 0))
@@ -21,14 +21,14 @@ _NARROWEST_PRIOR_DAYS = 1.0
 
 
 @dataclass(frozen=True)
-class Fit:
+class StageFit:
     """Attributes:
     effects: series x (log alpha, gamma, log p).
     weights: series x atom; a plain curve is its central atom alone.
     """
 
     specification: Specification
-    data: Observations
+    data: FittingData
     effects: np.ndarray
     weights: np.ndarray
 
@@ -48,7 +48,7 @@ class Stage:
         gamma_prior: the mean and standard deviation of the covariate's multiplier.
     """
 
-    settings: Settings
+    settings: CurveFitSettings
     covariate: np.ndarray
     long_term: bool
     extended: bool = False
@@ -62,7 +62,7 @@ class Stage:
         gamma = fit_jointly(self._specification(), data).effects[:, 1]
         return replace(self, gamma_prior=(gamma.mean(), max(gamma.std(), _NARROWEST_PRIOR_DAYS)))
 
-    def fit(self, series: Series) -> Fit:
+    def fit(self, series: Series) -> StageFit:
         specification, data = self._specification(), self._observations(series)
         effects = fit_each(specification, data, self._prior_scale(series.counts))
         if specification.space == "log_increments":
@@ -74,7 +74,7 @@ class Stage:
             # Smoothing projects the last day too high, and the latest atom would magnify that.
             used = series.weights(self.settings.pseudo_weight) * np.isfinite(series.daily)
             weights = np.array(list(map(atom_weights, atoms, series.daily, used)))
-        return Fit(specification, data, effects, weights)
+        return StageFit(specification, data, effects, weights)
 
     def _specification(self) -> Specification:
         curve, (mean, sd) = self.settings.curve, self.settings.shape_prior
@@ -96,7 +96,7 @@ class Stage:
         is_printed = self.settings.timing_prior == "printed" and np.isfinite(self.gamma_prior[1])
         return spread / self.gamma_prior[1] if is_printed else spread
 
-    def _observations(self, series: Series, jointly: bool = False) -> Observations:
+    def _observations(self, series: Series, jointly: bool = False) -> FittingData:
         y = data_in_space(series.log_rates, self.settings.space)
         t = np.broadcast_to(np.arange(y.shape[1], dtype=float), y.shape)
         weights = series.weights(self.settings.pseudo_weight) * np.isfinite(y)
@@ -114,11 +114,11 @@ class Stage:
         precision = np.sqrt(weights) / sd * rescaling
         covariates = np.ones((len(y), 3))
         covariates[:, 1] = self.covariate[series.locations]
-        return Observations(t, y, precision, covariates)
+        return FittingData(t, y, precision, covariates)
 
 
 def _level_through_last_day(
-    specification: Specification, series: Series, data: Observations, effects: np.ndarray
+    specification: Specification, series: Series, data: FittingData, effects: np.ndarray
 ) -> np.ndarray:
     """By series, log p. Increments of log D do not depend on it, so they cannot tell it."""
     last = series.counts[:, None] - 1

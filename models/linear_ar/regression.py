@@ -12,7 +12,7 @@ CASES, DEATHS = 0, 1
 _RIDGE = 1e-9
 
 
-class Features(NamedTuple):
+class RegressionInputs(NamedTuple):
     """One regression's inputs: how many days of each kind, ending a delay before the last day."""
 
     case_delay: int = 0
@@ -79,14 +79,14 @@ class Growth(NamedTuple):
 class Candidate(NamedTuple):
     """A point of the grid: features and growth bounds for (cases, deaths), and the filter."""
 
-    features: tuple[Features, Features]
+    features: tuple[RegressionInputs, RegressionInputs]
     growth: tuple[Growth, Growth]
     min_deaths: int
 
 
 @dataclass(frozen=True)
 class Regression:
-    features: Features
+    features: RegressionInputs
     slopes: np.ndarray  # location x feature
     intercept: np.ndarray
 
@@ -96,7 +96,7 @@ class Regression:
         )
 
 
-def fit(totals: np.ndarray, signal: int, features: Features, min_deaths: int) -> Regression:
+def fit(totals: np.ndarray, signal: int, features: RegressionInputs, min_deaths: int) -> Regression:
     """OLS for every location at once, on the days with at least `min_deaths` deaths so far.
 
     Before the first day the totals are taken to be what they were on it. A location without a
@@ -136,7 +136,7 @@ def roll_forward(
 
 def predict(totals: np.ndarray, grid: list[Candidate], signal: int, days: int) -> np.ndarray:
     """One signal's daily increases, candidate x location x day. Shared fits are made once."""
-    fits: dict[tuple[int, Features, int], Regression] = {}
+    fits: dict[tuple[int, RegressionInputs, int], Regression] = {}
     limits: dict[tuple[int, Growth], np.ndarray] = {}
     increases = np.empty((len(grid), totals.shape[1], days))
     for row, (features, growth, min_deaths) in enumerate(grid):

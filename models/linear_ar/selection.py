@@ -5,22 +5,25 @@ from itertools import product
 
 import numpy as np
 
-from .regression import DEATHS, Candidate, Features, Growth
+from .regression import DEATHS, Candidate, Growth, RegressionInputs
 
 # The paper does not publish its grid. Each entry is written for the deaths regression.
 _OWN_FEATURES = (
-    Features(total_deaths=1),
-    Features(total_deaths=1, new_deaths=3),
-    Features(total_deaths=1, new_deaths=7),
-    Features(total_deaths=1, total_cases=1),
-    Features(total_deaths=1, total_cases=1, case_delay=7),
-    Features(total_deaths=1, total_cases=1, new_deaths=7),
-    Features(total_deaths=1, new_cases=7, case_delay=7),
-    Features(total_deaths=2, total_cases=2, case_delay=3),
-    Features(total_deaths=1, total_cases=1, death_delay=2),
+    RegressionInputs(total_deaths=1),
+    RegressionInputs(total_deaths=1, new_deaths=3),
+    RegressionInputs(total_deaths=1, new_deaths=7),
+    RegressionInputs(total_deaths=1, total_cases=1),
+    RegressionInputs(total_deaths=1, total_cases=1, case_delay=7),
+    RegressionInputs(total_deaths=1, total_cases=1, new_deaths=7),
+    RegressionInputs(total_deaths=1, new_cases=7, case_delay=7),
+    RegressionInputs(total_deaths=2, total_cases=2, case_delay=3),
+    RegressionInputs(total_deaths=1, total_cases=1, death_delay=2),
 )
 # Written for the cases regression, when it only feeds the other.
-_SUPPORTING_FEATURES = (Features(total_cases=1), Features(total_cases=1, new_cases=7))
+_SUPPORTING_FEATURES = (
+    RegressionInputs(total_cases=1),
+    RegressionInputs(total_cases=1, new_cases=7),
+)
 _MIN_DEATHS = (0, 1, 10)
 _GROWTH_FACTORS = (0.1, 0.25, 0.5, 1.0)
 _GROWTH_DAYS = (3, 5, 7, 14)
@@ -44,9 +47,9 @@ def build_grid(signal: int, method: int, bounds: tuple[float, float] | None) -> 
     return grid
 
 
-def _mirrored(features: Features) -> Features:
+def _mirrored(features: RegressionInputs) -> RegressionInputs:
     """With the roles of cases and deaths exchanged."""
-    return Features(*(features[position ^ 1] for position in range(len(features))))
+    return RegressionInputs(*(features[position ^ 1] for position in range(len(features))))
 
 
 def suits_tier(candidate: Candidate, signal: int, fewest_deaths: float) -> bool:

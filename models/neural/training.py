@@ -44,7 +44,7 @@ class Schedule:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrainingResult:
     """How training went; each array has a value per network.
 
     Attributes:
@@ -100,7 +100,7 @@ def train(
     validation: Callable[[Tensor], Tensor | float] | None = None,
     after_step: Callable[[], object] | None = None,
     networks: int = 1,
-) -> Outcome:
+) -> TrainingResult:
     """Train the optimisers' weights in place, leaving each network at its best score.
 
     With neither `validation` nor patience, the last weights with a finite loss are kept.
@@ -210,8 +210,8 @@ class _Best:
         waited = epoch - self.best_epoch[active]
         return finite & (waited < (self.schedule.patience or self.schedule.epochs))
 
-    def restore(self) -> Outcome:
+    def restore(self) -> TrainingResult:
         for copy, weight in zip(self.copies, self.weights, strict=True):
             weight.data = copy
         parts = (self.score, self.best_epoch, self.last_epoch)
-        return Outcome(*(part.cpu().numpy() for part in parts))
+        return TrainingResult(*(part.cpu().numpy() for part in parts))

@@ -18,7 +18,7 @@ _ITERATIONS = 50
 
 
 @dataclass(frozen=True)
-class Fit:
+class FittedModel:
     series: np.ndarray
     order: Order
     coefficients: np.ndarray
@@ -63,10 +63,10 @@ class Fit:
         }
 
 
-def maximum_likelihood(series: np.ndarray, order: Order, start: np.ndarray) -> Fit:
+def maximum_likelihood(series: np.ndarray, order: Order, start: np.ndarray) -> FittedModel:
     """The best stationary and invertible coefficients, searched from `start`."""
     if not order.coefficients:
-        return Fit(series, order, start, converged=True)
+        return FittedModel(series, order, start, converged=True)
     changes = order.differenced(series)
 
     def coefficients(free: np.ndarray) -> np.ndarray:
@@ -86,7 +86,7 @@ def maximum_likelihood(series: np.ndarray, order: Order, start: np.ndarray) -> F
     first = np.arcsin(correlations) + np.pi * 2
     most = _ITERATIONS * (len(first) + 1)
     best, status = optimize.leastsq(residuals, first, ftol=1e-5, maxfev=most, factor=0.1)
-    return Fit(series, order, coefficients(best), converged=status <= 4)
+    return FittedModel(series, order, coefficients(best), converged=status <= 4)
 
 
 def innovations(

@@ -33,7 +33,7 @@ class Scale:
 
 
 @dataclass(frozen=True)
-class Record:
+class PastForecasts:
     """Arrays by round, the last being the present one. NaN is what is not known at the cutoff.
 
     Attributes:
@@ -81,7 +81,7 @@ class Record:
         return dict.fromkeys(absent, "the wrapped model has no forecast for it")
 
 
-def read_record(history: History, request: Request) -> Record:
+def read_record(history: History, request: Request) -> PastForecasts:
     members, target = history.members, history.target
     if members is None or len(members.models) != 1:
         raise ValueError("this wraps one model: name it under `uncertainty` in that submission")
@@ -98,7 +98,7 @@ def read_record(history: History, request: Request) -> Record:
     last_seen = pd.DatetimeIndex(members.target_dates[:, 0]) - request.steps[0] * period
     recent = target.clip(lower=0).rolling(max(_SIZE_DAYS // days, 1), min_periods=1).mean()
     periods = (target > 0).cummax().cumsum().reindex(last_seen, fill_value=0).to_numpy()
-    return Record(
+    return PastForecasts(
         locations=target.columns,
         points=points,
         quantiles=quantiles if has_quantiles else None,

@@ -66,7 +66,7 @@ def test_attention_weighs_only_the_allowed_keys():
 def test_no_day_after_a_query_reaches_its_forecast():
     def forecast(series):
         with seeded(0), torch.no_grad():
-            model = network.Network(
+            model = network.ActsNetwork(
                 series, torch.tensor([0.5]), segment_days=14, blocks=2, hidden=8
             )
             model.heads.normal_()

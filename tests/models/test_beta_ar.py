@@ -35,7 +35,7 @@ def noisy(days=70, regions=6):
 def prepared(history, **params):
     model = BetaAR(**QUICK | params)
     read = inputs.read_inputs(history, known=len(history.target), days=77, lead=7, ahead=7)
-    return fit.Fit(read, model.candidates[0], torch.device("cpu"))
+    return fit.Training(read, model.candidates[0], torch.device("cpu"))
 
 
 def test_it_learns_that_a_covariate_drives_growth_which_the_naive_model_cannot():

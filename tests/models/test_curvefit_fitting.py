@@ -8,8 +8,8 @@ from scipy.optimize import least_squares, lsq_linear
 from harness_models.curvefit import atoms, curves, peaks
 from harness_models.curvefit.fitting import fisher_covariances, fit_each, fit_jointly
 from harness_models.curvefit.specification import (
+    FittingData,
     FunctionalPrior,
-    Observations,
     Parameter,
     Specification,
 )
@@ -38,7 +38,7 @@ def observed(y, sd=1.0, covariate=1.0):
     t = np.broadcast_to(np.arange(y.shape[1], dtype=float), y.shape)
     covariates = np.ones((len(y), 3))
     covariates[:, 1] = covariate
-    return Observations(t, np.nan_to_num(y), np.isfinite(y) / sd, covariates)
+    return FittingData(t, np.nan_to_num(y), np.isfinite(y) / sd, covariates)
 
 
 def population(locations, noise, sds=(0.1, 2, 0.5), seed=0):

@@ -6,7 +6,14 @@ from counts_support import MEDIAN, assert_usable, awkward_counts, history_of, re
 
 from harness_models.linear_ar import LinearAR
 from harness_models.linear_ar.error_bars import add_error_bars, cluster_quantiles, deflation_factors
-from harness_models.linear_ar.regression import DEATHS, Candidate, Features, Growth, fit, predict
+from harness_models.linear_ar.regression import (
+    DEATHS,
+    Candidate,
+    Growth,
+    RegressionInputs,
+    fit,
+    predict,
+)
 from harness_models.linear_ar.selection import assign_tiers, build_grid, greedy_blend, suits_tier
 
 
@@ -25,7 +32,7 @@ def totals_of(cases, deaths):
 def test_the_batched_fit_matches_plain_least_squares_with_delays_and_the_filter():
     rng = np.random.default_rng(1)
     totals = rng.poisson([[[40]], [[2]]], (2, 3, 60)).cumsum(axis=2).astype(float)
-    features = Features(2, 1, total_cases=1, total_deaths=1, new_cases=2, new_deaths=1)
+    features = RegressionInputs(2, 1, total_cases=1, total_deaths=1, new_cases=2, new_deaths=1)
     regression = fit(totals, DEATHS, features, min_deaths=25)
     for location, (c, d) in enumerate(totals.swapaxes(0, 1)):
         days = [t for t in range(5, 60) if d[t] >= 25]
@@ -39,7 +46,7 @@ def test_the_batched_fit_matches_plain_least_squares_with_delays_and_the_filter(
 
 def test_deaths_are_predicted_from_delayed_cases():
     cases, deaths = outbreak()
-    features = (Features(total_cases=1), Features(case_delay=7, total_cases=1))
+    features = (RegressionInputs(total_cases=1), RegressionInputs(case_delay=7, total_cases=1))
     candidate = Candidate(features, (Growth(factor=9), Growth(factor=9)), 1)
     predicted = predict(totals_of(cases, deaths)[..., :-7], [candidate], DEATHS, 7)[0]
     assert predicted == pytest.approx(deaths[-7:].T, abs=1e-3)

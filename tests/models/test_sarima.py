@@ -7,7 +7,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from harness_models.sarima import SARIMA
 from harness_models.sarima import model as sarima
-from harness_models.sarima.likelihood import Fit, maximum_likelihood
+from harness_models.sarima.likelihood import FittedModel, maximum_likelihood
 from harness_models.sarima.orders import Order, from_correlations, to_correlations
 from harness_models.sarima.search import Search, conditional_fits, run_searches
 
@@ -64,7 +64,7 @@ def test_forecasts_match_the_kalman_filter_of_statsmodels(order, length):
     theirs = SARIMAX(series, order=order[:3], seasonal_order=order[3:], concentrate_scale=True)
     signed = np.concatenate([-parts[0], parts[1], -parts[2], parts[3]])
     result = theirs.filter(signed, cov_type="none")
-    fit = Fit(series, order, np.concatenate(parts), converged=True)
+    fit = FittedModel(series, order, np.concatenate(parts), converged=True)
     mean, deviation = fit.forecast(20)
     assert mean == pytest.approx(result.get_forecast(20).predicted_mean, rel=1e-3, abs=1e-3)
     assert deviation == pytest.approx(result.get_forecast(20).se_mean, rel=1e-3)

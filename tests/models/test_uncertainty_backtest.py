@@ -63,4 +63,6 @@ def test_one_line_of_toml_adds_quantiles_and_reuses_the_models_runs(tmp_path, mo
 
     assert backtest("") == [False] * 4
     assert backtest('uncertainty = "conformal"') == [False, True, True, True]
-    assert len(calls.read_text().splitlines()) == 4
+    # The model ran once at each cutoff, and once more to check its cache.
+    made = calls.read_text().splitlines()
+    assert len(set(made)) == 4 and len(made) == 5

@@ -11,7 +11,7 @@ from harness import Forecast, History, Needs, Request
 
 from ...series import filled
 from ..training import Schedule, adam, seeded, train
-from .network import BLOCK_DAYS, Network, Places, days_around
+from .network import BLOCK_DAYS, ActsNetwork, Places, days_around
 
 _REGIONS = 12
 _QUERIES = 64
@@ -76,7 +76,7 @@ class ACTS:
                 torch.tensor(each, dtype=torch.float32, device=device)
                 for each in (counts / np.where(means, means, 1), seen.notna().T.to_numpy(), levels)
             )
-            network = Network(
+            network = ActsNetwork(
                 series,
                 wanted,
                 segment_days=self.segment_days,
@@ -94,7 +94,7 @@ class ACTS:
             failed=dict.fromkeys(locations[history.target.isna().all()], "no report"),
         )
 
-    def _train(self, network: Network, reported: Tensor, levels: Tensor) -> None:
+    def _train(self, network: ActsNetwork, reported: Tensor, levels: Tensor) -> None:
         series, ahead = network.series, network.days_ahead
         first, last = self.segment_days - 1, series.shape[1] - 1
         # A target may run past the history, so that the latest days are trained on too.
@@ -121,7 +121,7 @@ def _sample(regions: Tensor, count: int, first: int, last: int) -> Places:
 
 
 @torch.no_grad()
-def _predict(network: Network, regions: Tensor) -> Tensor:
+def _predict(network: ActsNetwork, regions: Tensor) -> Tensor:
     """Region x day ahead x level, from each region's last segment and all the earlier ones."""
     series, today = network.series, network.series.shape[1] - 1
     everywhere = torch.arange(len(series), device=series.device)

@@ -33,7 +33,7 @@ class Embedding(nn.Module):
         return features.unflatten(-2, (-1, _POOL)).sum(dim=-2).flatten(-2) / _POOL
 
 
-class Network(nn.Module):
+class ActsNetwork(nn.Module):
     """Forecasts `blocks` weeks after any segment of region x day `series`."""
 
     def __init__(

@@ -26,7 +26,7 @@ _GREATEST_MEAN = 1e12
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class GridPoint:
     """One point of the grid; `BetaAR` explains the names."""
 
     window: int
@@ -41,10 +41,10 @@ class Settings:
     negative_binomial: bool
 
 
-class Fit:
+class Training:
     """The weights for one set of inputs. Days are those of the inputs' whole weeks."""
 
-    def __init__(self, inputs: Inputs, settings: Settings, device: torch.device) -> None:
+    def __init__(self, inputs: Inputs, settings: GridPoint, device: torch.device) -> None:
         self.settings = settings
         self.counts, reported, self.covariates, self.sizes = (
             torch.tensor(each.copy(), dtype=torch.float32, device=device)

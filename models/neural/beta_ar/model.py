@@ -9,7 +9,7 @@ import numpy as np
 from harness import Forecast, History, Needs, Request
 
 from ..training import seeded
-from .fit import OWN_LAGS, Fit, Settings, centred
+from .fit import OWN_LAGS, GridPoint, Training, centred
 from .inputs import WEEK, Inputs, cleaned, read_inputs
 
 _LEAST_TRAINING_DAYS = 2 * WEEK
@@ -72,7 +72,7 @@ class BetaAR:
         # Candidates that would give the same fit are left out.
         grid = list(product(windows, couplings if prior or start == "prior" else couplings[:1]))
         self.candidates = [
-            Settings(
+            GridPoint(
                 window=window,
                 coupling=coupling,
                 sparse_start=start == "sparse",
@@ -101,7 +101,7 @@ class BetaAR:
         days = WEEK * math.ceil(request.steps[-1] / WEEK)
         inputs = self._inputs(seen, len(seen.target), days)
         with seeded(request.seed, self.device) as device:
-            fit = Fit(inputs, settings, device)
+            fit = Training(inputs, settings, device)
             if not fit.train():
                 raise ArithmeticError("the training diverged; lower learning_rate")
             paths = centred(fit.paths(days, self.draws), fit.paths(days)).cpu().numpy()
@@ -112,7 +112,7 @@ class BetaAR:
             failed=dict.fromkeys(silent, f"no report in the last {inputs.reported.shape[1]} days"),
         )
 
-    def _select(self, history: History, seed: int) -> Settings:
+    def _select(self, history: History, seed: int) -> GridPoint:
         """The candidate with the least RMSE of running totals over the held-out days."""
         known = len(history.target) - self.validation_days
         if len(self.candidates) == 1 or known < self.needs.min_history:
@@ -120,9 +120,9 @@ class BetaAR:
         inputs = self._inputs(history, known, self.validation_days)
         held_out = cleaned(history.target)[known:].T
 
-        def squared_error(settings: Settings) -> float:
+        def squared_error(settings: GridPoint) -> float:
             with seeded(seed, self.device) as device:
-                fit = Fit(inputs, settings, device)
+                fit = Training(inputs, settings, device)
                 if not fit.train():
                     return np.inf
                 expected = fit.paths(self.validation_days)[:, :, 0].cpu().numpy()
