@@ -133,8 +133,11 @@ SHARED = {
     "--with": Case("other.csv"),
     "--years": Case("season-end", "numbered.csv", also="--weeks mmwr --years season-start"),
 }
+# No repository is there. Only the data folder `newer` has a copy of this hub.
+URL = "file:///no/such/remote"
 SCORING = {
     "--aggregate": Case("mean", "days.csv"),
+    "--data-dir": Case("newer", call=URL),
     "--forecast-column": Case("model=maker", call="makers.csv"),
     "--releases": Case("snapshots", also="--as-of 2024-02-24"),
     "--series-column": Case("band", "ages.csv", refused="band"),
@@ -200,6 +203,7 @@ OWN = {
     },
     "ensemble": {
         "--cutoff": Case("2024-01-27"),
+        "--data-dir": Case("newer", call=f"{URL} --cutoff 2024-01-20"),
         "--decimals": Case(also="--method pool"),
         "--designated": Case(),
         "--id": Case("x-all"),
@@ -242,6 +246,7 @@ OWN = {
     },
     "validate": {
         "--base": Case("HEAD~1", says="Checked 1 file:"),
+        "--data-dir": Case("newer", call=URL),
         "--format": Case("json"),
         "--hub": Case("forecasts/cases"),
         "--submitted-at": Case("2024-01-16", also="--window"),

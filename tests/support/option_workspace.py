@@ -1,6 +1,7 @@
 """A folder with a tiny input for every option to make a difference on."""
 
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -56,6 +57,7 @@ def write_workspace():
     _write_models()
     Path("harness.toml").write_text(_TASKS + _SUITES)
     _write_live_hub(Path("hub"))
+    shutil.copytree("hub", "newer/hubs/remote")
     for task in ("cases", "other"):
         harness.backtest(task, submissions=["a-all", "a-wide", "ref-naive"], jobs=0)
     harness.backtest("other", submissions="a-wide", seed=1, jobs=0, out="elsewhere")
