@@ -26,7 +26,8 @@ def test_the_setting_is_chosen_from_the_record_known_at_each_cutoff(folder):
     Path("calls").unlink()
     submit("a-model", BODY, keys="params.level = 50")
     harness.backtest(submissions="a-model", **OPTIONS)
-    assert not Path("calls").exists()
+    # Its runs come from the cache, and one is repeated as a check.
+    assert len(Path("calls").read_text().splitlines()) == 1
 
 
 def test_a_setting_that_fails_is_passed_over_and_uncertainty_still_applies(folder, caplog):
