@@ -1,6 +1,7 @@
 """The manual's figures are true, and its links and names of files lead somewhere."""
 
 import io
+import json
 import re
 import runpy
 import shlex
@@ -36,16 +37,15 @@ def test_the_readme_gives_the_benchmarks_leaders_and_its_baseline():
     assert f"on {ranking['tasks'].max()} tasks" in README
 
 
-def test_the_readmes_table_repeats_the_leaderboards():
-    rows = re.findall(r"^\| \[.+\]\(leaderboards/(.+)\.md\) \|(.+)\|$", README, re.M)
-    assert len(rows) >= 5
-    for task, cells in rows:
-        ours, coverage, other = (cell.strip() for cell in cells.split("|"))
-        rival, figure = other.split(", ")
-        table = scores(task)
-        assert ours == f"{table.loc['ref-blend', 'relative_wis']:.3f}"
-        assert coverage == f"{table.loc['ref-blend', 'coverage_95']:.0%}"
-        assert figure == f"{table.loc[rival, 'relative_wis']:.3f}"
+def test_the_readmes_table_repeats_the_benchmarks_hubs():
+    tasks = json.loads((REPOSITORY / "leaderboards/benchmark.json").read_text())["tasks"]
+    hubs = {name: task for name, task in tasks.items() if "ensemble" in task}
+    assert len(hubs) >= 5
+    for name, task in hubs.items():
+        ours = task["scores"]["ref-blend"]
+        cells = [name, f"{ours['relative_wis']:.3f}", f"{ours['coverage_95']:.0%}"]
+        cells += [f"{task[rival]['relative_wis']:.3f}" for rival in ("ensemble", "best_team")]
+        assert f"| {' | '.join(cells)} |" in README
 
 
 def test_the_readmes_output_is_what_the_replay_prints(folder, real_hub, monkeypatch):

@@ -22,6 +22,7 @@ def replayed(hub, **options):
     return table.set_index("model")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("hub", "steps_ahead"),
     [
@@ -64,6 +65,7 @@ def test_horizons_that_were_already_published_are_not_forecast(folder, published
         harness.history(hub=hub, horizons=[0, 1])
 
 
+@pytest.mark.slow
 def test_each_round_is_asked_for_its_own_horizons(folder):
     hub = write_hub(folder / "hub", earlier=(("2024-02-24",), (0, 1, 2, 3)))
     Path("submissions/a").mkdir(parents=True)
@@ -121,6 +123,7 @@ def test_other_truth_serves_the_models_and_the_scores(folder):
     assert list(table.loc[["team-good", "a-last"], "wis"]) == pytest.approx([0, 1.5])
 
 
+@pytest.mark.slow
 def test_a_users_strata_and_months_reach_the_leaderboard(folder):
     months = pd.date_range("2021-01-31", periods=18, freq="ME")
     rows = pd.MultiIndex.from_product(

@@ -45,6 +45,7 @@ def test_the_output_is_a_hub_that_other_tools_open(folder):
     assert leaderboard.set_index("model")["wis"].to_dict() == pytest.approx(scored.to_dict())
 
 
+@pytest.mark.slow
 def test_the_stated_command_reproduces_the_same_bytes(folder):
     harness.backtest(submissions="ref-ar", cutoffs="monthly", horizons=[1, 3], seed=4, out="one")
     command = json.loads(Path("one/forecasts/demo/harness.json").read_text())["command"]
@@ -52,6 +53,7 @@ def test_the_stated_command_reproduces_the_same_bytes(folder):
     assert published_bytes(Path("one")) == published_bytes(Path("two"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "option", "lengths"),
     [("", None, [10, 11]), ("history_length = 4", None, [4, 4]), ("history_length = 9", 6, [6, 6])],
@@ -99,6 +101,7 @@ def test_daily_points_and_paths_are_summed_into_weeks_and_quantiles_never(folder
     assert leaderboard.attrs["failed"] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("needs", "reason"),
     [
@@ -161,6 +164,7 @@ def test_a_folder_adds_its_own_tasks(folder):
     assert {"own", "demo"} <= set(harness.list_tasks()["task"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "choices"),
     [
@@ -187,6 +191,7 @@ def test_a_wrong_call_gets_one_message_with_the_choices(folder, arguments, choic
     assert not Path("forecasts").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("encoding", "shown"), [("ascii", "Łódź"), ("cp1251", r"\u0141\xf3d")])
 def test_users_text_prints_in_a_terminal_that_lacks_its_letters(folder, encoding, shown):
     Path("harness.toml").write_bytes('[tasks.own]\ndescription = "Łódź"\ndata = "x.csv"'.encode())

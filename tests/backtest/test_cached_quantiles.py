@@ -34,6 +34,7 @@ def submitted_values(horizons=(1, 2, 3, 4)):
     return pd.read_parquet(TEAM_FILE).query("horizon in @horizons")["value"].tolist()
 
 
+@pytest.mark.slow
 def test_a_second_replay_reads_no_file_of_the_teams_and_still_warns(monkeypatch, caplog):
     TEAM_FILE.with_suffix(".csv").write_text("")
     assert copied() == submitted_values()
@@ -44,12 +45,14 @@ def test_a_second_replay_reads_no_file_of_the_teams_and_still_warns(monkeypatch,
     assert copied(horizons=[2]) == submitted_values([2])
 
 
+@pytest.mark.slow
 def test_a_corrected_file_is_seen():
     before, rows = copied(), pd.read_parquet(TEAM_FILE)
     rows.assign(value=rows["value"] + 1).to_parquet(TEAM_FILE)
     assert copied() == submitted_values() != before
 
 
+@pytest.mark.slow
 def test_the_least_used_entries_make_room(monkeypatch):
     def entries():
         return set(Path(".harness/cache/quantiles").iterdir())

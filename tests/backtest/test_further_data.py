@@ -57,6 +57,7 @@ def test_related_series_end_with_a_replays_history(folder):
     assert history.related["time-series"].index[-1] == history.target.index[-1]
 
 
+@pytest.mark.slow
 def test_a_task_gives_each_file_its_own_reading_options_and_a_change_reruns(folder):
     weekly_table().to_csv("cases.csv", index=False)
     Path("harness.toml").write_text(

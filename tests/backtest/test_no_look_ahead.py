@@ -44,6 +44,7 @@ def forecasts_from(table, out, lag):
     return {name: stored(out, "data", name) for name in names}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lag", [0, 2])
 def test_nothing_after_the_cutoff_reaches_a_forecast(folder, lag):
     submit("a-spy", SPY)

@@ -29,6 +29,7 @@ def files_of(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_a_model_is_ranked_among_the_teams_and_the_hub_is_untouched(hub):
     before = files_of(hub)
     table = harness.backtest(hub=hub, submissions=submit("a-model"), start="2021-06-12")
@@ -42,6 +43,7 @@ def test_a_model_is_ranked_among_the_teams_and_the_hub_is_untouched(hub):
         harness.backtest(hub=hub, out=hub)
 
 
+@pytest.mark.slow
 def test_a_model_sees_the_release_of_its_week_and_final_data_only_on_request(hub):
     harness.backtest(hub=hub, submissions=submit("a-model"), cutoffs="2021-06-12", final_data=True)
     series = pd.read_parquet(hub / "target-data/time-series.parquet").astype({"as_of": str})
@@ -55,6 +57,7 @@ def test_a_model_sees_the_release_of_its_week_and_final_data_only_on_request(hub
     assert "final data" in Path("leaderboards/real.md").read_text().lower()
 
 
+@pytest.mark.slow
 def test_a_field_without_any_team_says_why(hub):
     for path in hub.glob("model-output/*/2021-06-12-*"):
         pd.read_parquet(path).assign(output_type="sample").to_parquet(path)
@@ -65,6 +68,7 @@ def test_a_field_without_any_team_says_why(hub):
     assert harness.backtest(cutoffs="2021-06-12", out="other", **options).empty
 
 
+@pytest.mark.slow
 def test_real_teams_can_be_members(hub):
     body = 'assert history.members.models == ("team-one",)\n'
     submit("a-copy", body + "return Forecast(quantiles=history.members.quantiles[0, -1])")

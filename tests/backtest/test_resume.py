@@ -31,6 +31,7 @@ def run(table, **options):
     return harness.backtest(data=table, **options)
 
 
+@pytest.mark.slow
 def test_only_what_changed_is_run_again(folder):
     submit("a-model", COUNTED, top="import helper")
     submit("a-other")
@@ -57,6 +58,7 @@ def test_only_what_changed_is_run_again(folder):
     assert len(calls()) == 4
 
 
+@pytest.mark.slow
 def test_a_revised_release_reruns_only_the_cutoffs_that_saw_it(folder):
     submit("a-model", COUNTED)
     table = weekly_table(12)
@@ -68,6 +70,7 @@ def test_a_revised_release_reruns_only_the_cutoffs_that_saw_it(folder):
     assert calls() == ["2024-03-09", "2024-03-16"]  # the check, and the cutoff that saw it
 
 
+@pytest.mark.slow
 def test_earlier_entrants_stay_until_they_are_edited(folder):
     submit("a-model", COUNTED)
     table = weekly_table()
@@ -81,6 +84,7 @@ def test_earlier_entrants_stay_until_they_are_edited(folder):
     assert "a-model" not in Path("leaderboards/data.md").read_text()
 
 
+@pytest.mark.slow
 def test_a_model_that_now_fails_loses_its_old_forecasts(folder):
     run(weekly_table(), submissions=submit("a-model"))
     assert len(stored(folder, "data", "a-model"))
@@ -88,6 +92,7 @@ def test_a_model_that_now_fails_loses_its_old_forecasts(folder):
     assert list(leaderboard["model"]) == ["ref-baseline"]
 
 
+@pytest.mark.slow
 def test_a_failed_run_is_tried_again(folder):
     submit("a-model", f"open('needed')\n{LAST_VALUE}")
     assert run(weekly_table()).attrs["failed"]
@@ -126,6 +131,7 @@ def assert_recovers(expected):
     assert published_bytes(Path("rough")) == expected
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_an_interrupted_backtest_leaves_no_process_and_resumes(undisturbed, name):
@@ -145,6 +151,7 @@ def test_an_interrupted_backtest_leaves_no_process_and_resumes(undisturbed, name
     assert_recovers(undisturbed[0])
 
 
+@pytest.mark.slow
 def test_kills_at_random_moments(undisturbed):
     expected, seconds = undisturbed
     moments = random.Random(0)
@@ -156,6 +163,7 @@ def test_kills_at_random_moments(undisturbed):
     assert_recovers(expected)
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_at_any_point(undisturbed, monkeypatch):
     write = Path.write_bytes
     for room in (3, 24, 30, 45, 53):
@@ -175,6 +183,7 @@ def test_a_disk_that_fills_at_any_point(undisturbed, monkeypatch):
         assert published_bytes(Path("rough")) == undisturbed[0]
 
 
+@pytest.mark.slow
 def test_damaged_files_are_made_again(undisturbed):
     shutil.copytree("calm", "rough")
     first, second, third, *_ = sorted(Path("rough/.harness/cache").rglob("*.run"))
@@ -186,6 +195,7 @@ def test_damaged_files_are_made_again(undisturbed):
     assert_recovers(undisturbed[0])
 
 
+@pytest.mark.slow
 def test_two_backtests_in_one_folder(undisturbed):
     processes = [start(), start()]
     for process in processes:

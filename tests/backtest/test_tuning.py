@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from plugin_support import stored, submit
 
 import harness
@@ -16,6 +17,7 @@ TABLE = pd.DataFrame({"date": DATES, "location": "a", "cases": [10.0] * 6 + [50.
 OPTIONS = {"data": TABLE, "start": "2024-01-06", "horizons": [1], "jobs": 1}
 
 
+@pytest.mark.slow
 def test_the_setting_is_chosen_from_the_record_known_at_each_cutoff(folder):
     submit("a-model", BODY, keys=SEARCH + "tune.rounds = 3")
     assert not harness.backtest(submissions="a-model", **OPTIONS).attrs["failed"]
@@ -30,6 +32,7 @@ def test_the_setting_is_chosen_from_the_record_known_at_each_cutoff(folder):
     assert len(Path("calls").read_text().splitlines()) == 1
 
 
+@pytest.mark.slow
 def test_a_setting_that_fails_is_passed_over_and_uncertainty_still_applies(folder, caplog):
     keys = SEARCH + 'tune = true\nuncertainty = "conformal"'
     submit("a-model", f"assert self.params['level']\n{BODY}", keys=keys)

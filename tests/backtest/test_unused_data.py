@@ -27,6 +27,7 @@ def reads_at_first(history, request):
     return (reads if request.cutoff.day == 2 else ignores)(history, request)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["with_", "train_on"])
 def test_data_that_no_model_uses_is_refused(folder, key):
     given = {"data": weekly_table(), key: FURTHER}
@@ -39,6 +40,7 @@ def test_data_that_no_model_uses_is_refused(folder, key):
     assert harness.forecast({"a-reads": reads}, jobs=0, **given).attrs["faults"] == []
 
 
+@pytest.mark.slow
 def test_the_leaderboard_names_the_models_that_did_not_use_it(folder, capfd):
     models = {
         "a-ignores": ignores,

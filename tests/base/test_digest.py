@@ -2,12 +2,14 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness._base.digest import digest
 
 
+@pytest.mark.slow
 @settings(max_examples=50, deadline=None, derandomize=True, database=None)
 @given(st.lists(st.none() | st.text(max_size=4), min_size=1, max_size=5), st.integers(0, 150))
 def test_text_has_one_checksum_in_every_type(texts, start):

@@ -86,6 +86,7 @@ def test_every_command_is_considered():
     assert set(typer.main.get_command(build_app()).commands) == {*WRITERS, *OTHERS}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_users_files_survive(reset, name):
     command, chance = WRITERS[name], random.Random(name)

@@ -79,6 +79,7 @@ def test_rare_models_are_listed_apart(hub, printed, format_):
     assert "c-rare" in rest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["summary", "forecasts", "pairwise", "calibration"])
 def test_every_table_in_every_format(hub, printed, tmp_path, kind):
     options = [hub, "--table", kind, "--by", "horizon"]

@@ -60,6 +60,7 @@ def wait_for(condition, seconds=120):
     return found
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_bytes_though_a_worker_is_killed(folder, cluster, tmp_path):
     address, processes = cluster
     marks = tmp_path / "marks"
@@ -90,6 +91,7 @@ def test_dask_gives_the_same_bytes_though_a_worker_is_killed(folder, cluster, tm
     assert published_bytes(Path("jobs1")) == published_bytes(Path("dask"))
 
 
+@pytest.mark.slow
 def test_objects_and_installed_models_on_several_threads(folder, cluster):
     scale = 2.0
 

@@ -20,6 +20,7 @@ def servers_of_a_backtest():
     return set(stored(".", "demo", name)["value"])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not uses_fork(), reason="runs are not forked here")
 def test_runs_share_one_server_and_a_dead_one_is_replaced(folder):
     first = running_server().process
@@ -29,6 +30,7 @@ def test_runs_share_one_server_and_a_dead_one_is_replaced(folder):
     assert servers_of_a_backtest() == {running_server().process.pid} != {first.pid}
 
 
+@pytest.mark.slow
 def test_the_command_writes_what_python_does_and_leaves_no_process(folder):
     name = submit("a-model")
     harness.backtest(submissions=name, cutoffs=TWO_CUTOFFS, out="here")

@@ -77,6 +77,7 @@ def test_another_value_is_refused(folder, monkeypatch):
         harness.backtest()
 
 
+@pytest.mark.slow
 def test_a_run_is_a_child_of_the_command_and_its_start_is_not_timed(folder, monkeypatch, tmp_path):
     (tmp_path / "sitecustomize.py").write_text("import time; time.sleep(1.1)")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)

@@ -36,6 +36,7 @@ def start(request, monkeypatch):
     return request.param
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", MISBEHAVIOURS)
 def test_a_bad_run_fails_alone(folder, start, kind):
     if kind in ("segfaults", "is_killed") and os.name != "posix":
@@ -43,6 +44,7 @@ def test_a_bad_run_fails_alone(folder, start, kind):
     assert_fails_alone(folder, kind, *MISBEHAVIOURS[kind])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="runs are forked only on Linux")
 def test_a_run_that_kills_the_fork_server_fails(folder, monkeypatch):
     monkeypatch.setenv("HARNESS_START", "fork")
@@ -94,6 +96,7 @@ def is_running(pid):
         return False
 
 
+@pytest.mark.slow
 def test_failures_give_exit_code_1_and_prints_stay_out_of_the_results(folder):
     submit("a-syntax", "return (")
     submit(

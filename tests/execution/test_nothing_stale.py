@@ -56,6 +56,7 @@ def assert_follows(run, path):
     assert run() == (2, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "top"),
     [
@@ -72,6 +73,7 @@ def test_an_edit_to_what_a_model_reads_reruns_it(run, path, top):
     assert_follows(run, path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", ["submissions/a/inputs/k_1.csv", "shared/k.txt"])
 def test_an_edit_to_what_a_command_reads_reruns_it(run, path):
     name = "'../../shared/k.txt'" if "shared" in path else "'inputs/k_%d.csv' % 1"
@@ -90,6 +92,7 @@ def per_cutoff_model(inputs):
         write(f"{inputs}/{cutoff}.parquet", 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cutoff", CUTOFFS)
 def test_a_parquet_file_of_any_one_cutoff_is_followed(run, folder, cutoff):
     per_cutoff_model(folder / "inputs")
@@ -98,6 +101,7 @@ def test_a_parquet_file_of_any_one_cutoff_is_followed(run, folder, cutoff):
     assert run() == (2000, True)
 
 
+@pytest.mark.slow
 def test_a_file_of_one_cutoff_far_from_the_model_is_followed_in_its_turn(run, tmp_path):
     per_cutoff_model(tmp_path / "far")
     run()
@@ -105,6 +109,7 @@ def test_a_file_of_one_cutoff_far_from_the_model_is_followed_in_its_turn(run, tm
     assert max(run()[0] for _ in CUTOFFS) == 2000
 
 
+@pytest.mark.slow
 def test_an_environment_variable_is_followed(run, monkeypatch, caplog):
     submit("a-model", CONSTANT.format("os.environ['LEVEL']"))
     monkeypatch.setenv("LEVEL", "1")
@@ -117,6 +122,7 @@ def test_an_environment_variable_is_followed(run, monkeypatch, caplog):
     assert run() == (2, False)
 
 
+@pytest.mark.slow
 def test_a_folder_of_parquet_files_is_followed(run):
     submit(
         "a-model", CONSTANT.format("pd.read_parquet('parts').k.sum()"), top="import pandas as pd"
@@ -126,6 +132,7 @@ def test_a_folder_of_parquet_files_is_followed(run):
     assert run() == (7, True)
 
 
+@pytest.mark.slow
 def test_an_optional_file_of_one_cutoff_is_followed_when_it_appears(run):
     found = "os.path.exists(os.path.join('extra', str(request.cutoff.date())))"
     submit("a-model", CONSTANT.format(found))
@@ -144,6 +151,7 @@ def test_a_large_file_with_its_old_size_and_time_is_followed(run, tmp_path):
         assert run() == (value, True)
 
 
+@pytest.mark.slow
 def test_runs_that_were_refreshed_do_not_vouch_for_the_others(run, monkeypatch):
     submit("a-model", CONSTANT.format("os.environ['LEVEL']"))
     monkeypatch.setenv("LEVEL", "2")
@@ -154,6 +162,7 @@ def test_runs_that_were_refreshed_do_not_vouch_for_the_others(run, monkeypatch):
     assert run() == (1, True)
 
 
+@pytest.mark.slow
 def test_an_ensemble_follows_what_its_member_reads(run, monkeypatch):
     submit("a-model", CONSTANT.format("os.environ['LEVEL']"))
     write("submissions/a/mix.toml", 'ensemble = "mean"\nmembers = ["a-model"]')
@@ -174,6 +183,7 @@ def all_models_are_slow(monkeypatch):
     monkeypatch.setattr("harness._backtest.spot_check.SECONDS_PER_MODEL", 0)
 
 
+@pytest.mark.slow
 def test_a_slow_model_is_trusted_with_a_note_until_it_is_rerun(
     run, monkeypatch, caplog, all_models_are_slow
 ):
@@ -188,6 +198,7 @@ def test_a_slow_model_is_trusted_with_a_note_until_it_is_rerun(
     assert run() == (2, False)
 
 
+@pytest.mark.slow
 def test_a_slow_command_follows_a_file_near_it(run, all_models_are_slow):
     command("k = open('k.csv').read()")
     assert_follows(run, "submissions/a/k.csv")
@@ -202,6 +213,7 @@ def test_what_is_submitted_is_run_anew(folder, tmp_path, all_models_are_slow):
         assert set(harness.forecast(name, **options)["value"]) == {value}
 
 
+@pytest.mark.slow
 def test_a_module_on_the_search_path_is_looked_up_again(run, monkeypatch, tmp_path):
     submit("a-model", CONSTANT.format("far.K"), top="import far")
     write(tmp_path / "two/far.py", 3)
@@ -212,6 +224,7 @@ def test_a_module_on_the_search_path_is_looked_up_again(run, monkeypatch, tmp_pa
     assert run() == (3, True)
 
 
+@pytest.mark.slow
 def test_a_file_that_appears_reruns_a_model_that_looked_for_it(run):
     top = "import glob; K = len(glob.glob('extra/*')) + 10 * os.path.exists('override.csv')"
     submit("a-model", CONSTANT.format("K"), top=top)
@@ -223,6 +236,7 @@ def test_a_file_that_appears_reruns_a_model_that_looked_for_it(run):
     assert run() == (12, True)
 
 
+@pytest.mark.slow
 def test_only_an_imported_library_reruns_a_model_when_upgraded(run, monkeypatch, tmp_path):
     site = tmp_path / "site-packages"
 
@@ -263,6 +277,7 @@ open("memory.txt", "w").write(seen + ".")
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["class", "command"])
 def test_state_carried_through_a_file_is_reported(run, caplog, kind):
     if kind == "class":
@@ -290,6 +305,7 @@ with tempfile.NamedTemporaryFile() as file:
     assert run() == (1, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "message"),
     [

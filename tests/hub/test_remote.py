@@ -88,6 +88,7 @@ def test_a_pinned_hub_works_offline_wherever_the_data_folder_is_moved(origin, ca
     pd.testing.assert_frame_equal(harness.score(urls[0], data_dir=moved), harness.score(origin))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ref", ["", "@main"])
 def test_a_branch_is_followed_and_a_tag_stays(origin, caplog, ref):
     old = harness.score(origin.as_uri() + ref)
@@ -129,6 +130,7 @@ def test_an_interrupted_download_is_finished_by_the_next_command(origin, monkeyp
     pd.testing.assert_frame_equal(harness.score(origin.as_uri()), harness.score(origin))
 
 
+@pytest.mark.slow
 def test_commands_at_once_do_not_disturb_each_other(origin):
     calls = [(f"{origin.as_uri()}@v1", day, harness.score(origin, end=day)) for day in CUTOFFS[:2]]
     write_hub(origin, {"a-one": quantiles(3)})

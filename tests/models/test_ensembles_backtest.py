@@ -2,6 +2,7 @@ import datetime as dt
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from harness._backtest.loading import prepare
 from harness._backtest.plan import Plan
@@ -10,6 +11,7 @@ from harness._plugins.registry import load_registry
 from support import run_harness
 
 
+@pytest.mark.slow
 def test_a_teams_own_median_is_that_of_its_members_files(tmp_path):
     members = ["ref-ar", "ref-baseline", "ref-trailing"]
     team = tmp_path / "submissions" / "acme"

@@ -87,6 +87,7 @@ def test_small_and_large_locations_are_each_covered(wrapper):
     assert coverage == pytest.approx(0.9, abs=0.04)
 
 
+@pytest.mark.slow
 @both
 def test_one_location_alone_is_covered(wrapper):
     hits = []

@@ -18,6 +18,7 @@ def stationary(periods, frequency, locations):
     return wide.reset_index().melt("date", var_name="location", value_name="cases")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("periods", "frequency", "horizons"), [(25, "7D", "1-4"), (136, "D", "1-7")]
 )
@@ -38,6 +39,7 @@ def test_wrapped_naive_covers_90_percent(tmp_path, periods, frequency, horizons)
     assert coverage.to_numpy() == pytest.approx(0.9, abs=0.05)
 
 
+@pytest.mark.slow
 def test_one_line_of_toml_adds_quantiles_and_reuses_the_models_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     team, calls = tmp_path / "submissions" / "acme", tmp_path / "calls.txt"

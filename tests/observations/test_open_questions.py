@@ -44,6 +44,7 @@ def test_an_open_question_names_its_cause_and_commands_that_run(show, cli, cause
         assert len(cli(command).table)
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=8, deadline=None, suppress_health_check=list(HealthCheck))
 @given(st.sets(st.sampled_from(["weeks", "strata", "marks", "signals", "typo"]), min_size=2))
 def test_a_suggested_command_settles_every_question_at_once(show, cli, faults):
@@ -64,6 +65,7 @@ def test_a_suggested_command_settles_every_question_at_once(show, cli, faults):
         assert len(cli(command).table) >= 7
 
 
+@pytest.mark.slow
 def test_a_suggested_backtest_runs(cli):
     AGES.to_csv("data.csv", index=False)
     done = cli(f"harness backtest --data data.csv --cutoffs 2024-01-27 {NAIVE}")

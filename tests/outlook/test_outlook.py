@@ -81,6 +81,7 @@ def test_rates_are_not_added_up():
     assert "Total is no count, and cannot be added up" in text and "together" not in text
 
 
+@pytest.mark.slow
 def test_incomplete_weeks_change_nothing_and_are_estimated():
     whole = growing(RATES)
     short = whole.mul([1] * 48 + [0.7, 0.4], axis=0).round()

@@ -18,6 +18,7 @@ from harness._plugins.contract import HUB_QUANTILES
 from harness._plugins.output import Output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correlation", [0.3, 0.9])
 def test_paths_add_up_and_the_totals_range_holds(correlation):
     """Twenty random walks in logs, forecast with their true quantiles."""

@@ -44,6 +44,7 @@ def command(script, keys=""):
     return "a-go"
 
 
+@pytest.mark.slow
 def test_a_command_gets_files_and_no_shell(folder):
     run(command(ECHO, "[params]\nadd = 5"))
     rows = stored(folder, "data", "a-go").query("output_type_id == 0.75 and horizon == 2")
@@ -51,6 +52,7 @@ def test_a_command_gets_files_and_no_shell(folder):
     assert list(rows["value"]) == list(TABLE.loc[TABLE["date"] == CUTOFF, "cases"] + 2.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "message"),
     [
@@ -85,6 +87,7 @@ def made_elsewhere(folder):
     return stored(folder, "data", "ref-baseline"), Path(f"submissions/a/rows/{CUTOFF}-a-pre.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "save",
     [
@@ -106,6 +109,7 @@ def test_files_score_like_the_model_that_made_them_and_are_marked(made_elsewhere
     assert "elsewhere" in Path("leaderboards/data.md").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [

@@ -50,6 +50,7 @@ def test_a_regressor_recovers_an_autoregression():
     assert np.abs(found - means[..., None] - spread).mean() < 0.5
 
 
+@pytest.mark.slow
 def test_lightgbm_by_name_equals_the_object_and_keeps_the_contract(folder):
     from lightgbm import LGBMRegressor
 

@@ -67,6 +67,7 @@ def values(name):
     return set(stored(".", "data", name)["value"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [0, 1])
 def test_every_way_of_passing_a_model(folder, jobs):
     closed = 4
@@ -115,6 +116,7 @@ def test_comments_and_other_globals_do_not():
     )
 
 
+@pytest.mark.slow
 def test_an_unchanged_script_is_cached_in_a_new_interpreter(folder):
     weekly_table().to_csv("data.csv", index=False)
     Path("script.py").write_text(
@@ -159,6 +161,7 @@ def test_a_long_frame_is_a_forecast(folder):
     assert np.allclose(rows["value"], rows["output_type_id"] + rows["location"].map(ord))
 
 
+@pytest.mark.slow
 def test_inline_runs_need_no_fork_and_give_the_same_bytes(folder, monkeypatch, capsys):
     body = (
         "print('process', os.getpid())\nreturn Forecast(samples=np.random.rand(3, 2, 9) * help.K)"

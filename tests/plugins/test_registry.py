@@ -23,6 +23,7 @@ BROKEN = {
 }
 
 
+@pytest.mark.slow
 def test_one_broken_plugin_never_hides_the_others(folder):
     submit("a-good")
     submit("a-crash", top="os._exit(3)")
@@ -40,6 +41,7 @@ def test_one_broken_plugin_never_hides_the_others(folder):
     assert set(leaderboard.attrs["failed"]) == {"a-crash", *(f"a-{name}" for name in BROKEN)}
 
 
+@pytest.mark.slow
 def test_models_come_from_files_modules_and_entry_points(folder):
     submit("a-random", LAST_VALUE.replace("y[-1]", "same(y[-1])"), top="from .tools import same")
     Path("submissions/a/tools.py").write_text("import random\nrandom.seed\nsame = abs")
@@ -54,6 +56,7 @@ def test_models_come_from_files_modules_and_entry_points(folder):
     assert wis[names].nunique() == 1
 
 
+@pytest.mark.slow
 def test_who_runs_by_default(folder):
     submit("a-elsewhere", keys='tasks = ["county-*"]')
     submit("a-slow", keys="on_request = true")

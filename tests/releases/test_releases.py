@@ -45,6 +45,7 @@ def assert_same(found, wanted):
     pd.testing.assert_frame_equal(found, wanted, check_dtype=False, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("needs_torch", [False, True])
 def test_every_model_class_and_parameter_remains(release, needs_torch):
     require(not needs_torch or find_spec("torch"), "torch")
@@ -86,6 +87,7 @@ def test_every_public_name_parameter_and_flag_remains(release):
     ]
 
 
+@pytest.mark.slow
 def test_its_hub_gives_the_same_scores_and_pages(scores):
     assert_same(harness.score("forecasts/town", baseline="acme-flat"), scores)
     table = harness.leaderboard()
@@ -96,6 +98,7 @@ def test_its_hub_gives_the_same_scores_and_pages(scores):
     assert Path("site/index.html").is_file()
 
 
+@pytest.mark.slow
 def test_its_cache_is_served_wherever_that_is_safe(scores, caplog):
     caplog.set_level("INFO", "harness")
     harness.backtest("town", submissions=["acme-wide", "acme-sheet"], out="other")
@@ -110,6 +113,7 @@ def test_its_cache_is_served_wherever_that_is_safe(scores, caplog):
     assert set(stored(".", "town", "acme-scaled")["value"]) == {0}
 
 
+@pytest.mark.slow
 def test_its_folder_is_written_again_with_the_same_results(scores):
     (path,) = Path("model-output/acme-wide").iterdir()
     before = pd.read_csv(path)

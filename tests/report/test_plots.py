@@ -78,6 +78,7 @@ def test_bytes_repeat_whatever_the_users_settings_and_leave_those_alone():
 VALUES = st.floats(1e-9, 1e300) | st.sampled_from([0, math.nan, math.inf])
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=20)
 @given(st.lists(st.tuples(VALUES, VALUES, VALUES), min_size=1, max_size=3), st.booleans())
 def test_any_numbers_stay_on_the_canvas(rows, log):

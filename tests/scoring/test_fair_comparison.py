@@ -34,6 +34,7 @@ def some(values):
     return st.lists(st.sampled_from(values), min_size=1, unique=True).map(sorted)
 
 
+@pytest.mark.slow
 @few
 @given(some([0.01, 0.1, *LEVELS, 0.99]), some([0, 1, 2, 3, 4]), some(CUTOFFS), some(["01", "US"]))
 def test_adding_a_model_changes_no_other_models_scores(levels, horizons, cutoffs, locations):
@@ -42,6 +43,7 @@ def test_adding_a_model_changes_no_other_models_scores(levels, horizons, cutoffs
     pd.testing.assert_frame_equal(joined.loc[list(FIELD), OWN], table_of(FIELD)[OWN])
 
 
+@pytest.mark.slow
 @few
 @given(st.integers(0, 1000), st.permutations(["north", "é", "7"]), st.integers(-400, 400))
 def test_order_labels_and_dates_do_not_matter(seed, names, days):

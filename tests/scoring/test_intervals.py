@@ -50,6 +50,7 @@ def page_of(out, models, **fields):
     return (out / "leaderboards" / "flu.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rounds", "manner"), [(3, ", but not"), (5, ", but not"), (6, "")])
 def test_a_few_cutoffs_never_lead_clearly(tmp_path, rounds, manner):
     cutoffs = CUTOFFS[:rounds]

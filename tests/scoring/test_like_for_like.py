@@ -15,6 +15,7 @@ def scored(models, /, **options):
     return harness.score(rows, truth=series(), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "asked", [{"locations": ["US"]}, {"horizons": [2]}, {"cutoffs": CUTOFFS[:4]}], ids=str
 )

@@ -109,6 +109,7 @@ def test_ranks_share_ties_and_skip_the_absent():
     np.testing.assert_equal(compare.ranks(np.array([2, np.nan, 1, 2])), [2.5, np.nan, 1, 2.5])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cutoffs", [6, 16, 28, 60])
 @pytest.mark.parametrize(("reach", "least"), [(1, 0.9), (4, 0.8)])
 def test_the_interval_usually_holds_the_true_ratio(cutoffs, reach, least):

@@ -59,6 +59,7 @@ def same_size_and_time(hub):
     os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

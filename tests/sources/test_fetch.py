@@ -12,7 +12,7 @@ import pytest
 from harness._base.errors import HarnessError
 from harness._base.owned import RECORDS
 from harness._sources import download
-from harness._sources.catalog import SOURCES
+from harness._sources.catalog import OPENDENGUE_FILE, SOURCES
 from harness._sources.fetch import fetch_data
 from support import run_harness
 
@@ -205,9 +205,10 @@ def test_the_command_goes_on_after_a_missing_file_and_fails(server, tmp_path):
 
 
 def test_the_real_files_pass_the_download_checks(server, tmp_path, shared):
-    expected = {file for source in SOURCES.values() for file in source.files}
-    for file in expected:
-        server.replies[file] = [reply((shared / "data" / file).read_bytes())]
+    copies = {file: shared / "data" / file for source in SOURCES.values() for file in source.files}
+    copies[OPENDENGUE_FILE] = shared / "reference/as-published/opendengue.zip"
+    for file, copy in copies.items():
+        server.replies[file] = [reply(copy.read_bytes())]
     fetch_data(SOURCES, data_dir=tmp_path, mirror=server.url)
-    for file in expected:
-        assert (tmp_path / file).read_bytes() == (shared / "data" / file).read_bytes()
+    for file, copy in copies.items():
+        assert (tmp_path / file).read_bytes() == copy.read_bytes()

@@ -23,6 +23,7 @@ def off_by(error):
     return f"return Forecast(points=np.full((y.shape[1], len(request.steps)), 100.0) + {error})"
 
 
+@pytest.mark.slow
 def test_attribution_of_errors_that_add_up(folder):
     # The error is 0, 30 or 60 by model, 0, 5 or 10 by setting, and 0, 15 or 30 by length.
     for name, error in (("best", 0), ("middle", 30), ("worst", 60)):
@@ -40,6 +41,7 @@ def test_attribution_of_errors_that_add_up(folder):
     assert "studies/data-attribution.md" in Path("leaderboards/README.md").read_text()
 
 
+@pytest.mark.slow
 def test_failed_fits_are_counted_and_windows_kept_apart(folder):
     submit("a-shaky", f"1 / self.params['k']\n{off_by('len(y)')}", keys="[search]\nk = [0, 1]")
     options = {"lengths": "2024-03-02,all", "windows": "2024-03-16:1,2024-04-13:2"}
@@ -50,6 +52,7 @@ def test_failed_fits_are_counted_and_windows_kept_apart(folder):
     assert "4 failed runs: ZeroDivisionError" in table.attrs["text"]
 
 
+@pytest.mark.slow
 def test_a_real_tuner_gains_nothing_from_what_only_hindsight_shows(folder):
     # k = 1 is the better setting until the scored cutoff, and k = 2 at it.
     errors = "{0: 20, 1: 15, 2: 5} if len(y) == 15 else {0: 20, 1: 10, 2: 30}"
@@ -76,6 +79,7 @@ def test_a_sample_of_the_space_has_no_repeats_and_grows_by_extension():
     assert sample_space({}, 4) == [{}]
 
 
+@pytest.mark.slow
 def test_the_naive_models_loss_is_linear_in_the_noise(folder):
     table = weekly_table(8, [f"p{n}" for n in range(2000)]).assign(cases=100.0, tests=5.0)
     fits = harness.sensitivity(
@@ -122,6 +126,7 @@ def test_each_member_of_an_ensemble_is_left_out_in_turn(folder):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", ["attribute", "sensitivity", "ablate"])
 def test_each_runs_on_the_demo(folder, study):
     done = run_harness(study, "--cutoffs", TWO_CUTOFFS)

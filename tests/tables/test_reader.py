@@ -242,6 +242,7 @@ def test_location_codes_are_repaired_only_where_one_known_code_fits(caplog):
     assert "1001.0 as 01001" in caplog.text
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=150, deadline=None, phases=[Phase.generate])
 @given(
     rows=st.lists(

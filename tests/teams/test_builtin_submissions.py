@@ -10,17 +10,23 @@ from support import require
 BUILT_IN = load_registry(builtin_folder())
 
 
-def shorten_training(name, monkeypatch):
-    """The checks fit a model ten times, and what they test does not depend on how long for."""
-    short = BUILT_IN.get(name).changed(params={"steps" if "beta_ar" in name else "epochs": 10})
-    registry = Registry(BUILT_IN.submissions | {name: short}, {})
-    monkeypatch.setattr("harness._teams.checks.load_registry", lambda: registry)
+def for_the_test(submission):
+    requires = submission.settings.requires
+    if "statsforecast" in requires:
+        python = os.environ.get("HARNESS_STATSFORECAST_PYTHON")
+        require(python, "an environment with statsforecast, in HARNESS_STATSFORECAST_PYTHON")
+        return submission.changed(python=python)
+    if "torch" in requires and "HARNESS_FULL_TRAINING" not in os.environ:
+        # The checks fit a model ten times, and what they test does not depend on how long for.
+        return submission.changed(params={"steps" if "beta_ar" in submission.id else "epochs": 10})
+    return submission
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUILT_IN.ids)
 def test_it_passes_every_check(folder, name, monkeypatch):
-    if BUILT_IN.get(name).settings.requires and "HARNESS_FULL_TRAINING" not in os.environ:
-        shorten_training(name, monkeypatch)
+    registry = Registry(BUILT_IN.submissions | {name: for_the_test(BUILT_IN.get(name))}, {})
+    monkeypatch.setattr("harness._teams.checks.load_registry", lambda: registry)
     results = harness.check(name)
     if results["status"][0] == "skipped":
         require("It needs torch" not in results["detail"][0], "torch")

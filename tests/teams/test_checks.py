@@ -35,6 +35,7 @@ def failed(name, **options):
     return list(results.loc[results["status"] == "failed", "check"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("check", BAD)
 def test_each_check_catches_its_own_fault_and_no_other(folder, check):
     assert failed(submit("a-bad", BAD[check])) == [check]
@@ -61,6 +62,7 @@ def test_a_declared_minimum_history_is_respected(folder):
     assert set(harness.check(name)["status"]) == {"passed"}
 
 
+@pytest.mark.slow
 def test_the_command_points_at_the_line(folder):
     done = run_harness("check", submit("a-bad", "1 / 0"))
     assert done.returncode == 1

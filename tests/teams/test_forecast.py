@@ -43,6 +43,7 @@ def test_some_numbers_are_shown(folder):
     assert "2024-04-27" in shown and shown.count("1,000 (50 to 1,950)") == 6
 
 
+@pytest.mark.slow
 def test_a_failed_run_writes_nothing(folder):
     done = run_harness("forecast", submit("a-bad", "1 / 0"))
     assert (done.returncode, done.stdout) == (1, "")

@@ -58,6 +58,7 @@ def test_places_that_a_new_forecast_lacks_are_named(folder, caplog):
     assert "had forecasts for c, and the new one has none" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file_format", ["csv", "parquet", "arrow"])
 def test_a_hubs_file_gathers_its_targets(folder, file_format):
     hub = open_hub(folder / "hub")

@@ -107,6 +107,7 @@ def test_an_unknown_base_is_a_wrong_call(hub, base):
         validate(hub, base=base)
 
 
+@pytest.mark.slow
 def test_the_command_prints_each_format_and_sets_its_exit_code(tmp_path):
     hub = write_hub(tmp_path / "a,b")
     assert run_harness("validate", ".", cwd=hub).returncode == 0

@@ -91,6 +91,7 @@ def outcomes(command, seeds, folder):
         yield has_result(command, hub, folder / f"out{seed}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["score", "validate", "window", "ensemble"])
 def test_a_slip_gives_a_result_or_a_clear_error(tmp_path, command):
     assert any(list(outcomes(command, range(15), tmp_path)))

@@ -79,6 +79,7 @@ def test_a_file_that_may_be_another_targets_is_not_taken(tmp_path, name):
         score(hub_with(tmp_path, {f"target-data/{name}": PLAIN}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("files", "options", "count"),
     [

@@ -49,6 +49,7 @@ def test_it_finds_where_and_how_a_model_loses(out):
     assert "a-x" in (page.with_suffix("") / "worst-1.svg").read_text()
 
 
+@pytest.mark.slow
 def test_the_interval_is_of_the_paired_difference(tmp_path):
     def swings(units):
         return 10.0 * units["reference_date"].map(CUTOFFS.index)
@@ -88,6 +89,7 @@ def test_against_a_hubs_team(tmp_path):
     assert table.loc[0, ["n", "difference"]].tolist() == pytest.approx([48, 3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("other", ["previous", "a-x"])
 def test_against_its_own_previous_run(out, other):
     with pytest.raises(harness.HarnessError, match="a-x has no previous run"):
@@ -108,6 +110,7 @@ def test_wrong_names_and_models_with_nothing_in_common(tmp_path):
         harness.compare("a-x", "ref-baseline", out=tmp_path)
 
 
+@pytest.mark.slow
 def test_among_several_backtests_it_suggests_commands_that_run(out):
     store(out, {"ref-baseline": off_by(2), "a-x": off_by(-2)}, task="my rsv")
     with pytest.raises(harness.HarnessError) as error:
@@ -131,6 +134,7 @@ def test_a_model_that_leaks_is_named_as_such(tmp_path):
     assert "a-x is declared to see the future." in " ".join(text.split())
 
 
+@pytest.mark.slow
 def test_monthly_shares_from_a_backtest_to_a_comparison_with_the_previous_run(tmp_path):
     months = pd.date_range("2019-01-31", periods=40, freq="ME")
     data = pd.DataFrame({"date": months, "location": "A", "share": 0.002 + np.arange(40) % 2 / 1e3})

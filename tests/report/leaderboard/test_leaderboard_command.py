@@ -29,6 +29,7 @@ def faults(out):
     return harness.leaderboard(out=out, check=True).attrs["faults"]
 
 
+@pytest.mark.slow
 def test_a_backtest_passes_the_check_until_a_page_is_edited(tmp_path):
     harness.backtest(submissions="ref-naive", end="2021-06-26", out=tmp_path, jobs=1)
     assert run_harness("leaderboard", "--check", cwd=tmp_path).stdout == "Up to date: demo.\n"
@@ -38,6 +39,7 @@ def test_a_backtest_passes_the_check_until_a_page_is_edited(tmp_path):
     assert done.returncode == 1 and "demo.md differs from line 3" in done.stderr
 
 
+@pytest.mark.slow
 def test_the_same_forecasts_give_the_same_bytes_anywhere(out, tmp_path_factory):
     other = tmp_path_factory.mktemp("other")
     shutil.copytree(out / "forecasts", other / "forecasts")
@@ -45,6 +47,7 @@ def test_the_same_forecasts_give_the_same_bytes_anywhere(out, tmp_path_factory):
     assert contents(other) == contents(out) and len(contents(out)) == 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["flu.csv", "README.md", "plots/flu/skill.svg"])
 def test_the_check_notices_each_file_and_writes_nothing(out, name):
     path, before = out / "leaderboards" / name, contents(out)
@@ -56,6 +59,7 @@ def test_the_check_notices_each_file_and_writes_nothing(out, name):
     assert contents(out) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("change", "passes"), [(1e-11, True), (1e-10, False)])
 def test_the_check_allows_a_score_to_differ_only_in_its_last_digit(out, change, passes):
     path = out / "leaderboards" / "flu.csv"
@@ -81,6 +85,7 @@ def test_a_checkout_with_crlf_is_no_drift(out):
     assert faults(out) == []
 
 
+@pytest.mark.slow
 def test_an_unfinished_backtest_fails_and_the_others_are_rebuilt(out):
     store(out, MODELS, task="cut", complete=False)
     store(out, MODELS, task="rsv")
@@ -107,6 +112,7 @@ def test_a_plot_that_is_no_longer_made_goes_and_a_users_stays(out):
     assert faults(out) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["flu.md", "flu.csv", "plots/flu/time.svg"])
 @pytest.mark.parametrize("is_edit", [True, False])
 def test_a_users_file_in_the_way_is_refused_and_kept(tmp_path, name, is_edit):
@@ -132,6 +138,7 @@ def test_pages_without_a_record_are_taken_over_and_kept_aside(out):
     assert (out / "leaderboards/.harness-written/replaced/flu.md").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_plots_from_another_matplotlib_pass_the_check_and_are_not_redrawn(tmp_path, monkeypatch):
     store(tmp_path, MODELS)
     with monkeypatch.context() as patch:
@@ -144,6 +151,7 @@ def test_plots_from_another_matplotlib_pass_the_check_and_are_not_redrawn(tmp_pa
     assert any("skill.svg differs" in fault for fault in faults(tmp_path))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("content", [None, b"", b"PAR1 cut short", b"no table"])
 def test_a_damaged_forecast_is_a_fault_and_the_page_stays(out, content):
     path = out / "forecasts/flu/model-output/a-x" / f"{CUTOFFS[2]}-a-x.parquet"
@@ -172,6 +180,7 @@ def test_the_index_keeps_tasks_whose_forecasts_are_gone_and_lists_studies(out):
     assert faults(out) == []
 
 
+@pytest.mark.slow
 def test_tasks_that_finish_at_once_are_all_in_the_index(tmp_path):
     hubs = [store(tmp_path, MODELS, task=f"t{number}") for number in range(4)]
     with ThreadPoolExecutor(4) as pool:

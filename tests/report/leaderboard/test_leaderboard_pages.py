@@ -94,6 +94,7 @@ def test_the_ranking_shows_relative_mae(publish):
     assert dict(zip(rows["#"], rows["1"], strict=True))["Relative MAE"] == "2.000"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("period", "is_seen"),
     [
@@ -133,6 +134,7 @@ def test_absurd_forecasts_are_flagged_and_bad_ones_are_not(publish):
     assert "gave 1,000,307 where 307 was observed" in page
 
 
+@pytest.mark.slow
 def test_the_screen_is_one_and_shows_the_users_model_among_fifty_teams(tmp_path):
     where = {"cutoffs": CUTOFFS[:3], "horizons": [1]}
     teams = {f"team{n}-a_model_with_a_long_name": off_by(n, **where) for n in range(1, 51)}
@@ -240,6 +242,7 @@ def test_one_cutoff_and_one_location(publish):
     assert "Hardest" not in page and "Over time" not in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("errors", [(0, 0), (0, 5), (5, 0), (1, 1e150)])
 def test_perfect_and_exploding_models(publish, tmp_path, errors):
     table, page = publish({"ref-baseline": off_by(errors[0]), "a-x": off_by(errors[1])})
@@ -328,6 +331,7 @@ def test_final_data_is_compared_on_the_forecasts_that_both_runs_made(publish, tm
     assert set(harness.leaderboard(out=tmp_path)["task"]) == {"flu"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [{"point": True}, {"spread": 40}])
 def test_unrevised_data_flatters_nobody_in_a_replay(publish, tmp_path, kind):
     real = write_hub(tmp_path / "hub", {"hub-baseline": off_by(8, levels=(0.25, 0.5, 0.75))})

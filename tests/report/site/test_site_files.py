@@ -11,6 +11,7 @@ from support import run_harness
 MODELS = {"ref-baseline": off_by(4), "a-x": off_by(1)}
 
 
+@pytest.mark.slow
 def test_the_command_shows_every_backtest_that_has_scores(tmp_path):
     for task, models in {"flu": MODELS, "rsv": MODELS, "void": {}}.items():
         store(tmp_path, models, task=task)
@@ -20,6 +21,7 @@ def test_the_command_shows_every_backtest_that_has_scores(tmp_path):
     assert '["flu","rsv"]' in (tmp_path / "site" / "harness" / "site.js").read_text()
 
 
+@pytest.mark.slow
 def test_a_rebuild_replaces_our_files_and_keeps_the_users(tmp_path):
     store(tmp_path, MODELS), store(tmp_path, MODELS, task="rsv", exclude=["location=US"])
     page = harness.report(out=tmp_path).attrs["path"]
@@ -56,6 +58,7 @@ def test_someone_elses_site_is_refused(tmp_path):
     assert (tmp_path / "site" / "index.html").read_text() == "Mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_record", [True, False])
 def test_a_users_files_among_the_sites_own_survive(tmp_path, has_record):
     store(tmp_path, MODELS), store(tmp_path, MODELS, task="rsv")

@@ -33,6 +33,7 @@ def repository(folder):
     git("commit", "-m", "Start")
 
 
+@pytest.mark.slow
 def test_only_changed_submissions_are_reviewed(repository):
     assert harness.review(base="main").empty
     Path("submissions/a/helper.py").write_text("X = 2")
@@ -42,6 +43,7 @@ def test_only_changed_submissions_are_reviewed(repository):
     assert list(steps["step"][-2:]) == ["no_future", "backtest own"]
 
 
+@pytest.mark.slow
 def test_a_failure_reaches_the_summary_as_text(repository):
     submit("b-new", "raise ValueError('<script>|')")
     done = run_harness("ci", "review", "--base", "main", "--summary", "summary.md")
@@ -55,6 +57,7 @@ def test_a_file_changed_after_its_deadline_fails(repository):
     assert list(steps.loc[steps["status"] == "failed", "step"]) == ["deadline"]
 
 
+@pytest.mark.slow
 def test_pages_are_rebuilt_from_a_refresh_without_any_teams_code(repository):
     assert {"a-user", "a-old", "ref-baseline"} <= set(harness.refresh()["subject"])
     page = Path("leaderboards/own.md").read_bytes()
@@ -68,6 +71,7 @@ def failed(steps):
     return steps.loc[steps["status"] == "failed", ["subject", "step"]].to_numpy().tolist()
 
 
+@pytest.mark.slow
 def test_a_precomputed_file_is_due_soon_after_its_cutoff(repository):
     path = Path("submissions/a/old/2024-02-17.csv")
     path.write_text("location,horizon,value\na,1,93\n")
@@ -84,6 +88,7 @@ def test_a_new_submission_may_bring_its_past_but_no_plus(repository):
     assert "hindsight" in steps["detail"][0]
 
 
+@pytest.mark.slow
 def test_a_ranked_slow_model_is_run_and_never_leaves_in_silence(repository):
     submit("b-slow", keys="on_request = true")
     assert "b-slow" not in set(harness.refresh()["subject"])
@@ -97,6 +102,7 @@ def test_a_ranked_slow_model_is_run_and_never_leaves_in_silence(repository):
     assert "It would leave the leaderboard. It needs absent" in done.stdout
 
 
+@pytest.mark.slow
 def test_only_a_models_failure_can_be_allowed(repository):
     submit("b-new", "raise ValueError")
     assert run_harness("ci", "refresh").returncode == 1
@@ -105,6 +111,7 @@ def test_only_a_models_failure_can_be_allowed(repository):
     assert run_harness("ci", "refresh", "--allow-failed-runs").returncode == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cases.csv", "submissions/a/helper.py"])
 def test_the_summary_is_never_added_to_an_input(repository, name):
     before = Path(name).read_bytes()

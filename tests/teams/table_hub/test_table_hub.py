@@ -281,6 +281,7 @@ def test_an_old_table_gives_rounds_to_rehearse_on_and_to_come(folder, monkeypatc
     assert release(101, "2024-01-20") == "2026-03-08"
 
 
+@pytest.mark.slow
 def test_a_pull_request_that_changes_the_table_is_tried_and_not_applied(hub, folder):
     for words in (["init", "-b", "main"], ["add", "--all"], ["commit", "-m", "Start"]):
         git(folder, *words)
