@@ -15,7 +15,7 @@ from .seasonal_naive import PERIODS_IN_A_YEAR
 # With fewer years, a decomposition takes each year's noise for the season.
 _YEARS_FOR_A_SEASON = 3
 # The default search takes up to 15 times as long: hours for the benchmark's 12,000 fits.
-_ARIMA_SEARCH = {"max_p": 2, "max_q": 1, "allowdrift": False, "method": "CSS"}
+_ARIMA_SEARCH = {"max_p": 2, "max_q": 1, "allowdrift": False, "approximation": True}
 
 
 class Automatic:
