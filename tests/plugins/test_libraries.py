@@ -124,3 +124,17 @@ def test_an_unusable_environment_is_explained(folder, monkeypatch):
     table = harness.backtest(submissions=names, **OPTIONS)
     assert "-m pip install pandas" in reasons(table, "a-bare")
     assert "no such program" in reasons(table, "a-none")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["arima", "ets"])
+def test_the_automatic_models_carry_a_random_walk_on(folder, statsforecast, method):
+    roots = 100 + np.random.default_rng(0).normal(size=80).cumsum()
+    dates = pd.date_range(end="2024-08-17", periods=80, freq="7D")
+    data = pd.DataFrame({"date": dates, "location": "a", "cases": roots**2})
+    keys = f'python = "{statsforecast}"\nmodel = "harness_models.automatic:Automatic"'
+    name = toml("auto", f'{keys}\nparams.method = "{method}"')
+    assert not harness.backtest(submissions=name, **OPTIONS | {"data": data}).attrs["failed"]
+    next_week = np.sqrt(stored(".", "data", name)["value"].to_numpy()[:23])
+    assert next_week[11] == pytest.approx(roots[-3], abs=0.5)
+    assert next_week[-1] - next_week[11] == pytest.approx(norm.ppf(0.99), rel=0.3)
