@@ -179,7 +179,7 @@ def test_a_folder_adds_its_own_tasks(folder):
         ("backtest --data none.csv", "none.csv"),
         ("backtest --task state-cases-weekly --data-dir none", "harness data fetch"),
         ("backtest --task demo --data x.csv", "Give one of them"),
-        ("bactest", "backtest, check"),
+        ("bactest", "backtest, benchmark, check"),
     ],
 )
 def test_a_wrong_call_gets_one_message_with_the_choices(folder, arguments, choices):
