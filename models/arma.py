@@ -11,7 +11,8 @@ from harness import Forecast, History, Needs, Request
 
 from .marquardt import minimise
 
-_LARGEST_CORRELATION = 0.995
+_LARGEST_CORRELATION = 0.995  # partial autocorrelations below 1 keep the model stationary
+_LARGEST_FIRST_CORRELATION = 0.9  # the fit starts from the series' own at lag 1, up to this
 
 
 class ARMA:
@@ -52,6 +53,8 @@ class ARMA:
         return stationary(free[: self.p]), -stationary(free[self.p : -1]), free[-1]
 
     def _fit(self, values: np.ndarray) -> np.ndarray:
+        """The unconstrained parameters (p + q + 1 of them x location), from time x location."""
+
         def residuals(free: np.ndarray, locations: np.ndarray) -> np.ndarray:
             phi, theta, level = self._coefficients(free)
             centred = values[:, locations] - level
@@ -60,7 +63,8 @@ class ARMA:
         start = np.zeros((self.p + self.q + 1, values.shape[1]))
         if self.p:
             correlation = np.nansum(values[1:] * values[:-1], axis=0) / np.nansum(values**2, axis=0)
-            start[0] = np.arctanh(np.clip(correlation, -0.9, 0.9))
+            limit = _LARGEST_FIRST_CORRELATION
+            start[0] = np.arctanh(np.clip(correlation, -limit, limit))
         return minimise(residuals, start)
 
     def _predict(
@@ -70,8 +74,8 @@ class ARMA:
         phi, theta, level = self._coefficients(free)
         centred = np.vstack([values - level, np.full((steps, len(level)), np.nan)])
         predicted, variance = kalman_filter(centred, phi, theta)
-        freedom = np.isfinite(values).sum(axis=0) - len(free)
-        noise = np.nansum((centred - predicted) ** 2 / variance, axis=0) / freedom
+        degrees_of_freedom = np.isfinite(values).sum(axis=0) - len(free)
+        noise = np.nansum((centred - predicted) ** 2 / variance, axis=0) / degrees_of_freedom
         return predicted[-steps:] + level, noise * variance[-steps:]
 
 
@@ -96,9 +100,11 @@ def kalman_filter(
     for time, observed in enumerate(values):
         predicted[time], variance[time] = state[0], np.maximum(covariance[0, 0], 1)
         seen = np.isfinite(observed)
-        gain = covariance[0] * (seen / variance[time])
+        # A missing report has no gain, so the state is only carried forward.
+        gain = covariance[0] * np.where(seen, 1 / variance[time], 0.0)
         state = _advance(state + gain * np.where(seen, observed - state[0], 0), phi)
         covariance -= gain[:, None] * covariance[0]
+        # The next covariance is T P T' + disturbance, with T applied to one axis at a time.
         half = _advance(covariance, phi[:, None])
         covariance = _advance(half.swapaxes(0, 1), phi[:, None]) + disturbance
     return predicted, variance
@@ -116,8 +122,9 @@ def _stationary_covariance(phi: np.ndarray, disturbance: np.ndarray) -> np.ndarr
     size, count = phi.shape
     transition = np.repeat(np.eye(size, k=1)[..., None], count, axis=2)
     transition[:, 0] = phi
-    both = (transition[:, None, :, None] * transition[:, None]).reshape(size**2, size**2, count)
-    system = np.eye(size**2) - np.moveaxis(both, 2, 0)
+    # With P flattened, T P T' is the Kronecker product of T with itself, times P.
+    kronecker = transition[:, None, :, None] * transition[:, None]
+    system = np.eye(size**2) - np.moveaxis(kronecker.reshape(size**2, size**2, count), 2, 0)
     solved = np.linalg.solve(system, disturbance.reshape(size**2, count).T[..., None])
     return np.ascontiguousarray(solved[..., 0].T).reshape(size, size, count)
 
@@ -127,5 +134,5 @@ def likelihood_residuals(
 ) -> np.ndarray:
     """Errors scaled so that their least sum of squares is the greatest likelihood."""
     seen = np.isfinite(values)
-    typical = np.exp((np.log(variance) * seen).sum(axis=0) / seen.sum(axis=0))
-    return np.where(seen, values - predicted, 0) * np.sqrt(typical / variance)
+    geometric_mean = np.exp((np.log(variance) * seen).sum(axis=0) / seen.sum(axis=0))
+    return np.where(seen, values - predicted, 0) * np.sqrt(geometric_mean / variance)

@@ -1,7 +1,7 @@
 """Autoregressions by least squares: one per location (AR), or one for all (GAR).
 
 Both are baselines in Wang et al., "Examining Deep Learning Models with Multiple Data Sources for
-COVID-19 Forecasting".
+COVID-19 Forecasting". In each `einsum`, l is the location, t the time, and p and q are lags.
 """
 
 from statistics import NormalDist
@@ -18,6 +18,7 @@ class AR:
     """y[t] = c + a[1] y[t-1] + ... + a[order] y[t-order] + noise, with normal intervals.
 
     Args:
+        order: how many past values predict the next.
         max_growth: the largest factor by which the fitted dynamics may grow in a week. A few
             counts after a run of zeros can otherwise give forecasts in the billions.
     """
@@ -33,16 +34,16 @@ class AR:
         values = history.target.to_numpy()
         scale = np.maximum(np.nanmax(np.abs(values), axis=0), 1e-12)
         lags, following, usable = lagged(values / scale, self.order)
-        weights = self._fit(lags, following, usable, history)
+        weights = self._fit(lags, following, usable)
         weights = limit_growth(weights, self.max_growth ** (history.period_days / 7))
-        intercept = self._intercept(following - np.einsum("ltp,lp->lt", lags, weights), usable)
-        residuals = (
-            following - np.einsum("ltp,lp->lt", lags, weights) - intercept[:, None]
-        ) * usable
-        freedom = np.maximum(usable.sum(axis=1) - self._own_parameters, 1)
-        noise = np.sqrt((residuals**2).sum(axis=1) / freedom)
+        unexplained = following - np.einsum("ltp,lp->lt", lags, weights)
+        intercept = self._intercept(unexplained, usable)
+        residuals = (unexplained - intercept[:, None]) * usable
+        degrees_of_freedom = np.maximum(usable.sum(axis=1) - self._own_parameters, 1)
+        noise = np.sqrt((residuals**2).sum(axis=1) / degrees_of_freedom)
 
-        recent = (filled(history.target) / scale)[: -self.order - 1 : -1].T
+        latest_first = (filled(history.target) / scale)[::-1]
+        recent = latest_first[: self.order].T
         steps = np.asarray(request.steps) - 1
         mean = iterate(weights, intercept, recent, steps.max() + 1)[:, steps]
         spread = noise[:, None] * error_growth(weights, steps.max() + 1)[:, steps]
@@ -54,14 +55,15 @@ class AR:
 
     @property
     def _own_parameters(self) -> int:
+        """How many parameters are fitted to one location alone."""
         return self.order + 1
 
-    def _fit(
-        self, lags: np.ndarray, following: np.ndarray, usable: np.ndarray, history: History
-    ) -> np.ndarray:
+    def _fit(self, lags: np.ndarray, following: np.ndarray, usable: np.ndarray) -> np.ndarray:
+        """Location x order: the weights a, from what `lagged` returns."""
         return least_squares(lags, following, usable)
 
     def _intercept(self, unexplained: np.ndarray, usable: np.ndarray) -> np.ndarray:
+        """By location: the constant c, from what the lags leave unexplained (location x time)."""
         return (unexplained * usable).sum(axis=1) / np.maximum(usable.sum(axis=1), 1)
 
 
@@ -76,9 +78,7 @@ class GAR(AR):
     def _own_parameters(self) -> int:
         return 0
 
-    def _fit(
-        self, lags: np.ndarray, following: np.ndarray, usable: np.ndarray, history: History
-    ) -> np.ndarray:
+    def _fit(self, lags: np.ndarray, following: np.ndarray, usable: np.ndarray) -> np.ndarray:
         active = usable & following.any(axis=1, keepdims=True)
         pooled = least_squares(
             lags.reshape(1, -1, self.order), following.reshape(1, -1), active.reshape(1, -1)
@@ -89,11 +89,17 @@ class GAR(AR):
         # A location that has only ever reported zero has no scale to apply a constant in.
         has_counts = np.count_nonzero(unexplained, axis=1) > 0
         active = usable & has_counts[:, None]
-        return has_counts * (unexplained * active).sum() / max(active.sum(), 1)
+        pooled = (unexplained * active).sum() / max(active.sum(), 1)
+        return np.where(has_counts, pooled, 0.0)
 
 
 def lagged(values: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Lags (location x time x order, latest first), what followed, and which rows have no gap."""
+    """The regression's rows, from dates x locations.
+
+    Returns:
+        The lags, as location x time x order with the latest first. The value that followed them,
+        and whether none of these was missing, both as location x time.
+    """
     windows = sliding_window_view(values.T, order + 1, axis=1)
     usable = np.isfinite(windows).all(axis=2)
     windows = np.where(usable[..., None], windows, 0.0)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 _SHARED = 0.4  # the share of a path's variance that all series have in common
-_PERSISTENCE = 0.85
+_PERSISTENCE = 0.85  # the share that moves as a random walk; the rest is new at each step
 
 
 def at_levels(quantiles: np.ndarray, known: Sequence[float], wanted: Sequence[float]) -> np.ndarray:
@@ -32,13 +32,15 @@ def sample_paths(
     mixing = np.linalg.cholesky(_PERSISTENCE * closeness + (1 - _PERSISTENCE) * np.eye(len(times)))
     shocks = np.sqrt(1 - _SHARED) * rng.standard_normal((series, len(times), count))
     shocks += np.sqrt(_SHARED) * rng.standard_normal((len(times), count))
-    # Evenly spaced levels in the order of the draws, so that few paths still match the quantiles.
+    # Paths get evenly spaced levels, in the order of their shocks, so even few match the quantiles.
     ranks = (mixing @ shocks).argsort(axis=2).argsort(axis=2)
     return _at_scores(quantiles, levels, ndtri((np.arange(count) + 0.5) / count)[ranks])
 
 
 def _at_scores(quantiles: np.ndarray, known: Sequence[float], scores: np.ndarray) -> np.ndarray:
+    """The values at these normal scores, on straight lines through the quantiles' own scores."""
     knots = ndtri(known)
     piece = (np.searchsorted(knots, scores) - 1).clip(0, len(knots) - 2)
-    below, above = (np.take_along_axis(quantiles, piece + end, axis=-1) for end in (0, 1))
+    below = np.take_along_axis(quantiles, piece, axis=-1)
+    above = np.take_along_axis(quantiles, piece + 1, axis=-1)
     return below + (above - below) * (scores - knots[piece]) / np.diff(knots)[piece]

@@ -10,7 +10,11 @@ Residuals = Callable[[np.ndarray, np.ndarray], np.ndarray]
 # From the same to residuals (column x residual) and derivatives (column x residual x parameter).
 Linearised = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
-_STEP = 1e-6
+_STEP = 1e-6  # of the finite differences
+# The damping falls after a step that lowers the error, and rises after one that does not. A problem
+# whose damping reaches the largest is left as it is.
+_FIRST_DAMPING, _LARGEST_DAMPING = 1e-2, 1e3
+_DAMPING_FALL, _DAMPING_RISE = 0.3, 5
 _BLOCK = 256  # problems at a time, to keep the working arrays in the processor's cache
 
 
@@ -19,6 +23,7 @@ def jacobian(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Residuals (problem x residual) and their derivatives (problem x residual x parameter)."""
     count = len(parameters)
+    # Each problem is evaluated as it is, and then with each parameter nudged in turn.
     nudged = parameters[..., None] + _STEP * np.eye(count, count + 1, k=1)[:, None]
     values = residuals(nudged.reshape(count, -1), np.repeat(problems, count + 1))
     values = values.reshape(-1, len(problems), count + 1).swapaxes(0, 1)
@@ -45,31 +50,41 @@ def descend(
         bounds: parameter x (lowest, highest).
         tolerance: a problem is solved once a step removes less than this share of its error.
     """
-    size, count = start.shape
+    count = start.shape[1]
     low, high = (-np.inf, np.inf) if bounds is None else bounds.T
-    best, active, damping = start.T.copy(), np.arange(count), np.full(count, 1e-2)
+    best, damping = start.T.copy(), np.full(count, _FIRST_DAMPING)
+    active = np.arange(count)  # the problems that are not yet solved
     cost, gradient, curvature = _quadratic(linearised, best, active)
     for _ in range(iterations):
         now, slope = best[active], gradient[active]
-        free = ~(((now <= low) & (slope > 0)) | ((now >= high) & (slope < 0)))
-        matrix = curvature[active] * free[:, None] * free[..., None]
-        diagonal = np.einsum("lpp->lp", matrix)
-        usual = diagonal.sum(axis=1) / np.maximum(np.count_nonzero(diagonal, axis=1), 1)
-        ridge = np.maximum(damping[active], 1e-12) * usual + 1e-14
-        matrix += ridge[:, None, None] * np.eye(size)
-        step = np.linalg.solve(matrix, (slope * free)[..., None])[..., 0]
-        step /= np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
+        presses_on_bound = ((now <= low) & (slope > 0)) | ((now >= high) & (slope < 0))
+        step = _damped_step(slope, curvature[active], ~presses_on_bound, damping[active])
         trial = np.clip(now - step, low, high)
-        after = _quadratic(linearised, trial, active)
-        gain = (cost[active] - after[0]) / np.maximum(cost[active], 1e-300)
+        new_cost, new_gradient, new_curvature = _quadratic(linearised, trial, active)
+        gain = (cost[active] - new_cost) / np.maximum(cost[active], 1e-300)
         better = gain > 0
-        for kept, new in zip((best, cost, gradient, curvature), (trial, *after), strict=True):
-            kept[active[better]] = new[better]
-        damping[active] *= np.where(better, 0.3, 5)
-        active = active[np.where(better, gain > tolerance, damping[active] < 1e3)]
+        moved = active[better]
+        best[moved], cost[moved] = trial[better], new_cost[better]
+        gradient[moved], curvature[moved] = new_gradient[better], new_curvature[better]
+        damping[active] *= np.where(better, _DAMPING_FALL, _DAMPING_RISE)
+        active = active[np.where(better, gain > tolerance, damping[active] < _LARGEST_DAMPING)]
         if not len(active):
             break
     return best.T, cost
+
+
+def _damped_step(
+    gradient: np.ndarray, curvature: np.ndarray, free: np.ndarray, damping: np.ndarray
+) -> np.ndarray:
+    """Problem x parameter: what to subtract from the `free` parameters, at most 1 from any."""
+    matrix = curvature * free[:, None] * free[..., None]
+    diagonal = np.einsum("lpp->lp", matrix)
+    mean_diagonal = diagonal.sum(axis=1) / np.maximum(np.count_nonzero(diagonal, axis=1), 1)
+    ridge = np.maximum(damping, 1e-12) * mean_diagonal + 1e-14
+    matrix += ridge[:, None, None] * np.eye(free.shape[1])
+    step = np.linalg.solve(matrix, (gradient * free)[..., None])[..., 0]
+    step /= np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
+    return step
 
 
 def _quadratic(

@@ -12,25 +12,27 @@ from scipy.special import ndtri
 
 from harness import Forecast, History, Needs, Request
 
-from .marquardt import jacobian, minimise
+from .marquardt import Residuals, jacobian, minimise
 
 _WEEK = 7
 _REPORTING_ERROR = 0.15  # of a large weekly count, relative to its size
 # Beyond a standard deviation of one in the log count, the linearisation means nothing.
 _WIDEST = 1 / _REPORTING_ERROR
 _FIRST_R_SPREAD = 0.5  # of log R in the first week, around R = 1
-_FEWEST_SUSCEPTIBLE = 0.05
-_BLOCK = 512
+_FEWEST_SUSCEPTIBLE = 0.05  # as a share of the population
+_BLOCK = 512  # locations that are fitted at a time
 
 
 @dataclass(frozen=True, kw_only=True)
 class SEIR:
-    """Attributes:
-    incubation_days, infectious_days: the mean times spent exposed and infectious.
-    delay_days: from onset to confirmation.
-    ascertainment: the share of infections that are confirmed.
-    weeks: how many of the latest weeks are calibrated.
-    r_change: the usual change of log R from week to week. Smaller values smooth more.
+    """People pass from susceptible to exposed, infectious and recovered, in steps of a day.
+
+    Attributes:
+        incubation_days, infectious_days: the mean times spent exposed and infectious.
+        delay_days: from onset to confirmation.
+        ascertainment: the share of infections that are confirmed.
+        weeks: how many of the latest weeks are calibrated.
+        r_change: the usual change of log R from week to week. Smaller values smooth more.
     """
 
     incubation_days: float = 5.5
@@ -53,6 +55,7 @@ class SEIR:
     def forecast(self, history: History, request: Request) -> Forecast:
         periods = by_week(history, self.weeks)
         reports = np.isfinite(periods).sum(axis=1)
+        # A week that lacks some of its days is scaled up from the others.
         observed = np.where(reports > 0, np.nansum(periods, axis=1), np.nan)
         observed = np.maximum(observed * periods.shape[1] / np.maximum(reports, 1), 0)
         susceptible = self._susceptible(history)
@@ -119,7 +122,10 @@ class SEIR:
         start = np.zeros((len(observed) + 2, observed.shape[1]))
         usual = np.nansum(observed, axis=0) / len(observed)
         start[0] = np.log((usual + 0.1) / _WEEK / self.ascertainment)
-        return minimise(lambda trial, some: self._misfit(trial, observed[:, some]), start)
+        return minimise(self._residuals(observed), start)
+
+    def _residuals(self, observed: np.ndarray) -> Residuals:
+        return lambda parameters, locations: self._misfit(parameters, observed[:, locations])
 
     def _predict(
         self, observed: np.ndarray, susceptible: np.ndarray, period: int, steps: tuple[int, ...]
@@ -128,16 +134,15 @@ class SEIR:
         days, future = _WEEK * len(observed), period * max(steps)
         persisted = np.pad(self.calibrate(observed), ((0, future // _WEEK), (0, 0)), mode="edge")
 
-        def outlook(parameters: np.ndarray, some: np.ndarray) -> np.ndarray:
-            cases = self._confirmed(parameters, days, future, susceptible[some])[days:]
+        def projection(parameters: np.ndarray, locations: np.ndarray) -> np.ndarray:
+            cases = self._confirmed(parameters, days, future, susceptible[locations])[days:]
             return error_scale(_summed(cases, period)[np.asarray(steps) - 1])
 
         everywhere = np.arange(observed.shape[1])
-        centre, sensitivity = jacobian(outlook, persisted, everywhere)
-        errors, slopes = jacobian(
-            lambda trial, some: self._misfit(trial, observed[:, some]), persisted, everywhere
-        )
+        centre, sensitivity = jacobian(projection, persisted, everywhere)
+        errors, slopes = jacobian(self._residuals(observed), persisted, everywhere)
         precision = slopes.swapaxes(1, 2) @ slopes + 1e-9 * np.eye(len(persisted))
+        # The 1 is the noise of the reports themselves.
         variance = ((sensitivity @ np.linalg.inv(precision)) * sensitivity).sum(axis=2) + 1
         # The assumed errors are rescaled by the location's own, as if they had been seen once.
         seen = np.isfinite(observed).sum(axis=0)
@@ -165,6 +170,7 @@ def error_scale(counts: np.ndarray) -> np.ndarray:
 
 
 def count_scale(values: np.ndarray) -> np.ndarray:
+    """The inverse of `error_scale`."""
     roots = np.sinh(np.maximum(values, 0) * _REPORTING_ERROR / 2) / _REPORTING_ERROR
     return np.maximum(roots**2 - 3 / 8, 0)
 

@@ -21,3 +21,23 @@ def column_quantiles(values: np.ndarray, levels: np.ndarray | tuple[float, ...])
     below = np.take_along_axis(ordered, index, axis=1)
     above = np.take_along_axis(ordered, np.minimum(index + 1, last), axis=1)
     return below + (position - index) * (above - below)
+
+
+def neighbor_pairs(adjacency: pd.DataFrame, locations: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+    """The positions in `locations` of both ends of each border, where both are among them."""
+    place = locations.get_indexer(adjacency["location"])
+    neighbor = locations.get_indexer(adjacency["neighbor"])
+    both_known = (place >= 0) & (neighbor >= 0)
+    return place[both_known], neighbor[both_known]
+
+
+def truth_on(target_dates: np.ndarray, target: pd.DataFrame) -> np.ndarray:
+    """Round x location x step: the target on `target_dates` (round x step), or NaN if unknown."""
+    values = target.reindex(pd.DatetimeIndex(target_dates.ravel())).to_numpy(float)
+    return values.reshape(*target_dates.shape, -1).transpose(0, 2, 1)
+
+
+def pinball_loss(quantiles: np.ndarray, truth: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """The mean loss over the levels, which are the last axis. It has the shape of `truth`."""
+    errors = truth[..., None] - quantiles
+    return (errors * np.where(errors < 0, levels - 1, levels)).mean(axis=-1)

@@ -15,6 +15,7 @@ def _per_100k(paths: Paths, counts: np.ndarray) -> np.ndarray:
 
 
 def _named(names: list[str], picks: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The name that each of `picks` points to, and None where the outcome is not `known`."""
     return np.where(known, np.array(names, object)[picks], np.array(None))
 
 
@@ -23,7 +24,8 @@ class RateChange:
 
     categories = ("large_decrease", "decrease", "stable", "increase", "large_increase")
     fewest_admissions = 10
-    # From each date on: per 100,000 at horizons 0 to 3, where stable ends and where large begins.
+    # Each row has the date from which it applies, the change at which "stable" ends, and the change
+    # at which "large" begins. The changes are per 100,000 people, for horizons 0 to 3.
     thresholds = (
         ("2023-08-01", (1, 1, 2, 2.5), (2, 3, 4, 5)),
         ("2024-08-01", (0.3, 0.5, 0.7, 1), (1.7, 3, 4, 5)),
@@ -36,11 +38,16 @@ class RateChange:
         in_force = [rule for rule in self.thresholds if pd.Timestamp(rule[0]) <= paths.cutoff]
         if not in_force or paths.horizon is None or not 0 <= paths.horizon <= 3:
             return np.full(paths.values.shape[::2], None)
-        stable, large = (limits[paths.horizon] for limits in in_force[-1][1:])
+        _, stable_below, large_from = in_force[-1]
         change = paths.at(paths.date) - paths.at(paths.cutoff - _WEEK)
         rate = np.abs(_per_100k(paths, change))
-        size = (np.abs(change) >= self.fewest_admissions) * (1 * (rate >= stable) + (rate >= large))
-        return _named(list(self.categories), 2 + np.where(change < 0, -size, size), ~np.isnan(rate))
+        has_moved = np.abs(change) >= self.fewest_admissions
+        has_moved &= rate >= stable_below[paths.horizon]
+        size = np.where(rate >= large_from[paths.horizon], 2, 1)
+        from_stable = np.where(has_moved, size, 0)
+        middle = len(self.categories) // 2
+        picks = np.where(change < 0, middle - from_stable, middle + from_stable)
+        return _named(list(self.categories), picks, ~np.isnan(rate))
 
 
 class Rate:

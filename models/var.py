@@ -17,13 +17,14 @@ from harness import Forecast, History, Needs, Request
 from .series import filled
 
 _PENALTIES = np.logspace(-3, 3, 13)
-_RECENT_WEEKS = 8  # or months
+_RECENT_WEEKS = 8  # the penalties are judged on these weeks, or on as many months of monthly data
 
 
 class VAR:
     """y[t] = y[t-1] + c + A[1] y[t-1] + ... + A[order] y[t-order] + noise, with c and A penalised.
 
     Args:
+        order: how many past values of each location are regressors.
         penalty: the ridge penalty, relative to the mean squared length of a row of regressors.
             None takes the one whose one-step forecasts were best over the last eight weeks.
         max_growth: a chosen penalty is raised until the total over locations grows by at most
@@ -45,13 +46,19 @@ class VAR:
         centre, scale = values.mean(axis=0), np.maximum(values.std(axis=0), 1e-12)
         values = (values - centre) / scale
         steps, period = max(request.steps), history.period_days
-        week = values[-max(7 // period, 1) :]
+        rows_in_week = max(7 // period, 1)
+
+        def total(standardised: np.ndarray) -> np.ndarray:
+            """The count of all locations together, for each row."""
+            return standardised @ scale + centre.sum()
+
         weeks_ahead = np.ceil(np.arange(1, steps + 1) * period / 7)
-        ceiling = (week @ scale + centre.sum()).max() * self.max_growth**weeks_ahead
-        fits = self._predictions(values, steps, _RECENT_WEEKS * max(7 // period, 1))
-        mean, deviation = next(fits)
-        while (mean @ scale + centre.sum() > ceiling).any() and (tamer := next(fits, None)):
-            mean, deviation = tamer
+        ceiling = total(values[-rows_in_week:]).max() * self.max_growth**weeks_ahead
+        # If every penalty grows too fast, the largest one stands.
+        for prediction in self._predictions(values, steps, _RECENT_WEEKS * rows_in_week):
+            mean, deviation = prediction
+            if not (total(mean) > ceiling).any():
+                break
         standard = mean[..., None] + deviation[..., None] * ndtri(request.quantiles)
         quantiles = centre[:, None, None] + scale[:, None, None] * standard.swapaxes(0, 1)
         too_short = history.target.columns[history.target.count() <= self.order]
@@ -68,7 +75,7 @@ class VAR:
         lags = sliding_window_view(values, self.order, axis=0).swapaxes(1, 2)
         regressors = lags[:-1].reshape(len(lags) - 1, -1)
         changes = np.diff(values, axis=0)[self.order - 1 :]
-        kernel = regressors @ regressors.T + 1
+        kernel = regressors @ regressors.T + 1  # The 1 stands for the constant c.
         ridge = np.diag(kernel).mean() * np.eye(len(kernel))
         penalties = _PENALTIES if self.penalty is None else [self.penalty]
         errors = [forward_errors(kernel + size * ridge, changes)[-recent:] for size in penalties]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..pretrained.network import LEVELS, MEDIAN
 from ..pretrained.window import Window
+from ..series import pinball_loss
 
 RECENT_ORIGINS = 10
 _EARLIER_YEARS = 12
@@ -57,8 +58,7 @@ class Hindsight:
 
     def merit(self, forecasts: np.ndarray, rival: np.ndarray) -> float:
         """The rival's pinball loss over that of `forecasts`, drawn to 1 by a short record."""
-        errors = self.truth[..., None] - np.array([forecasts, rival])
-        losses = (errors * (np.array(LEVELS) - (errors < 0))).mean(axis=-1)
+        losses = pinball_loss(np.array([forecasts, rival]), self.truth, np.array(LEVELS))
         known = np.isfinite(losses).all(axis=0)
         if not known.any():
             return 1.0

@@ -24,6 +24,7 @@ _SEASONAL_YEARS = (1, 6)  # the earlier years over which the autoregression's we
 _SEASONAL_ORIGINS = 6  # It is fitted to one time of year, so its record is of these latest weeks.
 _MERIT_POWER = 3.0  # Over a long record, a loss that is a quarter higher halves the weight.
 _LARGEST_MERIT = 1.15  # A few good weeks must not make it the only member.
+_LOW, _HIGH = LEVELS.index(0.1), LEVELS.index(0.9)
 _STRETCHED_REACH = 1.5  # in logs; tails beyond this are moved, not stretched
 _RESERVE = 1e-9  # so that the network still fills what the other members leave out
 
@@ -47,6 +48,15 @@ class Contribution:
         now = weighted_mean(np.array([self.now, other.now]), weights)
         past = weighted_mean(np.array([self.past, other.past]), weights)
         return Contribution(now, past, weights.sum())
+
+    def near(self, other: "Contribution") -> "Contribution":
+        """Each forecast moved, if need be, until its median is in the other's 80% interval."""
+
+        def moved(own: np.ndarray, limits: np.ndarray) -> np.ndarray:
+            median = own[..., [MEDIAN]]
+            return own + median.clip(limits[..., [_LOW]], limits[..., [_HIGH]]) - median
+
+        return replace(self, now=moved(self.now, other.now), past=moved(self.past, other.past))
 
 
 class Blend:
@@ -82,6 +92,7 @@ class Blend:
             raise ValueError("pretrained, boost and seasonal must be numbers from 0 up")
         self.pretrained, self.boost, self.seasonal = pretrained + _RESERVE, boost, seasonal
         self.adapt, self.related, self.calibrate = adapt, related, calibrate
+        self.has_network = pretrained > 0
         self.network = Pretrained(related=related)
 
     def forecast(self, history: History, request: Request) -> Forecast:
@@ -99,6 +110,9 @@ class Blend:
         steps, hindsight = np.asarray(request.steps), Hindsight.of(window)
         blend = self._network(window, steps, hindsight)
         if seasonal := self._seasonal(window, history, steps, hindsight):
+            if self.has_network:
+                # A regression carries a wrong report on, where the network has learned to doubt it.
+                seasonal = seasonal.near(blend)
             merit = min(hindsight.merit(seasonal.past, blend.past), _LARGEST_MERIT)
             blend = blend.joined(replace(seasonal, weight=seasonal.weight * merit**_MERIT_POWER))
         logs = blend.now

@@ -64,8 +64,10 @@ class Whitened:
 
 @dataclass(frozen=True)
 class Seasonal:
-    """Attributes:
-    sources: the target, and then each table of related series on the target's periods.
+    """The regression's data. It is fitted anew for each forecast.
+
+    Attributes:
+        sources: the target, and then each table of related series on the target's periods.
     """
 
     sources: Sequence[Whitened]

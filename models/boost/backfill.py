@@ -34,21 +34,24 @@ def correct_backfill(history: History, unit: float) -> tuple[np.ndarray, np.ndar
 
 
 def _vintages(history: History) -> tuple[np.ndarray, np.ndarray]:
-    """Release x age x location: values as released, and as they stand. Age 0 is the newest."""
+    """The values as they were released, and as they now stand, both release x age x location.
+
+    A value's age counts the periods from it to the newest one of its release.
+    """
     target, releases = history.target, history.releases
     if releases is None or releases.empty:
         return np.empty((0, 0, 0)), np.empty((0, 0, 0))
     ages = min(_REVISED_WEEKS * rows_in_week(history), len(target))
     oldest = target.index[-1] - _RELEASE_WEEKS * pd.Timedelta(days=max(history.period_days, 7))
     rows = releases[releases["as_of"] >= oldest].dropna(subset="value")
-    release, dates = pd.factorize(rows["as_of"])
+    release, release_dates = pd.factorize(rows["as_of"])
     row = target.index.get_indexer(rows["date"])
     column = target.columns.get_indexer(rows["location"])
     newest = pd.Series(row).groupby(release).transform("max").to_numpy()
     age = newest - row
     # A release that ends where the history does has had no time to be revised.
     used = (row >= 0) & (column >= 0) & (age < ages) & (newest < len(target) - 1)
-    first, settled = np.full((2, len(dates), ages, target.shape[1]), np.nan)
+    first, settled = np.full((2, len(release_dates), ages, target.shape[1]), np.nan)
     cells = release[used], age[used], column[used]
     first[cells] = rows["value"].to_numpy()[used]
     settled[cells] = target.to_numpy()[row[used], column[used]]

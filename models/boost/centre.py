@@ -6,9 +6,10 @@ from .features import Features
 from .folds import Folds
 from .trees import Trees
 
-_RIDGE = 0.01
+_RIDGE = 0.01  # the penalty on the trend's squared slopes
+_REWEIGHTINGS = 3
 _TREND_SHARE = 0.5  # the trees start from this much of the linear forecast
-_TYPICAL_NOISE = 0.4
+_TYPICAL_NOISE = 0.4  # in logs; a series with this much noise is neither rough nor smooth
 _LARGEST_RISE = 3.0  # in logs: twentyfold
 _SMALL_ERROR = 0.3  # in logs; the trend's larger errors count in proportion, not squared
 _LARGEST_SURPRISE = 1.5  # in logs; the trees take a larger one, such as a backlog, as this large
@@ -23,7 +24,12 @@ def expected_changes(
     tree_count: int,
     seed: int,
 ) -> np.ndarray:
-    """The predicted change of every case, the examples first."""
+    """The predicted change of every case, the examples first.
+
+    Args:
+        ranks: case x feature, the binned features that the trees read.
+        change, weight: the outcome and the weight of each example.
+    """
     design = _design(features)
     trees = Trees(count=tree_count, leaves=16, leaf_size=50, rate=0.15)
 
@@ -36,7 +42,10 @@ def expected_changes(
 
 
 def _design(features: Features) -> np.ndarray:
-    """The trends, with slopes that vary with a series' noise and with the step."""
+    """Case x column: the trends, and their products with a series' roughness and with the step.
+
+    The products let each trend's slope vary with those two.
+    """
     design = features.trends.to_numpy(np.float32)
     roughness = features.noise / (features.noise + _TYPICAL_NOISE) - 0.5
     reach = np.sqrt(features.weeks_ahead)
@@ -46,9 +55,13 @@ def _design(features: Features) -> np.ndarray:
 
 
 def _robust_ridge(design: np.ndarray, change: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Near the least absolute error, by reweighting. Without a constant, no trend is no change."""
-    errors, change = change, change.astype(np.float32)
-    for _ in range(3):
+    """The slopes of a ridge regression, reweighted to come near the least absolute error.
+
+    There is no intercept, so a series without a trend is predicted not to change.
+    """
+    errors = change
+    change = change.astype(np.float32)
+    for _ in range(_REWEIGHTINGS):
         share = weight / np.maximum(np.abs(errors), _SMALL_ERROR)
         weighted = design.T * (share / share.sum()).astype(np.float32)
         gram = weighted @ design + _RIDGE * np.eye(design.shape[1])

@@ -9,21 +9,26 @@ from scipy import sparse
 
 from harness import History
 
+from ..series import neighbor_pairs
 from .panel import Cases, Panel, earlier, trailing_mean, unit_of
 
+# Features with their names. Each is dates x locations, or can be broadcast to that.
 Named = Iterator[tuple[str, np.ndarray]]
 
-_LARGEST_GROWTH = 1.5  # in logs
+_LARGEST_GROWTH = 1.5  # in logs; trends are clipped to this, in both directions
 _YEAR_DAYS = 365.25
+_DAYS_FOR_A_SEASON = _YEAR_DAYS + 60  # by then, two months of the year have been seen twice
 
 
 @dataclass(frozen=True)
 class Features:
-    """Attributes:
-    trends: case x feature, in logs; zero means no change, or not known.
-    context: case x feature, for the trees alone; NaN where not known.
-    noise: the roughness of each case's recent series, in logs.
-    weeks_ahead: each case's step, in weeks.
+    """The features of some cases.
+
+    Attributes:
+        trends: case x feature, in logs; zero means no change, or not known.
+        context: case x feature, for the trees alone; NaN where not known.
+        noise: the roughness of each case's recent series, in logs.
+        weeks_ahead: each case's step, in weeks.
     """
 
     trends: pd.DataFrame
@@ -78,12 +83,13 @@ def _own_trends(panel: Panel) -> Named:
 
 @dataclass(frozen=True)
 class _Group:
-    """Sums over each location's group, as a product of two sparse matrices."""
+    """A way of giving each location a group of places, such as its neighbours."""
 
-    members: sparse.csr_array  # location x group
-    belongs: sparse.csr_array  # group x location
+    members: sparse.csr_array  # location x group: 1 where the location counts in the group's mean
+    belongs: sparse.csr_array  # group x location: 1 where the location is given that mean
 
     def mean(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Dates x locations: the weighted mean of the known values in each location's group."""
         known = np.isfinite(values) & np.isfinite(weights)
         total = np.where(known, values * weights, 0) @ self.members
         weight = np.where(known, weights, 0) @ self.members
@@ -112,8 +118,7 @@ def _groups(history: History) -> Iterator[tuple[str, _Group]]:
     if parents.max() > 0:
         yield "parent", partition(parents)
     if history.adjacency is not None and len(history.adjacency):
-        pairs = np.array([locations.get_indexer(history.adjacency[c]) for c in history.adjacency])
-        place, neighbor = pairs[:2, (pairs[:2] >= 0).all(axis=0)]
+        place, neighbor = neighbor_pairs(history.adjacency, locations)
         itself = ones(np.arange(count), np.arange(count), count)
         yield "neighbors", _Group(ones(neighbor, place, count) + itself, itself)
 
@@ -133,12 +138,19 @@ def _shared_trends(panel: Panel, groups: dict[str, _Group], history: History) ->
         yield f"{name}: rate gap", (level - panel.log(expected)) / 2
 
 
-def _signal_trends(panel: Panel, history: History) -> Named:
-    week = panel.week
+def _signal_levels(history: History, week: int, weeks: int) -> Named:
+    """Each other signal's weekly total, averaged over `weeks`, on a scale that is like the log.
+
+    Unlike the log, arcsinh takes signals that can be negative.
+    """
     for name in sorted(set(history.signals) - {history.target_name}):
         values = history.signals[name].to_numpy(dtype=float)
-        # Unlike the log, this takes signals that can be negative.
-        level = np.arcsinh(week * trailing_mean(values, week) / (2 * unit_of(values)))
+        yield name, np.arcsinh(week * trailing_mean(values, weeks * week) / (2 * unit_of(values)))
+
+
+def _signal_trends(panel: Panel, history: History) -> Named:
+    week = panel.week
+    for name, level in _signal_levels(history, week, weeks=1):
         yield f"signal {name}: growth", level - earlier(level, week)
         yield f"signal {name}: growth before", earlier(level, week) - earlier(level, 3 * week)
         gap = trailing_mean(level, 2 * week) - panel.log(panel.weekly)
@@ -158,16 +170,14 @@ def _levels(panel: Panel, history: History) -> Named:
     if week > 1:
         yield "days with none", trailing_mean(np.where(panel.values == 0, 1.0, 0.0), 3 * week)
         yield "daily noise", trailing_mean(np.abs(panel.log(panel.values) - panel.anchor), 3 * week)
-    for name in sorted(set(history.signals) - {history.target_name}):
-        values = history.signals[name].to_numpy(dtype=float)
-        recent = np.arcsinh(week * trailing_mean(values, 3 * week) / (2 * unit_of(values)))
+    for name, recent in _signal_levels(history, week, weeks=3):
         yield f"signal {name}", recent - level
 
 
 def _season(history: History) -> Named:
     """The time of year, once the history has come round to it again."""
     dates = history.target.index
-    if (dates[-1] - dates[0]).days > _YEAR_DAYS + 60:
+    if (dates[-1] - dates[0]).days > _DAYS_FOR_A_SEASON:
         angle = 2 * np.pi * dates.day_of_year.to_numpy()[:, None] / _YEAR_DAYS
         yield "season: sine", np.sin(angle)
         yield "season: cosine", np.cos(angle)
@@ -178,6 +188,7 @@ def _weekday_effects(
 ) -> dict[str, np.ndarray]:
     """How the target's weekday has lately stood against its week, here and in the places around."""
     excess = panel.log(panel.values) - panel.anchor
+    # The latest row, up to the origin, that has the weekday of the day to forecast.
     same_day = cases.origin - (-cases.step) % 7
 
     def at_target(values: np.ndarray) -> np.ndarray:
@@ -190,12 +201,15 @@ def _weekday_effects(
         return means - trailing_mean(means, 7)
 
     effects = {f"weekday over {weeks}": at_target(by_weekday(weeks)) for weeks in (3, 8)}
-    usual, size = by_weekday(4), np.minimum(panel.weekly / (7 * panel.unit), 1)
+    usual = by_weekday(4)
+    # A location with less than one count a day gives, and takes, less of its group's effect.
+    size = np.minimum(panel.weekly / (7 * panel.unit), 1)
     for name, group in groups.items():
         effects[f"{name}: weekday"] = at_target(group.mean(usual, size) * size)
     return effects
 
 
 def population(history: History) -> np.ndarray:
+    """By location; NaN where it is not known."""
     people = pd.to_numeric(history.locations["population"]).to_numpy(float, na_value=np.nan)
     return np.where(people > 0, people, np.nan)

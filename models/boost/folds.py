@@ -17,8 +17,11 @@ class Folds:
     """
 
     def __init__(self, dates: np.ndarray, week: int) -> None:
-        rank = np.unique(-dates, return_inverse=True)[1]
-        self._fold = rank // np.clip(rank.max() // _FOLDS, 1, _BLOCK_WEEKS * week) % _FOLDS
+        _, rank_from_latest = np.unique(-dates, return_inverse=True)
+        # A short history gets shorter blocks, so that the folds can share it.
+        block_length = np.clip(rank_from_latest.max() // _FOLDS, 1, _BLOCK_WEEKS * week)
+        block = rank_from_latest // block_length
+        self._fold = block % _FOLDS
 
     def cross_fit(
         self, fit: Callable[[np.ndarray, np.ndarray], np.ndarray], cases: int
@@ -26,7 +29,9 @@ class Folds:
         """A prediction for each case, the examples first. A new case gets the mean of all fits.
 
         Args:
-            fit: from the indices of the examples to learn from, and of the cases to predict.
+            fit: is given the indices of the examples to learn from and of the cases to predict,
+                and returns those predictions.
+            cases: how many there are, the examples included.
         """
         folds, new = np.unique(self._fold), np.arange(len(self._fold), cases)
         predicted = np.zeros(cases)

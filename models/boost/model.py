@@ -1,4 +1,8 @@
-"""The steps of the model, in order."""
+"""The steps of the model, in order.
+
+A case is a location, the date from which it is forecast, and a step ahead. The examples are past
+cases whose outcome is known, and the new cases are those that the request asks for.
+"""
 
 from dataclasses import replace
 
@@ -15,8 +19,11 @@ from .panel import Cases, Panel, are_counts, rows_in_week, silent_rows, unit_of
 from .spread import error_quantiles, error_sizes, tame_upper_tail
 from .trees import binned
 
+# The trees learn from this many examples per location, with the total kept between these bounds.
+# If the history has more examples than that, a sample of them is used.
 _EXAMPLES_PER_LOCATION = 20
 _EXAMPLE_BUDGET = (20_000, 60_000)
+_FEWEST_OUTCOME_DATES = 3  # one for each fold
 
 
 class Boost:
@@ -52,6 +59,7 @@ class Boost:
         panel = Panel(np.maximum(values, 0), rows_in_week(history), unit)
 
         columns, steps = history.target.columns.get_indexer(locations), np.asarray(request.steps)
+        # A series whose reports end early is forecast from its last one, and so further ahead.
         late = np.repeat(silent_rows(reported)[columns], len(steps))
         new = Cases(
             origin=len(values) - 1 - late,
@@ -61,7 +69,7 @@ class Boost:
         shape = (len(columns), len(steps), len(request.quantiles))
         budget = int(np.clip(_EXAMPLES_PER_LOCATION * values.shape[1], *_EXAMPLE_BUDGET))
         examples, weight = panel.examples(steps[-1], budget, np.random.default_rng(request.seed))
-        if len(np.unique(examples.origin + examples.step)) < 3:
+        if len(np.unique(examples.origin + examples.step)) < _FEWEST_OUTCOME_DATES:
             failed = dict.fromkeys(locations, "too few reports to learn from")
             return Forecast(quantiles=np.full(shape, np.nan), failed=failed)
 
@@ -84,22 +92,23 @@ class Boost:
         doubt: np.ndarray,
     ) -> np.ndarray:
         """New case x level. Arrays over all cases hold the examples first."""
-        cases, count = examples + new, len(weight)
+        cases = examples + new
+        of_examples, of_new = slice(len(weight)), slice(len(weight), None)
         features = describe(cases, panel, history, self.season)
         longest = max(examples.step.max(), request.steps[-1]) / panel.week
         features = replace(features, weeks_ahead=np.minimum(features.weeks_ahead, longest))
         ranks, change = binned(features.for_trees), panel.change(examples)
         folds = Folds(examples.origin + examples.step, panel.week)
         centre = expected_changes(features, ranks, change, weight, folds, self.trees, request.seed)
-        errors = change - centre[:count]
+        errors = change - centre[of_examples]
         predicted = panel.anchor[cases.origin, cases.location] + centre
 
-        outlook = binned(pd.DataFrame({"change": centre, "count": predicted}))
-        size = error_sizes(np.c_[ranks, outlook], errors, weight, folds, request.seed)
+        predicted_ranks = binned(pd.DataFrame({"change": centre, "count": predicted}))
+        size = error_sizes(np.c_[ranks, predicted_ranks], errors, weight, folds, request.seed)
         counts, levels = np.exp(predicted) / panel.unit, np.asarray(request.quantiles)
-        shape = error_quantiles(errors / size[:count], weight, counts, levels)
+        standard_quantiles = error_quantiles(errors / size[of_examples], weight, counts, levels)
         # The examples show neither unsettled data nor steps longer than the history.
-        spread = np.hypot(size[count:], doubt[new.location])
+        spread = np.hypot(size[of_new], doubt[new.location])
         spread *= np.sqrt(np.maximum(new.step / examples.step.max(), 1))
-        logs = predicted[count:, None] + spread[:, None] * shape
-        return tame_upper_tail(logs, predicted[count:], panel.unit)
+        logs = predicted[of_new, None] + spread[:, None] * standard_quantiles
+        return tame_upper_tail(logs, predicted[of_new], panel.unit)

@@ -8,9 +8,11 @@ import pandas as pd
 
 from harness import History
 
-_HALF_LIFE_WEEKS = 8.0
+_HALF_LIFE_WEEKS = 8.0  # of the extra weight that a recent example has
 _OLD_WEIGHT = 0.25  # what remains of an old example's weight, so that earlier waves still teach
-_SIZE_POWER = 0.5
+_SIZE_POWER = 0.5  # an example's weight grows with its count to this power
+_SIZE_OF_ZERO = 0.1  # is added to every count, so that a series of zeros has some weight
+_UNIT_OF_RATES = 0.02  # as a share of the median value
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,12 @@ class Cases:
 
 @dataclass(frozen=True)
 class Panel:
-    """Attributes:
-    values: dates x locations; NaN where unreported, and never negative.
-    week: rows in a week. On monthly data a month stands for the week, in every window.
-    unit: the amount added before taking logs.
+    """All locations' series, side by side.
+
+    Attributes:
+        values: dates x locations; NaN where unreported, and never negative.
+        week: rows in a week. On monthly data a month stands for the week, in every window.
+        unit: the amount added before taking logs.
     """
 
     values: np.ndarray
@@ -55,6 +59,7 @@ class Panel:
         return np.log(values + self.unit)
 
     def change(self, cases: Cases) -> np.ndarray:
+        """Each case's outcome: how far the log of its value turned out to be from the anchor."""
         outcome = self.log(self.values[cases.origin + cases.step, cases.location])
         return outcome - self.anchor[cases.origin, cases.location]
 
@@ -68,17 +73,17 @@ class Panel:
         """
         age = np.arange(len(self.values))[::-1, None] / self.week
         recency = _OLD_WEIGHT + (1 - _OLD_WEIGHT) * 0.5 ** (age / _HALF_LIFE_WEEKS)
-        size = trailing_mean(self.weekly, 2 * self.week) / self.unit + 0.1
+        size = trailing_mean(self.weekly, 2 * self.week) / self.unit + _SIZE_OF_ZERO
         reported = np.isfinite(self.values)
         weight = np.where(reported, recency * size**_SIZE_POWER, 0)
         steps = min(steps, len(self.values) - 1)
         chance = _chances(weight, budget / steps)
         drawn = []
         for step in range(1, steps + 1):
-            lucky = rng.random(chance[:-step].shape, np.float32) < chance[:-step]
-            origin, location = np.nonzero(lucky & reported[step:])
-            drawn.append((origin, location, np.full(len(origin), step)))
-        cases = Cases(*map(np.concatenate, zip(*drawn, strict=True)))
+            is_drawn = rng.random(chance[:-step].shape, np.float32) < chance[:-step]
+            origin, location = np.nonzero(is_drawn & reported[step:])
+            drawn.append(Cases(origin, location, np.full(len(origin), step)))
+        cases = sum(drawn[1:], start=drawn[0])
         cells = cases.origin, cases.location
         return cases, weight[cells] / chance[cells]
 
@@ -88,23 +93,27 @@ def _chances(weight: np.ndarray, count: float) -> np.ndarray:
     if np.count_nonzero(weight) <= count:
         return (weight > 0).astype(float)
     chance = weight * count / weight.sum()
-    for _ in range(5):
+    for _ in range(5):  # Each pass hands what the cap took off to the other cases.
         chance = np.minimum(chance * count / chance.sum(), 1)
     return chance
 
 
-def are_counts(values: np.ndarray, unit: str | None = None) -> bool:
+def are_counts(values: np.ndarray, declared_unit: str | None = None) -> bool:
+    """Whether all are whole numbers, and `History.unit` does not call them rates or shares."""
     known = values[np.isfinite(values)]
-    return unit is None and bool((known == np.round(known)).all())
+    return declared_unit is None and bool((known == np.round(known)).all())
 
 
-def unit_of(values: np.ndarray, unit: str | None = None) -> float:
-    """1 for counts. For rates, in whatever units, a small share of a typical value."""
+def unit_of(values: np.ndarray, declared_unit: str | None = None) -> float:
+    """The amount to add before taking logs: 1 for counts, and a small part of a typical rate."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    return 1.0 if are_counts(sizes, unit) or not len(sizes) else 0.02 * float(np.median(sizes))
+    if not len(sizes) or are_counts(sizes, declared_unit):
+        return 1.0
+    return _UNIT_OF_RATES * float(np.median(sizes))
 
 
 def rows_in_week(history: History) -> int:
+    """7 for daily data, and 1 for weekly or monthly data."""
     return max(7 // history.period_days, 1)
 
 

@@ -5,17 +5,19 @@ import numpy as np
 from .folds import Folds
 from .trees import Trees
 
-_SMALLEST_SHARE = 0.2
-_GROUP_SIZE = 1000
-_GROUPS = 30
-_SMALL_COUNT = 30
+_LARGEST_ERROR_LEVEL = 0.99  # errors above this quantile are learned as if they were at it
+_SMALLEST_SHARE = 0.2  # no case is expected to err by less than this share of the mean error
+# Examples are grouped by their predicted count, and each group has its own quantiles of errors.
+_SMALLEST_GROUP = 1000
+_MOST_GROUPS = 30
+_SMALL_COUNT = 30  # where counts pass from small to large, in the two functions that say how
 
 
 def error_sizes(
     ranks: np.ndarray, errors: np.ndarray, weight: np.ndarray, folds: Folds, seed: int
 ) -> np.ndarray:
     """The expected absolute error of every case, the examples first."""
-    sizes = np.minimum(np.abs(errors), np.quantile(np.abs(errors), 0.99))
+    sizes = np.minimum(np.abs(errors), np.quantile(np.abs(errors), _LARGEST_ERROR_LEVEL))
 
     def fit(seen: np.ndarray, unseen: np.ndarray) -> np.ndarray:
         trees = Trees(count=25, leaves=6, leaf_size=200, rate=0.2)
@@ -37,14 +39,18 @@ def error_quantiles(
     Args:
         counts: the predicted count of every case, the examples first.
     """
-    order = np.argsort(counts[: len(errors)], kind="stable")
-    groups = np.array_split(order, np.clip(len(order) // _GROUP_SIZE, 1, _GROUPS))
-    table = np.array(
-        [_weighted_quantiles(errors[g], weight[g], np.r_[levels, 0.5]) for g in groups]
+    example_counts, new_counts = counts[: len(errors)], counts[len(errors) :]
+    order = np.argsort(example_counts, kind="stable")
+    groups = np.array_split(order, np.clip(len(order) // _SMALLEST_GROUP, 1, _MOST_GROUPS))
+    with_median = np.r_[levels, 0.5]
+    by_group = np.array(
+        [_weighted_quantiles(errors[group], weight[group], with_median) for group in groups]
     )
-    middles, new = np.log([np.median(counts[group]) for group in groups]), counts[len(errors) :]
-    *quantiles, median = (np.interp(np.log(new), middles, column) for column in table.T)
-    return np.column_stack(quantiles) - (median * new / (new + _SMALL_COUNT))[:, None]
+    # A new case takes each quantile from between the two groups on either side of its count.
+    middles = np.log([np.median(example_counts[group]) for group in groups])
+    *quantiles, median = (np.interp(np.log(new_counts), middles, level) for level in by_group.T)
+    taken_out = median * new_counts / (new_counts + _SMALL_COUNT)
+    return np.column_stack(quantiles) - taken_out[:, None]
 
 
 def tame_upper_tail(logs: np.ndarray, centre: np.ndarray, unit: float) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 _BINS = 32
-_BINNING_ROWS = 5000
+_BINNING_ROWS = 5000  # the bins' edges are found from at most this many values
 
 
 def binned(features: pd.DataFrame) -> np.ndarray:
@@ -24,6 +24,8 @@ def binned(features: pd.DataFrame) -> np.ndarray:
 
 @dataclass(frozen=True, kw_only=True)
 class Trees:
+    """`count` trees of up to `leaves` leaves, with at least `leaf_size` examples in each leaf."""
+
     count: int
     leaves: int
     leaf_size: int

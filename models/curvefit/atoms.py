@@ -5,7 +5,7 @@ from scipy.optimize import lsq_linear, nnls
 
 from .curves import Curve
 
-SHIFTS = np.arange(-12, 13, 2)
+SHIFTS = np.arange(-12, 13, 2)  # in days: the paper has 13 atoms, whose peaks are two days apart
 
 
 def staggered_atoms(
@@ -15,6 +15,7 @@ def staggered_atoms(
     reach = SHIFTS[-1]
     t = np.reshape(first_day, (-1, 1)) + np.arange(-reach - 1.0, days + reach)
     daily = np.diff(np.exp(curve(t, parameters)[0]))
+    # An atom that peaks later shows an earlier day of the curve, so the windows are read backwards.
     windows = np.lib.stride_tricks.sliding_window_view(daily, 2 * reach + 1, axis=1)
     return windows[..., ::-2]
 

@@ -14,8 +14,8 @@ from scipy.special import log_expit, log_ndtr
 Curve = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 Space = Literal["log", "linear", "log_increments", "increments"]
 
-_STEP = 1e-30
-_TINY = 1e-250
+_STEP = 1e-30  # the imaginary step from which a gradient is read
+_TINY = 1e-250  # a user's curve is raised to this, so that it has a logarithm
 
 
 def erf(t: np.ndarray, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-CLOSURE_TO_PEAK_DAYS = 21
+CLOSURE_TO_PEAK_DAYS = 21  # the paper's estimate, in section 5.1
 
 # Each measure, with the policies that amount to it.
 _MEASURES = {
@@ -17,6 +17,7 @@ _MEASURES = {
 _OTHER_SPELLINGS = {"GathRestrict": "GathRestrictAny"}
 # What else COVID19StatePolicy records.
 _UNUSED_PREFIXES = ("CaseIsolation", "EmergDec", "GathRecom", "Quarantine", "TravelRestrictE")
+# The measures that `_SCHEMES` count, and those that `_WEIGHTS` weigh, in the order of the weights.
 _COUNTED = ["schools", "non_essential", "stay_at_home", "travel"]
 _WEIGHED = ["gatherings", "stay_at_home", "schools", "any_business", "non_essential"]
 

@@ -10,11 +10,12 @@ from .fitting import fisher_covariances
 from .preprocessing import Epidemics, Series, as_seen
 from .stages import Stage
 
-_WINDOW = 5
+_WINDOW = 5  # the paper's a and b: errors are pooled over this many days of data and of horizon
 _MOST_REFITS = 5000
+# These two are standard deviations in log deaths. The second serves where no error is known.
 _LEAST_SPREAD = 0.01
 _SPREAD_WITHOUT_ERRORS = 1.0
-_BLEND_DAYS = 28
+_BLEND_DAYS = 28  # short-term draws pass into long-term ones over this many days
 # Of log alpha, gamma and log p, until there are enough locations to measure it.
 _SPREAD_BETWEEN_FEW = np.array([0.3, 10.0, 1.0])
 _LOCATIONS_FOR_COVARIANCE = 6

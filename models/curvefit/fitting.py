@@ -10,7 +10,11 @@ from .specification import FittingData, Specification
 _BATCH = 256
 _MOST_STEPS = 100
 _TOLERANCE = 1e-7
-_JITTER = 1e-9
+_JITTER = 1e-9  # keeps a matrix invertible where the data says nothing about an effect
+# The damping falls after a step that lowers the cost, and rises after one that does not. A small
+# gain ends a fit only if its step was hardly damped.
+_FIRST_DAMPING, _SLIGHT_DAMPING = 1e-2, 1e-3
+_DAMPING_FALL, _DAMPING_RISE = 0.2, 8
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,7 @@ def fit_jointly(specification: Specification, data: FittingData) -> JointFit:
     unit = (fixed_information.sum(axis=0) + sd**-2.0 + _JITTER) ** -0.5
 
     def unpack(x: np.ndarray) -> JointFit:
+        """From the search's variables: the fixed effects' moves, then every series' own."""
         fixed = fixed_start + unit * x[: len(unit)]
         effects = start + (whiten @ x[len(unit) :].reshape(*start.shape, 1))[..., 0]
         return JointFit(fixed, np.where(varies, effects - fixed, 0))
@@ -117,7 +122,7 @@ def _levenberg_marquardt(
     rows = np.arange(len(data.y))
     effects = np.tile(np.clip(specification.each("start"), lower, upper), (len(rows), 1))
     cost, gradient, information = linearised(rows, effects)
-    damping = np.full(len(rows), 1e-2)
+    damping = np.full(len(rows), _FIRST_DAMPING)
     for _ in range(_MOST_STEPS):
         x, slope = effects[rows], gradient[rows]
         free = ~(((x <= lower) & (slope > 0)) | ((x >= upper) & (slope < 0)))
@@ -129,8 +134,9 @@ def _levenberg_marquardt(
         moved = rows[better]
         effects[moved], cost[moved] = trial[better], new_cost[better]
         gradient[moved], information[moved] = new_gradient[better], new_information[better]
-        damping[rows] = np.maximum(damping[rows] * np.where(better, 0.2, 8), _JITTER)
-        settled = better & (gain < _TOLERANCE * new_cost) & (damping[rows] < 1e-3)
+        factor = np.where(better, _DAMPING_FALL, _DAMPING_RISE)
+        damping[rows] = np.maximum(damping[rows] * factor, _JITTER)
+        settled = better & (gain < _TOLERANCE * new_cost) & (damping[rows] < _SLIGHT_DAMPING)
         rows = rows[~settled & (np.abs(step).max(axis=1) > _TOLERANCE)]
         if not len(rows):
             break
@@ -144,7 +150,9 @@ def _damped_step(
     diagonal = np.diagonal(information, 0, 1, 2)
     diagonal = diagonal + _JITTER * diagonal.max(axis=1, keepdims=True) + 1e-300
     matrix = information * free[:, None] * free[..., None]
-    matrix += (damping[:, None] * diagonal + ~free)[:, None] * np.eye(free.shape[1])
+    # A 1 on the diagonal keeps the matrix invertible where an effect's row is now zero.
+    added = damping[:, None] * diagonal + np.where(free, 0.0, 1.0)
+    matrix += added[:, None] * np.eye(free.shape[1])
     return -np.linalg.solve(matrix, (gradient * free)[..., None])[..., 0]
 
 

@@ -50,24 +50,24 @@ class CurveFit:
         epidemics = self._epidemics(history, totals, people)
         whole = preprocessing.as_seen(epidemics, np.arange(len(people)), epidemics.lengths)
         peaked = whole.take(self._peaked(whole, totals.columns))
-        is_rich = whole.counts >= settings.atoms_from
-        rich, poor = (
-            hold_out(epidemics, whole, np.flatnonzero(mask), days) for mask in (is_rich, ~is_rich)
-        )
+        # Locations with enough data get the atoms. The young ones get a blend of two plain curves.
+        has_atoms = whole.counts >= settings.atoms_from
+        is_young = ~has_atoms
+        with_atoms = hold_out(epidemics, whole, np.flatnonzero(has_atoms), days)
+        young = hold_out(epidemics, whole, np.flatnonzero(is_young), days)
         day_zero = pd.Series(totals.index[epidemics.first], totals.columns)
         models = []
         for covariate in self._covariates(history, day_zero, request.cutoff):
             draws = np.empty((len(people), days, settings.draws))
             stage = Stage(settings=settings, covariate=covariate, long_term=True)
             long_term = stage.informed_by(peaked)
-            if is_rich.any():
-                (draws[is_rich],) = self._draws(
-                    [replace(long_term, extended=True)], rich, whole, rng
-                )
-            if not is_rich.all():
+            if has_atoms.any():
+                extended = replace(long_term, extended=True)
+                draws[has_atoms] = self._draws([extended], with_atoms, whole, rng)[0]
+            if is_young.any():
                 short_term = replace(stage, long_term=False).informed_by(peaked)
-                short, long = self._draws([short_term, long_term], poor, whole, rng)
-                draws[~is_rich] = blend(short, long, totals.max().to_numpy()[~is_rich])
+                short, long = self._draws([short_term, long_term], young, whole, rng)
+                draws[is_young] = blend(short, long, totals.max().to_numpy()[is_young])
             models.append(draws)
         return np.concatenate(models, axis=2)
 
@@ -85,6 +85,7 @@ class CurveFit:
         return [predictive_validity_draws(stage, trial, normals) for stage in stages]
 
     def _standard_people(self, history: History) -> pd.Series:
+        """What each location's deaths are divided by, to give its age-standardised rate."""
         people = history.locations["population"].astype(float)
         if history.ages is None:
             return people

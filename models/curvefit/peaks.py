@@ -8,8 +8,8 @@ from scipy.optimize import lsq_linear
 
 Shape = Literal["increasing", "decreasing", "convex", "concave"]
 
-_FEWEST_DAYS = 20
-_FLAT_SLOPE = 5e-3
+# The paper's detector takes this many days of data, and finds a peak where the slope is this small.
+_FEWEST_DAYS, _FLAT_SLOPE = 20, 5e-3
 _DAYS_PER_KNOT = 7
 _DEGREE = 2
 
@@ -17,7 +17,8 @@ _DEGREE = 2
 def shaped_spline(t: np.ndarray, y: np.ndarray, intervals: int, shape: Shape) -> BSpline:
     """The least-squares quadratic spline of that shape, on equal intervals."""
     knots = np.pad(np.linspace(t[0], t[-1], intervals + 1), _DEGREE, mode="edge")
-    size, order = intervals + _DEGREE, 1 if shape.endswith("creasing") else 2
+    size = intervals + _DEGREE
+    order = 1 if shape in ("increasing", "decreasing") else 2
     # The shape is the sign of a derivative's coefficients, so solve for those, within bounds.
     identity = np.eye(size)
     derivative = BSpline(knots, identity, _DEGREE).derivative(order).c[: size - order]
@@ -35,8 +36,9 @@ def has_peaked(log_rates: np.ndarray) -> bool:
     if len(log_rates) < _FEWEST_DAYS or len(t) <= _DEGREE:
         return False
     parabola = shaped_spline(t, y, 1, "concave")
-    first, last = parabola(t[[0, -1]], nu=1)
-    return bool(first - last > 1e-9 and first > -_FLAT_SLOPE and last < _FLAT_SLOPE)
+    first_slope, last_slope = parabola(t[[0, -1]], nu=1)
+    is_curved = first_slope - last_slope > 1e-9
+    return bool(is_curved and first_slope > -_FLAT_SLOPE and last_slope < _FLAT_SLOPE)
 
 
 def peak_duration(log_rates: np.ndarray, threshold: float = 0.1) -> float:

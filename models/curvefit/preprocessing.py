@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-PSEUDO_DAYS = 8
-_DEATHS_FOR_OWN_RATIO = 10
+PSEUDO_DAYS = 8  # the paper's mean time from admission to death
+_DEATHS_FOR_OWN_RATIO = 10  # with more, a location has its own ratio of deaths to admissions
 
 
 @dataclass(frozen=True)
@@ -94,8 +94,9 @@ def cumulative_deaths(daily: pd.DataFrame) -> np.ndarray:
     """Date x location, never falling: a correction lowers the totals before it."""
     bridged = daily.interpolate(limit_area="inside")
     totals = bridged.fillna(0).cumsum().to_numpy()
-    totals = np.maximum(np.minimum.accumulate(totals[::-1])[::-1], 0)
-    return np.where(bridged.bfill().notna(), totals, np.nan)
+    least_from_then_on = np.minimum.accumulate(totals[::-1])[::-1]
+    is_still_reporting = bridged.bfill().notna()
+    return np.where(is_still_reporting, np.maximum(least_from_then_on, 0), np.nan)
 
 
 def first_days(totals: np.ndarray, people: np.ndarray, threshold: float) -> np.ndarray:
@@ -138,7 +139,7 @@ def as_seen(epidemics: Epidemics, locations: np.ndarray, lengths: np.ndarray) ->
     for row, (location, length) in enumerate(zip(locations, lengths, strict=True)):
         first = epidemics.first[location]
         totals = epidemics.totals[first : first + length, location]
-        if length > 1 and totals[-1] == totals[-2]:
+        if length > 1 and totals[-1] == totals[-2]:  # The paper drops a last day without deaths.
             totals = totals[:-1]
         counts[row] = count = len(totals)
         smoothed, pseudo = smooth(np.log(totals)), epidemics.pseudo[first + count - 1, location]

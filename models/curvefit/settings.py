@@ -20,6 +20,30 @@ _MORTALITY_BY_AGE = (0.00161, 0.00695, 0.0309, 0.0844, 0.161, 0.595, 1.93, 4.28,
 
 @dataclass(frozen=True, kw_only=True)
 class CurveFitSettings:
+    """The keywords of `CurveFit`.
+
+    Attributes:
+        curve: `erf`, `logistic`, or a function of t, alpha, beta and p that takes complex arrays.
+        space: the scale on which the curve is fitted.
+        sigma: the observations' noise, as `printed` in equations 11 and 12, or `rescaled` to the
+            mean absolute observation.
+        printed_from: with fewer days of data than this, sigma is always rescaled.
+        covariates: the measures of social distancing, each of which gives a model.
+        mandate_delay_days: how long after the cutoff a missing mandate is assumed to come.
+        reference_days: the time to the peak at which the covariate is 1.
+        threshold_per_million: the death rate that marks day 0.
+        mortality_by_age: relative death rates in ten-year bands.
+        backlogs: by location, the days whose excess is spread over earlier days.
+        pseudo_weight: the weight of the deaths that admissions imply.
+        peaked: the locations that may count as having peaked; None accepts all that are found.
+        timing_prior: whether equation 13 is the prior's spread, as `printed`, or multiplies that of
+            the peaked locations.
+        shape_prior: the mean and standard deviation of log(alpha beta).
+        atoms_from: the days of data that the atoms need.
+        intervals: whether the draws come from past errors or from the Fisher information.
+        draws: how many to make for each covariate.
+    """
+
     curve: str | Callable[..., np.ndarray] = "erf"
     space: Space = "log"
     sigma: Form = "printed"

@@ -8,7 +8,7 @@ import numpy as np
 
 from .curves import Curve, Space, complex_step, in_space
 
-_LARGEST_EXPONENT = 50
+_LARGEST_EXPONENT = 50  # keeps the link `exp` finite and above zero, whatever step is tried
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,10 +39,12 @@ class FunctionalPrior:
 
 @dataclass(frozen=True)
 class FittingData:
-    """Attributes:
-    t, y: series x time, with `y` in the fitting space.
-    precision: series x time, one over the standard deviation; 0 where there is no observation.
-    covariates: series x parameter; 1 makes the effect an intercept.
+    """The observations of some series.
+
+    Attributes:
+        t, y: series x time, with `y` in the fitting space.
+        precision: series x time, one over the standard deviation; 0 where there is no observation.
+        covariates: series x parameter; 1 makes the effect an intercept.
     """
 
     t: np.ndarray

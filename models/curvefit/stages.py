@@ -16,15 +16,17 @@ _ALPHA = Parameter(link="exp", start=-2.5, bounds=(-np.inf, 0))
 _GAMMA = Parameter(link="identity", start=25, bounds=(15, 100), random_sd=10)
 _LEVEL = Parameter(link="exp", start=-9, bounds=(-15, -6))
 
-_FEWEST_PEAKED = 3
-_NARROWEST_PRIOR_DAYS = 1.0
+_FEWEST_PEAKED = 3  # with fewer peaked locations, the peak is expected at `reference_days`
+_NARROWEST_PRIOR_DAYS = 1.0  # the least standard deviation of the prior that they give
 
 
 @dataclass(frozen=True)
 class StageFit:
-    """Attributes:
-    effects: series x (log alpha, gamma, log p).
-    weights: series x atom; a plain curve is its central atom alone.
+    """A stage's fit to some series.
+
+    Attributes:
+        effects: series x (log alpha, gamma, log p).
+        weights: series x atom; a plain curve is its central atom alone.
     """
 
     specification: Specification
@@ -45,6 +47,8 @@ class Stage:
 
     Attributes:
         covariate: by location.
+        long_term: whether this is the long-term model, or else the short-term one.
+        extended: whether the fitted curve is then extended with atoms.
         gamma_prior: the mean and standard deviation of the covariate's multiplier.
     """
 
@@ -97,6 +101,7 @@ class Stage:
         return spread / self.gamma_prior[1] if is_printed else spread
 
     def _observations(self, series: Series, jointly: bool = False) -> FittingData:
+        """What to fit, for each series on its own or for all of them `jointly`."""
         y = data_in_space(series.log_rates, self.settings.space)
         t = np.broadcast_to(np.arange(y.shape[1], dtype=float), y.shape)
         weights = series.weights(self.settings.pseudo_weight) * np.isfinite(y)
@@ -109,8 +114,8 @@ class Stage:
         rescaling = total / np.where(size > 0, size, np.inf)
         # The printed sigma is in log rates, so it means nothing in another space.
         if self.settings.sigma == "printed" and self.settings.space == "log":
-            is_young = series.counts[:, None] < (0 if jointly else self.settings.printed_from)
-            rescaling = np.where(is_young, rescaling, 1)
+            printed_from = 0 if jointly else self.settings.printed_from
+            rescaling = np.where(series.counts[:, None] < printed_from, rescaling, 1)
         precision = np.sqrt(weights) / sd * rescaling
         covariates = np.ones((len(y), 3))
         covariates[:, 1] = self.covariate[series.locations]

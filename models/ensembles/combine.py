@@ -2,11 +2,14 @@
 
 import numpy as np
 
+_ROUNDING = 1e-9  # a sum of shares that is this close to a half counts as exactly a half
+
 
 def shares(quantiles: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Member x ... x 1: the weights of the members that forecast a cell, scaled to sum to 1."""
     present = np.isfinite(quantiles).all(axis=-1, keepdims=True)
-    weight = present * weights.reshape(-1, *[1] * (quantiles.ndim - 1))
+    other_axes = tuple(range(1, quantiles.ndim))
+    weight = present * np.expand_dims(weights, other_axes)
     total = weight.sum(axis=0)
     return weight / np.where(total > 0, total, np.nan)
 
@@ -19,10 +22,12 @@ def weighted_median(quantiles: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Midway between two members where the weight divides evenly, as the plain median is."""
     values, share = _ranked(quantiles, weights)
     reached = share.cumsum(axis=0)
-    lower, upper = (
-        np.take_along_axis(values, (reached > half).argmax(axis=0)[None], axis=0)[0]
-        for half in (0.5 - 1e-9, 0.5 + 1e-9)
-    )
+
+    def first_past(threshold: float) -> np.ndarray:
+        rank = (reached > threshold).argmax(axis=0)
+        return np.take_along_axis(values, rank[None], axis=0)[0]
+
+    lower, upper = first_past(0.5 - _ROUNDING), first_past(0.5 + _ROUNDING)
     return np.where(np.isnan(reached[-1]), np.nan, (lower + upper) / 2)
 
 
@@ -34,7 +39,9 @@ def trimmed_mean(quantiles: np.ndarray, weights: np.ndarray, trim: float) -> np.
 
 
 def _ranked(quantiles: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The members' values in ascending order at each level, and their shares in the same order."""
     order = np.argsort(quantiles, axis=0)
+    # These are positions in the flattened array. The shares have one for all of a cell's levels.
     cells = order * order[0].size + np.arange(order[0].size).reshape(order.shape[1:])
     return quantiles.take(cells), shares(quantiles, weights).take(cells // order.shape[-1])
 

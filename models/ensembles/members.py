@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness import Forecast, History, MemberForecasts
+from harness import Forecast, History, MemberForecasts, Request
 
 
 @dataclass(frozen=True)
 class Members:
-    """Members with only points take part when no member has quantiles in the present round."""
+    """The members' forecasts as one array, whether they gave quantiles or only points.
+
+    Members with only points take part when no member has quantiles in the present round.
+    """
 
     history: History
 
@@ -28,8 +31,12 @@ class Members:
         """Member x round x location x step x level; points stand as a single level."""
         return self.shown.points[..., None] if self.are_points else self.shown.quantiles
 
+    def levels(self, request: Request) -> np.ndarray:
+        """The levels of `values`; points stand for the median."""
+        return np.array([0.5] if self.are_points else request.quantiles)
+
     def answer(self, values: np.ndarray) -> Forecast:
-        """From location x step x level."""
+        """The ensemble's forecast, from its values as location x step x level."""
         lacking = self.history.target.columns[np.isnan(values).any(axis=(1, 2))]
         kind = "a forecast" if self.are_points else "quantiles"
         failed = dict.fromkeys(lacking, f"for some horizon, no member has {kind}")

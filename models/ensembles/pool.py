@@ -6,7 +6,7 @@ from scipy.special import ndtr, ndtri
 from .combine import shares, weighted_mean
 from .simple import FixedWeights
 
-_BISECTIONS = 30
+_BISECTIONS = 30  # these find a quantile to a billionth of the members' range
 
 
 class LinearPool(FixedWeights):
@@ -33,7 +33,7 @@ def linear_pool(quantiles: np.ndarray, weights: np.ndarray, levels: np.ndarray) 
     members = [_Distribution(member, levels) for member in np.nan_to_num(quantiles)]
 
     def reaches_level(values: np.ndarray) -> np.ndarray:
-        mixed = sum(w * member.cdf(values) for w, member in zip(share, members, strict=True))
+        mixed = sum(own * member.cdf(values) for own, member in zip(share, members, strict=True))
         return np.asarray(mixed) >= levels - 1e-12
 
     high = np.where(reaches_level(low), low, high)
@@ -42,7 +42,8 @@ def linear_pool(quantiles: np.ndarray, weights: np.ndarray, levels: np.ndarray) 
         reached = reaches_level(middle)
         low, high = np.where(reached, low, middle), np.where(reached, middle, high)
     # A point mass at a whole number would otherwise be missed by a hair, and so not covered.
-    return high - (np.floor(high) >= low) * (high % 1)
+    whole: np.ndarray = np.floor(high)
+    return np.where(whole >= low, whole, high)
 
 
 def rough_pool(quantiles: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -52,27 +53,44 @@ def rough_pool(quantiles: np.ndarray, weights: np.ndarray, levels: np.ndarray) -
     """
     if quantiles.shape[-1] == 1:
         return weighted_mean(quantiles, weights)
-    share, knots = shares(quantiles, weights), np.nan_to_num(quantiles)
-    ends = 2 * knots[..., [0, -1]] - knots[..., [1, -2]]
-    knots = np.concatenate([ends[..., :1], knots, ends[..., 1:]], axis=-1)
-    # A point mass becomes a steep piece.
-    knots += 1e-8 * (np.abs(knots).max(axis=(0, 3), keepdims=True) + 1e-9) * range(len(levels) + 2)
+    share = shares(quantiles, weights)
+    knots = _knots(np.nan_to_num(quantiles))
     slopes = share * np.diff(levels, prepend=0, append=1) / np.diff(knots)
-    knots, bends = (
-        np.moveaxis(part, 0, 2).reshape(share[0].size, -1)
-        for part in (knots, np.diff(np.nan_to_num(slopes), prepend=0, append=0))
-    )
-    order = knots.argsort(axis=1) + knots.shape[1] * np.arange(len(knots))[:, None]
-    knots, slopes = knots.take(order), bends.take(order).cumsum(axis=1)
+    bends = np.diff(np.nan_to_num(slopes), prepend=0, append=0)
+
+    # From here on a row is one location and step, and holds all members' knots in ascending order.
+    rows = share[0].size
+    knots = np.moveaxis(knots, 0, 2).reshape(rows, -1)
+    bends = np.moveaxis(bends, 0, 2).reshape(rows, -1)
+    flat_order = knots.argsort(axis=1) + knots.shape[1] * np.arange(rows)[:, None]
+    knots = knots.take(flat_order)
+    mixed_slopes = bends.take(flat_order).cumsum(axis=1)
     reached = np.zeros(knots.shape)
-    reached[:, 1:] = (np.maximum(slopes[:, :-1], 0) * np.diff(knots)).cumsum(axis=1)
-    cells = 2 * np.arange(len(knots))[:, None]  # so that one interpolation serves them all
-    pooled = np.interp(cells + levels, (cells + reached).ravel(), knots.ravel())
+    reached[:, 1:] = (np.maximum(mixed_slopes[:, :-1], 0) * np.diff(knots)).cumsum(axis=1)
+
+    # Each row's levels are moved clear of the row before, so that one interpolation serves all.
+    row_starts = 2 * np.arange(rows)[:, None]
+    pooled = np.interp(row_starts + levels, (row_starts + reached).ravel(), knots.ravel())
     return np.where(np.isnan(share[0]), np.nan, pooled.reshape(quantiles.shape[1:]))
 
 
+def _knots(quantiles: np.ndarray) -> np.ndarray:
+    """The quantiles, with two more for the levels 0 and 1, each as far out as the gap before it."""
+    lowest = 2 * quantiles[..., :1] - quantiles[..., 1:2]
+    highest = 2 * quantiles[..., -1:] - quantiles[..., -2:-1]
+    knots = np.concatenate([lowest, quantiles, highest], axis=-1)
+    # Equal knots are moved slightly apart, so that a point mass becomes a steep piece.
+    nudge = 1e-8 * (np.abs(knots).max(axis=(0, 3), keepdims=True) + 1e-9)
+    knots += nudge * np.arange(knots.shape[-1])
+    return knots
+
+
 class _Distribution:
-    """One member's distributions, from its quantiles as location x step x level."""
+    """One member's distributions, from its quantiles as location x step x level.
+
+    A piece runs from one quantile to the next, and on it the normal score is a straight line.
+    `_starts` and `_slopes` list every piece, and `_first` points to each location and step's first.
+    """
 
     def __init__(self, quantiles: np.ndarray, levels: np.ndarray) -> None:
         self._knots = np.ascontiguousarray(np.moveaxis(quantiles, 2, 0))[..., None]
@@ -83,6 +101,8 @@ class _Distribution:
         self._first = np.arange(0, len(self._starts), len(levels) - 1).reshape(self._knots[0].shape)
 
     def cdf(self, values: np.ndarray) -> np.ndarray:
+        """The chance of not exceeding each of `values`, which are location x step x level."""
+        # A value's piece is the number of inner quantiles that it has reached.
         piece = np.zeros(values.shape, np.int16)
         for knot in self._knots[1:-1]:
             piece += values >= knot

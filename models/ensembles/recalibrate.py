@@ -8,8 +8,10 @@ import numpy as np
 from .combine import weighted_quantile
 from .record import Record
 
-_FAST_HALF_LIFE = 2.0
-# The rounds of evidence that are half believed. Too narrow costs more than too wide.
+_FAST_HALF_LIFE = 2.0  # in rounds: the short memory
+_LARGEST_COMMON_ERROR = 1  # in logs; a larger one is followed as if it were this large
+# After this many rounds of evidence, half of a stretch is applied. An interval that is too narrow
+# costs more than one that is too wide, so narrowing takes more evidence.
 _ROUNDS_TO_WIDEN, _ROUNDS_TO_NARROW = 2.0, 10.0
 _STRETCH_LIMITS = (0.25, 4.0)
 
@@ -25,13 +27,15 @@ def follow_errors(
     errors = np.log((np.maximum(record.truth, 0) + record.unit) / centre)
     shifts = np.zeros(len(rounds))
     for now in range(1, len(rounds)):
+        # Only the outcomes that have come in since the round before are followed.
         age = record.known_to[now] - record.dates[now - 1]
         fresh = (age >= np.timedelta64(0, "D")) & (age < record.spacing)
         latest = np.isfinite(errors[now - 1]) & fresh
         if latest.any():
             size = np.sqrt(centre[now - 1][latest])
             shifts[now] = weighted_quantile(errors[now - 1][latest], size, 0.5)
-    return rounds * np.exp(feedback * shifts.clip(-1, 1))[:, None, None, None]
+    shifts = shifts.clip(-_LARGEST_COMMON_ERROR, _LARGEST_COMMON_ERROR)
+    return rounds * np.exp(feedback * shifts)[:, None, None, None]
 
 
 def stretch_intervals(
@@ -39,25 +43,30 @@ def stretch_intervals(
 ) -> np.ndarray:
     """The last round, with each central interval stretched until it would have covered its share.
 
-    It is done to the roots of the values. Of a long and a short memory, the wider one holds.
+    The intervals are stretched between the square roots of the values. The past is weighed with a
+    long memory and with a short one, and whichever gives the wider interval holds.
     """
     roots = _root(rounds)
     centre = _median(roots, levels)
     reach, error = roots - centre[..., None], _root(record.truth) - centre
     scored = np.isfinite(error)
-    memories = [
-        record.memory(len(rounds) - 1, length)[:, None].repeat(error.shape[1], axis=1)[scored]
-        / error[0].size
-        for length in (half_life, _FAST_HALF_LIFE)
-    ]
+    memories = [_outcome_weights(record, scored, length) for length in (half_life, _FAST_HALF_LIFE)]
     stretch = np.ones(len(levels))
-    for index, level in enumerate(levels if scored.any() else ()):
-        if level != 0.5:
-            mirror = np.abs(levels + level - 1).argmin()
+    for index, level in enumerate(levels):
+        if level != 0.5 and scored.any():
+            mirror = np.abs(levels + level - 1).argmin()  # the other end of the same interval
             needed = _stretch_needed(error[scored], reach[scored, index], reach[scored, mirror])
             stretch[index] = _believed(needed, memories, abs(2 * level - 1))
     stretched = centre[-1, ..., None] + stretch * reach[-1]
+    # Stretching takes no value below zero, nor a negative one further down.
     return np.maximum(stretched * np.abs(stretched), np.minimum(rounds[-1], 0))
+
+
+def _outcome_weights(record: Record, scored: np.ndarray, half_life: float) -> np.ndarray:
+    """The weight of each outcome that is `scored`, such that their sum counts rounds."""
+    rounds, locations, steps = scored.shape
+    memory = record.memory(rounds - 1, half_life)[:, None].repeat(locations, axis=1)
+    return memory[scored] / (locations * steps)
 
 
 def _stretch_needed(error: np.ndarray, one_end: np.ndarray, other_end: np.ndarray) -> np.ndarray:
@@ -79,10 +88,12 @@ def _believed(needed: np.ndarray, memories: list[np.ndarray], coverage: float) -
 
 
 def _root(values: np.ndarray) -> np.ndarray:
+    """The square root, which keeps the sign of a negative value."""
     return np.sign(values) * np.sqrt(np.abs(values))
 
 
 def _median(quantiles: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Along the last axis; it is interpolated if 0.5 is not among the levels."""
     position = float(np.interp(0.5, levels, np.arange(len(levels))))
     below, above = quantiles[..., int(position)], quantiles[..., int(np.ceil(position))]
     return below + position % 1 * (above - below)

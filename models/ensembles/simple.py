@@ -13,9 +13,11 @@ from .members import Members
 
 
 class FixedWeights(ABC):
-    """Args:
-    weights: by member's id; 1 for a member that is not named. They are rescaled among the
-        members that forecast a location and horizon.
+    """An ensemble whose weights are given. A subclass says how they are used.
+
+    Args:
+        weights: by member's id; 1 for a member that is not named. They are rescaled among the
+            members that forecast a location and horizon.
     """
 
     def __init__(self, *, weights: Mapping[str, float] | None = None) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..series import pinball_loss
 from .combine import weighted_median
 from .record import Record
 
@@ -13,7 +14,7 @@ _RESERVE = 1e-9  # so that unselected members still fill what the selected ones 
 
 @dataclass(frozen=True)
 class Losses:
-    """Each is member x round x step, summed over the locations that the member forecast.
+    """The members' losses, each member x round x step and summed over the locations it forecast.
 
     Attributes:
         own: its pinball loss.
@@ -27,12 +28,14 @@ class Losses:
 
     @classmethod
     def of(cls, quantiles: np.ndarray, record: Record, levels: np.ndarray) -> "Losses":
-        loss = np.stack([_pinball(member, record.truth, levels) for member in quantiles])
-        everyone = np.ones(len(loss))
-        typical = weighted_median(loss[..., None], everyone)[..., 0]
-        # By the root of the forecast's size, so that no one location or peak decides the weights.
+        """From the members' quantiles, as member x round x location x step x level."""
+        loss = np.stack([pinball_loss(member, record.truth, levels) for member in quantiles])
+        equal_weights = np.ones(len(loss))
+        typical = weighted_median(loss[..., None], equal_weights)[..., 0]
+        # Losses are divided by the root of the forecast's size, so that no one location or peak
+        # decides the weights.
         middle = quantiles[..., [len(levels) // 2]]
-        size = np.sqrt(np.abs(weighted_median(middle, everyone)[..., 0]) + record.unit)
+        size = np.sqrt(np.abs(weighted_median(middle, equal_weights)[..., 0]) + record.unit)
         scored = np.isfinite(loss)
         return cls(
             own=np.nansum(loss / size, axis=2),
@@ -41,7 +44,10 @@ class Losses:
         )
 
     def log_relative(self, memory: np.ndarray) -> np.ndarray:
-        """By member: below zero for better than most, and drawn to zero by a short record."""
+        """By member, the log of its relative loss, which is below zero if it is better than most.
+
+        A short record is drawn towards zero. `memory` weighs the outcomes, as round x step.
+        """
         own, typical, rounds = (
             (part * memory).sum(axis=(1, 2)) for part in (self.own, self.typical, self.rounds)
         )
@@ -55,14 +61,12 @@ class Losses:
 def select_and_weigh(
     log_relative: np.ndarray, present: np.ndarray, keep: int, sharpness: float
 ) -> np.ndarray:
-    """Relative loss to the power -`sharpness`, for the best `keep` present and their ties."""
+    """Each member's weight: its relative loss to the power of minus `sharpness`.
+
+    The best `keep` of those `present` are selected, with any that tie. The rest stay in reserve.
+    """
     if not present.any():
         return np.ones(len(present))
     best = np.sort(log_relative[present])[:keep]
     weights = np.exp(-sharpness * np.maximum(log_relative - best[0], 0)) + _RESERVE
     return np.where(log_relative <= best[-1], weights, _RESERVE * weights)
-
-
-def _pinball(quantiles: np.ndarray, truth: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    error = truth[..., None] - quantiles
-    return (error * (levels - (error < 0))).mean(axis=-1)

@@ -15,9 +15,9 @@ from .recalibrate import follow_errors, stretch_intervals
 from .record import Record
 from .skill import Losses, select_and_weigh
 
-_TRIM = 0.2
+_TRIM = 0.2  # the share of the weight that the trimmed mean leaves out at each end
 _CEILING = 4.0  # times the median member's highest quantile
-_LEAST_SHARE = 1e-6
+_LEAST_SHARE = 1e-6  # a member that nowhere has more of the weight is left out of a round
 
 
 class Trained:
@@ -55,7 +55,7 @@ class Trained:
     def forecast(self, history: History, request: Request) -> Forecast:
         members = Members(history)
         record = Record.of(history, members.shown)
-        levels = np.array([0.5] if members.are_points else request.quantiles)
+        levels = members.levels(request)
         rounds = self._combine(members.values, record, levels)
         rounds = follow_errors(rounds, record, levels, self.feedback)
         if not self.calibrate:
@@ -66,8 +66,7 @@ class Trained:
         """Each member's weight in this round, on any scale."""
         members = Members(history)
         record = Record.of(history, members.shown)
-        levels = np.array([0.5] if members.are_points else request.quantiles)
-        weights = self._weights(members.values, record, levels)[-1]
+        weights = self._weights(members.values, record, members.levels(request))[-1]
         return dict(zip(members.shown.models, weights.tolist(), strict=True))
 
     def _weights(self, quantiles: np.ndarray, record: Record, levels: np.ndarray) -> np.ndarray:
@@ -76,7 +75,8 @@ class Trained:
         for now in range(quantiles.shape[1]):
             present = np.isfinite(quantiles[:, now, ..., 0]).any(axis=(1, 2))
             relative = losses.log_relative(record.memory(now, self.half_life))
-            rounds.append(present * select_and_weigh(relative, present, self.keep, self.sharpness))
+            weights = select_and_weigh(relative, present, self.keep, self.sharpness)
+            rounds.append(np.where(present, weights, 0.0))
         return np.array(rounds)
 
     def _combine(self, quantiles: np.ndarray, record: Record, levels: np.ndarray) -> np.ndarray:
@@ -88,23 +88,17 @@ class Trained:
         # One absurd tail would become the pool's, before its member has a record to lose by.
         highest = weighted_median(quantiles[..., -1:], np.ones(len(quantiles)))
         ceiling = _CEILING * (np.abs(highest) + record.unit)
-        return np.stack(
-            [
-                self._blend(
-                    np.minimum(quantiles[:, now], ceiling[now]),
-                    weights[now],
-                    levels,
-                    is_past=now < len(weights) - 1,
-                )
-                for now in range(len(weights))
-            ]
-        )
+        rounds = []
+        for now in range(len(weights)):
+            capped = np.minimum(quantiles[:, now], ceiling[now])
+            rounds.append(self._blend(capped, weights[now], levels, is_past=now < len(weights) - 1))
+        return np.stack(rounds)
 
     def _blend(
         self, quantiles: np.ndarray, weights: np.ndarray, levels: np.ndarray, is_past: bool
     ) -> np.ndarray:
         """The trimmed mean withstands a wild member; the pool widens where members disagree."""
-        # Most of a hub's teams are only in reserve.
+        # Most of a hub's teams have almost no weight, and leaving them out saves time.
         used = (shares(quantiles[..., :1], weights) > _LEAST_SHARE).any(axis=(1, 2, 3))
         if not used.any():
             return np.full(quantiles.shape[1:], np.nan)
@@ -112,5 +106,6 @@ class Trained:
         mean = trimmed_mean(quantiles, weights, _TRIM)
         if not self.pooled:
             return mean
+        # Earlier rounds serve only to measure errors, for which the quicker pool is exact enough.
         pool = rough_pool if is_past else linear_pool
         return mean + self.pooled * (pool(quantiles, weights, levels) - mean)

@@ -1,4 +1,4 @@
-"""Other libraries' models under the contract. harness wraps them in these by itself."""
+"""Adapters for other libraries' models. harness applies them when a submission names one."""
 
 from .regressor import Regressor
 from .statsforecast_model import StatsForecastModel

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from harness import Forecast, History, Needs, Request
 
-_PRIOR_ERRORS = 10
+_PRIOR_ERRORS = 10  # after this many, a location's own errors count as much as all locations' mean
 
 
 class Regressor:
@@ -37,16 +37,11 @@ class Regressor:
         self.needs = Needs(signals=tuple(signals))
 
     def forecast(self, history: History, request: Request) -> Forecast:
-        size, own = _mean_size(history.target), slice(history.target.shape[1])
         series = _with_related(history)
+        own = slice(history.target.shape[1])  # the target's columns, which come first
+        size = _mean_size(history.target)
         scaled = (series.clip(lower=0) / _mean_size(series)) ** self.power
-        inputs = [scaled]
-        for name in self.needs.signals:
-            values = history.signals[name] / _mean_size(history.signals[name])
-            # Related series have no signals, and get each one's mean level.
-            values = values.set_axis(series.columns[own], axis=1).reindex(series.index)
-            inputs.append(values.reindex(columns=series.columns, fill_value=1.0))
-        features = np.concatenate([self._lagged(values) for values in inputs], axis=2)
+        features = self._features(scaled, history, own)
         last, observed = features[..., 0], scaled.to_numpy()
         has_begun = series.ffill().notna().to_numpy(copy=True)
         has_begun[-len(history.target) :, own] = True
@@ -55,10 +50,10 @@ class Regressor:
             changes = observed[step:] - last[:-step]
             # A change from before a series began would start from a filled-in value.
             changes[~has_begun[:-step]] = np.nan
-            if np.isfinite(changes[:, own]).any(axis=1).sum() < 2:
-                failed = dict.fromkeys(
-                    history.target.columns, f"too little history for step {step}"
-                )
+            dates_with_outcome = np.isfinite(changes[:, own]).any(axis=1).sum()
+            if dates_with_outcome < 2:  # one for each half of the history
+                reason = f"too little history for step {step}"
+                failed = dict.fromkeys(history.target.columns, reason)
                 return Forecast(quantiles=quantiles, failed=failed)
             past = features[:-step]
             centre = last[-1, own] + self._predict(past, changes, features[-1, own], request.seed)
@@ -68,6 +63,16 @@ class Regressor:
         failed = dict.fromkeys(silent, "it has no observation")
         values = np.maximum(quantiles, 0) ** (1 / self.power) * size[:, None, None]
         return Forecast(quantiles=values, failed=failed)
+
+    def _features(self, scaled: pd.DataFrame, history: History, own: slice) -> np.ndarray:
+        """Date x series x feature: the lags of the scaled series, then those of each signal."""
+        inputs = [scaled]
+        for name in self.needs.signals:
+            values = history.signals[name] / _mean_size(history.signals[name])
+            values = values.set_axis(scaled.columns[own], axis=1).reindex(scaled.index)
+            # Related series have no signals, and get each one's mean level.
+            inputs.append(values.reindex(columns=scaled.columns, fill_value=1.0))
+        return np.concatenate([self._lagged(values) for values in inputs], axis=2)
 
     def _lagged(self, values: pd.DataFrame) -> np.ndarray:
         """Date x location x feature: the last value, then how far each earlier one is from it."""
@@ -81,7 +86,8 @@ class Regressor:
     ) -> np.ndarray:
         """Date x location, for the columns `own`. No series is fitted on the held-out dates."""
         errors = np.full_like(changes[:, own], np.nan)
-        for held in np.array_split(np.flatnonzero(np.isfinite(changes[:, own]).any(axis=1)), 2):
+        dates_with_outcome = np.flatnonzero(np.isfinite(changes[:, own]).any(axis=1))
+        for held in np.array_split(dates_with_outcome, 2):
             fitted = np.setdiff1d(np.arange(len(changes)), held)
             predicted = self._predict(features[fitted], changes[fitted], features[held, own], seed)
             errors[held] = changes[held, own] - predicted
@@ -90,6 +96,7 @@ class Regressor:
     def _predict(
         self, features: np.ndarray, changes: np.ndarray, new: np.ndarray, seed: int
     ) -> np.ndarray:
+        """Fit a copy of the estimator to the known `changes`, and predict the features `new`."""
         estimator, known = copy.deepcopy(self.estimator), np.isfinite(changes)
         if getattr(estimator, "random_state", 0) is None:
             estimator.random_state = seed
@@ -107,14 +114,19 @@ def _with_related(history: History) -> pd.DataFrame:
 
 
 def _on_periods(table: pd.DataFrame, history: History) -> pd.DataFrame:
-    """Each period's mean, as series are scaled anyway. Longer periods are of no use."""
+    """The table's mean in each of the target's periods. It has no columns if its own are longer.
+
+    A mean serves as well as a sum, since every series is scaled afterwards.
+    """
     last, days = history.target.index[-1], history.period_days
     table = table.loc[:last]
-    if len(table) < 2 or (table.index[1] - table.index[0]).days > (31 if days == 30 else days):
+    longest_period = 31 if days == 30 else days
+    if len(table) < 2 or (table.index[1] - table.index[0]).days > longest_period:
         return history.target.iloc[:, :0]
     earliest = min(table.index[0], history.target.index[0])
     # A month has at least 28 days, so this many periods reach back far enough.
-    ends = history.dates(range(-((last - earliest).days // min(days, 28)) - 1, 1))
+    periods_back = (last - earliest).days // min(days, 28) + 1
+    ends = history.dates(range(-periods_back, 1))
     means = table.groupby(ends[ends.searchsorted(table.index)]).mean()
     return means.reindex(ends[ends >= min(means.index[0], history.target.index[0])])
 

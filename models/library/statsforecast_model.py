@@ -7,7 +7,7 @@ import pandas as pd
 
 from harness import Forecast, History, Request
 
-_ORIGINS = 20
+_ORIGINS = 20  # a model without intervals is tested from about this many of the latest dates
 
 
 class StatsForecastModel:
@@ -52,16 +52,19 @@ class StatsForecastModel:
         return quantiles
 
     def _own_quantiles(self, y: np.ndarray, horizon: int, levels: np.ndarray) -> np.ndarray:
+        """Step x level. The library names a quantile by its interval: 0.05 is `lo-90.0`."""
         coverages = np.round(200 * np.abs(levels - 0.5), 6).tolist()
         wanted = sorted(set(coverages) - {0.0})
         result = self.estimator.forecast(y=y, h=horizon, level=wanted or None)
-        names = [
-            f"{'lo' if level < 0.5 else 'hi'}-{coverage}" if coverage else "mean"
-            for level, coverage in zip(levels, coverages, strict=True)
-        ]
+        names = []
+        for level, coverage in zip(levels, coverages, strict=True):
+            side = "lo" if level < 0.5 else "hi"
+            names.append(f"{side}-{coverage}" if coverage else "mean")
         return np.column_stack([result[name] for name in names])
 
     def _from_errors(self, y: np.ndarray, steps: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """Step x level: the point forecast, plus the errors of forecasts from earlier dates."""
+
         def points(length: int) -> np.ndarray:
             return self.estimator.forecast(y=y[:length], h=int(steps[-1]))["mean"][steps - 1]
 

@@ -1,9 +1,11 @@
 """What the key `tune` runs: the setting with the best record known at the cutoff."""
 
 import numpy as np
-import pandas as pd
 
 from harness import Forecast, History, Needs, Request
+
+from ..ensembles.members import Members
+from ..series import pinball_loss, truth_on
 
 
 class BestSoFar:
@@ -17,33 +19,25 @@ class BestSoFar:
         self.needs = Needs(past_cutoffs=rounds)
 
     def forecast(self, history: History, request: Request) -> Forecast:
-        members, target = history.members, history.target
-        assert members is not None
-        are_points = bool(np.isnan(members.quantiles[:, -1]).all())
-        # Member x round x location x step x level.
-        values = members.points[..., None] if are_points else members.quantiles
-        levels = np.array([0.5] if are_points else request.quantiles)
-        truth = target.reindex(pd.DatetimeIndex(members.target_dates.ravel())).to_numpy(float)
-        truth = truth.reshape(*members.target_dates.shape, -1).transpose(0, 2, 1)
-        losses = np.array([_quantile_loss(each, truth, levels) for each in values])
+        members, target = Members(history), history.target
+        values, levels = members.values, members.levels(request)
+        truth = truth_on(members.shown.target_dates, target)
+        # The losses are member x round x location x step.
+        losses = np.array([pinball_loss(member, truth, levels) for member in values])
 
-        # One that leaves more out now, or has no record beside the others', cannot be chosen.
-        made = np.isfinite(values[:, -1]).all(axis=3).sum(axis=(1, 2))
-        able = np.flatnonzero(made == made.max())
-        has_record = np.isfinite(losses[able]).any(axis=(1, 2, 3))
-        able = able[has_record] if has_record.any() else able
-        shared = np.isfinite(losses[able]).all(axis=0)
-        best = able[np.argmin(losses[able][:, shared].sum(axis=1))]
-        print(f"Chose {members.models[best]}, on {shared.sum()} earlier forecasts.")
+        # A member is passed over if another forecasts more now, or has a record where it has none.
+        forecasts_made = np.isfinite(values[:, -1]).all(axis=3).sum(axis=(1, 2))
+        eligible = np.flatnonzero(forecasts_made == forecasts_made.max())
+        has_record = np.isfinite(losses[eligible]).any(axis=(1, 2, 3))
+        if has_record.any():
+            eligible = eligible[has_record]
+        shared = np.isfinite(losses[eligible]).all(axis=0)
+        best = eligible[np.argmin(losses[eligible][:, shared].sum(axis=1))]
+        print(f"Chose {members.shown.models[best]}, on {shared.sum()} earlier forecasts.")
 
         chosen = values[best, -1]
         lacking = target.columns[np.isnan(chosen).any(axis=(1, 2))]
         failed = dict.fromkeys(lacking, "the chosen setting has no forecast for it")
-        if are_points:
+        if members.are_points:
             return Forecast(points=chosen[..., 0], failed=failed)
         return Forecast(quantiles=chosen, failed=failed)
-
-
-def _quantile_loss(values: np.ndarray, truth: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    errors = truth[..., None] - values
-    return np.maximum(levels * errors, (levels - 1) * errors).mean(axis=-1)

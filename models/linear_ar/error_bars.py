@@ -3,9 +3,9 @@
 import numpy as np
 from sklearn.cluster import KMeans
 
-_SMALL_CLUSTER = 5
+_SMALL_CLUSTER = 5  # The paper pads a cluster of up to this many errors with multiples of them.
 _FIRST_DEFLATED_DAY, _LAST_DEFLATED_DAY = 7, 14
-_ZERO = 1e-6
+_ZERO = 1e-6  # a prediction up to this counts as zero
 
 
 def deflation_factors(days: int, daily: float) -> np.ndarray:
@@ -44,16 +44,18 @@ def add_error_bars(
         known = np.isfinite(errors[:, day])
         # Zeros get no bars, so their errors are used only if nothing else was validated.
         kept = known & (validated[:, day] > _ZERO)
-        kept = kept if kept.any() else known
+        if not kept.any():
+            kept = known
         centres, labels = _cluster(validated[kept, day] ** power, clusters)
         own = errors[kept, day]
         bars = np.array(
             [cluster_quantiles(own[labels == n], levels, stretch) for n in range(len(centres))]
         )
         days = slice(day, day + 1 if day < last else None)
-        nearest = np.searchsorted((centres[1:] + centres[:-1]) / 2, points[:, days] ** power)
+        midpoints = (centres[1:] + centres[:-1]) / 2
+        nearest = np.searchsorted(midpoints, points[:, days] ** power)
         quantiles[:, days] = points[:, days, None] + bars[nearest]
-    return np.maximum(quantiles, 0) * (points > _ZERO)[..., None]
+    return np.where((points <= _ZERO)[..., None], 0.0, np.maximum(quantiles, 0))
 
 
 def _cluster(values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -72,8 +74,10 @@ def sample_paths(quantiles: np.ndarray, errors: np.ndarray, rng: np.random.Gener
     Days are tied by a normal copula with the correlation of the validation errors' signs.
     """
     signs = np.sign(np.nan_to_num(errors))
-    days, own = signs.shape[1], (signs**2).sum()
-    agreement = ((signs.sum(axis=1) ** 2).sum() - own) / max(own * (days - 1), 1)
+    days, squares = signs.shape[1], (signs**2).sum()
+    # This is the mean product of the signs on two different days of one location.
+    agreement = ((signs.sum(axis=1) ** 2).sum() - squares) / max(squares * (days - 1), 1)
+    # The signs of two normal variables agree that much when they have this correlation.
     correlation = np.sin(np.pi / 2 * np.clip(agreement, 0, 1))
     shape = quantiles.shape[1:]
     lasting, passing = rng.standard_normal(shape[1]), rng.standard_normal(shape)

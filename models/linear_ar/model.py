@@ -14,22 +14,24 @@ from .selection import assign_tiers, build_grid, greedy_blend, suits_tier
 
 SIGNALS = ("cases", "deaths")
 _VALIDATION_DAYS = 7
-_DRAWS = 200
+_DRAWS = 200  # the daily paths that are summed for a weekly task
 
 
 @dataclass(frozen=True, kw_only=True)
 class LinearAR:
-    """Attributes:
-    tiers: tier schemes, each the cumulative deaths at which its tiers begin. Forecasts are
-        averaged over the schemes.
-    blend: the weights of a tier's models, in the order in which they are chosen.
-    loss: what the validation minimises.
-    growth_method: 1 or 2, as in section 2.2.1.
-    growth_bounds: a floor and a ceiling for method 2's ratio; None leaves it unbounded.
-    deflation: predictions from day 7 are multiplied by 1 - deflation x min(day, 14).
-    clusters: how many clusters of predictions have their own error bars.
-    cluster_power: predictions are clustered after being raised to this power.
-    stretch: the factor by which error bars are widened about their median.
+    """Regressions of each location's cumulative cases and deaths on their own past.
+
+    Attributes:
+        tiers: tier schemes, each the cumulative deaths at which its tiers begin. Forecasts are
+            averaged over the schemes.
+        blend: the weights of a tier's models, in the order in which they are chosen.
+        loss: what the validation minimises.
+        growth_method: 1 or 2, as in section 2.2.1.
+        growth_bounds: a floor and a ceiling for method 2's ratio; None leaves it unbounded.
+        deflation: predictions from day 7 are multiplied by 1 - deflation x min(day, 14).
+        clusters: how many clusters of predictions have their own error bars.
+        cluster_power: predictions are clustered after being raised to this power.
+        stretch: the factor by which error bars are widened about their median.
     """
 
     tiers: Sequence[Sequence[float]] = ((5000, 1000, 250, 40, 10, 0),)
@@ -51,34 +53,31 @@ class LinearAR:
     )
 
     def __post_init__(self) -> None:
-        bounds = (0, 0) if self.growth_bounds is None else self.growth_bounds
-        rules = {
-            "tiers must be a list of lists of deaths, such as [[250, 40, 10, 0]]": self.tiers
-            and all(isinstance(scheme, Sequence) for scheme in self.tiers),
-            "blend must hold weights above 0": min(self.blend, default=0) > 0,
-            "loss must be 'mse' or 'mae'": self.loss in ("mse", "mae"),
-            "growth_method must be 1 or 2": self.growth_method in (1, 2),
-            "growth_bounds must be [floor, ceiling]": len(bounds) == 2
-            and 0 <= bounds[0] <= bounds[1],
-            "deflation must be from 0 to 1/14": 0 <= self.deflation <= 1 / 14,
-            "clusters, cluster_power and stretch must be above 0": min(
-                self.clusters, self.cluster_power, self.stretch
-            )
-            > 0,
-        }
-        for problem, holds in rules.items():
-            if not holds:
-                raise ValueError(problem)
+        if not self.tiers or not all(isinstance(scheme, Sequence) for scheme in self.tiers):
+            raise ValueError("tiers must be a list of lists of deaths, such as [[250, 40, 10, 0]]")
+        if not min(self.blend, default=0) > 0:
+            raise ValueError("blend must hold weights above 0")
+        if self.loss not in ("mse", "mae"):
+            raise ValueError("loss must be 'mse' or 'mae'")
+        if self.growth_method not in (1, 2):
+            raise ValueError("growth_method must be 1 or 2")
+        bounds = self.growth_bounds
+        if bounds is not None and not (len(bounds) == 2 and 0 <= bounds[0] <= bounds[1]):
+            raise ValueError("growth_bounds must be [floor, ceiling]")
+        if not 0 <= self.deflation <= 1 / 14:
+            raise ValueError("deflation must be from 0 to 1/14")
+        if not min(self.clusters, self.cluster_power, self.stretch) > 0:
+            raise ValueError("clusters, cluster_power and stretch must be above 0")
 
     def forecast(self, history: History, request: Request) -> Forecast:
-        pool = history.wider or history
+        wider = history.wider or history
         signal, days = SIGNALS.index(history.target_name), max(request.steps)
-        counts = np.stack([pool.signals[name].interpolate().fillna(0).T for name in SIGNALS])
-        truth = pool.target.to_numpy()[-_VALIDATION_DAYS:].T
+        counts = np.stack([wider.signals[name].interpolate().fillna(0).T for name in SIGNALS])
+        truth = wider.target.to_numpy()[-_VALIDATION_DAYS:].T
         points, validated = self._points(counts.cumsum(axis=2), truth, signal, days)
         levels = (np.arange(_DRAWS) + 0.5) / _DRAWS if request.summed else request.quantiles
         quantiles = add_error_bars(
-            points[pool.target.columns.get_indexer(history.target.columns)],
+            points[wider.target.columns.get_indexer(history.target.columns)],
             validated,
             truth - validated,
             np.asarray(levels),
@@ -96,7 +95,13 @@ class LinearAR:
     def _points(
         self, totals: np.ndarray, truth: np.ndarray, signal: int, days: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The blends' forecasts and their validation predictions, each location x day."""
+        """The blends' forecasts and their validation predictions, each location x day.
+
+        Args:
+            totals: signal x location x day, the cumulative counts.
+            truth: location x day, the target on the validation days.
+            signal: the target's position in `SIGNALS`.
+        """
         points, validated = np.zeros((len(truth), days)), np.zeros_like(truth)
         # A location that has never had a count has a growth bound of zero under any candidate.
         active = totals[signal].any(axis=1)

@@ -23,6 +23,11 @@ class RegressionInputs(NamedTuple):
     new_deaths: int = 0
 
     @property
+    def width(self) -> int:
+        """The number of features."""
+        return self.total_cases + self.total_deaths + self.new_cases + self.new_deaths
+
+    @property
     def reach(self) -> int:
         """The days of totals that one prediction needs."""
         return max(
@@ -140,12 +145,14 @@ def predict(totals: np.ndarray, grid: list[Candidate], signal: int, days: int) -
     limits: dict[tuple[int, Growth], np.ndarray] = {}
     increases = np.empty((len(grid), totals.shape[1], days))
     for row, (features, growth, min_deaths) in enumerate(grid):
-        for each in (CASES, DEATHS):
-            if (key := (each, features[each], min_deaths)) not in fits:
-                fits[key] = fit(totals, *key)
-            if (each, growth[each]) not in limits:
-                limits[each, growth[each]] = growth[each].limit(totals[each])
-        pair = [fits[each, features[each], min_deaths] for each in (CASES, DEATHS)]
-        bounds = [limits[each, growth[each]] for each in (CASES, DEATHS)]
-        increases[row] = roll_forward(totals, pair, bounds, days)[signal]
+        regressions, bounds = [], []
+        for kind in (CASES, DEATHS):
+            fit_key, limit_key = (kind, features[kind], min_deaths), (kind, growth[kind])
+            if fit_key not in fits:
+                fits[fit_key] = fit(totals, kind, features[kind], min_deaths)
+            if limit_key not in limits:
+                limits[limit_key] = growth[kind].limit(totals[kind])
+            regressions.append(fits[fit_key])
+            bounds.append(limits[limit_key])
+        increases[row] = roll_forward(totals, regressions, bounds, days)[signal]
     return increases

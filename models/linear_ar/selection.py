@@ -32,16 +32,18 @@ _MOST_FEATURES = {40: 9, 10: 4, 0: 2}
 
 
 def build_grid(signal: int, method: int, bounds: tuple[float, float] | None) -> list[Candidate]:
-    growths = (
-        [Growth(factor=factor) for factor in _GROWTH_FACTORS]
-        if method == 1
-        else [Growth(days=days, bounds=bounds) for days in _GROWTH_DAYS]
-    )
+    """The candidates for forecasting `signal`, with the growth bounds of that `method`."""
+    if method == 1:
+        growths = [Growth(factor=factor) for factor in _GROWTH_FACTORS]
+    else:
+        growths = [Growth(days=days, bounds=bounds) for days in _GROWTH_DAYS]
     grid = []
     for own, other, growth, min_deaths in product(
         _OWN_FEATURES, _SUPPORTING_FEATURES, growths, _MIN_DEATHS
     ):
-        if own.total_cases or own.new_cases or other == _SUPPORTING_FEATURES[0]:
+        # If the other signal is not read, its regression changes nothing, and one is enough.
+        reads_other = own.total_cases or own.new_cases
+        if reads_other or other == _SUPPORTING_FEATURES[0]:
             features = (other, own) if signal == DEATHS else (_mirrored(own), _mirrored(other))
             grid.append(Candidate(features, (growth, growth), min_deaths))
     return grid
@@ -49,13 +51,20 @@ def build_grid(signal: int, method: int, bounds: tuple[float, float] | None) -> 
 
 def _mirrored(features: RegressionInputs) -> RegressionInputs:
     """With the roles of cases and deaths exchanged."""
-    return RegressionInputs(*(features[position ^ 1] for position in range(len(features))))
+    return RegressionInputs(
+        case_delay=features.death_delay,
+        death_delay=features.case_delay,
+        total_cases=features.total_deaths,
+        total_deaths=features.total_cases,
+        new_cases=features.new_deaths,
+        new_deaths=features.new_cases,
+    )
 
 
 def suits_tier(candidate: Candidate, signal: int, fewest_deaths: float) -> bool:
     """Small tiers get small models, and no filter that would leave a member without data."""
     most = next(count for floor, count in _MOST_FEATURES.items() if fewest_deaths >= floor)
-    return sum(candidate.features[signal][2:]) <= most and candidate.min_deaths <= fewest_deaths
+    return candidate.features[signal].width <= most and candidate.min_deaths <= fewest_deaths
 
 
 def assign_tiers(deaths: np.ndarray, floors: Sequence[float]) -> np.ndarray:

@@ -15,10 +15,12 @@ from .windows import counts, scaled
 
 @dataclass(frozen=True, kw_only=True)
 class Clustered(Recurrent):
-    """Attributes:
-    method: `geo` joins locations with the same parent. `kmeans`, `tskmeans` and `kshape` join
-        those whose scaled curves up to the cutoff are alike.
-    clusters: how many those three look for; at most the root of the number of locations.
+    """Recurrent networks that the locations of a cluster share.
+
+    Attributes:
+        method: `geo` joins locations with the same parent. `kmeans`, `tskmeans` and `kshape` join
+            those whose scaled curves up to the cutoff are alike.
+        clusters: how many those three look for; at most the root of the number of locations.
     """
 
     method: str = "kmeans"

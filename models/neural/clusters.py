@@ -22,13 +22,15 @@ def tskmeans(curves: np.ndarray, count: int, seed: int) -> np.ndarray:
     labels = kmeans(curves, count, seed)
     smoothness = curves.shape[1] ** 2 / 3  # No time then weighs over 1.5 times the average.
     for _ in range(_MOST_ROUNDS):
-        members = (np.unique(labels)[:, None] == labels).astype(float)
+        members = (np.unique(labels)[:, None] == labels).astype(float)  # cluster x curve
         centres = members @ curves / members.sum(axis=1, keepdims=True)
         scatter = members @ (curves - members.T @ centres) ** 2
         shares = scatter / np.maximum(scatter.sum(axis=1, keepdims=True), 1e-12)
         weights = smooth_weights(shares, smoothness)
+        # These are the weighted squared distances, curve x cluster, with the square multiplied out.
         distances = curves**2 @ weights.T - 2 * curves @ (weights * centres).T
-        previous, labels = labels, (distances + (weights * centres**2).sum(axis=1)).argmin(axis=1)
+        distances += (weights * centres**2).sum(axis=1)
+        previous, labels = labels, distances.argmin(axis=1)
         if np.array_equal(previous, labels):
             break
     return labels
@@ -48,6 +50,7 @@ def smooth_weights(scatter: np.ndarray, smoothness: float) -> np.ndarray:
 
 
 def _onto_simplex(rows: np.ndarray) -> np.ndarray:
+    """The nearest rows that have no negative value and sum to 1."""
     excess = np.sort(rows)[:, ::-1].cumsum(axis=1) - 1
     shift = (excess / np.arange(1, rows.shape[1] + 1)).max(axis=1, keepdims=True)
     return np.maximum(rows - shift, 0)
@@ -80,7 +83,9 @@ def best_shifts(curves: np.ndarray, shapes: np.ndarray) -> tuple[np.ndarray, np.
     for shape in np.fft.rfft(shapes, 2 * length):
         correlation = np.fft.irfft(spectra * shape)
         likeness.append(correlation.max(axis=1))
-        shifts.append((correlation.argmax(axis=1) + length) % (2 * length) - length)
+        # The correlation is circular, so its second half stands for the negative delays.
+        best = correlation.argmax(axis=1)
+        shifts.append(np.where(best < length, best, best - 2 * length))
     return np.column_stack(likeness), np.column_stack(shifts)
 
 

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from .training import Schedule, adam, train
 
-_CHECK_EVERY = 5
+_CHECK_EVERY = 5  # epochs between two looks at the error that decides when to stop
 # Bounds the cost of an epoch, however long the history and however large a cluster.
 _MOST_BATCHES = 4
 # Beyond this many weights in one problem, they fall out of the processor's cache.
@@ -19,10 +19,12 @@ _MOST_WEIGHTS = 1_000_000
 
 @dataclass(frozen=True)
 class Examples:
-    """Attributes:
-    inputs: example x ...
-    targets: example x ...; NaN is left out of the loss.
-    owners: the number of the network that learns from each example.
+    """What some networks learn from.
+
+    Attributes:
+        inputs: example x ...
+        targets: example x ...; NaN is left out of the loss.
+        owners: the number of the network that learns from each example.
     """
 
     inputs: np.ndarray
@@ -81,7 +83,8 @@ class Learner:
         inputs = self._tensor(np.concatenate([examples.inputs, examples.inputs[:1]]))
         targets = self._tensor(np.concatenate([examples.targets, examples.targets[:1] * np.nan]))
         numbers, sizes = np.unique(examples.owners, return_counts=True)
-        room = max(_MOST_WEIGHTS // sum(w.numel() for w in build(1).parameters()), 1)
+        weights_per_network = sum(weight.numel() for weight in build(1).parameters())
+        room = max(_MOST_WEIGHTS // weights_per_network, 1)
         for group in self._groups(sizes, room):
             module = build(len(group)).to(self.device)
             self._train(module, inputs, targets, rows_of(examples.owners, numbers[group]))
@@ -100,7 +103,8 @@ class Learner:
             yield from np.array_split(alike, math.ceil(len(alike) / room))
 
     def _held(self, sizes: np.ndarray) -> np.ndarray:
-        return np.minimum(sizes * self.held_out, _MOST_BATCHES * self.batch_size).astype(int)
+        """How many examples are held out by networks that have these numbers of them."""
+        return np.minimum(sizes * self.held_out, self._epoch_size).astype(int)
 
     def _split(self, rows: Tensor) -> tuple[Tensor, Tensor]:
         """Each network's examples to train on, and those that tell when to stop."""
@@ -115,6 +119,7 @@ class Learner:
         return _MOST_BATCHES * self.batch_size
 
     def _train(self, module: nn.Module, inputs: Tensor, targets: Tensor, rows: np.ndarray) -> None:
+        """Train the module's networks, each on the examples that its row of `rows` lists."""
         trained, checked = self._split(torch.from_numpy(rows))
 
         def error(chosen: Tensor, dropout: bool) -> Tensor:
@@ -129,7 +134,7 @@ class Learner:
             chosen = trained[active.cpu()]
             if chosen.shape[1] > self.batch_size:
                 chosen = _shuffled(chosen, self._epoch_size)
-            return (error(batch, True) for batch in chosen.split(self.batch_size, dim=1))
+            return (error(batch, dropout=True) for batch in chosen.split(self.batch_size, dim=1))
 
         outcome = train(
             [adam(module.parameters(), self.learning_rate, self.weight_decay)],
@@ -140,7 +145,7 @@ class Learner:
                 check_every=_CHECK_EVERY,
                 min_gain=self.min_gain,
             ),
-            validation=lambda active: error(checked[active.cpu()], False),
+            validation=lambda active: error(checked[active.cpu()], dropout=False),
             networks=len(rows),
         )
         module.train().requires_grad_(False)  # Dropout stays on, for the draws.
@@ -160,4 +165,6 @@ def _shuffled(rows: Tensor, most: int | None = None) -> Tensor:
     """Up to `most` of each network's examples in random order, with the padding last."""
     real = rows >= 0
     width = min(int(real.sum(dim=1).max()), most or rows.shape[1])
-    return rows.gather(1, (torch.rand(rows.shape) + real).topk(width).indices)
+    chance = torch.rand(rows.shape)
+    priority = torch.where(real, chance + 1, chance)
+    return rows.gather(1, priority.topk(width).indices)

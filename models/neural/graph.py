@@ -15,6 +15,7 @@ from torch.nn.functional import elu, normalize
 
 from harness import Forecast, History, Request
 
+from ..series import neighbor_pairs
 from .fitting import Examples
 from .layers import Dense, Encoder, glorot
 from .training import seeded
@@ -23,8 +24,10 @@ from .windows import WindowLearner, as_forecast, counts, following, outcomes, sc
 
 @dataclass(frozen=True, kw_only=True)
 class _GraphModel(WindowLearner):
-    """Attributes:
-    hidden: the units of its recurrent layer.
+    """What the two models share. A subclass builds the network.
+
+    Attributes:
+        hidden: the units of its recurrent layer.
     """
 
     hidden: int = 20
@@ -42,6 +45,7 @@ class _GraphModel(WindowLearner):
         inputs = windows(scaled(counts(history.target)), self.window)  # Window x location x time.
         observed = outcomes(history.target)
         targets = np.stack([following(observed, self.window, step) for step in request.steps])
+        # There is an example for each step and window, and the step's network owns it.
         step, when = np.indices(targets.shape[:2]).reshape(2, -1)
         examples = Examples(inputs[when], targets[step, when], step)
 
@@ -64,18 +68,18 @@ def normalised_adjacency(history: History) -> np.ndarray:
     locations = history.target.columns
     edges = np.eye(len(locations))
     if history.adjacency is not None:
-        pairs = history.adjacency[["location", "neighbor"]].to_numpy().T
-        ends = np.array([locations.get_indexer(names) for names in pairs])
-        one, other = ends[:, (ends >= 0).all(axis=0)]
-        edges[one, other] = edges[other, one] = 1
+        place, neighbor = neighbor_pairs(history.adjacency, locations)
+        edges[place, neighbor] = edges[neighbor, place] = 1
     degree = edges.sum(axis=1)
     return edges / np.sqrt(np.outer(degree, degree))
 
 
 @dataclass(frozen=True, kw_only=True)
 class CNNRNNRes(_GraphModel):
-    """Attributes:
-    ratio: the scale of the recurrent read-out beside the residual link.
+    """A GRU over each location's mix of its neighbours, plus a linear map of its own past.
+
+    Attributes:
+        ratio: the scale of the recurrent read-out beside the residual link.
     """
 
     ratio: float = 0.1
@@ -108,8 +112,10 @@ class CNNRNNResNetwork(nn.Module):
 
 @dataclass(frozen=True, kw_only=True)
 class ColaGNN(_GraphModel):
-    """Attributes:
-    filters: the temporal filters of each of the two kinds, and the units of the last graph layer.
+    """Graph layers whose edges come from the borders and from attention between locations.
+
+    Attributes:
+        filters: the temporal filters of each of the two kinds, and the last graph layer's units.
     """
 
     filters: int = 10
@@ -144,7 +150,7 @@ class ColaGNNNetwork(nn.Module):
         self.output = Dense(networks, filters + hidden, 1)
 
     def forward(self, x: Tensor) -> Tensor:
-        grid = x.shape[1:3]
+        grid = x.shape[1:3]  # The numbers of rows and of locations.
         series = x.flatten(1, 2)  # Network x (row, location) x time.
         states = self.encoder(series[..., None])
         edges = self.edge_weights(states, grid)
@@ -169,5 +175,6 @@ class ColaGNNNetwork(nn.Module):
 
     def node_features(self, series: Tensor) -> Tensor:
         """Filters over the whole window, and over every second value back from its end."""
-        dilated = self.dilated_filters(series[..., (series.shape[-1] + 1) % 2 :: 2])
+        first = (series.shape[-1] - 1) % 2
+        dilated = self.dilated_filters(series[..., first::2])
         return torch.cat([self.full_filters(series), dilated], dim=-1).relu()

@@ -18,18 +18,22 @@ from .layers import CELLS, Dense, Encoder
 from .training import seeded
 from .windows import WindowLearner, as_forecast, counts, following, outcomes, scaled, windows
 
+_WINDOWS_PER_BLOCK = 8
+
 
 @dataclass(frozen=True, kw_only=True)
 class Recurrent(WindowLearner):
-    """Attributes:
-    cell: `rnn`, `gru`, `lstm` or `lstm_half_slope`.
-    features: `single` reads the target alone and feeds its forecasts back. `multi` reads every
-        feature at once and `attention` has a branch per feature; both predict each step directly.
-    separate_steps: whether those two have a network per step, or one with an output per step.
-    growth: whether the features include growth rates.
-    testing: whether they include tests and the share that were positive.
-    hidden: the units of each of the `layers` recurrent layers.
-    dense: the units of the layer after them.
+    """Recurrent networks that each read the latest periods of one location.
+
+    Attributes:
+        cell: `rnn`, `gru`, `lstm` or `lstm_half_slope`.
+        features: `single` reads the target alone and feeds its forecasts back. `multi` reads every
+            feature at once and `attention` has a branch for each; both predict steps directly.
+        separate_steps: whether those two have a network per step, or one with an output per step.
+        growth: whether the features include growth rates.
+        testing: whether they include tests and the share that were positive.
+        hidden: the units of each of the `layers` recurrent layers.
+        dense: the units of the layer after them.
     """
 
     cell: str = "rnn"
@@ -59,6 +63,7 @@ class Recurrent(WindowLearner):
         steps = self._trained_steps(request.steps)
         observed = outcomes(history.target)
         targets = np.stack([following(observed, self.window, step) for step in steps.flat], axis=-1)
+        # Window x location x the location's network x that network's output.
         targets = targets.reshape(*inputs.shape[:2], *steps.shape)
         # Location x row of `steps`: the number of the network that serves it.
         owners = self._clusters(history, request)[:, None] * len(steps) + np.arange(len(steps))
@@ -104,8 +109,14 @@ class Recurrent(WindowLearner):
 
 def other_features(history: History, growth: bool, testing: bool) -> list[np.ndarray]:
     """Those of the paper's features that the history has, besides the target itself."""
-    known = {name: counts(s) for name, s in history.signals.items() if s.notna().to_numpy().any()}
-    others = [known[n] for n in ("cases", "deaths") if n in known and n != history.target_name]
+    known = {
+        name: counts(signal)
+        for name, signal in history.signals.items()
+        if signal.notna().to_numpy().any()
+    }
+    others = [
+        known[name] for name in ("cases", "deaths") if name in known and name != history.target_name
+    ]
     features = list(others)
     if growth:
         features += [growth_rate(values) for values in (counts(history.target), *others)]
@@ -124,8 +135,11 @@ def growth_rate(values: np.ndarray) -> np.ndarray:
 
 
 def _in_blocks(rows: np.ndarray, network: nn.Module) -> np.ndarray:
-    """Cut the table into short rows and copy the networks to match, to spare its padding."""
-    width = min(rows.shape[1], 8)
+    """Cut network x window `rows` into short rows, and give each a copy of its network's weights.
+
+    Otherwise every network would be run on as many windows as the largest cluster has.
+    """
+    width = min(rows.shape[1], _WINDOWS_PER_BLOCK)
     rows = np.pad(rows, [(0, 0), (0, -rows.shape[1] % width)], constant_values=-1)
     blocks = rows.reshape(len(rows), -1, width)
     owner, block = np.nonzero(blocks[..., 0] >= 0)

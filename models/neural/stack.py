@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import pandas as pd
 import torch
 from torch import Tensor, nn
 
 from harness import Forecast, History, Needs, Request
 
+from ..series import truth_on
 from .fitting import Examples, Learner, rows_of
 from .layers import Dense
 from .training import seeded
@@ -25,13 +25,15 @@ _NEGLIGIBLE = 0.01
 
 @dataclass(frozen=True, kw_only=True)
 class Stack(Learner):
-    """Attributes:
-    output: `weights` for a weighted mean of the members, trained on absolute error; `counts` for
-        the paper's free function of them, trained on squared error.
-    pooled: whether all locations share one network; the paper has one each.
-    shrinkage: the share of the forecast that is the members' plain mean.
-    hidden: the units of the one hidden layer.
-    past_cutoffs: how many earlier rounds of the members to learn from.
+    """An ensemble whose members are combined by a network.
+
+    Attributes:
+        output: `weights` for a weighted mean of the members, trained on absolute error; `counts`
+            for the paper's free function of them, trained on squared error.
+        pooled: whether all locations share one network; the paper has one each.
+        shrinkage: the share of the forecast that is the members' plain mean.
+        hidden: the units of the one hidden layer.
+        past_cutoffs: how many earlier rounds of the members to learn from.
     """
 
     output: str = "weights"
@@ -61,8 +63,7 @@ class Stack(Learner):
         unit = np.where(scale > 0, scale, 1)
         # Cutoff x location x step x member, and cutoff x location x step.
         inputs = completed(np.moveaxis(members.points / unit, 0, -1))
-        truth = target.reindex(pd.DatetimeIndex(members.target_dates.ravel())).to_numpy()
-        truth = truth.reshape(*members.target_dates.shape, -1).swapaxes(1, 2) / unit
+        truth = truth_on(members.target_dates, target) / unit
         when, where, step = np.nonzero(np.isfinite(truth) & np.isfinite(inputs).all(axis=-1))
         owners = np.zeros(len(unit), dtype=int) if self.pooled else np.arange(len(unit))
         examples = Examples(

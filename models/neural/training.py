@@ -117,14 +117,16 @@ def train(
     groups = [group for optimiser in optimisers for group in optimiser.param_groups]
     weights = [weight for group in groups for weight in group["params"]]
     rates = [group["lr"] for group in groups]
-    best = _Best(weights, networks, schedule, keep_last=not (validation or schedule.patience))
+    keep_last = validation is None and schedule.patience is None
+    best = _Best(weights, networks, schedule, keep_last)
     active = torch.arange(networks, device=weights[0].device)
     for epoch in range(1, schedule.epochs + 1):
         if schedule.anneal:
             for group, rate in zip(groups, rates, strict=True):
                 group["lr"] = rate * (1 + math.cos(math.pi * (epoch - 1) / schedule.epochs)) / 2
         score = _epoch(optimisers, weights, losses(active), schedule.clip, after_step)
-        if epoch % schedule.check_every and epoch < schedule.epochs:
+        is_scored = epoch % schedule.check_every == 0 or epoch == schedule.epochs
+        if not is_scored:
             continue
         with torch.no_grad():
             if validation:
@@ -163,11 +165,16 @@ def _epoch(
 
 
 def _clip(gradients: list[Tensor], limit: float, networks: int) -> None:
-    norms = torch.stack([each.reshape(networks, -1).norm(dim=1) for each in gradients]).norm(dim=0)
-    shrink = (limit / norms).clamp(max=1)
-    if (shrink < 1).any():
-        for each in gradients:
-            each.mul_(shrink.reshape(-1, *[1] * (each.ndim - 1)) if networks > 1 else shrink[0])
+    """Scale each network's gradients in place, so that their norm together is at most `limit`."""
+    by_weight = torch.stack([gradient.reshape(networks, -1).norm(dim=1) for gradient in gradients])
+    shrink = (limit / by_weight.norm(dim=0)).clamp(max=1)
+    if not (shrink < 1).any():
+        return
+    for gradient in gradients:
+        if networks == 1:  # A lone network's weights need not have an axis for it.
+            gradient.mul_(shrink[0])
+        else:
+            gradient.mul_(shrink.reshape(-1, *[1] * (gradient.ndim - 1)))
 
 
 def _retain(optimisers: Sequence[Optimizer], weights: list[Tensor], going: Tensor) -> None:

@@ -9,7 +9,7 @@ from . import epidemics
 from .inputs import LONGEST_STEP, ForecastInputs
 from .network import InputTable
 from .reporting import Reports, as_first_released, report
-from .window import YEARS, Window, common_course, in_blocks, known_mean
+from .window import YEARS, Window, common_course, in_blocks, known_mean, pooled_mean
 from .world import World
 
 # The chance of each choice, roughly as hubs and agencies have them.
@@ -31,11 +31,13 @@ _SHORTEST_HISTORY = 2
 
 
 class ExampleBatch(NamedTuple):
-    """Attributes:
-    origin: example x input.
-    steps: example x step x input.
-    outcome: example x step, on the scale that the network forecasts.
-    weight: example x step; zero where the outcome is not known.
+    """Some series' inputs, and what followed.
+
+    Attributes:
+        origin: example x input.
+        steps: example x step x input.
+        outcome: example x step, on the scale that the network forecasts.
+        weight: example x step; zero where the outcome is not known.
     """
 
     origin: InputTable
@@ -156,7 +158,15 @@ def _related(world: World, reports: Reports, end: int) -> np.ndarray:
 
 
 def _importance(window: Window) -> np.ndarray:
-    """Scores are in counts, so high seasons and large series matter most."""
-    recent = np.nan_to_num(known_mean(np.expm1(window.filled[-3:])))
-    season = np.sqrt((recent + 1) / (np.nan_to_num(known_mean(window.totals)) + 1))
-    return season.clip(0.3, 2) * (recent + 1) / (recent + 5)
+    """By series: how much its error in logs would count in a task's relative WIS."""
+    # A median, so that one wrong report does not make its series important.
+    recent = np.nan_to_num(np.median(np.expm1(window.filled[-3:]), axis=0)) + 1
+    # Scores are in counts, so high seasons and a panel's large series matter most.
+    season = np.sqrt(recent / (np.nan_to_num(known_mean(window.totals)) + 1))
+    size = (recent / pooled_mean(recent, np.ones_like(recent), window.panel)) ** 0.25
+    # Scores are divided by a baseline's, so an error counts for more in a panel that changes
+    # little from week to week.
+    changes = known_mean(np.abs(np.diff(window.logs[-53:], axis=0)).clip(0, 1))
+    baseline = np.nan_to_num(pooled_mean(changes, recent, window.panel), nan=0.3)
+    is_sizeable = recent / (recent + 4)
+    return season.clip(0.3, 2) * size.clip(0.5, 1.5) * is_sizeable * 0.5 / (baseline + 0.2)

@@ -44,6 +44,7 @@ class ForecastInputs:
             self._days(),
             self._cycles(),
             self._for_each_series(self._related_so_far()),
+            self._oddness(),
         )
         return InputTable.of(arrays, self.level.shape, self.level.dtype)
 
@@ -257,6 +258,29 @@ class ForecastInputs:
         yield "related: fits over half a year", 2 * _likeness(own, before)
         sizes = [known_mean(np.abs(part + 0 * own * before)) + 0.02 for part in (own, before)]
         yield "related: moves less", np.log(sizes[0] / sizes[1])
+
+    def _oddness(self) -> NamedArrays:
+        """How far the last reports are from those before, so that a wrong one can be undone.
+
+        The inputs of growth are scaled for ordinary weeks, and cannot tell tenfold from a hundred.
+        """
+        filled = last_rows(self.window.filled, 5)
+        steps = np.diff(filled, axis=0)
+        ordinary = self._panel(steps.clip(-0.7, 0.7))
+        surprises = np.nan_to_num(steps - ordinary)
+        yield "surprise", surprises[-2:] / 2
+        # Each of the three reports before the last, grown as the panel grew, predicts the last.
+        # The oddness is the median of their errors.
+        against_each = np.cumsum(surprises[::-1], axis=0)[:3]
+        oddness = np.median(against_each, axis=0)
+        yield "oddness", oddness / 2
+        yield "size of the oddness", np.abs(oddness) / 2
+        usual = self._panel(np.abs(surprises[-1]).clip(0, 0.7))
+        own = known_mean(self._roughness[-14:-2]) / 2
+        chance = self.window.are_counts * np.exp(-(self.level - oddness).clip(0) / 2)
+        yield "oddness against the panel's", np.arcsinh(oddness / (usual + chance + 0.03))
+        yield "oddness against its noise", np.arcsinh(oddness / (own + chance + 0.03))
+        yield "panel: ordinary growth", 4 * ordinary[-2:]
 
     def _time_of_year(self, days: np.ndarray, around_christmas: tuple[float, ...]) -> NamedArrays:
         middle = days - (self.window.period_days - 1) / 2

@@ -90,7 +90,9 @@ class Pretrained:
         inputs = ForecastInputs(window)
         ahead = inputs.of_steps(np.repeat(steps[:, None], len(window.day), axis=1))
         change, hidden = Networks.load(self.weights).run(inputs.of_origin(), ahead)
-        return np.minimum(change, _LARGEST_RISE), hidden
+        # A rise is limited relative to the highest recent value, as the last may be a false zero.
+        fall = np.fmax.reduce(window.filled[-5:]) - window.filled[-1]
+        return np.minimum(change, (fall + _LARGEST_RISE)[:, None, None]), hidden
 
     def _final_values(self, window: Window, age: int) -> np.ndarray:
         """Series x `LEVELS`, for the row that is `age` before the last."""

@@ -15,11 +15,13 @@ from .world import World
 
 @dataclass(frozen=True)
 class Reports:
-    """Attributes:
-    values: period x panel x region, as finally revised; NaN where unreported.
-    leading: likewise, a signal that runs ahead of them; NaN where there is none.
-    days: period x panel x 1, the last day of each period.
-    are_counts: panel x 1.
+    """What the agencies of a world publish.
+
+    Attributes:
+        values: period x panel x region, as finally revised; NaN where unreported.
+        leading: likewise, a signal that runs ahead of them; NaN where there is none.
+        days: period x panel x 1, the last day of each period.
+        are_counts: panel x 1.
     """
 
     values: np.ndarray
@@ -45,6 +47,8 @@ def report(world: World, infections: np.ndarray, period_days: int) -> Reports:
     values = _counted(world, expected * _holidays(world, days, period_days), period_days)
     if world.has("batches"):
         values = _in_batches(world, values, period_days)
+    # In a third of the panels, from 0.1% to 2% of reports are wrong and stay so.
+    values *= _mistakes(world, len(values), world.chance(0.33) * world.log_uniform(0.001, 0.02))
     are_counts = world.chance(0.7)
     values = np.where(are_counts, np.round(values), values / world.size)
     if world.has("gaps"):
@@ -77,7 +81,24 @@ def as_first_released(
     # The share of a week's error that is left a week later. Long delays leave more.
     left = world.uniform(0.15, 0.4) + known * doubt / 2
     values[-len(age) :] *= np.exp((known * error - hidden * shortfall).clip(-2, 1.5) * left**age)
+    # The newest report has been checked least. In half the panels, from 0.3% to 6% of them are
+    # wrong, and are corrected before the next is made.
+    often = world.chance(0.5) * world.log_uniform(0.003, 0.06)
+    values[-1] *= _mistakes(world, 1, often)[0]
     return values, np.where(known, doubt, np.nan)
+
+
+def _mistakes(world: World, periods: int, often: np.ndarray) -> np.ndarray:
+    """Period x panel x region: the factor by which a report is wrong, which for most is 1."""
+    factors = np.ones((periods, *world.size.shape), np.float32)
+    is_wrong = world.rng.random(factors.shape, np.float32) < often * world.has("mistakes")
+    count = np.count_nonzero(is_wrong)
+    # Most wrong reports are too low, because some or all hospitals are missing. The others are at
+    # least twice too high, from a typing error or a running total. A tenth of those are thirtyfold.
+    partial = world.rng.uniform(-0.2, 0.6, count).clip(0)
+    inflated = 2 * np.exp(world.rng.exponential(1.2, count).clip(0, 6))
+    factors[is_wrong] = np.where(world.rng.random(count) < 0.6, partial, inflated)
+    return factors
 
 
 def _ascertainment(world: World) -> np.ndarray:

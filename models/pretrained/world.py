@@ -15,6 +15,7 @@ PARTS = (
     "batches",
     "gaps",
     "backfill",
+    "mistakes",
 )
 REGIONS_IN_GROUP = 4
 

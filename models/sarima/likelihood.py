@@ -15,6 +15,7 @@ from scipy.linalg import lapack
 from .orders import LARGEST_CORRELATION, Order, from_correlations, to_correlations
 
 _ITERATIONS = 50
+_CONVERGED = 4  # `leastsq` gives a status up to this when it has met a tolerance
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,16 @@ class FittedModel:
         changes, differencing = self.order.differenced(self.series), self.order.differencing()
         errors, factor = innovations(changes, ar, ma, steps)
         seen, lags = len(changes), len(ar) - 1
-        # Column 0 is the mean, and each other one the response to a future error.
-        shocks, filtered, levels = (
-            np.zeros((len(past) + steps, 1 + steps)) for past in (errors, changes, self.series)
-        )
-        shocks[:-steps, 0], filtered[:-steps, 0], levels[:-steps, 0] = errors, changes, self.series
+
+        def continued(past: np.ndarray) -> np.ndarray:
+            """Time x column. Column 0 is the mean, and each other one follows a future error."""
+            values = np.zeros((len(past) + steps, 1 + steps))
+            values[:-steps, 0] = past
+            return values
+
+        shocks, filtered, levels = continued(errors), continued(changes), continued(self.series)
         shocks[-steps:, 1:] = np.eye(steps)
+        # The changes are fewer than the levels, so `time` counts the first and `now` the second.
         for time, now in enumerate(range(len(self.series), len(levels)), seen):
             back = np.arange(min(len(factor), time + 1))
             filtered[time] = factor[back, time - back] @ shocks[time - back]
@@ -55,11 +60,10 @@ class FittedModel:
         correlations = np.correlate(errors, errors, "full")[count - 1 + lags] / (errors @ errors)
         ljung_box = count * (count + 2) * (correlations**2 / (count - lags)).sum()
         normal = special.ndtri((np.arange(count) + 0.5) / count)
+        qq_correlation = np.sort(errors) @ normal / np.sqrt((errors @ errors) * (normal @ normal))
         return {
             "ljung_box_p": special.chdtrc(len(lags) - self.order.coefficients, ljung_box),
-            "qq_correlation": np.sort(errors)
-            @ normal
-            / np.sqrt((errors @ errors) * (normal @ normal)),
+            "qq_correlation": qq_correlation,
         }
 
 
@@ -70,6 +74,7 @@ def maximum_likelihood(series: np.ndarray, order: Order, start: np.ndarray) -> F
     changes = order.differenced(series)
 
     def coefficients(free: np.ndarray) -> np.ndarray:
+        """The free parameters are angles, whose sines are the partial autocorrelations."""
         parts = order.split(LARGEST_CORRELATION * np.sin(free))
         return np.concatenate([from_correlations(part) for part in parts])
 
@@ -86,7 +91,7 @@ def maximum_likelihood(series: np.ndarray, order: Order, start: np.ndarray) -> F
     first = np.arcsin(correlations) + np.pi * 2
     most = _ITERATIONS * (len(first) + 1)
     best, status = optimize.leastsq(residuals, first, ftol=1e-5, maxfev=most, factor=0.1)
-    return FittedModel(series, order, coefficients(best), converged=status <= 4)
+    return FittedModel(series, order, coefficients(best), converged=status <= _CONVERGED)
 
 
 def innovations(
@@ -97,9 +102,8 @@ def innovations(
     equations, band = _layout(p, q, count + ahead)
     # By lag: the covariances of the series, of it with its moving average, and of that alone.
     covariances = np.zeros((3, max(p, q) + 1))
-    covariances[1, : q + 1] = np.correlate(ma, signal.lfilter([1.0], ar, ma) if p else ma, "full")[
-        q:
-    ]
+    impulse_response = signal.lfilter([1.0], ar, ma) if p else ma
+    covariances[1, : q + 1] = np.correlate(ma, impulse_response, "full")[q:]
     covariances[2, : q + 1] = np.correlate(ma, ma, "full")[q:]
     filtered = changes
     if p:
@@ -117,5 +121,8 @@ def _layout(p: int, q: int, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Where each term of the Yule-Walker equations goes, and which covariances fill the band."""
     row, term = np.indices((p + 1, p + 1))
     time, lag = np.indices((count, max(p - 1, q) + 1))
-    kind = (time + lag >= p).astype(int) + (time >= p)
-    return (row * (p + 1) + abs(row - term)).ravel(), kind * (max(p, q) + 1) + lag
+    # The first p values are the series itself, and the later ones its moving average. So a pair's
+    # row of `covariances` is the number of its two values that are later ones.
+    kind = np.select([time >= p, time + lag >= p], [2, 1], default=0)
+    equations = (row * (p + 1) + abs(row - term)).ravel()
+    return equations, kind * (max(p, q) + 1) + lag

@@ -16,11 +16,12 @@ from .search import Search, run_searches
 TABLE_V = {"p": range(5), "d": (1, 2), "q": range(5), "P": range(5), "D": range(3), "Q": range(5)}
 _SEASONS = {1: 7, 30: 12}  # by the days in a period
 _FEWEST_REPORTS = 6
-_ADF_LEVEL = 0.05
-_ADF_LAGS = 14
+_SEASONS_PER_ORDER = 3  # the data that each seasonal lag or difference needs, to be searched
+# The augmented Dickey-Fuller (ADF) test's significance level, most lags and fewest values.
+_ADF_LEVEL, _ADF_LAGS, _ADF_FEWEST = 0.05, 14, 20
 # Nearer the logarithm, a few weeks of early growth give upper quantiles above the population.
 _LOWEST_POWER = 0.25
-_ATTEMPTS = 3
+_ATTEMPTS = 3  # a location fails if this many of its best orders all do
 
 
 class BoxCox:
@@ -100,8 +101,8 @@ class SARIMA:
     def _search(self, counts: np.ndarray, series: np.ndarray, history: History) -> Search:
         season = _SEASONS.get(history.period_days, 1)
         space = {name: list(values) for name, values in TABLE_V.items()}
-        # Each seasonal lag or difference that is searched needs a few seasons of data.
-        space |= {name: space[name][: len(series) // (3 * season) + 1] for name in "PDQ"}
+        highest_seasonal = len(series) // (_SEASONS_PER_ORDER * season)
+        space |= {name: space[name][: highest_seasonal + 1] for name in ("P", "D", "Q")}
         if not self.always_test:
             if np.median(counts) == 0:
                 # Among zeros, one late count passes for a trend, which a second difference extends.
@@ -112,8 +113,9 @@ class SARIMA:
         if len(space["d"]) > 1:
             space["d"] = [differences_needed(series)]
         if season == 1:
-            space |= {name: [0] for name in "PDQ"}
-        lowest, highest = (Order._make([*map(end, space.values()), season]) for end in (min, max))
+            space |= {"P": [0], "D": [0], "Q": [0]}
+        lowest = Order(**{name: min(values) for name, values in space.items()}, season=season)
+        highest = Order(**{name: max(values) for name, values in space.items()}, season=season)
         return Search(series, lowest, highest)
 
 
@@ -123,7 +125,8 @@ def _quantiles(name: str, search: Search, transform: BoxCox, request: Request) -
     rows = np.asarray(request.steps) - 1
     for order in search.ranked()[:_ATTEMPTS]:
         try:
-            fit = maximum_likelihood(search.series, order, search.tried[order][1])
+            _, rough_coefficients = search.tried[order]
+            fit = maximum_likelihood(search.series, order, rough_coefficients)
             mean, deviation = (part[rows, None] for part in fit.forecast(max(request.steps)))
         except np.linalg.LinAlgError as error:
             problem = f"the fit of {order} failed: {error}"
@@ -154,7 +157,7 @@ def box_cox_power(counts: np.ndarray) -> float:
 def differences_needed(series: np.ndarray) -> int:
     """1 or 2, by the augmented Dickey-Fuller test. Too short a series for it gets 1."""
     changes = np.diff(series)
-    if len(changes) < 20 or np.ptp(changes) == 0:
+    if len(changes) < _ADF_FEWEST or np.ptp(changes) == 0:
         return 1
     from statsmodels.tsa.stattools import adfuller
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-LARGEST_CORRELATION = 0.999
+LARGEST_CORRELATION = 0.999  # partial autocorrelations below 1 keep a polynomial stable
 
 
 class Order(NamedTuple):
@@ -30,6 +30,11 @@ class Order(NamedTuple):
 
     def __str__(self) -> str:
         return "({},{},{})({},{},{})".format(*self)
+
+    def clipped(self, lowest: "Order", highest: "Order") -> "Order":
+        """With each of the orders brought within its range."""
+        ranges = zip(self, lowest, highest, strict=True)
+        return Order(*(min(max(value, low), high) for value, low, high in ranges))
 
     def split(self, coefficients: np.ndarray) -> list[np.ndarray]:
         """Those of phi, theta, Phi and Theta, along the first axis."""

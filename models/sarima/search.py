@@ -1,5 +1,6 @@
 """The search over orders, ranked by conditional least squares, for all series in step."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -41,37 +42,43 @@ class Search:
             orders = _neighbours(self.ranked()[0], self.lowest, self.highest)
         else:
             orders = tuple(dict.fromkeys(_first_orders(self.lowest, self.highest)))
-        most = self.scored - 3
-        fresh = [o for o in orders if o not in self.tried and o.coefficients <= most]
+        most = self.scored - 3  # With more coefficients, AICc's penalty is not defined.
+        fresh = [
+            order for order in orders if order not in self.tried and order.coefficients <= most
+        ]
         return fresh[: budget - len(self.tried)]
 
 
 def run_searches(searches: Sequence[Search], budget: int) -> None:
     """Fill each one's `tried`. Their seasons must be the same."""
-    while trials := [(order, one) for one in searches for order in one.next_orders(budget)]:
+    while trials := [
+        (order, search) for search in searches for order in search.next_orders(budget)
+    ]:
+        # A batch is padded to its largest orders and longest series, so like ones go together.
         trials.sort(key=lambda trial: (trial[0].lags, len(trial[1].series)))
         for first in range(0, len(trials), _FITS_AT_ONCE):
-            some = trials[first : first + _FITS_AT_ONCE]
-            for (order, one), found in zip(some, conditional_fits(some), strict=True):
-                one.tried[order] = found
-        searches = list(dict.fromkeys(one for _, one in trials))
+            batch = trials[first : first + _FITS_AT_ONCE]
+            for (order, search), found in zip(batch, conditional_fits(batch), strict=True):
+                search.tried[order] = found
+        searches = list(dict.fromkeys(search for _, search in trials))
 
 
 def _first_orders(lowest: Order, highest: Order) -> Iterator[Order]:
     for D in range(lowest.D, highest.D + 1):
         for ar, ma in ((0, 1), (1, 1), (0, 0)):
             wanted = lowest._replace(p=ar, q=ma, P=ar, D=D, Q=ma)
-            yield Order(*map(min, map(max, wanted, lowest), highest))
+            yield wanted.clipped(lowest, highest)
 
 
 @cache
 def _neighbours(order: Order, lowest: Order, highest: Order) -> tuple[Order, ...]:
+    """The orders in range that are one higher or lower in one place, or in p and q or P and Q."""
     moved = [
         order._replace(**{name: getattr(order, name) + step for name in names})
         for names in ("p", "q", "P", "Q", "D", "pq", "PQ")
         for step in (-1, 1)
     ]
-    return tuple(near for near in moved if tuple(map(min, map(max, near, lowest), highest)) == near)
+    return tuple(near for near in moved if near.clipped(lowest, highest) == near)
 
 
 def conditional_fits(trials: Sequence[tuple[Order, Search]]) -> list[tuple[float, np.ndarray]]:
@@ -82,14 +89,16 @@ def conditional_fits(trials: Sequence[tuple[Order, Search]]) -> list[tuple[float
     lags = np.array([order.lags for order, _ in trials]).T
     p, q, P, Q = map(int, lags.max(axis=1))
     widest = Order(p, 0, q, P, 0, Q, trials[0][0].season)
+    # `used` is coefficient x trial: whether the trial's order has that coefficient of the widest.
     used = np.vstack([np.arange(own.max())[:, None] < own for own in lags])
-    scored = np.array([one.scored for _, one in trials])
-    length = -(-max(len(one.series) for _, one in trials) // widest.season) * widest.season
+    scored = np.array([search.scored for _, search in trials])
+    longest = max(len(search.series) for _, search in trials)
+    length = math.ceil(longest / widest.season) * widest.season
     changes = np.zeros((len(trials), length))
-    for row, (order, one) in zip(changes, trials, strict=True):
-        own = order.differenced(one.series)
+    for row, (order, search) in zip(changes, trials, strict=True):
+        own = order.differenced(search.series)
         row[-len(own) :] = own
-    counted = np.arange(length, 0, -1) <= scored[:, None]
+    counted = np.arange(length, 0, -1) <= scored[:, None]  # trial x time
 
     def linearised(coefficients: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         series = np.ascontiguousarray(changes[rows].T)
@@ -133,6 +142,7 @@ def _errors_and_slopes(changes: np.ndarray, order: Order, coefficients: np.ndarr
 
 
 def _multiply(values: np.ndarray, coefficients: np.ndarray, spacing: int) -> np.ndarray:
+    """Apply 1 + c[1] B^spacing + c[2] B^(2 spacing) + ... to time x trial `values`."""
     product = values.copy()
     for lag, coefficient in enumerate(coefficients, 1):
         product[lag * spacing :] += coefficient * values[: -lag * spacing]
@@ -140,6 +150,7 @@ def _multiply(values: np.ndarray, coefficients: np.ndarray, spacing: int) -> np.
 
 
 def _divide(values: np.ndarray, coefficients: np.ndarray, spacing: int) -> np.ndarray:
+    """The inverse of `_multiply`. It takes `spacing` times at once, as none depends on another."""
     quotient = values.copy()
     rows = list(quotient.reshape(-1, spacing, values.shape[1]))
     terms = [(lag, term) for lag, term in enumerate(coefficients[:, None], 1) if term.any()]

@@ -28,12 +28,13 @@ class Conformal:
         if not known.any():
             return record.unchanged()
         truth, points = self.scale.forward(record.truth), self.scale.forward(record.points)
+        # The model's own quantiles are round x location x step x level. Points have no width.
         if record.quantiles is None:
             own = np.broadcast_to(points[..., None], (*points.shape, len(levels)))
         else:
             own = self.scale.forward(record.quantiles)
 
-        margins = np.empty(own.shape[1:])
+        margins = np.empty(own.shape[1:])  # how far each quantile moves away from the median
         for past, present in record.size_groups():
             for step, source in enumerate(_steps_to_learn_from(known[past].any(axis=0))):
                 rows = past & known[..., source]
@@ -56,19 +57,20 @@ def _steps_to_learn_from(has_errors: np.ndarray) -> np.ndarray:
 
 def _scores(quantiles: np.ndarray, truth: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Forecast x level: how far the truth fell outside the interval that the level bounds."""
-    mirror = np.abs(levels[:, None] + levels - 1).argmin(axis=1)
+    mirror = np.abs(levels[:, None] + levels - 1).argmin(axis=1)  # each interval's other end
     lower = np.minimum(quantiles, quantiles[:, mirror])
     upper = np.maximum(quantiles, quantiles[:, mirror])
     return np.maximum(lower - truth[:, None], truth[:, None] - upper)
 
 
 def _margins(scores: np.ndarray, levels: np.ndarray, worst_error: float) -> np.ndarray:
-    """By level, the score of rank ceil((n + 1) x coverage).
+    """By level, the score of rank ceil((n + 1) x coverage) among the n past forecasts.
 
     A rank above n would mean an infinite interval; a normal tail from the worst error stands in.
     """
     n, coverage = len(scores), np.abs(2 * levels - 1)
     ranks = np.ceil(np.round((n + 1) * coverage, 9)).astype(int)
     ranked = np.sort(scores, axis=0)[np.clip(ranks, 1, n) - 1, np.arange(len(levels))]
-    stretch = ndtri((1 + coverage) / 2) / ndtri((1 + n / (n + 1)) / 2)
+    coverage_of_worst = n / (n + 1)
+    stretch = ndtri((1 + coverage) / 2) / ndtri((1 + coverage_of_worst) / 2)
     return ranked + np.where(ranks > n, (stretch - 1) * worst_error, 0)

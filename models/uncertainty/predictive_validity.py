@@ -43,6 +43,7 @@ class PredictiveValidity:
         if not record.known.any():
             return record.unchanged()
         points = self.scale.forward(record.points)
+        # Steps that were not requested get empty columns, since nearby steps are pooled.
         columns = np.asarray(request.steps) - request.steps[0]
         residuals = np.full((*points.shape[:2], columns[-1] + 1), np.nan)
         residuals[..., columns] = points - self.scale.forward(record.truth)
@@ -50,9 +51,10 @@ class PredictiveValidity:
 
         offsets = np.empty((*points.shape[1:], len(request.quantiles)))
         for past, present in record.size_groups():
-            spread = spread_matrix(
+            by_weeks_of_data = spread_matrix(
                 record.weeks[past], residuals[past], record.weeks.max() + 1, windows, with_bias=True
-            )[record.weeks[-1, present]][:, columns]
+            )
+            spread = by_weeks_of_data[record.weeks[-1, present]][:, columns]
             degrees = np.maximum(record.known[past].sum(axis=0), _FEWEST_DEGREES)
             offsets[present] = spread[..., None] * stdtrit(degrees[:, None], request.quantiles)
         return record.answer(self.scale.back(points[-1, ..., None] + offsets))

@@ -8,7 +8,10 @@ import pandas as pd
 
 from harness import Forecast, History, Request
 
-_SIZE_DAYS = 28
+from ..series import truth_on
+
+_SIZE_DAYS = 28  # a location's size is its mean count over this long
+# Past forecasts are grouped by that size, and each group's errors are pooled.
 _SMALLEST_GROUP = 100
 _MOST_GROUPS = 20
 
@@ -34,7 +37,7 @@ class Scale:
 
 @dataclass(frozen=True)
 class PastForecasts:
-    """Arrays by round, the last being the present one. NaN is what is not known at the cutoff.
+    """The wrapped model's forecasts in each round, the present one last. What is unknown is NaN.
 
     Attributes:
         points, truth: round x location x step.
@@ -65,7 +68,9 @@ class PastForecasts:
         return self.answer(self.quantiles[-1])
 
     def size_groups(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Masks of past forecasts (round x location) and of present locations, of like size.
+        """For each group of like size, masks of its past forecasts and of its present locations.
+
+        The first mask is round x location, and the second is by location.
 
         A county with two deaths a week and a city with two thousand do not err alike on any
         scale. Every group has errors at the furthest step for which any are known.
@@ -90,21 +95,19 @@ def read_record(history: History, request: Request) -> PastForecasts:
     if has_quantiles:
         points = np.where(np.isfinite(quantiles).all(axis=3), points, np.nan)
 
-    dates = pd.DatetimeIndex(members.target_dates.ravel())
-    truth = target.reindex(dates).to_numpy(float).reshape(len(points), len(request.steps), -1)
-
     days = history.period_days
     period = pd.offsets.MonthEnd() if days == 30 else pd.Timedelta(days=days)
     last_seen = pd.DatetimeIndex(members.target_dates[:, 0]) - request.steps[0] * period
     recent = target.clip(lower=0).rolling(max(_SIZE_DAYS // days, 1), min_periods=1).mean()
-    periods = (target > 0).cummax().cumsum().reindex(last_seen, fill_value=0).to_numpy()
+    has_begun = (target > 0).cummax()
+    periods_of_data = has_begun.cumsum().reindex(last_seen, fill_value=0).to_numpy()
     return PastForecasts(
         locations=target.columns,
         points=points,
         quantiles=quantiles if has_quantiles else None,
-        truth=truth.transpose(0, 2, 1),
+        truth=truth_on(members.target_dates, target),
         sizes=recent.ffill().reindex(last_seen).fillna(0).to_numpy(),
-        weeks=periods * days // 7,
+        weeks=periods_of_data * days // 7,
     )
 
 

@@ -22,6 +22,7 @@ def spread_matrix(
         with_bias: measure from zero, not from the residuals' mean.
     """
     known = np.isfinite(residuals)
+    # The sums of the residuals to the powers 0, 1 and 2 are their count, total and squares.
     moments = np.zeros((3, rows, residuals.shape[1]))
     for power, moment in enumerate(moments):
         np.add.at(moment, amounts, np.where(known, residuals**power, 0))
@@ -34,7 +35,7 @@ def spread_matrix(
 
 
 def extrapolate(matrix: np.ndarray) -> np.ndarray:
-    """Table 3: carry values to longer horizons, then to more data; last, backwards."""
+    """Table 3: fill gaps from shorter horizons, then from less data, and then the other way."""
     return pd.DataFrame(matrix).ffill(axis=1).ffill(axis=0).bfill(axis=1).bfill(axis=0).to_numpy()
 
 
@@ -44,8 +45,11 @@ def _smooth(matrix: np.ndarray, windows: tuple[int, int]) -> np.ndarray:
 
 
 def _window_sums(matrix: np.ndarray, windows: tuple[int, int]) -> np.ndarray:
-    down, across = (
-        (np.abs(np.arange(length)[:, None] - np.arange(length)) <= window).astype(float)
-        for length, window in zip(matrix.shape, windows, strict=True)
-    )
-    return down @ matrix @ across
+    """For each cell, the sum of the cells that are within the windows of it along both axes."""
+    return _within(windows[0], matrix.shape[0]) @ matrix @ _within(windows[1], matrix.shape[1])
+
+
+def _within(window: int, length: int) -> np.ndarray:
+    """Length x length: 1 where two positions are at most `window` apart."""
+    positions = np.arange(length)
+    return (np.abs(positions[:, None] - positions) <= window).astype(float)

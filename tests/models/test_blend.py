@@ -92,6 +92,14 @@ def test_a_surprise_that_all_series_shared_is_not_expected_again():
     assert adapted.mean() == pytest.approx(plain.mean(), rel=0.04)
 
 
+@pytest.mark.parametrize("factor", [0, 100])
+def test_the_seasons_do_not_carry_on_a_wrong_report(factor):
+    dates = pd.date_range(end="2021-03-06", periods=400, freq="7D")
+    target = summer_wave(dates, 20, 2000).rename(columns=str).astype(float)
+    target.iloc[-1, 0] *= factor
+    assert 1000 < quantiles(Blend(), History(target=target), (2,))[0, 0, MEDIAN] < 4000
+
+
 def test_a_season_that_has_failed_to_come_loses_its_weight():
     related = {"other": summer_wave(pd.date_range("2011-01-01", "2019-12-31", freq="7D"), 8, 1000)}
     dates = pd.date_range(end="2021-07-10", periods=30, freq="7D")

@@ -35,7 +35,7 @@ def forecast(history, steps=(1, 2), **params):
 
 def test_the_weights_are_small_and_only_numbers():
     files = [WEIGHTS, NOWCAST_WEIGHTS]
-    assert sum(path.stat().st_size for path in files) < 2_000_000
+    assert sum(path.stat().st_size for path in files) < 5_000_000
     for member in (member for path in files for member in Networks.load(path).members):
         assert all(np.isfinite(layer).all() for layer in member.values())
 
@@ -68,6 +68,16 @@ def test_three_reports_are_enough_to_follow_a_trend(growth):
     counts = np.random.default_rng(0).poisson(means)
     change = np.log(forecast(History(target=frame(counts))).quantiles[:, 0, MEDIAN] / counts[-1])
     assert 0.2 < change.mean() / growth < 1.3
+
+
+@pytest.mark.parametrize("factor", [0, 0.05, 10, 100])
+def test_a_newest_report_that_is_far_out_of_line_is_not_believed(factor):
+    counts = np.random.default_rng(0).poisson(20_000, (30, 20)).astype(float)
+    clean = forecast(History(target=frame(counts)), steps=(2,)).quantiles[:, 0, MEDIAN]
+    counts[-1, 0] = round(factor * counts[-1, 0])
+    found = forecast(History(target=frame(counts)), steps=(2,)).quantiles[:, 0, MEDIAN]
+    assert 0.5 < found[0] / 20_000 < 2
+    assert found[1:] == pytest.approx(clean[1:], rel=0.05)
 
 
 def test_the_weekdays_are_kept():
@@ -181,8 +191,10 @@ def test_the_training_script_writes_weights_that_forecast(tmp_path, monkeypatch)
     assert (np.diff(own) >= 0).all()
     assert not np.array_equal(own, shipped)
 
-    further = [f"--out={tmp_path / 'further.npz'}", f"--start-from={out}", "--keep=0.9", sizes[0]]
+    # With a rate of zero nothing is learned, so the new units must have no effect.
+    wider = tmp_path / "wider.npz"
+    further = [f"--out={wider}", f"--start-from={out}", "--width=16", "--rate=0", sizes[0]]
     monkeypatch.setattr(sys, "argv", [str(script), *further])
     runpy.run_path(str(script), run_name="__main__")
-    before, after = (Networks.load(path).members[1] for path in (out, tmp_path / "further.npz"))
-    assert after["origin"] == pytest.approx(before["origin"], abs=1e-3)
+    assert Networks.load(wider).members[1]["first"].shape == (16, 16)
+    assert np.array_equal(forecast(history, weights=str(wider)).quantiles, own)

@@ -3,7 +3,9 @@ import pytest
 from counts_support import assert_usable, awkward_counts, history_of, request_for
 from scipy.integrate import solve_ivp
 
-from harness_models.seir_hcd import TABLE_VI, SeirHcd, solve
+from harness_models.seir_hcd import SeirHcd
+from harness_models.seir_hcd.equations import solve
+from harness_models.seir_hcd.model import TABLE_VI
 
 POPULATION = 5e6
 KNOWN = (1.9, 5.0, 4.5, 6.0, 9.0, 0.8, 0.3, 0.5)

@@ -6,6 +6,8 @@ import pytest
 
 import harness
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 WRAPPED = ["ref-naive_conformal", "ref-naive_pv"]
 
 

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor, nn
 
+# Training starts from these values of alpha and beta, and from the mean level of the first days.
 _LEVEL_WEIGHT = 0.15
 _TREND_WEIGHT = 0.02
 _FIRST_DAYS = 7
@@ -39,7 +40,8 @@ class Holt(nn.Module):
         response, remainder = (
             each.contiguous() for each in _orbit(transition, first, days).unbind(3)
         )
-        size = 1 << (2 * days - 1).bit_length()
+        # The least power of two that holds twice the days, so that the convolution does not wrap.
+        size = 2 ** (2 * days - 1).bit_length()
         spectrum = torch.fft.rfft(response, size) * torch.fft.rfft(series[:, None], size)
         level, trend = (torch.fft.irfft(spectrum, size)[:, :, :days] + remainder).unbind(dim=1)
         return level, trend

@@ -1,6 +1,7 @@
 """ACTS's hyperparameters, and its joint training over regions and times."""
 
 import math
+from functools import partial
 
 import numpy as np
 import torch
@@ -13,13 +14,12 @@ from ...series import filled
 from ..training import Schedule, adam, seeded, train
 from .network import BLOCK_DAYS, ActsNetwork, Places, days_around
 
-_REGIONS = 12
-_QUERIES = 64
-_KEYS = 160
-_MOST_KEYS = 50_000
-_QUERIES_AT_ONCE = 256
-_USUAL_DAYS_AHEAD = 28
-_CLIP = 1.0
+# A step of training draws this many regions, and from them this many queries and keys.
+_REGIONS, _QUERIES, _KEYS = 12, 64, 160
+# The forecast attends to a sample of the keys, for some of the regions at a time.
+_MOST_KEYS, _QUERIES_AT_ONCE = 50_000, 256
+_USUAL_DAYS_AHEAD = 28  # `needs` asks for enough history to forecast this far
+_CLIP = 1.0  # the largest norm of a gradient
 
 
 class ACTS:
@@ -72,10 +72,9 @@ class ACTS:
         levels = sorted({*request.quantiles, 0.5})
         rows = seen.columns.get_indexer(locations)
         with seeded(request.seed, self.device) as device:
-            series, reported, wanted = (
-                torch.tensor(each, dtype=torch.float32, device=device)
-                for each in (counts / np.where(means, means, 1), seen.notna().T.to_numpy(), levels)
-            )
+            tensor = partial(torch.tensor, dtype=torch.float32, device=device)
+            series = tensor(counts / np.where(means > 0, means, 1))  # region x day
+            reported, wanted = tensor(seen.notna().T.to_numpy()), tensor(levels)
             network = ActsNetwork(
                 series,
                 wanted,
@@ -105,7 +104,7 @@ class ACTS:
             queries = _sample(regions, _QUERIES, first + ahead, last - 1)
             forecast = network(regions, queries, _sample(regions, _KEYS, first, last - ahead))
             errors = days_around(targets[regions], queries, 1, ahead)[:, :, None] - forecast
-            pinball = (errors * (levels - (errors < 0).float())).mean(dim=2)
+            pinball = (errors * torch.where(errors < 0, levels - 1, levels)).mean(dim=2)
             return (pinball * days_around(known[regions], queries, 1, ahead)).mean()
 
         optimiser = adam(network.parameters(), self.learning_rate)

@@ -8,11 +8,11 @@ from torch.nn import functional
 
 from .holt import Holt
 
-BLOCK_DAYS = 7
-_KERNEL = 6
-_POOL = 2
-_SHARPNESS = 10
-_LEAST_RANGE = 0.01
+BLOCK_DAYS = 7  # A segment's development, which is what followed it, is read in such blocks.
+_KERNEL, _POOL = 6, 2  # the days that the convolution reads, and that pooling averages
+_SHARPNESS = 10  # attention is the softmax of this times the correlation of a query and a key
+_LEAST_RANGE = 0.01  # is added to a segment's range, so that a flat one can be scaled too
+_LARGEST_DEVELOPMENT = 3  # in units of the segment's range
 
 Places = tuple[Tensor, Tensor]
 """The region and the last day of each of some segments."""
@@ -68,10 +68,12 @@ class ActsNetwork(nn.Module):
         query_shapes, query_ranges = self._segments(totals, queries)
         key_shapes, key_ranges = self._segments(totals, keys)
         values = self.value(self.development(self._developments(totals, keys, key_ranges)))
+        # A query may attend only to keys whose development had ended by its own last day.
+        (_, key_days), (_, query_days) = keys, queries
         weights = attention(
             self.query(self.segment(query_shapes - 0.5)),
             self.key(self.segment(key_shapes - 0.5)),
-            allowed=keys[1] + self.days_ahead <= queries[1][:, None],
+            allowed=key_days + self.days_ahead <= query_days[:, None],
         )
         attended = (weights @ values.flatten(1)).unflatten(1, values.shape[1:])
         residuals = (attended @ self.heads).view(-1, *self.spread.shape) + self.spread
@@ -89,7 +91,8 @@ class ActsNetwork(nn.Module):
         """Segment x block x day: the residuals that followed, in units of the segment's range."""
         residuals = days_around(totals, places, 0, self.days_ahead).diff(dim=1)
         # A flat segment before an outbreak would otherwise outweigh every other value.
-        return (residuals / ranges).clamp(-3, 3).unflatten(1, (-1, BLOCK_DAYS))
+        capped = (residuals / ranges).clamp(-_LARGEST_DEVELOPMENT, _LARGEST_DEVELOPMENT)
+        return capped.unflatten(1, (-1, BLOCK_DAYS))
 
 
 def days_around(values: Tensor, places: Places, first: int, last: int) -> Tensor:

@@ -13,16 +13,16 @@ from .inputs import WEEK, Inputs
 from .network import Coupling, Damping, draw, log_likelihood
 
 OWN_LAGS = 7
-_OWN_TOTAL = 3.0
-_BLOCK_REGIONS = 256
-_ALPHA_SPEED = 15
+_OWN_TOTAL = 3.0  # the sum of the own lags' weights at the start of training
+_BLOCK_REGIONS = 256  # the most regions in one step
+_ALPHA_SPEED = 15  # the couplings' learning rate, as a multiple of the others'
 _SPARSE_COUPLING = 1 / (1 + math.exp(3))  # The authors start alpha at -3.
-_WEIGHT_DECAY = 0.25
-_CLIP = 5.0
-_SMOOTHNESS = 100.0
-_FULL_WEIGHT_COUNT = 300.0
-_LEAST_MEAN = 0.01
-_GREATEST_MEAN = 1e12
+# As in the authors' settings: the weight decay, the largest norm of a gradient, and the penalty on
+# squared changes of beta.
+_WEIGHT_DECAY, _CLIP, _SMOOTHNESS = 0.25, 5.0, 100.0
+_FULL_WEIGHT_COUNT = 300.0  # a day's weight grows with the level before it, up to this
+_LEAST_MEAN = 0.01  # is added in training, so that a count after a run of zeros is possible
+_GREATEST_MEAN = 1e12  # a path's expected count is capped at this
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,11 +66,14 @@ class Training:
             self.coupling = Coupling(
                 self.means, self.blocks, start=start, typical=settings.coupling
             )
-        expected = settings.coupling if settings.prior else start
-        total = _OWN_TOTAL + expected * settings.relational
+        # Beta starts at the value that would keep the counts steady.
+        total = _OWN_TOTAL
+        if settings.relational:
+            total += settings.coupling if settings.prior else start
         self.damping = Damping(regions, self.covariates.shape[2], 1 / total).to(device)
 
     def _before_each_day(self, length: int, days: int) -> Tensor:
+        """Region x day x lag: the `length` counts before each of the last `days` days."""
         return self.counts.unfold(1, length, 1)[:, -days - 1 : -1].contiguous()
 
     def train(self) -> bool:
@@ -81,7 +84,8 @@ class Training:
         def apply_prior() -> None:
             if self.coupling is not None:
                 share = optimiser.param_groups[-1]["lr"] / settings.prior_scale**2
-                self.coupling.pull(next(pulled), min(share, 1.0) * settings.prior)
+                # Even without the prior, a pull keeps each region uncoupled from itself.
+                self.coupling.pull(next(pulled), min(share, 1.0) if settings.prior else 0.0)
 
         steps = settings.steps
         schedule = Schedule(epochs=steps, check_every=steps, clip=_CLIP, anneal=True)
@@ -171,6 +175,7 @@ def _importance(level: Tensor, reported: Tensor) -> Tensor:
 
 
 def _moment_dispersion(observed: Tensor, lags: Tensor) -> Tensor:
+    """By region, where the dispersion starts: from how days vary around the week before them."""
     mean = lags.mean(dim=2) + 0.05
     excess = ((observed - mean).square() - mean).sum(dim=1) / mean.square().sum(dim=1)
     return 1 / excess.clamp(0.005, 5.0)

@@ -1,5 +1,6 @@
 """What beta-AR reads: cleaned counts for the autoregression, and covariates for the damping."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +12,11 @@ from harness import History
 
 WEEK = 7
 _TREND_WEEKS = (1, 2)
-_STEEPEST_TREND = 0.7
-_TREND_UNIT = 1 / 3
-_BACKLOG_REACH = 14
-_BACKLOG_RATIO = 2.0
-_BACKLOG_FLOOR = 10.0
-_SIZE_LIMIT = 3.0
+# A signal's growth, in logs a week, is clipped to the first of these and divided by the second.
+_STEEPEST_TREND, _TREND_UNIT = 0.7, 1 / 3
+# A day's count is capped at the floor plus the ratio times the busiest other day within reach.
+_BACKLOG_REACH, _BACKLOG_RATIO, _BACKLOG_FLOOR = 14, 2.0, 10.0
+_SIZE_LIMIT = 3.0  # a region's size is at most this many times its relative count
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,14 @@ class Inputs:
 
 
 def read_inputs(history: History, *, known: int, days: int, lead: int, ahead: int) -> Inputs:
-    """Up to `days` days to train on, from the history's first `known` days and nothing later."""
+    """Up to `days` days to train on, from the history's first `known` days and nothing later.
+
+    `lead` is how many days the lags reach back, and `ahead` is how many will be forecast.
+    """
     weeks = min(days, known - lead) // WEEK
     target = history.target.iloc[:known]
     counts = cleaned(target)[-(lead + weeks * WEEK) :]
-    weeks_ahead = -(-ahead // WEEK)
+    weeks_ahead = math.ceil(ahead / WEEK)
     population = history.locations["population"].astype(float)
     features = [np.tile(_standardised(np.log1p(population)), (weeks + weeks_ahead, 1))]
     for name in sorted(set(history.signals) - {history.target_name}):

@@ -70,7 +70,11 @@ class BetaAR:
         if start not in ("sparse", "prior"):
             raise ValueError(f"start must be sparse or prior, not {start!r}")
         # Candidates that would give the same fit are left out.
-        grid = list(product(windows, couplings if prior or start == "prior" else couplings[:1]))
+        grid = list(product(windows, couplings))
+        if not relational:
+            grid = grid[:1]
+        elif not prior and start == "sparse":
+            grid = list(product(windows, couplings[:1]))
         self.candidates = [
             GridPoint(
                 window=window,
@@ -84,7 +88,7 @@ class BetaAR:
                 prior=prior,
                 negative_binomial=negative_binomial,
             )
-            for window, coupling in (grid if relational else grid[:1])
+            for window, coupling in grid
         ]
         self.validation_days, self.training_days = validation_days, training_days
         self.draws, self.device = draws, device

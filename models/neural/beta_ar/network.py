@@ -6,10 +6,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-_HIDDEN = 2
-_LAYERS = 2
-_UNRELATED = -30.0
-_INITIAL_SPREAD = 2.0
+_HIDDEN, _LAYERS = 2, 2  # the size of the authors' LSTM
+_UNRELATED = -30.0  # a region's alpha with itself, whose sigmoid is as good as zero
+_INITIAL_SPREAD = 2.0  # alpha starts higher by this times two regions' excess correlation
 
 
 class Damping(nn.Module):
