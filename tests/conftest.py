@@ -1,3 +1,5 @@
+import functools
+import gc
 import os
 import tarfile
 from pathlib import Path
@@ -5,8 +7,12 @@ from pathlib import Path
 import pytest
 from filelock import FileLock
 
+from harness._report import plots
+
 SHARED = Path(os.environ.get("HARNESS_SHARED_DIR", Path(__file__).parents[2] / "shared"))
 PASSED = os.environ.get("HARNESS_PASSED_TESTS")
+# These hold the longest tests. Started late, one would leave the other workers idle.
+RUN_FIRST = ("test_workflows.py", "test_hub_tutorial.py", "test_installation.py")
 
 
 def pytest_addoption(parser):
@@ -44,10 +50,17 @@ def pytest_collection_modifyitems(config, items):
         passed = set(Path(PASSED).read_text(encoding="utf-8").splitlines())
     wants_slow = config.getoption("slow") or any(".py" in name for name in config.args)
     items[:] = [item for item in items if item.nodeid not in passed]
+    items.sort(key=lambda item: item.path.name not in RUN_FIRST)
     for item in items:
         if not wants_slow and (item.get_closest_marker("slow") or "shared" in item.fixturenames):
             reason = "is slow" if item.get_closest_marker("slow") else "needs the real data"
             item.add_marker(pytest.mark.skip(reason=f"{reason}; --slow runs it"))
+
+
+def pytest_collection_finish():
+    """Collect garbage as rarely as the command does, which saves a tenth of the tests' time."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 @pytest.fixture(autouse=True)
@@ -91,3 +104,12 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "work").mkdir()
     monkeypatch.chdir(tmp_path / "work")
     return tmp_path / "work"
+
+
+@pytest.fixture
+def blank_plots(monkeypatch):
+    """For tests of other things than pages. Drawing takes nearly half of a small backtest."""
+    for name in ("dots", "grouped_bars", "lines", "stacked_bars"):
+        # A stored plot is recognised by the name of the function that drew it.
+        blank = functools.wraps(getattr(plots, name))(lambda *table, **options: "<svg/>")
+        monkeypatch.setattr(plots, name, blank)

@@ -136,4 +136,6 @@ def test_the_teams_tutorial_works_as_written(from_wheel, folder):
     assert [line for line in shown if line not in printed] == [], printed
     leaderboard = Path("my-hub/leaderboards/demo.csv").read_text()
     assert all(name in leaderboard for name in ("acme-drift", "acme-rmean", "ref-baseline"))
-    assert list(Path("my-hub/model-output/acme-drift").glob("*.csv"))
+    (written,) = Path("my-hub/model-output/acme-drift").glob("*.csv")
+    (sample,) = re.findall(r"```csv\n(.*?)```", page, re.S)
+    assert written.read_text().startswith(sample)

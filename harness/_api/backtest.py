@@ -28,8 +28,9 @@ from harness._plugins.submission import Submission
 from harness._scoring.exclusions import Exclusions
 from harness._scoring.options import parse_exclusions
 
-# Models passed from Python have no file, so they are remembered for their hub's next backtest.
-_passed: dict[Path, dict[str, Submission]] = {}
+# A model that is passed from Python has no file. It is remembered under its output folder, so that
+# the next backtest into that folder keeps it on the leaderboard.
+_models_passed: dict[Path, dict[str, Submission]] = {}
 
 
 @takes(BACKTEST_OPTIONS)
@@ -48,9 +49,9 @@ def backtest(task: str | None = None, **keywords: Any) -> pd.DataFrame:
         `attrs["text"]` is the page that the command prints.
     """
     chosen, options = task_and_options(BacktestOptions, keywords | {"task": task})
-    out, ids = options.out, list(options.submissions)
+    out, ids, name = options.out, list(options.submissions), chosen.output_name
     warm_up(options.jobs, options.scheduler)
-    folder, runs_folder = out / "forecasts" / chosen.output_name, out / "runs" / chosen.output_name
+    folder, runs_folder = _folders(out, name)
     cache = Cache.of(out)
     setup = prepare(chosen, options.data_dir, cache.folder)
     registry = registry_with(options.submissions, folder)
@@ -62,26 +63,29 @@ def backtest(task: str | None = None, **keywords: Any) -> pd.DataFrame:
         )
     entrants = choose_entrants(setup, registry, ids, options.all_submissions)
     flags = ["--seed", str(options.seed)] if options.seed else []
-    final_name, failed = None, set()
+    final_name = None
     if options.final_data:
-        final_name = f"{chosen.output_name}-final-data"
+        final_name = f"{name}-final-data"
         flags.append("--final-data")
-    with (
-        locked(out, chosen.output_name),
-        open_executor(options.jobs, options.scheduler) as executor,
-    ):
+    failed: set[str] = set()
+    with locked(out, name), open_executor(options.jobs, options.scheduler) as executor:
         entrants.kept = earlier_entrants(folder, setup, registry, entrants)
-        for hub_name in filter(None, (chosen.output_name, final_name)):
-            places = folder.with_name(hub_name), runs_folder.with_name(hub_name)
-            check_folders(setup, entrants, *places)
-        check_leaderboard(out, chosen.output_name, chosen.settings.inputs)
+        check_folders(setup, entrants, folder, runs_folder)
+        if final_name:
+            check_folders(setup, entrants, *_folders(out, final_name))
+        check_leaderboard(out, name, chosen.settings.inputs)
         runner = Runner(executor, cache, options.seed, options.rerun, options.timeout)
         if final_name:
-            places = folder.with_name(final_name), runs_folder.with_name(final_name)
-            final = setup.on_final_data()
-            failed.update(
-                run_and_publish(final, registry, entrants, replace(runner), *places, flags).failed
+            # A runner records its runs, so this second backtest gets a fresh copy.
+            on_final_data = run_and_publish(
+                setup.on_final_data(),
+                registry,
+                entrants,
+                replace(runner),
+                *_folders(out, final_name),
+                flags,
             )
+            failed.update(on_final_data.failed)
         published = run_and_publish(
             setup,
             registry,
@@ -90,8 +94,8 @@ def backtest(task: str | None = None, **keywords: Any) -> pd.DataFrame:
             folder,
             runs_folder,
             flags,
-            final_name,
-            out / ".harness" / "previous" / chosen.output_name,
+            final_data_hub=final_name,
+            previous=out / ".harness" / "previous" / name,
         )
         replayed = setup.replay.hub if setup.replay else None
         table = write_leaderboard(folder, out, published.runs, ids, replayed)
@@ -102,9 +106,15 @@ def backtest(task: str | None = None, **keywords: Any) -> pd.DataFrame:
     return table
 
 
+def _folders(out: Path, name: str) -> tuple[Path, Path]:
+    """Where a backtest writes its hub, and where its times and logs."""
+    return out / "forecasts" / name, out / "runs" / name
+
+
 def registry_with(submissions: Iterable[Any], folder: Path) -> Registry:
     """All submissions, with the models that this call and earlier ones passed for `folder`."""
-    registry, passed = load_registry(), _passed.setdefault(folder.resolve(), {})
+    registry = load_registry()
+    passed = _models_passed.setdefault(folder.resolve(), {})
     registry = replace(registry, submissions=passed | registry.submissions)
     if isinstance(submissions, Mapping):
         registry = registry.with_models(submissions)
@@ -124,12 +134,13 @@ def check_call(setup: LoadedTask, out: Path) -> None:
             f"The output would go inside the hub {setup.replay.hub.path}.",
             "A replay writes nothing into the hub: give --out a folder outside it.",
         )
+    # The exclusions are built only for the error that an unknown column raises.
     layout = guess_layout(setup.hub_spec.task_ids, (), {})
     Exclusions(parse_exclusions(setup.task.settings.exclude), layout)
 
 
 def _is_inside(out: Path, hub: Hub) -> bool:
-    """A hub with a harness.toml keeps its own leaderboards at its root."""
+    """A hub with a harness.toml keeps its own leaderboards, so its root counts as outside."""
     is_home = (hub.path / "harness.toml").is_file() and hub.model_output_dir.name != "forecasts"
     out, root = out.resolve(), hub.path.resolve()
     return out.is_relative_to(root) and not (is_home and out == root)

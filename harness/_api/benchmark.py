@@ -51,7 +51,8 @@ def benchmark(
         `attrs["text"]` is what the command prints.
     """
     options = BacktestOptions(**picked(BacktestOptions, keywords | {"submissions": submissions}))
-    chosen, out, ids = choose_suite(suite), options.out, list(options.submissions)
+    chosen = choose_suite(suite)
+    out, ids = options.out, list(options.submissions)
     tasks = [choose_task(name, baseline=DEFAULT_BASELINE) for name in chosen.settings.tasks]
     registry = registry_with(options.submissions, out / "suites" / suite)
     for name in ids:
@@ -81,7 +82,8 @@ def benchmark(
 
 def _fetch_missing(tasks: Sequence[Task], data_dir: Path) -> None:
     """Say how much is missing, and download the sources. A hub comes when its task is loaded."""
-    sources = absent_sources([n for task in tasks for n in task.settings.public_sources], data_dir)
+    needed = [name for task in tasks for name in task.settings.public_sources]
+    sources = absent_sources(needed, data_dir)
     urls = [task.settings.hub for task in tasks if isinstance(task.settings.hub, HubUrl)]
     hubs = list(dict.fromkeys(url.name for url in urls if not is_at_hand(url, data_dir)))
     if not (sources or hubs):

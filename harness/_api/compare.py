@@ -36,27 +36,20 @@ def compare(
         difference, then one for each `group` `by` location, stratum, cutoff and horizon, worst
         first. `attrs["text"]` is what the command prints, and `attrs["path"]` names the page.
     """
-    out, models = Path(out).expanduser(), [model, PREVIOUS if other == model else other]
+    out = Path(out).expanduser()
+    models = [model, PREVIOUS if other == model else other]
     current = [name for name in models if name != PREVIOUS]
     if not current:
         raise HarnessError("No model is named.", "Name one: harness compare MODEL previous")
-    stored = _backtest(out, task, models)
-    name, folder = "-vs-".join(models), out / "comparisons" / stored.manifest.task
+    stored = _backtest_with(out, task, models)
+    name = "-vs-".join(models)
+    folder = out / "comparisons" / stored.manifest.task
     owned = Owned(folder, name)
     owned.check([f"{name}.md"])
     earlier = [_previous_rows(stored, current[0])] if PREVIOUS in models else []
-    outcome = stored.score(*earlier, models=models, teams=(), cache=None)
-    pairing = Pairing.of(outcome.evaluation, *models) if outcome.evaluation else None
-    if pairing is None or pairing.keys.empty:
-        reasons = [note for note in outcome.notes if "left out" in note]
-        raise HarnessError(
-            f"{' and '.join(models)} share no scored forecast in {stored.manifest.task}.",
-            " ".join(reasons[:3]) or "They forecast different cutoffs, locations or horizons.",
-        )
+    pairing = _pairing(stored, models, earlier)
     hub = stored.sources[0]
-    own, rival = (
-        f"its {model_name} run" if model_name == PREVIOUS else model_name for model_name in models
-    )
+    own, rival = ("its previous run" if id_ == PREVIOUS else id_ for id_ in models)
     leaking = [
         id_ for id_, entrant in stored.manifest.entrants.items() if entrant.leaks and id_ in models
     ]
@@ -77,9 +70,23 @@ def compare(
     return table
 
 
-def _backtest(out: Path, task: str | None, models: Collection[str]) -> Stored:
-    """The one that has these models."""
-    wanted, opened, errors = set(models) - {PREVIOUS}, [], []
+def _pairing(stored: Stored, models: list[str], earlier: list[pd.DataFrame]) -> Pairing:
+    """The two models' scores on the forecasts that both made. `earlier` has any previous run."""
+    outcome = stored.score(*earlier, models=models, teams=(), cache=None)
+    pairing = Pairing.of(outcome.evaluation, *models) if outcome.evaluation else None
+    if pairing is None or pairing.keys.empty:
+        reasons = [note for note in outcome.notes if "left out" in note]
+        raise HarnessError(
+            f"{' and '.join(models)} share no scored forecast in {stored.manifest.task}.",
+            " ".join(reasons[:3]) or "They forecast different cutoffs, locations or horizons.",
+        )
+    return pairing
+
+
+def _backtest_with(out: Path, task: str | None, models: Collection[str]) -> Stored:
+    """The one stored backtest that has these models."""
+    wanted = set(models) - {PREVIOUS}
+    opened, errors = [], []
     for folder in stored_folders(out, task).values():
         try:
             opened.append(Stored.open(folder))

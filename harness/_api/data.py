@@ -15,7 +15,7 @@ from harness._backtest.loading import load
 from harness._backtest.task_options import SHOW_OPTIONS
 from harness._backtest.tasks import PathLike, TaskSettings, choose_task, known_tasks
 from harness._backtest.timeline import Timeline
-from harness._base.arguments import optional_date
+from harness._base.arguments import LAST_YEAR, optional_date
 from harness._base.errors import listed
 from harness._base.hub_url import HubUrl
 from harness._base.options import takes
@@ -26,7 +26,7 @@ from harness._observations.expected import Expected
 from harness._observations.observations import Observations
 from harness._sources.catalog import SOURCES, resolve_data_dir
 
-_LAST_DAY = dt.date(2200, 1, 1)
+_AFTER_ALL_DATA = dt.date(LAST_YEAR, 1, 1)
 _PARTS_OF_HUBS = ("hub-config", "model-output", "data-processed", "data-truth")
 
 
@@ -36,14 +36,13 @@ def list_data(*, data_dir: PathLike | None = None) -> pd.DataFrame:
     Args:
         data_dir: the folder of public data, in place of HARNESS_DATA_DIR.
     """
-    folder, rows = resolve_data_dir(data_dir), []
+    folder = resolve_data_dir(data_dir)
+    rows = []
     for name, source in SOURCES.items():
-        sizes = [
-            (folder / file).stat().st_size for file in source.files if (folder / file).is_file()
-        ]
-        rows.append(
-            (name, len(sizes) == len(source.files), round(sum(sizes) / 1e6, 1), source.credit)
-        )
+        paths = [folder / file for file in source.files]
+        fetched = [path for path in paths if path.is_file()]
+        megabytes = round(sum(path.stat().st_size for path in fetched) / 1e6, 1)
+        rows.append((name, fetched == paths, megabytes, source.credit))
     return pd.DataFrame(rows, columns=["source", "present", "megabytes", "credit"])
 
 
@@ -65,19 +64,29 @@ def show_data(
         `attrs["notes"]` says how they were read, and `attrs["task"]` is the text of a task for
         `harness.toml` that reads them the same way.
     """
-    day = optional_date(as_of, "--as-of") or _LAST_DAY
+    day = optional_date(as_of, "--as-of") or _AFTER_ALL_DATA
     data_dir = options.pop("data_dir", None)
     if task is not None:
         has_origin = options.get("data") is not None or options.get("hub") is not None
-        options["task" if has_origin else _kind_of(task)] = task
+        # Beside `data` or `hub`, the argument can only be a task's name.
+        keyword = "task" if has_origin else _keyword_for(task)
+        options[keyword] = task
     chosen = choose_task(**options)
     if chosen.settings.hub and "task" not in options:
-        found = _of_hub(with_hub_at_hand(chosen, data_dir).settings)
+        found = _hub_target(with_hub_at_hand(chosen, data_dir).settings)
         if chosen.settings.period not in (None, found.calendar.period):
             chosen.cannot_obey(["period"], f"the hub's target is {found.calendar.period}")
         timeline = Timeline(found, found.target, found.calendar, list(found.series.index))
     else:
         timeline = load(chosen, data_dir, expected=Expected(any_target=True)).timeline
+    table = _long_table(timeline, day)
+    table.attrs["notes"] = timeline.observed.summary()
+    table.attrs["task"] = task_text(chosen, timeline.observed, options)
+    return table
+
+
+def _long_table(timeline: Timeline, day: dt.date) -> pd.DataFrame:
+    """What was known on `day`, with a row for each date and series."""
     history = timeline.history(day)
     dates, series = history.target.index, timeline.dataset.keys.loc[history.target.columns]
     table = pd.DataFrame({"date": dates.repeat(len(series))})
@@ -85,12 +94,10 @@ def show_data(
         table[name] = np.tile(labels.to_numpy(), len(dates))
     for name, values in {history.target_name: history.target, **history.signals}.items():
         table.insert(table.shape[1], name, values.to_numpy().ravel(), allow_duplicates=True)
-    table.attrs["notes"] = timeline.observed.summary()
-    table.attrs["task"] = task_text(chosen, timeline.observed, options)
     return table
 
 
-def _of_hub(settings: TaskSettings) -> Observations:
+def _hub_target(settings: TaskSettings) -> Observations:
     """The observations of a hub's target, by default of the first that has any."""
     hub = open_hub(settings.hub, chosen_rounds(settings))
     names = [name for name, target in hub.targets.items() if target.is_series] or list(hub.targets)
@@ -102,15 +109,15 @@ def _of_hub(settings: TaskSettings) -> Observations:
         except NoTruth as error:
             failures.append(error)
             continue
-        others = [other for other in names if other != name and not settings.target]
+        others = [other for other in names if other != name]
         notes = found.notes
-        if others:
+        if others and not settings.target:
             notes += (f"For --target, the hub also has: {listed(others, 20)}.",)
         return replace(found, target=name, notes=notes)
     raise failures[0]
 
 
-def _kind_of(origin: object) -> str:
+def _keyword_for(origin: object) -> str:
     """`task`, `data` or `hub`. A task's name comes first, since a path can be written as ./NAME."""
     if isinstance(origin, pd.DataFrame):
         return "data"
@@ -118,6 +125,6 @@ def _kind_of(origin: object) -> str:
         return "hub"
     path = Path(str(origin)).expanduser()
     is_path = path.exists() or path.suffix or os.sep in str(origin)
-    if isinstance(origin, str) and (origin in known_tasks()[0] or not is_path):
+    if isinstance(origin, str) and (origin in known_tasks() or not is_path):
         return "task"
     return "hub" if any((path / part).is_dir() for part in _PARTS_OF_HUBS) else "data"

@@ -36,7 +36,7 @@ def forecasts(
             "Several backtests are stored.", f"Set task to one of: {listed(folders, 30)}."
         )
     stored = Stored.open(*folders.values()).intact()
-    wanted = stored.models if models is None else chosen("model", models, stored.models)
+    wanted = stored.models if models is None else known_names("model", models, stored.models)
     if not wanted:
         raise HarnessError(f"{stored.folder} holds no forecasts.", "Its leaderboard says why.")
     options = replace(stored.options(), models=wanted, baseline=None, exclude=())
@@ -45,9 +45,13 @@ def forecasts(
     return rows
 
 
-def chosen(kind: str, wanted: str | Iterable[object], known: Iterable[str]) -> list[str]:
-    """The names `wanted`, each of which must be `known`."""
-    names = list(dict.fromkeys([wanted] if isinstance(wanted, str) else map(str, wanted)))
-    if strangers := [name for name in names or [""] if name not in list(known)]:
-        raise unknown(kind, strangers[0], known)
-    return names
+def known_names(kind: str, wanted: str | Iterable[object], known: Iterable[str]) -> list[str]:
+    """The distinct names in `wanted`. There must be one at least, and each must be `known`."""
+    names = [wanted] if isinstance(wanted, str) else [str(name) for name in wanted]
+    known = list(known)
+    if not names:
+        raise unknown(kind, "", known)
+    for name in names:
+        if name not in known:
+            raise unknown(kind, name, known)
+    return list(dict.fromkeys(names))

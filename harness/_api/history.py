@@ -42,6 +42,7 @@ def history(
         chosen.refuse(["cutoffs", "start", "end"], "`cutoff` gives the date")
     setup, settings = load(chosen, data_dir), chosen.settings
     day = optional_date(cutoff, "cutoff")
-    day = day or with_cutoffs(setup, settings.cutoffs, settings.start, settings.end).cutoffs[-1]
+    if day is None:
+        day = with_cutoffs(setup, settings.cutoffs, settings.start, settings.end).cutoffs[-1]
     view = Views(at_round(setup, day), day).get(needs or Needs(), None)
     return view.history, view.request("", 0)

@@ -65,24 +65,19 @@ def leaderboard(
         HarnessError: If there are no stored forecasts, or none of `task`.
     """
     out = Path(out).expanduser()
-    folders, tables = stored_folders(out, task), []
+    folders = stored_folders(out, task)
+    tables = []
     faults: list[str] = []
     absent = [name for name in index.stamped_pages(out / "leaderboards") if name not in folders]
     if absent and task is None:
         log.info("Passed over, as their forecasts are not here: %s.", listed(absent, 20))
     for name, folder in folders.items():
         try:
-            with contextlib.nullcontext() if check else locked(out, name):
-                owned = files.owned_files(out, name)
-                board = Leaderboard(_named(folder), **({"cache": None} if check else {}))
-                texts = files.file_texts(board, owned.folder)
-                if check:
-                    faults += drift(owned, texts)
-                else:
-                    owned.write(texts)
+            board, differences = _rebuild_task(out, folder, check)
         except HarnessError as error:
             faults.append(f"{error.problem} {error.hint}".strip())
         else:
+            faults += differences
             tables.append(files.score_table(board).assign(task=name))
     suites = () if task else index.stamped_suites(out / "leaderboards")
     for suite in suites:
@@ -96,14 +91,28 @@ def leaderboard(
         index.write_index(out)
     for fault in faults:
         log.warning("%s", fault)
-    filled = [table for table in tables if len(table)] or [pd.DataFrame()]
-    table = pd.concat(filled, ignore_index=True).reindex(columns=["task", *files.COLUMNS])
+    filled = [table for table in tables if len(table)]
+    table = pd.concat(filled, ignore_index=True) if filled else pd.DataFrame()
+    table = table.reindex(columns=["task", *files.COLUMNS])
     table.attrs |= {"faults": faults, "tasks": list(folders)}
     return table
 
 
+def _rebuild_task(out: Path, folder: Path, check: bool) -> tuple[Leaderboard, list[str]]:
+    """Write the page of the backtest in `folder` or, with `check`, say which files differ."""
+    owned = files.owned_files(out, folder.name)
+    if check:
+        # A check writes nothing, so it takes no lock and keeps no scores in the cache.
+        board = Leaderboard(_intact_backtest(folder), cache=None)
+        return board, list(drift(owned, files.file_texts(board, owned.folder)))
+    with locked(out, folder.name):
+        board = Leaderboard(_intact_backtest(folder))
+        owned.write(files.file_texts(board, owned.folder))
+    return board, []
+
+
 def _rebuild_suite(out: Path, suite: str, check: bool) -> list[str]:
-    """From its stored results. Returns the faults."""
+    """Do the same for a suite, from its stored results. Returns the faults."""
     owned = suite_page.owned_files(out, suite)
     with contextlib.nullcontext() if check else locked(out, suite):
         results = read_results(out, suite)
@@ -116,7 +125,8 @@ def _rebuild_suite(out: Path, suite: str, check: bool) -> list[str]:
     return []
 
 
-def _named(folder: Path) -> Stored:
+def _intact_backtest(folder: Path) -> Stored:
+    """Raises HarnessError if the folder was renamed, or its forecasts were changed."""
     stored = Stored.open(folder)
     if stored.manifest.task != folder.name:
         raise HarnessError(

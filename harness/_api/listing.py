@@ -17,6 +17,7 @@ from harness._plugins.code import installed_models, locate_code
 from harness._plugins.registry import load_registry
 from harness._plugins.submission import Submission
 
+# A model that hangs while it is built must not hold up the list for long.
 _LOAD_SECONDS = 20
 
 
@@ -26,6 +27,7 @@ def list_submissions() -> pd.DataFrame:
     A team's model is built, in a worker, to see that it can be. `problem` says why not.
     """
     registry = load_registry()
+    # Each submission's status and problem.
     states = {name: ("broken", one_line(error)) for name, error in registry.broken.items()}
     nodes = []
     for name, submission in registry.submissions.items():
@@ -39,9 +41,9 @@ def list_submissions() -> pd.DataFrame:
                 states[name] = ("broken", one_line(error))
     with open_executor() as executor, TemporaryDirectory() as scratch:
         Runner(executor, Cache(Path(scratch)), timeout=_LOAD_SECONDS).describe(nodes)
-    states |= {
-        node.submission.id: ("broken", node.verdict.reason) for node in nodes if node.verdict
-    }
+    for node in nodes:
+        if node.verdict:
+            states[node.submission.id] = ("broken", node.verdict.reason)
     described = {
         name: submission.settings.description for name, submission in registry.submissions.items()
     }
@@ -51,7 +53,7 @@ def list_submissions() -> pd.DataFrame:
 
 def list_tasks() -> pd.DataFrame:
     """A row per task: its name and description."""
-    tasks, _ = known_tasks()
+    tasks = known_tasks()
     rows = [(name, str(keys.get("description", ""))) for name, (keys, _) in tasks.items()]
     return pd.DataFrame(rows, columns=["task", "description"])
 

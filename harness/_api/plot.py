@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from harness._api.forecasts import chosen
+from harness._api.forecasts import known_names
 from harness._base.arguments import DateLike
 from harness._base.errors import HarnessError, listed, unknown
 from harness._hub.config.layout import guess_layout
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 12
+_NEEDED_COLUMNS = ("output_type", "output_type_id", "value")
 
 
 def plot(
@@ -55,22 +56,21 @@ def plot(
             f"The rows need a cutoff and a target date, and have {listed(task_ids, 20)}.",
             "Call those columns reference_date and target_end_date.",
         )
-    backtest, times = _backtest_of(rows), (*layout.dates, layout.horizon)
-    wanted = strata | ({} if location is None else {layout.location or "location": location})
-    rows, series = _one_series(
-        rows, [name for name in task_ids if name not in times], wanted, times
-    )
+    backtest = _backtest_of(rows)
+    time_columns = (*layout.dates, layout.horizon)
+    series_columns = [name for name in task_ids if name not in time_columns]
+    wanted = dict(strata)
+    if location is not None:
+        wanted[layout.location or "location"] = location
+    rows, series = _one_series(rows, series_columns, wanted, time_columns)
     fans = Fans.of(rows, layout.cutoff, layout.target_date)
     present = list(rows["model"].astype(str).unique())
-    own = backtest.manifest.entrants if backtest else {}
-    shown = sorted(present, key=lambda model: model not in own)[:_MOST_PANELS]
-    shown = shown if models is None else chosen("model", models, present)
+    if models is None:
+        shown = _first_models(present, backtest)
+    else:
+        shown = known_names("model", models, present)
     fans = Fans(fans.table[fans.table.index.isin(shown, "model")])
-    days = fans.spaced()
-    if cutoffs is not None:
-        given = [cutoffs] if pd.api.types.is_scalar(cutoffs) else cutoffs
-        known = fans.table.index.unique("cutoff").strftime("%Y-%m-%d")
-        days = list(pd.to_datetime(chosen("cutoff", [str(day)[:10] for day in given], known)))  # type: ignore[union-attr]
+    days = fans.spaced() if cutoffs is None else _given_cutoffs(cutoffs, fans.table.index)
     hub = backtest.sources[0] if backtest else None
     title = series_names(pd.DataFrame([series]), layout.location, hub)[0]
     if models is None and len(shown) < len(present):
@@ -82,10 +82,25 @@ def plot(
     return fan_chart(fans, observed, shown, days, title)
 
 
+def _first_models(present: list[str], backtest: Stored | None) -> list[str]:
+    """As many as fit. The backtest's own submissions come before a replayed hub's teams."""
+    own = backtest.manifest.entrants if backtest else {}
+    return sorted(present, key=lambda model: model not in own)[:_MOST_PANELS]
+
+
+def _given_cutoffs(cutoffs: Any, forecasts: pd.Index) -> list[pd.Timestamp]:
+    """One date or several, each of which must be a cutoff of `forecasts`."""
+    given = [cutoffs] if pd.api.types.is_scalar(cutoffs) else cutoffs
+    without_times = [str(day)[: len("YYYY-MM-DD")] for day in given]
+    known = forecasts.unique("cutoff").strftime("%Y-%m-%d")
+    return list(pd.to_datetime(known_names("cutoff", without_times, known)))
+
+
 def _drawable(rows: pd.DataFrame) -> pd.DataFrame:
-    if not (isinstance(rows, pd.DataFrame) and {*VALUE_COLUMNS[:3]} <= set(rows.columns)):
+    """The quantiles and points among `rows`, with a column `model`."""
+    if not (isinstance(rows, pd.DataFrame) and set(_NEEDED_COLUMNS) <= set(rows.columns)):
         raise HarnessError(
-            f"plot takes a DataFrame of forecasts, with the columns {listed(VALUE_COLUMNS[:3])}.",
+            f"plot takes a DataFrame of forecasts, with the columns {listed(_NEEDED_COLUMNS)}.",
             "harness.forecasts() returns those of a backtest.",
         )
     rows = rows[rows["output_type"].isin(QUANTILES_OR_POINTS)]
@@ -93,9 +108,9 @@ def _drawable(rows: pd.DataFrame) -> pd.DataFrame:
         raise HarnessError("The rows hold no quantile or point forecast.", "Check their filter.")
     if "model" in rows:
         return rows
-    return rows.assign(model=rows.get("model_id", "Forecast")).drop(
-        columns="model_id", errors="ignore"
-    )
+    if "model_id" in rows:
+        return rows.rename(columns={"model_id": "model"})
+    return rows.assign(model="Forecast")
 
 
 def _one_series(
@@ -106,15 +121,18 @@ def _one_series(
         if name not in columns:
             raise unknown("task id", name, columns)
         values = {str(cell): cell for cell in rows[name].unique()}
-        rows = rows[rows[name].isin([values[chosen(name, [value], sorted(values))[0]]])]
+        if str(value) not in values:
+            raise unknown(name, value, sorted(values))
+        rows = rows[rows[name].isin([values[str(value)]])]
     varying = [name for name in columns if rows[name].nunique(dropna=False) > 1]
     keys = ["model", *filter(None, times), "output_type", "output_type_id"]
     # A column of the user's own, such as an error, may vary without telling series apart.
     if varying and (rows.duplicated(keys).any() or "location" in varying):
-        values = dict.fromkeys(sorted(map(str, rows[varying[0]].unique())))
+        name = varying[0]
+        choices = sorted(set(map(str, rows[name].unique())))
         raise HarnessError(
-            f"The rows have {len(values):,} values of {varying[0]}: {listed(values, 12)}.",
-            f"Choose one, as in {varying[0]}={next(iter(values))!r}.",
+            f"The rows have {len(choices):,} values of {name}: {listed(choices, 12)}.",
+            f"Choose one, as in {name}={choices[0]!r}.",
         )
     return rows, {name: rows[name].iloc[0] for name in columns if name not in varying}
 

@@ -50,14 +50,17 @@ def report(
     """
     if source is not None and task is not None:
         raise HarnessError("--task and a hub or file exclude each other.", "Give one of them.")
-    out, changes, tables = Path(out).expanduser(), parse_options(options), []
+    out = Path(out).expanduser()
+    changes = parse_options(options)
     origins = [] if source is None else parse_sources(source, changes)
     tables_read = (*origins, changes.get("truth"))
     inputs = [path for path in tables_read if isinstance(path, Path) and path.is_file()]
     owned = owned_site(out / "site", inputs)
     views = _views(origins, out, task, changes)
+    tables = []
 
-    def noted(view: SiteView) -> SiteView:
+    # Views are made and let go one at a time, to save memory, so scores are kept as they pass.
+    def keeping_scores(view: SiteView) -> SiteView:
         if view.standings:
             tables.append(view.standings.table.assign(leaderboard=view.title))
         return view
@@ -65,7 +68,7 @@ def report(
     # A suite's result covers many backtests, so it heads only the site that shows them all.
     suites = stamped_suites(out / "leaderboards") if source is None and task is None else {}
     with locked(out, ".site"):
-        path = write_site(owned, map(noted, views), suites)
+        path = write_site(owned, map(keeping_scores, views), suites)
     table = pd.concat(tables or [pd.DataFrame(columns=_COLUMNS)], ignore_index=True)
     table.insert(0, "leaderboard", table.pop("leaderboard"))
     table.attrs["path"] = path
@@ -102,7 +105,7 @@ def _backtests(folders: Sequence[Path], changes: Mapping[str, Any]) -> Iterator[
         view = view_of_backtest(folder, changes)
         if isinstance(view, SiteView):
             yield view
-        else:
+        else:  # It is a list of the reasons.
             empty.append(f"{folder.name} has nothing to show. {' '.join(view[:3])}")
     if len(empty) == len(folders):
         raise HarnessError("\n".join(empty))

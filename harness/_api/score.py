@@ -62,9 +62,10 @@ def score_tables(source: Any, *, table: str, by: Any = (), **given: Any) -> Resu
         raise unknown("--table", table, TABLES)
     # Scores are kept where runs are, but scoring alone creates no such folder.
     cache = Cache.of(Path()).folder
-    is_kept = cache.is_dir() or os.environ.get("HARNESS_CACHE_DIR")
-    options = ScoreOptions(**parse_options(given), cache=cache if is_kept else None)
-    result = Result(evaluate(parse_sources(source, vars(options)), options), parse_names(by))
+    has_cache = cache.is_dir() or os.environ.get("HARNESS_CACHE_DIR")
+    options = ScoreOptions(**parse_options(given), cache=cache if has_cache else None)
+    sources = parse_sources(source, vars(options))
+    result = Result(evaluate(sources, options), parse_names(by))
     _refuse_idle_options(options, table, result.evaluations)
     return result
 
@@ -98,11 +99,11 @@ def parse_sources(
     """The sources as paths and frames. A hub's URL is fetched, as far as `options` need it."""
     options = options or {}
     wanted = Selection(**{name: options.get(name) for name in ("start", "end", "models")})
-    parsed = []
+    parsed: list[Path | pd.DataFrame] = []
     sources = source if isinstance(source, list | tuple) else [source]
-    for each in sources:
-        url = HubUrl.parse(each)
-        parsed.append(
-            fetch_hub(url, options.get("data_dir"), wanted) if url else parse_source(each)
-        )
+    for given in sources:
+        if url := HubUrl.parse(given):
+            parsed.append(fetch_hub(url, options.get("data_dir"), wanted))
+        else:
+            parsed.append(parse_source(given))
     return parsed

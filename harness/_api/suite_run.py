@@ -1,7 +1,9 @@
 """Running a suite's tasks one by one, and joining their scores with the results at hand."""
 
+import logging
 import math
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -15,13 +17,14 @@ from harness._backtest.suites import Suite, checksum_as_read
 from harness._backtest.tasks import Task
 from harness._base.config import builtin_folder
 from harness._base.errors import HarnessError, listed, log
+from harness._observations.suggestions import quietly
 from harness._plugins.registry import Registry
 from harness._report.stored import Stored
-from harness._report.suite.results import SuiteResults, TaskResult, read_results
+from harness._report.suite.results import SuiteResults, TaskResult, TaskScore, read_results
 from harness._report.suite.task_result import task_result, team_scores
 
 _BUILT_IN_TEAM = "ref-"
-# The baseline rounds to whole numbers on some tasks, which another processor may tip.
+# The baseline rounds to whole numbers on some tasks, and another processor may round the other way.
 _BASELINE_TOLERANCE = 1e-3
 
 
@@ -53,6 +56,7 @@ class SuiteRun:
         shipped = {model for task in self._committed.values() for model in task.scores}
         # Models of earlier calls stay as long as their cached runs hold, as in a backtest.
         self._kept = set(earlier.models if earlier else ()) - shipped - {*self.ids}
+        # Those of them that can no longer be ranked. Each task may add to these.
         self._stale = self._kept - set(self.registry.submissions)
 
     @property
@@ -74,7 +78,7 @@ class SuiteRun:
             except TaskLeftOut as reason:
                 log.warning("Task %s counts for no model: %s", task.name, reason)
                 results.left_out[task.name] = str(reason)
-                # In a clone this file is the committed one, which must not lose the task.
+                # In harness's own repository the output is the committed file, which keeps it.
                 if task.name in self._committed:
                     results.tasks[task.name] = self._committed[task.name]
         if not results.counted:
@@ -99,42 +103,61 @@ class SuiteRun:
         for task in results.tasks.values():
             task.scores = {model: task.scores[model] for model in built_in if model in task.scores}
         pins = suite.settings.checksums
-        return {name: t for name, t in results.tasks.items() if t.checksum == pins.get(name)}
+        return {
+            name: task for name, task in results.tasks.items() if task.checksum == pins.get(name)
+        }
 
     def _result(self, task: Task) -> TaskResult:
         cache = self.runner.cache.folder
-        loaded = prepare(task, self.data_dir, cache)
+        # Pinned data are not the user's to mend, and the checksum vouches for how they were read.
+        is_pinned = task.name in self.suite.settings.checksums
+        with quietly(logging.WARNING) if is_pinned else nullcontext():
+            loaded = prepare(task, self.data_dir, cache)
         check_call(loaded, self.out)
         checksum = self._pinned_checksum(loaded)
         entrants = self._entrants(loaded)
-        unchanged = self._earlier.get(task.name)
-        carried = {}
-        for model in sorted(self._kept - self._stale - {each.id for each in entrants.named}):
-            score = unchanged.scores.get(model) if unchanged else None
-            if not unchanged or unchanged.checksum != checksum or (score and score.participation):
-                entrants.kept.append(self.registry.get(model))
-            elif score:
-                # It made no forecast here, so the cache has nothing to show for it.
-                carried[model] = score
+        carried = self._keep_earlier_models(entrants, task.name, checksum)
 
-        folders = self.folder / "forecasts" / task.name, self.folder / "runs" / task.name
-        check_folders(loaded, entrants, *folders)
+        hub_folder = self.folder / "forecasts" / task.name
+        runs_folder = self.folder / "runs" / task.name
+        check_folders(loaded, entrants, hub_folder, runs_folder)
+        runner = replace(self.runner)  # A runner records its runs, so each task gets a fresh copy.
         published = run_and_publish(
-            loaded, self.registry, entrants, replace(self.runner), *folders, review_data=False
+            loaded, self.registry, entrants, runner, hub_folder, runs_folder, review_data=False
         )
         self.failed.update(published.failed)
         manifest = published.manifest
-        self._stale |= {each.id for each in entrants.kept} - manifest.entrants.keys()
-        self._stale |= {each.model for each in manifest.problems if each.reason == NOT_RUN}
+        self._stale |= {submission.id for submission in entrants.kept} - manifest.entrants.keys()
+        self._stale |= {problem.model for problem in manifest.problems if problem.reason == NOT_RUN}
 
-        stored = Stored.open(folders[0], loaded=loaded.replay.hub if loaded.replay else None)
+        stored = Stored.open(hub_folder, loaded=loaded.replay.hub if loaded.replay else None)
         result = task_result(stored, published.runs, checksum, cache)
         if result is None:
             raise TaskLeftOut(f"{DEFAULT_BASELINE} has no error there to compare others with.")
         result.scores |= carried
         if committed := self._committed.get(task.name):
-            return _among(committed, result, rerun=self.ids)
+            return _joined(committed, result, rerun=self.ids)
         return result.model_copy(update=team_scores(stored, cache))
+
+    def _keep_earlier_models(
+        self, entrants: Entrants, task: str, checksum: str
+    ) -> dict[str, TaskScore]:
+        """Add the models of earlier calls to `entrants.kept`, to be scored from their cached runs.
+
+        One that made no forecast of these same data has no such runs. Its score is returned.
+        """
+        earlier = self._earlier.get(task)
+        named = {submission.id for submission in entrants.named}
+        carried = {}
+        for model in sorted(self._kept - self._stale - named):
+            if earlier is None or earlier.checksum != checksum:
+                entrants.kept.append(self.registry.get(model))
+            elif score := earlier.scores.get(model):
+                if score.participation:
+                    entrants.kept.append(self.registry.get(model))
+                else:
+                    carried[model] = score
+        return carried
 
     def _pinned_checksum(self, loaded: LoadedTask) -> str:
         name, checksum = loaded.task.name, checksum_as_read(loaded)
@@ -151,14 +174,14 @@ class SuiteRun:
         entrants = choose_entrants(loaded, self.registry, self.ids)
         if self._committed and not self.ids:
             entrants.named = [
-                each
-                for each in entrants.named
-                if each.id == DEFAULT_BASELINE or not each.id.startswith(_BUILT_IN_TEAM)
+                entrant
+                for entrant in entrants.named
+                if entrant.id == DEFAULT_BASELINE or not entrant.id.startswith(_BUILT_IN_TEAM)
             ]
         return entrants
 
 
-def _among(committed: TaskResult, fresh: TaskResult, rerun: Sequence[str]) -> TaskResult:
+def _joined(committed: TaskResult, fresh: TaskResult, rerun: Sequence[str]) -> TaskResult:
     """The committed result with the fresh scores of new models, and of those of `rerun`."""
     if not math.isclose(fresh.baseline_wis, committed.baseline_wis, rel_tol=_BASELINE_TOLERANCE):
         raise TaskLeftOut(

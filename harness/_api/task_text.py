@@ -23,7 +23,8 @@ def task_text(task: Task, observed: Observations, given: Mapping[str, Any]) -> s
     settings = task.settings
     keys: dict[str, Any] = {}
     if given.get("data") is None and given.get("hub") is None:
-        keys |= known_tasks()[0][task.name][0]
+        stated_keys, _ = known_tasks()[task.name]
+        keys |= stated_keys
     keys |= {key: given[key] for key in _DATA_KEYS if given.get(key) is not None}
     if isinstance(settings.hub, HubUrl):
         keys["hub"] = str(settings.hub)
@@ -56,7 +57,7 @@ def _value(value: Any) -> str:
     if isinstance(value, dt.date):
         return value.isoformat()
     if isinstance(value, pd.DataFrame):
-        value = "data.csv"
+        value = "data.csv"  # A task can only name a file, which the user has yet to save.
     # JSON writes text, numbers and booleans as TOML does, but leaves some controls as they are.
     text = json.dumps(value.as_posix() if isinstance(value, Path) else value, ensure_ascii=False)
     return re.sub(r"[\x7f-\x9f]", lambda control: f"\\u{ord(control[0]):04x}", text)

@@ -63,16 +63,16 @@ def validate(
     now = windows.parse_time(submitted_at)
     faults: list[Fault] = []
     checked: list[Faults] = []
-    rules = None if hub is None else hub_folder(hub, data_dir)
-    for root, paths in _by_hub([_whole(each, data_dir) for each in given], rules).items():
+    named_hub = None if hub is None else hub_folder(hub, data_dir)
+    local_paths = [_local_path(name, data_dir) for name in given]
+    for root, paths in _by_hub(local_paths, named_hub).items():
         context, config_faults = load_context(root, current=window or base is not None)
         faults += config_faults
         if context:
             checker = _HubChecker(context, now, window, base)
             results = checker.check_all(paths)
-            faults += checker.schema_faults + [
-                fault for result in results for fault in result.found
-            ]
+            faults += checker.schema_faults
+            faults += [fault for result in results for fault in result.found]
             checked += results
     if checked or not faults:
         _summarise(checked, faults)
@@ -81,8 +81,8 @@ def validate(
     return table
 
 
-def _whole(given: str | os.PathLike[str], data_dir: str | os.PathLike[str] | None) -> Path:
-    """The folder to check. A hub's URL is fetched with every file that is checked, table or not."""
+def _local_path(given: str | os.PathLike[str], data_dir: str | os.PathLike[str] | None) -> Path:
+    """The path to check. A hub's URL is fetched with every file that is checked, table or not."""
     root = hub_folder(given, data_dir)
     if (checkout := Checkout.at(root)) and is_hub(root):
         folders = (load_hub(root, warn=False).model_output_dir, root / target_data_checks.FOLDER)
@@ -108,6 +108,7 @@ def _find_hub(path: Path, hub: Path | None) -> Path:
     if hub is not None:
         candidates = [hub]
     else:
+        # The path's own parents come first, so that messages spell the hub as the user did.
         nearby = [path, *path.parents] if ".." not in path.parts else [path]
         candidates = [*nearby, *Path(os.path.abspath(path)).parents]
     if found := next(filter(is_hub, candidates), None):
@@ -145,17 +146,23 @@ def _walk(folder: Path) -> Iterator[Path]:
 
 
 class _HubChecker:
-    """The checks of one hub's files."""
+    """The checks of one hub's files.
+
+    A file's `verb` says what happened to it since `base`, such as `added` or `removed`. It is None
+    if there is no `base`.
+    """
 
     def __init__(self, context: Context, now: dt.datetime, window: bool, base: str | None) -> None:
         self.context, self.window = context, window
         self.changes = None if base is None else Changes(context.hub.path, base)
         before = self.changes.hub_at_base() if self.changes else None
         self.clock = windows.Clock(now, (before, context.hub) if before else (context.hub,))
-        self.root, self.targets = context.hub.path, target_data_checks.TargetDataChecker(context)
+        self.root = context.hub.path
+        self.targets = target_data_checks.TargetDataChecker(context)
         self.metadata_folder = self.root / metadata.FOLDER
         self.target_folder = self.root / target_data_checks.FOLDER
         self.folders = (self.metadata_folder, context.hub.model_output_dir, self.target_folder)
+        # A folder holds many files, and resolving its path for each of them is slow.
         self._is_in = cache(_within)
         self.schema_faults: list[Fault] = []
 
@@ -163,9 +170,10 @@ class _HubChecker:
         """A file is checked once, however many of `paths` hold it."""
         jobs: dict[str, partial[Faults]] = {}
         for path in paths:
-            files = (
-                self.changed_under(path, self.changes) if self.changes else self.files_under(path)
-            )
+            if self.changes:
+                files = self.changed_under(path, self.changes)
+            else:
+                files = self.files_under(path)
             for file, verb in files.items():
                 jobs.setdefault(os.path.abspath(file), partial(self.check, file, verb))
         checked = []
@@ -179,35 +187,39 @@ class _HubChecker:
     def files_under(self, path: Path) -> dict[Path, str | None]:
         if not path.is_dir():
             return {path: None}
-        folders = self.folders if _within(self.root, path) else (path,)
+        is_whole_hub = _within(self.root, path)
+        folders = self.folders if is_whole_hub else (path,)
         files: dict[Path, str | None] = {
             file: None for folder in folders for file in _walk(folder) if self._is_checked(file)
         }
-        if not files and folders == (path,):
+        if not files and not is_whole_hub:
             raise HarnessError(f"{path} holds no files to check.", "Give a forecast file or a hub.")
         return files
 
     def changed_under(self, path: Path, changes: Changes) -> dict[Path, str | None]:
-        if not (_within(path, self.root) or _within(self.root, path)):
+        is_whole_hub = _within(self.root, path)
+        if not (is_whole_hub or _within(path, self.root)):
             raise HarnessError(f"{path} is outside the hub.", "With --base, give a path inside it.")
-        return {
-            file: verb
-            for file, verb in sorted(changes.verbs.items())
-            if any(file.is_relative_to(folder) for folder in self.folders)
-            and (_within(file, path) or _within(self.root, path))
-            and not any(
-                _is_hidden_or_readme(Path(part)) for part in file.relative_to(self.root).parts
-            )
-            and self._is_checked(file)
-        }
+        files: dict[Path, str | None] = {}
+        for file, verb in sorted(changes.verbs.items()):
+            if not any(file.is_relative_to(folder) for folder in self.folders):
+                continue
+            parts = map(Path, file.relative_to(self.root).parts)
+            if any(map(_is_hidden_or_readme, parts)):
+                continue
+            if (is_whole_hub or _within(file, path)) and self._is_checked(file):
+                files[file] = verb
+        return files
 
     def _is_checked(self, file: Path) -> bool:
-        """A hub may keep anything else beside its target data."""
-        is_beside = self._is_in(file.parent, self.target_folder)
-        return not is_beside or self.targets.holds(file)
+        """A hub may keep other files in the folder of its target data. Those are not checked."""
+        if self._is_in(file.parent, self.target_folder):
+            return self.targets.holds(file)
+        return True
 
     def check(self, path: Path, verb: str | None) -> Faults:
-        faults, in_hub = Faults(path), self._is_in(path.parent, self.root)
+        faults = Faults(path)
+        in_hub = self._is_in(path.parent, self.root)
         is_target = self._is_in(path.parent, self.target_folder) or self.targets.is_draft(path)
         is_metadata = not is_target and (
             self._is_in(path.parent, self.metadata_folder)

@@ -8,7 +8,8 @@ from harness._base.arguments import DateLike, parse_date
 from harness._base.errors import HarnessError, listed
 from harness._observations.calendar import WEEKDAYS, Calendar
 
-_DAYS_APART = {"daily": 1, "weekly": 7, "biweekly": 14, "monthly": 0}
+_DAYS_APART = {"daily": 1, "weekly": 7, "biweekly": 14}
+_SCHEDULES = (*_DAYS_APART, "monthly")
 
 Schedule = str | tuple[dt.date, ...]
 
@@ -18,7 +19,7 @@ class NoCutoff(HarnessError):
 
 
 def parse_schedule(value: DateLike | Iterable[DateLike]) -> Schedule:
-    if isinstance(value, str) and value.strip().lower() in _DAYS_APART:
+    if isinstance(value, str) and value.strip().lower() in _SCHEDULES:
         return value.strip().lower()
     items = value.split(",") if isinstance(value, str) else value
     if not isinstance(items, Iterable):
@@ -30,7 +31,7 @@ def parse_schedule(value: DateLike | Iterable[DateLike]) -> Schedule:
     if not dates:
         raise HarnessError(
             f"--cutoffs: cannot read '{value}'.",
-            f"Choose from: {', '.join(_DAYS_APART)}, or dates such as 2020-07-18,2020-08-01.",
+            f"Choose from: {', '.join(_SCHEDULES)}, or dates such as 2020-07-18,2020-08-01.",
         )
     return tuple(sorted(dates))
 
@@ -65,14 +66,21 @@ class Choices:
                 "--period daily.",
             )
         else:
-            first = start or (self.start if not end or self.start <= end else self.possible[0])
-            last = end or (self.end if first <= self.end else self.possible[-1])
+            first, last = self._bounds(start, end)
             dates = _thinned([date for date in self.possible if first <= date <= last], schedule)
         if not dates:
             bounds = f"from {start or 'the start'} to {end or 'the end'}"
             given = "" if isinstance(schedule, str) else f"The cutoffs are {listed(schedule, 12)}. "
             raise HarnessError(f"There is no cutoff {bounds}.", given + self._choices())
         return dates
+
+    def _bounds(self, start: dt.date | None, end: dt.date | None) -> tuple[dt.date, dt.date]:
+        """A bound that is not given takes its default, unless that lies beyond the other bound."""
+        if start is None:
+            start = self.possible[0] if end and end < self.start else self.start
+        if end is None:
+            end = self.possible[-1] if start > self.end else self.end
+        return start, end
 
     def _check(self, dates: Sequence[dt.date]) -> None:
         if impossible := set(dates) - set(self.possible):
@@ -102,7 +110,9 @@ def default_bounds(
     scorable = [date for date in possible if calendar.end(date, reach) <= dates[-1]] or possible
     late = [date for date in scorable if date >= dates[len(dates) // 3]] or scorable[-1:]
     if calendar.period == "daily" and not daily:
-        return next((day for day in late if day.weekday() == calendar.week_ends), late[0]), late[-1]
+        # Cutoffs that are weeks apart then fall on the last days of weeks.
+        first = next((day for day in late if day.weekday() == calendar.week_ends), late[0])
+        return first, late[-1]
     return late[0], late[-1]
 
 

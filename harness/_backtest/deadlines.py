@@ -11,7 +11,7 @@ import pandas as pd
 
 from harness._backtest.replay import Replay
 from harness._backtest.submitted import teams_by_horizon
-from harness._base.errors import listed
+from harness._base.errors import counted, listed
 from harness._observations.observations import Signal
 
 _DAY = dt.timedelta(days=1)
@@ -55,7 +55,7 @@ class Deadlines:
         """The horizons that half of the teams forecast in the last round."""
         replay = self.replay
         teams = teams_by_horizon(replay.source, replay.rules(replay.held_rounds[-1]))
-        return teams.index[2 * teams >= teams.max()].tolist()
+        return teams.index[teams >= teams.max() / 2].tolist()
 
     @cached_property
     def first_horizon(self) -> int:
@@ -73,10 +73,11 @@ class Deadlines:
             )
             usual = [horizon for horizon, _ in seen.most_common() if horizon is not None]
             first = usual[0] + 1 if usual else first
-        elif (
-            replay.held_rounds and self._end(replay.held_rounds[-1], first) < replay.held_rounds[-1]
-        ):
-            first = min(self._usual_horizons(), default=first)
+        elif replay.held_rounds:
+            last_round = replay.held_rounds[-1]
+            may_be_observed = self._end(last_round, first) < last_round
+            if may_be_observed:
+                first = min(self._usual_horizons(), default=first)
         return next((horizon for horizon in declared if horizon >= first), declared[0])
 
     def notes(self, cutoffs: Sequence[dt.date], days: Sequence[dt.date]) -> list[str]:
@@ -88,9 +89,8 @@ class Deadlines:
         published = {cutoff: horizon for cutoff, horizon in found.items() if horizon is not None}
         usual = min(self.first_horizon - 1, max(published.values(), default=0))
         notes, unit = [], self.replay.round_calendar.calendar.unit
-        for last in sorted(
-            {horizon for horizon in published.values() if horizon < usual}, reverse=True
-        ):
+        short_of_usual = {horizon for horizon in published.values() if horizon < usual}
+        for last in sorted(short_of_usual, reverse=True):
             late = [
                 self._with_release(cutoff, seen[cutoff])
                 for cutoff, horizon in published.items()
@@ -98,8 +98,8 @@ class Deadlines:
             ]
             notes.append(
                 f"The data for {_rounds(late)} came late, so replayed models saw "
-                f"{usual - last} {unit if usual - last == 1 else unit + 's'} less of it than "
-                "usual. The hub's teams may have had newer data."
+                f"{counted(usual - last, unit)} less of it than usual. The hub's teams may have "
+                "had newer data."
             )
         extended = [
             cutoff
@@ -108,8 +108,8 @@ class Deadlines:
         ]
         if extended:
             notes.append(
-                f"The release for {_rounds(extended)} came after the stated deadline. The replay "
-                "saw it, as the hub's own baseline was made from it."
+                f"The data for {_rounds(extended)} came after the stated deadline. Replayed models "
+                "saw it all the same, because the hub's own baseline was made from it."
             )
         return notes
 
@@ -122,7 +122,8 @@ class Deadlines:
         deadline = self.replay.rules(cutoff).deadline
         if deadline is None:
             # A round that is named after the period it forecasts closes before that has ended.
-            return cutoff - 2 * _DAY if self._end(cutoff, 0) == cutoff and self._has(0) else cutoff
+            forecasts_own_period = self._end(cutoff, 0) == cutoff and self._has(0)
+            return cutoff - 2 * _DAY if forecasts_own_period else cutoff
         return deadline if deadline - cutoff <= LONGEST_GRACE else cutoff
 
     def _extension(self, cutoff: dt.date) -> dt.date | None:
@@ -145,12 +146,13 @@ class Deadlines:
 
         @cache
         def repeated(day: dt.date) -> int:
+            """In how many locations the baseline's median is the last value known on `day`."""
             known = self._signal.known_on(day).loc[: pd.Timestamp(self.last_period(cutoff))]
             last = known.ffill().reindex(columns=names).to_numpy()[-1:]
             return int(np.isclose(last, medians.to_numpy()).sum())
 
         best = max([deadline, *later], key=repeated)
-        return best if best > deadline and 2 * repeated(best) > len(medians) else None
+        return best if best > deadline and repeated(best) > len(medians) / 2 else None
 
     def _horizon_published(self, cutoff: dt.date, day: dt.date) -> int | None:
         """The horizon of the last period that had been published by `day`."""
@@ -170,16 +172,20 @@ class Deadlines:
             return None
         given = reports["value"].notna().to_numpy()
         as_of, dates = (reports[name].to_numpy()[given] for name in ("as_of", "date"))
-        ends = np.append(as_of[1:] != as_of[:-1], True)[: len(as_of)]
-        return pd.Series(np.maximum.accumulate(dates)[ends], as_of[ends])
+        is_last_of_release = np.ones(len(as_of), bool)
+        is_last_of_release[:-1] = as_of[1:] != as_of[:-1]
+        latest_dates = np.maximum.accumulate(dates)
+        return pd.Series(latest_dates[is_last_of_release], as_of[is_last_of_release])
 
     @cached_property
     def _is_dated_by_publication(self) -> bool:
+        """Whether releases are dated by the day they appeared, and not by their last period."""
         published = self._published
         if published is None:
             return False
         is_daily = self.replay.round_calendar.calendar.period == "daily"
-        return is_daily or 2 * (published.index == published.to_numpy()).sum() < len(published)
+        has_its_periods_date = published.index == published.to_numpy()
+        return is_daily or has_its_periods_date.sum() < len(published) / 2
 
     @cached_property
     def _release_days(self) -> list[dt.date]:

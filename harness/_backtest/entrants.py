@@ -39,9 +39,10 @@ def choose_entrants(
     if setup.baseline not in (*registry.ids, *teams):
         raise unknown("baseline", setup.baseline, [*registry.ids, *teams])
     if everything or not ids:
-        where = (setup.task.name, setup.timeline.target, everything)
         entered = [
-            name for name, submission in registry.submissions.items() if enters(submission, *where)
+            name
+            for name, submission in registry.submissions.items()
+            if enters(submission, setup.task.name, setup.timeline.target, on_request=everything)
         ]
         ids = [*ids, *registry.broken, *(name for name in entered if name not in teams)]
     if clashes := sorted(set(ids) & set(teams)):

@@ -69,7 +69,8 @@ def with_further_data(
                     "Rename one file, or give each a `name` in harness.toml.",
                 )
             related[name] = replace(origin, target=signal)
-            log.info("history.related['%s']: %d series.", name, len(origin.series))
+            count = len(origin.series)
+            log.info("Models may also learn from %d series in history.related['%s'].", count, name)
         additions.append(Addition("train_on", given, related=list(signals)))
     return replace(timeline, related=related), additions
 
@@ -86,10 +87,11 @@ def _read(given: FurtherData, timeline: Timeline, data_dir: Path) -> Observation
         with advice.elsewhere():
             return read_observations(given.data, given.reading, known)
     except HarnessError as error:
-        where = "Those keys go with the file under `with` or `train_on` in harness.toml."
-        raise HarnessError(
-            error.problem, f"{error.hint}\n{where}" if " = " in error.hint else error.hint
-        ) from error
+        hint = error.hint
+        suggests_keys = " = " in hint
+        if suggests_keys:
+            hint += "\nThose keys go with the file under `with` or `train_on` in harness.toml."
+        raise HarnessError(error.problem, hint) from error
 
 
 def _public(source: str, reading: TableOptions, timeline: Timeline, data_dir: Path) -> Observations:
@@ -129,7 +131,8 @@ def _with_signals(
         how = ""
         if origin.calendar not in (DAYS, timeline.calendar):
             how = f" Each of its {origin.calendar} stands at the period in which it ends."
-        log.info("history.signals gains %s from %s.%s", listed(added, 20), given.label, how)
+        names = listed(added, 20)
+        log.info("Models also get %s from %s, in history.signals.%s", names, given.label, how)
     addition = Addition("with_", given, signals=added, facts=list(facts))
     return replace(timeline, dataset=dataset, covariates=covariates), addition
 

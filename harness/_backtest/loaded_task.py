@@ -16,12 +16,17 @@ from harness._backtest.tasks import Task
 from harness._backtest.timeline import Timeline
 from harness._base.digest import digest
 from harness._hub.write import LONGEST_TARGET_ID, Columns, HubSpec, RoundRequest
-from harness._observations.calendar import DAYS, RoundCalendar
+from harness._observations.calendar import DAYS, Period, RoundCalendar
 from harness._plugins.output import Output
 from harness._sources.catalog import COVID_COUNTS, SOURCES
 from harness._sources.load import SIMULATED
 
 _TARGET_PREFIXES = {"daily": "day", "weekly": "wk", "monthly": "month"}
+
+
+def target_id(period: Period, name: str) -> str:
+    """What a hub that harness writes calls its target, such as `wk inc cases`."""
+    return f"{_TARGET_PREFIXES[period]} inc {name}"[:LONGEST_TARGET_ID].rstrip()
 
 
 @dataclass(frozen=True)
@@ -125,8 +130,10 @@ class LoadedTask:
     @cached_property
     def hub_spec(self) -> HubSpec:
         timeline = self.timeline
-        target = f"{_TARGET_PREFIXES[timeline.calendar.period]} inc {timeline.target}"
-        target = self.replay.target if self.replay else target[:LONGEST_TARGET_ID].rstrip()
+        if self.replay:
+            target = self.replay.target
+        else:
+            target = target_id(timeline.calendar.period, timeline.target)
         return HubSpec(
             name=self.task.output_name,
             target=target,
@@ -163,7 +170,7 @@ class LoadedTask:
     @property
     def data_credit(self) -> list[str]:
         names = [*self.task.settings.sources, *(added.given.source for added in self.additions)]
-        hub = [self.replay.hub.name or self.task.name] if self.replay else []
+        hub = [self.replay.hub.name or f"the hub of {self.task.name}"] if self.replay else []
         return list(
             dict.fromkeys([*hub, *(SOURCES[name].credit for name in names if name in SOURCES)])
         )
@@ -185,7 +192,8 @@ class LoadedTask:
         """Up to `count` rounds before `cutoff`, in order: a hub's own, or a week or month apart."""
         if self.replay:
             rounds = self.replay.held_rounds or self.replay.declared_rounds
-            return [date for date in rounds if date < cutoff][::-1][:count][::-1]
+            earlier = [date for date in rounds if date < cutoff]
+            return earlier[-count:] if count else []
         calendar = self.timeline.calendar
         spacing = 7 if calendar == DAYS else 1
         return [calendar.end(cutoff, -spacing * back) for back in range(count, 0, -1)]

@@ -1,6 +1,7 @@
 """Loading a task: reading its data, filling in defaults and choosing the cutoffs."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -103,7 +104,7 @@ def _under_rules(setup: LoadedTask, replay: Replay) -> LoadedTask:
     horizons = settings.horizons or tuple(
         horizon for horizon in deadlines.horizons if horizon >= deadlines.first_horizon
     )
-    quantiles = setup.quantiles if settings.quantiles else rules.levels or HUB_QUANTILES
+    quantiles = setup.quantiles if settings.quantiles else (rules.levels or HUB_QUANTILES)
     return replace(setup, horizons=horizons, quantiles=quantiles, deadlines=deadlines)
 
 
@@ -155,48 +156,71 @@ def _first_unknown(setup: LoadedTask, rounds: RoundCalendar) -> int:
 
 
 def _choices(setup: LoadedTask) -> Choices:
-    timeline, task, calendar = setup.timeline, setup.task, setup.timeline.calendar
-    dates = timeline.truth().index.date
+    """The dates that can be cutoffs of the task, and its default bounds."""
+    task, calendar = setup.task, setup.timeline.calendar
+    dates = setup.timeline.truth().index.date
     if len(dates) < 2:
         raise HarnessError(
             f"The data of task {task.name} has {len(dates)} whole {calendar.unit}s.",
             "A backtest needs at least two: one to see and one to forecast.",
         )
-    releases = timeline.dataset.signals[timeline.target].release_dates
-    first_known = max([dates[0], *releases[:1].date])
-    if replay := setup.replay:
-        is_listed = not isinstance(task.settings.cutoffs, str)
-        held = [] if is_listed else replay.held_rounds
-        if is_home(replay.hub):
-            # A new hub's first files cannot be scored yet, and must not end its rehearsal.
-            ends = setup.round_calendar.period_ends(np.array(held[:1]), setup.horizons[0]).tolist()
-            held = held if ends and ends[0] <= dates[-1] else []
-        rounds = held or replay.declared_rounds
-        rounds = [
-            cutoff for cutoff in rounds if set(replay.rules(cutoff).horizons) & set(setup.horizons)
-        ]
+    if setup.replay:
+        rounds = _hub_rounds(setup, setup.replay, last_observed=dates[-1])
     else:
         lag = dt.timedelta(days=setup.data_lag_days or 0)
         rounds = list(calendar.grid(dates[0], calendar.end(dates[-1] + lag, 1)).date)
-    # From the first cutoff that has a history to the last whose first horizon has a truth.
-    firsts = setup.round_calendar.period_ends(np.array(rounds), setup.horizons[0]).tolist()
-    known_on = setup.binding_deadlines.deadline if setup.binding_deadlines else setup.known_on
-    possible = [
-        cutoff
-        for cutoff, first in zip(rounds, firsts, strict=True)
-        if dates[0] < first <= dates[-1] and known_on(cutoff) >= first_known
-    ]
+    possible = _with_history_and_truth(setup, rounds, dates)
     if not possible:
         raise NoCutoff(
             f"Task {task.name} has no date with both a history and a truth to score.",
             "Check the horizons, and that `as_of` dates the release of each row.",
         )
-    own = choose_task(task.name).settings.cutoffs if task.arguments[:1] == ("--task",) else ""
-    if replay:
+    if setup.replay:
         start, end = possible[0], possible[-1]
-    elif not isinstance(own, str):
-        start, end = own[0], own[-1]
+    elif listed := _cutoffs_listed_in_file(task):
+        start, end = listed[0], listed[-1]
     else:
         is_daily = task.settings.cutoffs == "daily"
         start, end = default_bounds(possible, dates, calendar, setup.horizons[-1], is_daily)
     return Choices(possible, calendar, start, end)
+
+
+def _hub_rounds(setup: LoadedTask, replay: Replay, last_observed: dt.date) -> list[dt.date]:
+    """The rounds that teams forecast, or else all; of those, the ones that take the horizons."""
+    has_listed_dates = not isinstance(setup.task.settings.cutoffs, str)
+    held = [] if has_listed_dates else replay.held_rounds
+    if held and is_home(replay.hub):
+        # A new hub's first files cannot be scored yet, and must not end its rehearsal.
+        first_target = setup.round_calendar.period_ends(held[0], setup.horizons[0]).item()
+        if first_target > last_observed:
+            held = []
+    rounds = held or replay.declared_rounds
+    return [cutoff for cutoff in rounds if set(replay.rules(cutoff).horizons) & set(setup.horizons)]
+
+
+def _with_history_and_truth(
+    setup: LoadedTask, rounds: list[dt.date], dates: Sequence[dt.date]
+) -> list[dt.date]:
+    """The rounds that had some data to forecast from, and whose first horizon can be scored.
+
+    `dates` are the periods that have been observed.
+    """
+    timeline = setup.timeline
+    releases = timeline.dataset.signals[timeline.target].release_dates
+    first_published = max([dates[0], *releases[:1].date])
+    first_targets = setup.round_calendar.period_ends(np.array(rounds), setup.horizons[0]).tolist()
+    known_on = setup.binding_deadlines.deadline if setup.binding_deadlines else setup.known_on
+    return [
+        cutoff
+        for cutoff, first_target in zip(rounds, first_targets, strict=True)
+        if dates[0] < first_target <= dates[-1] and known_on(cutoff) >= first_published
+    ]
+
+
+def _cutoffs_listed_in_file(task: Task) -> tuple[dt.date, ...]:
+    """The dates that harness.toml lists for a named task, whatever schedule the call gives."""
+    is_named = task.arguments[:1] == ("--task",)
+    if not is_named:
+        return ()
+    cutoffs = choose_task(task.name).settings.cutoffs
+    return () if isinstance(cutoffs, str) else cutoffs

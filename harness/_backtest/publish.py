@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from harness._backtest.loaded_task import LoadedTask
@@ -25,7 +26,7 @@ _FIXED_FILES = (
     *(f"hub-config/{name}.json" for name in _CONFIGURATION),
     write.TIME_SERIES,
     write.ORACLE,
-    "auxiliary-data/locations.csv",
+    write.LOCATIONS,
 )
 
 
@@ -48,7 +49,7 @@ def publish(
     """
     spec, owned = setup.hub_spec, _owned(folder, setup)
     files = write.hub_files(spec, _truth(setup))
-    files["auxiliary-data/locations.csv"] = locations_csv(setup)
+    files[write.LOCATIONS] = locations_csv(setup)
     for name in manifest.entrants:
         files[f"model-metadata/{name}.yml"] = write.metadata_bytes(name, _metadata(nodes[name]))
 
@@ -79,6 +80,7 @@ def _put_forecasts(
     folder: Path,
     previous: Path | None,
 ) -> None:
+    """Write a model's files. Before the first that changes, copy its old ones to `previous`."""
     for name, content in files:
         path = folder / name
         if previous and path.is_file() and path.read_bytes() != content:
@@ -137,7 +139,8 @@ def _truth(setup: LoadedTask) -> pd.DataFrame:
     if releases.empty:
         return to_long(timeline.truth())
     days = pd.DatetimeIndex([setup.known_on(cutoff) for cutoff in setup.cutoffs])
-    seen = releases[sorted(set(releases.searchsorted(days, side="right") - 1) - {-1})]
+    latest_by_then = releases.searchsorted(days, side="right") - 1  # -1 if there was none yet
+    seen = releases[np.unique(latest_by_then[latest_by_then >= 0])]
     series = {as_of: timeline.truth(as_of.date()) for as_of in seen}
     return releases_to_long(series | {releases[-1]: timeline.truth()})
 

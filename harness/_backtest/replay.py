@@ -32,7 +32,7 @@ def step_ahead_targets(hub: Hub) -> list[str]:
     return [
         name
         for name, target in hub.targets.items()
-        if target.period and target.type in ("continuous", "discrete") and hub.rules(name).horizons
+        if target.has_steps and hub.rules(name).horizons
     ]
 
 

@@ -33,7 +33,7 @@ def coming_round(setup: LoadedTask) -> dt.date:
 def at_round(setup: LoadedTask, wanted: dt.date | None) -> LoadedTask:
     day, calendar = wanted or coming_round(setup), setup.timeline.calendar
     if setup.replay:
-        setup.replay.rules(day)
+        setup.replay.rules(day)  # This raises if the hub has no such round.
     elif calendar.end(day) != day:
         raise HarnessError(
             f"{day} ends no {calendar.unit}: the data has {calendar}.",

@@ -1,7 +1,7 @@
 """One backtest: running the entrants on a loaded task, and publishing the hub."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import pandas as pd
 from harness._backtest import unused_data
 from harness._backtest.entrants import Entrants
 from harness._backtest.loaded_task import LoadedTask
-from harness._backtest.plan import Plan
+from harness._backtest.plan import Node, Plan
 from harness._backtest.publish import check_destination, publish
 from harness._backtest.run_report import RunReport, check_runs_folder
 from harness._backtest.runner import NOT_RUN, Runner
@@ -78,13 +78,10 @@ def run_and_publish(
         Problem(model=name, status="failed", reason=one_line(error))
         for name, error in entrants.broken.items()
     ]
-    names = sorted({*nodes, *entrants.broken} - {setup.baseline}) or [setup.baseline]
-    names = [
-        name for name in names if not (name in nodes and nodes[name].parts[-1].submission.packed)
-    ]
-    choice = [word for name in names for word in ("--submission", name)]
     settings = setup.task.settings
     checkout = Checkout.at(setup.replay.hub.path) if setup.replay else None
+    changes_truth = settings.truth is not None or settings.reading != TableOptions()
+    choice = _submission_flags(setup, nodes, entrants)
     manifest = Manifest(
         task=setup.task.output_name,
         description=settings.description,
@@ -101,8 +98,7 @@ def run_and_publish(
         exclude=list(settings.exclude),
         replayed_hub=_replayed_hub(setup, folder),
         replayed_url=checkout.pinned_url if checkout else None,
-        own_truth=bool(setup.replay)
-        and (settings.truth is not None or settings.reading != TableOptions()),
+        own_truth=bool(setup.replay) and changes_truth,
         final_data_hub=final_data_hub,
         entrants=report.entrants(),
         notes=[*setup.notes, *report.notes(), *on_further_data],
@@ -111,14 +107,27 @@ def run_and_publish(
     publish(folder, setup, runner, nodes, manifest, previous)
     if runs_folder:
         report.write_runs(runs_folder)
+    _log_counts(folder.name, plan, runner)
+    failed = {problem.model for problem in problems if problem.status == "failed"} - set(kept)
+    return Published(manifest, report.run_table(), sorted(failed))
+
+
+def _submission_flags(
+    setup: LoadedTask, nodes: Mapping[str, Node], entrants: Entrants
+) -> list[str]:
+    """The flags that name these submissions. A model that was passed from Python has none."""
+    names = sorted({*nodes, *entrants.broken} - {setup.baseline}) or [setup.baseline]
+    from_python = {name for name, node in nodes.items() if node.parts[-1].submission.packed}
+    return [word for name in names if name not in from_python for word in ("--submission", name)]
+
+
+def _log_counts(name: str, plan: Plan, runner: Runner) -> None:
     runs = [run for (node, _), run in runner.runs.items() if node in plan.nodes and run.key]
     executed = sum(run.fresh for run in runs)
     counts = f"{executed} runs executed, {len(runs) - executed} from the cache"
     if repeated := sum(run.repeated for run in runs):
         counts += f" ({repeated} repeated as a check)"
-    log.info("%s: %s.", folder.name, counts)
-    failed = {problem.model for problem in problems if problem.status == "failed"} - set(kept)
-    return Published(manifest, report.run_table(), sorted(failed))
+    log.info("%s: %s.", name, counts)
 
 
 def _replayed_hub(setup: LoadedTask, folder: Path) -> Path | None:

@@ -15,7 +15,7 @@ from harness._backtest.plan import Node
 from harness._backtest.runner import Run, Runner
 from harness._base.owned import Owned
 from harness._execution.outcome import Outcome
-from harness._hub.manifest import Absence, Entrant, Problem
+from harness._hub.manifest import Entrant, Problem, ProblemStatus
 
 _TIMES = "times.csv"
 _RUN_COLUMNS = ["model", "cutoff", "status", "reason", "seconds", "cpu_seconds", "memory_mb"]
@@ -59,7 +59,8 @@ class RunReport:
         for name, node in self._nodes.items():
             for cutoff, run in self.runs_of(node).items():
                 runs = (self._runner.runs.get((part, cutoff)) for part in node.parts)
-                outcomes = {id(each): each.outcome for each in runs if each}.values()
+                # A wrapper with nothing to wrap has its model's own run, which counts once.
+                outcomes = {id(inner): inner.outcome for inner in runs if inner}.values()
                 seconds = round(sum(outcome.seconds for outcome in outcomes), 3)
                 cpu_seconds = round(sum(outcome.cpu_seconds for outcome in outcomes), 3)
                 memory = round(max(outcome.memory_mb for outcome in outcomes))
@@ -91,7 +92,7 @@ class RunReport:
     def _problems_of(self, name: str, node: Node) -> list[Problem]:
         if (verdict := node.verdict) and verdict.status != "ok":
             return [Problem(model=name, status=verdict.status, reason=verdict.reason)]
-        cutoffs: dict[tuple[Absence, str], list[dt.date]] = defaultdict(list)
+        cutoffs: dict[tuple[ProblemStatus, str], list[dt.date]] = defaultdict(list)
         locations: dict[str, list[str]] = defaultdict(list)
         runs = self.runs_of(node)
         for cutoff in self._setup.cutoffs:

@@ -18,7 +18,7 @@ from harness._execution.dependencies import carried_files
 from harness._execution.job import Job
 from harness._execution.outcome import Outcome
 from harness._execution.pool import Executor, run_all
-from harness._plugins.contract import Needs
+from harness._plugins.contract import MemberForecasts, Needs
 from harness._plugins.output import Output
 
 NOT_RUN = "Not run with the present code, data and options."
@@ -76,14 +76,14 @@ class Runner:
                     key = digest("needs", job.code.checksum, job.params)
                     known = None if self.rerun else self.cache.current(key, job)
                     if known:
-                        _described(node, known)
+                        _set_needs(node, known)
                     else:
                         yield (node, key), job
 
         for (node, key), outcome in run_all(self.executor, jobs()):
             if outcome.status == "ok":
                 self.cache.put(key, outcome)
-                _described(node, outcome)
+                _set_needs(node, outcome)
             else:
                 node.verdict = outcome
 
@@ -180,7 +180,8 @@ class Runner:
                         self.runs[node, cutoff] = prepared
                         advance(1)
                     else:
-                        yield (node, cutoff, prepared[0]), prepared[1]
+                        key, job = prepared
+                        yield (node, cutoff, key), job
 
         for (node, cutoff, key), outcome in run_all(self.executor, jobs()):
             # With --jobs 0 nothing can stop a run, so the limit is applied when it has ended.
@@ -216,7 +217,9 @@ class Runner:
 
     def _cached(self, node: Node) -> dict[dt.date, Run]:
         """The node's runs that came from the cache, among those that were asked for."""
-        runs = {cutoff: self.runs[node, cutoff] for cutoff, may in node.cutoffs.items() if may}
+        runs = {
+            cutoff: self.runs[node, cutoff] for cutoff, may_run in node.cutoffs.items() if may_run
+        }
         return {cutoff: run for cutoff, run in runs.items() if run.key and not run.fresh}
 
     def _to_repeat(self, plan: Plan, node: Node) -> list[dt.date]:
@@ -265,17 +268,21 @@ class Runner:
         if not may_run:
             return Run(Outcome("skipped", NOT_RUN))
         if rounds:
-            recent = self._recent.get(node, {})
-            own = {made: recent.get(made) or self._own_outputs(node, made) for made in rounds}
-            self._recent[node] = own
-            outputs = {
-                made: {name: plan.setup.realigned(found[name], made, view.cutoff) for name in found}
-                | _team_outputs(plan, node, made, view)
-                for made, found in own.items()
-            }
-            locations = view.history.target.columns
-            job = replace(job, members=members.gather(outputs, locations, plan.setup))
+            job = replace(job, members=self._member_forecasts(plan, node, rounds, view))
         return key, replace(job, history=view.pickled)
+
+    def _member_forecasts(
+        self, plan: Plan, node: Node, rounds: Sequence[dt.date], view: View
+    ) -> MemberForecasts:
+        """The members' forecasts in `rounds`, on the view's horizons and levels."""
+        recent = self._recent.get(node, {})
+        own = {made: recent.get(made) or self._own_outputs(node, made) for made in rounds}
+        self._recent[node] = own
+        outputs = {}
+        for made, found in own.items():
+            aligned = {name: plan.setup.realigned(found[name], made, view.cutoff) for name in found}
+            outputs[made] = aligned | _team_outputs(plan, node, made, view)
+        return members.gather(outputs, view.history.target.columns, plan.setup)
 
     def _member_checksums(
         self, plan: Plan, node: Node, cutoff: dt.date, view: View
@@ -315,7 +322,8 @@ def _team_outputs(plan: Plan, node: Node, cutoff: dt.date, view: View) -> dict[s
     return {name: teams[name] for name in node.hub_members if name in teams}
 
 
-def _described(node: Node, outcome: Outcome) -> None:
+def _set_needs(node: Node, outcome: Outcome) -> None:
+    """Take a model's needs from a worker's description of it, where tuples became lists."""
     for doubt in outcome.reason.splitlines():
         log.warning("%s, %s", node.submission.id, doubt)
     answer = outcome.answer

@@ -50,7 +50,7 @@ def known_suites() -> dict[str, tuple[Any, Path]]:
 
 
 def choose_suite(name: str) -> Suite:
-    suites, tasks = known_suites(), known_tasks()[0]
+    suites, tasks = known_suites(), known_tasks()
     if name not in suites:
         raise unknown("suite", name, suites)
     keys, path = suites[name]

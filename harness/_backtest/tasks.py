@@ -241,17 +241,19 @@ class TaskFile(BaseModel):
 def task_files() -> list[tuple[Path, TaskFile]]:
     """The built-in harness.toml, then any of the user's."""
     paths = (folder / "harness.toml" for folder in config_folders())
-    return [(p, parse(TaskFile, read_toml(p), shown(p))) for p in paths if p.is_file()]
+    present = [path for path in paths if path.is_file()]
+    return [(path, parse(TaskFile, read_toml(path), shown(path))) for path in present]
 
 
-def known_tasks() -> tuple[dict[str, tuple[Any, Path]], str]:
-    """Each task's unchecked keys and its file, and the name of the default task."""
-    tasks: dict[str, tuple[Any, Path]] = {}
-    default = "demo"
-    for path, content in task_files():
-        tasks |= {name: (keys, path) for name, keys in content.tasks.items()}
-        default = content.default_task or default
-    return tasks, default
+def known_tasks() -> dict[str, tuple[Any, Path]]:
+    """Each task's unchecked keys and its file."""
+    return {name: (keys, path) for path, file in task_files() for name, keys in file.tasks.items()}
+
+
+def default_task() -> str:
+    """The name of the task that a call means if it names none."""
+    stated = [file.default_task for _, file in task_files() if file.default_task]
+    return stated[-1] if stated else "demo"
 
 
 def followed_table() -> Task | None:
@@ -312,9 +314,15 @@ def _known_keys(keys: Mapping[str, Any], where: str) -> dict[str, Any]:
 
 
 def _flags(before: TaskSettings, after: TaskSettings, given: Mapping[str, Any]) -> Iterator[str]:
-    old, new = (vars(settings.reading) | dict(settings) for settings in (before, after))
-    for key in (key for key in (*dict(after), *_READING_KEYS) if key in given):
-        if isinstance(new[key], pd.DataFrame) or key == "truth" or new[key] != old[key]:
+    """The words of a command that turns `before` into `after`. `given` has the call's keys."""
+    old = vars(before.reading) | dict(before)
+    new = vars(after.reading) | dict(after)
+    for key in (*dict(after), *_READING_KEYS):
+        if key not in given:
+            continue
+        # A table may be a DataFrame, which != cannot compare. So these count as changed.
+        is_table = isinstance(new[key], pd.DataFrame) or key == "truth"
+        if is_table or new[key] != old[key]:
             items = new[key] if key in _REPEATED_KEYS else [new[key]]
             for item in items:
                 yield flag_of(key)
@@ -322,6 +330,7 @@ def _flags(before: TaskSettings, after: TaskSettings, given: Mapping[str, Any]) 
 
 
 def _word(value: Any) -> str:
+    """A value as a command gives it, with no folder of this machine."""
     if isinstance(value, FurtherData):
         if value.source:
             return value.source
@@ -334,8 +343,8 @@ def _word(value: Any) -> str:
 
 
 def _named_task(name: str | None) -> Task:
-    tasks, default = known_tasks()
-    name = default if name is None else name
+    tasks = known_tasks()
+    name = default_task() if name is None else name
     if name not in tasks:
         raise unknown("task", name, tasks)
     keys, path = tasks[name]
@@ -371,6 +380,7 @@ def _origins(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _located(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """`keys`, with the paths among the reading options starting at `folder`."""
     return keys | {key: folder / path for key, path in _paths_among(keys).items()}
 
 

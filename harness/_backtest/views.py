@@ -47,6 +47,7 @@ class View:
             cutoff=pd.Timestamp(self.cutoff),
             steps=tuple(range(1, steps[-1] + 1)) if self.week_ends else steps,
             quantiles=self.setup.asked(self.cutoff).levels,
+            # It has 31 bits, so that R's integers can hold it.
             seed=int(digest(seed_name, str(self.cutoff), seed)[:8], 16) >> 1,
             summed=bool(self.week_ends),
             paths=self.setup.paths,
@@ -67,7 +68,9 @@ class Views:
         setup = self._setup
         period_days = 1 if needs.period == "daily" else setup.period_days
         limits = filter(None, (history_length, setup.task.settings.history_length))
-        length = min(limits, default=0) * setup.period_days // period_days or None
+        limit = min(limits, default=None)
+        # A daily model on a weekly task gets seven rows for each week of the limit.
+        length = limit * setup.period_days // period_days if limit else None
         if (period_days, length) not in self._built:
             timeline = setup.timeline if period_days == setup.period_days else setup.daily_timeline
             cutoff = self._cutoff

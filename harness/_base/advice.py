@@ -2,7 +2,7 @@
 
 import json
 import shlex
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -50,26 +50,40 @@ def retry_with(**options: object) -> str:
         return ", ".join(f"{name}={value!r}" for name, value in wanted.items())
     call = _calls[-1]
     if any(flag not in call.flags for flag, value in flags.items() if value is not None):
-        keys = (f"{name} = {json.dumps(v, ensure_ascii=False)}" for name, v in wanted.items())
+        keys = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in wanted.items())
         return f"in harness.toml: {' and '.join(keys)}"
-    kept, words = [], iter(call.arguments)
-    for word in words:
-        if word in flags:
-            next(words, None)
-        elif word.partition("=")[0] not in flags:
-            kept.append(word)
+    words = _without_flags(call.arguments, flags)
     for flag, value in flags.items():
-        items = value if isinstance(value, list | tuple) else [value]
-        for item in items:
-            if item is not None:
-                kept += [f"{flag}={item}"] if str(item).startswith("-") else [flag, str(item)]
-    return shlex.join(["harness", *map(without_credentials, kept)])
+        words += _flag_words(flag, value)
+    return shlex.join(["harness", *map(without_credentials, words)])
 
 
 def choices(lead: str, options: Iterable[Mapping[str, object]]) -> str:
     """`lead`, then a line with the amended call for each of the first few choices."""
     lines = [f"  {retry_with(**choice)}" for choice in list(options)[:_MOST_CHOICES]]
     return "\n".join([lead, *lines])
+
+
+def _without_flags(arguments: Sequence[str], flags: Collection[str]) -> list[str]:
+    """`arguments`, less each of `flags` and its value, whether a space or `=` joins them."""
+    kept, words = [], iter(arguments)
+    for word in words:
+        if word in flags:
+            next(words, None)
+        elif word.partition("=")[0] not in flags:
+            kept.append(word)
+    return kept
+
+
+def _flag_words(flag: str, value: object) -> Iterator[str]:
+    items = value if isinstance(value, list | tuple) else [value]
+    for item in items:
+        if item is None:
+            continue
+        if str(item).startswith("-"):  # After a space, it would be taken for another flag.
+            yield f"{flag}={item}"
+        else:
+            yield from (flag, str(item))
 
 
 @contextmanager

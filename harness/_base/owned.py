@@ -124,9 +124,10 @@ class Owned:
             raise HarnessError(f"{self._path} was written by a later release.", "Upgrade harness.")
         if header:
             for line in filter(None, map(_LINE.fullmatch, text.split("\n"))):
-                name = PurePosixPath(line[3])
-                if not (name.is_absolute() or ".." in name.parts):
-                    entries[line[3]].add((line[1], line[2]))
+                mark, checksum, name = line.groups()
+                path = PurePosixPath(name)
+                if not (path.is_absolute() or ".." in path.parts):
+                    entries[name].add((mark, checksum))
         elif self.folder.is_dir():
             for found in self.unrecorded():
                 if (self.folder / found).is_file():
@@ -159,10 +160,13 @@ class Owned:
         content = path.read_bytes()
         checksum = _checksum(content)
         marks = {mark for mark, recorded in entries[name] if recorded == checksum}
-        if marks - {"?"} or not content:
+        if marks & {"=", "+"} or not content:  # Nothing is lost with an empty file.
             return "ours"
-        is_merged = sum(mark == "=" for mark, _ in entries[name]) > 1
-        return "probably ours" if marks or is_merged or _is_cut_short(content) else "changed"
+        # Where two branches each wrote the file, git's merge of it matches neither checksum.
+        is_merged = [mark for mark, _ in entries[name]].count("=") > 1
+        if "?" in marks or is_merged or _is_cut_short(content):
+            return "probably ours"
+        return "changed"
 
     def _refuse(self, names: Iterable[str], entries: Entries) -> None:
         causes: dict[Path, str] = {}

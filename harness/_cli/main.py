@@ -8,23 +8,25 @@ import os
 import pkgutil
 import sys
 from importlib import import_module
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, Any
 
 import typer
 
 from harness import __version__
 from harness._base import advice
-from harness._base.errors import HarnessError, listed, log
+from harness._base.errors import HarnessError, log
 from harness._base.machine import is_out_of_memory
 from harness._base.text import one_line
 from harness._cli import commands
 
-# Apart from 1, a failed run or a fault that was found, so that scripts can tell them apart.
+# Exit codes. A command itself exits with 1 if a run failed or it found a fault.
+_BAD_INPUT = 2
 _BUG = 70
+_INTERRUPTED = 130
 
 
-def build_app(word: str = "") -> typer.Typer:
-    """Build the parser with every command, or with only the one that `word` names, for speed."""
+def build_app(first_word: str = "") -> typer.Typer:
+    """Build the parser. If `first_word` names a command, the others are left out, for speed."""
     # Plain help: rendering it with rich would double the start-up time.
     app = typer.Typer(
         add_completion=False,
@@ -33,11 +35,11 @@ def build_app(word: str = "") -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    app.callback()(_options)
+    app.callback()(_global_options)
     modules = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    # Each module is named after its command, but for that of the studies.
-    if word in modules and word != "studies":
-        modules = [word]
+    # Each module is named after its command, except `studies`, which holds three.
+    if first_word in modules and first_word != "studies":
+        modules = [first_word]
     for name in modules:
         import_module(f"{commands.__name__}.{name}").register(app)
     return app
@@ -49,7 +51,7 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def _options(
+def _global_options(
     debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks.")] = False,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
@@ -83,9 +85,18 @@ def _tell(message: str) -> None:
     print("\n".join(lines), file=sys.stderr)
 
 
-def _fail(message: object, code: int) -> NoReturn:
-    _tell(f"Error: {message}")
-    sys.exit(code)
+def _explained(error: Exception) -> tuple[str, int]:
+    """What to tell the user, and the exit code."""
+    if is_out_of_memory(error):
+        return _out_of_memory_message(error), _BAD_INPUT
+    if isinstance(error, HarnessError):
+        return str(error), _BAD_INPUT
+    if hasattr(error, "format_message"):  # Only the parser's errors have this method.
+        return _usage_message(error), _BAD_INPUT
+    if isinstance(error, OSError) and error.strerror:
+        place = f"{error.filename}: " if error.filename else ""
+        return f"{place}{error.strerror}.\nPut that right and run the command again.", _BAD_INPUT
+    return f"{type(error).__name__}: {error}\nThis is a bug; --debug shows where.", _BUG
 
 
 def _usage_message(error: Any) -> str:
@@ -94,7 +105,7 @@ def _usage_message(error: Any) -> str:
     if context is None:
         return message
     if message.startswith("No such command"):
-        return f"{message}\nChoose from: {listed(sorted(context.command.commands), 99)}."
+        return f"{message}\nChoose from: {', '.join(sorted(context.command.commands))}."
     if message.startswith("No such option"):
         flags = [
             name
@@ -102,7 +113,7 @@ def _usage_message(error: Any) -> str:
             for name in parameter.opts
             if name.startswith("--")
         ]
-        return f"{message}\nChoose from: {listed(flags, 99)}."
+        return f"{message}\nChoose from: {', '.join(flags)}."
     return f"{message}\nSee `{context.command_path} --help`."
 
 
@@ -125,7 +136,7 @@ def _tune_process() -> None:
     # Collecting the libraries' long-lived objects took a fifth of a short command's time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    # Between our few small products, its idle threads would spin on the cores that we need.
+    # OpenBLAS keeps idle threads spinning between matrix products, on cores that the runs need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("HARNESS_THREADS", "1"))
 
 
@@ -143,21 +154,14 @@ def main() -> None:
             code = command(arguments, prog_name="harness", standalone_mode=False)
         sys.stdout.flush()
     except (KeyboardInterrupt, typer.Abort):
-        sys.exit(130)
+        sys.exit(_INTERRUPTED)
     except BrokenPipeError:
+        # A reader such as `head` has gone. Python would fail again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except Exception as error:
         if debug:
             raise
-        if is_out_of_memory(error):
-            _fail(_out_of_memory_message(error), 2)
-        if isinstance(error, HarnessError):
-            _fail(error, 2)
-        if hasattr(error, "format_message"):
-            _fail(_usage_message(error), 2)
-        if isinstance(error, OSError) and error.strerror:
-            place = f"{error.filename}: " if error.filename else ""
-            _fail(f"{place}{error.strerror}.\nPut that right and run the command again.", 2)
-        _fail(f"{type(error).__name__}: {error}\nThis is a bug; --debug shows where.", _BUG)
+        message, code = _explained(error)
+        _tell(f"Error: {message}")
     sys.exit(code if isinstance(code, int) else 0)

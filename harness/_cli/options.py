@@ -21,6 +21,7 @@ def flags(*groups: Any) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        # Typer finds a command's flags in its signature and its annotations.
         parameters = {
             parameter.name: parameter
             for group in (command, *groups)
@@ -50,8 +51,8 @@ def _parameters(group: Any) -> list[inspect.Parameter]:
             if parameter.kind is not parameter.VAR_KEYWORD
         ]
     return [
-        inspect.Parameter(each.name, keyword, default=None, annotation=_annotation(each))
-        for each in options_of(group)
+        inspect.Parameter(option.name, keyword, default=None, annotation=_annotation(option))
+        for option in options_of(group)
     ]
 
 
@@ -62,7 +63,7 @@ def _annotation(option: Option) -> Any:
     return Annotated[option.kind | None, flag(option.flag, option.metavar, option.help)]
 
 
-# For the commands that take one of these alone.
+# Flags for the commands that take one of these options without the rest of its group.
 DataDir = Annotated[
     Path | None, flag("--data-dir", "DIR", "The public data; or set HARNESS_DATA_DIR.")
 ]

@@ -7,12 +7,17 @@ import typer
 from harness._base.errors import unknown
 from harness._base.text import one_line, spreadsheet_text
 
+_FORMATS = ("table", "csv", "json")
+_GAP = 2
+# With less room than this, prose runs past the terminal's edge rather than wrap at every word.
+_NARROWEST_PROSE = 30
+
 Format = Annotated[str, typer.Option("--format", metavar="table|csv|json", help="How to print.")]
 
 
 def check_format(name: str) -> None:
-    if name not in ("table", "csv", "json"):
-        raise unknown("--format", name, ("table", "csv", "json"))
+    if name not in _FORMATS:
+        raise unknown("--format", name, _FORMATS)
 
 
 def print_frame(frame: Any, format_: str = "table") -> None:
@@ -31,11 +36,13 @@ def _table(frame: Any) -> str:
     import textwrap
 
     rows = [list(frame.columns), *frame.map(one_line).itertuples(index=False)]
-    widths = [max(len(row[column]) for row in rows) + 2 for column in range(frame.shape[1] - 1)]
-    room = max(shutil.get_terminal_size((100, 24)).columns - sum(widths), 30)
+    widths = [max(len(row[column]) for row in rows) + _GAP for column in range(frame.shape[1] - 1)]
+    terminal_width = shutil.get_terminal_size(fallback=(100, 24)).columns
+    room = max(terminal_width - sum(widths), _NARROWEST_PROSE)
     lines = []
-    for *cells, last in rows:
-        lead = "".join(cell.ljust(width) for cell, width in zip(cells, widths, strict=True))
-        wrapped = textwrap.wrap(last, room, break_long_words=False, break_on_hyphens=False)
-        lines.append((lead + ("\n" + " " * len(lead)).join(wrapped)).rstrip())
+    for *cells, prose in rows:
+        start = "".join(cell.ljust(width) for cell, width in zip(cells, widths, strict=True))
+        wrapped = textwrap.wrap(prose, room, break_long_words=False, break_on_hyphens=False)
+        indented_break = "\n" + " " * len(start)
+        lines.append((start + indented_break.join(wrapped)).rstrip())
     return "\n".join(lines)

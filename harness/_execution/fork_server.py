@@ -29,7 +29,7 @@ class ServerGone(Exception):
 
 
 class ForkServer:
-    """The command's end, for any thread. Starting one does not wait for its imports.
+    """The command's handle on the server, for any thread. Starting it does not wait for imports.
 
     Attributes:
         to_import: modules that runs have needed, which it imports before its next fork.
@@ -103,7 +103,10 @@ def warm_up(jobs: int | None, scheduler: str | None) -> None:
 
 
 def _conditions(python: str | None) -> object:
-    """What a running server cannot follow a change in. A folder changes with an upgrade."""
+    """If any of this changes, a running server is out of date.
+
+    The time of a folder of packages changes when a package is installed or upgraded.
+    """
     paths = find_environment(python, Path()).search_path if python else tuple(sys.path)
     sites = [path for path in map(str, paths) if path.endswith("-packages") and os.path.isdir(path)]
     return paths, list(map(os.path.getmtime, sites)), os.environ.get("HARNESS_THREADS")

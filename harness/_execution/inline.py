@@ -17,6 +17,8 @@ from harness._plugins.loader import TEAM_PACKAGE
 from harness._plugins.objects import checksum_of
 
 _VARIABLES = "here:its variables"
+# A notebook has thousands of them, and examining each for every run took longer than a quick model.
+_library_modules: dict[str, object] = {}
 
 
 def run_inline(job: Job) -> Outcome:
@@ -60,8 +62,12 @@ def _as_in_a_new_process(hide_own_modules: bool) -> Iterator[None]:
 
 
 def _own_modules() -> dict:
-    return {
-        name: module
-        for name, module in list(sys.modules.items())
-        if name != "__main__" and (name == TEAM_PACKAGE or is_local(module))
-    }
+    own = {}
+    for name, module in sys.modules.copy().items():
+        if name == "__main__" or _library_modules.get(name) is module:
+            continue
+        if name == TEAM_PACKAGE or is_local(module):
+            own[name] = module
+        else:
+            _library_modules[name] = module
+    return own

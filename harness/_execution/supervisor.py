@@ -27,7 +27,8 @@ _MOST_OUTPUT_MB = 10
 _KEPT_LOG_BYTES = 32_000
 # Python's own start is no part of a model's time, and is slow on a network drive.
 _MOST_SECONDS_TO_START = 300
-# Looks at a run grow rarer as it goes on, so that waiting adds about a twentieth to its time.
+# Between checks on a run, we pause for this share of its time so far, within these limits in
+# seconds. Its end is thus noticed about a twentieth of its time late.
 _PAUSE_SHARE, _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.1, 0.002, 0.05
 # Finding a run's descendants means reading every process on the machine.
 _SECONDS_BETWEEN_SEARCHES = 2

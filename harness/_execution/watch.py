@@ -17,8 +17,8 @@ from harness._execution.dependencies import ALWAYS_IMPORTED, Dependencies, finge
 from harness._plugins.code import Code
 from harness._plugins.libraries import is_installed, module_root
 
-# They survive a fork, so the server may have imported them before the run. What they import in
-# turn then goes unseen, so it never counts.
+# The fork server may import these packages before a run starts. The run then cannot see what they
+# import in turn. So that its record is the same either way, their imports are never recorded.
 PRELOADABLE = ("harness", "numpy", "pandas", "pyarrow", "scipy", "sklearn", "statsmodels", "torch")
 _BUILT_ON_SCIPY = {"sklearn", "statsmodels"}
 _LOADERS = ("harness._plugins.loader", "harness._plugins.objects")

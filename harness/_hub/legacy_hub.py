@@ -19,7 +19,9 @@ from harness._hub.sources import legacy_source
 Key = TypeVar("Key")
 
 _DAY = dt.timedelta(days=1)
-# Forecasts were due on the round's Monday, except that FluSight gave one more day from 2022-23.
+# Legacy hubs closed each round on its Monday, but FluSight gave teams one more day from 2022-23.
+# The files do not show this: they are still dated on the Monday. So the hub is known by its target.
+# Without the extra day, a replay would hide any release of that Tuesday, which teams had.
 _DUE_ON_TUESDAY_FROM = {"wk inc flu hosp": dt.date(2022, 10, 1)}
 
 
@@ -91,8 +93,8 @@ def _usage(root: Path, files: Sequence[ModelFile]) -> dict[str, _Usage]:
 
 def _round(monday: dt.date, usage: Mapping[str, _Usage]) -> Round:
     """The round of a Monday. It holds the files that are dated in the week up to that day."""
-    is_later = any(monday >= _DUE_ON_TUESDAY_FROM.get(name, dt.date.max) for name in usage)
-    deadline = monday + _DAY if is_later else monday
+    is_due_later = any(monday >= _DUE_ON_TUESDAY_FROM.get(name, dt.date.max) for name in usage)
+    deadline = monday + _DAY if is_due_later else monday
     return Round(
         id_column=None,
         ids=(str(monday),),
@@ -123,7 +125,7 @@ def _task(monday: dt.date, name: str, usage: _Usage) -> ModelTask:
 def _usual(teams: Mapping[Key, set[str]]) -> list[Key]:
     """The keys that have at least half as many teams as the commonest has."""
     most = max(map(len, teams.values()), default=0)
-    return [key for key, own in teams.items() if 2 * len(own) >= most]
+    return [key for key, own in teams.items() if len(own) >= most / 2]
 
 
 def _optional(values: Iterable[object], kind: str) -> Values:

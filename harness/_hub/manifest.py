@@ -4,14 +4,14 @@ import datetime as dt
 from pathlib import Path
 from typing import Literal
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field
 
-from harness._base.errors import HarnessError
+from harness._base.versioned_json import read_versioned
 
 MANIFEST_FILE = "harness.json"
 FORMAT = 1
 
-Absence = Literal["failed", "skipped", "locations"]
+ProblemStatus = Literal["failed", "skipped", "locations"]
 
 
 class Entrant(BaseModel):
@@ -39,7 +39,7 @@ class Problem(BaseModel):
     """
 
     model: str
-    status: Absence
+    status: ProblemStatus
     reason: str
     cutoffs: list[dt.date] = []
     locations: list[str] = []
@@ -94,15 +94,8 @@ def read_manifest(hub: Path) -> Manifest | None:
     path = hub / MANIFEST_FILE
     if not path.is_file():
         return None
-    try:
-        manifest = Manifest.model_validate_json(path.read_bytes())
-    except ValidationError as error:
-        raise HarnessError(
-            f"{path} is damaged: {error.errors()[0]['msg']}.",
-            "Run the backtest again; finished runs come from the cache.",
-        ) from error
-    if manifest.format > FORMAT:
-        raise HarnessError(f"{path} was written by a later release.", "Upgrade harness.")
+    fix = "Run the backtest again; finished runs come from the cache."
+    manifest = read_versioned(path, Manifest, if_damaged=fix)
     if manifest.replayed_hub and not manifest.replayed_hub.is_absolute():
         manifest.replayed_hub = (hub / manifest.replayed_hub).resolve()
     return manifest

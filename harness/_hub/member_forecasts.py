@@ -53,7 +53,7 @@ def without_repeats(block: Block, *, last_counts: bool) -> Block:
     last = order[np.diff(forecast[order], append=len(first)) != 0]
     if last_counts or len(last) == len(block):
         return block[last]
-    agrees = np.isclose(block.values, block.values[last][forecast], 0, 0, equal_nan=True)
+    agrees = np.isclose(block.values, block.values[last][forecast], rtol=0, atol=0, equal_nan=True)
     return block[np.delete(last, forecast[~agrees.all(axis=1)])]
 
 

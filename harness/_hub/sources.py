@@ -42,6 +42,9 @@ from harness._observations.calendar import Calendar
 from harness._tables.grouping import MISSING, Coded
 from harness._tables.options import TableOptions
 
+# A file lies at most this far within its hub, as in model-output/MODEL/PARTITION/FILE.
+_DEEPEST_IN_A_HUB = 4
+
 
 @dataclass(frozen=True)
 class Source:
@@ -57,7 +60,7 @@ class Source:
     is_part: bool = False
     """Whether this is less than a whole hub, so that other sources may continue its models."""
     unreadable: Sequence[str] = ()
-    """For the first table of a plain folder, why each of the files that are left out is."""
+    """Why each file of a plain folder was left out. Only the folder's first table has these."""
 
     @property
     def is_legacy(self) -> bool:
@@ -144,37 +147,35 @@ class Source:
         if self.table:
             rows = self.table.rows
             return [lambda: replace(to_batch(rows), unreadable=list(self.unreadable))]
-        tables = arrow_tables.Reader(
-            self.options, numbers=("value",), dates=self.layout.dates, others=self.layout.columns
-        )
-        if self.hub:
-            tasks = self.hub.model_tasks
-            columns = (*self.layout.columns, "output_type", "output_type_id")
-            optional = {
-                name
-                for name in self.layout.columns
-                if any(name not in task.task_ids for task in tasks)
-            }
-            reader = FileReader(
-                columns,
-                "output_type_id",
-                frozenset(optional),
-                dict,
-                to_batch,
-                tables,
-                self.layout.known,
-            )
-        else:
-            extra = ("scenario_id", *self.layout.others)
-            reader = FileReader(
-                (*legacy.COLUMNS, *extra),
-                "quantile",
-                frozenset(extra),
-                legacy.to_keys,
-                to_batch,
-                tables,
-            )
+        reader = self._file_reader(to_batch)
         return [partial(reader.read, group) for group in split_files(self.selected(selection))]
+
+    def _file_reader(self, to_batch: Callable[[Rows], Batch]) -> FileReader:
+        layout = self.layout
+        tables = arrow_tables.Reader(
+            self.options, numbers=("value",), dates=layout.dates, others=layout.columns
+        )
+        if self.hub is None:
+            extra = ("scenario_id", *layout.others)
+            return FileReader(
+                columns=(*legacy.COLUMNS, *extra),
+                id_column="quantile",
+                optional=frozenset(extra),
+                to_keys=legacy.to_keys,
+                to_batch=to_batch,
+                reader=tables,
+            )
+        tasks = self.hub.model_tasks
+        optional = {name for name in layout.columns for task in tasks if name not in task.task_ids}
+        return FileReader(
+            columns=(*layout.columns, "output_type", "output_type_id"),
+            id_column="output_type_id",
+            optional=frozenset(optional),
+            to_keys=dict,  # The columns are the keys already.
+            to_batch=to_batch,
+            reader=tables,
+            known=layout.known,
+        )
 
     def selected(self, selection: Selection) -> list[ModelFile]:
         """The files that may hold the selection, downloaded if need be."""
@@ -232,27 +233,28 @@ def _is_workbook(source: object) -> bool:
 
 def _open_hub(source: Path | Hub, options: TableOptions) -> Source | None:
     """A hub, or a folder or file of a hub's model output; None for anything else."""
-    loaded, source = (source, source.path) if isinstance(source, Hub) else (None, source)
+    loaded = None
+    if isinstance(source, Hub):
+        loaded, source = source, source.path
     if not source.exists():
         raise HarnessError(f"{source} does not exist.", "Give a hub's folder or a forecast file.")
     full = Path(os.path.abspath(source))
-    for root in (source, *full.parents[:4]):
+    for root in (source, *full.parents[:_DEEPEST_IN_A_HUB]):
         hub = loaded or (load_hub(root) if is_hub(root) else None)
         output = hub.model_output_dir if hub else legacy.output_folder(root)
-        if output is None or not (root is source or full.is_relative_to(output)):
+        is_whole = root is source
+        if output is None or not (is_whole or full.is_relative_to(output)):
             continue
         files = hub.model_files() if hub else list_model_files(root, output, is_legacy=True)
-        if root is not source:
+        if not is_whole:
             files = [file for file in files if file.path.is_relative_to(full)]
         if not files and loaded is None:
             raise HarnessError(
-                f"There are no forecast files in {output if root is source else source}.",
+                f"There are no forecast files in {output if is_whole else source}.",
                 "Each model needs a folder of CSV, parquet or Arrow files.",
             )
         whole = hub_source(hub) if hub else legacy_source(root, files)
-        return replace(
-            whole, name=str(source), files=files, options=options, is_part=root is not source
-        )
+        return replace(whole, name=str(source), files=files, options=options, is_part=not is_whole)
     return None
 
 
@@ -301,15 +303,15 @@ def _check_named_columns(sources: Sequence[Source], columns: ForecastColumns) ->
 def inputs(source: Path) -> list[Path]:
     """The file, and the folders of the hub that it is or lies in, that scoring reads."""
     source = source.expanduser()
-    for root in (source, *Path(os.path.abspath(source)).parents[:4]):
-        outputs = [load_hub(root).model_output_dir] if is_hub(root) else []
-        if outputs := outputs or [root / name for name in legacy.FOLDERS if (root / name).is_dir()]:
+    for root in (source, *Path(os.path.abspath(source)).parents[:_DEEPEST_IN_A_HUB]):
+        if is_hub(root):
+            outputs = [load_hub(root).model_output_dir]
+        else:
+            outputs = [root / name for name in legacy.FOLDERS if (root / name).is_dir()]
+        if outputs:
             own = [] if root is source else [source]
-            return [
-                *own,
-                *outputs,
-                *(root / name for name in ("hub-config", "auxiliary-data", *FOLDERS)),
-            ]
+            others = [root / name for name in ("hub-config", "auxiliary-data", *FOLDERS)]
+            return [*own, *outputs, *others]
     return [source]
 
 

@@ -19,6 +19,7 @@ from harness._observations.calendar import RoundCalendar
 LONGEST_TARGET_ID = 30
 TIME_SERIES = "target-data/time-series.parquet"
 ORACLE = "target-data/oracle-output.parquet"
+LOCATIONS = "auxiliary-data/locations.csv"
 _SCHEMAS = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v6.0.0"
 # The schema's list of zones has no UTC; this one never differs from it.
 _UTC = "Atlantic/Reykjavik"

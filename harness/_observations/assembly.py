@@ -132,9 +132,9 @@ def _with_running_totals(records: Records, signals: dict[str, Signal]) -> dict[s
 def _with_strata(records: Records, series: pd.Categorical, facts: pd.DataFrame) -> pd.DataFrame:
     if not records.strata:
         return facts
-    examples = np.zeros(len(facts) + 1, int)
-    examples[series.codes] = np.arange(len(series))
-    examples = examples[:-1]
+    # One record of each series, to read its location and strata from.
+    examples, has_series = np.zeros(len(facts), int), series.codes >= 0
+    examples[series.codes[has_series]] = np.flatnonzero(has_series)
     keys = {"location": np.asarray(records.locations[examples])}
     for name, column in records.strata.items():
         keys[name] = records.table.text(column)[records.positions[examples]]

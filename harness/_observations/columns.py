@@ -19,8 +19,11 @@ _SAMPLE = 200
 # Fewer headers than this can look like a run of periods by chance.
 FEWEST_PERIOD_HEADERS = 3
 # Fewer counts than this can rise one by one by chance.
-_FEWEST_COUNTED, _FEWEST_IN_MARGIN = 6, 3
-# Not all steps, since a counter may skip a deleted row or start again each year.
+_FEWEST_COUNTED = 6
+# In the first column fewer will do, since measurements seldom stand there.
+_FEWEST_IN_MARGIN = 3
+# A column counts the rows if this share of its steps match theirs. It need not be all, since
+# a counter may skip a deleted row or start again each year.
 _MOST_STEPS = 0.8
 # Identifiers that do not count up are padded to one width, of at least this many digits.
 _SHORTEST_ID = 4
@@ -104,10 +107,9 @@ def dated_columns(table: Table) -> dict[str, str]:
 def _day_counts(table: Table) -> dict[str, str]:
     """Headers such as 45297, 45304, 45311: dates that lost their format in a spreadsheet."""
     counts = [column for column in table.columns if len(column) == 5 and column.isdecimal()]
-    if len(counts) < FEWEST_PERIOD_HEADERS or set(np.diff(list(map(int, counts)))) not in (
-        {1},
-        {7},
-    ):
+    steps = set(np.diff([int(count) for count in counts]))
+    are_days_or_weeks = steps in ({1}, {7})
+    if len(counts) < FEWEST_PERIOD_HEADERS or not are_days_or_weeks:
         return {}
     # Location codes can be as regular, but they come with a column of dates.
     if table.find(*names.DATES) or holds_dates(table, table.columns[0]):
@@ -259,6 +261,7 @@ def _counts_up(table: Table, column: str) -> bool:
     steps, rows = np.diff(numbers), np.diff(table.sample.rows)
     if max((steps == rows).mean(), (steps == -rows).mean()) >= _MOST_STEPS:
         return True
+    # The numbers are all different, and leave no gap between the lowest and the highest.
     return len(np.unique(numbers)) == len(table) == np.ptp(numbers) + 1
 
 

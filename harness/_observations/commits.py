@@ -98,12 +98,17 @@ def _versions(listing: str) -> list[tuple[str, str, dt.date, dt.date]]:
     for line in listing.splitlines():
         if line.startswith("@ "):
             _, commit, committed, authored = line.split()
-        elif line.startswith(":") and (blob := line.split()[3]).strip("0"):
-            versions.append((commit, blob, *map(dt.date.fromisoformat, (committed, authored))))
+        elif line.startswith(":"):
+            blob, status = line.split()[3:5]
+            if set(blob) == {"0"}:  # The commit deleted the file.
+                continue
+            versions.append(
+                (commit, blob, dt.date.fromisoformat(committed), dt.date.fromisoformat(authored))
+            )
             # Git would follow a copy into the history of the file that it resembles.
-            if line.split()[4].startswith("C"):
+            if status.startswith("C"):
                 break
-    return versions  # type: ignore[return-value]
+    return versions
 
 
 def _content(store: subprocess.Popen[bytes], blob: str, name: str) -> bytes:

@@ -4,13 +4,16 @@ import numpy as np
 
 from harness._tables.options import Unsettled
 
-# A revision seldom takes away a quarter of a count, but the last reports of a period are small.
+# A value has fallen steeply if its last release is under this share of its highest. Revisions
+# seldom do that, but new reports do, since the last ones for a period are small.
 _STEEP_FALL = 0.75
-# Not all, since the latest periods may not have reached their largest report yet.
+# This share of the values must have fallen. The latest periods may not have had their largest
+# report yet, so it is not all of them.
 _NEARLY_ALL = 2 / 3
 _FEWEST_REVISED = 3
-# From day to day, new counts of mean m change by at least 2m, in mean square. A census changes
-# by that divided by the length of a stay, which is seldom under three days.
+# If new counts have the mean m, chance alone makes their mean squared change from day to day 2m.
+# A census, such as of people in hospital, has that divided by the length of a stay, which is seldom
+# under three days. So data with less than this share of 2m is taken for a census.
 _STEADY = 1 / 3
 _FEWEST_STEPS = 10
 

@@ -163,9 +163,8 @@ def _timing_of_headers(table: Table, expected: Expected) -> Timing | None:
             tuple(dated), days, "start" if table.options.dated == "start" else "end", is_header=True
         )
     headers = list(filter(numbered.is_period, table.columns))
-    if len(headers) < columns.FEWEST_PERIOD_HEADERS or table.find(
-        *names.DATES, *names.PERHAPS_DATES
-    ):
+    date_column = table.find(*names.DATES, *names.PERHAPS_DATES)
+    if len(headers) < columns.FEWEST_PERIOD_HEADERS or date_column:
         return None
     periods = read_table(pd.DataFrame({"header": headers}), table.options)
     periods.name = table.name

@@ -16,7 +16,8 @@ from harness._tables.table import Table, is_number_type, plain_name, quoted
 
 # Runs of nines, such as -999 or 999999, which agencies write for a missing value.
 _SENTINELS = [sign * (10.0**digits - 1) for digits in range(3, 11) for sign in (-1, 1)]
-# Corrections stay near the size of other corrections, but an outbreak can dwarf other weeks.
+# A run of nines marks a missing value if it is this many times as large as the other values of its
+# sign. Corrections are alike in size, but an outbreak can dwarf other weeks.
 _NEGATIVE_MARGIN, _POSITIVE_MARGIN = 10, 50
 _LARGEST_COMMON_NINES = 999
 # These may mark a missing value too, but may as well be corrections, so they get only a warning.

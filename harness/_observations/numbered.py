@@ -35,9 +35,9 @@ _SPELLINGS = [
 _EXPONENT = re.compile(r"\d(?:\.\d+)?e\+?\d\d?", re.IGNORECASE)  # a spreadsheet's 2.024E+03
 _SEASON = re.compile(r"(\d{4})[-/_ \u2013]+(?:\d\d)?\d\d")
 _SEASON_STARTS = (27, 40)  # the earliest and the latest week in use
-# From one season's last number to the next one's first: more than a few missing weeks, or a month.
+# A step of this many weeks or months, between the numbers in use, is the pause between two seasons.
 _WEEKS_PAUSE, _MONTHS_PAUSE = 4, 2
-# Three quarters of week numbers are over 12. This share of them is no slip in a column of months.
+# Numbers are weeks if more than this share are over 12. Fewer may be slips in a column of months.
 _SHARE_PAST_DECEMBER = 0.2
 _LONGEST_TEXT = 29  # No way of writing a numbered period takes more characters.
 AS_WRITTEN = "as-written"
@@ -124,6 +124,7 @@ class Numbered:
         if self.is_weekly and not ((numbers >= earliest) & (numbers < latest)).any():
             return latest
         steps, year_steps = np.diff(numbers), np.diff(self.years)
+        # Where the year changes along with a step of one week or month, a new season begins.
         turns = (np.abs(steps) == 1) & (year_steps == steps)
         starts = np.unique(np.maximum(numbers[1:], numbers[:-1])[turns])
         if len(starts) == 1:
@@ -143,7 +144,8 @@ class Numbered:
     def _after_pause(self) -> int | None:
         """The number that follows the longest stretch of the year without any period."""
         used = np.unique(self.numbers[self.numbers > 0])
-        gaps, shortest = np.diff(used), _WEEKS_PAUSE if self.is_weekly else _MONTHS_PAUSE
+        gaps = np.diff(used)
+        shortest = _WEEKS_PAUSE if self.is_weekly else _MONTHS_PAUSE
         return int(used[gaps.argmax() + 1]) if gaps.max(initial=0) >= shortest else None
 
     def _in_own_years(self, system: str) -> "Numbered":
@@ -240,6 +242,7 @@ class Numbered:
         for system, calendar in WEEK_SYSTEMS.items():
             if calendar == expected:
                 return system, f"to match {calendar}"
+        # Where a year goes straight from week 52 to week 1, its system gives it no week 53.
         short = np.intersect1d(self.years[self.numbers == 52], self.years[self.numbers == 1] - 1)
         short = np.setdiff1d(short, self._long_years())
         whole = [system for system in WEEK_SYSTEMS if np.isnat(week_ends(short, 53, system)).all()]

@@ -132,6 +132,10 @@ class Signal:
 
     @cached_property
     def _last_asked(self) -> list[tuple[int, np.ndarray]]:
+        """How many reports `_latest_reports` last applied, and its result.
+
+        The pair is kept in a list so that it can be replaced, although the class is frozen.
+        """
         return [(0, np.full(self.values.size, -1))]
 
     @cached_property
@@ -221,10 +225,8 @@ class Observations:
 
     def summary(self) -> list[str]:
         """How it was read, and its calendar, series, target and releases, a sentence each."""
-        signal, others = (
-            self.signals[self.target],
-            [name for name in self.signals if name != self.target],
-        )
+        signal = self.signals[self.target]
+        others = [name for name in self.signals if name != self.target]
         by = f" by {' and '.join(['location', *self.strata])}" if self.strata else ""
         values = signal.values.reindex(columns=self.series.index)
         kind = "running total" if signal.kind == "cumulative" else signal.unit

@@ -74,7 +74,7 @@ def read_locations(table: Table, places: list[str], known: Collection[str]) -> p
         parts = ((texts[pair // len(more)], more[pair % len(more)]) for pair in pairs)
         texts = [", ".join(filter(None, part)) for part in parts]
     fips = columns.is_called(places[0], names.FIPS)
-    if fips:  # only here can NA not be Namibia
+    if fips:  # Among other codes NA may be Namibia, but among FIPS codes it is missing.
         texts = ["" if text.lower() in MISSING else text for text in texts]
     return repaired(table, codes, texts, known, fips)
 
@@ -97,6 +97,7 @@ def read_facts(
     facts = pd.DataFrame(index=pd.Index(series.categories.astype(str), name="location"))
     if not places:
         return facts, []
+    # Rows without a series share one spare owner at the end, which is dropped again.
     owners = np.where(series.codes < 0, len(facts), series.codes)
 
     def constant(values: np.ndarray) -> np.ndarray | None:

@@ -35,7 +35,8 @@ class Snapshot:
     """A table as it was published on `day`.
 
     Attributes:
-        source: the same for the successive copies of one table.
+        source: the same for the successive copies of one table. It is empty for the current file,
+            when that serves as the last release.
         id: a checksum of the content.
     """
 
@@ -113,7 +114,8 @@ def with_history(
         )
     _check_sources(read, latest.target)
     if is_final:
-        # Its date is unknown. No cutoff that it could be scored on comes after this one.
+        # The current file's date is unknown. It gets a day so late that no cutoff which can be
+        # scored comes after it.
         last_period = latest.signals[latest.target].values.dropna(how="all").index[-1].date()
         day = max(read[-1][0].day + dt.timedelta(days=1), last_period)
         read.append((Snapshot(day, latest.origin, "", "", bytes), Contents.of(latest)))
@@ -153,8 +155,11 @@ def _read_all(
                 yield snapshot, contents
             advance(1)
     for kind, found in problems.items():
-        what = "left out" if kind == "file" else "read without their contradictory values"
-        log.warning("%d of %d releases are %s. %s", len(found), len(snapshots), what, found[0])
+        what = "have rows that disagree. Those values are left out, and the others are used"
+        if kind == "file":
+            what = "cannot be read, and are left out"
+        share = f"{len(found)} of {len(snapshots)}"
+        log.warning("%s releases %s. For example: %s", share, what, found[0])
 
 
 def _read(
@@ -212,7 +217,8 @@ def _history(
 
     def states() -> Iterator[tuple[dt.date, np.ndarray]]:
         for position, (snapshot, contents) in enumerate(read):
-            before = state.copy() if not snapshot.source else None
+            is_current_file = not snapshot.source
+            before = state.copy() if is_current_file else None
             if name in contents.values:
                 given = np.full(like.shape, np.nan)
                 start, own = contents.first - first, like.columns.get_indexer(contents.keys.index)
@@ -221,10 +227,10 @@ def _history(
                 if adds_up:
                     np.copyto(state, np.nan_to_num(state) + given, where=~np.isnan(given))
                 else:
-                    _apply(given, state, (owners == source) | (not snapshot.source), start)
+                    _apply(given, state, (owners == source) | is_current_file, start)
                 owners[~np.isnan(given)] = source
             if before is not None and np.array_equal(before, state, equal_nan=True):
-                return  # the current file is the last release, and no further one
+                return  # The current file only repeats the last release, so it is no new one.
             if position + 1 == len(read) or read[position + 1][0].day > snapshot.day:
                 yield snapshot.day, state
 

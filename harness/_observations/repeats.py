@@ -70,7 +70,9 @@ def _refuse_rivals(
     if differs.any() and not apart:  # strata may be numbered, as serotypes are
         numbered = _varying(records, rows, groups, _few_valued(records, np.bincount(groups).max()))
         apart = _telling_apart(groups, values, cells | numbered)
-    masks = [differs, *(_differing(groups, own) for own in cells.values()), repeated[repeated]]
+    # The example is the first group whose values differ, or else whose labels do, or else any.
+    every_row = np.ones(len(rows), bool)
+    masks = [differs, *(_differing(groups, own) for own in cells.values()), every_row]
     shown = groups == groups[next(filter(np.any, masks)).argmax()]
     problem = conflict(records, records.target, rows[shown])
     if names := apart or list(cells):

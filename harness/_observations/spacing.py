@@ -12,7 +12,7 @@ from harness._tables import limits
 from harness._tables.options import Unsettled
 from harness._tables.table import quoted
 
-FEWEST_DATES = 4  # that show a spacing
+FEWEST_DATES = 4  # Fewer dates do not show whether they are days, weeks or months.
 # A first or last date is doubted if it lies this many days, and this many usual gaps, from others.
 _MONTHS_APART, _USUAL_GAPS_APART = 180, 10
 # At this many days it is refused, however many series have it.
@@ -127,8 +127,10 @@ def _check_series(records: Records, rows: np.ndarray, days: np.ndarray) -> None:
     """Every series that shows a spacing must show the same."""
     codes, names = records.series.codes, records.series.categories
     seen = np.zeros((len(names), len(days)), bool)
+    # For each day from the first, its position in `days`.
     positions = np.cumsum(np.bincount((days - days[0]).astype(np.int64))) - 1
     seen[codes[rows], positions[(records.timing.days[rows] - days[0]).astype(np.int64)]] = True
+    # Most series have the same dates, so each pattern of dates is judged only once.
     patterns = {own.tobytes(): own for own in seen}
     shown = {
         pattern: _spacing(days[own])

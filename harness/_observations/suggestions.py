@@ -65,15 +65,15 @@ def _is_part(answer: dict[str, Any], whole: dict[str, Any]) -> bool:
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """Drop this thread's messages."""
+def quietly(level: int = logging.NOTSET) -> Iterator[None]:
+    """Drop this thread's messages, or only those of `level` and above."""
     thread = threading.get_ident()
 
-    def from_others(record: logging.LogRecord) -> bool:
-        return record.thread != thread
+    def is_shown(record: logging.LogRecord) -> bool:
+        return record.thread != thread or record.levelno < level
 
-    log.addFilter(from_others)
+    log.addFilter(is_shown)
     try:
         yield
     finally:
-        log.removeFilter(from_others)
+        log.removeFilter(is_shown)

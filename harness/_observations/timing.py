@@ -1,5 +1,6 @@
 """Which columns say when each record was observed, and when it was released."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -19,7 +20,7 @@ from harness._tables.table import Table, quoted
 NO_COLUMN = "none"
 # Later than this after its period, a date stamps a download and not a release.
 _LONGEST_LAG = np.timedelta64(60, "D")
-# A whole date has the wrong year only if someone typed it. Programs write hubs and long tables.
+# A date has the wrong year only if someone typed it, so a table with more rows is not checked.
 _MOST_TYPED_ROWS = 20_000
 # Week numbers go with a column of dates if they agree in this share of the rows.
 _NEARLY_ALL = 0.9
@@ -219,23 +220,21 @@ def _from_dates(table: Table, column: str) -> Timing:
     else:
         is_start = _is_start(column) or _open_weeks(table, column, days)
     if _is_end(column) and not is_start:
-        partners = (
-            column
-            for column in table.columns
-            if _is_start(column) and columns.holds_dates(table, column)
-        )
-        starts = next(
-            (table.try_dates(column)[0].astype("datetime64[D]") for column in partners), None
-        )
+        if start := _first_with_dates(table, filter(_is_start, table.columns)):
+            starts = table.try_dates(start)[0].astype("datetime64[D]")
     elif is_start:
-        ends = (column for column in table.columns if _is_end(column) and not _is_start(column))
-        if end := next((column for column in ends if columns.holds_dates(table, column)), None):
+        ends = (other for other in table.columns if _is_end(other) and not _is_start(other))
+        if end := _first_with_dates(table, ends):
             lasts = table.try_dates(end)[0].astype("datetime64[D]")
             if (lasts >= days).all():
                 return Timing((column, end), lasts, starts=days)
     whole_months = starts is not None and _are_whole_months(starts, days)
     dated: Literal["start", "end"] = "start" if is_start else "end"
     return Timing((column,), days, dated, MONTHS if whole_months else None, starts)
+
+
+def _first_with_dates(table: Table, candidates: Iterable[str]) -> str | None:
+    return next((column for column in candidates if columns.holds_dates(table, column)), None)
 
 
 def _are_whole_months(starts: np.ndarray, ends: np.ndarray) -> bool:
@@ -250,7 +249,7 @@ def _open_weeks(table: Table, column: str, days: np.ndarray) -> bool:
     weekday, system = int(weekdays(days[0])), numbered.system_named(column)
     if export := columns.export_of(table):
         system = system or export.weeks
-    # No system's weeks end on Monday.
+    # If the system is unknown, only a Monday shows a start, since no system's weeks end on it.
     opens = weekday == (WEEK_SYSTEMS[system or "iso"].week_ends + 1) % 7
     if opens and (system or numbered.names_weeks(column)):
         return True
@@ -263,12 +262,13 @@ def _open_weeks(table: Table, column: str, days: np.ndarray) -> bool:
             else:
                 continue
             # The dates are ends where they close such weeks too: a Sunday may do either.
-            fits = {
+            days_after_end = {
                 (weekday - calendar.week_ends) % 7
                 for system, calendar in WEEK_SYSTEMS.items()
                 if (week_numbers(days, system) == numbers).mean() > _NEARLY_ALL
             }
-            return 1 in fits and 0 not in fits
+            opens_them, closes_them = 1 in days_after_end, 0 in days_after_end
+            return opens_them and not closes_them
     return False
 
 
@@ -299,7 +299,8 @@ def read_releases(
     if columns.is_called(column, names.WEEKLY_RELEASES) and timing.dated == "start":
         by_week = not ((days - timing.days).astype(np.int64) % 7).any()
     if by_week:
-        # A week's issue is out by its last day, or during the next if it covers that week itself.
+        # A release that is named after a week is taken to be out by that week's last day. If it
+        # holds data for that very week, it can have come out only during the week after.
         covers_own_week = (days == timing.days).any()
         if periods is None:
             days = days + _TO_LAST_DAY

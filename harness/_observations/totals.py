@@ -7,7 +7,7 @@ import pandas as pd
 
 # A published total may be rounded, or hold a few cases whose place is unknown.
 _TOLERANCE = 0.01
-# Not all periods, since a part may have been corrected and its total forgotten.
+# A total must agree in this share of the periods, since a part may have been corrected without it.
 _NEARLY_ALWAYS = 0.9
 _FEWEST_PERIODS = 3
 

@@ -34,7 +34,7 @@ class Briefing:
 
     @property
     def title(self) -> str:
-        """A table with a column for each place has no name for its values but its own."""
+        """A table with a column for each place has no target's name, so the file's name serves."""
         setup = self.subject.setup
         is_nameless = setup.timeline.target == "value" and isinstance(
             setup.task.settings.data, Path
@@ -90,10 +90,11 @@ class Briefing:
         )
 
     def number(self, value: float) -> str:
-        """Counts in full, and other numbers to three digits."""
+        """Counts in full, small means of counts to two digits, and other numbers to three."""
         if math.isnan(value):
             return ""
-        if abs(value) >= 100 or (self.subject.are_whole_numbers and value % 1 == 0) or not value:
+        is_whole_count = self.subject.are_whole_numbers and value % 1 == 0
+        if is_whole_count or value == 0 or abs(value) >= 100:
             return f"{value:,.0f}{self._suffix}"
         digits = 2 if self.subject.are_whole_numbers else 3
         decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
@@ -126,7 +127,7 @@ class Briefing:
         """A day or week goes without its year, which the page's heading gives."""
         return {
             "daily": f"on {date.day} {date:%B}",
-            "weekly": f"in the week to {date.day} {date:%B}",
+            "weekly": f"in the week ending {date.day} {date:%B}",
             "monthly": f"in {date:%B %Y}",
         }[self.subject.calendar.period]
 

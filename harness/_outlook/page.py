@@ -25,6 +25,9 @@ from harness._report.web_page import Box, Drawing, PageBlock
 _MOST_CHARTS = 150
 _MOST_ROWS_IN_A_CARD = 8
 _MOST_ROWS_IN_A_TERMINAL = 12
+# There can be a note for every total, and a table with strata has many.
+_MOST_NOTES_IN_A_TERMINAL = 3
+_MOST_NOTES_ON_THE_PAGE = 10
 _DATE_HEADINGS = {"daily": "Day", "weekly": "Week ending", "monthly": "Month"}
 _HOW_TO_READ = (
     "The black line is what was reported. The blue line is the middle estimate: the outcome is as "
@@ -67,7 +70,7 @@ def screen(briefing: Briefing) -> Iterator[Block]:
         yield Paragraph(f"These are the largest. {sentences.tally(briefing)}")
     notes = [
         sentences.unfinished_periods(briefing),
-        *briefing.subject.notes[:3],
+        *briefing.subject.notes[:_MOST_NOTES_IN_A_TERMINAL],
         *sentences.gaps(briefing),
         *briefing.notes,
     ]
@@ -97,14 +100,17 @@ def _overview(briefing: Briefing, prospects: Sequence[Prospect]) -> TableBlock:
         columns.append(Column(f"{briefing.day(date)} (95% range)", cells))
     if "chance_above" in tables[0]:
         chances = [
-            f"{sentences.chance(table['chance_above'].max())} "
-            f"(above {briefing.level(each.threshold)})"
-            if table["chance_above"].notna().any()
-            else ""
+            _highest_chance(briefing, table["chance_above"], each.threshold)
             for each, table in zip(prospects, tables, strict=True)
         ]
         columns.append(Column("Highest chance", chances))
     return TableBlock(columns)
+
+
+def _highest_chance(briefing: Briefing, chances: pd.Series, threshold: float) -> str:
+    if chances.isna().all():
+        return ""
+    return f"{sentences.chance(chances.max())} (above {briefing.level(threshold)})"
 
 
 def _estimate(briefing: Briefing, row: pd.Series) -> str:
@@ -123,7 +129,9 @@ def _card(briefing: Briefing, prospect: Prospect, is_headline: bool = False) -> 
     yield Drawing(fan_svg(briefing.fan(prospect), f"{prospect.name}: {expected.lead}"))
     table = prospect.table
     if not is_headline and len(table) > _MOST_ROWS_IN_A_CARD:
-        table = table.iloc[:: -math.ceil(len(table) / _MOST_ROWS_IN_A_CARD)].iloc[::-1]
+        # Rows are picked backwards from the last, so that the end of the forecast is always shown.
+        stride = math.ceil(len(table) / _MOST_ROWS_IN_A_CARD)
+        table = table.iloc[::-stride].iloc[::-1]
     yield _values(briefing, prospect, table)
     if not is_headline and prospect.reported.fillna(0).any():
         record = sentences.track_record(briefing, briefing.record.only([prospect.name]))
@@ -213,7 +221,7 @@ def _method(briefing: Briefing) -> Iterator[str]:
         "The typical miss is the average distance from the middle estimate to the outcome. In "
         "brackets it is a share of the average outcome."
     )
-    yield from subject.notes[:10]
+    yield from subject.notes[:_MOST_NOTES_ON_THE_PAGE]
     if subject.totals:
         yield (
             "A total comes from many possible futures, in each of which its parts add up to it "

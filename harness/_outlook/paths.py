@@ -20,7 +20,8 @@ def joint_scores(history: np.ndarray, steps: Sequence[int], draws: int, seed: in
     so the scores are correlated as the changes over those steps were.
     """
     rng = np.random.default_rng(seed)
-    # Roots give busy periods more say than logs would, and those matter most to a total.
+    # Changes in square roots weigh periods with high counts more than changes in logs would, and
+    # those periods matter most to a total.
     roots = np.sqrt(history.clip(0))
     weights = rng.standard_normal((len(roots), draws))
     shared = rng.standard_normal(draws)

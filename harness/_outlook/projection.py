@@ -57,7 +57,8 @@ def project(
     forecasts = np.full((len(subject.parts), *output.values.shape[1:]), np.nan)
     forecasts[seen.columns.get_indexer(output.locations)] = output.values
     forecasts[is_stopped] = np.nan
-    # An estimate of a reported period is doubtful in all series at once, like the first step.
+    # A reported period that is being completed has no step ahead, so its errors are taken to go
+    # together across series as those of step 1 do.
     steps = np.maximum(horizons - calendar.between(cutoff, seen.index[-1].date()), 1)
     scores = joint_scores(seen.to_numpy()[-pace.remembered :], steps, draws, cutoff.toordinal())
 
@@ -84,6 +85,7 @@ def project(
 
 
 def _possible(subject: Subject, values: np.ndarray) -> np.ndarray:
+    """The nearest values that the series can take."""
     values = values.clip(0, 100 if subject.signal.unit == "share" else None)
     return values.round() if subject.are_whole_numbers else values
 

@@ -16,7 +16,7 @@ LIKELY = 2 / 3
 SMALLEST_CHANGE = 0.1
 # A series is called steady when most paths stay within this share of its latest value.
 STEADY_WITHIN = 0.2
-# From 1 case to 2 is no trend.
+# A count must also move by this many, since going from 1 case to 2 is no trend.
 SMALLEST_CHANGE_IN_COUNTS = 2
 
 

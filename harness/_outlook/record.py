@@ -25,7 +25,7 @@ class TrackRecord:
 
     @classmethod
     def of(cls, subject: Subject, past: Iterable[Projection], unsettled: int) -> "TrackRecord":
-        """The last `unsettled` periods are no truth yet."""
+        """The last `unsettled` periods may still change, so nothing is checked against them."""
         last = pd.Timestamp(subject.calendar.end(subject.last_period, -unsettled))
         truth = subject.reported.loc[:last]
         # Any range holds a series that is always zero, which would flatter the model.
@@ -58,7 +58,7 @@ class TrackRecord:
         return self.tests >= FEWEST_TESTS
 
     def held(self, width: int) -> float:
-        """The share of outcomes within the range of this width, in percent."""
+        """The share of outcomes that lay within the range of `width` percent."""
         rows = self.rows
         return float(rows["truth"].between(rows[f"lower_{width}"], rows[f"upper_{width}"]).mean())
 

@@ -19,8 +19,12 @@ from harness._plugins.submission import Submission
 _FEWEST_PERIODS_FOR_A_TEST = 8
 # So that the paths fit in memory, and the page in 2 MB.
 _MOST_PERIODS = 52
-# Today's paths give chances to the percent. Those of the past give only ranges, and are many.
-_DRAWS_NOW, _DRAWS_IN_TESTS = 1000, 400
+# Today's forecast needs enough paths to give chances to the nearest percent.
+_DRAWS_NOW = 1000
+# A past forecast gives only ranges, and there are many of them, so fewer paths will do.
+_DRAWS_IN_TESTS = 400
+# How much of a failed run's log is shown. Its end has the error.
+_LOG_CHARACTERS = 2000
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,8 @@ def run_model(
     submission, notes = registry.get(model).changed(every=1), []
     node = _executed(setup, registry, submission, runner)
     output = runner.output(node, now)
-    if output and output.values.ndim == 2:
+    gives_only_points = output is not None and output.values.ndim == 2
+    if gives_only_points:
         node = _executed(setup, registry, submission.changed(uncertainty="conformal"), runner)
         output = runner.output(node, now)
         notes.append(f"{model} gives no ranges, so they come from its own past errors.")
@@ -67,7 +72,7 @@ def run_model(
         outcome = run.outcome if run else node.verdict
         assert outcome is not None
         if outcome.log:
-            log.info("%s", outcome.log[-2000:])
+            log.info("%s", outcome.log[-_LOG_CHARACTERS:])
         raise HarnessError(
             f"{model} gave no forecast. {outcome.reason}",
             "Give more data, or choose another --model from `harness list`.",
@@ -111,7 +116,8 @@ def _schedule(subject: Subject, unfinished: Unfinished) -> LoadedTask:
             f"An outlook reaches up to {_MOST_PERIODS} {unit}s past the last complete one.",
             "Give nearer --horizons, or a smaller --incomplete.",
         )
-    # More are asked for than are shown, so that next week's requests find this week's in the cache.
+    # The model is asked to complete every recent period, though fewer are shown. The number shown
+    # can change from week to week, and a changed request would miss the cached runs.
     restated = min(pace.recent, periods) if unfinished.completed else 0
     setup = replace(
         OutlookTask(**{field.name: getattr(setup, field.name) for field in fields(setup)}),

@@ -37,33 +37,29 @@ def verdict(prospect: Prospect) -> str:
 
 
 def expectation(briefing: Briefing, prospect: Prospect) -> Paragraph:
-    lead, trend, coming = (
-        f"{verdict(prospect).capitalize()}.",
-        prospect.trend,
-        briefing.coming(prospect),
-    )
+    lead = f"{verdict(prospect).capitalize()}."
+    trend, coming = prospect.trend, briefing.coming(prospect)
     if coming.empty:
         return Paragraph(f"There is none, since {prospect.absence}.", lead)
     if not prospect.reported.fillna(0).any():
         return Paragraph("Every report so far is zero, so nothing shows how it could rise.", lead)
     if trend is None:
         return Paragraph("", lead)
-    before, after, end = (
-        briefing.number(trend.before),
-        briefing.number(trend.after),
-        coming.index[-1],
-    )
+    before, after = briefing.number(trend.before), briefing.number(trend.after)
+    end = coming.index[-1]
     if briefing.unfinished.completed:
         before = f"an estimated {before}"
     if briefing.subject.pace.cycle > 1:
         return Paragraph(
-            f"From {before} a day in the week to {trend.since.day} {trend.since:%B}, to about "
-            f"{after} a day in the week to {end.day} {end:%B}.",
+            f"The daily average was {before} in the week ending {trend.since.day} "
+            f"{trend.since:%B}. It is expected to be about {after} in the week ending {end.day} "
+            f"{end:%B}.",
             lead,
         )
     return Paragraph(
-        f"From {before} {briefing.during(trend.since)} to about {after} {briefing.during(end)}, "
-        f"and very probably between {briefing.range(coming.iloc[-1], 95, ' and ')}.",
+        f"The figure was {before} {briefing.during(trend.since)}. It is expected to be about "
+        f"{after} {briefing.during(end)}, and very probably between "
+        f"{briefing.range(coming.iloc[-1], 95, ' and ')}.",
         lead,
     )
 
@@ -122,7 +118,7 @@ def track_record(briefing: Briefing, record: TrackRecord) -> str:
 
 
 def records(briefing: Briefing) -> dict[str, TrackRecord]:
-    """The total's record and that of its parts, each under the words for whose it is."""
+    """The total's record and that of its parts, each under a heading such as "For the total"."""
     subject, found = briefing.subject, {}
     if subject.headline:
         name = "the total" if subject.headline in subject.totals else subject.headline
@@ -190,7 +186,12 @@ def unfinished_periods(briefing: Briefing) -> str:
             f"Reports for {last} are usually revised, and {briefing.model} cannot estimate the "
             "final values from them."
         )
-    return f"{start} They are set aside and drawn in grey, and earlier data gives the estimates."
+    # The reports so far are not used as a floor, since they can be revised down, or be wrong.
+    return (
+        f"{start} They are set aside and drawn in grey. The estimates come from earlier data "
+        "alone, so a range can start below what has been reported so far. Where more has been "
+        "reported than the middle estimate, the forecast may be too low."
+    )
 
 
 def gaps(briefing: Briefing) -> Iterator[str]:

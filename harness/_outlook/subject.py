@@ -18,9 +18,11 @@ from harness._tables.table import plain_name
 
 MOST_SERIES = 1000
 _NAMES_OF_TOTALS = TOTAL_ROWS | TOTAL_STRATA
-# A sum is shown only if the parts that have not reported made up less than this of it before.
+# A period's total would look too low if some of its parts had not reported yet. So it is left empty
+# if those parts, at their last reported values, would make up more than this share of it.
 _MOST_UNREPORTED = 0.05
-# A series this close to the sum of the rest may be their total, with other cases besides.
+# A series whose ratio to the sum of the others is usually in this range may be their total, with
+# some cases of unknown location added. Adding up all the series would then count most cases twice.
 _NEAR_THE_SUM = (0.9, 1.25)
 
 
@@ -31,7 +33,7 @@ class Subject:
     Attributes:
         setup: the task, with only the series that are no totals. The model sees just those.
         keys: the location and strata of each series in the table, totals first.
-        totals: the parts of each total. One that the table lacks is not among `keys`.
+        totals: the parts of each total. A total that the outlook adds itself is not in `keys`.
         headline: the series that stands for the whole table, if one does. It comes first.
         notes: what a reader must be told about the totals.
     """
@@ -51,26 +53,37 @@ class Subject:
         totals = find_totals(values, keys) if is_count else {}
         notes = _notes_on_totals(values, totals)
         parts = [name for name in timeline.locations if name not in totals]
-        named = [name for name in parts if plain_name(keys["location"][name]) in _NAMES_OF_TOTALS]
-        if named and len(parts) > len(named):
+        total_in_name_only = [
+            name for name in parts if plain_name(keys["location"][name]) in _NAMES_OF_TOTALS
+        ]
+        if total_in_name_only and len(parts) > len(total_in_name_only):
             reason = "not the sum of the others" if is_count else "no count, and cannot be added up"
-            notes.append(f"{listed(named)} is {reason}. It is forecast as a series of its own.")
+            notes.append(
+                f"{listed(total_in_name_only)} is {reason}. It is forecast as a series of its own."
+            )
+        # The widest totals come first. The first series is the headline if it covers every part.
         sizes = {total: len(members) for total, members in totals.items()}
         order = sorted(
-            values, key=lambda name: (-sizes.get(name, 0), name not in named, by_numbers(name))
+            values,
+            key=lambda name: (
+                -sizes.get(name, 0),
+                name not in total_in_name_only,
+                by_numbers(name),
+            ),
         )
         headline = order[0] if sizes.get(order[0], 1) == len(parts) else None
 
-        # Were a series that has stopped in a total's history, the total would seem about to fall.
         timeline = replace(timeline, dataset=timeline.dataset.only(parts), locations=parts)
         recent = timeline.truth().iloc[-PACES[timeline.calendar.period].recent :]
         live = list(recent.columns[recent.notna().any()])
+        # A part that has stopped reporting gets no forecast. It must leave the total's history
+        # too, or the total would seem about to fall.
         for total, members in totals.items():
             totals[total] = [name for name in members if name in live] or members
             if stopped := [name for name in members if name not in totals[total]]:
                 notes.append(f"{total} leaves out {listed(stopped)}, in its history too.")
-        is_plain = is_count and not (totals or named or timeline.dataset.strata)
-        if is_plain and len(live) > 1 and _may_be_added_up(values):
+        lacks_a_total = is_count and not (totals or total_in_name_only or timeline.dataset.strata)
+        if lacks_a_total and len(live) > 1 and _may_be_added_up(values):
             which = "locations" if live == parts else "reporting locations"
             headline = f"All {len(live):,} {which} together"
             totals = {headline: live}
@@ -104,7 +117,7 @@ class Subject:
 
     @cached_property
     def last_period(self) -> dt.date:
-        """The last that had ended when the data was published."""
+        """The last period that had ended when the data was published."""
         dates, releases = self.reported.index, self.signal.release_dates
         ended = dates[dates <= releases[-1]] if len(releases) else dates
         return (ended if len(ended) else dates)[-1].date()
@@ -115,11 +128,11 @@ class Subject:
 
     def with_totals(self, values: pd.DataFrame) -> pd.DataFrame:
         """From periods x parts to periods x every series."""
-        expected, sums = values.ffill(limit=self.pace.recent), {}
+        carried_forward, sums = values.ffill(limit=self.pace.recent), {}
         for total, parts in self.totals.items():
-            found = values[parts].sum(axis=1, min_count=1)
-            whole = expected[parts].sum(axis=1)
-            sums[total] = found.where(whole - found <= _MOST_UNREPORTED * whole.abs())
+            reported = values[parts].sum(axis=1, min_count=1)
+            expected = carried_forward[parts].sum(axis=1)
+            sums[total] = reported.where(expected - reported <= _MOST_UNREPORTED * expected.abs())
         return pd.concat([values, pd.DataFrame(sums, values.index)], axis=1)[self.names]
 
 
@@ -135,11 +148,12 @@ def _check_size(values: pd.DataFrame, calendar: Calendar) -> None:
 
 def _may_be_added_up(values: pd.DataFrame) -> bool:
     """Whether none of the series seems to contain the others."""
-    if values.shape[1] == 2:
+    if values.shape[1] == 2:  # Two series of like size would each pass for the other's total.
         return True
     largest = values.mean().fillna(0).idxmax()
     ratios = (values[largest] / values.drop(columns=largest).sum(axis=1)).dropna()
-    return not ratios.between(*_NEAR_THE_SUM).mean() > 0.5
+    is_usually_near_the_sum = ratios.between(*_NEAR_THE_SUM).mean() > 0.5
+    return not is_usually_near_the_sum
 
 
 def _notes_on_totals(values: pd.DataFrame, totals: dict[str, list[str]]) -> list[str]:

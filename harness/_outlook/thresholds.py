@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed
+from harness._observations.names import TOTAL_ROWS
 from harness._outlook.subject import Subject
 from harness._tables.locations import location_repairs
+from harness._tables.options import TableOptions
 from harness._tables.reader import read_table
-from harness._tables.table import Table, loosely, quoted
+from harness._tables.table import Table, loosely, plain_name, quoted
 
 _FORM = "Give it a heading row, a column of locations and one column of numbers."
 
@@ -28,7 +30,10 @@ def read_thresholds(above: Any, subject: Subject) -> pd.Series:
             f"--above {quoted(above)} is neither a number nor a file.",
             "Give a number such as 1200 or 2.5, or a file with a level for each location.",
         )
-    levels = _from_table(read_table(above), subject).reindex(subject.names)
+    # These two options say how the user's files were saved. The others describe the data alone.
+    reading = subject.setup.task.settings.reading
+    options = TableOptions(decimal_mark=reading.decimal_mark, encoding=reading.encoding)
+    levels = _from_table(read_table(above, options), subject).reindex(subject.names)
     for total, parts in subject.totals.items():
         if np.isnan(levels[total]):
             levels[total] = levels[parts].sum(skipna=False)
@@ -36,21 +41,38 @@ def read_thresholds(above: Any, subject: Subject) -> pd.Series:
 
 
 def _as_number(above: Any) -> float | None:
+    if not pd.api.types.is_scalar(above):
+        return None
     try:
-        number = float(above) if pd.api.types.is_scalar(above) else None
+        number = float(above)
     except (TypeError, ValueError):
         return None
-    if number is not None and not (math.isfinite(number) and number >= 0):
+    if not (math.isfinite(number) and number >= 0):
         raise HarnessError(f"--above is {above}.", "Give a number from 0 up.")
     return number
 
 
 def _from_table(table: Table, subject: Subject) -> pd.Series:
-    keys = subject.keys
-    columns = {name: table.find(name) for name in keys.columns[1:] if table.find(name)}
-    others = [name for name in table.columns if name not in columns.values()]
+    columns, level_column = _columns(table, subject.keys)
+    keys = _with_added_total(subject, table.text(columns["location"]))
+    given = pd.DataFrame(
+        {key: _known_names(table, column, keys[key]) for key, column in columns.items()}
+    )
+    if (repeated := given.duplicated(keep=False).to_numpy()).any():
+        raise HarnessError(
+            f"{table.first_of(columns['location'], repeated)} has several levels.",
+            "Keep one row for each.",
+        )
+    levels = pd.Series(_levels(table, level_column), pd.MultiIndex.from_frame(given))
+    return levels.reindex(pd.MultiIndex.from_frame(keys[list(columns)])).set_axis(keys.index)
+
+
+def _columns(table: Table, keys: pd.DataFrame) -> tuple[dict[str, str], str]:
+    """The table's column for the location and for each stratum, and its column of levels."""
+    strata = {name: column for name in keys.columns[1:] if (column := table.find(name))}
+    others = [name for name in table.columns if name not in strata.values()]
     if len(others) < 2 or not len(table):
-        raise HarnessError(f"{table.name} has no level for any location.", _FORM)
+        raise _no_levels(table)
     places = list(keys["location"].unique())
     place_column = max(others, key=lambda name: len(_matches(table.text(name), places)))
     if _matches([place_column], places):
@@ -63,21 +85,35 @@ def _from_table(table: Table, subject: Subject) -> pd.Series:
         raise HarnessError(
             f"{table.name} has several columns that could be the level: {listed(numeric)}.", _FORM
         )
-    columns = {"location": place_column, **columns}
-    given = pd.DataFrame(
-        {key: _known_names(table, str(column), keys[key]) for key, column in columns.items()}
-    )
-    if (repeated := given.duplicated(keep=False).to_numpy()).any():
+    return {"location": place_column, **strata}, numeric[0]
+
+
+def _with_added_total(subject: Subject, places: np.ndarray) -> pd.DataFrame:
+    """The series' keys. A row such as `Total` stands for a sum that only the page has."""
+    total = next((place for place in places if plain_name(place) in TOTAL_ROWS), None)
+    if total is None or subject.headline is None or subject.headline in subject.keys.index:
+        return subject.keys
+    return pd.concat([subject.keys, pd.DataFrame({"location": [total]}, [subject.headline])])
+
+
+def _levels(table: Table, column: str) -> np.ndarray:
+    levels = table.numbers(column)
+    if np.isnan(levels).all():
+        raise _no_levels(table)
+    if (is_impossible := np.isinf(levels) | (levels < 0)).any():
         raise HarnessError(
-            f"{table.first_of(place_column, repeated)} has several levels.",
-            "Keep one row for each.",
+            f"{table.first_of(column, is_impossible)} cannot be a level.",
+            "Give a number from 0 up, or leave the cell empty.",
         )
-    levels = pd.Series(table.numbers(numeric[0]), pd.MultiIndex.from_frame(given))
-    return levels.reindex(pd.MultiIndex.from_frame(keys[list(columns)])).set_axis(keys.index)
+    return levels
+
+
+def _no_levels(table: Table) -> HarnessError:
+    return HarnessError(f"{table.name} has no level for any location.", _FORM)
 
 
 def _matches(found: Any, known: list[str]) -> dict[str, str]:
-    """For each name that stands for a known one, that one."""
+    """Each name in `found` that stands for one in `known`, with that known name."""
     loose = {loosely(name): name for name in known}
     matches = {name: loose[loosely(name)] for name in found if loosely(name) in loose}
     return (
@@ -88,6 +124,11 @@ def _matches(found: Any, known: list[str]) -> dict[str, str]:
 def _known_names(table: Table, column: str, known: pd.Series) -> list[str]:
     found, names = list(table.text(column)), list(known.unique())
     matches = _matches(found, names)
+    if "" not in matches and (is_blank := table.text(column) == "").any():
+        raise HarnessError(
+            f"{table.place(is_blank)}: column {quoted(column)} is empty.",
+            "Fill it in, or remove the row.",
+        )
     if strangers := [quoted(name) for name in dict.fromkeys(found) if name not in matches]:
         unmatched = [name for name in names if name not in matches.values()] or names
         raise HarnessError(

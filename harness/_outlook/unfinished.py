@@ -10,11 +10,14 @@ import pandas as pd
 from harness._outlook.pace import Pace
 from harness._outlook.subject import Subject
 
-# The submissions that answer a step of 0 or below with the final count of a reported period.
+# These submissions can estimate the final count of a period that is only partly reported, when
+# they are asked for a step of 0 or below. They are named here because the contract with models has
+# only steps from 1 up, and so no way to declare that ability. Nor can it be found by asking: any
+# other model might return numbers for such a step, and they would mean nothing.
 COMPLETING_MODELS = ("ref-blend", "ref-pretrained")
-# Revisions of this share of a count are worth estimating.
+# A period's final count is estimated if periods of its age were revised by at least this share.
 _NOTICEABLE_REVISION = 0.02
-# Setting a period aside loses what it says, so that takes larger revisions.
+# For other models the period is set aside. That loses information, so it takes larger revisions.
 _MISLEADING_REVISION = 0.1
 
 # Late reports lower nearly every series at once, so this share of them must have fallen.
@@ -23,15 +26,17 @@ _NEARLY_EVERY = 0.8
 _SMALLEST_FALL = 0.15
 # A fall to zero would be infinite in logs.
 _SMALLEST_RATIO = 0.01
-# A record is broken now and then by chance, but seldom by this factor.
+# A fall must be this many times as abrupt as any before, since chance alone sets narrow records.
 _CLEAR_RECORD = 1.1
 # A fall is compared with the trend over this many of the cycles before it.
 _TREND_CYCLES = 2
-# Below these counts, of one series and of all, a fall is mostly chance.
-_TELLING_COUNT, _TELLING_SUM = 5, 30
+# From a count below this, one series' fall is mostly chance.
+_TELLING_COUNT = 5
+# The same holds for the sum of all series below this.
+_TELLING_SUM = 30
 # With fewer periods to compare it with, any fall could be the steepest so far.
 _FEWEST_EARLIER_PERIODS = 8
-# The first period of a fall is one whose own change is among this share of the steepest.
+# An earlier period is part of a fall only if its own change is among this share of the steepest.
 _UNUSUAL = 0.05
 
 
@@ -50,7 +55,7 @@ class Unfinished:
     Attributes:
         set_aside: how many the model is not shown. It forecasts them like those to come.
         completed: how many it is shown, and whose final values it estimates from the releases.
-        is_model_unable: whether they are set aside only since the model cannot do that.
+        is_model_unable: whether periods are set aside only because the model cannot complete them.
         fall: a sign that more periods are unfinished.
     """
 
@@ -103,18 +108,24 @@ def _revisions(subject: Subject) -> np.ndarray:
         now = final.reindex(dates).to_numpy()
         changes += np.nansum(np.abs(now - then), axis=1)
         sizes += np.where(np.isnan(now - then), 0, np.abs(now)).sum(axis=1)
-    return changes / np.where(sizes > 0, sizes, np.inf)
+    return np.divide(changes, sizes, np.zeros(pace.recent), where=sizes > 0)
 
 
 def _periods_revised(revisions: np.ndarray, smallest: float) -> int:
+    """How many of the last periods it takes to include every age that is revised by `smallest`."""
     ages = np.flatnonzero(revisions >= smallest)
     return int(ages[-1]) + 1 if len(ages) else 0
 
 
 def sudden_fall(values: np.ndarray, pace: Pace, are_counts: bool) -> Fall | None:
-    """Whether periods x series end by falling nearly everywhere, more abruptly than ever."""
+    """The fall at the end of `values`, if nearly every series fell, and more abruptly than ever.
+
+    `values` is periods x series. Each possible length of the fall is compared with the earlier
+    falls of that length.
+    """
     records = []
     for periods in range(1, pace.recent + 1):
+        # Whole cycles, so that a day is compared with the same weekday.
         lag = math.ceil(periods / pace.cycle) * pace.cycle
         falls = _shared_falls(values, lag, are_counts)
         if len(falls) < periods + _FEWEST_EARLIER_PERIODS or falls[-1] < _SMALLEST_FALL:
@@ -124,7 +135,8 @@ def sudden_fall(values: np.ndarray, pace: Pace, are_counts: bool) -> Fall | None
             records.append(Fall(periods, float(falls[-1])))
     if not records:
         return None
-    # A longer span also holds the fall, so it counts only while each further step is unusual.
+    # A span that merely contains the fall sets a record too. So start from the shortest span, and
+    # extend it only while the period that this adds fell unusually itself.
     steps = _abruptness(values, pace.cycle, pace.cycle)
     usual = np.quantile(steps[: -records[-1].periods], 1 - _UNUSUAL)
     fall = records[0]
@@ -135,7 +147,10 @@ def sudden_fall(values: np.ndarray, pace: Pace, are_counts: bool) -> Fall | None
 
 
 def _abruptness(values: np.ndarray, lag: int, cycle: int) -> np.ndarray:
-    """How far, in logs, the sum ends below its trend of `lag` before. A waning wave follows it."""
+    """For each period, how far the sum is below where its trend was heading `lag` periods before.
+
+    It is in logs. A wave that wanes steadily stays on its trend, so its fall is not abrupt.
+    """
     span = _TREND_CYCLES * cycle
     trend = np.append(np.zeros(span), _growth(values, span) / span)
     return lag * trend[: len(values) - lag] - _growth(values, lag)
@@ -151,14 +166,19 @@ def _growth(values: np.ndarray, lag: int) -> np.ndarray:
 def _shared_falls(values: np.ndarray, lag: int, are_counts: bool) -> np.ndarray:
     """For each period, the share that the sum has lost in `lag`; 0 unless nearly all fell."""
     before, after = values[:-lag], values[lag:]
-    telling = ~np.isnan(after) & (before >= _TELLING_COUNT if are_counts else before > 0)
     had, has = _comparable_sums(before, after)
-    is_shared = (telling & (after < before)).sum(axis=1) >= _NEARLY_EVERY * telling.sum(axis=1)
-    is_shared &= telling.any(axis=1) & (had >= _TELLING_SUM if are_counts else had > 0)
+    if are_counts:
+        is_large_enough, is_sum_large_enough = before >= _TELLING_COUNT, had >= _TELLING_SUM
+    else:
+        is_large_enough, is_sum_large_enough = before > 0, had > 0
+    telling = is_large_enough & ~np.isnan(after)
+    fallen = telling & (after < before)
+    is_shared = fallen.sum(axis=1) >= _NEARLY_EVERY * telling.sum(axis=1)
+    is_shared &= telling.any(axis=1) & is_sum_large_enough
     return np.where(is_shared, 1 - has / np.where(had > 0, had, 1), 0)
 
 
 def _comparable_sums(before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """By period, over the series that reported both times."""
+    """For each period, the sums of `before` and `after` over the series that reported in both."""
     known = ~np.isnan(before) & ~np.isnan(after)
     return np.where(known, before, 0).sum(axis=1), np.where(known, after, 0).sum(axis=1)

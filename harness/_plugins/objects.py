@@ -22,7 +22,8 @@ from harness._plugins.packed import Packed
 
 _MEMOISED: Any = type(lru_cache(len))
 _ATOMS = (type(None), bool, int, float, complex, str, types.EllipsisType, typing.TypeVar)
-# Set by Python, copy or pickle; or where and when something was defined.
+# These attributes do not affect what a model does, so its checksum leaves them out. They are set by
+# Python, copy or pickle, or they say where something was defined.
 _INCIDENTAL = re.compile(
     r"__(dict|weakref|doc|module|slotnames|firstlineno|builtins|loader|spec|cached|file|path"
     r"|warningregistry)__|_abc_impl"
@@ -49,7 +50,7 @@ def pack(model: Any, name: str) -> Packed:
 def _pickled(model: Any) -> bytes:
     import cloudpickle
 
-    class Pickler(cloudpickle.Pickler):
+    class NotebookPickler(cloudpickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
             # It would go by name, which a worker cannot find in a notebook.
             if isinstance(value, _MEMOISED) and _is_own(value.__module__):
@@ -57,7 +58,7 @@ def _pickled(model: Any) -> bytes:
             return super().reducer_override(value)
 
     stream = io.BytesIO()
-    Pickler(stream).dump(model)
+    NotebookPickler(stream).dump(model)
     return stream.getvalue()
 
 
@@ -89,7 +90,8 @@ class _Checksums:
         if type(value) in (bytes, bytearray):
             return sha256(b"bytes " + value).digest()
         if id(value) not in self._seen:
-            # What contains itself finds this. Holding the value keeps its id from being reused.
+            # A value that contains itself gets this stand-in there, which ends the recursion.
+            # Holding the value keeps its id from being reused.
             self._seen[id(value)] = value, self.of(str(getattr(value, "__qualname__", "itself")))
             kind, *parts = self._parts(value)
             checksums = list(map(self.of, parts))

@@ -23,8 +23,10 @@ def absurdities(evaluation: Evaluation) -> Iterator[tuple[str, str]]:
     # Squared errors, which rank means, are not in the unit of the data.
     in_units = score if evaluation.metric in ("wis", "crps") else np.nan
     errors, sizes = np.fmax(np.abs(point - observed), in_units), np.abs(observed)
-    # A series that stayed at zero is judged by the others, and a count by 1 at least.
-    least = max(sizes.mean(), float((observed == np.round(observed)).all()))
+    # Any miss is many times the peak of a series that stayed at zero. So a peak is taken to be at
+    # least the mean of all observations, and at least 1 for counts.
+    are_counts = (observed == np.round(observed)).all()
+    least = max(sizes.mean(), 1.0 if are_counts else 0.0)
     if not (errors > ABSURD_FACTOR * least).any():
         return
     series, first = group_frame(frame, series_columns(evaluation))
@@ -45,6 +47,6 @@ def absurdities(evaluation: Evaluation) -> Iterator[tuple[str, str]]:
         place = f" ({where})" if where else ""
         yield (
             model,
-            f"{model}: {counted(len(own), 'absurd forecast')}, with {shares([part])[0]} of its "
+            f"{model}: {counted(len(own), 'absurd forecast')} made up {shares([part])[0]} of its "
             f"score. The worst{place} gave {said} where {seen} was observed.",
         )

@@ -97,7 +97,7 @@ def fan_chart(
         for model, colour in zip(shown, COLOURS, strict=False):
             for _, fan in table[table.index.isin([model], "model")].groupby("cutoff"):
                 widths.update(_fan(axes, fan.droplevel(["model", "cutoff"]), colour))
-        _dress(axes, observed.dropna().to_numpy(), table.to_numpy())
+        _set_up_axes(axes, observed.dropna().to_numpy(), table.to_numpy())
         if len(panels) > 1:
             axes.set_title(label(shown[0]), loc="left", size=12)
             axes.sharex(grid[0])
@@ -124,7 +124,7 @@ def slide(fans: Sequence[tuple[str, Fan]], title: str, subtitle: str, caution: s
         for line in textwrap.wrap(printable(text), _SLIDE_LINE):
             figure.text(0.04, top, line, size=14.5, color=colour, va="top")
             top -= 0.04
-    columns = {1: 1, 2: 2, 4: 2}.get(len(fans), 3)
+    columns = 2 if len(fans) == 4 else min(len(fans), 3)
     rows = math.ceil(len(fans) / columns)
     margins = {"left": 0.095, "right": 0.955, "top": top - 0.09, "bottom": 0.15}
     grid = figure.add_gridspec(rows, columns, hspace=0.7, wspace=0.3, **margins)
@@ -207,7 +207,7 @@ def _around(observed: pd.Series, days: pd.Index) -> pd.Series:
     return observed.reindex(observed.index.union(gaps)).loc[start : days.max() + 1.5 * step]
 
 
-def _dress(axes: Axes, observed: np.ndarray, forecasts: np.ndarray) -> None:
+def _set_up_axes(axes: Axes, observed: np.ndarray, forecasts: np.ndarray) -> None:
     locator = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

@@ -20,6 +20,10 @@ _TOP, _BOTTOM, _RIGHT = 12, 24, 26
 _DIGIT_WIDTH = 8.5
 # One wide range must not flatten the data: the axis ends at this multiple of the rest.
 _ROOM = 2.5
+# The axis reaches its top in at most this many steps of a round size.
+_MOST_STEPS = 5
+# With this top, a chart of zeros is labelled in whole numbers.
+_TOP_IF_ALL_ZERO = 4
 _MOST_DATE_LABELS = 5
 _MOST_DOTS = 40
 _LABEL_HEIGHT = 0.1  # as a share of the chart's
@@ -62,9 +66,11 @@ class Fan:
         top = min(top, _ROOM * core) if core else top
         if self.threshold <= _ROOM * max(core, top):
             top = max(top, self.threshold)
-        top = max(top, core) or 4
-        magnitude = 10 ** math.floor(math.log10(top / 5))
-        step = next(size * magnitude for size in (1, 2, 5, 10) if top <= 5 * size * magnitude)
+        top = max(top, core) or _TOP_IF_ALL_ZERO
+        magnitude = 10 ** math.floor(math.log10(top / _MOST_STEPS))
+        step = next(
+            size * magnitude for size in (1, 2, 5, 10) if top <= _MOST_STEPS * size * magnitude
+        )
         values = np.arange(math.ceil(top / step) + 1) * step
         return {float(value): f"{value:,.10g}{self.suffix}" for value in values}
 

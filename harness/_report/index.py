@@ -13,6 +13,7 @@ from harness._base.owned import Owned
 from harness._base.text import markdown_text
 from harness._report import document
 from harness._report.drift import drift
+from harness._scoring.compare import FEWEST_CONCLUSIVE_CUTOFFS
 
 FORMAT = 1
 INDEX = "README.md"
@@ -26,6 +27,12 @@ _HEADINGS = {
     "clear": "Clear lead",
     "models": "Models",
 }
+_KEY = (
+    "Relative WIS is the leader's score divided by the baseline's, so lower is better. A lead is "
+    "clear if the leader beats the runner-up across the whole 95% interval of the gap between "
+    f"them, over at least {FEWEST_CONCLUSIVE_CUTOFFS} cutoffs. Each page explains the marks in "
+    "brackets."
+)
 
 
 def stamp(facts: Mapping[str, str]) -> str:
@@ -111,9 +118,7 @@ def _lines(folder: Path) -> Iterator[str]:
             cells = [markdown_text(facts.get(name, "")) for name in _HEADINGS]
             yield "| " + " | ".join([f"[{markdown_text(task)}]({quote(task)}.md)", *cells]) + " |"
         yield ""
-        yield "Relative WIS is the leader's score over the baseline's; lower is better. A lead is"
-        yield "clear if the paired 95% interval of the gap to the runner-up excludes zero."
-        yield "Each page explains the marks in brackets."
+        yield _KEY
         yield ""
     studies = [
         page for page in folder.glob("studies/[!.]*.md") if not page.name.endswith(".summary.md")

@@ -127,10 +127,13 @@ def lines(
     drawn = []
     for number, column in enumerate(values.T):
         gaps = np.isnan([np.nan, *column, np.nan])
-        marked = (gaps[:-2] & gaps[2:]) | (len(column) <= _MOST_MARKERS)
+        # A value between two gaps has no line to show it, so it always gets a marker.
+        is_isolated = gaps[:-2] & gaps[2:]
+        marked = is_isolated | (len(column) <= _MOST_MARKERS)
         style: dict[str, Any] = {"marker": "o", "markersize": 5, "markevery": marked}
         style = style if marked.any() else {}
-        colour, order = colours[number] if colours else _colour(number), 9 - number / len(names)
+        colour = colours[number] if colours else _colour(number)
+        order = 9 - number / len(names)  # Earlier columns lie on top, and all above the grid.
         drawn += axes.plot(x, column, color=colour, zorder=order, clip_on=False, **style)
     axes.set_xlabel(printable(x_label))
     legend = axes.legend(

@@ -25,7 +25,7 @@ class Slices:
         self.models = pd.Index(grid.models)
         self.reach = grid.reach
         self._scores = scores = grid.matrix(evaluation.column(evaluation.metric))
-        scores[np.isinf(scores).any(axis=1)] = np.nan
+        compare.blank_infinite_models(scores)
         starts = group_frame(grid.units, [grid.cutoff, grid.horizon])[1]
         self._keys = grid.units.iloc[starts].reset_index(drop=True)
         self._cells = compare.overlap(scores, starts)
@@ -117,7 +117,7 @@ class Slices:
 def horizon_bins(horizons: Sequence[int]) -> dict[str, list[int]]:
     """Each horizon alone if there are few; otherwise equal runs, whole weeks where they fit."""
     size = math.ceil(len(horizons) / _MOST_HORIZON_COLUMNS)
-    if size > 3:  # So many horizons are days, and a run is nearer to a week than to one day.
+    if size > 3:  # Only daily data has this many horizons, so round up to whole weeks.
         size = math.ceil(size / 7) * 7
     runs = [list(horizons[start : start + size]) for start in range(0, len(horizons), size)]
     return {str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}": run for run in runs}

@@ -25,12 +25,13 @@ _PLACINGS = ["mean_rank", "best_share"]
 MARKS = {
     "retrospective": (
         "retro",
-        "a retrospective run. It was made after the season, and not submitted in real time.",
+        "a retrospective run. Its forecasts come from a replay of the hub's rounds, and were not "
+        "submitted in real time.",
     ),
-    "point_only": ("point", "point forecasts only, so its WIS is its absolute error."),
+    "point_only": ("point", "it gives point forecasts only, so its WIS is its absolute error."),
     "made_elsewhere": (
         "elsewhere",
-        "forecasts made elsewhere, so nothing checked what data they had seen.",
+        "its forecasts were made elsewhere, so nothing checked what data it had seen.",
     ),
     "seen_in_design": (
         "seen",
@@ -39,7 +40,8 @@ MARKS = {
     "leaks": ("leaks", "it is declared to see the future, so it is never ranked."),
     "absurd": (
         "absurd",
-        f"some forecasts missed by over {ABSURD_FACTOR} times their series' highest observation.",
+        f"some of its forecasts were off by more than {ABSURD_FACTOR} times the highest value "
+        "observed in their series.",
     ),
 }
 
@@ -68,7 +70,7 @@ class Standings:
 
     @property
     def yardstick(self) -> str:
-        return self.evaluation.baseline or "the field's geometric mean"
+        return self.evaluation.baseline or "the geometric mean of all models"
 
     @cached_property
     def slices(self) -> Slices:
@@ -112,12 +114,15 @@ class Standings:
 
     def _lead(self) -> Verdict:
         if not self.ranked:
-            reason = f"None made {RANKED_PARTICIPATION:.0%} of the forecasts and can be compared."
+            reason = (
+                f"To be ranked, a model must make {RANKED_PARTICIPATION:.0%} of the forecasts, "
+                "and be comparable with the others."
+            )
             return Verdict("No model is ranked.", reason)
         leader, *others = self.ranked
         context = [*self._against_baseline(leader), *self._retrospective()]
         if self.rows["seen_in_design"][leader]:
-            context.append(f"{leader} was designed with data of this period in view.")
+            context.append(f"The designers of {leader} had seen data for some of these dates.")
         if not others:
             return Verdict(f"{leader} is the only ranked model.", " ".join(context), leader)
         tied = [model for model in self.ranked if self.rows["rank"][model] == 1]
@@ -135,8 +140,8 @@ class Standings:
         low, high = self.slices.interval_against(leader, second)
         cutoffs = self.slices.fewer_cutoffs(leader, second)
         if math.isnan(low) or self.rows[f"{self.relative}_low"][[leader, second]].isna().any():
-            fewest = compare.FEWEST_CUTOFFS
-            return f"{gap}. With under {fewest} cutoffs, the uncertainty of that is unknown.", None
+            too_few = f"With fewer than {compare.FEWEST_CUTOFFS} cutoffs"
+            return f"{gap}. {too_few}, the uncertainty of that gap is unknown.", None
         gap += f" (paired 95% interval: {change(low)} to {change(high)})"
         if high >= 1:
             return f"{gap}, so the gap is within the uncertainty.", False
@@ -153,7 +158,7 @@ class Standings:
             yield f"{baseline} is the baseline."
         elif baseline and baseline != leader:
             gain = change(self.rows[self.relative][leader])
-            yield f"Against the baseline, {baseline}, it is {gain}."
+            yield f"Its score is {gain} than that of the baseline, {baseline}."
 
     def _retrospective(self) -> Iterator[str]:
         ours = [model for model in self.ranked if self.rows["retrospective"][model]]

@@ -146,7 +146,7 @@ class Stored:
             notes.insert(
                 0,
                 f"The baseline {self.manifest.baseline} made no forecasts, so relative scores "
-                "compare each model with the whole field.",
+                "compare each model with all the others.",
             )
         return ScoredBacktest(evaluation, notes)
 

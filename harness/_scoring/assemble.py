@@ -198,7 +198,9 @@ class Assembler:
         kept = np.ones(len(table.frame), bool)
         for name, rows in list(splits):
             if rows is None:
-                remarks.append(f"The truth has no {name}; it is taken to hold for each {name}.")
+                remarks.append(
+                    f"The truth has no {name}, so the same observation is used for each {name}."
+                )
             else:
                 table.drop(rows[kept], mismatches.LACKS.format(name))
                 kept &= ~rows

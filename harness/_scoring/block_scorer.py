@@ -19,7 +19,7 @@ from harness._scoring.options import ScoreOptions
 from harness._tables.grouping import Coded
 
 UNMATCHED = {ABSENT: Reason.UNOBSERVED, UNFINISHED: Reason.UNFINISHED}
-Columns = dict[str, np.ndarray]
+ScoreColumns = dict[str, np.ndarray]
 RowsByReason = dict[Reason, np.ndarray]
 
 
@@ -31,7 +31,7 @@ class Scored:
     output_type: str
     keys: Mapping[str, Coded]
     ids: tuple[str, ...] = ()
-    columns: Columns = field(default_factory=dict)
+    columns: ScoreColumns = field(default_factory=dict)
     problem: Reason | None = None
     detail: str = ""
     given: tuple[str, ...] = ()
@@ -90,18 +90,17 @@ class Scorer:
             block, rows = block[rows >= 0], rows[rows >= 0]
         if observed is None or not len(block):
             return
-        score = {"pmf": self._pmf, "cdf": self._cdf, "binary": self._binary}
-        columns, faults = score.get(block.output_type, self._numeric)(block, observed, rows)
+        methods = {"pmf": self._pmf, "cdf": self._cdf, "binary": self._binary}
+        method = methods.get(block.output_type, self._numeric)
+        columns, faults = method(block, observed, rows)
         usable = np.ones(len(block), bool)
         for problem, faulty in faults.items():
             if (faulty & usable).any():
                 yield left_out(block.refused(faulty & usable, problem))
                 usable &= ~faulty
         if not usable.all():
-            block, columns = (
-                block[usable],
-                {name: values[usable] for name, values in columns.items()},
-            )
+            block = block[usable]
+            columns = {name: values[usable] for name, values in columns.items()}
         if len(block):
             yield replace(left_out(block), ids=block.ids, columns=columns)
 
@@ -118,7 +117,7 @@ class Scorer:
 
     def _numeric(
         self, block: Block, observed: Index, rows: np.ndarray
-    ) -> tuple[Columns, RowsByReason]:
+    ) -> tuple[ScoreColumns, RowsByReason]:
         if self.source.target(block.target).type == "binary" and block.output_type == "mean":
             return self._binary(block, observed, rows)
         values, y = block.values, observed.numbers[rows]
@@ -142,7 +141,7 @@ class Scorer:
             return columns | {"point": middle, "crps": metrics.crps(values, y)}, {}
         return columns | {"point": middle, "wis": np.abs(middle - y)}, {}
 
-    def _quantile(self, block: Block, values: np.ndarray, y: np.ndarray) -> Columns:
+    def _quantile(self, block: Block, values: np.ndarray, y: np.ndarray) -> ScoreColumns:
         levels = np.array(block.ids, float)
         columns = {"wis": 2 * metrics.pinball(values, levels, y)}
         if block.dips:
@@ -155,7 +154,9 @@ class Scorer:
                 columns["bias"] = metrics.quantile_bias(levels, *metrics.count_below(values, y))
         return columns
 
-    def _pmf(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, RowsByReason]:
+    def _pmf(
+        self, block: Block, observed: Index, rows: np.ndarray
+    ) -> tuple[ScoreColumns, RowsByReason]:
         kind = self.source.target(block.target).type
         declared = self.category_order(block.target, "pmf")
         if kind == "date" and not set(block.ids) <= set(declared):
@@ -180,7 +181,9 @@ class Scorer:
             columns["rps"] = metrics.rps(probabilities.cumsum(axis=1), category)
         return columns, {Reason.OBSERVED_NO_CATEGORY: category < 0}
 
-    def _cdf(self, block: Block, observed: Index, rows: np.ndarray) -> tuple[Columns, RowsByReason]:
+    def _cdf(
+        self, block: Block, observed: Index, rows: np.ndarray
+    ) -> tuple[ScoreColumns, RowsByReason]:
         thresholds = np.array([cells.number(label) for label in block.ids])
         if np.isnan(thresholds).any():
             labels = observed.labels[rows]
@@ -207,7 +210,7 @@ class Scorer:
 
     def _binary(
         self, block: Block, observed: Index, rows: np.ndarray
-    ) -> tuple[Columns, RowsByReason]:
+    ) -> tuple[ScoreColumns, RowsByReason]:
         outcomes = {"0": 0.0, "false": 0.0, "1": 1.0, "true": 1.0}
         y = observed.labels[rows].apply(lambda label: outcomes.get(label, np.nan), float)
         p = block.values[:, 0]

@@ -56,6 +56,14 @@ class Overlap:
         )
 
 
+def blank_infinite_models(scores: np.ndarray) -> None:
+    """In models x units, set all of a model's scores to NaN if one of them is infinite.
+
+    An infinite score cannot be put in a ratio, so that model is not compared at all.
+    """
+    scores[np.isinf(scores).any(axis=1)] = np.nan
+
+
 def overlap(scores: np.ndarray, starts: np.ndarray) -> Overlap:
     """Sum each model's scores over the units that it shares with each other model.
 
@@ -64,7 +72,7 @@ def overlap(scores: np.ndarray, starts: np.ndarray) -> Overlap:
     """
     present = np.isfinite(scores)
     filled = np.where(present, scores, 0.0)
-    # Models that forecast the same units share one column.
+    # Most models forecast the very same units, so the sums against them are worked out only once.
     first_alike: dict[bytes, int] = {}
     alike = [
         first_alike.setdefault(np.packbits(units).tobytes(), model)
@@ -92,8 +100,9 @@ def skill(shared: Overlap, *, is_part: bool = False) -> np.ndarray:
     A rival that scored exactly 0 would make every ratio infinite, so it is no yardstick; its own
     skill is 0. The result has the shape (..., models).
 
-    In a part of the cutoffs, such as a resample, two models may meet only on a value that was
-    already known. With `is_part`, a 0 against one rival counts only for a model without any error.
+    `is_part` says that `shared` covers only some of the cutoffs, as a resample does. Two models may
+    then share only a value that was already known, and a score of 0 on it must not make a model's
+    whole skill 0. So such a ratio is left out, unless the model has no error anywhere.
     """
     own, rival = shared.sums, shared.sums.swapaxes(-1, -2).copy()
     comparable = (shared.counts > 0) & ((rival > 0) | (own == 0))
@@ -231,9 +240,10 @@ def p_values(by_cutoff: Overlap, reach: int) -> np.ndarray:
 
 
 def widening(blocks: np.ndarray) -> np.ndarray:
-    """How much too narrow percentiles are with so few blocks: sqrt(k / (k - 1)) t(k - 1) / z.
+    """The factor by which percentiles of resamples are too narrow, when there are only k blocks.
 
-    Student's quantile is its Cornish-Fisher series, as importing scipy would cost more than this.
+    It is sqrt(k / (k - 1)) t(k - 1) / z, where t and z are the 97.5% quantiles of Student's and the
+    normal distribution. t comes from its Cornish-Fisher series, since scipy is slow to import.
     """
     series = (1.5895, 2.5558, 2.8225, 2.3723, 1.96)
     return np.sqrt(blocks / (blocks - 1)) * np.polyval(series, 1 / (blocks - 1)) / series[-1]

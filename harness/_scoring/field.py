@@ -85,8 +85,9 @@ class Field:
         taken: set[str] = set()
         for source in self.sources:
             # Several files may hold one model's rounds; several hubs may not.
-            own = set(source.models) - (set() if source.is_part else taken)
-            # A hub's submission is replayed while its own files are all for later rounds.
+            own = set(source.models) if source.is_part else set(source.models) - taken
+            # A hub takes a model's name only if it has files for the selected rounds. Otherwise a
+            # submission whose files are all for later rounds could not be replayed.
             selected = {file.model for file in source.files if file.may_hold(self.selection)}
             taken |= own if source.table else own & selected
             models = own if selection.models is None else own & set(selection.models)
@@ -144,13 +145,12 @@ class Field:
         except HarnessError:
             return pd.DataFrame(columns=[*names, "date", "value", "as_of"])
         signal = found.signals[found.target]
-        rows = (
-            to_long(signal.values).assign(as_of=pd.NaT)
-            if signal.reports is None
-            else signal.reports
-        )
         if signal.kind == "cumulative":
             rows = to_long(signal.values.diff()).assign(as_of=pd.NaT)
+        elif signal.reports is None:
+            rows = to_long(signal.values).assign(as_of=pd.NaT)
+        else:
+            rows = signal.reports
         keys = found.keys.rename(columns={"location": layout.location})
         keys = keys[[name for name in names if name in keys]].reindex(rows["location"])
         dates = rows["date"].to_numpy()

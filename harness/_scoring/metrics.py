@@ -5,6 +5,9 @@
 
 import numpy as np
 
+_LEVEL_TOLERANCE = 1e-9
+"""Levels that differ by less than this differ only by rounding."""
+
 
 def pinball(quantiles: np.ndarray, levels: np.ndarray, observed: np.ndarray) -> np.ndarray:
     """The mean over levels t of max(t (y - q), (t - 1)(y - q)). `quantiles`: forecasts x levels."""
@@ -15,7 +18,8 @@ def pinball(quantiles: np.ndarray, levels: np.ndarray, observed: np.ndarray) -> 
 
 def is_symmetric(levels: np.ndarray) -> bool:
     """Whether the sorted levels pair up into central intervals of less than 100%."""
-    return bool(levels[0] > 0 and np.allclose(levels + levels[::-1], 1, rtol=0, atol=1e-9))
+    pair_up = np.allclose(levels + levels[::-1], 1, rtol=0, atol=_LEVEL_TOLERANCE)
+    return bool(levels[0] > 0 and pair_up)
 
 
 def wis_parts(
@@ -60,9 +64,9 @@ def covered(
     levels: np.ndarray, below: np.ndarray, at_or_below: np.ndarray, percent: float
 ) -> np.ndarray | None:
     """Whether the central interval holds the observation; None if its ends were not forecast."""
-    lower, upper = (
-        np.flatnonzero(np.abs(levels - 0.5 - s * percent / 200) < 1e-9) for s in (-1, 1)
-    )
+    half_width = percent / 200
+    lower = np.flatnonzero(np.abs(levels - 0.5 + half_width) < _LEVEL_TOLERANCE)
+    upper = np.flatnonzero(np.abs(levels - 0.5 - half_width) < _LEVEL_TOLERANCE)
     if not (len(lower) and len(upper)):
         return None
     return (at_or_below > lower[0]) & (below <= upper[0])
@@ -81,7 +85,7 @@ def crps(sorted_samples: np.ndarray, observed: np.ndarray) -> np.ndarray:
 def log_score(probability: np.ndarray) -> np.ndarray:
     """-ln of the probability given to what happened; infinite where that was 0."""
     with np.errstate(divide="ignore"):
-        return 0.0 - np.log(probability.clip(0, 1))
+        return 0.0 - np.log(probability.clip(0, 1))  # A bare minus would give -0 for certainty.
 
 
 def rps(cumulative: np.ndarray, category: np.ndarray) -> np.ndarray:

@@ -39,7 +39,8 @@ def misdated(
         offset = 12 * (date.dt.year - cutoff.dt.year) + date.dt.month - cutoff.dt.month - horizon
     else:
         offset = (date - cutoff).dt.days - PERIOD_DAYS[period] * horizon
-    # Rounds on another weekday have another offset, and so may a hub that changed its rule.
+    # The offset is how far a target date lies from the cutoff plus the horizon. Rounds on another
+    # weekday have another offset, so each weekday has a rule of its own.
     weekday = cutoff.dt.day_of_week if period == "weekly" else 0
     rows = rows.assign(offset=offset, rule=weekday, round=cutoff)
     usual = _usual_offset(rows, "rule")
@@ -48,20 +49,20 @@ def misdated(
         usual -= (usual / PERIOD_DAYS[period]).round() * PERIOD_DAYS[period]
     is_wrong = (offset != usual).to_numpy()
     if is_wrong.any():
+        # An offset that prevails in its own round, among several models, is that round's rule.
         followers = rows.groupby(["round", "offset"])["model"].transform("nunique")
-        is_wrong = (
-            is_wrong & ((offset != _usual_offset(rows, "round")) | (followers < 2)).to_numpy()
-        )
+        departs_from_round = (offset != _usual_offset(rows, "round")) | (followers < 2)
+        is_wrong = is_wrong & departs_from_round.to_numpy()
     if period == "weekly":
-        is_wrong = (
-            is_wrong | ((horizon >= 2) & (offset <= _TWO_WEEKS_EARLY) & (date <= cutoff)).to_numpy()
-        )
+        is_far_too_early = (horizon >= 2) & (offset <= _TWO_WEEKS_EARLY) & (date <= cutoff)
+        is_wrong = is_wrong | is_far_too_early.to_numpy()
     wrong = np.zeros(len(first), bool)
     wrong[rows.index] = is_wrong
     return wrong[group]
 
 
 def _usual_offset(rows: pd.DataFrame, within: str) -> pd.Series:
+    """For each row, the commonest offset in its group. A tie goes to the one nearest to zero."""
     votes = rows.groupby([within, "offset"]).size().reset_index(name="votes")
     votes = votes.assign(nearness=-votes["offset"].abs()).sort_values(["votes", "nearness"])
     return rows[within].map(votes.groupby(within)["offset"].last())
@@ -72,7 +73,8 @@ def unobserved_splits(
 ) -> Iterator[tuple[str, np.ndarray | None]]:
     """Each task id that the truth lacks and that matters, with the rows to leave out.
 
-    Those are None where it may not split the population. A row for the total is kept.
+    A row for the total, such as all ages, is kept. The rows are None if the task id may be
+    something other than a part of the population, so that only a note is called for.
     """
     lacking = [
         name for name in (layout.location, *layout.others) if name and name not in truth_keys

@@ -20,15 +20,13 @@ from harness._tables.grouping import group_frame
 
 _FAR_OFF = 30
 """If every model is off by this factor, the forecasts and the truth likely differ in unit."""
+_MOST_MODELS_NAMED = 3
 
 
 def describe(evaluation: Scores, remarks: Iterable[str]) -> Iterator[str]:
     """What was left out, then `remarks` on the truth, then what the scores call for."""
     for reason, rows in evaluation.left_out.groupby("reason", sort=True):
-        rows = rows.sort_values("n", ascending=False, kind="stable")
-        models = [f"{model} {n:,}" for model, n in zip(rows["model"], rows["n"], strict=True)]
-        who = rows["model"].iloc[0] if len(models) == 1 else listed(models, 3)
-        yield f"{_forecasts(rows['n'].sum())} left out: {reason} ({who})."
+        yield f"{_forecasts(rows['n'].sum())} left out: {reason} ({_whose(rows)})."
     yield from remarks
     if not evaluation.is_empty:
         yield from filter(None, [dominant_observation(evaluation)])
@@ -37,6 +35,17 @@ def describe(evaluation: Scores, remarks: Iterable[str]) -> Iterator[str]:
         yield from _distributions(evaluation)
         if "point" in evaluation.columns:
             yield from _points(evaluation)
+
+
+def _whose(left_out: pd.DataFrame) -> str:
+    """The models that lost the most forecasts, from a row for each `model` with its count `n`."""
+    if len(left_out) == 1:
+        return str(left_out["model"].iloc[0])
+    most = left_out.sort_values("n", ascending=False, kind="stable").head(_MOST_MODELS_NAMED)
+    parts = [f"{n:,} from {model}" for model, n in zip(most["model"], most["n"], strict=True)]
+    if others := len(left_out) - len(most):
+        parts.append(f"and the rest from {counted(others, 'other model')}")
+    return ", ".join(parts)
 
 
 def gaps(scored: pd.DataFrame, unmatched: pd.DataFrame | None, layout: Layout) -> Iterator[str]:
@@ -143,27 +152,31 @@ def _forecasts(count: int) -> str:
 
 def _comparison(evaluation: Scores) -> Iterator[str]:
     wanted, frame, cutoff = evaluation.options.baseline, evaluation.frame, evaluation.layout.cutoff
-    unscaled = "relative scores compare each model with the whole field"
+    unscaled = "relative scores compare each model with all the others"
     if evaluation.baseline and not wanted:
-        yield f"The baseline is {evaluation.baseline}, by its name; --baseline sets another."
+        yield f"The baseline is {evaluation.baseline}, going by its name. --baseline sets another."
     elif wanted and not evaluation.baseline:
         yield f"The baseline {wanted} has no scored forecasts here, so {unscaled}."
     elif not wanted and len(evaluation.models) > 1 and evaluation.options.guess_baseline:
         yield f"There is no --baseline, so {unscaled}."
     cutoffs = frame[cutoff].nunique() if cutoff else 0
     if len(evaluation.models) > 1 and cutoffs < compare.FEWEST_CUTOFFS:
-        yield f"Intervals need at least {compare.FEWEST_CUTOFFS} cutoffs."
+        yield (
+            "The relative scores have no 95% intervals, since those need at least "
+            f"{compare.FEWEST_CUTOFFS} cutoffs."
+        )
     elif len(evaluation.models) > 1 and cutoffs < compare.ROUGH_BELOW_CUTOFFS:
-        yield f"With only {cutoffs} cutoffs to resample, the intervals are rough."
+        yield f"With only {cutoffs} cutoffs, the 95% intervals of relative scores are rough."
     for name in evaluation.task_ids:
         is_kind = name == "target_type" or "scenario" in name or STRATUM.fullmatch(name)
         if is_kind and frame[name].nunique() > 1:
-            yield f"The table has several values of {name}; --by {name} keeps them apart."
+            yield f"The scores pool several values of {name}; --by {name} keeps them apart."
     is_compared = evaluation.compared_models[frame["model"].array.codes]
     if optional := int((is_compared & ~evaluation.expected).sum()):
         yield (
-            f"Participation does not count {_forecasts(optional)} that few models made, or for "
-            "a negative horizon. They are scored, but no model loses its rank for skipping them."
+            "Participation, the share of the forecasts that a model made, does not count "
+            f"{_forecasts(optional)} that few models made or whose horizon is negative. Such "
+            "forecasts are scored, but no model loses its rank for skipping them."
         )
 
 
@@ -171,9 +184,12 @@ def _distributions(evaluation: Scores) -> Iterator[str]:
     frame = evaluation.frame
     if "point_only" in frame and frame["point_only"].any():
         models = listed(sorted(frame["model"][frame["point_only"]].unique()))
-        yield f"Point forecasts only, so wis is the absolute error: {models}."
+        yield f"For a model that gives only point forecasts, WIS is the absolute error: {models}."
     if "dips" in frame and (dips := int(frame["dips"].sum())):
-        yield f"Quantiles dip by under 1% in {_forecasts(dips)}; those are scored as given."
+        yield (
+            f"In {_forecasts(dips)}, a quantile lies below the one before it, but by under 1%. "
+            "Such forecasts are scored as given."
+        )
     if evaluation.levels and not metrics.is_symmetric(np.array(evaluation.levels)):
         yield (
             "The levels do not pair up into central intervals, so dispersion, overprediction "
@@ -187,7 +203,10 @@ def _distributions(evaluation: Scores) -> Iterator[str]:
     if "energy_score" in frame:
         joint = group_frame(frame, ["model", *evaluation.compound])[0]
         if lost := int(joint.max() + 1 - frame["energy_score"].notna().sum()):
-            yield f"No joint scores for {lost:,} sets of draws with unmatched ids, or too large."
+            yield (
+                f"There are no joint scores for {counted(lost, 'set')} of draws whose sample ids "
+                "do not match, or whose size is over the limit."
+            )
         if len(np.unique(np.bincount(joint))) > 1:
             yield "Joint samples differ in length, and their scores grow with it."
     if "log_score" in frame and (impossible := np.isinf(frame["log_score"]).sum()):
@@ -210,12 +229,16 @@ def _points(evaluation: Scores) -> Iterator[str]:
     if has_point.any() and observed_total.max() > 0 and evaluation.options.scale != "log":
         factors = forecast_total[is_positive] / observed_total[is_positive]
         if factors.min() > _FAR_OFF or 0 < factors.max() < 1 / _FAR_OFF:
-            yield f"Forecasts are about {np.median(factors):.2g} times the truth; check its unit."
+            factor = np.format_float_positional(np.median(factors), 2, fractional=False, trim="-")
+            yield f"Forecasts are about {factor} times the truth; check its unit."
     if evaluation.options.scale == "log":
         if floored := evaluation.column("floored").sum():
-            yield f"Negative values were floored at 0 for the log scale in {_forecasts(floored)}."
+            yield f"The log scale takes negative values as 0, which affects {_forecasts(floored)}."
     elif floored := int((has_point & ((point < 0) | (observed < 0))).sum()):
-        yield f"Negative values were floored at 0 for rmsle in {_forecasts(floored)}."
-    for metric, value in (("mape", 0), ("accuracy", -1)):
+        yield f"RMSLE takes negative values as 0, which affects {_forecasts(floored)}."
+    for metric, value in (("MAPE", 0), ("Accuracy", -1)):
         if count := int((has_point & (observed == value)).sum()):
-            yield f"{metric} leaves out {_forecasts(count)} whose observation is {value}."
+            yield (
+                f"{metric} leaves out {_forecasts(count)} whose observation is {value}, since it "
+                "would divide by zero."
+            )

@@ -148,11 +148,13 @@ class Scores:
         """For each forecast, whether its unit is one that most models forecast.
 
         Two things must hold. Its round drew over a quarter of the usual number of models, and
-        over half of that round's models forecast the unit.
+        over half of that round's models forecast the unit. In a round with more models than
+        usual, half of the usual number is enough.
         """
         model, forecasters = frame["model"].array.codes, np.bincount(unit)[unit]
         if forecasters.min() == forecasters.max():
             return np.ones(len(unit), bool)
+        # Each model has one say in what is usual, however many forecasts it made.
         medians = np.sort(pd.Series(forecasters).groupby(model).median())
         usual = medians[len(medians) // 2]
         round_number, _ = group_frame(frame, {self.layout.cutoff} & set(frame))
@@ -166,9 +168,12 @@ class Scores:
             return (counts > least) | ((counts == least) & by_baseline)
 
         expected = exceeds(forecasters, entrants.clip(max=usual) / 2)
-        expected &= exceeds(entrants, max(usual / 4, min(1, usual / 2)))
+        # In a small field, a quarter would admit a round that only one model entered.
+        fewest_entrants = max(usual / 4, min(1, usual / 2))
+        expected &= exceeds(entrants, fewest_entrants)
         if self.layout.horizon in frame:
             is_hindcast = frame[self.layout.horizon].astype(float).to_numpy() < 0
+            # Forecasts of the past are optional, unless they are most of what the hub asks for.
             if (expected & ~is_hindcast).sum() > (expected & is_hindcast).sum():
                 expected &= ~is_hindcast
         return expected

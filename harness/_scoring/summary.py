@@ -114,11 +114,10 @@ def _comparisons(grid: ModelsByUnits, metric: str) -> dict[str, np.ndarray]:
     evaluation, models = grid.evaluation, len(grid.models)
     baseline = grid.models.get_loc(evaluation.baseline) if evaluation.baseline else None
     scores = grid.matrix(evaluation.column(metric))
-    # An infinite score cannot be put in a ratio, so that model is not compared at all.
-    scores[np.isinf(scores).any(axis=1)] = np.nan
+    compare.blank_infinite_models(scores)
     cell_starts = group_frame(grid.units, [*grid.by, grid.cutoff, grid.horizon])[1]
     cutoff_starts = group_frame(grid.units, [*grid.by, grid.cutoff])[1]
-    step = max(1, _MOST_PAIRS * grid.groups // (len(cell_starts) * models**2))
+    groups_at_once = max(1, _MOST_PAIRS * grid.groups // (len(cell_starts) * models**2))
     starts = cell_starts, cutoff_starts, grid.group_starts
     parts = [
         _compare(
@@ -127,7 +126,7 @@ def _comparisons(grid: ModelsByUnits, metric: str) -> dict[str, np.ndarray]:
             grid.reach,
             *(_within(boundaries, span) for boundaries in starts),
         )
-        for span in grid.spans(step)
+        for span in grid.spans(groups_at_once)
     ]
     skill, low, high, rank = (np.concatenate(pieces) for pieces in zip(*parts, strict=True))
     name = f"relative_{metric}"
@@ -192,7 +191,7 @@ def _best_share(grid: ModelsByUnits) -> np.ndarray:
 def pairwise(evaluation: Scores, by: Sequence[str]) -> pd.DataFrame:
     grid = ModelsByUnits(evaluation, by)
     scores, labels = grid.matrix(evaluation.column(evaluation.metric)), grid.labels()
-    scores[np.isinf(scores).any(axis=1)] = np.nan
+    compare.blank_infinite_models(scores)
     cutoff_starts = group_frame(grid.units, [*grid.by, grid.cutoff])[1]
     models, tables = len(grid.models), []
     for group, span in enumerate(grid.spans()):
@@ -244,11 +243,8 @@ def _adjusted(p_values: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 
 def calibration(evaluation: Scores, by: Sequence[str]) -> pd.DataFrame:
-    grid, frame, levels = (
-        ModelsByUnits(evaluation, by),
-        evaluation.frame,
-        np.array(evaluation.levels),
-    )
+    grid, frame = ModelsByUnits(evaluation, by), evaluation.frame
+    levels = np.array(evaluation.levels)
     rows, has_quantiles = grid.rows(), ~frame["point_only"].to_numpy()
 
     def cumulative(name: str) -> np.ndarray:
@@ -256,6 +252,9 @@ def calibration(evaluation: Scores, by: Sequence[str]) -> pd.DataFrame:
         counts = np.bincount(slots[has_quantiles], minlength=rows.size * (len(levels) + 1))
         return counts.reshape(rows.size, -1).cumsum(axis=1)
 
+    # The names swap, because the frame counts quantiles below the observation, while the table
+    # counts observations below a quantile. An observation is at or below the quantile in position k
+    # just when at most k quantiles lie below it.
     at_or_below, below = cumulative("below"), cumulative("at_or_below")
     kept = np.flatnonzero(below[:, -1])
     n = below[kept, -1:]

@@ -12,6 +12,9 @@ from harness._sources.states import STATES
 
 _JHU_KINDS = {"cases": "confirmed", "deaths": "deaths"}
 _LAST_STATE = 56  # Wyoming. Higher FIPS codes are territories.
+# JHU's codes for the counties of the states and DC, and for those of the territories too. Higher
+# codes are for cases that belong to no county.
+_STATES_COUNTIES, _ALL_COUNTIES = (1000, 56999), (1000, 79999)
 # Later files have the two halves of Valdez-Cordova, Alaska. The other sources know only the whole.
 _SPLIT_COUNTIES = {"02063": "02261", "02066": "02261"}
 
@@ -21,7 +24,7 @@ def read_jhu_counties(data_dir: Path) -> Observations:
 
     def county(file: SourceFile) -> pd.Series:
         codes = file.codes("FIPS", 5).replace(_SPLIT_COUNTIES)
-        return codes.where(file.numbers("FIPS").between(1000, 56999))
+        return codes.where(file.numbers("FIPS").between(*_STATES_COUNTIES))
 
     return _read_jhu(data_dir, "US", ["FIPS"], county, _county_facts(_lookup(data_dir)))
 
@@ -133,7 +136,7 @@ def _state_facts(lookup: SourceFile) -> pd.DataFrame:
 
 
 def _county_facts(lookup: SourceFile) -> pd.DataFrame:
-    codes = lookup.codes("FIPS", 5).where(lookup.numbers("FIPS").between(1000, 79999))
+    codes = lookup.codes("FIPS", 5).where(lookup.numbers("FIPS").between(*_ALL_COUNTIES))
     facts = _facts(lookup, codes, lookup.text("Admin2") + ", " + lookup.text("Province_State"))
     return facts.assign(parent=facts.index.str[:2])
 

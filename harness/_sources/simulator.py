@@ -10,7 +10,10 @@ _FIRST_DAY = pd.Timestamp("2021-01-03")  # a Sunday
 _WEEKDAY_EFFECT = np.array([0.6, 1.25, 1.15, 1.1, 1.1, 1.0, 0.8])  # Sunday first
 _SHARE_REPORTED = (0.88, 0.97, 1.0)  # in a day's first, second and third weekly release
 _GRID_WIDTH = 4
-_DISPERSION = 60
+_DISPERSION = 60  # Counts are negative binomial with this size, so noisier than Poisson counts.
+# The shares of infections that become cases and deaths, and how many days later they are counted.
+_CASE_SHARE, _CASE_DELAY = 0.3, 5
+_DEATH_SHARE, _DEATH_DELAY = 0.006, 18
 
 
 def simulate(locations: int = 12, weeks: int = 52, seed: int = 0) -> Observations:
@@ -28,16 +31,16 @@ def simulate(locations: int = 12, weeks: int = 52, seed: int = 0) -> Observation
         counts = rng.poisson(rng.gamma(_DISPERSION, mean / _DISPERSION))
         return on_grid(pd.DataFrame(counts, dates, names), DAYS)
 
-    cases = observed(0.3 * _delayed(infections, 5))
+    cases = observed(_CASE_SHARE * _delayed(infections, _CASE_DELAY))
     mobility = np.round(100 * contact + rng.normal(0, 3, contact.shape))
     return Observations(
         calendar=DAYS,
         series=_facts(names, population),
         signals={
             "cases": Signal.from_long(_weekly_releases(rng, cases), DAYS),
-            "deaths": Signal(observed(0.006 * _delayed(infections, 18))),
+            "deaths": Signal(observed(_DEATH_SHARE * _delayed(infections, _DEATH_DELAY))),
             "tests": Signal(observed(0.001 * population + 2 * _delayed(infections, 4))),
-            "positives": Signal(observed(0.28 * _delayed(infections, 5))),
+            "positives": Signal(observed(0.28 * _delayed(infections, _CASE_DELAY))),
             "mobility": Signal(on_grid(pd.DataFrame(mobility, dates, names), DAYS), "level"),
         },
         ages=_ages(rng, names, population),

@@ -132,7 +132,10 @@ def _findings(table: pd.DataFrame, setting: str) -> list[Block]:
     lead = "No variant gave a forecast."
     if len(changed):
         worst = changed.iloc[0]
-        lead = f'The worst variant is "{worst.variant}", at {worst.relative_wis:.3f} times the WIS.'
+        lead = (
+            f'The worst variant is "{worst.variant}", with {worst.relative_wis:.3f} times the WIS '
+            "of the unchanged submission."
+        )
     ends = zip(rows["relative_wis_low"], rows["relative_wis_high"], rows["variant"], strict=True)
     intervals = ["" if variant == _FULL else interval(low, high, 3) for low, high, variant in ends]
     columns = [
@@ -143,8 +146,8 @@ def _findings(table: pd.DataFrame, setting: str) -> list[Block]:
         Column("WIS", numbers(rows["wis"])),
     ]
     reading = (
-        "Errors are relative to the unchanged submission, with the same seeds: above 1, what the "
-        "variant removes was helping."
+        "Each variant ran with the same seeds as the unchanged submission. A relative score above "
+        "1 means that the change made the forecasts worse."
     )
     return [Paragraph(f"{reading} {setting}", lead), TableBlock(columns, folds=False)]
 
@@ -174,9 +177,9 @@ def _by_horizon(table: pd.DataFrame) -> list[Block]:
 def _figures(table: pd.DataFrame) -> dict[str, str]:
     values = _per_horizon(table, "relative_wis")
     if 0 < values.shape[1] <= _MOST_LINES and len(values) > 1:
-        title = "WIS of each variant over the submission's, by horizon"
+        title = "Relative WIS of each variant, by horizon"
         return {"horizon.svg": plots.lines(values, title=title, x_label="horizon", limit=5)}
     overall = table[table["horizon"] == "all"].set_index("variant")[::-1]
     columns = ["relative_wis", "relative_wis_low", "relative_wis_high"]
-    title = "WIS of each variant over the submission's, with 95% intervals"
+    title = "Relative WIS of each variant, with 95% intervals"
     return {"variants.svg": plots.dots(overall[columns], title=title, reference=1, limit=5)}

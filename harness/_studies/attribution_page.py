@@ -8,6 +8,7 @@ from urllib.parse import quote
 import pandas as pd
 
 from harness._backtest.loaded_task import LoadedTask
+from harness._base.errors import counted
 from harness._report import document, plots
 from harness._report.document import Block, Column, Figure, Heading, Paragraph, TableBlock, Verbatim
 from harness._report.wording import numbers
@@ -17,13 +18,15 @@ from harness._studies.study import scope
 METRICS = ("accuracy", "mae", "mse", "rmse", "mape", "wape", "rmsle")
 _MOST_LOCATIONS = 12
 _HINDSIGHT = (
-    '"Best" is chosen in hindsight, on the very forecasts being scored, so the figures bound what '
-    "a choice made in advance could gain."
+    "The percentages are of the range from the worst score in the study to the best. Each choice "
+    "is made in hindsight, on the very forecasts that are scored, so a choice made in advance "
+    "would gain no more, and likely less."
 )
+_CHOICES = {"model": "the model", "tuning": "the tuning", "length": "the length of history"}
 _MEASURES = {
-    "improvement": "The best score along one dimension less the baseline's, the others held fixed.",
-    "variation": "The best score along one dimension less the worst, the others held fixed.",
-    "variance": "Each dimension's share of the variance over the whole grid, with no baseline.",
+    "improvement": "This is the best score minus the baseline's, when only one dimension changes.",
+    "variation": "This is the best score minus the worst, when only one dimension changes.",
+    "variance": "This is each dimension's share of the variance of all scores in the grid.",
 }
 FILES = ("{}.summary.md", *(f"plots/{{}}/{measure}.svg" for measure in _MEASURES))
 
@@ -45,10 +48,11 @@ def render(page: str, table: pd.DataFrame, design: Design) -> tuple[list[Block],
     means = table[table["location"] == "all"]
     ranged = means[means["normalisation"] == "range"]
     baseline = (
-        f"The baseline is {design.reference} with history length "
-        f"{design.lengths[len(design.lengths) // 2]}, each model at its most nearly average "
-        "setting. In each location and metric the grid's scores are scaled from 0 (worst) to 100 "
-        "(best); the tables give means over locations."
+        "The study runs a grid with three dimensions: the model, its setting (tuning), and the "
+        f"length of history. The baseline is {design.reference} with a history length of "
+        f"{design.lengths[len(design.lengths) // 2]}. Unless its tuning is being varied, a model "
+        "has the setting whose score is nearest to its average. For each location and metric, the "
+        "scores are scaled from 0 (worst) to 100 (best), and the tables give means over locations."
     )
     verdict = _verdict(ranged)
     blocks: list[Block] = [
@@ -67,7 +71,7 @@ def render(page: str, table: pd.DataFrame, design: Design) -> tuple[list[Block],
     blocks += [*_real_tuning(design), *_by_rank(means), *_by_location(table), *_grid(design)]
     link = Verbatim(f"The [study](studies/{quote(page)}.md) has all seven metrics.")
     summary: list[Block] = [
-        Paragraph(f"In accuracy, %. {_HINDSIGHT}", verdict),
+        Paragraph(f"{_HINDSIGHT} The table is for the metric accuracy.", verdict),
         _headline(ranged),
         link,
     ]
@@ -80,10 +84,11 @@ def _verdict(means: pd.DataFrame) -> str:
         return "The baseline has no score, so nothing can be attributed."
     order = gains.mean().sort_values(ascending=False, kind="stable")
     as_in_paper = (gains["model"] > gains["length"]) & (gains["length"] > gains["tuning"])
-    ranking = ", then ".join(f"{name} ({value:.1f})" for name, value in order.items())
+    first, second, third = (f"{value:.1f}% for {_CHOICES[name]}" for name, value in order.items())
     return (
-        f"Improvement, over all metrics: {ranking}. The order model, length, tuning holds in "
-        f"{as_in_paper.sum()} of {len(gains)} pairs of window and metric."
+        f"Averaged over all metrics, the best choice gains {first}, {second} and {third}. The "
+        "model matters most and the tuning least in "
+        f"{as_in_paper.sum()} of {len(gains)} combinations of window and metric."
     )
 
 
@@ -97,9 +102,10 @@ def _real_tuning(design: Design) -> list[Block]:
     if gains.empty:
         return []
     what = (
-        "By how many percent each model's WIS falls from that of its own parameters, at the "
-        "baseline length. A real tuner picks, at each cutoff, the setting with the best record "
-        f"over up to {design.tuning_rounds} earlier rounds. Hindsight picks the best scorer."
+        "The gains are the percentages by which tuning lowers each model's WIS, at the baseline's "
+        "length of history. For the real gain, the setting is chosen at each cutoff from its "
+        f"record over up to {counted(design.tuning_rounds, 'earlier round')}. For the gain in "
+        "hindsight, it is the setting that turned out best."
     )
     columns = [
         Column("Window", list(gains["window"]), is_text=True),
@@ -114,8 +120,8 @@ def _real_tuning(design: Design) -> list[Block]:
 def _by_rank(means: pd.DataFrame) -> list[Block]:
     ranked = means[means["normalisation"] == "rank"]
     why = (
-        "One fit that blows up squeezes all the others to the top of the scale. With ranks in "
-        "place of scores it cannot. In accuracy, %."
+        "One fit with a huge error squeezes all the others to the top of the scale. To rule that "
+        "out, these figures use the ranks of the scores. The table is for the metric accuracy."
     )
     return [Heading("With ranks"), Paragraph(why, _verdict(ranked)), _headline(ranked)]
 
@@ -145,8 +151,9 @@ def _grid(design: Design) -> list[Block]:
         Column("Worst MAE", numbers(cells.max())),
     ]
     what = (
-        f"A cell is one setting at one of the lengths {', '.join(design.lengths)}, in one window "
-        "and location. The file ending in -grid.csv has each cell's setting and scores."
+        "A cell is one setting of a model, with one length of history, in one window and location. "
+        f"The lengths are: {', '.join(design.lengths)}. The file whose name ends in -grid.csv has "
+        "each cell's setting and scores."
     )
     return [Heading("The grid"), Paragraph(what), TableBlock(columns)]
 

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from harness._backtest.task_options import STUDY_OPTIONS
-from harness._base.errors import HarnessError, unknown
+from harness._base.errors import HarnessError, counted, unknown
 from harness._base.options import takes
 from harness._plugins.contract import History
 from harness._report import plots
@@ -162,13 +162,16 @@ def _findings(table: pd.DataFrame, size: float, cumulative: bool, setting: str) 
     table = table.assign(effect=100 * (table["at_smallest_size"] / table["clean"] - 1))
     worst = table[table["loss"] == "pinball"].sort_values("effect", ascending=False).iloc[0]
     lead = (
-        f"Noise of {100 * size:g}% changes the pinball loss by up to {worst.effect:+.1f}% "
-        f"({worst.signal}, last {worst.days} days)."
+        f"At worst, noise of up to {100 * size:g}% changes the pinball loss by "
+        f"{worst.effect:+.1f}%. That is with noise on the last {counted(worst.days, 'day')} of "
+        f"{worst.signal}."
     )
+    disturbed = "running totals" if cumulative else "values"
     method = (
-        f"Each of a signal's last {'running totals' if cumulative else 'values'} is multiplied by "
-        "a uniform factor from 1 - ε to 1 + ε; the truth is left alone. The slope is that of a "
-        "straight line through the loss against ε. R² is empty where the loss did not move."
+        f"Each of a signal's last {disturbed} is multiplied by its own random factor, drawn "
+        "uniformly from 1 - ε to 1 + ε. The truth is left alone. The tables give the slope and R² "
+        "of a straight line through the loss against ε; R² is empty where the loss did not move. "
+        "Pinball loss is half of WIS."
     )
     blocks: list[Block] = [Paragraph(f"{method} {setting}", lead)]
     for loss, title in _LOSSES.items():

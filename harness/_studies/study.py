@@ -152,4 +152,4 @@ def _condensed(problems: Sequence[Problem]) -> list[str]:
     if len(lines) <= _MOST_REASONS:
         return lines
     shown = lines[: _MOST_REASONS - 1]
-    return [*shown, f"{len(lines) - len(shown)} other reasons."]
+    return [*shown, f"There were {len(lines) - len(shown)} other reasons."]

@@ -144,12 +144,12 @@ def _read_regular(
 ) -> Grid | None:
     above = lines[: header + 1]
     quotes = data.count(b'"') if b'"' in data else 0
-    if quotes and (
-        quotes % 2
-        or any(line.count('"') % 2 for line in above)
-        or f'{delimiter} "'.encode() in data
-    ):
-        return None
+    if quotes:
+        # Quotes like these are left to the slower reader, which goes record by record.
+        is_left_open = quotes % 2 == 1 or any(line.count('"') % 2 for line in above)
+        follows_a_space = f'{delimiter} "'.encode() in data
+        if is_left_open or follows_a_space:
+            return None
     types = {str(position): pa.string() for position in range(len(names))}
     dialect = arrow_csv.ParseOptions(
         delimiter=delimiter, newlines_in_values=bool(quotes), ignore_empty_lines=False

@@ -62,9 +62,10 @@ def _named_sheet(name: str, sheets: list[Any], title: str) -> Any:
 def _likeliest_sheets(
     name: str, sheets: list[Any], options: TableOptions
 ) -> list[tuple[str, Cells]]:
-    """The first table with a column or rows of the target's name; else those with such a title.
+    """The sheets that may hold the data, each with its title.
 
-    Failing both, all tables.
+    That is the first table with a cell that names the target. Failing that, it is the tables whose
+    titles name it, and failing that too, all tables.
     """
     wanted = options.value_column or options.target
     tables, others = [], []
@@ -111,7 +112,9 @@ def _records(name: str, sheet: Any, mark: str | None) -> Cells:
         records.append(record)
         if record:
             width = max(width, len(record))
-        if max(cells, len(records) * width if record else 0) > limits.MOST_WORKBOOK_CELLS:
+        # Empty rows at the end are dropped below, so they do not count towards the table's size.
+        table_cells = len(records) * width if record else 0
+        if max(cells, table_cells) > limits.MOST_WORKBOOK_CELLS:
             raise HarnessError(
                 f"{name} has more than a workbook's limit of {limits.MOST_WORKBOOK_CELLS:,} cells.",
                 "Save the sheet as CSV.",

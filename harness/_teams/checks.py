@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from harness._backtest.tasks import known_tasks
-from harness._base.errors import HarnessError, listed, unknown
+from harness._base.errors import HarnessError, listed, log, unknown
 from harness._base.text import one_line
 from harness._execution.outcome import Outcome
 from harness._execution.pool import open_executor
@@ -23,10 +23,15 @@ from harness._teams import probes
 from harness._teams.trial import Trials
 
 _CONTRACT = ("runs", "shapes", "finite", "ordered")
+# Enough for a program's last error, and little enough for a cell of a table.
+_PRINTED_CHARACTERS_SHOWN = 300
+# The first round of a new hub can have this few periods of history.
+_FIRST_ROUND_HISTORY = 2
+_MIN_HISTORY_HINT = "Set `needs = Needs(min_history=...)`"
 
 
 class _Skip(Exception):
-    pass
+    """A check cannot be made. The argument says why."""
 
 
 class _Examination:
@@ -39,10 +44,12 @@ class _Examination:
         outcome = self._first
         if outcome.status == "ok":
             return ""
-        breach = outcome.answer.get("check") if outcome.answer.get("check") in _CONTRACT else "runs"
+        breach = outcome.answer.get("check", "runs")
+        if breach not in _CONTRACT:
+            breach = "runs"
         if name == breach:
             return _explained(outcome)
-        if _CONTRACT.index(name) > _CONTRACT.index(str(breach)):
+        if _CONTRACT.index(name) > _CONTRACT.index(breach):
             raise _Skip(f"`{breach}` failed.")
         return ""
 
@@ -50,15 +57,24 @@ class _Examination:
         return "" if self._is_repeatable else "Two runs differ. Seed all chance with request.seed."
 
     def input_untouched(self) -> str:
-        changed = self._working.answer.get("input_changed")
+        changed = self._first_or_skip().answer.get("input_changed")
         return "It changes its history. Work on a copy." if changed else ""
 
     def short_series(self) -> str:
         length = self._trials.short_length
-        fault = self._copes(length=length)
-        if not fault:
-            return ""
-        return f"With {length} periods: {fault} Set `needs = Needs(min_history=...)`."
+        if fault := self._copes(length=length):
+            return f"With {length} periods: {fault} {_MIN_HISTORY_HINT}."
+        # Few tasks begin with less history than that, so failing there is only worth a warning.
+        has_minimum = self._trials.needs.min_history > 1
+        if not has_minimum and (fault := self._copes(length=_FIRST_ROUND_HISTORY)):
+            log.warning(
+                "The model fails with %d periods of history, as a hub's first round can have: "
+                "%s\n%s, so that such cutoffs are skipped.",
+                _FIRST_ROUND_HISTORY,
+                fault,
+                _MIN_HISTORY_HINT,
+            )
+        return ""
 
     def all_zeros(self) -> str:
         return self._copes(change=lambda values, period: np.zeros_like(values))
@@ -82,7 +98,7 @@ class _Examination:
         return f"With negative counts: {fault}" if fault else ""
 
     def no_future(self) -> str:
-        _ = self._working
+        # This comes first, since only a second run can read a file that the first wrote.
         is_repeatable = self._is_repeatable
         if files := self._trials.carried_files:
             return (
@@ -98,20 +114,21 @@ class _Examination:
     def _first(self) -> Outcome:
         return self._trials.run(action=probes.watch_input)
 
-    @property
-    def _working(self) -> Outcome:
+    def _first_or_skip(self) -> Outcome:
         if self._first.status != "ok":
             raise _Skip("It gives no forecast for ordinary data.")
         return self._first
 
     @cached_property
     def _is_repeatable(self) -> bool:
-        first, second = self._working.output, self._trials.run().output
-        return bool(first and second and np.array_equal(first.values, second.values, True))
+        first, second = self._first_or_skip().output, self._trials.run().output
+        return bool(
+            first and second and np.array_equal(first.values, second.values, equal_nan=True)
+        )
 
     def _copes(self, **trial: object) -> str:
         """A forecast will do, and so will saying why there is none."""
-        _ = self._working
+        self._first_or_skip()
         outcome = self._trials.run(**trial)  # type: ignore[arg-type]
         if outcome.status == "failed" and outcome.answer.get("check") != "declined":
             return _explained(outcome)
@@ -197,12 +214,13 @@ def _explained(outcome: Outcome) -> str:
         place = own[-1].split("/submissions/")[-1]
         return f"{outcome.reason} (submissions/{place})".replace('"', "")
     if outcome.reason.startswith("The command exited"):
-        return f"{outcome.reason} It printed: {one_line(outcome.log.split('Traceback')[0])[-300:]}"
+        printed = one_line(outcome.log.partition("Traceback")[0])
+        return f"{outcome.reason} It printed: {printed[-_PRINTED_CHARACTERS_SHOWN:]}"
     return outcome.reason
 
 
 def _truth_places() -> list[Path]:
     places = [resolve_data_dir(None), Path("forecasts"), Path("suites"), Path("target-data")]
-    for keys, path in known_tasks()[0].values():
+    for keys, path in known_tasks().values():
         places += [path.parent / str(keys[key]) for key in ("data", "hub") if key in keys]
     return [place.resolve() for place in places]

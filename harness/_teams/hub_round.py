@@ -54,8 +54,10 @@ class HubRound:
     def rows(self, model: str, out: Path) -> tuple[pd.DataFrame, RoundFile]:
         """Run the model. Returns its rows and the file that they may be written to."""
         hub, day, sources = self._hub, self._day, self._sources
+        # If the day is no round of any target, one is tried all the same, for its error.
         asked = [target for target in sources if day in hub.cutoffs(target)] or list(sources)[:1]
-        rows, file, errors = OutputRows(day.toordinal() if day else 0), None, {}
+        rows = OutputRows(seed=day.toordinal() if day else 0)
+        file, errors = None, {}
         for target in asked:
             try:
                 runs = self._runs_of(sources[target])
@@ -70,10 +72,8 @@ class HubRound:
             except HarnessError as error:
                 errors[target] = error
         if not (file and rows.tables):
-            raise next(
-                (failure for failure in errors.values() if isinstance(failure, RunFailed)),
-                errors[asked[0]],
-            )
+            failed_runs = [failure for failure in errors.values() if isinstance(failure, RunFailed)]
+            raise failed_runs[0] if failed_runs else errors[asked[0]]
         self._warn_of_omissions(errors)
         round_ = hub.round(file.round_id)
         return rows.frame(round_.task_ids if round_ else hub.layout.columns), file
@@ -143,10 +143,13 @@ def _declared_sources(hub: Hub, wanted: str | None) -> dict[str, str]:
         return {wanted: sources[wanted]}
     if wanted is None and sources:
         return sources
+    problem = f"{wanted!r} cannot be forecast" if wanted else "no target can be forecast"
+    if sources:
+        hint = f"Choose from: {listed(sources, 40)}."
+    else:
+        hint = "The forecasts of such a hub can still be validated and scored."
     raise HarnessError(
-        f"{hub.path}: {f'{wanted!r} cannot' if wanted else 'no target can'} be forecast. A target "
-        "needs horizons in days, weeks or months, or a rule that derives it from such a target.",
-        f"Choose from: {listed(sources, 40)}."
-        if sources
-        else "The forecasts of such a hub can still be validated and scored.",
+        f"{hub.path}: {problem}. A target needs horizons in days, weeks or months, or a rule that "
+        "derives it from such a target.",
+        hint,
     )

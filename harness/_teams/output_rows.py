@@ -141,13 +141,15 @@ class OutputRows:
         layout = rules.layout
         along_paths = (layout.horizon, layout.target_date)
         declared = _sampling(rules).compound
-        columns = [
-            name for name in units if (name in declared if declared else name not in along_paths)
-        ]
+        if declared:
+            columns = [name for name in units if name in declared]
+        else:
+            columns = [name for name in units if name not in along_paths]
         groups = [(id(rules.tasks[0]), *values) for values in units[columns].to_numpy().tolist()]
         for group in dict.fromkeys(groups):
             if group not in self.samples:
-                self.samples[group], self.next_sample = self.next_sample, self.next_sample + count
+                self.samples[group] = self.next_sample
+                self.next_sample += count
         return [self.samples[group] for group in groups]
 
 
@@ -191,8 +193,9 @@ def _units(
 def _this_season(ids: list, forecast: Distribution) -> list:
     """A hub lists only its latest season's dates, and an earlier round needs its own."""
     if forecast.categories and all(map(iso_date, map(str, ids))) and ids != [*forecast.categories]:
-        log.warning(
-            "tasks.json lists the dates of another season; this round's are %s to %s.",
+        log.info(
+            "The pmf is written for the dates of this round's season, %s to %s, in place of "
+            "the other season's that tasks.json lists.",
             forecast.categories[0],
             forecast.categories[-1],
         )
@@ -233,4 +236,6 @@ def _within_bounds(values: np.ndarray, kind: OutputType, target: str) -> np.ndar
             moved,
             target,
         )
-    return (np.round(bounded) if kind.value_type == "integer" else bounded) + 0.0
+    if kind.value_type == "integer":
+        bounded = np.round(bounded)
+    return bounded + 0.0  # Adding zero turns -0.0 into 0.0.

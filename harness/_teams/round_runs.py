@@ -19,6 +19,8 @@ from harness._teams.distributions import DRAWS, Distribution
 
 _PERIODS_SHOWN = 60
 """How much history the rule of a derived target gets: more than a year of weeks."""
+_LOG_CHARACTERS_SHOWN = 2000
+"""How much of the end of a failed run's log is shown: enough for a traceback."""
 
 
 class RunFailed(HarnessError):
@@ -56,7 +58,8 @@ class RoundRuns:
         observed = seen.reindex(index=ends, columns=list(output.locations)).to_numpy().T
 
         def whole(values: np.ndarray) -> np.ndarray:
-            known = observed.reshape(*observed.shape, *(1,) * (values.ndim - 2))
+            """The observed horizons, the same at every level or draw, and then `values`."""
+            known = observed[:, :, None] if values.ndim == 3 else observed
             shape = (*observed.shape, *values.shape[2:])
             return np.concatenate([np.broadcast_to(known, shape), values], axis=1)
 
@@ -73,9 +76,8 @@ class RoundRuns:
         cutoff, calendar = self.cutoff, self.setup.round_calendar
         seen = self.setup.seen(cutoff)
         declared = target.hub.rules(target.target, cutoff).horizons
-        horizons = tuple(horizon for horizon in declared if horizon >= self.setup.horizons[0]) or (
-            None,
-        )
+        ahead = tuple(horizon for horizon in declared if horizon >= self.setup.horizons[0])
+        horizons = ahead or (None,)
         first, last = self._first_horizon(seen), max(declared, default=self.setup.horizons[-1])
         weeks: tuple[str, ...] = ()
         if target.is_seasonal:
@@ -125,14 +127,19 @@ class RoundRuns:
         self.runner.execute(plan, [node])
         run = self.runner.runs.get((node, self.cutoff))
         if run and (output := self.runner.output(node, self.cutoff)):
-            for reason in dict.fromkeys(() if self._made else run.absent.values()):
-                places = [place for place, why in run.absent.items() if why == reason]
-                log.warning("No forecast for %s: %s.", listed(places), reason)
+            if not self._made:  # A later run, for other horizons, would say the same.
+                _warn_of_absences(run.absent)
             for addition in setup.additions:
                 if users(addition, plan, self.runner, {self.name: node}, every_cutoff=True):
                     self.used.add(addition.given)
             return output
         outcome = run.outcome if run else node.verdict
         assert outcome is not None
-        log.info("%s", outcome.log[-2000:])
+        log.info("%s", outcome.log[-_LOG_CHARACTERS_SHOWN:])
         raise RunFailed(f"{self.name} gave no forecast. {outcome.reason}")
+
+
+def _warn_of_absences(absent: dict[str, str]) -> None:
+    for reason in dict.fromkeys(absent.values()):
+        places = [place for place, why in absent.items() if why == reason]
+        log.warning("No forecast for %s: %s.", listed(places), reason)

@@ -44,6 +44,7 @@ _FOLDER_NOTES = {
     "model-metadata": "A file for each model, which describes it.\n",
 }
 _KINDS = {"python": ".py", "r": ".R", "files": ""}
+_ARCHIVE_SUFFIXES = (".whl", ".zip", ".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tar.xz")
 _UNKNOWN_SOURCE = "git+https://github.com/OWNER/REPOSITORY"
 
 
@@ -56,15 +57,15 @@ def init(folder: PathLike = ".", *, source: str | None = None, **options: Any) -
 
     Args:
         folder: where; it need not exist yet.
-        source: the URL from which the workflows install harness; by default the one from which
-            this copy was installed.
+        source: the URL of a git repository, or of a wheel or an archive, from which the workflows
+            install harness; by default the one from which this copy was installed.
 
     Returns:
         A row per file: `file`, and `status`, which is `created` or `kept`. With `data`,
         `attrs["table"]` is the file to replace when there are new observations.
     """
     folder = Path(folder).expanduser()
-    source = source or _installed_from()
+    source = _as_requirement(source) if source else _installed_from()
     if not re.fullmatch(r"[\w+]+://\S+", source):
         raise HarnessError(f"--source: '{source}' is no URL.", f"Give one like {_UNKNOWN_SOURCE}.")
     lacks_source = source == _UNKNOWN_SOURCE and not (folder / "requirements.txt").exists()
@@ -78,8 +79,10 @@ def init(folder: PathLike = ".", *, source: str | None = None, **options: Any) -
         if idle := [key for key, value in given.items() if value]:
             raise no_effect(flag_of(idle[0]), "there is no table to read", "Add --data FILE.")
         table = _create(folder, files)
-    if lacks_source:
+    if lacks_source and "table" in table.attrs:
         log.warning("Before you push, put harness's git URL in requirements.txt for the workflows.")
+    elif lacks_source:  # The folder may only be for working on a model.
+        log.info("If you ever run this as a hub, first put harness's git URL in requirements.txt.")
     for name in (name for name in files if name.endswith(".yml")):
         if (folder / name).is_file() and not _holds(folder / name, files[name]):
             advice = "To renew it, move it away and run `harness init` there."
@@ -189,6 +192,13 @@ def _class_name(model: str) -> str:
     name = "".join(part.capitalize() for part in model.split("_"))
     taken = ("Forecast", "History", "Needs", "Request", "None", "True", "False")
     return name if name.isidentifier() and name not in taken else f"Model{name}"
+
+
+def _as_requirement(url: str) -> str:
+    """A repository's URL gains `git+`, since pip would otherwise take it for an archive's."""
+    is_bare = url.startswith(("https://", "http://", "ssh://", "git://"))
+    is_archive = url.partition("#")[0].partition("?")[0].endswith(_ARCHIVE_SUFFIXES)
+    return f"git+{url}" if is_bare and not is_archive else url
 
 
 def _installed_from() -> str:

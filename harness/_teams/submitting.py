@@ -92,8 +92,10 @@ class RoundFile:
             with pa.ipc.new_file(sink, table.schema) as writer:
                 writer.write_table(table)
             content = sink.getvalue().to_pybytes()
-        is_within = path.is_file() and _rows(path.read_bytes()) <= _rows(content)
-        self._owned([self.name] if is_within else []).write({self.name: content}, prune=False)
+        # A file from before there were records counts as ours if the new one has all its rows.
+        loses_nothing = path.is_file() and _rows(path.read_bytes()) <= _rows(content)
+        unrecorded = [self.name] if loses_nothing else []
+        self._owned(unrecorded).write({self.name: content}, prune=False)
         return path
 
     def faults(self) -> list[str]:
@@ -167,18 +169,19 @@ def write_metadata(
         return None, []
     name = next((path for path in paths if (out / path).exists()), paths[0]).as_posix()
     schema = read_json(hub.path / SCHEMA)
-    properties, (team, _, abbreviation) = schema.get("properties").members(), model.partition("-")
+    properties = schema.get("properties").members()
+    team, _, abbreviation = model.partition("-")
     fields = {"team_abbr": team, "model_abbr": abbreviation, "model_id": model, **facts}
     for key, entry in properties.items():
         if isinstance(entry.value, dict):
             fields.setdefault(key, entry.get("default").value)
     wanted = properties or fields
     content = {key: fields[key] for key in wanted if fields.get(key) not in (None, "")}
-    content = json.loads(json.dumps(content, default=str))
+    content = json.loads(json.dumps(content, default=str))  # Dates and the like become text.
     try:
         text = yaml.safe_dump(content, allow_unicode=True, sort_keys=False)
         Owned(out, f"{model}.metadata", private=True).write({name: text})
-    except HarnessError:
+    except HarnessError:  # The file is someone's own, so its fields are the ones to check.
         try:
             content = dict(yaml.safe_load((out / name).read_bytes()))
         except (yaml.YAMLError, TypeError, ValueError, OSError):

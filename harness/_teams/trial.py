@@ -107,7 +107,7 @@ class Trials:
         return LoadedTask(
             task=Task("check", settings, ()),
             timeline=timeline,
-            horizons=tuple(range(1, 8 if period_days == 1 else 5)),
+            horizons=(1, 2, 3, 4, 5, 6, 7) if period_days == 1 else (1, 2, 3, 4),
             quantiles=HUB_QUANTILES,
             data_lag_days=0,
             baseline="",
@@ -116,7 +116,8 @@ class Trials:
 
 
 def _findings(runner: Runner, node: Node, cutoff: dt.date) -> list[tuple[str, object]]:
-    return [item for item in runner.runs[node, cutoff].outcome.answer.items() if item[1]]
+    answer = runner.runs[node, cutoff].outcome.answer
+    return [(name, found) for name, found in answer.items() if found]
 
 
 def _dataset(
@@ -135,14 +136,11 @@ def _dataset(
 def _with_stand_ins(registry: Registry, submission: Submission) -> Registry:
     """Quick models under the members' names: an ensemble is checked, not its members."""
     others = [other for other in registry.submissions.values() if other.id != submission.id]
-    stand_ins = {
-        other.id: other
-        if other.settings.ensemble
-        else replace(
-            other,
-            packed=None,
-            settings=SubmissionSettings(model=_STAND_INS[number % len(_STAND_INS)]),
-        )
-        for number, other in enumerate(others)
-    }
+    stand_ins = {}
+    for number, other in enumerate(others):
+        if other.settings.ensemble:
+            stand_ins[other.id] = other
+        else:
+            settings = SubmissionSettings(model=_STAND_INS[number % len(_STAND_INS)])
+            stand_ins[other.id] = replace(other, packed=None, settings=settings)
     return Registry(stand_ins | {submission.id: submission}, registry.broken)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from harness._backtest.loading import load
 from harness._backtest.rounds import at_round
 from harness._backtest.runner import Runner
 from harness._backtest.task_options import FORECAST_OPTIONS, NOT_FOR_ONE_ROUND, RunOptions
-from harness._backtest.tasks import task_and_options
+from harness._backtest.tasks import Task, task_and_options
 from harness._backtest.unused_data import refuse_unused
 from harness._base.arguments import optional_date
 from harness._base.errors import HarnessError
@@ -21,7 +22,7 @@ from harness._execution.cache import Cache
 from harness._execution.pool import open_executor
 from harness._hub.config.rules import Target
 from harness._hub.write import forecast_table
-from harness._plugins.registry import load_registry
+from harness._plugins.registry import Registry, load_registry
 from harness._plugins.submission import Submission
 from harness._report.forecast_rows import Observed
 from harness._teams.hub_round import HubRound
@@ -56,7 +57,6 @@ def forecast(
     if run.name:
         raise no_effect("--name", "a hub names the file")
     registry, day = load_registry(), optional_date(cutoff, "--cutoff")
-    folder, data_dir = run.out, run.data_dir
     if isinstance(submission, Mapping):
         if len(submission) != 1:
             raise HarnessError("A file holds one model.", 'Give one, as {"me-mine": model}.')
@@ -67,41 +67,61 @@ def forecast(
         # What is submitted is always run anew, and so are the members and earlier rounds that it
         # rests on.
         runner = Runner(executor, Cache.of(Path()), rerun=True, timeout=run.timeout)
-
-        every_target: list[RoundRuns] = []
-
-        def runs_on(setup: LoadedTask) -> RoundRuns:
-            every_target.append(RoundRuns(setup, registry, entrant.id, runner))
-            return every_target[-1]
-
+        call = _ForecastCall(chosen, day, run, entrant, registry, runner, decimals)
         try:
-            if chosen.settings.hub:
-                round_ = HubRound(chosen, day, data_dir, runs_on)
-                rows, file = round_.rows(entrant.id, folder)
-                rows = rows if decimals else with_whole_counts(rows, round_.counted)
-                _check_further_data(every_target)
-                # Without --target the call makes the whole file.
-                whole = file.with_other_targets(rows) if chosen.settings.target else rows
-                rows = _submit(rows, whole, file, entrant)
-                rows.attrs["observed"] = _observed(every_target)
-                return rows
-            runs = runs_on(at_round(load(chosen, data_dir), day))
-            file = RoundFile(folder, submission, str(runs.cutoff), inputs=chosen.settings.inputs)
-            file.check()
-            output = runs.output(runs.setup.horizons)
+            rows = call.for_hub() if chosen.settings.hub else call.for_table()
         except RunFailed as failure:
             rows = pd.DataFrame()
             rows.attrs = {"path": None, "faults": [str(failure)]}
             return rows
-    _check_further_data(every_target)
-    spec = runs.setup.hub_spec
-    rows = forecast_table(spec, runs.cutoff, output.locations, output.values).to_pandas()
-    target = Target(spec.target, {}, units=spec.unit)
-    if not decimals and is_count(target, runs.setup.seen(runs.cutoff)):
-        rows = with_whole_counts(rows, None)
-    rows.attrs = {"path": file.write(file.with_other_targets(rows)), "faults": []}
-    rows.attrs["observed"] = _observed(every_target)
+    rows.attrs["observed"] = _observed(call.every_target)
     return rows
+
+
+@dataclass
+class _ForecastCall:
+    """One call of `forecast`. `every_target` gains the runs of each target that is forecast."""
+
+    task: Task
+    day: dt.date | None
+    options: RunOptions
+    entrant: Submission
+    registry: Registry
+    runner: Runner
+    decimals: bool
+    every_target: list[RoundRuns] = field(default_factory=list)
+
+    def for_hub(self) -> pd.DataFrame:
+        """Write the file and the metadata that the task's hub asks for."""
+        round_ = HubRound(self.task, self.day, self.options.data_dir, self._runs_on)
+        rows, file = round_.rows(self.entrant.id, self.options.out)
+        if not self.decimals:
+            rows = with_whole_counts(rows, round_.counted)
+        _check_further_data(self.every_target)
+        # Without --target the call makes the whole file.
+        whole = file.with_other_targets(rows) if self.task.settings.target else rows
+        return _submit(rows, whole, file, self.entrant)
+
+    def for_table(self) -> pd.DataFrame:
+        """Write a CSV file of the one target of a task that has no hub."""
+        runs = self._runs_on(at_round(load(self.task, self.options.data_dir), self.day))
+        inputs = self.task.settings.inputs
+        file = RoundFile(self.options.out, self.entrant.id, str(runs.cutoff), inputs=inputs)
+        file.check()
+        output = runs.output(runs.setup.horizons)
+        _check_further_data(self.every_target)
+        spec = runs.setup.hub_spec
+        rows = forecast_table(spec, runs.cutoff, output.locations, output.values).to_pandas()
+        target = Target(spec.target, {}, units=spec.unit)
+        if not self.decimals and is_count(target, runs.setup.seen(runs.cutoff)):
+            rows = with_whole_counts(rows, None)
+        rows.attrs = {"path": file.write(file.with_other_targets(rows)), "faults": []}
+        return rows
+
+    def _runs_on(self, setup: LoadedTask) -> RoundRuns:
+        runs = RoundRuns(setup, self.registry, self.entrant.id, self.runner)
+        self.every_target.append(runs)
+        return runs
 
 
 def _observed(every_target: Sequence[RoundRuns]) -> Observed:

@@ -32,9 +32,11 @@ def is_count(target: Target, observed: pd.DataFrame | None) -> bool:
 
 def counted_targets(hub: Hub, rows: pd.DataFrame) -> list[TargetRules]:
     """The hub's targets that are counts, and have decimals in `rows`."""
-    counted, has_decimals = [], rows["output_type"].isin(_ROUNDED_TYPES) & (rows["value"] % 1 != 0)
+    counted = []
+    has_decimals = rows["output_type"].isin(_ROUNDED_TYPES) & (rows["value"] % 1 != 0)
     for name, target in hub.targets.items():
-        needs_rounding = target.unit == "count" and (_rows_of(target, rows) & has_decimals).any()
+        is_of_target = target.rows_in(rows, len(rows))
+        needs_rounding = target.unit == "count" and (is_of_target & has_decimals).any()
         if needs_rounding and is_count(target, _observed(hub, target)):
             counted.append(hub.rules(name))
     return counted
@@ -46,8 +48,10 @@ def with_whole_counts(rows: pd.DataFrame, counted: Iterable[TargetRules] | None)
     if counted is not None:
         is_counted = np.zeros(len(rows), bool)
         for rules in counted:
-            is_counted |= _rows_of(rules.target, rows) & rows["output_type"].isin(_types(rules))
+            is_of_target = rules.target.rows_in(rows, len(rows))
+            is_counted |= is_of_target & rows["output_type"].isin(_types(rules))
         is_rounded = is_rounded & np.asarray(is_counted)
+    # Adding zero turns -0.0 into 0.0.
     values = rows["value"].mask(is_rounded, rows["value"].round() + 0.0)
     if not values.equals(rows["value"]):
         log.info("Counts are written as whole numbers. --decimals keeps their decimals.")
@@ -61,13 +65,6 @@ def _types(rules: TargetRules) -> list[str]:
         for name, kind in rules.output_types.items()
         if all(np.round(bound) == bound for bound in (kind.minimum, kind.maximum))
     ]
-
-
-def _rows_of(target: Target, rows: pd.DataFrame) -> np.ndarray:
-    found = np.ones(len(rows), bool)
-    for column, value in target.keys.items():
-        found &= (rows[column] == value).to_numpy(bool, na_value=False) if column in rows else False
-    return found
 
 
 def _observed(hub: Hub, target: Target) -> pd.DataFrame | None:

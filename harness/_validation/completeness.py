@@ -50,23 +50,30 @@ def check_tasks_complete(faults: Faults, parts: list[Part], hub: Hub, round_: Ro
     is_modern = hub.schema_version >= (4,)
     for part in parts:
         is_forced = is_modern and len(part.at) > 0
-        seeding = [part] if is_forced or not part.type.is_required else parts
+        # The parts whose forecasts oblige this one: itself or, for a required type, its siblings.
+        seeding = parts if part.type.is_required and not is_forced else [part]
         seeding = [other for other in seeding if other.task is part.task and len(other.at)]
+        # How many values each task id requires. Those have the lowest codes.
         required = [len(part.task.task_ids[key].required) for key in part.named_by]
         is_due = part.type.is_required and all(required)
         if not (is_due or any(other is not part or any(required) for other in seeding)):
             continue
         found, seeds = _forecasts([part]), _forecasts(seeding or [part])
-        first = np.zeros((int(is_due), len(required)), np.intp)
-        expected = _expected(np.concatenate([seeds, first]), required)
+        if is_due:  # Even an empty file owes the task with the first required value of each id.
+            seeds = np.concatenate([seeds, np.zeros((1, len(required)), np.intp)])
+        expected = _expected(seeds, required)
         # hubValidations asks an optional type for the wholly required tasks only if it gives one.
         is_bare = {*part.task.task_ids} <= {*part.named_by, round_.id_column}
         is_excused = is_bare and not (is_forced or part.type.is_required)
         if is_excused and not (found < required).all(axis=1).any():
             expected = expected[~(expected < required).all(axis=1)]
-        both = np.concatenate([found, expected])
-        codes = number_groups(list(both.T), len(both))
-        _report_missing(faults, part, expected[~np.isin(codes[len(found) :], codes[: len(found)])])
+        _report_missing(faults, part, _not_among(expected, found))
+
+
+def _not_among(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+    both = np.concatenate([others, rows])
+    other_codes, codes = np.split(number_groups(list(both.T), len(both)), [len(others)])
+    return rows[~np.isin(codes, other_codes)]
 
 
 def _forecasts(parts: list[Part]) -> np.ndarray:
@@ -101,6 +108,6 @@ def _report_missing(faults: Faults, part: Part, missing: np.ndarray) -> None:
         pairs = zip(part.named_by, codes, strict=True)
         name = describe((key, part.task.task_ids[key].all[code]) for key, code in pairs)
         problem = f"There is no {part.type.name} forecast of {name or 'the target'}."
-        if number == len(shown) < len(missing):
+        if number == len(shown) and len(missing) > len(shown):
             problem += f" There are {len(missing) - number:,} more like it."
         faults.add("req_vals", problem, "Add it: tasks.json requires it.")

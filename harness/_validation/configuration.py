@@ -13,6 +13,7 @@ def load_context(path: Path, *, current: bool) -> tuple[Context | None, list[Fau
     """The hub, unless its configuration has faults."""
     try:
         context = Context(load_hub(path, warn=False), current)
+        # These properties are read now, so that their errors become the configuration's faults.
         _ = context.extras
         if current:  # only a deadline needs the time zone
             _ = context.hub.zone

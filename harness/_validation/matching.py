@@ -20,7 +20,10 @@ from harness._validation.sheet import Part, Sheet
 
 _WRONG_TARGET_WEIGHT = 100
 """More than any number of other wrong cells, so that a row is explained by its own target."""
-_OTHER_SEASON = "the pmf's dates were not held against tasks.json, which lists a later season's"
+_OTHER_SEASON = (
+    "the pmf's dates cannot be checked, since tasks.json now lists a later season's. "
+    "That is normal for a past round, and there is nothing to change"
+)
 
 
 @dataclass(frozen=True)
@@ -125,6 +128,7 @@ def _own_season(sheet: Sheet, round_: Round, declared: Values, rows: np.ndarray)
     first_declared = iso_date(min(declared.all))
     if not (own and round_day and first_declared) or own[-1] >= first_declared:
         return None
+    # The round must lie nearer to the file's own dates than to the declared ones.
     if max(own[0] - round_day, round_day - own[-1]) >= first_declared - round_day:
         return None
     return Values(tuple(map(str, own)), (), "date")

@@ -13,6 +13,7 @@ from harness._tables.reader import read_table
 from harness._validation.yaml_files import read_yaml
 
 DEFAULT = "default"
+_DEFAULT_MOST_MODELS = 2  # for each team, as in hubValidations
 _SPAN = re.compile(r"(?:lubridate::)?d?(day|week|month)s\(\s*(-?\d{1,4})?L?\s*\)")
 _R_LIST = re.compile(r"list\(((?:[^()]|c\([^()]*\))*)\)")
 _R_PAIR = re.compile(r"(\w+)['\"]?\s*=\s*(c\([^()]*\)|'[^']*'|\"[^\"]*\")")
@@ -94,7 +95,7 @@ def _add(extras: Extras, hub: Hub, check: JsonEntry) -> bool:
     function, arguments = check.require("fn").text(), check.get("args")
     if function == "opt_check_metadata_team_max_model_n":
         most = arguments.get("n_max")
-        extras.most_models = 2 if most.value is None else most.whole_number()
+        extras.most_models = _DEFAULT_MOST_MODELS if most.value is None else most.whole_number()
     elif function == "opt_check_tbl_counts_lt_popn":
         targets = _targets(arguments.get("targets"))
         if arguments.get("targets").value and not targets:
@@ -120,7 +121,9 @@ def _add(extras: Extras, hub: Hub, check: JsonEntry) -> bool:
 
 def _text(arguments: JsonEntry, key: str, default: str) -> str:
     given = arguments.get(key)
-    return default if given.value is None else given.text() or default
+    if given.value is None:
+        return default
+    return given.text() or default
 
 
 def _targets(given: JsonEntry) -> list[dict[str, list[str]]]:

@@ -28,21 +28,14 @@ def check_distributions(faults: Faults, sheet: Sheet, hub: Hub, keys: list[str])
     _check_certain(faults, sheet, keys, units)
     for target in hub.targets.values():
         tasks = hub.rules(target.id).tasks
+        is_of_target = target.rows_in(sheet.coded(keys), len(sheet.rows))
         for name in _DISTRIBUTIONS:
             choices = {task.output_types[name].ids for task in tasks if name in task.output_types}
-            rows = sheet.among(TYPE, [name]) & rows_of(sheet, target, keys)
+            rows = sheet.among(TYPE, [name]) & is_of_target
             if choices and rows.any():
                 allowed = hub.rules(target.id).ids(name)
                 _check_known(faults, sheet, rows, target, allowed)
                 _check_complete(faults, sheet, rows, keys, units, allowed, choices)
-
-
-def rows_of(sheet: Sheet, target: Target, columns: list[str]) -> np.ndarray:
-    """The rows of one target; none if `columns` lack those that would show it."""
-    rows = np.ones(len(sheet.rows), bool)
-    for column, value in target.keys.items():
-        rows &= sheet.among(column, [value]) if column in columns else False
-    return rows
 
 
 def _check_certain(faults: Faults, sheet: Sheet, keys: list[str], units: np.ndarray) -> None:

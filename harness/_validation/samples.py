@@ -101,6 +101,7 @@ def _check_joint(faults: Faults, part: Part, compound: list[str]) -> bool:
 
 
 def _check_overlap(faults: Faults, part: Part, units: np.ndarray, draws: np.ndarray) -> None:
+    """A sample's reach is the set of units that it covers. A unit's samples must share one."""
     reach = _fingerprints(part.ids, units)
     if (_distinct_within(units, reach) == 1).all():
         return
@@ -123,7 +124,8 @@ def _check_overlap(faults: Faults, part: Part, units: np.ndarray, draws: np.ndar
 def _check_coverage(faults: Faults, part: Part, compound: list[str], draws: np.ndarray) -> None:
     joint = [key for key in part.keys if key not in compound]
     covers = _fingerprints(draws, part.group(joint))
-    at = np.flatnonzero(covers != _distinct_within(covers, draws).argmax())
+    commonest = _distinct_within(covers, draws).argmax()
+    at = np.flatnonzero(covers != commonest)
     shown = [key for key in part.named_by if key in compound]
 
     def explain(i: int) -> tuple[str, str]:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from harness._hub.config.rules import ModelTask, OutputType, Sampling, Values, iso_date
-from harness._tables.grouping import first_rows, number_groups
+from harness._tables.grouping import Coded, first_rows, number_groups
 from harness._tables.numbers import plain_numbers
 from harness._tables.table import Table, is_number_type, quoted
 from harness._validation.allowed import ABSENT, ID, NUMBER, TYPE, VALUE, positions
@@ -60,6 +60,9 @@ class Sheet:
     def among(self, column: str, values: Iterable[str]) -> np.ndarray:
         (codes, texts), wanted = self.labels(column), set(values)
         return np.array([text in wanted for text in texts])[codes]
+
+    def coded(self, columns: Iterable[str]) -> dict[str, Coded]:
+        return {column: Coded(*self.labels(column)) for column in columns}
 
     def positions(self, column: str, allowed: Values, rows: np.ndarray | None = None) -> np.ndarray:
         """The position of each cell, or of those in `rows`, among the allowed values; else -1."""

@@ -175,7 +175,10 @@ class TargetDataChecker:
 
     def _check_series_targets(self, faults: Faults, sheet: Sheet, present: list[str]) -> None:
         for target in self._hub.targets.values():
-            if not target.is_series and (rows := oracle.rows_of(sheet, target, present)).any():
+            if target.is_series:
+                continue
+            rows = target.rows_in(sheet.coded(target.keys.keys() & present), len(sheet.rows))
+            if rows.any():
                 faults.add(
                     "target_tbl_ts_targets",
                     f"{quoted(target.id)} is not a number for each period, so it has no series.",
@@ -253,7 +256,8 @@ class TargetDataChecker:
                 if allowed.all and (unknown & is_date).any():
                     faults.allow(_EXTRA_DATES)
                 may_lack = name in declared and not all(task.values(name).all for task in tasks)
-                _report_cells(faults, sheet, name, ~is_date & (given | (not may_lack)), None)
+                wrong = (~is_date & given) if may_lack else ~is_date
+                _report_cells(faults, sheet, name, wrong, None)
             else:
                 _report_cells(faults, sheet, name, unknown, allowed)
 

@@ -38,8 +38,7 @@ def check_dates(faults: Faults, sheet: Sheet, context: Context, round_: Round) -
     columns = (layout.cutoff, layout.horizon, layout.target_date)
     targets = (target for task in round_.model_tasks for target in task.targets if target.period)
     for target in targets:
-        masks = [sheet.among(key, [value]) for key, value in target.keys.items()]
-        rows = np.logical_and.reduce([unchecked, *masks])
+        rows = unchecked & target.rows_in(sheet.coded(target.keys), len(sheet.rows))
         if rows.any() and (calendar := context.calendar(target.id, round_)):
             unchecked &= ~rows
             _check(faults, sheet, columns, rows, partial(_dates_on_calendar, calendar))

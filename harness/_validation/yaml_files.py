@@ -49,7 +49,8 @@ class Document:
                 entries = [(node.value[key], node.value[key])]
             if not entries:
                 break
-            line, node = [entries[0][0].start_mark.line + 1], entries[0][1]
+            start, node = entries[0]
+            line = [start.start_mark.line + 1]
         return line
 
 

@@ -15,7 +15,7 @@ from harness._backtest import suites
 from harness._plugins.registry import load_registry
 from harness._teams.ci.suites import suite_steps
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("blank_plots")]
 
 TASKS = """
 [tasks.north]
@@ -194,6 +194,17 @@ def test_a_task_whose_data_differ_from_the_pin_counts_for_no_model(committed, pr
     expected = south["scores"]["ref-trailing"]["relative_wis"]
     assert table["relative_wis"]["ref-trailing"] == pytest.approx(expected)
     assert set(table["tasks"]) == {1}
+
+
+def test_only_data_without_a_pin_are_warned_about(committed, project, caplog):
+    rows = pd.read_csv("north.csv")
+    rows.loc[rows.index[-1], "cases"] = -999  # No cutoff shows or scores this week.
+    rows.to_csv("north.csv", index=False)
+    assert run("me-flat").attrs["left_out"] == {}
+    assert "is read as missing" not in caplog.text
+    (project / "harness.toml").write_text(TASKS)
+    run("me-flat")
+    assert "is read as missing" in caplog.text
 
 
 def test_another_baseline_is_not_mixed_with_the_committed_results(committed, project):

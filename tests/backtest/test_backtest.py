@@ -18,7 +18,7 @@ from plugin_support import (
 )
 
 import harness
-from support import run_harness
+from support import call_harness, run_harness
 
 
 def daily_table():
@@ -183,7 +183,7 @@ def test_a_folder_adds_its_own_tasks(folder):
     ],
 )
 def test_a_wrong_call_gets_one_message_with_the_choices(folder, arguments, choices):
-    done = run_harness(*shlex.split(arguments))
+    done = call_harness(*shlex.split(arguments))
     assert (done.returncode, done.stdout) == (2, "")
     assert done.stderr.count("Error:") == 1
     assert choices in done.stderr

@@ -10,6 +10,8 @@ import harness
 from harness._backtest import submitted
 from harness._hub import forecast_cache
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 CUTOFF = "2021-06-12"
 TEAM_FILE = Path(f"real/model-output/team-baseline/{CUTOFF}-team-baseline.parquet")
 

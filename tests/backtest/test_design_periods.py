@@ -7,6 +7,8 @@ import pytest
 
 import harness
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 YEAR = [[dt.date(2020, 1, 1), dt.date(2020, 12, 31)]]
 EARLIER = [[dt.date(2019, 1, 1), dt.date(2019, 12, 31)]]
 

@@ -11,6 +11,8 @@ from plugin_support import submit, weekly_table
 import harness
 from harness._base.digest import digest
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 CUTOFF = pd.Timestamp("2024-03-02")
 
 

@@ -14,6 +14,8 @@ from harness._observations.calendar import DAYS, Calendar
 from harness._observations.observations import Signal
 from harness._sources.simulator import simulate
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 CUTOFF = pd.Timestamp("2021-02-06")
 # Its forecast is a checksum of all that it was shown.
 SPY = """

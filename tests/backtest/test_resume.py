@@ -1,3 +1,4 @@
+import contextlib
 import errno
 import random
 import shutil
@@ -12,7 +13,7 @@ import pytest
 from plugin_support import LAST_VALUE, published_bytes, stored, submit, weekly_table
 
 import harness
-from support import posix_only, run_harness
+from support import call_harness, posix_only, run_harness
 
 COUNTED = f"print(request.cutoff.date(), file=open('calls', 'a'), flush=True)\n{LAST_VALUE}"
 COMMAND = ["backtest", "--submission", "a-slow", "--end", "2021-08-07"]
@@ -32,7 +33,7 @@ def run(table, **options):
 
 
 @pytest.mark.slow
-def test_only_what_changed_is_run_again(folder):
+def test_only_what_changed_is_run_again(folder, blank_plots):
     submit("a-model", COUNTED, top="import helper")
     submit("a-other")
     helper, table = Path("submissions/a/helper.py"), weekly_table(13)
@@ -59,7 +60,7 @@ def test_only_what_changed_is_run_again(folder):
 
 
 @pytest.mark.slow
-def test_a_revised_release_reruns_only_the_cutoffs_that_saw_it(folder):
+def test_a_revised_release_reruns_only_the_cutoffs_that_saw_it(folder, blank_plots):
     submit("a-model", COUNTED)
     table = weekly_table(12)
     table["as_of"] = table["date"]
@@ -71,7 +72,7 @@ def test_a_revised_release_reruns_only_the_cutoffs_that_saw_it(folder):
 
 
 @pytest.mark.slow
-def test_earlier_entrants_stay_until_they_are_edited(folder):
+def test_earlier_entrants_stay_until_they_are_edited(folder, blank_plots):
     submit("a-model", COUNTED)
     table = weekly_table()
     run(table)
@@ -85,7 +86,7 @@ def test_earlier_entrants_stay_until_they_are_edited(folder):
 
 
 @pytest.mark.slow
-def test_a_model_that_now_fails_loses_its_old_forecasts(folder):
+def test_a_model_that_now_fails_loses_its_old_forecasts(folder, blank_plots):
     run(weekly_table(), submissions=submit("a-model"))
     assert len(stored(folder, "data", "a-model"))
     leaderboard = run(weekly_table(), submissions=submit("a-model", "raise ValueError"))
@@ -93,7 +94,7 @@ def test_a_model_that_now_fails_loses_its_old_forecasts(folder):
 
 
 @pytest.mark.slow
-def test_a_failed_run_is_tried_again(folder):
+def test_a_failed_run_is_tried_again(folder, blank_plots):
     submit("a-model", f"open('needed')\n{LAST_VALUE}")
     assert run(weekly_table()).attrs["failed"]
     Path("needed").touch()
@@ -105,13 +106,23 @@ def test_an_edit_during_a_backtest_is_not_stored_under_the_old_key(folder):
     assert not run(weekly_table(), submissions=submit("a-model", edit + LAST_VALUE)).attrs["failed"]
 
 
+@pytest.fixture(scope="module")
+def calm_project(tmp_path_factory):
+    """A folder with a backtest in `calm`, and the seconds that the command took."""
+    with contextlib.chdir(project := tmp_path_factory.mktemp("project")):
+        submit("a-slow", f"open('started', 'w')\ntime.sleep(0.03)\n{LAST_VALUE}")
+        began = time.monotonic()
+        done = run_harness(*COMMAND, "--out", "calm", env={"HARNESS_CACHE_DIR": ""})
+        assert done.returncode == 0
+        Path("started").unlink()
+    return project, time.monotonic() - began
+
+
 @pytest.fixture
-def undisturbed(folder):
-    submit("a-slow", f"open('started', 'w')\ntime.sleep(0.03)\n{LAST_VALUE}")
-    began = time.monotonic()
-    assert run_harness(*COMMAND, "--out", "calm").returncode == 0
-    Path("started").unlink()
-    return published_bytes(Path("calm")), time.monotonic() - began
+def undisturbed(folder, calm_project):
+    project, seconds = calm_project
+    shutil.copytree(project, folder, dirs_exist_ok=True)
+    return published_bytes(Path("calm")), seconds
 
 
 def start():
@@ -127,7 +138,7 @@ def start():
 
 
 def assert_recovers(expected):
-    assert run_harness(*COMMAND, "--out", "rough").returncode == 0
+    assert call_harness(*COMMAND, "--out", "rough").returncode == 0
     assert published_bytes(Path("rough")) == expected
 
 

@@ -7,6 +7,8 @@ from plugin_support import stored, submit
 
 import harness
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 BODY = """
 print(file=open("calls", "a"), flush=True)
 return Forecast(points=np.full((1, 1), self.params["level"]))

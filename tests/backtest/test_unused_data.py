@@ -10,6 +10,8 @@ from plugin_support import weekly_table
 import harness
 from harness import Forecast
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 FURTHER = weekly_table(seed=1).rename(columns={"cases": "visits"})
 QUICK = {"cutoffs": "2024-03-02,2024-03-09", "horizons": "1", "jobs": 0}
 

@@ -13,6 +13,8 @@ from typer.testing import CliRunner
 from harness import HarnessError
 from harness._cli.main import build_app
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 TASK = "--data flu.csv --cutoffs 2024-03-02,2024-03-09 --horizons 1 --jobs 0"
 BACKTEST = f"backtest {TASK} --submission a-model --submission ref-naive"
 WRITERS = {

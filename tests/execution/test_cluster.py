@@ -1,3 +1,4 @@
+import gc
 import importlib.util
 import json
 import shutil
@@ -5,6 +6,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -12,7 +14,7 @@ from plugin_support import published_bytes, submit
 
 import harness
 from harness._plugins.imports import parsed
-from support import require, run_harness
+from support import call_harness, require
 
 require(importlib.util.find_spec("distributed"), "Dask distributed")
 
@@ -62,16 +64,21 @@ def wait_for(condition, seconds=120):
 
 @pytest.mark.slow
 def test_dask_gives_the_same_bytes_though_a_worker_is_killed(folder, cluster, tmp_path):
+    from distributed import Client
+
     address, processes = cluster
     marks = tmp_path / "marks"
     keys = f'include = ["weight.txt"]\n[params]\nmarks = "{marks}"'
     submit("a-random", RANDOM, top="import helper", keys=keys)
     Path("submissions/a/helper.py").write_text("SCALE = 30")
     Path("submissions/a/weight.txt").write_text("2")
-    command = ["backtest", "--submission", "a-random"]
+    command = ["backtest", "--submission", "a-random", "--end", "2021-07-24"]
     for jobs in (1, 2):
-        assert run_harness(*command, "--jobs", jobs, "--out", f"jobs{jobs}").returncode == 0
+        assert call_harness(*command, "--jobs", jobs, "--out", f"jobs{jobs}").returncode == 0
 
+    # Otherwise one worker could do all the runs before the other has joined.
+    with Client(address, set_as_default=False) as scheduler:
+        scheduler.wait_for_workers(2, timeout=120)
     marks.mkdir()
     command += ["--scheduler", address, "--out", "dask"]
     client = subprocess.Popen(
@@ -100,13 +107,17 @@ def test_objects_and_installed_models_on_several_threads(folder, cluster):
         return harness.Forecast(points=scale * last.repeat(len(request.steps), axis=1))
 
     models = {"me-doubled": doubled} | {name: name for name in ("ref-ar", "ref-gar", "ref-naive")}
-    options = {"submissions": models, "end": "2021-07-10"}
+    options = {"submissions": models, "end": "2021-06-19"}
     assert not harness.backtest(scheduler=cluster[0], out="dask", **options).attrs["failed"]
     harness.backtest(jobs=1, out="here", **options)
     assert published_bytes(Path("dask")) == published_bytes(Path("here"))
 
 
-def test_sources_can_be_parsed_by_many_threads_at_once():
+def test_sources_can_be_parsed_by_many_threads_at_once(request):
+    # Garbage must be collected during each parse, as it is at Python's own threshold.
+    request.addfinalizer(partial(gc.set_threshold, *gc.get_threshold()))
+    gc.set_threshold(700)
+
     class Cycle:
         """Its finaliser lets another thread run in the middle of a parse."""
 

@@ -11,6 +11,7 @@ from plugin_support import LAST_VALUE, published_bytes, stored, submit, weekly_t
 
 import harness
 from harness._execution.interpreter import uses_fork
+from support import call_harness, run_harness
 
 RANDOM = """
 print(chr(0x2713))
@@ -28,16 +29,7 @@ COMMANDS = [
     ("list",),
     ("sensitivity", *STUDY, "--sizes", "0.1", "--draws", "1", "--days", "1"),
     ("ablate", *STUDY),
-    (
-        "attribute",
-        *STUDY,
-        "--submission",
-        "ref-baseline",
-        "--settings",
-        "2",
-        "--tuning-rounds",
-        "1",
-    ),
+    ("attribute", *STUDY, "--settings", "2", "--lengths", "all", "--tuning-rounds", "1"),
     ("ci", "review", "--base", "main"),
     ("ci", "refresh"),
 ]
@@ -99,6 +91,8 @@ def test_another_environment_needs_only_pandas(folder, monkeypatch, tmp_path, st
     )
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     monkeypatch.setenv("HARNESS_START", start)
+    # A fork server that starts without those libraries must not serve later tests.
+    monkeypatch.setattr("harness._execution.fork_server._servers", {})
     body = f"assert sys.modules['psutil'] is None\n{LAST_VALUE}"
     name = submit("a-model", body, keys=f"python = '{sys.executable}'")
     options = {"cutoffs": "2024-03-02", "baseline": name}
@@ -128,10 +122,13 @@ def test_a_command_gives_the_same_however_runs_start(tmp_path, monkeypatch, comm
         (tmp_path / name).mkdir()
         monkeypatch.chdir(tmp_path / name)
         start_project()
-        words = [sys.executable, "-m", "harness", *command]
-        done = subprocess.run(words, env=os.environ | variables, capture_output=True)
+        with monkeypatch.context() as patch:
+            for variable, value in variables.items():
+                patch.setenv(variable, value)
+            # Only a new process can be without the POSIX functions.
+            done = run_harness(*command) if name == "bare" else call_harness(*command)
         assert done.returncode == 0, (name, done.stdout, done.stderr)
         submitted = [path.read_bytes() for path in Path().glob("model-output/*/*.csv")]
-        without_times = re.sub(rb" +\d+(\.\d)?s\b", b"", done.stdout)
+        without_times = re.sub(r" +\d+(\.\d)?s\b", "", done.stdout)
         results.append((without_times, published_bytes(Path()), submitted))
     assert results[0] == results[1] == results[2]

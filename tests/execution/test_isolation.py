@@ -10,6 +10,8 @@ from plugin_support import LAST_VALUE, TWO_CUTOFFS, reasons, stored, submit
 import harness
 from support import run_harness
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 QUANTILES = "q = np.zeros((y.shape[1], len(request.steps), 1)) + request.quantiles\n"
 MISBEHAVIOURS = {
     "raises": ("raise RuntimeError('no luck')", "RuntimeError: no luck"),

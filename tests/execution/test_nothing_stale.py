@@ -9,6 +9,8 @@ from plugin_support import LAST_VALUE, reasons, stored, submit, weekly_table
 
 import harness
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 CONSTANT = "return Forecast(points=np.full((3, 1), float({})))"
 COMMAND = """import csv, sys
 {}

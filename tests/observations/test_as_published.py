@@ -22,6 +22,8 @@ from published_support import (
 
 import harness
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 
 def test_a_clean_file_is_described_without_a_warning(show, cli):
     done = show(table())

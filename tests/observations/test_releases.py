@@ -106,6 +106,8 @@ def test_a_faulty_release_is_left_out_with_a_warning_each_time(caplog):
         caplog.clear()
         assert known(history(), "2024-01-24") == {"a": [10, 6]}
         assert "2024-01-17.csv is a web page" in caplog.text and "(5 and 50)" in caplog.text
+        assert "1 of 3 releases cannot be read" in caplog.text
+        assert "1 of 3 releases have rows that disagree" in caplog.text
 
 
 def test_a_week_released_before_its_end_is_unfinished_until_confirmed():

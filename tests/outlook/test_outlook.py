@@ -58,7 +58,10 @@ def test_the_numbers_and_the_sentences_are_the_models():
     last = rows.query("location == 'flat'").iloc[-1]
     assert (last["lower_95"], last["upper_50"]) == (675, 1145)
     text = page(rows)
-    assert "Likely steady.</strong> From 1,000 in the week to 16 December to about 1,000" in text
+    assert (
+        "Likely steady.</strong> The figure was 1,000 in the week ending 16 December. It is "
+        "expected to be about 1,000 in the week ending 13 January, and very probably between 675"
+    ) in text
     assert "1 is likely rising, 1 is likely falling, 1 is likely steady." in text
     assert "All 3 locations together" in text and rows["location"].nunique() == 3
     assert rows.attrs["warnings"] == []
@@ -89,6 +92,7 @@ def test_incomplete_weeks_change_nothing_and_are_estimated():
     pd.testing.assert_frame_equal(rows, quick_outlook(long(whole), incomplete=2))
     assert list(medians(rows)["flat"].items())[:2] == [(date, 1000) for date in whole.index[-2:]]
     assert len(medians(rows)) == 6 and rows.attrs["warnings"] == []
+    assert "a range can start below what has been reported so far" in page(rows)
 
 
 def test_no_past_forecast_sees_more_than_todays_does():

@@ -15,6 +15,8 @@ from harness._plugins.command import CommandModel
 from harness._plugins.output import Shown, checked_output
 from support import require
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 CUTOFF = "2024-03-09"
 TABLE = weekly_table(locations=("01", "02", "NA"))
 ECHO = """

@@ -16,6 +16,8 @@ from harness import History, Request
 from harness_models.library import Regressor
 from support import require
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 OPTIONS = {"data": weekly_table(40), "cutoffs": "2024-08-03", "horizons": [1, 2], "jobs": 1}
 
 

@@ -7,6 +7,8 @@ import harness
 from harness._plugins.imports import imported_files, without_prose
 from harness._plugins.registry import load_registry
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 BROKEN = {
     "toml": ("model = ", "not valid TOML"),
     "typo": ('model = "naive"\n[parms]', "Did you mean 'params'"),

@@ -212,7 +212,7 @@ def test_a_negative_quantile_is_floored_on_the_log_scale(scored):
     negative, zero = (CLEAN.assign(value=[first, *CLEAN["value"][1:]]) for first in (-0.24, 0))
     table = scored({"a-a": negative}, scale="log")
     pd.testing.assert_frame_equal(table, scored({"a-a": zero}, scale="log"))
-    assert "floored at 0 for the log scale in 1 forecast." in notes(table)
+    assert "The log scale takes negative values as 0, which affects 1 forecast." in notes(table)
 
 
 def test_missing_truth_is_not_zero(scored):

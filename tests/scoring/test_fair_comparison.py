@@ -105,7 +105,7 @@ def test_a_slight_dip_is_scored_and_noted():
     )
     table = score(frame)
     assert table["wis"].item() == pytest.approx(2 * (0.75 * 49 + 24 + 15 + 5) / 5)
-    assert "Quantiles dip by under 1% in 1 forecast" in table.attrs["notes"][0]
+    assert "In 1 forecast, a quantile lies below the one before it" in table.attrs["notes"][0]
 
 
 @pytest.mark.parametrize("baseline", ["hub-baseline", "c-three"])
@@ -212,4 +212,4 @@ def test_draws_that_are_not_joint_have_no_joint_scores():
     rows = long_rows(units(), "sample", "ab", np.arange(48.0))
     table = table_of({"a": rows.assign(output_type_id=range(48))})
     assert table["energy_score"].isna().all()
-    assert any("No joint scores for 12" in note for note in table.attrs["notes"])
+    assert any("no joint scores for 12" in note for note in table.attrs["notes"])

@@ -45,7 +45,7 @@ def test_flusight_agrees_with_scoringutils(shared, real_hub, season):
     np.testing.assert_allclose(ours[columns], theirs[columns], rtol=1e-9)
 
     log = flusight(real_hub("flusight"), season, scale="log")
-    floored = [note for note in log.attrs["notes"] if "floored" in note]
+    floored = [note for note in log.attrs["notes"] if "negative values as 0" in note]
     wis_gap = (log["wis"] / theirs["wis_log"] - 1).abs()
     # Their 2024-25 run kept one value of -0.24, which moves that model and every ratio a little.
     assert len(floored) == (wis_gap > 1e-9).sum() == (season == "2024-25")

@@ -49,10 +49,26 @@ def test_point_metrics(tmp_path):
     assert by_model(table).loc["a-one", list(expected)].to_dict() == pytest.approx(expected)
     assert table["coverage_95"].isna().all()
     assert table.attrs["notes"][-3:] == [
-        "Negative values were floored at 0 for rmsle in 6 forecasts.",
-        "mape leaves out 3 forecasts whose observation is 0.",
-        "accuracy leaves out 6 forecasts whose observation is -1.",
+        "RMSLE takes negative values as 0, which affects 6 forecasts.",
+        "MAPE leaves out 3 forecasts whose observation is 0, since it would divide by zero.",
+        "Accuracy leaves out 6 forecasts whose observation is -1, since it would divide by zero.",
     ]
+
+
+def test_a_note_says_whose_forecasts_were_left_out():
+    rows = pd.concat(quantiles(1).assign(model=f"{team}-x") for team in "abcde")
+    table = score(rows, truth=time_series(), exclude="location=US")
+    each = len(quantiles(1).query("location == 'US'")) // len(LEVELS)
+    assert table.attrs["notes"][0].endswith(
+        f"({each} from a-x, {each} from b-x, {each} from c-x, and the rest from 2 other models)."
+    )
+
+
+def test_forecasts_in_another_unit_are_noted_in_plain_digits():
+    rows = time_series().merge(quantiles(1)).assign(model="a-x")
+    rows["value"] = 1000 * rows.pop("observation")
+    notes = score(rows, truth=time_series()).attrs["notes"]
+    assert "Forecasts are about 1000 times the truth; check its unit." in notes
 
 
 def test_ranks_and_best_shares_split_ties(tmp_path):

@@ -13,7 +13,7 @@ from harness._plugins.search import sample_space
 from harness._sources.simulator import simulate
 from harness._studies import decomposition
 from harness._studies.sensitivity import Noise
-from support import run_harness
+from support import call_harness
 
 FLAT = weekly_table(20).assign(cases=100.0)
 ONE_CUTOFF = {"data": FLAT, "cutoffs": "2024-04-13"}
@@ -35,7 +35,7 @@ def test_attribution_of_errors_that_add_up(folder):
     assert found["improvement"] == pytest.approx([30, 5, 15])
     assert found["variation"] == pytest.approx([60, 10, 30])
     assert found["variance"] == pytest.approx(np.array([900, 25, 225, 0]) / 11.5, abs=1e-9)
-    assert "holds in 7 of 7" in table.attrs["text"].replace("\n", " ")
+    assert "tuning least in 7 of 7" in table.attrs["text"].replace("\n", " ")
     harness.backtest(submissions="a-best", **ONE_CUTOFF)
     assert "hindsight" in Path("leaderboards/data.md").read_text()
     assert "studies/data-attribution.md" in Path("leaderboards/README.md").read_text()
@@ -129,7 +129,7 @@ def test_each_member_of_an_ensemble_is_left_out_in_turn(folder):
 @pytest.mark.slow
 @pytest.mark.parametrize("study", ["attribute", "sensitivity", "ablate"])
 def test_each_runs_on_the_demo(folder, study):
-    done = run_harness(study, "--cutoffs", TWO_CUTOFFS)
+    done = call_harness(study, "--cutoffs", TWO_CUTOFFS)
     assert done.returncode == 0, done.stderr
     assert f"harness {study} --task demo" in done.stdout
     assert {".md", ".csv", ".svg"} <= {

@@ -8,7 +8,7 @@ from pathlib import Path
 import live_hub
 import numpy as np
 import pandas as pd
-from plugin_support import submit, weekly_table
+from plugin_support import LAST_VALUE, submit, weekly_table
 
 import harness
 from harness._base.config import builtin_folder
@@ -70,8 +70,8 @@ def _write_models():
     submit("a-all", _SEES_ALL, keys=search)
     submit("a-wide", _SEES_ALL, keys=f"[params]\nspread = 60\n{search}")
     submit("a-third", _SEES_ALL, keys=f"[params]\nspread = 5\n{search}")
-    submit("a-slow", "time.sleep(0.3)\n" + "return Forecast(points=y[-1:].T)", keys="tasks = []")
-    submit("a-pid", "return Forecast(points=y[-1:].T * 0 + os.getpid())", keys="tasks = []")
+    submit("a-slow", f"time.sleep(0.3)\n{LAST_VALUE}", keys="tasks = []")
+    submit("a-pid", f"y = y * 0 + os.getpid()\n{LAST_VALUE}", keys="tasks = []")
     # The built-in models would take most of the time wherever a whole field runs.
     Path("submissions/ref").mkdir()
     for path in (builtin_folder() / "submissions/ref").glob("*.toml"):

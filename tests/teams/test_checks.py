@@ -4,7 +4,7 @@ import pytest
 from plugin_support import LAST_VALUE, submit, weekly_table
 
 import harness
-from support import run_harness
+from support import call_harness
 
 LEVELS = "np.zeros((y.shape[1], len(request.steps), 1)) + request.quantiles"
 ROBUST = f"y = history.target.ffill().to_numpy()\n{LAST_VALUE}"
@@ -64,7 +64,14 @@ def test_a_declared_minimum_history_is_respected(folder):
 
 @pytest.mark.slow
 def test_the_command_points_at_the_line(folder):
-    done = run_harness("check", submit("a-bad", "1 / 0"))
+    done = call_harness("check", submit("a-bad", "1 / 0"))
     assert done.returncode == 1
     assert "submissions/a/bad.py, line 11" in " ".join(done.stdout.split())
     assert failed(submit("a-worse", top="import no_such_package")) == ["loads"]
+
+
+@pytest.mark.parametrize("needs", ["", "needs = Needs(min_history=3)"], ids=["silent", "declared"])
+def test_failing_only_on_a_hubs_first_round_passes_with_a_warning(folder, caplog, needs):
+    name = submit("a-short", f"y[-3]\n{LAST_VALUE}", attributes=needs)
+    assert failed(name, checks="short_series") == []
+    assert ("fails with 2 periods" in caplog.text) == (not needs)

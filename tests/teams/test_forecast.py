@@ -10,7 +10,7 @@ from plugin_support import submit, weekly_table
 import harness
 from harness._report.forecast_summary import forecast_summary
 from harness._teams.distributions import Distribution
-from support import run_harness
+from support import call_harness
 
 FLU = {"target": "wk inc flu hosp", "cutoff": "2025-01-11"}
 
@@ -45,7 +45,7 @@ def test_some_numbers_are_shown(folder):
 
 @pytest.mark.slow
 def test_a_failed_run_writes_nothing(folder):
-    done = run_harness("forecast", submit("a-bad", "1 / 0"))
+    done = call_harness("forecast", submit("a-bad", "1 / 0"))
     assert (done.returncode, done.stdout) == (1, "")
     assert "ZeroDivisionError" in done.stderr
     assert not (folder / "model-output").exists()

@@ -8,6 +8,15 @@ import yaml
 from plugin_support import REPOSITORY, TWO_CUTOFFS
 
 import harness
+from harness._teams import scaffold
+
+
+def test_a_folder_for_a_model_gets_no_warning_about_pushing(folder, caplog, monkeypatch):
+    monkeypatch.setattr(scaffold, "_installed_from", lambda: scaffold._UNKNOWN_SOURCE)
+    with caplog.at_level("INFO", "harness"):
+        harness.init()
+    assert [record.levelname for record in caplog.records] == ["INFO"]
+    assert "If you ever run this as a hub" in caplog.text
 
 
 def test_init_keeps_what_is_there(folder):
@@ -18,6 +27,21 @@ def test_init_keeps_what_is_there(folder):
     assert (
         "forecast-harness @ git+https://example.org/harness" in Path("requirements.txt").read_text()
     )
+
+
+@pytest.mark.parametrize(
+    ("source", "prefix"),
+    [
+        ("https://example.org/x/harness.git", "git+"),
+        ("https://example.org/x/harness@v1.2", "git+"),
+        ("ssh://git@example.org/x/harness", "git+"),
+        ("https://example.org/harness-1.2.tar.gz#sha256=00", ""),
+        ("https://example.org/harness-1.2-py3-none-any.whl", ""),
+    ],
+)
+def test_pip_is_told_that_a_source_is_a_repository(folder, source, prefix):
+    harness.init(source=source)
+    assert f"forecast-harness @ {prefix}{source}\n" in Path("requirements.txt").read_text()
 
 
 def test_the_workflows_fit_githubs_schema(folder):

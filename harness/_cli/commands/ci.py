@@ -33,7 +33,8 @@ def review(
 ) -> None:
     """Validate, check and backtest the submissions that changed."""
     options = {"base": base, "submitted_at": submitted_at, "data_dir": data_dir, "out": out}
-    raise typer.Exit(int(len(_failures(harness.review, options, summary)) > 0))
+    failed_steps = _run_and_summarise(harness.review, options, summary)
+    raise typer.Exit(1 if failed_steps else 0)
 
 
 def refresh(
@@ -51,11 +52,17 @@ def refresh(
     from harness._teams.ci.open_round import FORECAST
     from harness._teams.ci.refresh import BACKTEST
 
-    options = {"task": task, "all_submissions": everything, "timeout": timeout}
-    steps = _failures(harness.refresh, options | {"data_dir": data_dir, "out": out}, summary)
+    options = {
+        "task": task,
+        "all_submissions": everything,
+        "timeout": timeout,
+        "data_dir": data_dir,
+        "out": out,
+    }
+    failed_steps = _run_and_summarise(harness.refresh, options, summary)
     if allow_failed_runs:
-        steps = [step for step in steps if not step.startswith((BACKTEST, FORECAST))]
-    raise typer.Exit(1 if steps else 0)
+        failed_steps = [step for step in failed_steps if not step.startswith((BACKTEST, FORECAST))]
+    raise typer.Exit(1 if failed_steps else 0)
 
 
 @option.flags(FileOptions)
@@ -72,19 +79,22 @@ def publish(
     """Rebuild the leaderboards and the site from stored forecasts. No team's code runs."""
     options = {"ensemble": ensemble, "method": method, "designated": designated}
     options |= option.given(file_options)
-    raise typer.Exit(int(len(_failures(harness.publish, options, summary)) > 0))
+    failed_steps = _run_and_summarise(harness.publish, options, summary)
+    raise typer.Exit(1 if failed_steps else 0)
 
 
-def _failures(command: Callable[..., Any], options: dict[str, Any], path: Path | None) -> list[str]:
-    """Run a command and give its summary. Returns the steps that failed."""
+def _run_and_summarise(
+    command: Callable[..., Any], options: dict[str, Any], summary_file: Path | None
+) -> list[str]:
+    """Run a command, print its summary and append that to the file. Returns the failed steps."""
     from harness._teams.ci.steps import check_summary, summary
 
-    if path:
-        check_summary(path, options.get("data_dir"), options.get("out", Path()))
+    if summary_file:
+        check_summary(summary_file, options.get("data_dir"), options.get("out", Path()))
     steps = command(**options)
     text = summary(steps)
     print(text, end="")
-    if path:
-        with path.open("a", encoding="utf-8") as file:
+    if summary_file:
+        with summary_file.open("a", encoding="utf-8") as file:
             file.write(text)
     return list(steps.loc[steps["status"] == "failed", "step"])

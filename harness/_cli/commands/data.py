@@ -1,20 +1,23 @@
 """`harness data fetch`, `list` and `show`."""
 
 import sys
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from harness._backtest.task_options import SHOW_OPTIONS
+from harness._base.errors import log, unknown
+from harness._base.text import one_line, spreadsheet_text
 from harness._cli.options import DataDir, flags, given
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_FORMATS = ("table", "csv")
-_SHOW_FORMATS = (*_FORMATS, "toml")
+_LIST_FORMATS = ("table", "csv")
+_SHOW_FORMATS = ("table", "csv", "toml")
 _ROWS_SHOWN = 30
-Format = Annotated[str, typer.Option("--format", metavar="table|csv", help="How to print it.")]
+ListFormat = Annotated[str, typer.Option("--format", metavar="table|csv", help="How to print it.")]
 
 
 def register(app: typer.Typer) -> None:
@@ -48,21 +51,26 @@ def fetch(
     ] = False,
 ) -> None:
     """Download the public sources into the data folder."""
-    from harness._base.errors import log
     from harness._sources.fetch import fetch_data
 
     files = fetch_data(sources, data_dir=data_dir, mirror=mirror, refresh=refresh)
-    _print(files[["file", "status", "bytes"]], "table")
+    _print_table(files[["file", "status", "bytes"]])
     if (files["status"] == "failed").any():
         log.info("Run the command again, or use --mirror, or save those files in the data folder.")
         raise typer.Exit(1)
 
 
-def list_(data_dir: DataDir = None, output_format: Format = "table") -> None:
+def list_(data_dir: DataDir = None, output_format: ListFormat = "table") -> None:
     """List the public sources, and whether they have been fetched."""
     from harness._api.data import list_data
 
-    _print(list_data(data_dir=data_dir), output_format)
+    if output_format not in _LIST_FORMATS:
+        raise unknown("--format", output_format, _LIST_FORMATS)
+    sources = list_data(data_dir=data_dir)
+    if output_format == "csv":
+        _print_csv(sources)
+    else:
+        _print_table(sources)
 
 
 @flags(SHOW_OPTIONS)
@@ -86,8 +94,6 @@ def show(
 ) -> None:
     """Say how a table, a hub or a task is read, and show its last rows, or all as CSV."""
     from harness._api.data import show_data
-    from harness._base.errors import log, unknown
-    from harness._base.text import one_line
 
     if output_format not in _SHOW_FORMATS:
         raise unknown("--format", output_format, _SHOW_FORMATS)
@@ -99,28 +105,24 @@ def show(
             log.info("%s", note)
     if output_format == "toml":
         print(frame.attrs["task"], end="")
-        return
-    if output_format == "table" and len(frame) > _ROWS_SHOWN:
-        log.info("The last %d of %s rows; --format csv gives all.", _ROWS_SHOWN, f"{len(frame):,}")
-        frame = frame.tail(_ROWS_SHOWN)
-    _print(frame, output_format)
+    elif output_format == "csv":
+        _print_csv(frame)
+    else:
+        if len(frame) > _ROWS_SHOWN:
+            total = f"{len(frame):,}"
+            log.info("The last %d of %s rows; --format csv gives all.", _ROWS_SHOWN, total)
+        _print_table(frame.tail(_ROWS_SHOWN))
 
 
-def _print(frame: "pd.DataFrame", output_format: str) -> None:
-    from harness._base.errors import unknown
-    from harness._base.text import one_line, spreadsheet_text
+def _print_csv(frame: "pd.DataFrame") -> None:
+    frame = _with_safe_text(frame, spreadsheet_text)
+    frame.to_csv(sys.stdout, index=False, lineterminator="\n", float_format="%.15g")
 
-    if output_format not in _FORMATS:
-        raise unknown("--format", output_format, _FORMATS)
-    safe = spreadsheet_text if output_format == "csv" else one_line
-    frame = frame.rename(columns=lambda name: safe(str(name)))
-    for name in frame.select_dtypes(exclude=["number", "datetime", "bool"]):
-        frame[name] = frame[name].map(lambda cell: safe(str(cell)), na_action="ignore")
-    if output_format == "csv":
-        frame.to_csv(sys.stdout, index=False, lineterminator="\n", float_format="%.15g")
-        return
+
+def _print_table(frame: "pd.DataFrame") -> None:
     from harness._report import document
 
+    frame = _with_safe_text(frame, one_line)
     numeric = frame.select_dtypes("number").columns
     frame = frame.astype(dict.fromkeys(frame.select_dtypes("datetime"), str))
     for name in numeric:
@@ -128,3 +130,11 @@ def _print(frame: "pd.DataFrame", output_format: str) -> None:
     cells = frame.astype(str).where(frame.notna(), "")
     columns = [document.Column(name, list(cells[name]), name not in numeric) for name in cells]
     print(document.terminal([document.TableBlock(columns, keys=len(columns), splits=False)]))
+
+
+def _with_safe_text(frame: "pd.DataFrame", safe: Callable[[str], str]) -> "pd.DataFrame":
+    """A copy in which `safe` has been applied to the header and to every cell of text."""
+    frame = frame.rename(columns=lambda name: safe(str(name)))
+    for name in frame.select_dtypes(exclude=["number", "datetime", "bool"]):
+        frame[name] = frame[name].map(lambda cell: safe(str(cell)), na_action="ignore")
+    return frame

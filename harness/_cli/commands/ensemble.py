@@ -62,14 +62,17 @@ def _print_members(records: list[dict[str, Any]], left_out: dict[str, str]) -> N
 
     from harness._base.text import one_line
 
-    table, columns = pd.DataFrame(records), {}
+    table = pd.DataFrame(records)
     table["cell"] = [f"{record['weight']:.3f} ({record['forecasts']:,})" for record in records]
-    print("Members' weights (and forecasts). Each forecast rescales those of its own members.")
+    print("Each member's weight, with its number of forecasts in brackets.")
+    print("Where a member lacks a forecast, the others share its weight.")
+    columns = {}
     parts = table.groupby(["target", "output_type", "method"], sort=False)
     for number, ((target, kind, method), part) in enumerate(parts, 1):
-        print(f"  [{number}] {one_line(target)}, {kind}: {method}")
+        print(f"  [{number}] Target {one_line(target)}, output type {kind}, method {method}.")
         columns[f"[{number}]"] = part.groupby("model")["cell"].first()
-    print_frame(pd.DataFrame(columns).sort_index().fillna("-").reset_index(names="member"))
+    weights = pd.DataFrame(columns).sort_index().fillna("-")
+    print_frame(weights.reset_index(names="member"))
     if left_out:
         print()
         print_frame(pd.DataFrame(left_out.items(), columns=["left out", "why"]))

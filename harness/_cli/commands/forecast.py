@@ -28,9 +28,10 @@ def forecast(
     """Write this round's file, ready to submit to a hub."""
     from harness._report.forecast_summary import forecast_summary
 
-    if bool(id_) == bool(submission):
+    name = id_ or submission
+    if not name or (id_ and submission):
         raise HarnessError("Name one submission.", "For example: harness forecast acme-drift")
-    rows = harness.forecast(id_ or submission or "", cutoff=cutoff, **option.given(options))
+    rows = harness.forecast(name, cutoff=cutoff, **option.given(options))
     result = rows.attrs
     # Standard output has only the path, which scripts read.
     if len(rows) and (summary := forecast_summary(rows)):

@@ -28,6 +28,8 @@ def init(
     files = harness.init(folder, source=source, **option.given(options))
     print_frame(files)
     if table := files.attrs.get("table"):
-        log.info("Next, push that folder to GitHub. When there is new data, replace %s.", table)
+        log.info("When there is new data, replace %s.", table)
+        log.info("To try the hub, run `harness ci refresh` in its folder.")
+        log.info("To open it to teams, push that folder to GitHub.")
     else:
         log.info("Next, in that folder: harness new TEAM-MODEL")

@@ -28,7 +28,10 @@ def leaderboard(
     """Rebuild the leaderboards from stored forecasts."""
     result = harness.leaderboard(out=out, task=task, check=check).attrs
     if result["faults"]:
-        outdated = "The check failed. `harness leaderboard` rewrites pages that are out of date."
-        print(outdated if check else "Some leaderboards could not be rebuilt.")
+        if check:
+            print("The check failed. `harness leaderboard` rewrites pages that are out of date.")
+        else:
+            print("Some leaderboards could not be rebuilt.")
         raise typer.Exit(1)
-    print(f"{'Up to date' if check else 'Rebuilt'}: {one_line(listed(result['tasks'], 50))}.")
+    outcome = "Up to date" if check else "Rebuilt"
+    print(f"{outcome}: {one_line(listed(result['tasks'], most=50))}.")

@@ -1,3 +1,5 @@
+"""`harness list`."""
+
 import typer
 
 import harness
@@ -15,10 +17,11 @@ def list_(format_: Format = "table") -> None:
     if format_ != "table":
         print_frame(submissions, format_)
         return
-    problem = submissions.pop("problem")
-    print_frame(
-        submissions.assign(description=problem.where(problem != "", submissions["description"]))
-    )
-    for table in (harness.list_tasks, harness.list_models):
-        print()
-        print_frame(table())
+    # A table has room for one column of prose, so a problem takes the description's place.
+    problems = submissions.pop("problem")
+    submissions["description"] = problems.where(problems != "", submissions["description"])
+    print_frame(submissions)
+    print()
+    print_frame(harness.list_tasks())
+    print()
+    print_frame(harness.list_models())

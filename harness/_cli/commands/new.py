@@ -1,3 +1,5 @@
+"""`harness new`."""
+
 from typing import Annotated
 
 import typer

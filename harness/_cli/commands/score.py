@@ -54,15 +54,17 @@ def score(
     given = option.given(options)
     format_ = export.choose_format(format_, out)
     if out:
-        hubs = (path for name in source for path in inputs(Path(name)))
+        forecasts = (path for name in source for path in inputs(Path(name)))
         others = (given.get(name) for name in ("truth", "releases", "location_map"))
-        refuse_input(out, [*hubs, *others])
+        refuse_input(out, [*forecasts, *others])
     result = score_tables(source, table=table, by=by, **given)
     if out:
         export.write(result, table, format_, out)
         log.info("Wrote %s", out)
     else:
         sys.stdout.write(export.render(result, table, format_))
+    # Where nobody may see the notes in the output, they go to standard error: all of them for a
+    # file or a CSV, and only those on damaged forecasts for JSON or a pipe.
     if out or format_ == "csv":
         for note in result.notes():
             log.info("Note: %s", note)

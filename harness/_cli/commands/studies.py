@@ -1,4 +1,7 @@
-"""`harness attribute`, `sensitivity` and `ablate`, which share most of their options."""
+"""`harness attribute`, `sensitivity` and `ablate`, which share most of their options.
+
+The three functions of those names have no body. They only declare each study's own flags and help.
+"""
 
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -9,7 +12,7 @@ import harness
 from harness._backtest.task_options import STUDY_OPTIONS
 from harness._cli import options as option
 
-Submission = Annotated[str | None, option.flag("--submission", "ID", "The one to study (ref-ar).")]
+Studied = Annotated[str | None, option.flag("--submission", "ID", "The one to study (ref-ar).")]
 
 
 def register(app: typer.Typer) -> None:
@@ -41,7 +44,7 @@ def attribute(
 
 
 def sensitivity(
-    submission: Submission = None,
+    submission: Studied = None,
     signals: Annotated[
         str | None, option.flag("--signals", "LIST", "To disturb, one at a time (the target).")
     ] = None,
@@ -58,7 +61,7 @@ def sensitivity(
 
 
 def ablate(
-    submission: Submission = None,
+    submission: Studied = None,
     variants: Annotated[
         list[str] | None,
         option.flag("--variant", "KEY=VALUE", "A variant's parameters; repeat it."),
@@ -67,12 +70,13 @@ def ablate(
     """Compare a model with its variants, or an ensemble without each member."""
 
 
-def _command(own: Callable[..., None]) -> Callable[..., None]:
-    """The public function of the same name, with the options of `own` and the shared ones."""
+def _command(study: Callable[..., None]) -> Callable[..., None]:
+    """A command with the flags of `study` and the shared ones. It calls `harness.<study>`."""
 
-    @option.flags(own, STUDY_OPTIONS)
+    @option.flags(study, STUDY_OPTIONS)
     def command(**options: Any) -> None:
-        print(getattr(harness, own.__name__)(**option.given(options)).attrs["text"])
+        public_function = getattr(harness, study.__name__)
+        print(public_function(**option.given(options)).attrs["text"])
 
-    command.__doc__ = own.__doc__
+    command.__doc__ = study.__doc__
     return command

@@ -17,11 +17,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from harness._base.errors import HarnessError
 from harness._base.git import GitFailed, fetch_blobs, run_git
 from harness._base.locks import locked
+from harness._base.versioned_json import read_versioned
 
 REPOSITORY = "repository.git"
 _RECORD = "checkout.json"
@@ -52,9 +53,8 @@ class Checkout:
         if root is None:
             return None
         checkout = cls(root)
-        is_ours = (checkout._home / _RECORD).is_file() and (
-            checkout._home.parent / REPOSITORY
-        ).is_dir()
+        home = checkout._home
+        is_ours = (home / _RECORD).is_file() and (home.parent / REPOSITORY).is_dir()
         return checkout if is_ours else None
 
     @classmethod
@@ -160,13 +160,7 @@ def _git_folder(root: Path) -> Path:
 
 
 @lru_cache(maxsize=8)
-def _read_record(path: Path, state: object) -> CheckoutRecord:
-    """`state` changes whenever the file does."""
-    advice = f"Delete {path.parent}, and the hub is downloaded again."
-    try:
-        record = CheckoutRecord.model_validate_json(path.read_bytes())
-    except ValidationError:
-        raise HarnessError(f"{path} is damaged.", advice) from None
-    if record.format > _FORMAT:
-        raise HarnessError(f"{path} was written by a later release.", advice)
-    return record
+def _read_record(path: Path, file_state: object) -> CheckoutRecord:
+    """`file_state` is only a key of the cache: it changes whenever the file does."""
+    fix = f"Delete {path.parent}, and the hub is downloaded again."
+    return read_versioned(path, CheckoutRecord, if_damaged=fix, if_newer=fix)

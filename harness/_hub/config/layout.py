@@ -88,16 +88,14 @@ def periods_ahead(period: Period, cutoffs: ArrayLike, target_dates: ArrayLike) -
 
 def stand_ins(layout: Layout, tasks: Sequence[Collection[str]]) -> dict[str, str]:
     """As `Layout.stand_ins`, from the task ids of each of a hub's tasks."""
-    return {
-        name: replaced
-        for replaced, names in (
-            (layout.cutoff, CUTOFF_NAMES),
-            (layout.target_date, TARGET_DATE_NAMES),
-        )
-        for name in names
-        if replaced and name in layout.columns and name not in layout.dates
-        if not any(name in task and replaced in task for task in tasks)
-    }
+    found = {}
+    for replaced, names in ((layout.cutoff, CUTOFF_NAMES), (layout.target_date, TARGET_DATE_NAMES)):
+        for name in names:
+            is_spare = name in layout.columns and name not in layout.dates
+            are_together = any(name in task and replaced in task for task in tasks)
+            if replaced and is_spare and not are_together:
+                found[name] = replaced
+    return found
 
 
 def sample_columns(columns: Iterable[str], task_ids: Iterable[str]) -> list[str]:

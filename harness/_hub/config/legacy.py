@@ -15,7 +15,7 @@ from harness._tables.grouping import Coded, group_rows
 
 FOLDERS = ("data-processed", "data-forecasts")
 COLUMNS = ("forecast_date", "target", "target_end_date", "location", "type", "quantile")
-USUAL_TARGETS = tuple(f"{a} {b}" for a in ("inc", "cum") for b in ("case", "death", "hosp"))
+USUAL_TARGETS = ("inc case", "inc death", "inc hosp", "cum case", "cum death", "cum hosp")
 SCENARIO = "scenario_"
 """What the output type of a legacy hub's scenarios begins with."""
 _TASK_IDS = ("reference_date", "target", "horizon", "location", "target_end_date")
@@ -44,7 +44,8 @@ def target_name(text: str) -> str:
     match = re.fullmatch(r"(wk|day) (?:ahead )?(.+)", text)
     if not match:
         return text
-    return match[2] if match[1] == _usual_unit(match[2]) else f"{match[1]} {match[2]}"
+    unit, name = match.groups()
+    return name if unit == _usual_unit(name) else f"{unit} {name}"
 
 
 def target(name: str) -> Target:
@@ -55,28 +56,23 @@ def target(name: str) -> Target:
 def to_keys(columns: Mapping[str, Coded]) -> dict[str, Coded]:
     """The keys as hubverse task ids. Forecasts made from Tuesday to Monday share a round."""
     dates, targets = columns["forecast_date"], columns["target"]
-    parts = (dates, targets, columns["type"], columns["scenario_id"])
-    pair, first = group_rows(parts, len(dates))
-    aligned = [
-        (
-            *_align(dates.at(row), targets.at(row)),
-            _output_type(*(column.at(row) for column in parts[2:])),
-        )
-        for row in first
-    ]
-    pairs = Coded(pair, [str(code) for code in range(len(first))])
+    types, scenarios = columns["type"], columns["scenario_id"]
+    # Each distinct combination of these four is worked out once, from its first row.
+    combination, first = group_rows((dates, targets, types, scenarios), len(dates))
+    aligned = [_align(dates.at(row), targets.at(row)) for row in first]
+    output_types = [_output_type(types.at(row), scenarios.at(row)) for row in first]
 
-    def part(position: int) -> Coded:
-        return pairs.map(lambda code: aligned[int(code)][position])
+    def for_every_row(labels: list[str]) -> Coded:
+        return Coded(combination, labels).map(str)  # `map` merges the labels that are equal.
 
     return {
         "model": columns["model"],
         # Of two submissions to one round the later counts, so they are told apart by date.
         "file": dates.map(cells.date_label),
-        "output_type": part(3),
-        "reference_date": part(0),
-        "target": part(1),
-        "horizon": part(2),
+        "output_type": for_every_row(output_types),
+        "reference_date": for_every_row([cutoff for cutoff, _, _ in aligned]),
+        "target": for_every_row([name for _, name, _ in aligned]),
+        "horizon": for_every_row([horizon for _, _, horizon in aligned]),
         "location": columns["location"],
         "target_end_date": columns["target_end_date"],
         **{name: column for name, column in columns.items() if STRATUM.fullmatch(name)},
@@ -122,9 +118,10 @@ def _align(forecast_date: str, text: str) -> tuple[str, str, str]:
             f"The forecast_date '{forecast_date[:40]}' is not a date.", "Write YYYY-MM-DD."
         ) from None
     saturday, monday = round_dates(date)
-    name = target_name(f"{match[2]} {match[3]}")
-    if match[2] == "wk":
-        return str(saturday), name, match[1]
-    if int(match[1]) <= 0:  # Nowcasts are made every day, and each day is a round.
-        return str(date), name, match[1]
-    return str(monday), name, str(int(match[1]) - (monday - date).days)
+    horizon, unit, what = match.groups()
+    name = target_name(f"{unit} {what}")
+    if unit == "wk":
+        return str(saturday), name, horizon
+    if int(horizon) <= 0:  # Nowcasts are made every day, and each day is a round.
+        return str(date), name, horizon
+    return str(monday), name, str(int(horizon) - (monday - date).days)

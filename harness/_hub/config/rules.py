@@ -13,6 +13,7 @@ import pandas as pd
 
 from harness._hub.config.layout import Layout, periods_ahead
 from harness._observations.calendar import PERIOD_DAYS, UNITS, Period
+from harness._tables.grouping import Coded
 
 FORMATS = ("csv", "parquet", "arrow")
 # A hub that lists too few target dates to show its horizons is taken to ask for the usual ones.
@@ -122,6 +123,15 @@ class Target:
         if self.type == "compositional" or _SHARE_UNITS.search(self.units):
             return "share"
         return "rate" if _RATE_UNITS.search(self.units) else "count"
+
+    def rows_in(self, columns: pd.DataFrame | Mapping[str, Coded], row_count: int) -> np.ndarray:
+        """A mask of the rows that are of this target. None is, if a column of `keys` is absent."""
+        found = np.ones(row_count, bool)
+        for name, value in self.keys.items():
+            if name not in columns:
+                return np.zeros(row_count, bool)
+            found &= np.asarray(columns[name].isin([value]), bool)
+        return found
 
 
 @dataclass(frozen=True)
@@ -256,7 +266,9 @@ class TargetRules:
         steps = set.intersection(*accepted.values()) if accepted else set()
         if max(steps, default=0) < 1:
             steps |= set(_USUAL_HORIZONS) & set().union(*accepted.values())
-        return steps & accepted.get(self.cutoff, steps) if self.cutoff else steps
+        if self.cutoff is not None and self.cutoff in accepted:
+            steps &= accepted[self.cutoff]
+        return steps
 
     @property
     def locations(self) -> tuple[str, ...]:

@@ -45,7 +45,8 @@ def _column_by_target(tasks: Sequence[ModelTask]) -> str | None:
     single = [task for task in tasks if len(task.targets) == 1]
     for column in (*declared, _USUAL_COLUMN, *tasks[0].task_ids):
         pairs = {(task.target_ids[0], task.values(column).all) for task in single}
-        is_one_each = len(pairs) == len(dict(pairs)) == len({values for _, values in pairs})
+        targets, distinct_values = {name for name, _ in pairs}, {values for _, values in pairs}
+        is_one_each = len(pairs) == len(targets) == len(distinct_values)
         if is_one_each and all(len(values) == 1 for _, values in pairs):
             return column
     return None

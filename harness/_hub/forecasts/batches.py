@@ -17,7 +17,7 @@ from harness._hub.forecasts.blocks import Block, Rows
 from harness._tables.grouping import MISSING, Coded, concatenate, encode, run_starts
 from harness._tables.stack import hive_columns
 
-_BATCH_BYTES = 12 << 20
+_BATCH_BYTES = 12 * 2**20
 _MOST_FILES = 1000
 
 
@@ -73,7 +73,8 @@ class FileReader:
         source = np.repeat(np.arange(len(files), dtype=np.int16), [len(table) for table in tables])
         columns["file"] = Coded(source, [str(file.path) for file in files])
         keys, lengths = _runs(columns, len(values))
-        keys["model"] = keys["file"].map({str(file.path): file.model for file in files}.__getitem__)
+        models = {str(file.path): file.model for file in files}
+        keys["model"] = keys["file"].map(lambda path: models[path])
         ids = ids if isinstance(ids, Coded) else encode(ids)
         return self.to_batch(Rows(self.to_keys(keys), lengths, ids, values))
 
@@ -99,9 +100,8 @@ class FileReader:
 
     def _partition(self, file: ModelFile, names: Sequence[str]) -> dict[str, str]:
         """The columns that the file's folders stand for, as `target=wk%20inc` or just `wk inc`."""
-        folders = list(
-            takewhile(lambda folder: not folder.endswith(file.model), file.path.parts[-2::-1])
-        )
+        upwards = reversed(file.path.parent.parts)
+        folders = list(takewhile(lambda folder: not folder.endswith(file.model), upwards))
         values = list(map(unquote, folders))
         bare = {
             name: value for name in names for value in values if value in self.known.get(name, ())

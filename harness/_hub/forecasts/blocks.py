@@ -172,11 +172,13 @@ def _reshaped(empty: Block, lengths: np.ndarray, ids: Coded, values: np.ndarray)
 
 
 def _expand(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The positions of all the rows of these runs."""
     ends = np.cumsum(lengths)
     return np.repeat(starts - ends + lengths, lengths) + np.arange(ends[-1])
 
 
 def _pivot(empty: Block, forecast: np.ndarray, ids: Coded, values: np.ndarray) -> Iterator[Block]:
+    """The general case: rows in any order, perhaps repeated. `forecast` is each row's number."""
     ids = _sorted_ids(ids, empty.output_type)
     slot = forecast * len(ids.labels) + ids.codes
     conflicting = np.zeros(len(empty), bool)
@@ -230,7 +232,7 @@ def _split_by_ids(block: Block, codes: np.ndarray, labels: Sequence[str]) -> Ite
         named = np.array([label not in cells.NOT_AVAILABLE for label in labels])[codes[:, 0]]
         # Each id gets a random number, so forecasts with the same set of ids have the same sum.
         tokens = np.random.default_rng(0).integers(1 << 40, size=len(labels))
-        sums = np.einsum("ij->i", tokens[codes])
+        sums = np.einsum("ij->i", tokens[codes])  # the sum of each row
         distinct, sets = np.unique(np.where(named, sums, -1), return_inverse=True)
         draws = Coded(sets, ["" if total < 0 else str(total) for total in distinct])
         yield replace(block, keys={**block.keys, DRAWS: draws}, sample_ids=Coded(codes, labels))

@@ -24,7 +24,7 @@ def _numbers_in(column: Coded) -> np.ndarray | None:
     labels = [label for label in column.used() if label not in cells.NOT_AVAILABLE]
     numbers = np.array([cells.number(cells.category(label)) for label in labels])
     numbers = numbers[np.isfinite(numbers)]
-    return numbers if 2 * len(numbers) > len(labels) else None
+    return numbers if len(numbers) > len(labels) / 2 else None
 
 
 def _numeric(keys: Mapping[str, Coded], names: Sequence[str]) -> dict[str, np.ndarray]:
@@ -58,7 +58,9 @@ def measurements(
         forecast = [*unit, models, types]
         is_needed = bool(unit) and splits(key, [*forecast, ids])
         if not ids_recur and splits(key, forecast):
-            is_needed |= 2 * _count_groups([*forecast, key]) <= len(key)
+            # If the column tells forecasts apart, its groups still have several rows each. If it
+            # only measures something about each row, nearly every row is a group of its own.
+            is_needed |= _count_groups([*forecast, key]) <= len(key) / 2
         differs = bool(unit) and splits(key, unit)
         if not is_needed and (differs or (numeric[name] % 1).any()):
             found.append(name)
@@ -76,7 +78,7 @@ def place_column(keys: Mapping[str, Coded], truth: Table) -> str | None:
     places = {cells.without_padding(text) for name in columns for text in truth.labels(name)[1]}
     for name, key in keys.items():
         labels = set(map(cells.without_padding, key.used()))
-        if not truth.find(name) and 2 * len(labels & places) > len(labels):
+        if not truth.find(name) and len(labels & places) > len(labels) / 2:
             return name
     return None
 
@@ -104,7 +106,7 @@ def hidden_ids(
 def _are_levels(distinct: np.ndarray, rows: int) -> bool:
     """Whether numbers are fractions that recur, or else that include the median's."""
     are_fractions = len(distinct) > 1 and ((distinct > 0) & (distinct < 1)).all()
-    return bool(are_fractions and (2 * len(distinct) <= rows or 0.5 in distinct))
+    return bool(are_fractions and (len(distinct) <= rows / 2 or 0.5 in distinct))
 
 
 class UnexplainedColumns:

@@ -101,9 +101,8 @@ class LongTable:
             for name in arrow_tables.named_columns(table)
             if name not in columns.named("unused")
         ]
-        is_legacy = {*legacy.COLUMNS, "value"} <= set(present) and not columns.named(
-            *TASK_ID_ROLES, *ID_ROLES
-        )
+        has_given_keys = bool(columns.named(*TASK_ID_ROLES, *ID_ROLES))
+        is_legacy = {*legacy.COLUMNS, "value"} <= set(present) and not has_given_keys
         read = self._legacy if is_legacy else self._long
         return _described(read(table, present, columns))
 
@@ -145,7 +144,7 @@ class LongTable:
         ]
         keys = {name: encode(table[name]) for name in rest if _may_be_task_id(name, columns)}
         for name in _unexplained(keys, columns):
-            if _numbers_rows(name, keys[name], ids):
+            if _is_row_number(name, keys[name], ids):
                 del keys[name]
         if not id_name and not self.as_points:
             readings = hidden_ids(keys, _unexplained(keys, columns), models, values)
@@ -279,7 +278,8 @@ def _as_fractions(levels: Coded) -> Coded:
     """Levels from 0 to 1, where the table gives them in percent."""
     numbers = np.array([cells.number(label) for label in levels.used()])
     numbers = numbers[np.isfinite(numbers)]
-    if 2 * (numbers > 1).sum() <= len(numbers) or numbers.max() > 100:
+    are_mostly_above_one = (numbers > 1).sum() > len(numbers) / 2
+    if not are_mostly_above_one or numbers.max() > 100:
         return levels
 
     def as_fraction(label: str) -> str:
@@ -295,7 +295,7 @@ def _categories(table: pa.Table, id_name: str | None) -> tuple[str, ...]:
     return ()
 
 
-def _numbers_rows(name: str, column: Coded, ids: Coded) -> bool:
+def _is_row_number(name: str, column: Coded, ids: Coded) -> bool:
     """Whether a column is the row number that R or pandas left, and so no task id."""
     labels = column.used()
     if len(labels) < max(2, len(column)) or not all(map(str.isdecimal, labels)):

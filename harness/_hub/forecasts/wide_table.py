@@ -65,6 +65,7 @@ class WideTable:
                 keys |= self._key(column)
         values = np.column_stack([table.numbers(column) for column in meanings])
         filled = ~np.isnan(values)
+        # A row with no value at all keeps its cells, so that it is counted as empty.
         row, origin = np.nonzero(filled | ~filled.any(axis=1, keepdims=True))
         long = pa.table(keys).take(row)
         arrays = dict(zip(long.column_names, long.columns, strict=True))
@@ -150,7 +151,9 @@ class WideTable:
             # The user's choice replaces whatever the names propose, but for a mean beside it.
             keeps_mean = not columns.named("mean")
             points = {
-                name: found for name, found in points.items() if found[1] == "mean" and keeps_mean
+                name: (model, kind)
+                for name, (model, kind) in points.items()
+                if kind == "mean" and keeps_mean
             }
             return points | {self._by_plain_name[name]: ("", columns.given[name]) for name in given}
         if table.find("ds") and table.find("unique_id"):
@@ -188,7 +191,8 @@ class WideTable:
         """The places and dates of ids such as `2020-05-25-01001`."""
         others = [text for text in texts if not _DATED_ID.fullmatch(text)]
         names = self._table.columns
-        if others and len(names) == 1 + sum(map(str.isdecimal, names)):
+        is_only_key = len(names) == 1 + sum(map(str.isdecimal, names))  # The rest are levels.
+        if others and is_only_key:
             raise HarnessError(
                 f"The id '{others[0][:40]}' is not a date and a FIPS code.",
                 "Write 2020-05-25-01001.",

@@ -80,8 +80,9 @@ class Derived:
         season = self.season(cutoff) if self.is_seasonal else None
         if self.is_seasonal:
             if season is None:
-                return np.full(values.shape[::2], np.nan)
+                return np.full((values.shape[0], values.shape[2]), np.nan)
             grid = calendar.calendar.grid(*season)
+            # A week of the season that `dates` lacks has the position -1, which picks the gap.
             gap = np.full_like(values[:, :1], np.nan)
             values = np.concatenate([values, gap], axis=1)[:, dates.get_indexer(grid)]
             dates = grid

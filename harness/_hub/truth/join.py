@@ -16,6 +16,7 @@ from harness._hub.truth.round_calendar import nearest_periods
 from harness._observations.calendar import Calendar
 from harness._tables.grouping import MISSING, Coded, concatenate, constant, group_rows, number_rows
 
+# In place of a row: there is no observation, or it was released before its period ended.
 ABSENT, UNFINISHED = -1, -2
 
 
@@ -62,8 +63,8 @@ class Dating:
         if self.calendar.period == "monthly":
             return date[:7]
         day = dt.date.fromisoformat(date)
-        is_first = self.dated == "start" and (self.calendar.end(day) - day).days == 6
-        return str(self.calendar.end(day)) if is_first else date
+        starts_week = self.dated == "start" and (self.calendar.end(day) - day).days == 6
+        return str(self.calendar.end(day)) if starts_week else date
 
 
 class Index:
@@ -87,14 +88,14 @@ class Index:
             for name, key in keys.items()
         }
         # Keys are numbered one column at a time, so that no count of columns can overflow.
+        # Each step keeps its distinct numbers in order, and `rows` searches them in the same way.
         self._steps: list[np.ndarray] = []
-        key = np.zeros(len(self.outcomes), np.int64)
+        rank = np.zeros(len(self.outcomes), np.int64)
         for column in keys.values():
-            key = key * len(column.labels) + column.codes
-            ranks, first = number_rows(key)
-            self._steps.append(key[first])
-            key = ranks
-        self._rows = np.argsort(key)
+            combined = rank * len(column.labels) + column.codes
+            rank, first = number_rows(combined)
+            self._steps.append(combined[first])
+        self._rows = np.argsort(rank)
         self._rows[self.outcomes.unfinished[self._rows]] = UNFINISHED
 
     @cached_property
@@ -135,15 +136,15 @@ class Index:
         length = len(keys["model"])
         if not len(self.outcomes):
             return np.full(length, ABSENT)
-        key, found = np.zeros(length, np.int64), np.ones(length, bool)
+        dating = self.dating
+        rank, found = np.zeros(length, np.int64), np.ones(length, bool)
         for (name, position), step in zip(self._positions.items(), self._steps, strict=True):
-            dating = self.dating
             column = dating.target_dates(keys).map(dating.period) if name == DATE else keys[name]
             codes = np.array([position.get(label, -1) for label in column.labels])[column.codes]
-            wanted = key * len(position) + codes
-            key = np.searchsorted(step, wanted).clip(max=len(step) - 1)
-            found &= (codes >= 0) & (step[key] == wanted)
-        return np.where(found, self._rows[key], ABSENT)
+            combined = rank * len(position) + codes
+            rank = np.searchsorted(step, combined).clip(max=len(step) - 1)
+            found &= (codes >= 0) & (step[rank] == combined)
+        return np.where(found, self._rows[rank], ABSENT)
 
 
 def _first_filled(keys: Mapping[str, Coded], names: Sequence[str]) -> Coded:

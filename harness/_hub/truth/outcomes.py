@@ -130,9 +130,12 @@ class KeyedTable:
 
     @cached_property
     def holds_categories(self) -> bool:
-        if self.indicates or not self.may_be_text:
-            return bool(self.indicates)
-        return bool(self.table.try_numbers(self.column, "%")[1].any())
+        if self.indicates:
+            return True
+        if not self.may_be_text:
+            return False
+        _, is_text = self.table.try_numbers(self.column, "%")
+        return bool(is_text.any())
 
     @cached_property
     def date_columns(self) -> list[str]:
@@ -220,13 +223,14 @@ class KeyedTable:
         if releases:
             # The rows are in order of their keys, of which the release is the last.
             unit, _ = group_rows(found.without(_RELEASE).values(), len(found))
-            found = found[np.flatnonzero(np.diff(unit, append=-1))]
+            is_latest = np.diff(unit, append=-1) != 0
+            found = found[np.flatnonzero(is_latest)]
         if releases and DATE in keys:
-            days = (
+            released, observed = (
                 found.keys[name].apply(lambda day: day or "NaT", "M8[D]")
                 for name in (_RELEASE, DATE)
             )
-            found = replace(found, unfinished=np.less(*days))
+            found = replace(found, unfinished=released < observed)
         found = replace(found, keys=found.without(_RELEASE))
         return self._indicated(found) if _ID in keys else found
 

@@ -63,6 +63,7 @@ def round_calendar(
         return following(cutoffs[-1], int(horizon), dates[-1])
 
     def fit(candidate: RoundCalendar) -> tuple[int, int]:
+        """How many declared dates it explains, and then how near horizon 0 is to its round."""
         asked = candidate.target_dates(np.array(cutoffs, "datetime64[D]")[:, None], rules.horizons)
         days = (candidate.target_dates(cutoffs[-1], 0).item() - cutoffs[-1]).days
         return len({*asked.ravel().tolist()} & {*dates}), -abs(days)
@@ -71,11 +72,13 @@ def round_calendar(
     fitting = max((RoundCalendar(held.calendar, shift, held.dated) for shift in _SHIFTS), key=fit)
     votes = Counter[RoundCalendar]()
     for rows in _witnesses(hub, rules):
-        votes.update([Counter(following(*row) for row in rows).most_common(1)[0][0]])
+        [(usual, _)] = Counter(following(*row) for row in rows).most_common(1)
+        votes[usual] += 1
         if max(votes.values()) > _WITNESSES // 2 or votes.total() == _WITNESSES:
             break
     # One file alone cannot overrule the hubverse's convention where the declared dates bear it out.
-    if not fit(fitting)[1]:
+    _, days_off = fit(fitting)
+    if days_off == 0:
         votes[fitting] += 1
     return max(votes, key=lambda voted: (votes[voted], fit(voted)), default=fitting)
 
@@ -128,8 +131,10 @@ def _witnesses(hub: Hub, rules: TargetRules) -> Iterator[list[tuple[dt.date, int
                 wanted &= encode(table[name]).map(str.strip).isin([value])
         keys, rows = [encode(table[name])[wanted] for name in names], []
         for row in group_rows(keys, int(wanted.sum()))[1]:
-            cutoff, date = (iso_date(cells.date_label(key.at(row))) for key in keys[::2])
-            if cutoff and date and (horizon := cells.whole_number(keys[1].at(row))):
+            cutoff_text, horizon_text, date_text = (key.at(row) for key in keys)
+            cutoff = iso_date(cells.date_label(cutoff_text))
+            date = iso_date(cells.date_label(date_text))
+            if cutoff and date and (horizon := cells.whole_number(horizon_text)):
                 rows.append((cutoff, int(horizon), date))
         return rows
 
@@ -144,9 +149,8 @@ def _likely_files(hub: Hub, rules: TargetRules, columns: list[str]) -> Iterator[
     cutoffs = set(hub.cutoffs(rules.target.id))
     files = [file for file in hub.model_files() if file.date in cutoffs or file.date is None]
     latest = {file.model: file.path for file in at_hand(hub.path, files)}
-    yield from sorted(latest.values(), key=lambda path: (path.stat().st_size, path))[
-        :_MOST_FILES_TRIED
-    ]
+    smallest_first = sorted(latest.values(), key=lambda path: (path.stat().st_size, path))
+    yield from smallest_first[:_MOST_FILES_TRIED]
     for path in sorted(hub.path.glob("*/*.csv")):
         with suppress(OSError), path.open(encoding="utf-8-sig", errors="replace") as file:
             header = file.readline(4096)

@@ -22,6 +22,7 @@ from harness._tables.table import Table, plain_name
 
 _MARKED = ("target", "truth", "latest")
 _MOST_TRIED = 12
+"""Each file that is tried is read in full, and a hub may have hundreds."""
 _LONGEST_LAG = dt.timedelta(weeks=4)
 """A source may be this far behind another. A file that ends earlier is an old copy."""
 
@@ -114,9 +115,9 @@ class TargetData:
         files = [
             file for file in files if not self._rivals(target, file.name) or _may_name(file, target)
         ]
-        yield from (
-            list(group) for _, group in groupby(sorted(files, key=rank)[:_MOST_TRIED], rank)
-        )
+        likeliest = sorted(files, key=rank)[:_MOST_TRIED]
+        for _, equally_likely in groupby(likeliest, rank):
+            yield list(equally_likely)
 
     def _current(self, found: list[Found]) -> tuple[list[Found], list[Found]]:
         """The files that keep up with the forecasts, and those that ended long before."""
@@ -140,10 +141,11 @@ class TargetData:
 
     def _only(self, found: list[Found], target: Target) -> Found:
         if len(found) > 1:
+            files = [rival.file for rival in found]
             raise NoTruth(
                 f"Several files could observe '{target.id}': "
-                f"{listed((each.file.name for each in found), 8)}.",
-                _commands("Choose one:", target, [each.file for each in found]),
+                f"{listed((file.name for file in files), 8)}.",
+                _commands("Choose one:", target, files),
             )
         return found[0]
 

@@ -32,10 +32,13 @@ class Spacing:
     def of(cls, values: pd.DataFrame, period: Period) -> "Spacing":
         days = values.notna().to_numpy(copy=True)
         whole, foreign = np.zeros_like(days), []
-        may_be_sparse = 2 * (days[1:] & days[:-1]).sum(axis=0) < days.sum(axis=0)
-        for column in np.flatnonzero(may_be_sparse & (days.sum(axis=0) > 1)):
+        counts = days.sum(axis=0)
+        on_successive_days = (days[1:] & days[:-1]).sum(axis=0)
+        may_be_sparse = (counts > 1) & (on_successive_days < counts / 2)
+        for column in np.flatnonzero(may_be_sparse):
             rows = np.flatnonzero(days[:, column])
             gaps = np.diff(rows)
+            # For each value, the days to the nearer of its two neighbours.
             nearest = np.minimum(np.append(gaps[0], gaps), np.append(gaps, gaps[-1]))
             usual = int(np.median(nearest))
             if any(usual >= gap and usual % gap == 0 for gap in _GAPS[period]):

@@ -20,7 +20,7 @@ _STANDARD = ("time-series", "oracle-output")
 _DATE = re.compile(r"(?<!\d)(?:19|20)\d\d(-?)[01]\d\1[0-3]\d(?!\d)")
 _SEASON = re.compile(r"(?:19|20)\d\d(?:[-_]W?\d+)?")
 
-Role = Literal["given", "observed", "time-series", "oracle-output", "other"]
+FileRole = Literal["given", "observed", "time-series", "oracle-output", "other"]
 """Why a table is looked at. `observed` is that column of a table of forecasts."""
 
 
@@ -30,7 +30,7 @@ class TruthFile:
 
     parts: tuple[Path | pd.DataFrame | Table, ...]
     name: str
-    role: Role
+    role: FileRole
     snapshots: tuple[Path, ...] = ()
 
 
@@ -50,7 +50,7 @@ class TruthFiles:
         snapshots = next((file.snapshots for file in own), ())
         return TruthFile((source,), self._name(source), "given", snapshots)
 
-    def standard(self, role: Role) -> list[TruthFile]:
+    def standard(self, role: FileRole) -> list[TruthFile]:
         """The file or partitioned folder of `time-series` or `oracle-output`, if there is one."""
         for suffix in ("", *TABLE_SUFFIXES, ".csv.gz"):
             if self.root and (path := self.root / FOLDERS[0] / f"{role}{suffix}").exists():

@@ -118,7 +118,8 @@ class Found:
             yield f"Only whole {self.series.calendar} are taken. {self.irregular.problem}"
         if self.foreign:
             yield f"The truth is in another period for {listed(self.foreign)}, so is left out."
-        yield from (f"Passed over as truth: {error.problem}" for error in self.passed_over)
+        for error in self.passed_over:
+            yield f"The truth is from {self.file.name}. Another file is not used: {error.problem}"
 
 
 @dataclass(frozen=True)
@@ -269,9 +270,8 @@ class TruthReader:
             for column in table.columns
             if column not in read.columns.values()
         }
-        if others := [
-            column for column, own in labels.items() if 2 * known_count(own, known) > len(own)
-        ]:
+        others = [name for name, own in labels.items() if known_count(own, known) > len(own) / 2]
+        if others:
             raise NoTruth(
                 f"{table.name} is read as being for {listed(found, 3)}, which nobody forecast.",
                 choices(
@@ -362,7 +362,7 @@ class TruthReader:
         def keep_pace(days: Sequence[dt.date]) -> bool:
             rounds = set(self.dates)
             served = [date for date in rounds if any(abs(day - date) <= reach for day in days)]
-            return len(days) > 1 and 2 * len(served) > len(rounds)
+            return len(days) > 1 and len(served) > len(rounds) / 2
 
         copied = list(filter(None, map(release_date, file.snapshots)))
         return not keep_pace(copied) and keep_pace(commit_days(path))

@@ -11,7 +11,7 @@
   let queue = Promise.resolve();
   let latest = 0;
 
-  // One drawing at a time; of those that wait, only the last is done.
+  // The page is drawn once at a time. If several requests are waiting, only the last one is drawn.
   function refresh() {
     const ticket = ++latest;
     document.body.ariaBusy = "true";

@@ -10,12 +10,17 @@ const Charts = (() => {
   const MOST_LABELLED_DOTS = 60;
   // A forecast may stretch the axis to this many times the highest observation, so that a wild one hides nothing.
   const MOST_STRETCH = 3;
+  // The grid on which the US states are tiles.
+  const TILE_COLUMNS = 11;
+  const TILE_ROWS = 8;
+  const clamp = (value, lowest, highest) => Math.max(lowest, Math.min(highest, value));
   const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
   const faded = (name, alpha) => colour(name) + Math.round(255 * alpha).toString(16).padStart(2, "0");
   const diverging = () => [[0, colour("low")], [0.5, colour("neutral")], [1, colour("high")]];
   const finite = (value) => (Number.isFinite(value) ? value : null);
   // Plotly reads HTML tags in labels.
   const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+  // A long label loses its middle, since models' names often differ only at the end.
   const short = (text, most) => plain(
     text.length > most ? `${text.slice(0, most / 2)}…${text.slice(1 - most / 2)}` : text);
 
@@ -40,6 +45,7 @@ const Charts = (() => {
 
   // forecasts: [{dates, ends: [point, low, high, low, high]}], drawn as one set of traces.
   function fanTraces(forecasts, bands, isChosen, name, hue) {
+    // Plotly breaks a line at a null, so one trace can hold many forecasts.
     const joined = (part) => forecasts.flatMap((forecast) => [...part(forecast), null]);
     const common = { showlegend: isChosen, hoverinfo: "skip" };
     const areas = bands.map((width, band) => ({
@@ -76,15 +82,15 @@ const Charts = (() => {
   // The ends of the vertical axis, for these observations and the ends of these forecasts.
   function valueRange(observed, forecast) {
     const highest = Math.max(0, ...(observed.length ? observed : forecast)) || 1;
-    const top = Math.max(highest, Math.min(MOST_STRETCH * highest, Math.max(...forecast)));
+    const top = clamp(Math.max(...forecast), highest, MOST_STRETCH * highest);
     const lowest = Math.min(...observed, Math.max(-highest, Math.min(...forecast)));
-    // Running totals stay far from zero, and would look flat above residual.
+    // Running totals stay far from zero, and would look flat on an axis that starts there.
     const bottom = lowest > top / 2 && lowest < top ? lowest : Math.min(0, lowest);
     const room = 0.03 * (top - bottom);
     return [bottom - room, top + 3 * room];
   }
 
-  // fans: [{name, chosen, others}]. The release that stood, the cutoff and the span may be left out.
+  // fans: [{name, chosen, others}]. stood: the data as it stood then. It, cutoff and span are optional.
   function fan(id, { dates, truth, truthName, stood, fans, bands, cutoff, span }) {
     const series = (name, values, line) => ({
       name, x: dates, y: Array.from(values, finite), mode: "lines+markers", marker: { size: 4 }, line,
@@ -124,6 +130,7 @@ const Charts = (() => {
     }));
     const values = traces.flatMap((trace) => trace.y).filter(Boolean);
     const spread = Math.max(...values) / Math.min(...values);
+    // Over a middling range, ticks at 1, 2 and 5 of each power of ten ("D2") are easiest to read.
     const ticks = spread > 5 && spread < 500 ? { dtick: "D2" } : {};
     const yaxis = { type: "log", title: { text: title }, tickformat: "~g", ...ticks };
     return draw(id, traces, { xaxis, yaxis, hovermode: "x unified" });
@@ -132,11 +139,14 @@ const Charts = (() => {
   function pairs(rows, { ratio, shared }, pValue, onChoose) {
     const positions = range(rows.length);
     const grid = (cell) => rows.map((own) => rows.map((rival) => cell(own, rival, ratio(own.model, rival.model))));
+    const ratioText = (value) => Format.fixed(value, value < 10 ? 2 : 0);
+    // The names take about 200 pixels, and a cell needs 32 to hold its number.
     const hasRoom = $("pairs").clientWidth > 200 + 32 * rows.length;
     const trace = {
       type: "heatmap",
-      z: grid((own, rival, value) => (own === rival ? null : finite(Math.max(-1, Math.min(1, Math.log2(value)))))),
-      text: grid((own, rival, value) => (own === rival ? "" : Format.fixed(value, value < 10 ? 2 : 0))),
+      // The colours run from half the rival's score to twice it.
+      z: grid((own, rival, value) => (own === rival ? null : finite(clamp(Math.log2(value), -1, 1)))),
+      text: grid((own, rival, value) => (own === rival ? "" : ratioText(value))),
       texttemplate: hasRoom ? "%{text}" : "",
       textfont: { size: 10, color: colour("ink") },
       hovertext: grid((own, rival, value) => `${plain(own.id)} over ${plain(rival.id)}<br>`
@@ -153,23 +163,33 @@ const Charts = (() => {
     const numbers = positions.map((i) => String(i + 1));
     const names = rows.map((row, i) => `${short(row.id, phone.matches ? 16 : 28)}  ${numbers[i]}`);
     const axis = { tickvals: positions, showgrid: false, ticks: "", tickfont: { size: 11 } };
-    const height = Math.max(phone.matches ? 280 : 420, 40 + rows.length * (rows.length > MOST_NUMBERED_PAIRS ? 14 : 30));
+    const isCrowded = rows.length > MOST_NUMBERED_PAIRS;
+    const rowHeight = isCrowded ? 14 : 30;
+    const height = Math.max(phone.matches ? 280 : 420, 40 + rows.length * rowHeight);
+    const columnNumbers = numbers.map((number) => (isCrowded && number % 5 !== 0 ? "" : number));
     $("pairs").style.height = `${height}px`;
     return draw("pairs", [trace], {
       height,
-      xaxis: { ...axis, ticktext: numbers.map((number, i) => (rows.length <= MOST_NUMBERED_PAIRS || i % 5 === 4 ? number : "")), side: "top", tickangle: 0 },
+      xaxis: { ...axis, ticktext: columnNumbers, side: "top", tickangle: 0 },
       yaxis: { ...axis, ticktext: names, autorange: "reversed" },
     }, onChoose);
   }
 
+  // The percentage at which the colours end: a multiple of 10 that covers nine residuals in ten.
+  function colourLimit(placed) {
+    const sizes = placed.map((residual) => Math.abs(residual.percent)).filter(Number.isFinite).sort((a, b) => a - b);
+    const ninthDecile = sizes[Math.floor(0.9 * sizes.length)] ?? 0;
+    return clamp(10 * Math.ceil(ninthDecile / 10), 10, 100);
+  }
+
   function residuals({ map, names }, found, onChoose) {
+    // A map draws the largest series last, so that they lie on top. Without a map there are bars.
     const placed = map
       ? found.filter((residual) => !Number.isNaN(map.x[residual.series])).sort((a, b) => a.size - b.size)
       : [...found].sort((a, b) => Math.abs(b.mean) - Math.abs(a.mean)).slice(0, MOST_BARS);
-    const sizes = placed.map((residual) => Math.abs(residual.percent)).filter(Number.isFinite).sort((a, b) => a - b);
-    const limit = Math.min(100, Math.max(10, 10 * Math.ceil((sizes[Math.floor(0.9 * sizes.length)] ?? 0) / 10)));
+    const limit = colourLimit(placed);
     const marker = {
-      color: placed.map((residual) => Math.max(-limit, Math.min(limit, residual.percent))),
+      color: placed.map((residual) => clamp(residual.percent, -limit, limit)),
       cmin: -limit, cmax: limit,
       colorscale: diverging(),
       colorbar: { orientation: "h", thickness: 10, len: 0.7, y: 1, outlinewidth: 0, ticksuffix: "%" },
@@ -193,6 +213,8 @@ const Charts = (() => {
     const [width, height] = [$("map").clientWidth, $("map").clientHeight];
     const isTiled = map.kind === "tiles";
     const isLabelled = isTiled || placed.length <= MOST_LABELLED_DOTS;
+    // The width and height are less the margins, and tiles lie 3 pixels apart.
+    const tile = Math.min((width - 20) / TILE_COLUMNS, (height - 70) / TILE_ROWS) - 3;
     const dot = isLabelled ? 26 : Math.max(3, (0.5 * width) / Math.sqrt(placed.length));
     const trace = {
       ...common,
@@ -205,15 +227,15 @@ const Charts = (() => {
       marker: {
         ...marker,
         symbol: isTiled ? "square" : "circle",
-        size: isTiled ? Math.min((width - 20) / 11, (height - 70) / 8) - 3 : dot,
+        size: isTiled ? tile : dot,
         line: { width: isTiled ? 0 : 0.4, color: faded("muted", 0.4) },
       },
     };
     const frame = (range) => ({ visible: false, ...(isTiled ? { range, constrain: "domain" } : {}) });
     return draw("map", [trace], {
       margin: { l: 10, r: 10, t: 60, b: 10 },
-      xaxis: frame([-0.5, 10.5]),
-      yaxis: { ...frame([-7.5, 0.5]), scaleanchor: "x" },
+      xaxis: frame([-0.5, TILE_COLUMNS - 0.5]),
+      yaxis: { ...frame([0.5 - TILE_ROWS, 0.5]), scaleanchor: "x" },
     }, onChoose);
   }
 

@@ -16,7 +16,7 @@ const Data = (() => {
     });
   }
 
-  // The reverse of packing.py.
+  // The reverse of packing.py, which stores the first byte of every number, then the second, and so on.
   async function unpackArray({ shape, size, packed }) {
     const text = atob(packed);
     const deflated = new Uint8Array(text.length);
@@ -28,7 +28,8 @@ const Data = (() => {
     for (let plane = 0; plane < size; plane++) {
       for (let i = 0; i < count; i++) bytes[i * size + plane] = planes[plane * count + i];
     }
-    return { shape, values: new (size === 4 ? Float32Array : Float64Array)(bytes.buffer) };
+    const Numbers = size === Float32Array.BYTES_PER_ELEMENT ? Float32Array : Float64Array;
+    return { shape, values: new Numbers(bytes.buffer) };
   }
 
   async function unpack(holder) {
@@ -46,6 +47,7 @@ const Data = (() => {
       return unpack(content);
     });
     loading.catch(() => kept.delete(name));
+    // A Map keeps its order of insertion, so its first key is the file that was used longest ago.
     kept.delete(name);
     kept.set(name, loading);
     if (kept.size > MOST_KEPT) kept.delete(kept.keys().next().value);

@@ -87,7 +87,7 @@ const Leaderboard = (() => {
   function describeScope({ board, rows, comparison, isFiltered }) {
     if (!rows.length) return "No scored forecast matches these filters.";
     const count = Format.fixed(rows.reduce((sum, row) => sum + row.n, 0), 0);
-    const yardstick = comparison.hasBaseline ? board.baseline : "the field's geometric mean";
+    const yardstick = comparison.hasBaseline ? board.baseline : "the geometric mean of all models";
     const models = rows.length > 1 ? ` by ${rows.length} models` : "";
     const caveat = isFiltered ? " The verdict above and the intervals apply only without filters." : "";
     return `${count} forecasts${models}. Lower is better; ${yardstick} is 1.${caveat}`;
@@ -127,7 +127,7 @@ const Leaderboard = (() => {
       + `${Format.fixed(shared(model, rival), 0)} forecasts that both made. ${Format.chance(pValue(selection, model, rival))}`;
   }
 
-  // [[key, cells]], in the order of the keys.
+  // The cells grouped by their keys, as [[key, cells]] in the order of the keys.
   function groups(cells, keys) {
     const found = new Map();
     for (const cell of cells) {
@@ -194,6 +194,7 @@ const Leaderboard = (() => {
       fans.push({ model: rival, name: board.models[rival].id, chosen: rivalAt(chosen), others: others.map(rivalAt) });
     }
     showSlider(forecasts, chosen);
+    // Layer 0 of the truth is the final data, and each later layer is an earlier release.
     const [layer, releaseDate] = releases[chosen.cutoff] ?? [];
     $("fan-note").textContent = [
       ...fans.filter((fan) => !fan.chosen.dates.length)
@@ -217,7 +218,7 @@ const Leaderboard = (() => {
 
   function showLines(stepName, steps, xaxis, { board, scope, rows, model, rival }) {
     const baseline = baselineOf(board);
-    // Where the baseline made no forecast, relative scores would have another yardstick.
+    // A step at which the baseline made no forecast is left empty, as its scores would be on another scale.
     const skills = steps.map(([, group]) => Scores.compare(board, scope, group))
       .map(({ hasBaseline, relative }) => (hasBaseline || baseline < 0 ? relative : []));
     const roles = new Map([[baseline, "baseline"], [rival, "rival"], [model, "chosen"]]);

@@ -2,7 +2,7 @@
 "use strict";
 
 const OpenRound = (() => {
-  // Forecasts are not precise enough for more.
+  // The table shows this many significant digits, as forecasts are no more precise than that.
   const DIGITS = 3;
   let shown;
 

@@ -8,7 +8,12 @@ const Scores = (() => {
   // Equal forecasts tie, whatever order their scores were added in.
   const ROUNDING_ERROR = 1e-11;
 
-  // A scope gives a column's mean, the number of units, and models' sums on shared units.
+  // A unit is one thing to forecast: a series in a cell, where a cell is a cutoff with a horizon.
+  // A scope is the series that the filters leave. For any list of cells, it gives:
+  //   count, sum: of one model's scores;
+  //   units, expectedUnits: how many units were forecast, and how many of them count towards "Made";
+  //   addPairs: for each pair of models, the sums and counts over the units that both forecast.
+  // This scope is for many series, whose scores were added up when the site was built.
   function summed(board, { columns, units, expectedUnits }) {
     const size = board.models.length ** 2;
     const column = (name) => columns.find((score) => score.name === name);
@@ -29,6 +34,8 @@ const Scores = (() => {
     };
   }
 
+  // This scope is for one series. Its "expected" is 1 for an expected forecast, 0 for an optional one,
+  // and NaN where the model made none.
   function oneSeries(board, file, series) {
     const scores = (name, model) => Data.row(file[`score ${name}`], model, series);
     const scored = (name, model, cells) => {
@@ -81,12 +88,16 @@ const Scores = (() => {
     return { ratio, shared, hasBaseline, relative };
   }
 
-  // The models that shared forecasts join to the baseline, or else to the best connected.
+  // The models that can be compared: those joined to the baseline by a chain of shared forecasts.
+  // Without a baseline, the chain starts at the model with the most rivals.
   function linked(size, shared, baseline) {
     const rivals = range(size).map((own) => range(size).filter((rival) => shared(own, rival)));
     const most = Math.max(...rivals.map((own) => own.length));
-    if (baseline < 0 && most < 2 && rivals.flat().length > 1) return new Set();
+    // A model with any forecast counts among its own rivals.
+    const areAllApart = most < 2 && rivals.flat().length > 1;
+    if (baseline < 0 && areAllApart) return new Set();
     const group = new Set([baseline < 0 ? rivals.findIndex((own) => own.length === most) : baseline]);
+    // A loop over a Set also visits what is added to it on the way.
     for (const own of group) rivals[own].forEach((rival) => group.add(rival));
     return group;
   }
@@ -107,7 +118,7 @@ const Scores = (() => {
       }
       return row;
     }).filter((row) => row.n > 0);
-    const ranked = found.filter((row) => row.participation >= board.rankedShare && row.relative >= 0
+    const ranked = found.filter((row) => row.participation >= board.rankedShare && !Number.isNaN(row.relative)
       && !board.models[row.model].leaks);
     for (const row of found) {
       const better = ranked.filter((other) => other.relative < row.relative * (1 - ROUNDING_ERROR));

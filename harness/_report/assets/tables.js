@@ -12,9 +12,10 @@ const Tables = (() => {
     const ratio = (value) => fixed(value, 3);
     const relative = `relative_${board.metric}`;
     const ends = (row) => board.models[row.model].interval;
+    const hasInterval = (row) => ends(row)[0] >= 0 && row.id !== board.baseline;
     const interval = {
       label: "95% interval",
-      text: (row) => (ends(row)[0] >= 0 && row.id !== board.baseline ? ends(row).map((end) => fixed(end, 2)).join("–") : ""),
+      text: (row) => (hasInterval(row) ? ends(row).map((end) => fixed(end, 2)).join("–") : ""),
       fields: { [`${relative}_low`]: (row) => ends(row)[0], [`${relative}_high`]: (row) => ends(row)[1] },
     };
     const shown = [
@@ -22,7 +23,7 @@ const Tables = (() => {
       column("id", "model", "Model", String),
       column("relative", relative, `Relative ${board.metricName}`, ratio),
     ];
-    if (hasIntervals && rows.some(interval.text)) shown.push(interval);
+    if (hasIntervals && rows.some(hasInterval)) shown.push(interval);
     if (rows.some((row) => row.relativeMae >= 0)) shown.push(column("relativeMae", "relative_mae", "Relative MAE", ratio));
     for (const { name, label } of board.totals.columns.filter((score) => score.label)) {
       const decimals = name === "bias" ? 2 : Format.decimalsFor(rows.map((row) => row[name]));

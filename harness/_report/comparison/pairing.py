@@ -50,7 +50,8 @@ class Pairing:
 
     @cached_property
     def overall(self) -> pd.Series:
-        # Over a large constant, a ratio is linear in the difference: one bootstrap serves both.
+        # The bootstrap gives intervals for ratios. (c + gap) / c is 1 + gap / c for a constant c,
+        # so that ratio's interval gives the gap's. A large c keeps the ratio close to 1.
         gaps = self.own["wis"] - self.other["wis"]
         constant = pd.Series(1e4 * (gaps.abs().max() or 1), gaps.index)
         low, high = (self._interval(constant + gaps, constant) - 1) * constant[0]

@@ -32,9 +32,11 @@ def absences(problems: Iterable[Problem], cutoffs: int, *, brief: bool = False) 
 
 
 def _sentences(problems: Sequence[Problem], cutoffs: int) -> list[str]:
-    """For one model and status. An error that names its cutoff makes a reason of each."""
+    """For one model and status. Only the first few reasons are given, since an error that names
+    its cutoff counts as another reason at every cutoff.
+    """
     shown, rest = problems[:_MOST_REASONS], problems[_MOST_REASONS:]
-    sentences = [_extent([problem], cutoffs) + _reason(problem) for problem in shown]
+    sentences = [_with_reason(_extent([problem], cutoffs), problem) for problem in shown]
     if rest:
         sentences.append(f"{_extent(rest, cutoffs)}, for {counted(len(rest), 'other reason')}.")
     return sentences
@@ -44,8 +46,8 @@ def _summary(problems: Sequence[Problem], cutoffs: int) -> str:
     commonest = max(problems, key=lambda problem: problem.count or len(problem.cutoffs))
     extent = _extent(problems, cutoffs, examples=False)
     if len(problems) > 1:
-        extent += f", for {len(problems)} reasons"
-    return extent + _reason(commonest)
+        return f"{extent}, for {len(problems)} reasons. The commonest: {_reason(commonest)}"
+    return _with_reason(extent, commonest)
 
 
 def _extent(problems: Sequence[Problem], cutoffs: int, examples: bool = True) -> str:
@@ -62,14 +64,21 @@ def _extent(problems: Sequence[Problem], cutoffs: int, examples: bool = True) ->
     if status != "locations":
         return status + when
     places = sorted({place for problem in problems for place in problem.locations})
-    pairs = counted(sum(problem.count for problem in problems), "location-cutoff pair")
-    where = f"{counted(len(places), 'location')} ({listed(places, 3)})"
-    return f"left out {where}{when}, {pairs} in all" if examples else f"left out {pairs}"
+    extent = f"left out {counted(len(places), 'location')}"
+    if examples:
+        extent += f" ({listed(places, 3)}){when}"
+    times = sum(problem.count for problem in problems)
+    return f"{extent}, {times:,} times in all" if times > 1 else extent
+
+
+def _with_reason(extent: str, problem: Problem) -> str:
+    """A reason that is a phrase follows a colon, and one that is a sentence stands alone."""
+    reason = _reason(problem)
+    return f"{extent}: {reason}" if reason[:1].islower() else f"{extent}. {reason}"
 
 
 def _reason(problem: Problem) -> str:
     reason = one_line(problem.reason)
     if len(reason) > _LONGEST_REASON:
         reason = textwrap.wrap(reason, _LONGEST_REASON)[0] + " ..."
-    ending = "" if reason.endswith((".", "?", "!")) else "."
-    return f"{':' if reason[:1].islower() else '.'} {reason}{ending}"
+    return reason if reason.endswith((".", "?", "!")) else f"{reason}."

@@ -16,8 +16,8 @@ from harness._scoring.dominance import dominant_observation
 
 _UNITS = {days: f"{UNITS[period]}s" for period, days in PERIOD_DAYS.items()}
 _NO_TEAMS = (
-    "No team of the hub is ranked, as none has quantiles or points that can be scored in these "
-    "rounds. `harness score` also scores samples and categories."
+    "No team of the hub is ranked, as none gave quantiles or point forecasts that can be scored "
+    "in these rounds. To score samples or categories, use `harness score`."
 )
 _REVISED = (
     "The models saw revised data: the counts as later corrected, not as first published. "

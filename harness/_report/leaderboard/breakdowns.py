@@ -61,7 +61,10 @@ def _strata(standings: Standings) -> Iterator[Block]:
         skill = slices.skill_by_stratum(name).loc[models]
         yield Heading(f"Relative WIS by {name}", 3)
         if skill.shape[1] > _MOST_STRATA:
-            yield Paragraph(f"It has {skill.shape[1]:,} values; harness score --by lists them all.")
+            yield Paragraph(
+                f"There are {skill.shape[1]:,} values, too many for a table here. To see them "
+                "all, run harness score with --by."
+            )
         else:
             columns = [
                 Column(str(stratum), numbers(skill[stratum], 3))
@@ -109,8 +112,9 @@ def _categories(standings: Standings, entrants: Mapping[str, Entrant]) -> Iterat
     names, metrics = sorted(members), errors_by_location_first(standings)
     yield Heading("By category", 3)
     yield Paragraph(
-        "The mean over each category's ranked models, by horizon (h). Each metric is computed "
-        "per location and then averaged, so it differs from the pooled figures above."
+        "Each figure is the mean over a category's ranked models, at one horizon (h). Here a "
+        "metric is computed for each location and then averaged, so it can differ from the "
+        "figures above, which pool all locations."
     )
     for metric, decimals in _CATEGORY_METRICS.items():
         means = pd.DataFrame([metrics[metric].loc[members[name]].mean() for name in names])

@@ -68,8 +68,8 @@ def file_texts(board: Leaderboard, root: Path) -> dict[str, str]:
 
 def csv_text(table: pd.DataFrame, path: Path) -> str:
     """What the file at `path` should hold, for a table with a row per `model`."""
-    # Twelve digits are past any use, and short of where machines begin to disagree.
     names = [spreadsheet_text(one_line(model)) for model in table["model"]]
+    # Machines can disagree in later digits, and twelve are more than anyone needs.
     text = table.assign(model=names).to_csv(index=False, lineterminator="\n", float_format="%.12g")
     return _keep_if_equal(path, text)
 

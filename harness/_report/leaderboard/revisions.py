@@ -30,8 +30,8 @@ def revisions(standings: Standings, table: pd.DataFrame) -> Iterator[Block]:
         return
     ends = zip(table["low"], table["high"], strict=True)
     yield Paragraph(
-        "The same forecasts, made again from the final revision of the data. A negative change "
-        "means that a backtest on final data would overrate the model."
+        "Each model ran twice: on the data as it stood at each cutoff, and on the final, revised "
+        "data. A negative change means that a backtest on final data would overrate the model."
     )
     yield TableBlock(
         [

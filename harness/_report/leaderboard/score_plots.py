@@ -18,6 +18,8 @@ DESCRIPTIONS = {
 }
 _MOST_ROWS = 15
 _MOST_LINES = 6
+# For every so many models in a plot, one of the best retrospective runs is shown whatever its rank.
+_MODELS_PER_RETROSPECTIVE_RUN = 5
 # A model that blew up must not flatten the rest: axes end at this multiple of the typical value.
 _ROOM = 4
 
@@ -37,7 +39,7 @@ def score_plots(standings: Standings) -> dict[str, PlotFile]:
 def _chosen(standings: Standings, count: int) -> list[str]:
     """The leaders, the baseline, and in a replay the best of our own."""
     rows = standings.rows
-    ours = list(rows.index[rows["retrospective"]])[: count // 5]
+    ours = list(rows.index[rows["retrospective"]])[: count // _MODELS_PER_RETROSPECTIVE_RUN]
     return standings.foremost(count, ours)
 
 

@@ -20,14 +20,14 @@ from harness._report.standings import MARKS, Standings
 from harness._report.wording import duration
 
 _HEIGHT = 23
-"""The backtest has said in a line of its own how many runs it made."""
+"""A terminal has 24 lines, and the backtest has used one to say how many runs it made."""
 _FEWEST_ROWS = 4
-_TROUBLE_LINES = 6
+_FEWEST_TROUBLE_LINES, _MOST_TROUBLE_LINES = 3, 6
 _MARKS = {
-    "retrospective": "after the season",
+    "retrospective": "not run in real time",
     "point_only": "no intervals",
     "made_elsewhere": "made elsewhere",
-    "seen_in_design": "designed on this period",
+    "seen_in_design": "its designers saw this data",
     "leaks": "sees the future",
     "absurd": "some absurd forecasts",
 }
@@ -47,8 +47,10 @@ def screen(board: Leaderboard, runs: pd.DataFrame | None, page: Path, own: Colle
     steps = ["", *_next_steps(board, standings, own, page)]
     # The shortest table has a blank line, a heading, its rows and two lines of key.
     room = _HEIGHT - len(head) - len(steps) - min(_FEWEST_ROWS, len(standings.rows)) - 4
-    foot = [*_fitted(_troubles(board, standings, own), min(max(room, 3), _TROUBLE_LINES)), *steps]
+    trouble_lines = min(max(room, _FEWEST_TROUBLE_LINES), _MOST_TROUBLE_LINES)
+    foot = [*_fitted(_troubles(board, standings, own), trouble_lines), *steps]
     times = pd.Series() if runs is None else runs.groupby("model")["seconds"].sum()
+    # Show as many models as fit. The key's length depends on which they are.
     for rows in range(min(_HEIGHT, len(standings.rows)), 0, -1):
         models = _shown(standings, own, rows)
         key = _lines(_key(standings, models), 3)
@@ -73,6 +75,7 @@ def _own(board: Leaderboard, standings: Standings, named: Collection[str]) -> li
 def _shown(standings: Standings, own: Sequence[str], count: int) -> list[str]:
     everyone, baseline = list(standings.rows.index), standings.evaluation.baseline
     replayed = list(standings.rows.index[standings.rows["retrospective"]])
+    # In order of importance: the leader, the user's best, the baseline, and so on.
     wanted = [*everyone[:1], *own[:1], baseline, *own, *everyone[:2], *replayed[:3], *everyone]
     chosen = list(dict.fromkeys(filter(None, wanted)))[:count]
     return [model for model in everyone if model in chosen]

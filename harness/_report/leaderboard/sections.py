@@ -26,6 +26,10 @@ from harness._report.standings import Standings
 from harness._report.wording import interval, numbers, shares
 from harness._scoring.summary import RANKED_PARTICIPATION
 
+COVERAGE_KEY = (
+    "Coverage is how often a forecast's interval held the truth. It should be close to the "
+    "percentage in the column's name."
+)
 _POINT_COLUMNS = {
     "mae": ("MAE", None),
     "relative_mae": ("Rel. MAE", 3),
@@ -57,9 +61,10 @@ def markdown(board: Leaderboard, plots: str, drawn: Collection[str], attribution
             *figures.get("skill", []),
             *_ranking(standings),
             Heading("Relative WIS by horizon"),
+            Paragraph("The horizon (h) is how many periods ahead a forecast looks."),
             _horizon_table(standings, everyone, standings.slices.skill_by_horizon(), 3),
             *figures.get("horizon", []),
-            Paragraph("Mean WIS:"),
+            Paragraph("Mean WIS at each horizon:"),
             _horizon_table(standings, everyone, standings.slices.mean_by_horizon(), None),
             *([Heading("Over time")] if "time" in figures else []),
             *figures.get("time", []),
@@ -121,14 +126,20 @@ def _ranking(standings: Standings) -> Iterator[Block]:
         if models:
             yield Paragraph(f"Not ranked, as they {reason}:")
             yield TableBlock(columns(models), splits=False)
-    key = (
-        "Lower is better. WIS, the weighted interval score, is the error of a whole forecast, "
-        "intervals included. MAE is the error of its median alone. Relative scores compare models "
-        f"on the forecasts they share; {standings.yardstick} is 1. The 95% interval is the "
-        "uncertainty of the relative WIS. Coverage is how often a forecast's interval held the "
-        "truth. Made is the share of the expected forecasts that the model made."
-    )
-    yield Bullets([key, *standings.legend()])
+    key = [
+        "WIS, the weighted interval score, is the error of a whole forecast, intervals included. "
+        "MAE, the mean absolute error, is that of its median alone. For both, lower is better.",
+        "Relative scores compare models on the forecasts that they share, on a scale where "
+        f"{standings.yardstick} is 1.",
+    ]
+    # The tables leave out an empty column, so the key does too.
+    filled = [column.name for column in columns(list(standings.rows.index)) if any(column.cells)]
+    if "95% interval" in filled:
+        key[-1] += " The 95% interval is the uncertainty of the relative WIS."
+    if any(name.endswith("coverage") for name in filled):
+        key.append(COVERAGE_KEY)
+    key.append("Made is the share of the expected forecasts that the model made.")
+    yield Bullets([*key, *standings.legend()])
 
 
 def _horizon_table(
@@ -159,6 +170,13 @@ def _parts(standings: Standings) -> Iterator[Block]:
 def _point_metrics(standings: Standings, models: Sequence[str]) -> Iterator[Block]:
     rows = standings.rows.loc[models]
     yield Heading("Point forecasts")
+    yield Paragraph(
+        "These scores judge each forecast's median alone. MSE is the mean squared error, RMSE is "
+        "its root, and RMSLE is the RMSE on a log scale. MAPE is the mean absolute percentage "
+        "error, and WAPE is the total error as a percentage of the total observed. Accuracy is 1 "
+        "minus the root mean squared relative error, and PCORR is the correlation with the "
+        "truth. For these last two, higher is better."
+    )
     columns = [
         Column(name, numbers(rows[metric], decimals))
         for metric, (name, decimals) in _POINT_COLUMNS.items()

@@ -207,5 +207,5 @@ def _columns(evaluation: Evaluation) -> Iterator[tuple[str, str, np.ndarray]]:
 def _overlap(cube: np.ndarray) -> compare.Overlap:
     models, series, cells = cube.shape
     scores = cube.transpose(0, 2, 1).reshape(models, -1).copy()
-    scores[np.isinf(scores).any(axis=1)] = np.nan
+    compare.blank_infinite_models(scores)
     return compare.overlap(scores, np.arange(cells) * series)

@@ -11,6 +11,7 @@ from harness._base.owned import Owned
 from harness._report import document, index, plots
 from harness._report.document import Block, Bullets, Column, Figure, Heading, Paragraph, TableBlock
 from harness._report.leaderboard.files import csv_text
+from harness._report.leaderboard.sections import COVERAGE_KEY
 from harness._report.plot_file import PlotFile, plot_texts
 from harness._report.plot_style import COLOURS, GREY
 from harness._report.standings import MARKS
@@ -80,12 +81,16 @@ def _page(ranking: Ranking, picture: str) -> Iterator[Block]:
     yield Figure(picture, _PICTURE_TITLE)
     yield Bullets(
         [
-            f"Relative WIS is a model's weighted interval score over that of {results.baseline}, "
-            "as a geometric mean over the tasks. Its interval comes from resampling the tasks.",
-            "Log scale is the same for ln(1 + x), where small places count like large ones.",
-            "Win rate is the share of pairs of a task and another model that the model wins.",
-            "Made is the share of the forecasts that it made. The rest count as the baseline's.",
-            "CPU time is for all runs, on the machine that made them.",
+            "Relative WIS is a model's weighted interval score divided by that of "
+            f"{results.baseline}, so lower is better. The table gives its geometric mean over the "
+            "tasks, and the interval comes from resampling the tasks.",
+            "Log scale is the relative WIS after taking ln(1 + x) of forecasts and observations, "
+            "so that small places count as much as large ones.",
+            "Win rate is how often a model beats another on a task. A tie counts as half a win.",
+            COVERAGE_KEY,
+            "Made is the share of the forecasts that a model made. For each of the rest, it gets "
+            "the baseline's score.",
+            "CPU time is the total of a model's runs, on the machine that made them.",
             *_legend(ranking),
         ]
     )
@@ -94,8 +99,8 @@ def _page(ranking: Ranking, picture: str) -> Iterator[Block]:
     if hub_columns := _hub_columns(ranking):
         yield Heading("Beside the hubs' teams")
         yield Paragraph(
-            "The teams forecast in real time, and are scored by the same rule. The models above "
-            "ran after the season."
+            "The hubs' teams forecast in real time, while the models above were run afterwards. "
+            "Each figure is a relative WIS, worked out by the same rule."
         )
         yield _beside_the_teams(ranking, hub_columns)
     yield Heading("Tasks")
@@ -140,7 +145,7 @@ def _places(ranking: Ranking, own: Collection[str]) -> list[str]:
 
 def _left_out(ranking: Ranking) -> list[str]:
     reasons = ranking.results.left_out.items()
-    return [f"Task {task} counts for no model: {reason}" for task, reason in reasons]
+    return [f"Task {task} is left out of the ranking: {reason}" for task, reason in reasons]
 
 
 def _marks(ranking: Ranking, model: str) -> list[str]:
@@ -156,7 +161,11 @@ def _label(ranking: Ranking, model: str) -> str:
 
 def _legend(ranking: Ranking) -> list[str]:
     used = {mark for model in ranking.results.models for mark in _marks(ranking, model)}
-    return [f"({mark}): {text}" for mark, text in MARKS.values() if mark in used]
+    return [
+        f'({mark}): {text} "{mark} on N" means that this holds for N of the tasks.'
+        for mark, text in MARKS.values()
+        if mark in used
+    ]
 
 
 def _overall(ranking: Ranking) -> TableBlock:
@@ -195,7 +204,7 @@ def _by_task(ranking: Ranking, models: Sequence[str]) -> list[Column]:
 
 
 def _hub_columns(ranking: Ranking) -> list[Column]:
-    """With a cell for every task; nothing if no task has teams."""
+    """The hubs' ensembles and best teams, for every task. A column that is empty is left out."""
 
     def cell(team: TeamScore | None) -> str:
         return f"{fixed(team.relative_wis, 3)} {team.model}" if team else ""
@@ -211,7 +220,8 @@ def _hub_columns(ranking: Ranking) -> list[Column]:
 def _beside_the_teams(ranking: Ranking, hub_columns: Sequence[Column]) -> TableBlock:
     tasks = ranking.results.counted.values()
     rows = [row for row, task in enumerate(tasks) if task.ensemble or task.best_team]
-    columns = [*_by_task(ranking, list(ranking.table["model"]))[:2], *hub_columns]
+    task_and_best_model = _by_task(ranking, list(ranking.table["model"]))[:2]
+    columns = [*task_and_best_model, *hub_columns]
     return TableBlock(
         [Column(each.name, [each.cells[row] for row in rows], each.is_text) for each in columns],
         splits=False,
@@ -232,8 +242,8 @@ def _tasks(ranking: Ranking) -> Iterator[Block]:
     yield TableBlock(columns, splits=False)
     if "revised" in data:
         yield Paragraph(
-            "Where the data are revised, models saw the counts as later corrected, not as first "
-            "published. Scores in real time would likely be worse."
+            'Where the table says "revised", models saw the counts as later corrected, not as '
+            "first published. Scores in real time would likely be worse."
         )
     if credits := list(dict.fromkeys(credit for task in tasks for credit in task.credit)):
         yield Paragraph(f"Data: {'; '.join(credits)}.")

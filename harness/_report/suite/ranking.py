@@ -54,6 +54,7 @@ class Ranking:
         """The ratio of two models' relative WIS, and its 95% interval over the same resamples."""
         relative = self.by_task("relative_wis")
         ratios = relative[model] / relative[other]
+        # Equal scores have a ratio of 1, even if both are 0 or infinite.
         ratios = ratios.mask(relative[model] == relative[other], 1.0).to_frame()
         low, high = resampled_interval(ratios)
         return geometric_mean(ratios).item(), low.item(), high.item()
@@ -76,7 +77,9 @@ def resampled_interval(ratios: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
 
 
 def win_rate(ratios: pd.DataFrame) -> pd.Series:
-    """The share of the pairs of a task and another model that a model wins. A tie is half."""
+    """How often each model beats another on a task. A tie counts as half a win."""
     others = ratios.shape[1] - 1
+    if not others:
+        return pd.Series(np.nan, ratios.columns)
     beaten = ratios.rank(axis=1, ascending=False) - 1
-    return beaten.mean() / (others or np.nan)
+    return beaten.mean() / others

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict
 
-from harness._base.errors import HarnessError
+from harness._base.versioned_json import read_versioned
 
 FORMAT = 1
 
@@ -91,13 +91,5 @@ def read_results(folder: Path, suite: str) -> SuiteResults | None:
     path = folder / "leaderboards" / f"{suite}.json"
     if not path.is_file():
         return None
-    try:
-        results = SuiteResults.model_validate_json(path.read_bytes())
-    except ValidationError as error:
-        raise HarnessError(
-            f"{path} does not hold a suite's results: {error.errors()[0]['msg']}.",
-            "Move it away, and run `harness benchmark` again; finished runs come from the cache.",
-        ) from error
-    if results.format > FORMAT:
-        raise HarnessError(f"{path} was written by a later release.", "Upgrade harness.")
-    return results
+    fix = "Move it away, and run `harness benchmark` again; finished runs come from the cache."
+    return read_versioned(path, SuiteResults, if_damaged=fix)

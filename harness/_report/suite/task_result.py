@@ -94,7 +94,10 @@ def team_scores(stored: Stored, cache: Path) -> dict[str, TeamScore]:
     """The replayed hub's `ensemble` and its `best_team`, as far as it has them."""
     hub = stored.replayed
     teams = [model for model in stored.models if model not in stored.manifest.entrants]
-    if not (hub and teams and (grid := _grid(stored, [stored.manifest.baseline, *teams], cache))):
+    if not (hub and teams):
+        return {}
+    grid = _grid(stored, [stored.manifest.baseline, *teams], cache)
+    if grid is None:
         return {}
     relative = grid.relative_wis()
     teams = [team for team in teams if grid.made.loc[team].any()]
@@ -149,5 +152,5 @@ def _marks(entrant: Entrant, stored: Stored) -> list[str]:
 
 
 def _stored_digits(value: float) -> float:
-    # Twelve digits are past any use, and short of where machines begin to disagree.
+    # Machines can disagree in later digits, and twelve are more than anyone needs.
     return float(f"{value:.12g}")

@@ -7,7 +7,7 @@ from typing import Any
 
 from harness._backtest.loading import load
 from harness._backtest.replay import step_ahead_targets
-from harness._backtest.tasks import Task, choose_task, known_tasks
+from harness._backtest.tasks import Task, choose_task, default_task, known_tasks
 from harness._base.config import builtin_folder
 from harness._hub.config.hub import is_hub, load_hub
 from harness._observations.calendar import Calendar
@@ -21,7 +21,7 @@ _STEP_WORDS = {"day", "wk", "month", "inc"}
 
 def own_tasks() -> list[Choice]:
     """The folder's tasks, or else the default. In a hub, its teams are ranked too."""
-    tasks, default = known_tasks()
+    tasks, default = known_tasks(), default_task()
     own = [name for name, (_, path) in tasks.items() if path.parent != builtin_folder()]
     if not (is_hub(Path()) and Path("harness.toml").is_file()):
         return [{"task": name} for name in own or [default]]

@@ -81,13 +81,16 @@ def publish(
 
 def _due_rounds(hub: Hub, model: str) -> list[str]:
     """A published ensemble is never rebuilt, and a new one begins with the latest round."""
-    clock, closed, built = clock_of(hub), {}, set()
+    clock = clock_of(hub)
+    deadlines, built = {}, set()
     for file in hub.model_files():
-        if (name := parse_name(file.path)) and name.model == model:
+        if not (name := parse_name(file.path)):
+            continue
+        if name.model == model:
             built.add(name.round_id)
-        if name and name.round_id not in closed and (window := clock.window(file.path)):
-            closed[name.round_id] = window[1]
-    in_order = sorted((deadline, round_id) for round_id, deadline in closed.items())
+        if name.round_id not in deadlines and (window := clock.window(file.path)):
+            deadlines[name.round_id] = window[1]
+    in_order = sorted((deadline, round_id) for round_id, deadline in deadlines.items())
     rounds = [round_id for deadline, round_id in in_order if deadline < clock.today()]
     done = [position for position, round_id in enumerate(rounds) if round_id in built]
     return rounds[done[-1] + 1 :] if done else rounds[-1:]

@@ -64,10 +64,9 @@ def refresh(
     boards = [Board(choice, resolve_data_dir(data_dir), out) for choice in chosen]
     steps = list(table_steps())
     if followed_table():
-        for own in filter(
-            is_of_this_hub, (board.task for board in boards if "task" in board.choice)
-        ):
-            steps += open_round.run_submissions(own, out, timeout)
+        for board in boards:
+            if "task" in board.choice and is_of_this_hub(board.task):
+                steps += open_round.run_submissions(board.task, out, timeout)
         steps += open_round.file_forecasts(out)
     for board in boards:
         steps += board.steps([], all_submissions=all_submissions, timeout=timeout)
@@ -124,23 +123,7 @@ class Board:
                 raise
             yield title, f"{BACKTEST} {title}", "skipped", one_line(error.problem)
             return
-        problems = pd.DataFrame(table.attrs["problems"], columns=["model", "status", "reason"])
-        scores, failed = table.set_index("model"), table.attrs["failed"]
-        # One team's failure must not hold up the others. A built-in model's is no team's doing.
-        excused = [*scores.index, *(name for name in failed if not name.startswith("ref-"))]
-        lost = [] if names else [name for name in ranked if name not in excused]
-        for name in names or sorted({*scores.index, *failed, *lost}):
-            reasons = problems.loc[problems["model"] == name, "reason"].drop_duplicates()
-            step, status, detail = BACKTEST, "skipped", listed(map(one_line, reasons), 2)
-            if name in scores.index:
-                status, detail = "passed", f"{_score(scores.loc[name])} {detail}"
-            elif name in lost:
-                # With a reason it was meant to run, and this machine lacks something.
-                step, status = "leaderboard", "failed" if detail else "skipped"
-                detail = (
-                    f"It would leave the leaderboard. {detail or 'It enters the task no more.'}"
-                )
-            yield name, f"{step} {title}", "failed" if name in failed else status, detail.strip()
+        yield from _model_steps(title, table, names, ranked)
 
     def _lacks_history(self) -> bool:
         """A shallow clone would hide most releases, and so most cutoffs, without a failure."""
@@ -178,6 +161,32 @@ class Board:
     def _fetch(self) -> None:
         if absent := absent_sources(self.task.settings.public_sources, self.data_dir):
             fetch_data(absent, data_dir=self.data_dir)
+
+
+def _model_steps(
+    title: str, table: pd.DataFrame, names: list[str], ranked: list[str]
+) -> Iterator[Step]:
+    """A step for each of `names` or, with none, for each model that ran or was `ranked` before."""
+    problems = pd.DataFrame(table.attrs["problems"], columns=["model", "status", "reason"])
+    scores, failed = table.set_index("model"), table.attrs["failed"]
+    # One team's failure must not hold up the others. A built-in model's is no team's doing.
+    excused = [*scores.index, *(name for name in failed if not name.startswith("ref-"))]
+    lost = [] if names else [name for name in ranked if name not in excused]
+    for name in names or sorted({*scores.index, *failed, *lost}):
+        own_problems = problems.loc[problems["model"] == name, "reason"].drop_duplicates()
+        reasons = listed(map(one_line, own_problems), 2)
+        if name in scores.index:
+            step, status, detail = BACKTEST, "passed", f"{_score(scores.loc[name])} {reasons}"
+        elif name in lost:
+            # With a reason it was meant to run, and this machine lacks something.
+            step = "leaderboard"
+            status = "failed" if reasons else "skipped"
+            detail = f"It would leave the leaderboard. {reasons or 'It enters the task no more.'}"
+        else:
+            step, status, detail = BACKTEST, "skipped", reasons
+        if name in failed:
+            status = "failed"
+        yield name, f"{step} {title}", status, detail.strip()
 
 
 def _score(row: pd.Series) -> str:

@@ -93,8 +93,8 @@ def _hubless_files(changes: Mapping[Path, str], folder: Path) -> Iterator[Step]:
     )
     for path, verb in sorted(changes.items()):
         name = path.relative_to(folder)
-        is_aside = name.name.startswith((".", "README"))
-        if name.parts[0] in _HUB_FOLDERS and verb != "removed" and not is_aside:
+        is_hidden_or_readme = name.name.startswith((".", "README"))
+        if name.parts[0] in _HUB_FOLDERS and verb != "removed" and not is_hidden_or_readme:
             yield name.as_posix(), "validate", "failed", detail
 
 
@@ -114,7 +114,8 @@ def _changed_submissions(
         # A file that is gone is in nobody's imports any more, so anyone may have needed it.
         lost = any(changes[path] == "removed" and path.suffix != ".toml" for path in touched)
         files = _files_of(registry.submissions.get(name))
-        if lost or (touched and files is None) or (own | (files or set())) & set(changes):
+        is_unknown = bool(touched) and files is None  # Any of the team's files may be its own.
+        if lost or is_unknown or not changes.keys().isdisjoint([*own, *(files or ())]):
             yield name
 
 

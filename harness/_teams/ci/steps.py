@@ -40,7 +40,7 @@ def check_summary(path: Path, data_dir: PathLike | None, out: Path) -> None:
     inputs: list[object] = [*_READ, resolve_data_dir(data_dir), *(out / name for name in _WRITTEN)]
     if is_hub(Path()):
         inputs.append(load_hub(".").model_output_dir)
-    for task in known_tasks()[0]:
+    for task in known_tasks():
         inputs += choose_task(task).settings.inputs
     if table := followed_table():
         inputs += table.settings.inputs

@@ -161,21 +161,24 @@ def _combine(
     hub: Hub, round_id: str, given: TaskForecasts, block: Block, method: str
 ) -> tuple[Block, str, Learned]:
     """The forecasts, and the method that made those for which no weights were learned."""
-    kind, learned = block.output_type, {}
+    kind = block.output_type
     if kind in ("pmf", "cdf"):
         return averaged(block, "mean"), "pool", {}
-    if kind != "quantile" or method in ("mean", "median"):
-        own_average = "median" if kind == "median" else "mean"
-        how = method if method in ("mean", "median") else own_average
-        return averaged(block, how), how, {}
+    if method in ("mean", "median"):
+        return averaged(block, method), method, {}
+    if kind != "quantile":  # Points have no distribution to pool.
+        average = "median" if kind == "median" else "mean"
+        return averaged(block, average), average, {}
     combined = plugins.pooled(block)
     if method != "trained":
         return combined, "pool", {}
+    learned = {}
     for target in given.task.targets:
-        if not (target.period and plugins.is_of(block, target).any()):
+        is_of_target = target.rows_in(block.keys, len(block))
+        if not (target.period and is_of_target.any()):
             continue
         try:
-            own = block[plugins.is_of(block, target)]
+            own = block[is_of_target]
             named = own.keys[hub.layout.cutoff].at(0) if hub.layout.cutoff else round_id
             cutoff = parse_date(named, "The round's date")
             combined, learned[target.id] = plugins.trained(hub, target.id, cutoff, block, combined)

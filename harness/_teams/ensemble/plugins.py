@@ -15,7 +15,6 @@ from harness._backtest.tasks import choose_task
 from harness._backtest.views import Views
 from harness._base.errors import HarnessError
 from harness._hub.config.hub import Hub
-from harness._hub.config.rules import Target
 from harness._hub.forecasts.blocks import Block
 from harness._plugins.contract import History, MemberForecasts, Request
 from harness._plugins.output import Output
@@ -68,26 +67,20 @@ def trained(
         earlier = replay.forecasts(day, asked.horizons, asked.levels)
         rounds[day] = {name: earlier[name] for name in models if name in earlier}
     nothing = Output((), np.zeros((0, len(asked.horizons), len(levels))))
-    present = as_outputs(
-        block[is_of(block, rules.target)], rules, keys, asked.horizons, asked.levels
-    )
+    own = block[rules.target.rows_in(block.keys, len(block))]
+    present = as_outputs(own, rules, keys, asked.horizons, asked.levels)
     rounds[cutoff] = dict.fromkeys(models, nothing) | present
     history = replace(view.history, members=gather(rounds, series, setup))
     request = view.request("ensemble", 0)
     quantiles = np.asarray(model.forecast(history, request).quantiles)
     place, step = locate(pool, rules, keys, asked.horizons)
-    rows = np.flatnonzero(is_of(pool, rules.target) & (place >= 0) & (step >= 0))
+    is_of_target = rules.target.rows_in(pool.keys, len(pool))
+    rows = np.flatnonzero(is_of_target & (place >= 0) & (step >= 0))
     rows = rows[~np.isnan(quantiles[place[rows], step[rows]]).all(axis=1)]
     values = pool.values.copy()
     values[rows] = np.nan
     values[np.ix_(rows, levels)] = quantiles[place[rows], step[rows]]
     return replace(pool, values=values), model.weights(history, request)
-
-
-def is_of(block: Block, target: Target) -> np.ndarray:
-    """Which forecasts are of this one among their model task's targets."""
-    masks = [block.keys[column].isin([value]) for column, value in target.keys.items()]
-    return np.logical_and.reduce([np.ones(len(block), bool), *masks])
 
 
 def _built_in(name: str) -> Any:

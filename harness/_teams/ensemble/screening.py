@@ -62,7 +62,8 @@ def read_forecasts(
     members: Membership, context: Context, round_: Round, round_id: str
 ) -> list[TaskForecasts]:
     """All that pass, in the order of tasks.json. The others are counted in `members`."""
-    source, found = hub_source(context.hub), dict[tuple[int, str], TaskForecasts]()
+    source = hub_source(context.hub)
+    found: dict[tuple[int, str], TaskForecasts] = {}
     for model, file in members.files.items():
         batch = read_members(replace(source, files=[file]), Selection())
         if batch.unreadable:

@@ -26,7 +26,9 @@ def pool_samples(
     """
     tasks, fewest, most = _reconcile(tasks, members)
     pools = [_candidates(given, horizon, members) for given in tasks]
-    count = int(max(fewest, min([most, *map(_even_count, pools)]))) if pools else 0
+    if not pools:
+        return
+    count = int(max(fewest, min(most, *map(_even_count, pools))))
     first_id = 1
     for given, rows in zip(tasks, pools, strict=True):
         draws = _draw(rows, count, seed)

@@ -93,12 +93,10 @@ class Archive:
 
     def oracle(self) -> pa.Table:
         """The latest release of each target."""
-        last = self.rows.group_by(TARGET).aggregate([(AS_OF, "max")]).to_pylist()
+        last = self.rows.group_by(TARGET).aggregate([(AS_OF, "max")]).to_pydict()
         parts = [
-            self.rows.filter(
-                (pc.field(TARGET) == each[TARGET]) & (pc.field(AS_OF) == each[f"{AS_OF}_max"])
-            )
-            for each in sorted(last, key=lambda each: each[TARGET])
+            self.rows.filter((pc.field(TARGET) == target) & (pc.field(AS_OF) == day))
+            for target, day in sorted(zip(last[TARGET], last[f"{AS_OF}_max"], strict=True))
         ]
         table = pa.concat_tables(parts).filter(pc.field(VALUE).is_valid()).drop_columns(AS_OF)
         return table.rename_columns(

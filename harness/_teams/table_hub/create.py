@@ -7,23 +7,29 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from harness._api.task_text import toml_section
+from harness._backtest.loaded_task import LoadedTask, target_id
 from harness._backtest.loading import load
 from harness._backtest.publish import locations_csv
 from harness._backtest.tasks import Task
-from harness._base.errors import HarnessError
+from harness._base.errors import HarnessError, listed
 from harness._base.text import markdown_text, one_line
 from harness._hub import write
+from harness._hub.config.extend import TASKS_FILE
 from harness._observations.calendar import WEEKDAYS
+from harness._observations.layouts import DEFAULT_TARGET
+from harness._observations.totals import find_totals
 from harness._teams.table_hub import schedule
 from harness._teams.table_hub.archive import Archive
 from harness._teams.table_hub.state import STATE_FILE, TableState
 from harness._teams.table_hub.table import DATE, HubTable
 
 _TABLE_FOLDER = "data"
-_EXAMPLE_LEVELS = (0.025, 0.5, 0.975)
+# Enough for the states of a country, so that the maintainer can check each.
+_MOST_LOCATIONS_NAMED = 60
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,8 @@ class NewHub:
                 "Give the latest table as --data. --releases DIR adds its earlier copies.",
             )
         setup = load(task)
-        return cls(folder, HubTable(setup, setup.hub_spec.target.lower(), today))
+        target = target_id(setup.timeline.calendar.period, _subject(setup))
+        return cls(folder, HubTable(setup, target.lower(), today))
 
     @cached_property
     def spec(self) -> write.HubSpec:
@@ -52,7 +59,7 @@ class NewHub:
         return replace(
             table.spec,
             name=name,
-            description=f"{calendar.period.title()} {setup.timeline.target}",
+            description=f"{calendar.period.title()} {_subject(setup)}",
             unit="as in the table" if is_measure else table.spec.unit,
             rounds=dict.fromkeys(rounds, write.RoundRequest(horizons, setup.quantiles)),
             days_open=schedule.DAYS_OPEN[calendar.period],
@@ -62,13 +69,14 @@ class NewHub:
 
     @property
     def task_name(self) -> str:
-        return re.sub(r"\W+", "-", self.table.setup.timeline.target).strip("-").lower() or "hub"
+        return re.sub(r"\W+", "-", _subject(self.table.setup)).strip("-").lower() or "hub"
 
     @cached_property
     def archive(self) -> Archive:
         table = self.table
-        own = [(day, table.release(day, day)) for day in table.own_release_days]
-        if not (own := [(day, release) for day, release in own if len(release)]):
+        dated = [(day, table.release(day, day)) for day in table.own_release_days]
+        own = [(day, release) for day, release in dated if len(release)]
+        if not own:
             deadlines = list(self.spec.rounds)
             day = schedule.release_day(table.end, None, deadlines, table.today, table.today)
             return Archive(table.release(day), table.target)
@@ -93,7 +101,7 @@ class NewHub:
             **write.configuration_files(spec, observed),
             STATE_FILE: state.text(),
             write.TIME_SERIES: write.parquet_bytes(self.archive.rows),
-            "auxiliary-data/locations.csv": locations_csv(table.setup),
+            write.LOCATIONS: locations_csv(table.setup),
         }
 
     def copies(self) -> dict[str, bytes]:
@@ -130,7 +138,18 @@ class NewHub:
         """What the maintainer should know about it, a sentence each."""
         table, rounds = self.table, list(self.spec.rounds)
         coming = self._coming_round
-        notes = [f"Rounds: {len(rounds):,}, from {rounds[0]} to {rounds[-1]}; next, {coming}."]
+        locations = sorted(set(self.spec.keys["location"]))
+        notes = [
+            f"Teams will forecast '{table.target}' for: {listed(locations, _MOST_LOCATIONS_NAMED)}."
+        ]
+        if _is_nameless(table.setup):
+            notes.append("The table gives its values no name, so the target has the file's.")
+        if totals := self._totals():
+            notes.append(
+                f"Sums of other series: {listed(totals)}. They are scored beside their parts, so "
+                f"those cases count twice. To leave one out, remove it from {TASKS_FILE}."
+            )
+        notes += [f"Rounds: {len(rounds):,}, from {rounds[0]} to {rounds[-1]}; next, {coming}."]
         if coming != rounds[0]:
             notes.append(f"The table ends on {table.end}, so the earlier rounds have closed.")
         if table.has_unfinished_periods:
@@ -140,6 +159,11 @@ class NewHub:
     @property
     def _coming_round(self) -> dt.date:
         return next(day for day in self.spec.rounds if day >= self.table.today)
+
+    def _totals(self) -> list[str]:
+        timeline = self.table.setup.timeline
+        is_count = self.table.spec.unit == "count"
+        return list(find_totals(timeline.truth(), timeline.dataset.keys)) if is_count else []
 
     def _reading(self) -> dict[str, Any]:
         """The table's place and how to read it, with every guess written out."""
@@ -159,11 +183,22 @@ class NewHub:
         return f"{_TABLE_FOLDER}/{Path(given).name}"
 
     def _example(self, round_: dt.date) -> str:
-        """A few rows of a forecast file, as an indented block."""
-        last = self.table.values().iloc[-1]
-        asked = write.RoundRequest(self.spec.rounds[round_].horizons[:1], _EXAMPLE_LEVELS)
-        spec = replace(self.spec, rounds={round_: asked})
-        values = pd.Series([0.5, 1, 2]).mul(last["value"]).round().sort_values().to_numpy()
+        """A valid forecast file for one series and one horizon, as an indented block."""
+        last, asked = self.table.values().iloc[-1], self.spec.rounds[round_]
+        spec = replace(self.spec, rounds={round_: replace(asked, horizons=asked.horizons[:1])})
+        # From about half of the last value to one and a half times it.
+        values = np.sort((last["value"] * (0.5 + np.array(asked.levels))).round())
         rows = write.forecast_table(spec, round_, [last["location"]], values[None, None])
         text = rows.to_pandas().to_csv(index=False, float_format="%.15g")
         return "\n".join(f"    {one_line(line)}" for line in text.splitlines())
+
+
+def _is_nameless(setup: LoadedTask) -> bool:
+    """A table with a column for each place has no column that is named after its values."""
+    is_wide = "value" not in setup.timeline.dataset.columns
+    return is_wide and setup.timeline.target == DEFAULT_TARGET and not setup.task.settings.target
+
+
+def _subject(setup: LoadedTask) -> str:
+    """What the hub forecasts, such as `admissions`."""
+    return setup.task.name if _is_nameless(setup) else setup.timeline.target

@@ -5,9 +5,8 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from harness._base.config import parse
 from harness._base.errors import HarnessError
-from harness._hub.config.json_entry import read_json
+from harness._base.versioned_json import read_versioned
 
 STATE_FILE = "hub-config/harness-table.json"
 _FORMAT = 1
@@ -34,11 +33,10 @@ class TableState(BaseModel):
 
 def read_state(hub: Path) -> TableState:
     path = hub / STATE_FILE
-    if (content := read_json(path).value) is None:
+    if not path.is_file():
         raise HarnessError(
             f"harness.toml has a [table], and {path} is missing.",
             "Restore that file, or start a hub with `harness init DIR --data FILE`.",
         )
-    if content.get("format") != _FORMAT:
-        raise HarnessError(f"{path} was written by a later release.", "Upgrade harness.")
-    return parse(TableState, content, str(path))
+    fix = f"Restore it: git checkout HEAD -- {STATE_FILE}"
+    return read_versioned(path, TableState, if_damaged=fix)

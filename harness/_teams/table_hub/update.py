@@ -16,10 +16,11 @@ from harness._base.files import write_atomically
 from harness._base.owned import Owned
 from harness._hub.config.extend import TASKS_FILE, extended_tasks, recurring_round
 from harness._hub.config.hub import Hub, load_hub
-from harness._hub.write import ORACLE, TIME_SERIES, json_bytes, parquet_bytes
+from harness._hub.write import LOCATIONS, ORACLE, TIME_SERIES, json_bytes, parquet_bytes
 from harness._observations.calendar import RoundCalendar
 from harness._teams.table_hub import schedule
 from harness._teams.table_hub.archive import RETIRED, Archive
+from harness._teams.table_hub.locations import with_new_locations
 from harness._teams.table_hub.state import STATE_FILE, TableState, read_state
 from harness._teams.table_hub.table import DATE, HubTable
 from harness._validation.windows import clock_of
@@ -73,6 +74,7 @@ def plan_update(folder: Path, task: Task, today: dt.date | None = None) -> Updat
     if rounds:
         update.files[STATE_FILE] = state.model_copy(update={"last_round": rounds[-1]}).text()
         update.notes.append(f"The rounds now run to {rounds[-1]}.")
+    _list_new_locations(table, stored, update)
     shown, retired = archive.split(asked)
     if (len(retired) or (folder / RETIRED).exists()) and _differs(folder / RETIRED, retired):
         update.files[RETIRED] = parquet_bytes(retired)
@@ -144,6 +146,19 @@ def _asked_labels(
     return asked
 
 
+def _list_new_locations(table: HubTable, stored: Archive, update: Update) -> None:
+    """Only places that no earlier release had, so that a deleted row or file stays deleted."""
+    path = update.folder / LOCATIONS
+    new = sorted(set(table.spec.keys["location"]) - stored.labels("location"))
+    if not (new and path.is_file()):
+        return
+    try:
+        update.files[LOCATIONS] = with_new_locations(path, table, new)
+    except HarnessError as error:
+        # The list only gives places their names and positions, so the release need not wait for it.
+        update.notes.append(f"Add {listed(new, 20)} to {LOCATIONS} yourself. {error.problem}")
+
+
 def _with_releases(
     table: HubTable, hub: Hub, state: TableState, archive: Archive, notes: list[str]
 ) -> Archive:
@@ -194,4 +209,5 @@ def _further_rounds(table: HubTable, hub: Hub, state: TableState) -> list[dt.dat
     spacing = schedule.round_spacing(table.setup.timeline.calendar, pattern)
     last = max(state.last_round, hub.cutoffs(table.target)[-1])
     rounds = schedule.rounds_after(last, spacing, table.end, table.today)
-    return [day for day in rounds if day <= (table.setup.task.settings.end or day)]
+    end = table.setup.task.settings.end
+    return [day for day in rounds if end is None or day <= end]

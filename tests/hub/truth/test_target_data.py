@@ -22,7 +22,8 @@ LONG_AGO = shifted(WRONG, "date", -7 * 52)
 def test_an_old_copy_is_passed_over(tmp_path, files):
     table = score(hub_with(tmp_path, {f"target-data/{name}": rows for name, rows in files.items()}))
     assert (table["n"].item(), table["wis"].item()) == (24, slow_wis())
-    assert f"Passed over as truth: target-data/{list(files)[1]} ends on" in notes(table)
+    used, old = (f"target-data/{name}" for name in files)
+    assert f"The truth is from {used}. Another file is not used: {old} ends on" in notes(table)
 
 
 def test_a_legacy_hubs_copy_that_stops_in_mid_season_is_passed_over(tmp_path):

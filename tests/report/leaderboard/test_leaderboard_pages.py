@@ -11,6 +11,7 @@ from report_hubs import CUTOFFS, DAYS, HOSTILE, noisy, off_by, series, store, wr
 import harness
 from harness._api.leaderboard import write_leaderboard
 from harness._hub.manifest import Entrant, Problem
+from harness._report.leaderboard.absences import absences
 from harness._report.slices import horizon_bins
 
 
@@ -40,8 +41,8 @@ def test_a_page_opens_with_the_leader_and_the_gap(publish):
     _, page = publish({"ref-baseline": off_by(10), "a-good": off_by(4), "b-fair": off_by(5)})
     assert page.splitlines()[2] == (
         "**a-good leads clearly.** Its relative WIS is 20.0% lower than that of b-fair (paired 95% "
-        "interval: 20.0% lower to 20.0% lower), so the gap exceeds the uncertainty. Against the "
-        "baseline, ref-baseline, it is 60.0% lower."
+        "interval: 20.0% lower to 20.0% lower), so the gap exceeds the uncertainty. Its score is "
+        "60.0% lower than that of the baseline, ref-baseline."
     )
 
 
@@ -108,7 +109,7 @@ def test_a_model_designed_on_the_days_that_it_forecasts_is_marked(publish, perio
     entrants = {"ref-baseline": Entrant(), "a-x": Entrant(design_periods=[period])}
     table, page = publish({"ref-baseline": off_by(2), "a-x": off_by(1)}, entrants=entrants)
     assert list(table["seen_in_design"]) == [is_seen, False]
-    assert ("a-x (seen)" in page) == ("was designed with" in page.splitlines()[2]) == is_seen
+    assert ("a-x (seen)" in page) == ("designers of a-x" in page.splitlines()[2]) == is_seen
 
 
 def test_a_model_that_leaks_is_shown_apart_and_takes_no_place(publish):
@@ -130,7 +131,7 @@ def test_absurd_forecasts_are_flagged_and_bad_ones_are_not(publish):
     models = {"ref-baseline": off_by(10), "a-wild": off_by(once), "b-poor": off_by(9000)}
     table, page = publish(models)
     assert list(table["model"][table["absurd"]]) == ["a-wild"] and "a-wild (absurd)" in page
-    assert "a-wild: 1 absurd forecast, with 100% of its score. The worst (location 02," in page
+    assert "a-wild: 1 absurd forecast made up 100% of its score. The worst (location 02," in page
     assert "gave 1,000,307 where 307 was observed" in page
 
 
@@ -238,7 +239,8 @@ def test_no_namesake_stands_in_for_a_failed_baseline(publish):
 def test_one_cutoff_and_one_location(publish):
     where = {"cutoffs": CUTOFFS[:1], "locations": ["US"], "horizons": [1]}
     _, page = publish({"ref-baseline": off_by(4, **where), "a-x": off_by(1, **where)}, **where)
-    assert "75.0% lower than that of ref-baseline. With under 3 cutoffs" in page
+    assert "75.0% lower than that of ref-baseline. With fewer than 3 cutoffs" in page
+    assert "The 95% interval is" not in page
     assert "Hardest" not in page and "Over time" not in page
 
 
@@ -265,7 +267,10 @@ def test_problems_are_condensed(publish):
     assert "**Runs failed:** a-x." in page
     assert page.count("- a-x: failed") == 4 and "at 9 of 12 cutoffs" in page
     assert "- b-x, c-x: skipped. No ages." in page
-    assert "- d-x: left out 1 location (01), 12 location-cutoff pairs in all. Short." in page
+    assert "- d-x: left out 1 location (01), 12 times in all. Short." in page
+    assert absences(problems[:2], len(CUTOFFS), brief=True) == [
+        f"a-x: failed at 2 of 12 cutoffs, for 2 reasons. The commonest: At {CUTOFFS[0]}."
+    ]
 
 
 def test_hostile_text_stays_text(publish, tmp_path):

@@ -9,7 +9,9 @@ from live_hub import submit as send
 from plugin_support import submit, weekly_table
 
 import harness
-from support import run_harness
+from support import call_harness
+
+pytestmark = pytest.mark.usefixtures("blank_plots")
 
 
 def git(*arguments):
@@ -46,7 +48,7 @@ def test_only_changed_submissions_are_reviewed(repository):
 @pytest.mark.slow
 def test_a_failure_reaches_the_summary_as_text(repository):
     submit("b-new", "raise ValueError('<script>|')")
-    done = run_harness("ci", "review", "--base", "main", "--summary", "summary.md")
+    done = call_harness("ci", "review", "--base", "main", "--summary", "summary.md")
     assert done.returncode == 1
     assert "| runs | **failed** | ValueError: &lt;script&gt;\\|" in Path("summary.md").read_text()
 
@@ -63,7 +65,7 @@ def test_pages_are_rebuilt_from_a_refresh_without_any_teams_code(repository):
     page = Path("leaderboards/own.md").read_bytes()
     git("rm", "-r", "submissions")
     Path("leaderboards/own.md").unlink()
-    assert run_harness("leaderboard").returncode == 0
+    assert call_harness("leaderboard").returncode == 0
     assert Path("leaderboards/own.md").read_bytes() == page
 
 
@@ -97,7 +99,7 @@ def test_a_ranked_slow_model_is_run_and_never_leaves_in_silence(repository):
         shutil.rmtree(kept)
     assert harness.refresh().set_index("subject")["status"]["b-slow"] == "passed"
     submit("b-slow", keys='on_request = true\nrequires = ["absent_package"]')
-    done = run_harness("ci", "refresh", "--allow-failed-runs")
+    done = call_harness("ci", "refresh", "--allow-failed-runs")
     assert done.returncode == 1
     assert "It would leave the leaderboard. It needs absent" in done.stdout
 
@@ -105,17 +107,17 @@ def test_a_ranked_slow_model_is_run_and_never_leaves_in_silence(repository):
 @pytest.mark.slow
 def test_only_a_models_failure_can_be_allowed(repository):
     submit("b-new", "raise ValueError")
-    assert run_harness("ci", "refresh").returncode == 1
-    assert run_harness("ci", "refresh", "--allow-failed-runs").returncode == 0
+    assert call_harness("ci", "refresh").returncode == 1
+    assert call_harness("ci", "refresh", "--allow-failed-runs").returncode == 0
     Path("cases.csv").write_text("")
-    assert run_harness("ci", "refresh", "--allow-failed-runs").returncode == 2
+    assert call_harness("ci", "refresh", "--allow-failed-runs").returncode == 2
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["cases.csv", "submissions/a/helper.py"])
 def test_the_summary_is_never_added_to_an_input(repository, name):
     before = Path(name).read_bytes()
-    assert run_harness("ci", "refresh", "--summary", name).returncode == 2
+    assert call_harness("ci", "refresh", "--summary", name).returncode == 2
     assert Path(name).read_bytes() == before
     assert not Path("forecasts").exists()
 

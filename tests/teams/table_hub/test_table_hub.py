@@ -17,6 +17,7 @@ from harness._hub.truth.hub_series import hub_observations
 from harness._teams.ci.refresh import table_steps
 
 TARGET, TASKS = "wk inc cases", Path("hub-config/tasks.json")
+LOCATIONS = Path("auxiliary-data/locations.csv")
 
 
 @pytest.fixture
@@ -72,6 +73,37 @@ def test_a_new_hub_has_a_year_of_rounds_and_takes_a_file(hub, folder):
     assert (
         "2024-01-06,wk inc cases,0,South,child,2024-01-06,quantile" in Path("README.md").read_text()
     )
+
+
+def test_the_readmes_example_is_a_valid_file(hub, folder):
+    send_file(folder, "acme-drift", "2024-01-06", 100)  # for its metadata
+    lines = [line.strip() for line in Path("README.md").read_text().splitlines()]
+    rows = [line for line in lines if line.startswith(("reference_date,", "2024-01-06,"))]
+    Path("model-output/acme-drift/2024-01-06-acme-drift.csv").write_text("\n".join(rows) + "\n")
+    assert harness.validate("model-output/acme-drift").empty
+
+
+def test_a_wide_table_names_the_target_after_its_file_and_shows_a_total(
+    folder, monkeypatch, caplog
+):
+    def write(path, until):
+        weeks = pd.date_range("2023-10-07", until, freq="7D", name="week ending")
+        places = ["Ash", "Beech", "Cedar", "Elm", "Fir"]
+        table = pd.DataFrame({name: weeks.day + len(name) for name in places}, weeks)
+        table.assign(Total=table.sum(axis=1)).to_csv(path)
+
+    set_today(monkeypatch, "2024-01-02")
+    write("../admissions.csv", "2023-12-30")
+    with caplog.at_level("INFO", "harness"):
+        harness.init(data="../admissions.csv")
+    assert "'wk inc admissions' for: Ash, Beech, Cedar, Elm, Fir, Total." in caplog.text
+    assert "Sums of other series: Total." in caplog.text
+    assert list(harness.list_tasks()["task"])[-1] == "admissions"
+
+    set_today(monkeypatch, "2024-01-09")
+    write("data/admissions.csv", "2024-01-06")
+    assert [status for _, _, status, _ in table_steps()] == ["passed"]
+    assert known_on("2024-01-09", "wk inc admissions")["Elm"].iloc[-1] == 9
 
 
 def test_a_replaced_table_is_a_release_that_no_closed_round_sees(hub):
@@ -138,7 +170,45 @@ def test_a_new_location_joins_and_a_respelled_one_is_refused(hub):
     assert "new location Suoth, and lacks South" in detail
     hub("2024-01-09", counts(100, "2024-01-06", places=["North", "South", "West"]))
     assert load_hub(".").rules(TARGET).locations == ("North", "South", "West")
+    assert LOCATIONS.read_text().split() == ["location", "North", "South", "West"]
     assert harness.validate(".").empty
+
+
+@pytest.mark.parametrize(
+    ("edited", "added"),
+    [
+        # South's row was deleted, and stays so.
+        (b"name,Location\nThe North,North\n", b",West\n"),
+        (b"\xef\xbb\xbflocation,lat\r\nNorth,1.50", b"\r\nWest,\r\n"),
+        (b"location,name\nWest,Mine\nNorth,\n", b""),
+    ],
+)
+def test_a_new_location_is_listed_after_the_maintainers_own_rows(hub, edited, added):
+    LOCATIONS.write_bytes(edited)
+    hub("2024-01-09", counts(100, "2024-01-06", places=["North", "South", "West"]))
+    assert LOCATIONS.read_bytes() == edited + added
+
+
+@pytest.mark.parametrize("edited", [b"location;lat\nNorth;1,5\n", b"code,name\nNorth,N\n"])
+def test_a_list_of_locations_in_another_form_is_left_to_the_maintainer(hub, edited):
+    LOCATIONS.write_bytes(edited)
+    status, detail = hub("2024-01-09", counts(100, "2024-01-06", places=["North", "South", "West"]))
+    assert (status, LOCATIONS.read_bytes()) == ("passed", edited)
+    assert "Add West to auxiliary-data/locations.csv yourself." in detail
+
+
+def test_a_new_location_is_listed_with_what_the_table_says_of_it(folder, monkeypatch):
+    def table(until, places):
+        rows = counts(100, until, places=places).query("`Age group` == 'child'")
+        sizes = rows["Region"].map({"North": 5000, "South": 6000, "West": 7000})
+        return rows.drop(columns="Age group").assign(population=sizes)
+
+    set_today(monkeypatch, "2024-01-02")
+    harness.init(data=table("2023-12-30", ["North", "South"]), target="Cases")
+    table("2024-01-06", ["North", "South", "West"]).to_csv("data/observations.csv", index=False)
+    set_today(monkeypatch, "2024-01-09")
+    list(table_steps())
+    assert LOCATIONS.read_text() == "location,population\nNorth,5000\nSouth,6000\nWest,7000\n"
 
 
 def test_a_table_on_another_calendar_is_refused(hub):
