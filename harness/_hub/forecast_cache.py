@@ -1,4 +1,4 @@
-"""Where results that took many forecast files are cached, for as long as no file changes."""
+"""A cache of results that take many forecast files to compute. It holds until a file changes."""
 
 import time
 from pathlib import Path
@@ -13,11 +13,12 @@ from harness._base.store import CacheEntry, code_checksum
 from harness._hub.config.selection import Selection
 from harness._hub.sources import Source
 
-# Smaller files are read about as quickly as an entry is.
+# Forecast files that total fewer bytes than this are read about as quickly as a cache entry.
 _FEWEST_BYTES = 1 << 20
-# The limit of each folder of entries.
+# The most bytes that one cache folder may hold. Beyond it, the least recently used entries go.
 _MOST_BYTES_KEPT = 500 << 20
-# A file's times are too coarse to show a second change that comes soon after the first.
+# Nothing is cached until the files are this old, in nanoseconds. Timestamps are too coarse to show
+# a second change that comes soon after the first.
 _SETTLED_NS = 2 * 10**9
 _PACKAGES = ("_backtest", "_scoring", "_hub", "_observations", "_tables")
 
@@ -61,5 +62,5 @@ def save(entry: CacheEntry, value: Any) -> None:
 
 
 def configuration(source: Source) -> object:
-    """All beside its files that decides how a source is read."""
+    """Everything other than its files that decides how a source is read, for a cache key."""
     return source.hub.fingerprint if source.hub else source.layout.columns

@@ -32,7 +32,8 @@ def is_any_hub(path: Path) -> bool:
 def open_hub(path: Path, rounds: Selection | None = None) -> Hub:
     """The hub in `path`, whether it has the hubverse's format or the legacy one.
 
-    A legacy hub's rules are those of `rounds`, as its targets came and went over the years.
+    A legacy hub's targets came and went over the years, so its rules are taken from the files of
+    the selected `rounds`.
     """
     folder = legacy.output_folder(path)
     if is_hub(path) or folder is None:
@@ -54,7 +55,7 @@ class _Usage:
     """How the teams forecast one target.
 
     Attributes:
-        horizons, levels: the teams that give each.
+        horizons, levels: for each horizon or quantile level, the teams that give it.
         labels: the values of the location and of each stratum.
     """
 

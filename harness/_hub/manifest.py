@@ -35,7 +35,7 @@ class Problem(BaseModel):
     Attributes:
         status: `failed` runs, `skipped` runs, or `locations` left out of runs that succeeded.
         cutoffs: empty if it concerns the whole submission.
-        count: of location-cutoff pairs, for `locations`.
+        count: the number of location-cutoff pairs left out, if the status is `locations`.
     """
 
     model: str
@@ -51,13 +51,13 @@ class Manifest(BaseModel):
 
     Attributes:
         complete: False while the hub is being written.
-        command: the words that reproduce it.
+        command: the command line that reproduces the backtest, as a list of words.
         exclude: `COLUMN=VALUE` filters that apply to scoring.
         replayed_hub: for a replay, the real hub whose teams and truth these are ranked with.
             It is stored relative to this hub where that lies inside it.
         replayed_url: that hub's URL and commit, if it was downloaded.
-        own_truth: whether a replay is scored on this hub's time series, as it was given other
-            truth than the real hub's, or options to read it.
+        own_truth: whether a replay is scored on this hub's time series, not the real hub's. That
+            is so if it was given another truth, or options for reading the truth.
         final_data_hub: the name of a sibling hub with the same runs on data that was never revised.
         notes: what a reader of the leaderboard must be told, a sentence each.
     """

@@ -14,7 +14,10 @@ from harness._tables.grouping import MISSING, Coded, concatenate, constant, grou
 
 
 def read_members(source: Source, selection: Selection) -> Batch:
-    """The selected forecasts. Quantiles that dip are sorted, so that no ensemble of them does."""
+    """Read the selected forecasts.
+
+    Quantiles that are slightly out of order are sorted, so that an ensemble's are in order too.
+    """
     found = Batch()
     for batch in in_threads(source.jobs(selection, source)):
         found.extend(batch)
@@ -26,7 +29,7 @@ def read_members(source: Source, selection: Selection) -> Batch:
 
 
 def merge(blocks: Sequence[Block]) -> Block:
-    """Blocks of one output type, other than samples, as one that has all of their ids.
+    """Merge blocks of one output type, other than samples, into one with all of their ids.
 
     Values are NaN at an id that a forecast lacks, and throughout for an unusable forecast.
     """
@@ -43,9 +46,10 @@ def merge(blocks: Sequence[Block]) -> Block:
 
 
 def without_repeats(block: Block, *, last_counts: bool) -> Block:
-    """One row for each forecast that several files of a merged block hold.
+    """Keep one row for each forecast of a merged block, where several files may repeat it.
 
-    As in scoring, files that disagree lose the forecast, unless the last of them counts.
+    If the files disagree, the forecast is dropped, as in scoring. With `last_counts`, the last
+    file's version is kept instead.
     """
     task_ids = [column for name, column in block.keys.items() if name != "file"]
     forecast, first = group_rows(task_ids, len(block))

@@ -43,7 +43,7 @@ _GIT_SETTINGS = {
 def hub_folder(
     given: str | os.PathLike[str], data_dir: DataDir, selection: Selection | None = None
 ) -> Path:
-    """The folder that `given` names, be it a path or a URL. The rest is as for `fetch_hub`."""
+    """Return the folder that `given` names. A URL is first downloaded by `fetch_hub`."""
     url = HubUrl.parse(given)
     return fetch_hub(url, data_dir, selection) if url else Path(given).expanduser()
 
@@ -105,7 +105,10 @@ class _Clone:
         return cls(url, resolve_data_dir(data_dir).resolve() / "clones" / f"{url.name}-{checksum}")
 
     def checkout(self) -> Checkout:
-        """The checkout of the URL's commit. Only a branch, which moves, is asked for again."""
+        """The checkout of the URL's commit.
+
+        A known tag or commit needs no network. A branch may have moved, so it is fetched again.
+        """
         known = self.known_checkout()
         if known and self.url.ref and not self._commit(f"refs/heads/{self.url.ref}"):
             return known

@@ -1,4 +1,4 @@
-"""Whatever holds forecasts, behind one face: blocks of forecasts, and the truth to match."""
+"""`Source`: one interface to the forecasts and truth of a hub, a folder or a single table."""
 
 import os
 import re
@@ -42,7 +42,7 @@ from harness._observations.calendar import Calendar
 from harness._tables.grouping import MISSING, Coded
 from harness._tables.options import TableOptions
 
-# A file lies at most this far within its hub, as in model-output/MODEL/PARTITION/FILE.
+# A file lies at most this many levels below its hub, as in model-output/MODEL/PARTITION/FILE.
 _DEEPEST_IN_A_HUB = 4
 
 
@@ -112,7 +112,7 @@ class Source:
         return self.table.categories if self.table else ()
 
     def highest_value(self, target: str) -> float:
-        """The most that the hub lets a forecast of a number be."""
+        """The highest value that the hub allows in a forecast of the target, pmf and cdf aside."""
         types = self.hub.rules(target).output_types if self.hub and target in self.targets else {}
         highest = (kind.maximum for name, kind in types.items() if name not in ("pmf", "cdf"))
         return max(highest, default=np.inf)
@@ -136,7 +136,7 @@ class Source:
         return " ".join(keys.values())
 
     def jobs(self, selection: Selection, main: "Source") -> list[Callable[[], Batch]]:
-        """Calls that between them read the selection, under the layout and targets of `main`."""
+        """Functions that each read a batch of the selection, using `main`'s layout and targets."""
         if set(self.layout.columns) != set(main.layout.columns):
             raise HarnessError(
                 f"{self.name} and {main.name} have different task ids: "
@@ -198,14 +198,20 @@ def hub_source(hub: Hub) -> Source:
 
 
 def legacy_source(root: Path, files: Sequence[ModelFile]) -> Source:
-    """A source without a `hub`, since rules that are taken from forecasts cannot judge them."""
+    """The source for a legacy hub's files.
+
+    It has no `hub`: a legacy hub's rules are inferred from its forecasts, so cannot judge them.
+    """
     return Source(str(root), _legacy_layout(at_hand(root, files)), None, root, files)
 
 
 def open_sources(
     sources: Sequence[Path | pd.DataFrame | Hub], reader: TableReader, truth: Collection[Path] = ()
 ) -> list[Source]:
-    """Hubs, parts of hubs, tables, and each table in a plain folder that is not the `truth`."""
+    """Open each hub, part of a hub or table. A plain folder gives a source for each table.
+
+    The files of `truth` are not taken as forecasts, even if they lie in such a folder.
+    """
     opened = []
     for source in sources:
         if isinstance(source, pd.DataFrame):
@@ -301,7 +307,7 @@ def _check_named_columns(sources: Sequence[Source], columns: ForecastColumns) ->
 
 
 def inputs(source: Path) -> list[Path]:
-    """The file, and the folders of the hub that it is or lies in, that scoring reads."""
+    """The paths that scoring `source` reads: itself, and the folders of any hub that it is in."""
     source = source.expanduser()
     for root in (source, *Path(os.path.abspath(source)).parents[:_DEEPEST_IN_A_HUB]):
         if is_hub(root):

@@ -41,7 +41,7 @@ class _NoReleases(HarnessError):
 
 @dataclass(frozen=True)
 class Truth:
-    """One release of one target's outcomes, or else no `index` and the reason in `notes`.
+    """One release of one target's outcomes. If none was found, `index` is None and `notes` say why.
 
     Attributes:
         origin: the file, column, keys and release, for a heading.
@@ -59,7 +59,10 @@ class Truth:
 
 
 def _refuse_truth_options(source: Source) -> None:
-    """A table's own observations are keyed by its forecasts, and repeat on each of their rows."""
+    """Refuse the options that describe a truth file, for a table with its own observations.
+
+    Such observations are keyed by the forecasts, and repeat on each of a forecast's rows.
+    """
     for name in ("value_column", "date_column", "location_column", "rows"):
         if getattr(source.options, name):
             raise no_effect(
@@ -162,7 +165,7 @@ class Truths:
         return Truth(index, origin + release, tuple(notes), assumed=assumed)
 
     def _guesses(self, found: Found, target: Target) -> Iterator[str]:
-        """What was worked out, for those who see no heading."""
+        """Notes on what was guessed about the truth, for output that has no heading to say it."""
         is_unlike = found.label.lower() not in VALUE_NAMES and not word_fit(target.id, found.label)
         if is_unlike and target.id and not (found.is_named or self.source.options.value_column):
             yield f"'{target.id}' is scored against the column '{found.label}'; check that."
@@ -170,7 +173,7 @@ class Truths:
             yield f"The truth is {_origin(found)}."
 
     def _dating(self, outcomes: Outcomes, target: Target, by_start: bool) -> Dating:
-        """For outcomes that are no series, and so have no calendar but what their dates show."""
+        """Infer the calendar from the outcomes' dates, for outcomes that are not a series."""
         layout = self.source.layout
         dates = outcomes.keys[DATE].used() if DATE in outcomes.keys else []
         period = target.period if self.source.hub or by_start else None
@@ -182,7 +185,11 @@ class Truths:
     def _as_shares(
         self, outcomes: Outcomes, target: Target, origin: str
     ) -> tuple[Outcomes, str] | None:
-        """Counts of a composition's parts as their shares, and the task id that names a part."""
+        """Convert the counts of a compositional target to shares, if they exceed its maximum.
+
+        Returns the shares and the task id that names the parts, or None if nothing is converted.
+        Raises NoTruth if the values seem to be in another unit than the target's.
+        """
         values, highest = outcomes.values, self.source.highest_value(target.id)
         if isinstance(values, Coded) or not (values > highest).any():
             return None
@@ -232,7 +239,7 @@ class Truths:
         return Truth(index, f"{_origin(found)}, derived", (note,))
 
     def _release(self, name: str, days: Sequence[str]) -> str:
-        """The release that stood on --as-of, as a heading says it."""
+        """The end of a heading, such as ", as of 2025-01-04". Raises if --as-of cannot apply."""
         stood = [day for day in days if not self.as_of or day <= self.as_of.isoformat()]
         if self.as_of and not days:
             raise _NoReleases(

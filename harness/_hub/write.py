@@ -54,7 +54,7 @@ class RoundRequest:
     """What one round asks for.
 
     Attributes:
-        series: the names of those that it takes; None for all.
+        series: the names of the series that the round takes; None for all.
         shared: task ids that do not split the observations, such as scenarios, with their
             values. Each value gets the same forecast.
     """
@@ -73,7 +73,7 @@ class HubSpec:
         keys: each series' `location` and strata, indexed by its name.
         days_open: the length of a round's submission window, which ends on the round's date.
         minimum: the lowest value that a forecast may have.
-        admin: entries of admin.json, in place of those of a backtest.
+        admin: entries of admin.json that replace the defaults, which describe a backtest.
     """
 
     name: str
@@ -100,7 +100,7 @@ class HubSpec:
 
     @cached_property
     def labels(self) -> dict[str, dict[str, str]]:
-        """`series_columns`, quick to look up."""
+        """`series_columns` as {column: {series: label}}, which is quicker to look up."""
         return self.series_columns.to_dict()
 
     @property
@@ -115,7 +115,10 @@ class HubSpec:
 def forecast_table(
     spec: HubSpec, cutoff: dt.date, series: Sequence[str], values: np.ndarray
 ) -> pa.Table:
-    """Model output from series x horizon (points) or series x horizon x level, without NaN."""
+    """One round's forecasts as hubverse rows. Values that are NaN are left out.
+
+    `values` is series x horizon for points, or series x horizon x level for quantiles.
+    """
     asked, names, is_point = spec.rounds[cutoff], spec.columns, values.ndim == 2
     cube = values[:, :, None] if is_point else values
     present = ~np.isnan(cube)
@@ -172,8 +175,8 @@ def hub_files(spec: HubSpec, truth: pd.DataFrame) -> dict[str, bytes]:
     """The configuration and the target data.
 
     Args:
-        truth: rows of date, location (the series' name), value and, for each release's whole
-            series, as_of.
+        truth: rows of `date`, `location` (the series' name) and `value`. If there are releases, it
+            also has `as_of`, and holds the whole series for each release.
     """
     truth = truth.assign(date=spec.round_calendar.labels(truth["date"].to_numpy()))
     files = configuration_files(spec, truth)
@@ -268,7 +271,11 @@ def truth_table(spec: HubSpec, truth: pd.DataFrame, value_column: str) -> pa.Tab
 def _task_ids(
     spec: HubSpec, cutoffs: Sequence[dt.date], observed: Sequence[dt.date] = ()
 ) -> dict[str, list[Any]]:
-    """The observed dates are listed too, since the target data may hold no others."""
+    """The values of each task id in the rounds of `cutoffs`.
+
+    The `observed` dates are listed as target dates too, since a hub's target data may hold only
+    dates that tasks.json lists.
+    """
     asked, names = spec.rounds[cutoffs[0]], spec.columns
     dates = {*observed, *(date for cutoff in cutoffs for date in spec.target_dates(cutoff))}
     task_ids: dict[Any, Iterable[Any]] = {

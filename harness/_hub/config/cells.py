@@ -21,7 +21,7 @@ _WHOLE = re.compile(r"0*(\d+)(?:\.0*)?")
 
 @lru_cache(maxsize=8192)
 def date_label(text: str) -> str:
-    """`YYYY-MM-DD` or MISSING; ValueError for anything else."""
+    """Return the date as `YYYY-MM-DD`, or MISSING. Raises ValueError if the text is no date."""
     if text.strip() in NOT_AVAILABLE:
         return MISSING
     match = _ISO_DATE.fullmatch(text.strip())
@@ -49,7 +49,7 @@ def number(text: str) -> float:
 
 
 def category(text: str) -> str:
-    """A label, such that `1` and `1.0`, or `TRUE` and `true`, are one."""
+    """Spell a label in one way, so that `1` equals `1.0`, and `TRUE` equals `true`."""
     text = text.strip()
     if _DECIMAL_COMMA.fullmatch(text):
         text = text.replace(",", ".")
@@ -116,6 +116,7 @@ def code_key(text: str) -> str:
 
 
 def _by_loose_spelling(known: frozenset[str]) -> dict[str, str]:
+    """Map each `code_key` to its declared value, unless several values share that key."""
     found: dict[str, list[str]] = {}
     for value in known:
         found.setdefault(code_key(value), []).append(value)

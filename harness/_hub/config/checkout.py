@@ -90,7 +90,7 @@ class Checkout:
         return f"{self.record.url}@{self.record.commit}"
 
     def files(self) -> list[Path]:
-        """All that the commit has, whether or not they are present."""
+        """The paths of all the commit's files, whether or not they have been downloaded."""
         return [self.root / name for name in self.record.blobs]
 
     def lacking(self, paths: Iterable[Path]) -> list[Path]:
@@ -104,7 +104,7 @@ class Checkout:
         ]
 
     def download(self, paths: Iterable[Path], label: str = "forecasts") -> None:
-        """Afterwards all of `paths` that the commit has are present. `label` says what they are."""
+        """Download those of `paths` that are lacking. `label` describes them in the log."""
         if not (lacking := self.lacking(paths)):
             return
         with writing(self._home.parent):
@@ -126,7 +126,8 @@ class Checkout:
         patterns = ("/" + re.sub(r"([\\*?\[ ])", r"\\\1", name) + "\n" for name in sorted(names))
         (own / "info").mkdir(exist_ok=True)
         (own / "info" / "sparse-checkout").write_bytes("".join(patterns).encode())
-        # Git would write a file anew, under its readers, only because its times have changed.
+        # Without this refresh, git would rewrite a file whose timestamps alone have changed,
+        # perhaps while another command is reading it.
         with suppress(GitFailed):
             run_git(self.root, "update-index", "-q", "--refresh")
         # With --reset, a file that an interrupted command left half written is replaced.
@@ -134,7 +135,7 @@ class Checkout:
 
     @property
     def _home(self) -> Path:
-        """The folder above the hub, even where that is given as `.`."""
+        """The folder that holds `root`, even if `root` is given as `.`."""
         return Path(os.path.abspath(self.root)).parent
 
     def _name(self, path: Path) -> str:

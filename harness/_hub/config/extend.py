@@ -17,7 +17,10 @@ TASKS_FILE = "hub-config/tasks.json"
 
 
 def recurring_round(hub: Hub, target: str) -> Round:
-    """The entry of `rounds` that later rounds join: the latest whose deadline follows its date."""
+    """Find the entry of `rounds` in tasks.json to which new rounds of `target` are added.
+
+    It is the latest entry that takes its round ids from a task id, and has no fixed deadline.
+    """
     entries = [
         round_
         for round_ in hub.rounds
@@ -40,9 +43,9 @@ def extended_tasks(
     rounds: Sequence[dt.date],
     values: Mapping[str, Iterable[str]],
 ) -> dict[str, Any] | None:
-    """The content of tasks.json with `rounds`, their target dates and `values`, by task id.
+    """Return the content of tasks.json with `rounds`, their target dates and `values` added.
 
-    Returns None if it has all of them already.
+    `values` has further values for each task id. Returns None if there is nothing to add.
     """
     before = read_json(hub.path / TASKS_FILE).value
     content, round_, layout = copy.deepcopy(before), recurring_round(hub, target), hub.layout

@@ -44,13 +44,19 @@ class ModelFile:
 
     @property
     def cutoffs(self) -> tuple[dt.date, ...]:
-        """Those that its forecasts can have. A legacy file is dated on any day of its round."""
+        """The cutoffs that the file's forecasts can have, judging by the date in its name.
+
+        A legacy file may be dated on any day of its round, so the round's cutoffs count too.
+        """
         if self.date is None:
             return ()
         return (self.date, *legacy.round_dates(self.date)) if self.is_legacy else (self.date,)
 
     def may_hold(self, selection: Selection) -> bool:
-        """Whether its name leaves it open, in a hub that names files by their cutoffs."""
+        """Whether the file may hold selected forecasts, judging by its model and its date.
+
+        This assumes that the hub names its files by their cutoffs.
+        """
         if selection.models is not None and self.model not in selection.models:
             return False
         return not self.cutoffs or any(map(selection.has_cutoff, self.cutoffs))
@@ -91,7 +97,7 @@ class Hub:
     Attributes:
         output_folder: where the models' folders are, within `path`.
         id_type: the type of `output_type_id` in a typed file; None to work it out.
-        date_column: that of the target data.
+        date_column: the name of the column of dates in the target data.
         datasets: for "time-series" and "oracle-output"; empty without target-data.json.
         is_legacy: whether its files have the legacy format, and its rounds were taken from them.
         slips: faults of the configuration that do not stop it from being used.
@@ -153,6 +159,7 @@ class Hub:
         return layout
 
     def _undated_rounds(self, layout: Layout) -> frozenset[str]:
+        """Work out `Layout.undated_rounds`."""
         dates, cutoffs = map(layout.alternatives, (layout.target_date, layout.cutoff))
         undated = [
             task
@@ -184,7 +191,7 @@ class Hub:
         return next((round_ for round_ in self.rounds if str(round_id) in round_.ids), None)
 
     def rules(self, target: str, cutoff: dt.date | None = None) -> TargetRules:
-        """What the round of `cutoff` asks for a target; without one, what any round does."""
+        """The rules for a target in the round of `cutoff`. With no cutoff, all rounds count."""
         found = self.target(target)
         pairs = [
             (round_, task)
@@ -218,7 +225,10 @@ class Hub:
         return {name: self.rules(name).values(self.layout.cutoff).dates for name in self.targets}
 
     def calendar(self, target: str) -> Calendar | None:
-        """The target's periods as its declared target dates, or else its rounds, end them."""
+        """The calendar of the target's periods; None if the target has no time unit.
+
+        The last declared target date, or else the last cutoff, gives the day on which weeks end.
+        """
         rules, column = self.rules(target), self.layout.target_date
         dates = rules.values(column).dates or self.cutoffs(target)
         weekday = self.layout.last_weekday(dates[-1].weekday()) if dates else SATURDAY
@@ -239,7 +249,8 @@ class Hub:
         if not self.is_legacy:
             return _first_mapping(paths)
         own = _first_mapping([*paths, legacy.metadata_file(self.model_output_dir, name)])
-        # Legacy metadata seldom marks the hub's ensemble, but its team also runs the baseline.
+        # Legacy metadata seldom marks the hub's ensemble. So TEAM-ensemble is taken to be the hub's
+        # if there is also a TEAM-baseline, since the hub's own team runs both.
         baseline = name.removesuffix("-ensemble") + "-baseline"
         if name.endswith("-ensemble") and any(file.model == baseline for file in self._model_files):
             return {**own, "ensemble_of_hub_models": True}
@@ -265,7 +276,7 @@ def is_hub(path: Path) -> bool:
 
 
 def load_hub(path: str | Path, *, warn: bool = True) -> Hub:
-    """`warn` is False for a caller that reports the hub's `slips` itself."""
+    """Read a hub's configuration. Set `warn` to False if the caller reports its `slips` itself."""
     path = Path(path)
     if not is_hub(path):
         raise HarnessError(
@@ -317,7 +328,7 @@ def _column_type(entry: JsonEntry) -> str:
 
 
 def _datasets(config: JsonEntry) -> dict[str, DatasetRules]:
-    """A dataset's own settings go before those that both share."""
+    """Read the rules of each dataset in target-data.json. Its own settings override shared ones."""
     if not config.members():
         return {}
     shared = _dataset(config, DatasetRules())
@@ -375,7 +386,10 @@ def download(root: Path | None, files: Iterable[ModelFile]) -> None:
 
 
 def at_hand(root: Path | None, files: Sequence[ModelFile]) -> list[ModelFile]:
-    """Files to take as examples: those already here, or else the last round's, downloaded."""
+    """Return those of `files` that can be read without a download, to serve as examples.
+
+    If there are none, the files of the last round are downloaded and returned.
+    """
     checkout = Checkout.at(root)
     lacking = set(checkout.lacking(file.path for file in files)) if checkout else set()
     found = [file for file in files if file.path not in lacking]

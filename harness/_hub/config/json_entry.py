@@ -31,7 +31,10 @@ class ConfigError(HarnessError):
 
 @dataclass(frozen=True)
 class JsonEntry:
-    """Each method that returns the value as some type raises ConfigError if it is another.
+    """A value in a configuration file, with its place there.
+
+    A method that returns the value as some type, such as `text`, raises ConfigError if the value
+    has another type.
 
     Attributes:
         value: None if it is null or absent.
@@ -45,15 +48,18 @@ class JsonEntry:
     slips: list[ConfigError] = field(default_factory=list)
 
     def error(self, cause: str, fix: str) -> ConfigError:
-        """`cause` goes on from the entry's place, as in "is empty"."""
+        """Make an error about this entry. `cause` is what follows its place, such as "is empty"."""
         return ConfigError(self.file, f"{self.place or 'The file'} {cause}.", fix)
 
     def note(self, cause: str, fix: str) -> None:
-        """Record a slip that leaves the meaning clear. Only validation reports it."""
+        """Record a slip: a fault that leaves the meaning clear. Only validation reports it."""
         self.slips.append(self.error(cause, fix))
 
     def if_usable(self, read: Callable[["JsonEntry"], T]) -> T | None:
-        """Read a setting that a hub can do without. A wrong one is ignored, as a slip."""
+        """Read an optional setting with `read`. Returns None if the setting is absent or wrong.
+
+        A wrong setting is recorded as a slip.
+        """
         if self.value is None:
             return None
         try:
@@ -64,7 +70,7 @@ class JsonEntry:
             return None
 
     def get(self, key: str) -> "JsonEntry":
-        """A member of an object. Either of them may be absent."""
+        """The member `key` of this object. Its value is None if it, or the object, is absent."""
         place = f"{self.place}.{key}" if self.place else key
         return replace(self, value=self._object().get(key), place=place)
 
@@ -184,5 +190,5 @@ def read_json(path: Path) -> JsonEntry:
 
 
 def _without_comment(match: re.Match[str]) -> str:
-    """A string stays. A comment leaves its line breaks, so that errors name the right line."""
+    """Keep a matched string, and reduce a comment to its line breaks, to keep line numbers."""
     return match[1] or "\n" * match[0].count("\n")

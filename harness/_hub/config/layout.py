@@ -87,7 +87,11 @@ def periods_ahead(period: Period, cutoffs: ArrayLike, target_dates: ArrayLike) -
 
 
 def stand_ins(layout: Layout, tasks: Sequence[Collection[str]]) -> dict[str, str]:
-    """As `Layout.stand_ins`, from the task ids of each of a hub's tasks."""
+    """Work out `Layout.stand_ins`. `tasks` has the task ids of each of the hub's model tasks.
+
+    A column stands in if it has a customary name for the cutoff or the target date, and no model
+    task has both it and the column that has that role.
+    """
     found = {}
     for replaced, names in ((layout.cutoff, CUTOFF_NAMES), (layout.target_date, TARGET_DATE_NAMES)):
         for name in names:
@@ -117,7 +121,11 @@ def guess_layout(
     target_date: str | None = None,
     location: str | None = None,
 ) -> Layout:
-    """Roles from the customary names; `cutoff` and `target_date` go first when declared."""
+    """Give the columns their roles by their customary names.
+
+    A `cutoff` or `target_date` that is given takes precedence over those names. `location` is used
+    only if no column has a customary name for it.
+    """
     columns = tuple(columns)
     cutoff = first_present((cutoff, *CUTOFF_NAMES), columns)
     others = [name for name in columns if name != cutoff]

@@ -33,14 +33,17 @@ def metadata_file(folder: Path, model: str) -> Path:
 
 
 def layout(columns: Iterable[str]) -> Layout:
-    """The task ids of files that have `columns` between them."""
+    """The layout of a legacy hub: the fixed task ids, and any strata among `columns`."""
     return guess_layout(
         (*_TASK_IDS, *sorted(set(filter(STRATUM.fullmatch, columns)))), ("target",), {}
     )
 
 
 def target_name(text: str) -> str:
-    """`inc death` from `wk inc death` or `wk ahead inc death`; other units keep a prefix."""
+    """Shorten a legacy target's name: `wk inc death` and `wk ahead inc death` give `inc death`.
+
+    A unit that is unusual for the target is kept, as in `day inc death`.
+    """
     match = re.fullmatch(r"(wk|day) (?:ahead )?(.+)", text)
     if not match:
         return text
@@ -54,7 +57,10 @@ def target(name: str) -> Target:
 
 
 def to_keys(columns: Mapping[str, Coded]) -> dict[str, Coded]:
-    """The keys as hubverse task ids. Forecasts made from Tuesday to Monday share a round."""
+    """Convert a legacy file's columns to hubverse task ids, plus model, file and output_type.
+
+    Forecasts that are dated from a Tuesday to the next Monday share a round.
+    """
     dates, targets = columns["forecast_date"], columns["target"]
     types, scenarios = columns["type"], columns["scenario_id"]
     # Each distinct combination of these four is worked out once, from its first row.
@@ -67,7 +73,8 @@ def to_keys(columns: Mapping[str, Coded]) -> dict[str, Coded]:
 
     return {
         "model": columns["model"],
-        # Of two submissions to one round the later counts, so they are told apart by date.
+        # If a model submits twice in a round, the later file counts. So a file is known by its
+        # date.
         "file": dates.map(cells.date_label),
         "output_type": for_every_row(output_types),
         "reference_date": for_every_row([cutoff for cutoff, _, _ in aligned]),
@@ -80,7 +87,7 @@ def to_keys(columns: Mapping[str, Coded]) -> dict[str, Coded]:
 
 
 def to_rows(rows: pd.DataFrame, monday: str) -> pd.DataFrame:
-    """Hubverse rows of the round of `monday`, as a legacy file has them."""
+    """Convert hubverse rows to the legacy format, with `monday` as their forecast_date."""
     units = rows["target"].map(lambda name: "wk" if target(name).period == "weekly" else "day")
     names = rows["target"].str.replace(r"^(wk|day) ", "", regex=True)
     rows = rows.rename(columns={"output_type": "type", "output_type_id": "quantile"}).assign(
@@ -105,7 +112,7 @@ def _usual_unit(name: str) -> str:
 
 
 def _align(forecast_date: str, text: str) -> tuple[str, str, str]:
-    """Cutoff, target and horizon."""
+    """Return the cutoff, target and horizon for a legacy target such as `1 wk ahead inc death`."""
     match = _TARGET.fullmatch(text.strip())
     if not match:
         raise HarnessError(

@@ -22,7 +22,7 @@ def find_baseline(models: Iterable[str]) -> str | None:
 
 
 def is_baseline(model: str) -> bool:
-    """A hub may run several, though only one is the yardstick."""
+    """Whether the model is named as a baseline. A hub may have several; see `find_baseline`."""
     return "baseline" in model.lower()
 
 

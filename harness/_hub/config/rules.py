@@ -125,7 +125,7 @@ class Target:
         return "rate" if _RATE_UNITS.search(self.units) else "count"
 
     def rows_in(self, columns: pd.DataFrame | Mapping[str, Coded], row_count: int) -> np.ndarray:
-        """A mask of the rows that are of this target. None is, if a column of `keys` is absent."""
+        """A mask of the rows of this target. It is all False if a column of `keys` is absent."""
         found = np.ones(row_count, bool)
         for name, value in self.keys.items():
             if name not in columns:
@@ -179,6 +179,7 @@ class Round:
 
     @property
     def named_ids(self) -> tuple[str, ...]:
+        """The round's id if tasks.json names it outright; empty if a task id gives the ids."""
         return () if self.id_column else self.ids
 
     @property
@@ -256,7 +257,7 @@ class TargetRules:
         return periods_ahead(self.target.period, np.datetime64(self.cutoff), days)
 
     def _steps(self, task: ModelTask) -> set[int]:
-        """The numbers of periods from a round to a target date that all rounds accept."""
+        """The horizons, implied by the target dates, that every round of `task` accepts."""
         period, dates = self.target.period, task.values(self.layout.target_date).dates
         if not (period and dates and self.target.has_steps):
             return set()
@@ -281,7 +282,7 @@ class TargetRules:
 
     @property
     def output_types(self) -> dict[str, OutputType]:
-        """Each as the last model task to take it declares it."""
+        """The output types by name. If several model tasks declare a type, the last one counts."""
         return {name: kind for task in self.tasks for name, kind in task.output_types.items()}
 
     def ids(self, output_type: str) -> Values:
@@ -312,7 +313,10 @@ class TargetRules:
 
 
 def _days_on(day: dt.date, days: int) -> dt.date:
-    """A hub may keep a window open with a number of days that leads off the calendar."""
+    """Add `days` to `day`, stopping at the earliest or latest date that Python can hold.
+
+    A hub may keep a window open by giving a huge number of days.
+    """
     ordinal = day.toordinal() + days
     return dt.date.fromordinal(min(max(ordinal, 1), dt.date.max.toordinal()))
 

@@ -46,7 +46,7 @@ class Selection:
                 )
 
     def rows(self, keys: Mapping[str, Coded], layout: Layout) -> np.ndarray:
-        """Which rows pass, by everything but the target."""
+        """A mask of the rows that are selected. `target` is not applied here."""
         keep = np.ones(len(keys["model"]), bool)
         horizons = None if self.horizons is None else [str(horizon) for horizon in self.horizons]
         for name, values in (

@@ -14,7 +14,10 @@ _USUAL_COLUMN = "target"
 
 
 def with_target_keys(rounds: Sequence[Round], places: Sequence[JsonEntry]) -> tuple[Round, ...]:
-    """`places` has the entry of each model task of `rounds`, in order."""
+    """Return `rounds` with the missing `target_keys` filled in, where they can be worked out.
+
+    `places` has the JSON entry of each model task of `rounds`, in order.
+    """
     tasks = [task for round_ in rounds for task in round_.model_tasks]
     column = _column_by_target(tasks)
     keyed = [
@@ -37,7 +40,10 @@ def with_target_keys(rounds: Sequence[Round], places: Sequence[JsonEntry]) -> tu
 
 
 def _column_by_target(tasks: Sequence[ModelTask]) -> str | None:
-    """A task id that has one value for each target, where each model task has one target."""
+    """Find a task id that tells the targets apart, by having a single, different value for each.
+
+    Only the model tasks that have one target are looked at.
+    """
     names = {name for task in tasks for name in task.target_ids}
     if len(names) == 1:
         return None
@@ -53,7 +59,10 @@ def _column_by_target(tasks: Sequence[ModelTask]) -> str | None:
 
 
 def _targets(task: ModelTask, entry: JsonEntry, by_target: str | None) -> tuple[Target, ...]:
-    """`by_target` is the task id that tells the hub's model tasks apart, if any does."""
+    """Return a model task's targets, with any missing keys filled in.
+
+    `by_target` is the task id that tells the hub's model tasks apart, if any does.
+    """
     targets, values = task.targets, task.values(_USUAL_COLUMN).all
     if len(targets) == 1 and not targets[0].keys:
         if len(values) > 1:
@@ -80,7 +89,7 @@ def _targets(task: ModelTask, entry: JsonEntry, by_target: str | None) -> tuple[
 
 
 def _keyed_by_name(target: Target, task: ModelTask, entry: JsonEntry) -> Target:
-    """One of several targets of a model task, by the task id that lists its id or its name."""
+    """Give a target the keys that it lacks, from the task id that lists its id or its name."""
     cause = f"lacks target_keys, so '{target.id}' is not told from the other targets"
     for value in (target.id, target.name):
         for column in (_USUAL_COLUMN, *task.task_ids):

@@ -33,7 +33,7 @@ _MEANT_AS_DATE = re.compile(r"\s*\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}\s*")
 
 
 def read_rounds(config: JsonEntry, formats: tuple[str, ...]) -> tuple[Round, ...]:
-    """`formats` are those of admin.json, which a round may replace with its own."""
+    """Read the rounds. `formats` are admin.json's file formats, which a round may override."""
     derived = config.get("derived_task_ids").if_usable(JsonEntry.texts) or ()
     entries = config.require("rounds").items()
     rounds = [_round(entry, derived, formats) for entry in entries]
@@ -71,7 +71,7 @@ def _round(entry: JsonEntry, derived: tuple[str, ...], formats: tuple[str, ...])
         derived=entry.get("derived_task_ids").if_usable(JsonEntry.texts) or derived,
         formats=file_formats(entry) or formats or FORMATS,
     )
-    # Rounds that are named by their dates can count from those instead.
+    # A round that takes its ids from a task id is exempt: its window can count from that date.
     if id_column is None and round_.relative_to not in (None, *round_.task_ids):
         fix = f"Choose from: {listed(round_.task_ids, 20)}."
         entry.get("submissions_due").note(f"counts from '{round_.relative_to}', no task id", fix)
@@ -182,7 +182,8 @@ def _output_type(name: str, entry: JsonEntry, task_ids: dict[str, Values]) -> Ou
     parameters, limits = entry.get("output_type_id_params"), entry.get("value")
     if limits.value is None:
         entry.note("does not describe its value", 'Add "value": {"type": "double"}.')
-    # Before v4 a type was required through its ids, or for samples through its parameters.
+    # Before schema v4, an output type was required if any of its ids was, and samples had
+    # `is_required` among their parameters.
     flags = [owner.get("is_required").if_usable(JsonEntry.flag) for owner in (entry, parameters)]
     minimum, maximum = limits.if_usable(_bounds) or (-math.inf, math.inf)
     return OutputType(

@@ -47,7 +47,10 @@ class Reader:
     def interpret(
         self, source: Path | pd.DataFrame, understand: Callable[[pa.Table], Result]
     ) -> Result:
-        """`understand` of the table, read tolerantly if it objects to the quick reading."""
+        """Read the table, and return what `understand` makes of it.
+
+        The quick reader is tried first. If it or `understand` fails, the tolerant reader is used.
+        """
         with suppress(*NOT_CLEAN):
             return understand(self.clean(source))
         return understand(self.tolerantly(source))
@@ -98,7 +101,7 @@ class Reader:
 
 
 def with_sample_ids(table: pa.Table, task_ids: Collection[str]) -> pa.Table:
-    """Where other columns name the samples, `table` with those as their output_type_id."""
+    """Fill the samples' output_type_id from columns such as `stochastic_run`, if there are any."""
     names = sample_columns(table.column_names, task_ids)
     if not names or "output_type_id" not in table.column_names:
         return table

@@ -99,7 +99,7 @@ class FileReader:
         return found
 
     def _partition(self, file: ModelFile, names: Sequence[str]) -> dict[str, str]:
-        """The columns that the file's folders stand for, as `target=wk%20inc` or just `wk inc`."""
+        """The task ids that the file's folders give, named like `target=wk%20inc` or `wk inc`."""
         upwards = reversed(file.path.parent.parts)
         folders = list(takewhile(lambda folder: not folder.endswith(file.model), upwards))
         values = list(map(unquote, folders))

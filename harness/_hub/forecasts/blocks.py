@@ -35,7 +35,11 @@ DRAWS = "draws"
 
 @dataclass(frozen=True)
 class Rows:
-    """Long rows. A forecast's rows are nearly always adjacent, so keys are kept once per run."""
+    """Rows of forecasts in long form, with one id and one value in each.
+
+    Adjacent rows with equal keys form a run, which is nearly always one whole forecast. `keys` and
+    `lengths` have an entry for each run, and `ids` and `values` for each row.
+    """
 
     keys: Mapping[str, Coded]
     """Model, file, output_type and the task ids of each run."""
@@ -143,7 +147,7 @@ def make_blocks(
 
 
 def _dense(by_run: Block, lengths: np.ndarray, ids: Coded, values: np.ndarray) -> Iterator[Block]:
-    """Blocks from one that has a row of keys for each run and no values yet."""
+    """Arrange the values in blocks. `by_run` has the keys of each run of rows, and no values."""
     forecast, heads = group_rows(by_run.keys.values(), len(by_run))
     # Numbering forecasts as they first appear leaves orderly rows sorted already.
     order = np.argsort(heads)
@@ -159,7 +163,10 @@ def _dense(by_run: Block, lengths: np.ndarray, ids: Coded, values: np.ndarray) -
 
 
 def _reshaped(empty: Block, lengths: np.ndarray, ids: Coded, values: np.ndarray) -> Block | None:
-    """The usual case, in which every forecast gives the same ids in the same ascending order."""
+    """Make a block by reshaping `values`; None if they need `_pivot` instead.
+
+    This is the usual case, in which every forecast gives the same ids in the same ascending order.
+    """
     width = lengths[0]
     if empty.output_type not in _WITH_IDS or (lengths != width).any():
         return None
@@ -211,7 +218,8 @@ def _sorted_ids(ids: Coded, output_type: str) -> Coded:
         return Coded(np.zeros(len(ids), np.int8), [""])
     if output_type == "sample":
         return ids
-    # A file's sample ids may be thousands, and are among the labels though not among these rows.
+    # The labels may include thousands of sample ids from the file's other rows. So only the labels
+    # that these rows use are spelled and sorted.
     used = np.flatnonzero(np.bincount(ids.codes))
     spelled = [cells.category(ids.labels[code]) for code in used.tolist()]
     labels = sorted(set(spelled), key=id_order)
@@ -269,7 +277,10 @@ def _screened(block: Block) -> Iterator[Block]:
 
 
 def _only_dips(quantiles: np.ndarray) -> np.ndarray:
-    """Whether none falls by more than the noise of simulating and rounding each level apart."""
+    """For each forecast, whether its quantiles fall by so little that it may be noise.
+
+    Such noise comes from simulating and rounding each level separately.
+    """
     falls = np.maximum.accumulate(quantiles, axis=1) - quantiles
     span = quantiles[:, -1:] - quantiles[:, :1]
     allowed = np.minimum(_DIP_OF_VALUE * np.abs(quantiles), _DIP_OF_SPAN * span)

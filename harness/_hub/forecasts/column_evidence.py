@@ -20,7 +20,10 @@ _FURTHEST_HORIZON = 60
 
 
 def _numbers_in(column: Coded) -> np.ndarray | None:
-    """The distinct numbers of a column that holds numbers, but for a spoilt cell or a unit."""
+    """The distinct numbers in a column; None unless most of its distinct labels are numbers.
+
+    A few may be text, such as a spoilt cell or a unit.
+    """
     labels = [label for label in column.used() if label not in cells.NOT_AVAILABLE]
     numbers = np.array([cells.number(cells.category(label)) for label in labels])
     numbers = numbers[np.isfinite(numbers)]
@@ -44,14 +47,15 @@ def measurements(
     decimals or differ between models; or else labels of the levels, such as "lower".
     """
     numeric = _numeric(keys, unexplained)
-    # Every forecast has the same levels, but samples may be numbered right through the table.
+    # Every forecast repeats the same levels, but sample ids may be unique across the whole table.
     ids_recur = not {"sample", "pmf", "cdf"} & set(types.used())
     found = [
         name
         for name in unexplained
         if ids_recur and len(keys[name].used()) > 1 and not splits(keys[name], [ids])
     ]
-    # Columns with many values go first, so that a true key is not thought needless beside them.
+    # Columns with the most distinct values are tested first. While such a column is among the keys,
+    # it tells rows apart, and would make a real task id look needless.
     for name in sorted(numeric.keys() - found, key=lambda name: (-len(numeric[name]), name)):
         key = keys[name]
         unit = [other for label, other in keys.items() if label not in (*found, name)]
@@ -73,7 +77,7 @@ def splits(column: Coded, others: Sequence[Coded]) -> bool:
 
 
 def place_column(keys: Mapping[str, Coded], truth: Table) -> str | None:
-    """The key whose labels are mostly the truth's places, though the truth calls it otherwise."""
+    """Find the key whose labels are mostly the truth's locations, under another column name."""
     columns = filter(None, map(truth.find, (*CODES, *PLACES)))
     places = {cells.without_padding(text) for name in columns for text in truth.labels(name)[1]}
     for name, key in keys.items():
@@ -86,7 +90,10 @@ def place_column(keys: Mapping[str, Coded], truth: Table) -> str | None:
 def hidden_ids(
     keys: Mapping[str, Coded], unexplained: Sequence[str], models: Coded, values: np.ndarray
 ) -> list[Roles]:
-    """Other readings of what looks like point forecasts: as quantiles, or as bins' chances."""
+    """Other ways to read a table that seems to hold point forecasts; empty if there are none.
+
+    An unexplained column may hold quantile levels, or two may be the ends of the bins of a pmf.
+    """
     numeric = _numeric(keys, unexplained)
     rest = [key for name, key in keys.items() if name not in numeric]
     forecast, first = group_rows([*rest, models], len(values))
@@ -104,7 +111,7 @@ def hidden_ids(
 
 
 def _are_levels(distinct: np.ndarray, rows: int) -> bool:
-    """Whether numbers are fractions that recur, or else that include the median's."""
+    """Whether numbers look like quantile levels: fractions that recur, or that include 0.5."""
     are_fractions = len(distinct) > 1 and ((distinct > 0) & (distinct < 1)).all()
     return bool(are_fractions and (len(distinct) <= rows / 2 or 0.5 in distinct))
 
@@ -134,7 +141,10 @@ class UnexplainedColumns:
                 self._texts.append(name)
 
     def timings(self) -> list[Roles]:
-        """The ways to say which date each forecast is for, where the usual names do not."""
+        """The possible roles of the columns that say which date a forecast is for.
+
+        The result is `[{}]` if the usual names already say so, or if no column could.
+        """
         has_cutoff, has_horizon = self._has("cutoff"), self._has("horizon")
         if self._has("date") or (has_cutoff and has_horizon):
             return [{}]
@@ -146,7 +156,8 @@ class UnexplainedColumns:
         if dates:
             return [{name: "date"} for name in dates]
         steps = [name for name, numbers in self._numbers.items() if _are_steps(numbers)]
-        # Otherwise each forecast would be taken to be for the day on which it was made.
+        # A number may be the horizon or a date. If it were overlooked, each forecast would be taken
+        # to be for the day on which it was made.
         readings = [{name: "horizon"} for name in steps]
         readings += [{name: "date"} for name in self._serials]
         if has_cutoff and readings:
@@ -154,7 +165,7 @@ class UnexplainedColumns:
         return [{}]
 
     def readings(self) -> Iterator[Roles]:
-        """Whole readings of a table whose forecasts no name points to, the likeliest first."""
+        """Yield ways to read a table in which no name marks the forecasts, the likeliest first."""
         for timing, labels in product(self.timings(), self._labellings()):
             for measures in self._measures([name for name in self._numbers if name not in timing]):
                 yield measures | timing | labels
@@ -166,7 +177,8 @@ class UnexplainedColumns:
         if not has_id:
             yield from self._intervals(names)
         level = {} if has_id or len(names) < 2 else dict.fromkeys(levels[:1], "level")
-        # A forecast takes more values than an observation, which models and levels share.
+        # Forecasts have more distinct values than observations, which repeat for each model and
+        # level.
         ordered = sorted(names, key=lambda name: len(distinct[name]))[::-1]
         values = [name for name in ordered if name not in level]
         for value in values:

@@ -1,4 +1,4 @@
-"""The roles of a forecast table's columns: those that the user gave, or else the usual names'."""
+"""The roles of a forecast table's columns, as the user gave them or as their names suggest."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -112,7 +112,7 @@ class ForecastColumns:
         return self.given.get(name) or _usual_role(name)
 
     def settle(self, table: str, question: str, readings: Sequence[Roles]) -> Roles:
-        """The only one of `readings`. Between several, the user must choose."""
+        """Return the only one of `readings`. If there are several, ask the user to choose."""
         if len(readings) > 1:
             raise HarnessError(f"{table} does not say {question}.", self.advice(readings))
         return readings[0] if readings else {}

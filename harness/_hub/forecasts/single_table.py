@@ -85,7 +85,7 @@ class SingleTable:
 
 @dataclass(frozen=True)
 class LongTable:
-    """Makes forecasts of a table that has a row for each value."""
+    """Converts a table that has a row for each value into a `SingleTable`."""
 
     name: str
     model: str
@@ -164,7 +164,8 @@ class LongTable:
             types = constant("binary", len(table))
         unit = dict(keys)
         if "binary" in types.labels:
-            # The event may be the model's own, such as a count above its mean.
+            # Each model may define its own event, such as a count above its own mean. So the
+            # observations are keyed by model too.
             unit["model"] = models
         if observed == "oracle_value":
             unit |= {"output_type": types, "output_type_id": ids}
@@ -226,7 +227,7 @@ def _unexplained(keys: Mapping[str, Coded], columns: ForecastColumns) -> list[st
 
 def _layout(table: pa.Table, keys: Mapping[str, Coded], columns: ForecastColumns) -> Layout:
     names = list(keys)
-    # Libraries call a count of steps ds or timestamp too.
+    # Libraries use the names `ds` and `timestamp` for a plain count of steps, as well as for dates.
     steps = [
         name
         for name in ("ds", "timestamp")
@@ -311,7 +312,7 @@ def _is_binary(values: np.ndarray, observed: Coded) -> bool:
 
 
 def _described(table: SingleTable) -> SingleTable:
-    """`table` with its targets and calendar, once its keys have proved readable."""
+    """Add the targets and the day on which weeks end to `table`. Raises if a key is unreadable."""
     layout = table.layout
     for model in table.rows.keys["model"].used():
         if re.search(r"\.\.[/\\]", model):

@@ -1,4 +1,4 @@
-"""Reading a table of forecasts, long or wide, or else saying which command reads it."""
+"""Reading a table of forecasts, long or wide. If it is ambiguous, the error suggests commands."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -79,7 +79,7 @@ class TableReader:
         return table
 
     def _quickly(self, source: Path | pd.DataFrame) -> SingleTable | None:
-        """A clean, long table whose names say all that is needed; None for any other."""
+        """Read a clean, long table whose column names give every role; None for any other table."""
         with suppress(*arrow_tables.NOT_CLEAN):
             arrow = self._reader(self.columns).clean(source)
             header = arrow_tables.named_columns(arrow)

@@ -55,7 +55,7 @@ class WideTable:
         self.meanings |= {name: self._point(*found) for name, found in self._points().items()}
 
     def lengthened(self) -> pa.Table:
-        """Hubverse rows."""
+        """The table in long form, as hubverse rows with one value each."""
         table, meanings = self._table, self.meanings
         keys: dict[str, pa.Array] = {LINE: table.rows}
         for column in table.columns:
@@ -82,7 +82,10 @@ class WideTable:
         return pa.table(arrays | {"value": pa.array(values[row, origin])})
 
     def central_columns(self) -> list[str]:
-        """Where no column is the central forecast, those that lie within every interval."""
+        """The columns that could be the median, as their values lie within every interval.
+
+        Empty if the table already has a median or a point forecast.
+        """
         by_level = {meaning.level: name for name, meaning in self.meanings.items()}
         if len(by_level) < len(self.meanings) or None in by_level or 0.5 in by_level:
             return []
@@ -95,7 +98,8 @@ class WideTable:
         found = []
         for name in self._free:
             if name not in self.meanings and not self._columns.role_of(snake_case(name)):
-                # A spoilt cell does not hide the column, so that an error can name that cell.
+                # A column with a few unreadable cells still counts, so that a later error can name
+                # those cells.
                 numbers, _ = self._table.try_numbers(name)
                 is_known = np.isfinite(numbers)
                 is_outside = is_known & ((numbers < lower) | (numbers > upper))
@@ -104,7 +108,10 @@ class WideTable:
         return [snake_case(name) for name in found if self._is_the_models_own(name, found)]
 
     def _is_the_models_own(self, column: str, rivals: Iterable[str]) -> bool:
-        """Whether a column neither names the task nor is the same for all who forecast it."""
+        """Whether a column could be a forecast, rather than a task id or an observation.
+
+        It must not be needed to tell rows apart, and must differ between models that share a task.
+        """
         model = self._find("model")
         known = {*self.meanings, *rivals, model}
         coded = {name: Coded(*self._table.labels(name)) for name in self._table.columns}
@@ -148,7 +155,8 @@ class WideTable:
             if (match := _POINT.fullmatch(name))
         }
         if given := columns.named(*POINT_ROLES, "value"):
-            # The user's choice replaces whatever the names propose, but for a mean beside it.
+            # The columns that the user named replace those found by name. A column of means is kept
+            # too, unless the user named one.
             keeps_mean = not columns.named("mean")
             points = {
                 name: (model, kind)
@@ -167,7 +175,10 @@ class WideTable:
         return points
 
     def _point(self, model: str, kind: str) -> _Meaning:
-        """Beside quantiles that lack a median, any point but a mean serves as one."""
+        """The meaning of a column of point forecasts.
+
+        If the model's quantiles lack a median, the column serves as that, unless it is a mean.
+        """
         levels = [meaning.level for meaning in self.meanings.values() if meaning.model == model]
         if levels and 0.5 not in levels and kind != "mean":
             return _Meaning(model, "quantile", 0.5)

@@ -28,7 +28,7 @@ _YEAR = dt.timedelta(weeks=53)
 
 @dataclass(frozen=True)
 class Derived:
-    """A hub's `target`, which `rule` derives from its target `source`."""
+    """A hub's `target`, whose values `rule` derives from those of another target, `source`."""
 
     hub: Hub
     target: str
@@ -40,9 +40,11 @@ class Derived:
         return bool(getattr(self.rule, "seasonal", False))
 
     def season(self, cutoff: dt.date) -> Season | None:
-        """The dates among which the hub lets a peak fall, if they are this round's season.
+        """The first and last day of the season that `cutoff` is in; None if that cannot be told.
 
-        A hub that overwrites them each year still lists its rounds, and a season is a run of those.
+        These are the dates that the hub allows for a peak, if they overlap the unbroken run of
+        rounds around `cutoff`. Some hubs overwrite those dates each year, but still list their old
+        rounds. The season is then the run of rounds itself.
         """
         rounds = self.hub.cutoffs(self.target)
         first = last = cutoff
@@ -73,16 +75,18 @@ class Derived:
         *,
         is_observed: bool = False,
     ) -> np.ndarray:
-        """Series x draw, from series x period x draw; missing where the rule has no answer.
+        """Apply the rule to `values`, of shape series x period x draw, to give series x draw.
 
-        A rule may have a method `truth`, which then judges the observations in place of `outcome`.
+        An outcome is missing where the rule has no answer. If the values are observations and the
+        rule has a method `truth`, that is called in place of `outcome`.
         """
         season = self.season(cutoff) if self.is_seasonal else None
         if self.is_seasonal:
             if season is None:
                 return np.full((values.shape[0], values.shape[2]), np.nan)
             grid = calendar.calendar.grid(*season)
-            # A week of the season that `dates` lacks has the position -1, which picks the gap.
+            # A week of the season that `dates` lacks gets the position -1. That picks the period of
+            # NaN which is appended here.
             gap = np.full_like(values[:, :1], np.nan)
             values = np.concatenate([values, gap], axis=1)[:, dates.get_indexer(grid)]
             dates = grid
@@ -134,6 +138,7 @@ class Derived:
 
     @cached_property
     def _held(self) -> set[dt.date]:
+        """The dates of the rounds for which the hub has forecast files."""
         return {file.date for file in self.hub.model_files() if file.date}
 
 

@@ -16,13 +16,18 @@ from harness._hub.truth.round_calendar import nearest_periods
 from harness._observations.calendar import Calendar
 from harness._tables.grouping import MISSING, Coded, concatenate, constant, group_rows, number_rows
 
-# In place of a row: there is no observation, or it was released before its period ended.
+# `Index.rows` gives these in place of a row number. ABSENT means that there is no observation, and
+# UNFINISHED that it was released before its period ended.
 ABSENT, UNFINISHED = -1, -2
 
 
 @dataclass(frozen=True)
 class Dating:
-    """How forecasts' dates become those of a truth that labels `calendar` by its `dated` days."""
+    """Converts the dates of forecasts to those of the truth.
+
+    `calendar` has the truth's periods. `dated` says whether the truth names a period by its "start"
+    or by its "end".
+    """
 
     layout: Layout
     calendar: Calendar | None = None
@@ -57,7 +62,10 @@ class Dating:
         return str(nearest_periods(self.calendar, cutoff, self.dated).target_dates(cutoff, horizon))
 
     def period(self, date: str) -> str:
-        """One name for every date that may stand for a period."""
+        """The label of the period that `date` names, so that forecasts and truth can be matched.
+
+        A month is `YYYY-MM`. A week that is dated by its first day gets its last day instead.
+        """
         if not date or self.calendar is None:
             return date
         if self.calendar.period == "monthly":
@@ -87,8 +95,9 @@ class Index:
             name: {label: code for code, label in enumerate(key.labels)}
             for name, key in keys.items()
         }
-        # Keys are numbered one column at a time, so that no count of columns can overflow.
-        # Each step keeps its distinct numbers in order, and `rows` searches them in the same way.
+        # Rows are numbered by their keys one column at a time, so that the numbers cannot overflow
+        # however many columns there are. `_steps` keeps the sorted, distinct numbers after each
+        # column. `rows` repeats the steps for forecasts, and searches in those.
         self._steps: list[np.ndarray] = []
         rank = np.zeros(len(self.outcomes), np.int64)
         for column in keys.values():
@@ -110,7 +119,7 @@ class Index:
 
     @cached_property
     def thresholds(self) -> np.ndarray:
-        """As `numbers`, but a category is NaN, and an oracle's BEYOND is infinite."""
+        """The outcomes as numbers, with NaN for a category and infinity for BEYOND."""
         values = self.outcomes.values
         return values.apply(cells.number, float) if isinstance(values, Coded) else values
 
@@ -132,7 +141,7 @@ class Index:
         return self._locations.get(cells.code_key(location), location)
 
     def rows(self, keys: Mapping[str, Coded]) -> np.ndarray:
-        """For each forecast its row of `outcomes`, or ABSENT or UNFINISHED."""
+        """Each forecast's row number in `outcomes`, or else ABSENT or UNFINISHED."""
         length = len(keys["model"])
         if not len(self.outcomes):
             return np.full(length, ABSENT)

@@ -1,7 +1,7 @@
 """What happened, as rows that are keyed like the forecasts.
 
-A series becomes such rows once it is on its target's calendar. What is no series is taken row
-by row: categories, a season's peak, values that differ by round, or an `observed` column.
+A series is turned into such rows once it is on its target's calendar. Any other truth is read
+row by row: categories, a season's peak, values that differ by round, or an `observed` column.
 """
 
 import datetime as dt
@@ -48,7 +48,7 @@ class Outcomes:
     Attributes:
         keys: task ids, and DATE.
         values: numbers, or text where the outcomes are categories.
-        unfinished: which were released before their period had ended.
+        unfinished: a mask of the rows that were released before their period had ended.
         releases: the dates of all the table's releases.
     """
 
@@ -155,7 +155,7 @@ class KeyedTable:
             pass
         except Unsettled as question:
             raise HarnessError(question.problem, choices(question.hint, question.answers)) from None
-        # Without a horizon or a target date beside it, a round's date is the date observed.
+        # If the table has no horizon or target date, its cutoff is taken as the date observed.
         beside = table.find(*filter(None, (layout.horizon, layout.target_date)))
         cutoff = None if beside else self.find(layout.cutoff)
         return [cutoff] if cutoff else []
@@ -187,7 +187,7 @@ class KeyedTable:
 
     @cached_property
     def outcomes(self) -> Outcomes:
-        """A question that the rows leave open is an error with the commands that settle it."""
+        """The table's outcomes. If the rows are ambiguous, the error suggests commands to run."""
 
         def under(options: TableOptions) -> Outcomes:
             return replace(self, table=selected(self.table.under(options), Expected()))._read()
@@ -199,7 +199,10 @@ class KeyedTable:
 
     @cached_property
     def for_any_round(self) -> Outcomes | None:
-        """The numbers without the keys of the round that asked for them; None if rounds differ."""
+        """The outcomes without their cutoff and horizon, so that they serve for every round.
+
+        None if two rounds disagree on a value, or if the outcomes are not dated numbers.
+        """
         found = self.outcomes[~self.outcomes.unfinished]
         if isinstance(found.values, Coded) or not (len(found) and self.date_columns):
             return None
@@ -211,7 +214,7 @@ class KeyedTable:
         return Outcomes(take(keys, first), values, found.unfinished[first], found.releases)
 
     def _read(self) -> Outcomes:
-        """The values that stood on `as_of`. One that a later release omits stands."""
+        """Read the values as they stood on `as_of`. A value that a later release omits is kept."""
         keys, rows, as_of = self._keys(), np.arange(len(self.table)), self.as_of
         is_text = self.holds_categories and not self.indicates
         values = self._labels() if is_text else read_values(self.table, self.column, [])
@@ -285,7 +288,10 @@ class KeyedTable:
     def _distinct(
         self, keys: Mapping[str, Coded], values: np.ndarray | Coded, rows: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray | Coded]:
-        """A row and a value for each key, as `--rows` says. Otherwise repeats must agree."""
+        """Reduce the rows to one for each key, and return their row numbers and values.
+
+        Repeats are combined as `--rows` says. Without that option, they must agree.
+        """
         how = self.table.options.rows
         group, first = group_rows(keys.values(), len(rows))
         if len(first) == len(rows):
@@ -327,7 +333,7 @@ class KeyedTable:
         )
 
     def _indicated(self, found: Outcomes) -> Outcomes:
-        """An oracle's indicator rows as one label for each unit: the first id at which it is 1."""
+        """Turn an oracle's rows of 0 and 1 into one outcome each: the first id whose value is 1."""
         rank = {cells.category(label): position for position, label in enumerate(self.categories)}
         ids = concatenate(
             [found.keys[_ID].map(cells.category)],

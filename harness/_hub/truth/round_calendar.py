@@ -31,10 +31,11 @@ _SHIFTS = range(-4, 3)
 def round_calendar(
     hub: Hub, target: str, observed: Calendar | None = None, dated: str = "end"
 ) -> RoundCalendar:
-    """The calendar that most of a few models' files follow, or else the declared dates fit.
+    """Work out which period a hub means by each round and horizon.
 
-    `observed` is the calendar of the target's observations, for a caller who has read them, and
-    `dated` is the day by which their file labels a period.
+    A few models' files vote on it. Without any, the best fit to the declared target dates is used.
+    `observed` is the calendar of the target's observations, if the caller has read them, and
+    `dated` says whether their file names a period by its "start" or by its "end".
     """
     rules, layout = hub.rules(target), hub.layout
     cutoffs = hub.cutoffs(target)
@@ -55,6 +56,7 @@ def round_calendar(
         return nearest_periods(observed, cutoffs[-1], dated)
 
     def following(cutoff: dt.date, horizon: int, date: dt.date) -> RoundCalendar:
+        """The calendar in which `horizon`, in the round of `cutoff`, has the target `date`."""
         calendar, day = _labelled(period, date, layout.dates_by_start, observed)
         return RoundCalendar(calendar, calendar.between(cutoff, date) - horizon, day)
 
@@ -63,7 +65,7 @@ def round_calendar(
         return following(cutoffs[-1], int(horizon), dates[-1])
 
     def fit(candidate: RoundCalendar) -> tuple[int, int]:
-        """How many declared dates it explains, and then how near horizon 0 is to its round."""
+        """Rank a calendar by the declared dates it explains, then by horizon 0's nearness."""
         asked = candidate.target_dates(np.array(cutoffs, "datetime64[D]")[:, None], rules.horizons)
         days = (candidate.target_dates(cutoffs[-1], 0).item() - cutoffs[-1]).days
         return len({*asked.ravel().tolist()} & {*dates}), -abs(days)
@@ -76,7 +78,8 @@ def round_calendar(
         votes[usual] += 1
         if max(votes.values()) > _WITNESSES // 2 or votes.total() == _WITNESSES:
             break
-    # One file alone cannot overrule the hubverse's convention where the declared dates bear it out.
+    # The hubverse's convention is that horizon 0 has the round's own date. If the declared dates
+    # fit that, it gets a vote, so that one file alone cannot overrule it.
     _, days_off = fit(fitting)
     if days_off == 0:
         votes[fitting] += 1
@@ -84,14 +87,20 @@ def round_calendar(
 
 
 def nearest_periods(calendar: Calendar, cutoff: dt.date, dated: str = "end") -> RoundCalendar:
-    """For forecasts with no target date: horizon h is dated nearest to h periods on."""
+    """The calendar for forecasts that have no target date.
+
+    Horizon h is the period whose date is nearest to h periods after the cutoff.
+    """
     found = RoundCalendar(calendar, 0, "start" if dated == "start" else "end")
     days = (found.target_dates(cutoff, 0).item() - cutoff).days
     return replace(found, shift=-round(days / 7)) if calendar.period == "weekly" else found
 
 
 def calendar_of_dates(period: Period | None, dates: Sequence[str]) -> tuple[Calendar | None, str]:
-    """The calendar that has a period for each of `dates`, and which day of it they are."""
+    """Infer a calendar from `dates`, and whether each is the "start" or "end" of its period.
+
+    The calendar is None if two of the dates would fall in the same period.
+    """
     days = list(filter(None, map(iso_date, dates)))
     if not (period and days):
         return None, "end"
@@ -111,7 +120,7 @@ def _labelled(period: Period, date: dt.date, starts: bool, observed: Calendar | 
 
 
 def _witnesses(hub: Hub, rules: TargetRules) -> Iterator[list[tuple[dt.date, int, dt.date]]]:
-    """The distinct cutoffs, horizons and target dates of one file after another."""
+    """Yield the distinct (cutoff, horizon, target date) rows of each file that may vote."""
     layout = hub.layout
     if hub.is_legacy:  # That format fixes which period a horizon is.
         return
@@ -122,7 +131,7 @@ def _witnesses(hub: Hub, rules: TargetRules) -> Iterator[list[tuple[dt.date, int
     reader = arrow_tables.Reader(TableOptions(), dates=layout.dates, others=layout.columns)
 
     def distinct_rows(table: pa.Table) -> list[tuple[dt.date, int, dt.date]]:
-        """Raises where the table was misread, so that it is read again with more care."""
+        """List the rows. If the table was misread this raises, and `interpret` rereads it."""
         if not set(names) <= set(table.column_names):
             raise ValueError("a column is missing")
         wanted = np.ones(len(table), bool)

@@ -44,7 +44,7 @@ class TargetData:
     are_declared: bool = False
 
     def searches(self, wanted: Wanted) -> list[Iterable[list[TruthFile]]]:
-        """The places to look, one after another. Each is groups of equally likely files."""
+        """The searches to try, in order. Each yields groups of equally likely files, best first."""
         if self.given is not None:
             return [[[self._files.given(self.given)]]]
         oracle, tables = [self._files.standard("oracle-output")], self._tables(wanted.target)
@@ -103,7 +103,10 @@ class TargetData:
         return TruthFiles(self.root)
 
     def _tables(self, target: Target) -> Iterator[list[TruthFile]]:
-        """Names only put the files in order. One that is named for another target comes last."""
+        """Yield groups of the tables that may observe the target, the likeliest first.
+
+        A file's name decides only the order. A file that is named for another target comes last.
+        """
         yield self._files.standard("time-series")
 
         def rank(file: TruthFile) -> tuple[bool, bool, int, int]:
@@ -120,7 +123,7 @@ class TargetData:
             yield list(equally_likely)
 
     def _current(self, found: list[Found]) -> tuple[list[Found], list[Found]]:
-        """The files that keep up with the forecasts, and those that ended long before."""
+        """Split `found` into the files that keep up with the forecasts, and the outdated ones."""
         if not (found and self.reader.dates) or found[0].file.role != "other":
             return found, []
         first, last = min(self.reader.dates), max(self.reader.dates)
@@ -134,7 +137,8 @@ class TargetData:
     def _refusal(self, error: HarnessError, target: Target) -> NoTruth:
         if not (isinstance(error, NoSuchSignal) and error.answers and target.is_series):
             return NoTruth(error.problem, error.hint)
-        # Rows that go by another name are the truth of this target alone.
+        # The suggested commands pick rows that have another name. Those rows observe only this
+        # target, so each command names the target too.
         alone = {"target": target.id} if len(self.targets) > 1 else {}
         commands = [alone | answer for answer in error.answers]
         return NoTruth(error.problem, choices("If one of those observes it:", commands))
@@ -150,7 +154,10 @@ class TargetData:
         return found[0]
 
     def _read(self, file: TruthFile, wanted: Wanted) -> Found:
-        """A file that does not name the target is refused if it may as well observe another."""
+        """Read a file as the target's truth.
+
+        A file that does not name the target is refused if it could equally be another target's.
+        """
         found, target = self.reader.read(file, wanted), wanted.target
         is_chosen = file.role == "given" and self.reader.options.target
         if found.is_named or found.is_oracle or is_chosen:
@@ -174,11 +181,11 @@ class TargetData:
         return found
 
     def _rivals(self, target: Target, text: str, *, or_equal: bool = False) -> list[str]:
-        """The other series that `text` names better."""
+        """The other series targets that `text` fits better, or with `or_equal` at least as well."""
         own = word_fit(target.id, text)
         least = own if or_equal else own + 1
         others = [other.id for other in self.targets if other.is_series and other.id != target.id]
-        if not self.are_declared:  # A usual name that its own contains is no rival.
+        if not self.are_declared:  # `inc hosp`, say, is no rival of `wk inc flu hosp`.
             others = [name for name in others if not set(name.split()) <= set(target.id.split())]
         return [name for name in others if word_fit(name, text) >= least]
 
@@ -194,7 +201,7 @@ def _commands(lead: str, target: Target, files: Sequence[TruthFile]) -> str:
 
 
 def _may_name(file: TruthFile, target: Target) -> bool:
-    """Whether a file's header leaves it open that it names the target. It is not read further."""
+    """Whether the file could name the target in a column, judging by its header alone."""
     path = Path(str(file.parts[-1]))
     with suppress(OSError), path.open(encoding="utf-8-sig", errors="replace") as text:
         header = [plain_name(name) for name in text.readline(4096).split(",")]

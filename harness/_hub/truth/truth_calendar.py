@@ -19,9 +19,9 @@ class Spacing:
     """How the values of a table of days relate to a target's periods.
 
     Attributes:
-        whole: by day and series, the values that are already those of a whole period.
-        days: likewise, those of single days.
-        foreign: the series that are in some other period.
+        whole: a day x series mask of the values that already cover a whole period.
+        days: a day x series mask of the values that cover a single day.
+        foreign: the series that are in some other period, such as months for a weekly target.
     """
 
     whole: np.ndarray
@@ -42,7 +42,8 @@ class Spacing:
             nearest = np.minimum(np.append(gaps[0], gaps), np.append(gaps, gaps[-1]))
             usual = int(np.median(nearest))
             if any(usual >= gap and usual % gap == 0 for gap in _GAPS[period]):
-                # A stretch of days within such a series stays days. A date may slip by one.
+                # A value covers a whole period if its neighbours are about a period away, as a date
+                # may be off by a day. A daily stretch within the series is still taken as days.
                 whole[rows[nearest >= _GAPS[period][0] - 1], column] = True
             elif len(rows) >= _FEWEST_VALUES and any(usual in gaps for gaps in _GAPS.values()):
                 foreign.append(values.columns[column])
@@ -53,7 +54,7 @@ class Spacing:
 def gathered(
     found: Observations, calendar: Calendar, spacing: Spacing, by_start: bool
 ) -> Observations | None:
-    """A table of days in the periods of `calendar`; None if it has no value for any.
+    """Convert observations on a daily grid to `calendar`'s periods; None if none gets a value.
 
     `by_start` says that a whole week's value is dated by its first day.
     """

@@ -59,7 +59,11 @@ class TruthFiles:
 
     @cached_property
     def others(self) -> list[TruthFile]:
-        """Each undated table, and the last of any run of dated ones that belongs to none."""
+        """The candidates other than the standard time series and oracle output.
+
+        Each table with no date in its name is a candidate. Dated tables that are snapshots of none
+        of those are grouped by name, and the latest of each group is a candidate too.
+        """
         paths, seasons, runs = self._listed(FOLDERS), defaultdict(list), defaultdict(list)
         for path in paths:
             if path not in self._dated:
@@ -122,5 +126,6 @@ def _is_standard(name: Path) -> bool:
 
 
 def _stem(path: Path) -> str:
+    """A file's name without its date, suffixes, punctuation or the word `latest`."""
     name = _DATE.sub("", path.name.partition(".")[0]).lower()
     return re.sub(r"latest|[\W_]+", "", name)

@@ -73,11 +73,12 @@ class Found:
 
     Attributes:
         content: a series on the target's calendar, or else rows that are keyed like forecasts.
-        column: that the values are in.
-        label: of the rows that were read, or else the column.
+        column: the name of the column that holds the values.
+        label: the name of the rows that were read, such as a signal's, or else that of the column.
         is_named: whether the file says that it observes this target.
         by_start: whether the file dates a period by its first day.
-        irregular: why the dates are not of one calendar.
+        is_gathered: whether daily values were combined into weeks or months.
+        irregular: the error that says why the dates fit no single calendar, if they do not.
         foreign: the series that are left out, as they are in another period.
         passed_over: why other files did not serve.
     """
@@ -111,7 +112,7 @@ class Found:
         return dates[-1].date() if len(dates) else dt.date.min
 
     def remarks(self) -> Iterator[str]:
-        """What a reader of scores, or of a replay, would not assume."""
+        """Notes for the user on anything unexpected in how the truth was chosen or read."""
         if self.irregular and isinstance(self.content, Outcomes):
             yield f"The truth is matched date by date. {self.irregular.problem}"
         elif self.irregular:
@@ -127,9 +128,9 @@ class TruthReader:
     """Reads tables as the truth of some forecasts.
 
     Attributes:
-        dates: for which forecasts were made, where that is known before they are read.
+        dates: the dates of the forecasts, where those are known before the forecasts are read.
         locations: the codes that the hub declares.
-        readings: as `Hub.readings`.
+        readings: a cache of the files that were read so far; see `Hub.readings`.
     """
 
     layout: Layout
@@ -141,7 +142,7 @@ class TruthReader:
     _frames: dict[str, Any] = field(default_factory=dict, init=False)
 
     def read(self, file: TruthFile, wanted: Wanted) -> Found:
-        """A series wherever the table holds one, whatever the file is called."""
+        """Read the target's truth from a file: as a series if it holds one, or else row by row."""
         rows = self._rows(file, wanted)
         if rows and wanted.output_type and not _is_series(rows, wanted.target):
             return self._keyed(file, rows, wanted.target)
@@ -179,7 +180,8 @@ class TruthReader:
         try:
             table = selected(table, replace(expected, keys={**own, **target.keys}))
         except (NoSuchSignal, Unsettled):
-            # The reader of series may know the target by another name, and has the commands.
+            # `_series` may find the target under another name. If it does not, its error suggests
+            # commands to try.
             if target.is_series and not is_forecasts:
                 return None
             raise
@@ -187,7 +189,8 @@ class TruthReader:
             raise NoSuchSignal(f"{file.name} has no values of '{target.id}'.", "Add them.")
         kinds = [output_type]
         if (name := table.find("output_type")) and any(present := table.labels(name)[1]):
-            # For all but the indicators, an oracle's value is the observation, so any will do.
+            # Except for a pmf or a cdf, an oracle's value is the observation itself. So the rows of
+            # any other output type will do.
             kinds = kinds if output_type in present else sorted(set(present) - set(INDICATORS))
             if not kinds:
                 raise NoSuchSignal(
@@ -218,7 +221,8 @@ class TruthReader:
                 "--location-map cannot apply, as the forecasts bring their own observations.",
                 choices("Leave it out:", [{"location_map": None}]),
             )
-        # A hub's other targets may be series, and the options are then about those.
+        # These options are refused only for a truth that the user gave. In a hub's own data they
+        # may be meant for other targets, which are series.
         if file.role in ("given", "observed") and (unusable := _series_options(options)):
             name = unusable[0]
             raise NoTruth(
@@ -260,7 +264,7 @@ class TruthReader:
         return self._on_calendar(found, wanted, calendar)
 
     def _check_places(self, table: Table, read: Observations) -> None:
-        """Ask, if the forecasts' places are in another column than the one that was read."""
+        """Raise NoTruth if the forecasts' locations are not in the column read, but in another."""
         known = self.layout.known.get(self.layout.location or "", frozenset())
         found = list(read.keys["location"].unique())
         if not known or self.options.location_column or known_count(found, known):
@@ -293,7 +297,8 @@ class TruthReader:
             return found
         if found.is_oracle and calendar == DAYS:
             return found
-        # Where a week is forecast anew each day, an oracle's days are already such weeks.
+        # If a weekly target is forecast every day, each of an oracle's daily values already covers
+        # a week, and must not be summed.
         if found.is_oracle and len({day.weekday() for day in self.dates}) > _MOST_ROUND_WEEKDAYS:
             raise refusal
         spacing = Spacing.of(signal.values, calendar.period)
@@ -350,9 +355,10 @@ class TruthReader:
         return _joined(seasons)
 
     def _has_releases_in_git(self, file: TruthFile, target: Target) -> bool:
-        """Whether its commits kept pace with the rounds, and its dated copies did not.
+        """Whether to take the file's releases from git, rather than from dated snapshots.
 
-        A hub that was put into git afterwards has commits, but they are not what teams saw.
+        That is so if most rounds have a commit near them, and the same is not true of snapshots. A
+        hub that was put into git afterwards has commits, but they are not what teams saw.
         """
         path = file.parts[-1]
         if len(file.parts) > 1 or not (isinstance(path, Path) and path.is_file()):
@@ -377,6 +383,7 @@ class TruthReader:
         return self._once(source, partial(read_tables, source), options).under(self.options)
 
     def _once(self, source: object, read: Any, *arguments: object) -> Any:
+        """Call `read(*arguments)`, or reuse its earlier result for this source and arguments."""
         kept = self.readings if isinstance(source, Path) else self._frames
         key = digest(str(source) if isinstance(source, Path) else "", *arguments)
         if key not in kept:
@@ -399,7 +406,10 @@ def _is_series(rows: KeyedTable, target: Target) -> bool:
 
 
 def _for_any_round(rows: KeyedTable, target: Target) -> Outcomes | None:
-    """A running total may be counted from its round, so it stays with that."""
+    """Return `rows.for_any_round`, except for a running total or a level.
+
+    A running total may be counted from its round's date, so it must stay with that round.
+    """
     return rows.for_any_round if rows.round_keys and not target.is_stock else None
 
 
@@ -411,7 +421,7 @@ def _series_options(options: TableOptions) -> list[str]:
 
 
 def _joined(parts: Sequence[Observations]) -> Observations:
-    """Seasons as one series. Where they overlap, the later is the revision."""
+    """Join the observations of several seasons. Where they overlap, the later part counts."""
     whole = parts[-1]
     for part in reversed(parts[:-1]):
         signal = whole.signals[whole.target]
