@@ -26,7 +26,7 @@ _ARROW_NAMES = {"character": "string", "date": "date32", "integer": "int32", "lo
 
 
 def find_round(table: Table, hub: Hub, name: Name | None) -> Round | None:
-    """The round by the file's name, else by its content, else the only kind there is."""
+    """Find the file's round by its name, or else its content, or else take the only entry."""
     if name and (named := hub.round(name.round_id)):
         return named
     for round_ in hub.rounds:
@@ -37,7 +37,7 @@ def find_round(table: Table, hub: Hub, name: Name | None) -> Round | None:
 
 
 def check_columns(faults: Faults, table: Table, round_: Round) -> Sheet | None:
-    """The sheet, if every column that the other checks need can be found."""
+    """Check the column names. Returns a Sheet, or None if a required column is missing."""
     expected = [*round_.task_ids, TYPE, ID, VALUE]
     names = {name: found for name in expected if (found := table.find(name))}
     header = [1] if table.form.format == "csv" else []
@@ -65,7 +65,10 @@ def check_columns(faults: Faults, table: Table, round_: Round) -> Sheet | None:
 
 
 def check_types(faults: Faults, sheet: Sheet, kinds: Mapping[str, str | None], check: str) -> None:
-    """Check the column types of a typed file. In a text file, other checks see the wrong values."""
+    """Check the column types of a parquet or Arrow file.
+
+    A CSV file stores no types, so other checks find its wrong values.
+    """
     if sheet.table.form.format not in ("parquet", "arrow"):
         return
     stored_types = _stored_types(faults, sheet.table)

@@ -45,12 +45,18 @@ def check_ids_complete(faults: Faults, part: Part) -> None:
 
 
 def check_tasks_complete(faults: Faults, parts: list[Part], hub: Hub, round_: Round) -> None:
-    """Required task-id values must go with every combination of the others that is given."""
-    # Since v4, an output type that is given counts as required, with its own optional tasks.
+    """Check that no forecast which tasks.json requires is missing.
+
+    Each required value of a task id must appear with every combination of the other task ids that
+    the file gives. If horizons 1 and 2 are required, a location with horizon 1 needs horizon 2.
+    """
+    # Since schema v4, an output type that the file gives counts as required, but only for the
+    # optional tasks that it is given for.
     is_modern = hub.schema_version >= (4,)
     for part in parts:
         is_forced = is_modern and len(part.at) > 0
-        # The parts whose forecasts oblige this one: itself or, for a required type, its siblings.
+        # The parts whose forecasts decide which ones this part must have: the part itself or, for a
+        # required output type, all the parts of its model task.
         seeding = parts if part.type.is_required and not is_forced else [part]
         seeding = [other for other in seeding if other.task is part.task and len(other.at)]
         # How many values each task id requires. Those have the lowest codes.
@@ -59,10 +65,11 @@ def check_tasks_complete(faults: Faults, parts: list[Part], hub: Hub, round_: Ro
         if not (is_due or any(other is not part or any(required) for other in seeding)):
             continue
         found, seeds = _forecasts([part]), _forecasts(seeding or [part])
-        if is_due:  # Even an empty file owes the task with the first required value of each id.
+        if is_due:  # Even an empty file needs the forecast with each id's first required value.
             seeds = np.concatenate([seeds, np.zeros((1, len(required)), np.intp)])
         expected = _expected(seeds, required)
-        # hubValidations asks an optional type for the wholly required tasks only if it gives one.
+        # hubValidations asks an optional output type for the tasks whose values are all required
+        # only if the file gives at least one of them.
         is_bare = {*part.task.task_ids} <= {*part.named_by, round_.id_column}
         is_excused = is_bare and not (is_forced or part.type.is_required)
         if is_excused and not (found < required).all(axis=1).any():
@@ -87,7 +94,11 @@ def _forecasts(parts: list[Part]) -> np.ndarray:
 
 
 def _expected(seeds: np.ndarray, required: list[int]) -> np.ndarray:
-    """The seeds, and each with any of its cells replaced by a required value."""
+    """The forecasts that must be present, given the `seeds`. Both are forecast x task id codes.
+
+    They are the seeds themselves, and each seed with any of its codes replaced by a required one.
+    `required` has the number of required values of each task id.
+    """
     expected = _distinct(seeds)
     for column, count in enumerate(required):
         if count:

@@ -10,7 +10,7 @@ from harness._validation.faults import Fault
 
 
 def load_context(path: Path, *, current: bool) -> tuple[Context | None, list[Fault]]:
-    """The hub, unless its configuration has faults."""
+    """Load the hub. Returns its Context and no faults, or None and its configuration's faults."""
     try:
         context = Context(load_hub(path, warn=False), current)
         # These properties are read now, so that their errors become the configuration's faults.

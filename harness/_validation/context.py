@@ -24,7 +24,7 @@ class Context:
 
     @cached_property
     def extras(self) -> dict[str, Extras]:
-        """The default ones, and those of each round that has its own."""
+        """The optional checks of validations.yml, under DEFAULT or under a round's id."""
         return read_extras(self.hub)
 
     def extras_of(self, round_: Round, sheet: Sheet) -> Extras:
@@ -43,7 +43,10 @@ class Context:
         return [column for column in task.task_ids if column not in derived]
 
     def calendar(self, target: str, round_: Round) -> RoundCalendar | None:
-        """Learned from the rounds on this one's weekday, since a hub may have changed its day."""
+        """The target's calendar in this round; None if it cannot be worked out.
+
+        Only rounds on the same weekday are used, since a hub may have changed its day.
+        """
         key = (target, _weekday(round_))
         if key not in self._calendars:
             alike = tuple(other for other in self.hub.rounds if _weekday(other) == key[1])

@@ -10,7 +10,8 @@ import pandas as pd
 COLUMNS = ["file", "check", "problem", "fix", "rows", "row_count"]
 # A fault lists at most this many of its rows. Its `row_count` counts them all.
 MOST_ROWS = 1000
-# One slip can touch every forecast of a file; past this many they share a single fault.
+# One mistake can affect every forecast of a file. This many cases get a fault each, and the rest
+# share a single fault.
 MOST_ALIKE = 10
 
 
@@ -34,7 +35,7 @@ class Faults:
     blamed: list[np.ndarray] = field(default_factory=list)  # each fault's rows, in full
 
     def allow(self, note: str) -> None:
-        """Let something pass, with a warning that is given once for all files."""
+        """Note something that is tolerated. It becomes one warning, however many files have it."""
         if note not in self.allowances:
             self.allowances.append(note)
 
@@ -53,7 +54,11 @@ class Faults:
         rows: np.ndarray,
         describe: Callable[[int], tuple[str, str]],
     ) -> None:
-        """A fault for each distinct value of `groups`, told from its first position."""
+        """Add a fault for each distinct value of `groups`, which has an entry for each of `rows`.
+
+        `describe(i)` gives the problem and the fix, where `i` is the position of a group's first
+        entry. The groups after the first MOST_ALIKE share one fault.
+        """
         if not len(groups):
             return
         codes, distinct = pd.factorize(groups)

@@ -1,4 +1,4 @@
-"""Reading a file to check it: quickly where it is plain, else with all that is odd about it."""
+"""Reading a file for validation: quickly if it is plain CSV, or else noting what is odd in it."""
 
 from pathlib import Path
 
@@ -19,9 +19,10 @@ _LABELS = pa.dictionary(pa.int32(), pa.string())
 
 
 def read_plain(path: Path) -> Table | None:
-    """A CSV file of forecasts as programs write it, in half the time. Trust it only if it passes.
+    """Read a plain CSV file of forecasts, in half the usual time; None for any other file.
 
-    Notes and oddly named columns come through as they are, and so as faults.
+    Notes and oddly named columns are not cleaned up, so they show as faults. Trust the result only
+    if it passes every check, and otherwise read the file again with `read_checked`.
     """
     # A file with fewer bytes than the limit on rows cannot break any limit, so none is checked.
     if path.suffix != ".csv" or path.stat().st_size > limits.MOST_ROWS:
@@ -37,7 +38,10 @@ def read_plain(path: Path) -> Table | None:
 
 
 def read_checked(faults: Faults, check: str) -> Table | None:
-    """We can read much that the hubverse's own readers cannot, so say what those would hit."""
+    """Read a file with the tolerant reader; None, with a fault, if it cannot be read.
+
+    Anything that we can read but the hubverse's own readers cannot is also a fault.
+    """
     try:
         table = read_table(faults.path)
     except HarnessError as error:

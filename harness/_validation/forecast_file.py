@@ -14,7 +14,7 @@ from harness._validation.target_dates import check_dates
 
 
 def check_submission(faults: Faults, context: Context, *, in_hub: bool) -> None:
-    """A fault stops only those checks that it leaves without meaning."""
+    """Run every check on a forecast file. A fault skips only the checks that it makes pointless."""
     name = check_name(faults, context.hub, in_hub=in_hub)
     if plain := read_plain(faults.path):
         trial = Faults(faults.path)
@@ -38,7 +38,7 @@ def _check_table(faults: Faults, table: Table, context: Context, name: Name | No
 
 
 def check_rows(faults: Faults, sheet: Sheet, context: Context, round_: Round) -> list[Part]:
-    """Returns the rows that some model task allows."""
+    """Check the rows. Returns those that some model task allows, as the parts that have any."""
     parts = match_rows(faults, sheet, context, round_)
     check_dates(faults, sheet, context, round_)
     completeness.check_tasks_complete(faults, parts, context.hub, round_)

@@ -12,7 +12,10 @@ from harness._hub.config.hub import Hub, load_hub
 
 
 class Changes:
-    """The hub's files that differ from where the working tree left the commit `base`."""
+    """The hub's files that were added, changed or removed since the branch forked from `base`.
+
+    Uncommitted and untracked files count too. `verbs` says which of the three happened to each.
+    """
 
     def __init__(self, hub: Path, base: str) -> None:
         self._hub, self._base = hub, base
@@ -29,7 +32,7 @@ class Changes:
             self.verbs[hub / name] = verbs.get(status, "changed")
 
     def hub_at_base(self) -> Hub | None:
-        """The configuration before the change, which must not move its own deadline."""
+        """The hub's configuration at `base`, so that a change cannot move its own deadline."""
         names = ("hub-config/tasks.json", "hub-config/admin.json")
         try:
             with self._copied(self._commit, *names) as folder:

@@ -28,7 +28,11 @@ _OTHER_SEASON = (
 
 @dataclass(frozen=True)
 class _TaskFit:
-    """How each row's cells stand among the values that one model task allows; -1 if not."""
+    """How well each row fits one model task.
+
+    `codes` has, for each column, each cell's position among the allowed values, or -1 if it is not
+    allowed. `ids` has the allowed output_type_ids of each output type.
+    """
 
     task: ModelTask
     codes: dict[str, np.ndarray]
@@ -48,7 +52,10 @@ class _TaskFit:
 
 
 def match_rows(faults: Faults, sheet: Sheet, context: Context, round_: Round) -> list[Part]:
-    """A part for every output type of every model task, though it may have no rows."""
+    """Divide the rows among the model tasks, and report the rows that no task allows.
+
+    Returns a Part for every output type of every model task, even if it has no rows.
+    """
     unclaimed, parts = np.ones(len(sheet.rows), bool), []
     for task in round_.model_tasks:
         keys = context.keys(round_, task)
@@ -80,7 +87,10 @@ def _all_allowed(columns: Iterable[np.ndarray]) -> np.ndarray:
 
 
 def _may_fit(sheet: Sheet, task: ModelTask) -> bool:
-    """A quick look at the targets, since most files hold few of a hub's model tasks."""
+    """Whether the file may have rows of this model task, judging by the target columns alone.
+
+    This saves time, since most files hold few of a hub's model tasks.
+    """
     columns = {key for target in task.targets for key in target.keys}
     return all(positions(sheet.labels(key)[1], task.values(key)).max() >= 0 for key in columns)
 

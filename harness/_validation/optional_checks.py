@@ -22,7 +22,10 @@ _R_STRING = re.compile(r"'([^']*)'|\"([^\"]*)\"")
 
 @dataclass(frozen=True)
 class DateRule:
-    """`end` is `start` plus `steps` units, times the horizon if there is one."""
+    """The date in column `end` must be that in `start` plus `steps` days, weeks or months.
+
+    If `horizon` names a column, `steps` is multiplied by its value.
+    """
 
     start: str
     end: str
@@ -40,6 +43,8 @@ class PopulationRule:
 
 @dataclass
 class Extras:
+    """The optional checks that one section of validations.yml turns on."""
+
     dates: list[DateRule] = field(default_factory=list)
     populations: list[PopulationRule] = field(default_factory=list)
     most_models: int | None = None
@@ -71,7 +76,10 @@ def read_extras(hub: Hub) -> dict[str, Extras]:
 
 
 def _inherited(config: JsonEntry, name: str, heirs: tuple[str, ...]) -> dict[str, Any]:
-    """A section laid over those that it `inherits`, and over the default, as R's config does."""
+    """Merge a section over those that it `inherits` and over the default, as R's config does.
+
+    `heirs` are the sections that led to this one, by which a circle is detected.
+    """
     section = config.get(name)
     if name in heirs:
         raise section.error("inherits from itself", "Remove that `inherits`.")
@@ -89,7 +97,7 @@ def _overlaid(lower: Any, upper: Any) -> Any:
 
 
 def _add(extras: Extras, hub: Hub, check: JsonEntry) -> bool:
-    """Returns False for a check that only R can run. One that is set to null is turned off."""
+    """Add a check to `extras`. Returns False if only R can run it. A null check is turned off."""
     if check.value is None:
         return True
     function, arguments = check.require("fn").text(), check.get("args")

@@ -23,7 +23,7 @@ def check_stray_ids(faults: Faults, sheet: Sheet) -> None:
 
 
 def check_distributions(faults: Faults, sheet: Sheet, hub: Hub, keys: list[str]) -> None:
-    """`keys` are the columns that tell one outcome from another."""
+    """Check the oracle's pmf and cdf rows. `keys` are the columns that tell outcomes apart."""
     units = number_groups([sheet.labels(key)[0] for key in keys], len(sheet.rows))
     _check_certain(faults, sheet, keys, units)
     for target in hub.targets.values():
@@ -80,7 +80,10 @@ def _check_complete(
     allowed: Values,
     choices: set[Values],
 ) -> None:
-    """An outcome needs every id of some round. `choices` has those of each, `allowed` of all."""
+    """Check that each outcome has a row for every id of at least one model task.
+
+    `choices` has the ids of each model task, and `allowed` has all of them together.
+    """
     ids = sheet.positions(ID, allowed, rows)
     at, ids = np.flatnonzero(rows)[ids >= 0], ids[ids >= 0]
     if not len(at):

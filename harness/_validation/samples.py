@@ -20,6 +20,8 @@ def check_samples(faults: Faults, parts: list[Part]) -> None:
             _check_ids(faults, part)
         declared = part.sampling.compound
         compound = [key for key in part.keys if declared is None or key in declared]
+        # A unit is one combination of the compound task ids, which a sample holds fixed. A sample
+        # is a joint draw over the other task ids.
         units = part.group(compound)
         draws = number_groups([units, part.ids], len(part.at))  # a sample's rows within one unit
         if not _check_joint(faults, part, compound):
@@ -53,7 +55,11 @@ def _check_ids(faults: Faults, part: Part) -> None:
 
 
 def _check_one_task_each(faults: Faults, parts: list[Part]) -> None:
-    """A run that is named by columns of its own gives every target, so its name recurs."""
+    """Check that no sample id is used in two model tasks.
+
+    Samples that are named by columns such as `stochastic_run` are exempt. One such run gives every
+    target, so its name recurs.
+    """
     for number, part in enumerate(parts[1:], 1):
         codes = part.sheet.labels(ID)[0]
         earlier = np.concatenate([codes[other.at] for other in parts[:number]])
@@ -82,7 +88,10 @@ def _fingerprints(groups: np.ndarray, members: np.ndarray) -> np.ndarray:
 
 
 def _check_joint(faults: Faults, part: Part, compound: list[str]) -> bool:
-    """Samples may be coarser than the hub asks, and never finer."""
+    """Check that samples are joint over every task id outside `compound`; True if they are.
+
+    A sample may cover more tasks than the hub asks for, but never fewer.
+    """
     split = [
         key
         for key in part.keys
@@ -101,7 +110,7 @@ def _check_joint(faults: Faults, part: Part, compound: list[str]) -> bool:
 
 
 def _check_overlap(faults: Faults, part: Part, units: np.ndarray, draws: np.ndarray) -> None:
-    """A sample's reach is the set of units that it covers. A unit's samples must share one."""
+    """Check that all the samples of a unit cover the same set of units, called their reach."""
     reach = _fingerprints(part.ids, units)
     if (_distinct_within(units, reach) == 1).all():
         return
@@ -142,7 +151,7 @@ def _check_coverage(faults: Faults, part: Part, compound: list[str], draws: np.n
 def _check_number(
     faults: Faults, part: Part, compound: list[str], units: np.ndarray, draws: np.ndarray
 ) -> int | None:
-    """Returns the number of samples, if it is allowed and the same for every unit."""
+    """Check the number of samples. Returns it if it is allowed and the same for every unit."""
     low, high = part.sampling.fewest, part.sampling.most or np.inf
     counts = _distinct_within(units, draws)
     wrong = (counts < low) | (counts > high)

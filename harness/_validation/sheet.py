@@ -39,7 +39,7 @@ class Sheet:
         return self._labels[column]
 
     def relabel(self, column: str, codes: np.ndarray, texts: list[str]) -> None:
-        """Read a column otherwise than it was written, or add one."""
+        """Replace a column's codes and texts, or add a column that the file does not have."""
         self._labels[column] = codes, texts
 
     def name_samples_by(self, columns: Sequence[str]) -> None:
@@ -108,10 +108,10 @@ class Part:
     task: ModelTask
     type: OutputType
     at: np.ndarray  # positions in the sheet
-    codes: dict[str, np.ndarray]  # of each task id and the id, among its allowed values
+    codes: dict[str, np.ndarray]  # each task id and output_type_id, as positions in allowed values
     allowed_ids: Values  # empty for samples, whose ids may be anything
     keys: list[str]  # the task ids that tell forecasts apart
-    named_by: list[str]  # those of them that a message needs
+    named_by: list[str]  # the keys that are needed to name a forecast in a message
 
     @property
     def ids(self) -> np.ndarray:

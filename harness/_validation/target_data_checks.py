@@ -37,7 +37,7 @@ _EXTRA_DATES = "some dates are not in tasks.json, which hubValidations needs all
 
 
 class TargetDataChecker:
-    """The tables directly in target-data, and every part of its two standard datasets.
+    """Checks the tables directly in target-data, and every file of its two standard datasets.
 
     A table of the hub's own design is checked as far as its columns can be recognised.
     """
@@ -52,12 +52,13 @@ class TargetDataChecker:
         return is_table and (len(self._parts(path)) == 1 or self._dataset(path) is not None)
 
     def is_draft(self, path: Path) -> bool:
-        """Whether a file that is kept elsewhere is named as target data."""
+        """Whether a file outside target-data is named as a time series or an oracle output."""
         return path.name.partition(".")[0] in _VALUE_COLUMNS
 
     def check(self, faults: Faults) -> None:
         dataset = self._dataset(faults.path)
-        # Without target-data.json a hub has not taken on the standard, so only wrong data fails.
+        # A hub without target-data.json has not adopted the hubverse's standard. Its breaches of
+        # the standard are collected apart and only warned of, but wrong data still fails.
         standard_faults = faults if dataset and self._hub.datasets else Faults(faults.path)
         if dataset:
             self._check_format(faults, standard_faults)
@@ -74,7 +75,7 @@ class TargetDataChecker:
                 faults.allow(f"hubValidations would refuse it ({fault.check}). {problem}")
 
     def check_together(self, checked: Sequence[Faults]) -> None:
-        """A dataset is one file or one folder of one format, in which no row is repeated."""
+        """Check that each dataset is one file or folder, in one format, with no row repeated."""
         for dataset in _VALUE_COLUMNS:
             read = (file for file in checked if file.path in self._keys)
             own = [file for file in read if self._dataset(file.path) == dataset]
@@ -187,7 +188,7 @@ class TargetDataChecker:
                 )
 
     def _declared_columns(self, dataset: str) -> list[str]:
-        """All but the value's, if target-data.json says what they are."""
+        """The columns that target-data.json declares, less the value column; empty if none."""
         rules = self._hub.datasets.get(dataset)
         if not (rules and rules.unit):
             return []
@@ -214,7 +215,10 @@ class TargetDataChecker:
             faults.add("target_tbl_colnames", problem, fix)
 
     def _key_columns(self, present: list[str], dataset: str | None) -> list[str]:
-        """An oracle has one outcome for each unit, whatever version it came from."""
+        """The columns that tell one row from another.
+
+        `as_of` is not one for an oracle, which has a single outcome whatever its release.
+        """
         unit = self._hub.datasets.get(dataset or "", DatasetRules()).unit
         if unit and {*unit} <= {*present}:
             further = (self._hub.date_column, "as_of", TYPE, ID)
@@ -295,7 +299,7 @@ def _check_cells(faults: Faults, sheet: Sheet, column: str, wrong: np.ndarray, k
 def _report_cells(
     faults: Faults, sheet: Sheet, column: str, wrong: np.ndarray, allowed: Values | None
 ) -> None:
-    """`allowed` is None for a column of dates."""
+    """Report the cells that `wrong` marks as not in `allowed` or, if that is None, as no date."""
     at = np.flatnonzero(wrong)
 
     def explain(i: int) -> tuple[str, str]:

@@ -20,7 +20,7 @@ Expect = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
 def check_dates(faults: Faults, sheet: Sheet, context: Context, round_: Round) -> None:
-    """A rule in validations.yml goes first; else the hub's calendar applies."""
+    """Check the target dates by the rules of validations.yml, or else by the hub's calendar."""
     declared, layout = context.extras_of(round_, sheet).dates, context.hub.layout
     unchecked = np.ones(len(sheet.rows), bool)
     for rule in declared:
@@ -51,7 +51,10 @@ def _check(
     rows: np.ndarray,
     expect: Expect,
 ) -> None:
-    """`roles` names the columns of the start date, the horizon (if any) and the end date."""
+    """Report the `rows` whose end date is not the one that `expect` gives.
+
+    `roles` names the columns of the start date, the horizon (if any) and the end date.
+    """
     first, horizon, last = roles
     columns = [column for column in roles if column]
     if not set(columns) <= set(sheet.names):
@@ -85,7 +88,7 @@ def _dates_on_calendar(
     expected = hub_calendar.target_dates(start, steps)
     if hub_calendar.calendar.period != "monthly":
         return expected
-    # Which day stands for a month is for tasks.json to say.
+    # Any day of the right month passes here. The check against tasks.json decides which day.
     return np.where(
         hub_calendar.calendar.numbers(end) == hub_calendar.calendar.numbers(expected), end, expected
     )

@@ -9,9 +9,10 @@ from harness._validation.faults import Faults
 from harness._validation.optional_checks import PopulationRule
 from harness._validation.sheet import Part, Sheet
 
-# R's all.equal, which hubValidations uses.
+# The tolerance of R's all.equal, which hubValidations uses.
 _HUBVERSE_TOLERANCE = 1.5e-8
-# A sum this close to 1 is rounding, which fails only a file that is being submitted.
+# A sum this close to 1 is put down to rounding. It is a fault only in a file that is being
+# submitted now.
 _ROUNDING = 1e-3
 _ROUNDED = (
     "probabilities sum to 1 only within 0.001. hubValidations, --window and --base reject that"
@@ -49,7 +50,10 @@ def check_range(faults: Faults, part: Part) -> None:
 
 
 def check_ascending(faults: Faults, part: Part) -> None:
-    """Numeric ids go by size, and others in the order of tasks.json."""
+    """Check that the values of a quantile or cdf forecast never fall as the ids rise.
+
+    Numeric ids are ordered by size, and others as in tasks.json.
+    """
     if part.type.name not in ("quantile", "cdf"):
         return
     ranks = part.ids

@@ -17,7 +17,10 @@ Window = tuple[dt.date, dt.date]
 
 @dataclass(frozen=True)
 class Clock:
-    """The time of submission, and the configurations that set windows, the ruling one first."""
+    """The time of submission, and the hub configurations that set the submission windows.
+
+    The first of `hubs` gives the time zone, and the first that has a round gives its window.
+    """
 
     now: dt.datetime
     hubs: tuple[Hub, ...]
@@ -81,7 +84,10 @@ def check_window(faults: Faults, clock: Clock) -> None:
 
 
 def check_change(faults: Faults, clock: Clock, verb: str, submitted: Path) -> None:
-    """The window is that of the file as it was `submitted`, so that a change cannot move it."""
+    """Report a submitted file that was changed or removed outside its round's window.
+
+    `submitted` is a copy from before the change, so that the change cannot move the window.
+    """
     if objection := clock.objection(clock.window(submitted)):
         problem = f"A submitted file was {verb}, but {objection}."
         faults.add("model_output_mod", problem, "Restore it as it was submitted.")

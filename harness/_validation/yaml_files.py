@@ -1,4 +1,4 @@
-"""YAML from people we do not know: bounded, never executed, and with its line numbers."""
+"""Reading untrusted YAML: limited in size, never executed, and with its line numbers kept."""
 
 import json
 from collections.abc import Iterable
