@@ -35,12 +35,16 @@ class _Skip(Exception):
 
 
 class _Examination:
-    """Each check returns what is wrong, or nothing."""
+    """The checks of one submission. Each returns what is wrong, or "" if the check passes."""
 
     def __init__(self, trials: Trials) -> None:
         self._trials = trials
 
     def contract(self, name: str) -> str:
+        """Check one rule of `_CONTRACT`. All of them are judged from the same run.
+
+        A run stops at the first rule that it breaks, so the rules after that one are skipped.
+        """
         outcome = self._first
         if outcome.status == "ok":
             return ""
@@ -127,7 +131,11 @@ class _Examination:
         )
 
     def _copes(self, **trial: object) -> str:
-        """A forecast will do, and so will saying why there is none."""
+        """Run the model on awkward data, and return what is wrong, or "" if it copes.
+
+        A model copes if it gives a forecast, or says why it gives none. `trial` holds the arguments
+        of `Trials.run`.
+        """
         self._first_or_skip()
         outcome = self._trials.run(**trial)  # type: ignore[arg-type]
         if outcome.status == "failed" and outcome.answer.get("check") != "declined":
@@ -206,7 +214,7 @@ def _file_results(submission: Submission) -> Iterator[tuple[str, str, str]]:
 
 
 def _explained(outcome: Outcome) -> str:
-    """The reason, with the last line of the team's own code in the traceback."""
+    """Why a run failed, with the last line of the team's own code in the traceback."""
     lines = outcome.log.replace(os.sep, "/").splitlines()
     frames = [line.strip() for line in lines if line.startswith('  File "')]
     own = [frame for frame in frames if "/submissions/" in frame]
@@ -220,6 +228,7 @@ def _explained(outcome: Outcome) -> str:
 
 
 def _truth_places() -> list[Path]:
+    """The files and folders in which a model could find data from after its cutoff."""
     places = [resolve_data_dir(None), Path("forecasts"), Path("suites"), Path("target-data")]
     for keys, path in known_tasks().values():
         places += [path.parent / str(keys[key]) for key in ("data", "hub") if key in keys]

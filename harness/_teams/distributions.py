@@ -13,7 +13,9 @@ _BIN = re.compile(r"[\[(]?\s*(-?(?:inf|\d+\.?\d*))\s*(?:,[^,]+[\])])?", re.IGNOR
 
 @dataclass(frozen=True)
 class Distribution:
-    """Arrays of series x horizon (x level, or x draw), missing where there is no forecast.
+    """A forecast, as arrays of series x horizon that are NaN where there is no forecast.
+
+    `quantiles` has a third axis for the level, and `draws` has one for the draw.
 
     Attributes:
         horizons: `(None,)` for a target that has none.
@@ -36,7 +38,11 @@ class Distribution:
         return self.draws is None or self.draws.dtype.kind == "f"
 
     def with_draws(self, count: int, seed: int) -> "Distribution":
-        """Exactly `count` draws: some of its own, or new ones from its quantiles."""
+        """A copy with exactly `count` draws.
+
+        The model's own draws are picked at random, and repeated if there are too few. If the model
+        gave only quantiles, new draws are made from those.
+        """
         rng = np.random.default_rng(seed)
         if self.quantiles is not None and not self.is_sampled:
             return replace(
@@ -70,7 +76,11 @@ class Distribution:
         return self._shares([self.draws <= limit for limit in limits])
 
     def pmf(self, ids: Sequence[str]) -> np.ndarray | None:
-        """`ids` are the draws' categories, or bins by their lower edges: `2`, `[2,4)`."""
+        """The probability of each of `ids`, as series x horizon x id; None if they do not fit.
+
+        For draws that are text, `ids` are the categories. For numbers they are bins, of which only
+        the lower edge is read: `2` and `[2,4)` both start at 2.
+        """
         if self.draws is None:
             return None
         if not self.is_numeric:
@@ -101,10 +111,13 @@ def paths_from_quantiles(
 def paths_ranked_like(
     quantiles: np.ndarray, levels: Sequence[float], template: np.ndarray
 ) -> np.ndarray:
-    """Series x step x draw, with these quantiles at each step and its draws in `template`'s order.
+    """Make sample paths that have the given quantiles, and are ranked as `template`'s draws are.
 
-    Between and beyond the levels, quantiles are linear in the normal score, though they do not
-    cross zero.
+    `quantiles` is series x step x level. `template` and the result are series x step x draw. The
+    draw that is largest in `template` at a step gets the largest value there, and so on.
+
+    Values between and beyond the levels are linear in the normal score of the level. They are kept
+    from going below zero, unless the lowest quantile is negative itself.
     """
     from scipy.special import ndtri
 

@@ -27,10 +27,14 @@ _NO_RULE = "It has no horizons, and no rule derives it from a series."
 
 
 class HubRound:
-    """The round of `day`, or else the coming one. A source is a target that the model runs on.
+    """A hub's round on `day`, or its coming round if `day` is None.
+
+    Each target has a source, which is the target that the model is run on. Most targets are their
+    own source. A derived target, such as the week of the peak, is worked out from the forecast of
+    its source.
 
     Attributes:
-        counted: the targets that `rows` gave and that are counts.
+        counted: the rules of the forecast targets that are counts. `rows` fills this in.
     """
 
     def __init__(
@@ -54,7 +58,7 @@ class HubRound:
     def rows(self, model: str, out: Path) -> tuple[pd.DataFrame, RoundFile]:
         """Run the model. Returns its rows and the file that they may be written to."""
         hub, day, sources = self._hub, self._day, self._sources
-        # If the day is no round of any target, one is tried all the same, for its error.
+        # If no target has a round on that day, the first is tried anyway to get its error message.
         asked = [target for target in sources if day in hub.cutoffs(target)] or list(sources)[:1]
         rows = OutputRows(seed=day.toordinal() if day else 0)
         file, errors = None, {}
@@ -135,7 +139,10 @@ class HubRound:
 
 
 def _declared_sources(hub: Hub, wanted: str | None) -> dict[str, str]:
-    """For each target to give, the one that the model is run on. Those come first."""
+    """Map each target to forecast to its source, the target that the model is run on.
+
+    Targets that are their own source come first. If `wanted` is given, it is the only target.
+    """
     direct = step_ahead_targets(hub)
     derived = {name: rule.source for name in hub.targets if (rule := find_derived(hub, name))}
     sources = {name: name for name in direct if name not in derived} | derived

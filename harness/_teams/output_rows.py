@@ -23,8 +23,9 @@ class OutputRows:
     """Builds one file's rows, target by target. Task ids are text.
 
     Attributes:
-        samples: the first id of each set of joint samples, which may span targets.
-        sample_count: how many samples each task has, which must be one number in a file.
+        samples: the first sample id of each group of rows that are sampled jointly, such as one
+            location's horizons. A group may span targets.
+        sample_count: how many samples each group has. It must be the same throughout a file.
     """
 
     seed: int
@@ -40,7 +41,10 @@ class OutputRows:
         keys: pd.DataFrame,
         calendar: RoundCalendar,
     ) -> None:
-        """Raise HarnessError unless the forecast gives every required type, and at least one."""
+        """Add one target's rows, in the output types that the hub takes and the forecast can give.
+
+        Raises HarnessError if a required type cannot be given, or if no type can.
+        """
         tables, target = {}, rules.target.id
         for name in _wanted(forecast, rules):
             own = rules.of_type(name)
@@ -76,7 +80,10 @@ class OutputRows:
     def _values(
         self, forecast: Distribution, rules: TargetRules, name: str
     ) -> tuple[list, np.ndarray] | None:
-        """The ids, and series x horizon x id."""
+        """The ids of the output type `name`, and its values as series x horizon x id.
+
+        Returns None if the forecast cannot give that type.
+        """
         ids: list = list(rules.ids(name).all) or [None]
         if name in ("quantile", "cdf", "pmf") and ids == [None]:
             raise HarnessError(
@@ -137,7 +144,11 @@ class OutputRows:
         return rows.assign(output_type=name, output_type_id=labels, value=values)
 
     def _first_ids(self, units: pd.DataFrame, rules: TargetRules, count: int) -> list[int]:
-        """Rows share a sample's id unless they differ in one of the compound task ids."""
+        """For each row of `units`, the first of the `count` ids that its samples take.
+
+        Rows share their sample ids unless they differ in one of the hub's compound task ids. If the
+        hub declares none, only the horizons of one series share ids.
+        """
         layout = rules.layout
         along_paths = (layout.horizon, layout.target_date)
         declared = _sampling(rules).compound
@@ -154,7 +165,11 @@ class OutputRows:
 
 
 def _wanted(forecast: Distribution, rules: TargetRules) -> list[str]:
-    """Samples and means that would be our guess, not the model's, are given only where needed."""
+    """The output types to write, out of those that the hub accepts.
+
+    A type that we would have to guess, such as samples or a mean from a model that gives quantiles,
+    is left out unless the hub requires it or takes nothing else.
+    """
     accepted = [name for name in _ORDER if name in rules.output_types]
     guessed: tuple[str, ...] = () if forecast.is_sampled else ("sample", "mean")
     if forecast.draws is None:
@@ -168,7 +183,10 @@ def _wanted(forecast: Distribution, rules: TargetRules) -> list[str]:
 def _units(
     forecast: Distribution, rules: TargetRules, keys: pd.DataFrame, calendar: RoundCalendar
 ) -> pd.DataFrame:
-    """The task ids that the round accepts, indexed by position in series x horizon."""
+    """A row of task ids for each forecast that the round accepts.
+
+    The index is the forecast's position in the flattened array of series x horizon.
+    """
     layout, count = rules.layout, len(forecast.horizons)
     assert rules.cutoff is not None
     units = keys.loc[np.repeat(forecast.series, count)].reset_index(drop=True)
@@ -191,7 +209,10 @@ def _units(
 
 
 def _this_season(ids: list, forecast: Distribution) -> list:
-    """A hub lists only its latest season's dates, and an earlier round needs its own."""
+    """The ids to write: the dates of this round's season if `ids` are another season's dates.
+
+    tasks.json lists only the dates of the hub's latest season, which do not suit an earlier round.
+    """
     if forecast.categories and all(map(iso_date, map(str, ids))) and ids != [*forecast.categories]:
         log.info(
             "The pmf is written for the dates of this round's season, %s to %s, in place of "

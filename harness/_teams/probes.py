@@ -28,7 +28,12 @@ def watch_input(job: Job, make_model: Callable[[], Any]) -> Outcome:
 
 
 def watch_for_leaks(truth: Sequence[Path], job: Job, make_model: Callable[[], Any]) -> Outcome:
-    """Look for the two ways round a history: fetching the truth, and remembering a later run."""
+    """Check whether the model gets at data from after the cutoff.
+
+    It could fetch that data, from the paths in `truth` or from the network. Or it could remember it
+    from a run at a later cutoff. So the model is shown two different futures, and its forecast at
+    the real cutoff must be the same after both.
+    """
     reached = _record_access(truth)
     outputs = []
     for growth in (3.0, 0.25):
@@ -59,6 +64,10 @@ def _show_a_future(job: Job, make_model: Callable[[], Any], growth: float) -> No
 
 
 def _record_access(truth: Sequence[Path]) -> list[str]:
+    """Start watching this process, and return a list that gains a message for each leak.
+
+    A leak is opening a file under one of the paths in `truth`, or connecting to the network.
+    """
     reached = []
 
     def audit(event: str, arguments: tuple[Any, ...]) -> None:

@@ -29,7 +29,10 @@ class RunFailed(HarnessError):
 
 @dataclass
 class RoundRuns:
-    """`setup` has the one cutoff. `used` is the further data that has changed a forecast."""
+    """The runs of the submission `name` on one target, at the only cutoff of `setup`.
+
+    `used` collects the entries of the task's `with` and `train_on` that have changed a forecast.
+    """
 
     setup: LoadedTask
     registry: Registry
@@ -50,7 +53,7 @@ class RoundRuns:
         return self._made[horizons]
 
     def forecast(self, horizons: tuple[int, ...]) -> Distribution:
-        """At horizons that were already observed, it is the observation."""
+        """The forecast at `horizons`. A horizon that is already observed gets the observation."""
         seen, calendar = self.setup.seen(self.cutoff), self.setup.round_calendar
         past = [horizon for horizon in horizons if horizon < self._first_horizon(seen)]
         output = self.output(horizons[len(past) :])
@@ -58,7 +61,7 @@ class RoundRuns:
         observed = seen.reindex(index=ends, columns=list(output.locations)).to_numpy().T
 
         def whole(values: np.ndarray) -> np.ndarray:
-            """The observed horizons, the same at every level or draw, and then `values`."""
+            """Put the observations before the horizons of `values`, alike at each level or draw."""
             known = observed[:, :, None] if values.ndim == 3 else observed
             shape = (*observed.shape, *values.shape[2:])
             return np.concatenate([np.broadcast_to(known, shape), values], axis=1)
@@ -73,6 +76,7 @@ class RoundRuns:
         return forecast.with_draws(DRAWS, self.cutoff.toordinal())
 
     def derived(self, target: Derived) -> Distribution:
+        """Forecast a derived target, by applying its rule to each of the model's sample paths."""
         cutoff, calendar = self.cutoff, self.setup.round_calendar
         seen = self.setup.seen(cutoff)
         declared = target.hub.rules(target.target, cutoff).horizons

@@ -104,7 +104,11 @@ def _as_file(data: Any) -> Iterator[Any]:
 
 
 def _create_hub(hub: NewHub, usual: Mapping[str, str]) -> pd.DataFrame:
-    """`usual` are the files of a folder without a table. Two of them give way, if unchanged."""
+    """Write the files of a hub that is made from a table, and return a row for each file.
+
+    `usual` are the files that `init` writes when there is no table. If the folder already has that
+    harness.toml or README.md, unedited, it is replaced by the version for a table.
+    """
     folder, words, own, copies = hub.folder, hub.words(), hub.files(), hub.copies()
     texts = {name: _filled(f"hub/table-{name}.txt", **words) for name in _ABOUT_THE_TABLE}
     unchanged = [name for name in texts if _holds(folder / name, usual[name])]
@@ -128,7 +132,7 @@ def _create_hub(hub: NewHub, usual: Mapping[str, str]) -> pd.DataFrame:
 
 
 def _holds(path: Path, content: str | bytes) -> bool:
-    """Git may have changed the line ends."""
+    """Whether the file has this content, apart from line ends, which git may have changed."""
     wanted = content.encode() if isinstance(content, str) else content
     return path.is_file() and path.read_bytes().splitlines() == wanted.splitlines()
 
@@ -172,7 +176,10 @@ def new(submission: str, *, kind: str = "python") -> pd.DataFrame:
 def _create(
     folder: Path, files: Mapping[str, str | bytes], replaced: Collection[str] = ()
 ) -> pd.DataFrame:
-    """Write the files that are not there. They are the user's from then on, so none is recorded."""
+    """Write the files that do not exist yet, and those in `replaced`. Return each one's status.
+
+    The files belong to the user from then on, so they are not recorded as harness's own.
+    """
     absent = [name for name in files if not os.path.lexists(folder / name)]
     Owned(folder).check(absent, prune=False)
     written = [*absent, *replaced]

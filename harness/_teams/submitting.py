@@ -48,12 +48,16 @@ class RoundFile:
         return f"{folder}/{self.model}/{self.round_id}-{self.model}.{suffix}"
 
     def check(self) -> None:
-        """Refuse before the work. A file from before there were records is judged in `write`."""
+        """Raise, before any model runs, if the file may not be written.
+
+        If harness has no record of what it wrote for this model, `write` decides instead, since
+        that takes the new content.
+        """
         if self._has_record:
             self._owned().check([self.name], prune=False)
 
     def with_other_targets(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """`rows`, after those that an earlier call wrote to the file for other targets."""
+        """`rows`, preceded by the rows that an earlier call wrote to the file for other targets."""
         path = self.out / self.name
         if not (self._has_record and path.is_file()):
             return rows
@@ -80,7 +84,10 @@ class RoundFile:
         return joined[rows.columns]
 
     def write(self, rows: pd.DataFrame) -> Path:
-        """`rows` has the task ids, `output_type` and `output_type_id` as text, and `value`."""
+        """Write the file, and return its path.
+
+        `rows` has the task ids, `output_type` and `output_type_id` as text, and `value` as numbers.
+        """
         path = self.out / self.name
         if path.suffix == ".csv":
             text = rows.to_csv(index=False, na_rep="NA", float_format="%.15g", lineterminator="\n")
@@ -92,14 +99,15 @@ class RoundFile:
             with pa.ipc.new_file(sink, table.schema) as writer:
                 writer.write_table(table)
             content = sink.getvalue().to_pybytes()
-        # A file from before there were records counts as ours if the new one has all its rows.
+        # Where harness has no record of its files, it may replace one whose rows are all in the new
+        # file, since nothing is lost.
         loses_nothing = path.is_file() and _rows(path.read_bytes()) <= _rows(content)
         unrecorded = [self.name] if loses_nothing else []
         self._owned(unrecorded).write({self.name: content}, prune=False)
         return path
 
     def faults(self) -> list[str]:
-        """Why the hub would refuse the file. The metadata is for its authors to finish."""
+        """Why the hub would refuse the file, apart from missing metadata, which the team adds."""
         context, found = load_context(self.hub.path, current=False) if self.hub else (None, [])
         faults = Faults(self.out / self.name, found)
         if context:
@@ -126,7 +134,10 @@ class RoundFile:
         return (self.out / RECORDS / f"{self.model}.txt").exists()
 
     def _warn_of_lost_places(self, replaced: pd.DataFrame, rows: pd.DataFrame) -> None:
-        """Two tasks can have the same target and round, and so the same file."""
+        """Warn of locations that the `replaced` rows had and the new `rows` lack.
+
+        That can happen when two tasks have the same target and round, and so write the same file.
+        """
         column = self.hub.layout.location if self.hub else "location"
         if column in replaced and column in rows:
             lost = sorted(set(replaced[column].dropna()) - set(rows[column]))
@@ -157,7 +168,7 @@ def write_metadata(
 ) -> tuple[Path | None, list[str]]:
     """Write those of `facts` that the hub's schema takes, and the schema's defaults for the rest.
 
-    A file that someone made or edited stays.
+    A metadata file that someone else made or edited is left as it is.
 
     Returns:
         The file, or None if the hub has one already, and the required fields that it lacks.
@@ -204,13 +215,16 @@ def _read_back(path: Path) -> pd.DataFrame:
 
 
 def _labels(rows: pd.DataFrame, columns: list[str]) -> pd.Series:
-    """Each row's values in those of `columns` that there are, as one text."""
+    """Each row's values in `columns`, joined by spaces. An absent column or value gives `NA`."""
     cells = rows.reindex(columns=columns).astype(object).fillna("NA").to_numpy()
     return pd.Series([" ".join(map(str, row)) for row in cells], rows.index, dtype=object)
 
 
 def _numbered_after(kept: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """Samples with the same id count as one joint draw, which those of two calls are not."""
+    """`rows`, with their sample ids moved past the highest sample id in `kept`.
+
+    Samples with the same id count as one joint draw, and the samples of two calls are not joint.
+    """
     taken = kept.loc[kept["output_type"] == "sample", "output_type_id"]
     is_sample = rows["output_type"] == "sample"
     if taken.empty or not is_sample.any():
@@ -220,5 +234,5 @@ def _numbered_after(kept: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _rows(content: bytes) -> set[tuple[bytes, ...]]:
-    """Lines, whatever the order of their cells."""
+    """The file's lines, each as its sorted cells, so that the order of columns does not matter."""
     return {tuple(sorted(line.split(b","))) for line in content.splitlines()}

@@ -59,7 +59,7 @@ class Trials:
 
     @property
     def short_length(self) -> int:
-        """What the model says is enough, or `SHORT_HISTORY` if it says nothing."""
+        """The model's `min_history` in periods, or `SHORT_HISTORY` if it declares none."""
         return self.needs.min_history if self.needs.min_history > 1 else SHORT_HISTORY
 
     @property
@@ -73,7 +73,12 @@ class Trials:
         length: int | None = None,
         action: Callable[..., Outcome] = job.forecast,
     ) -> Outcome:
-        """The outcome at the last date, from a cache of its own so that nothing is reused."""
+        """Run the submission on simulated data, with the cutoff at the data's last date.
+
+        `change` alters each signal, given its values (days x locations) and the number of days in a
+        period. `length` limits the history to that many periods. `action` is what the worker does
+        with the model. Each call has an empty cache, so nothing is reused.
+        """
         setup = self._setup(change, length)
         plan, runner = Plan(setup, self.registry), self._runner(action)
         node = plan.add(self.submission)
@@ -134,7 +139,10 @@ def _dataset(
 
 
 def _with_stand_ins(registry: Registry, submission: Submission) -> Registry:
-    """Quick models under the members' names: an ensemble is checked, not its members."""
+    """A registry in which quick built-in models stand in for the other submissions.
+
+    Checking an ensemble then tests the ensemble, and not its members. Other ensembles are kept.
+    """
     others = [other for other in registry.submissions.values() if other.id != submission.id]
     stand_ins = {}
     for number, other in enumerate(others):

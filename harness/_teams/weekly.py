@@ -80,7 +80,7 @@ def forecast(
 
 @dataclass
 class _ForecastCall:
-    """One call of `forecast`. `every_target` gains the runs of each target that is forecast."""
+    """One call of `forecast`. `every_target` collects the runs of each target that is forecast."""
 
     task: Task
     day: dt.date | None
@@ -98,7 +98,7 @@ class _ForecastCall:
         if not self.decimals:
             rows = with_whole_counts(rows, round_.counted)
         _check_further_data(self.every_target)
-        # Without --target the call makes the whole file.
+        # With --target, the file keeps its other targets. Without it, the whole file is replaced.
         whole = file.with_other_targets(rows) if self.task.settings.target else rows
         return _submit(rows, whole, file, self.entrant)
 
@@ -136,6 +136,7 @@ def _observed(every_target: Sequence[RoundRuns]) -> Observed:
 
 
 def _check_further_data(every_target: Sequence[RoundRuns]) -> None:
+    """Refuse any entry of `with` or `train_on` that changed no target's forecast."""
     first = every_target[0]
     for addition in first.setup.additions:
         if not any(addition.given in runs.used for runs in every_target):
@@ -145,7 +146,10 @@ def _check_further_data(every_target: Sequence[RoundRuns]) -> None:
 def _submit(
     rows: pd.DataFrame, whole: pd.DataFrame, file: RoundFile, submission: Submission
 ) -> pd.DataFrame:
-    """`rows` are this call's, and `whole` are all of the file's."""
+    """Write the file and its metadata, and return `rows` as `harness.forecast` does.
+
+    `rows` are the rows that this call made. `whole` also has those that are kept for other targets.
+    """
     assert file.hub is not None
     path = file.write(whole)
     metadata, missing = write_metadata(file.hub, file.model, metadata_of(submission), file.out)
@@ -158,7 +162,7 @@ def _submit(
 
 
 def metadata_of(submission: Submission) -> dict[str, Any]:
-    """What the team has written about the model, and what its file proves."""
+    """The model's metadata: what the team has written, and whether the model is an ensemble."""
     settings, team = submission.settings, dict(submission.team)
     team.pop("description", None)
     facts = {"team_name": team.pop("name", None), "methods": settings.description}

@@ -21,7 +21,11 @@ _NAMED_AS_A_RATIO = re.compile(
 
 
 def is_count(target: Target, observed: pd.DataFrame | None) -> bool:
-    """Units are free text, so the observations decide where there are any."""
+    """Whether the target is a count, so that its forecasts should be whole numbers.
+
+    A hub's units are free text, so they are trusted only if there are no observations. Otherwise
+    every observation must be whole.
+    """
     is_number = target.type in ("continuous", "discrete")
     if not is_number or target.unit != "count" or _NAMED_AS_A_RATIO.search(target.id):
         return False
@@ -43,7 +47,10 @@ def counted_targets(hub: Hub, rows: pd.DataFrame) -> list[TargetRules]:
 
 
 def with_whole_counts(rows: pd.DataFrame, counted: Iterable[TargetRules] | None) -> pd.DataFrame:
-    """Round the rows of the `counted` targets, or all. Rounding keeps quantiles in order."""
+    """Round the quantiles, medians and samples of the `counted` targets, or of all if it is None.
+
+    Rounding keeps quantiles in order.
+    """
     is_rounded = rows["output_type"].isin(_ROUNDED_TYPES).to_numpy()
     if counted is not None:
         is_counted = np.zeros(len(rows), bool)
@@ -59,7 +66,7 @@ def with_whole_counts(rows: pd.DataFrame, counted: Iterable[TargetRules] | None)
 
 
 def _types(rules: TargetRules) -> list[str]:
-    """The output types whose values cannot be rounded out of the hub's bounds."""
+    """The output types that are safe to round, since the hub's bounds on them are not fractions."""
     return [
         name
         for name, kind in rules.output_types.items()

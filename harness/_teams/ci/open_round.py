@@ -1,7 +1,7 @@
 """The forecasts that a hub's submissions make while a round is open.
 
-They are run in a job that cannot write to the repository, so they wait in `STAGE` until one that
-can has checked them. After the deadline nothing is filed or replaced.
+The submissions run in a CI job that cannot write to the repository. Their files wait in `STAGE`
+until a job that can write has checked them. After the deadline no file is added or replaced.
 """
 
 from collections.abc import Iterator
@@ -32,7 +32,10 @@ def open_rounds(hub: Hub) -> list[str]:
 
 
 def run_submissions(task: Task, out: Path, timeout: float | None) -> Iterator[Step]:
-    """Run the baseline and this folder's own submissions on `task`, which is of its own hub."""
+    """Run the baseline and this folder's submissions for each open round, writing to `STAGE`.
+
+    `task` must be a task on the hub in the current folder.
+    """
     hub, registry, target = load_hub("."), load_registry(), task.settings.target or ""
     own = [
         name
@@ -60,7 +63,7 @@ def run_submissions(task: Task, out: Path, timeout: float | None) -> Iterator[St
 
 
 def file_forecasts(out: Path = Path()) -> Iterator[Step]:
-    """Put the waiting files of the open rounds beside the teams'. No team's code runs."""
+    """Check the open rounds' files in `STAGE`, and copy them into the hub. No team's code runs."""
     hub, registry = load_hub("."), load_registry()
     owned = Owned(hub.model_output_dir, "submissions")
     for round_id in open_rounds(hub):
@@ -85,6 +88,7 @@ def file_forecasts(out: Path = Path()) -> Iterator[Step]:
 
 
 def _was_sent(hub: Hub, owned: Owned, model: str, round_id: str) -> bool:
+    """Whether the team has sent or edited a file for the round itself."""
     ours = {*owned.names()} - {*owned.changed()}
     files = (hub.model_output_dir / model).glob(f"{round_id}-*")
     return any(f"{model}/{path.name}" not in ours for path in files)

@@ -20,7 +20,11 @@ _STEP_WORDS = {"day", "wk", "month", "inc"}
 
 
 def own_tasks() -> list[Choice]:
-    """The folder's tasks, or else the default. In a hub, its teams are ranked too."""
+    """The arguments of `backtest` for each of the folder's tasks, or else for the default task.
+
+    In a hub, the teams must be ranked too. So unless a task already replays the hub, a task whose
+    table observes one of the hub's targets becomes a replay, and each other target gets a replay.
+    """
     tasks, default = known_tasks(), default_task()
     own = [name for name, (_, path) in tasks.items() if path.parent != builtin_folder()]
     if not (is_hub(Path()) and Path("harness.toml").is_file()):
@@ -50,13 +54,16 @@ def is_of_this_hub(task: Task) -> bool:
 
 
 def rankable_targets() -> dict[str, Calendar | None]:
-    """Those of this folder's hub that a leaderboard can be made for, with their calendars."""
+    """The targets of this folder's hub that can have a leaderboard, with their calendars."""
     hub = load_hub(".")
     return {name: hub.calendar(name) for name in step_ahead_targets(hub) if hub.rules(name).levels}
 
 
 def _with_teams(task: Task, targets: dict[str, Calendar | None]) -> Choice | None:
-    """A task on a table of one of the hub's `targets`, as a replay with that table as its truth."""
+    """Turn a task on a table into a replay of this hub, with that table as the truth.
+
+    Returns None unless the table matches exactly one of `targets`, by its name and its calendar.
+    """
     settings = task.settings
     if settings.data is None:
         return None

@@ -27,7 +27,7 @@ from harness._teams.ensemble import api
 from harness._validation.file_names import parse_name
 from harness._validation.windows import clock_of
 
-# By then even a monthly table that comes late has observed some of a round's forecasts.
+# This long after a round, some of it can be scored, even if the table is monthly and comes late.
 _TIME_TO_SCORE = dt.timedelta(days=90)
 _PROVISIONAL = Owned(Path(), "provisional", private=True)
 
@@ -56,7 +56,7 @@ def publish(
     flags = [flag for flag, is_given in given.items() if is_given]
     if flags and not ensemble:
         raise no_effect(flags[0], "no ensemble is built", "Add --ensemble TEAM-MODEL.")
-    _remove_provisional_files()  # of a call that was killed
+    _remove_provisional_files()  # A call that was killed may have left some.
     steps = list(table_steps())
     if followed_table():
         # One team's invalid file must not hold up the pages. `refresh` has reported it.
@@ -64,7 +64,7 @@ def publish(
             steps.append((subject, step, "skipped" if status == "failed" else status, detail))
     options = {"id": ensemble, "method": method, "designated": designated, "decimals": decimals}
     if ensemble and not is_hub(Path()):
-        # No refusal: the workflow that `init` writes passes the option in every kind of folder.
+        # This is not an error, since the workflow that `init` writes always passes --ensemble.
         steps.append((ensemble, "ensemble", "skipped", "This folder is not a hubverse hub."))
     elif ensemble:
         for round_id in _due_rounds(load_hub("."), ensemble):
@@ -80,7 +80,11 @@ def publish(
 
 
 def _due_rounds(hub: Hub, model: str) -> list[str]:
-    """A published ensemble is never rebuilt, and a new one begins with the latest round."""
+    """The closed rounds for which the ensemble `model` is still to be built, oldest first.
+
+    They are the rounds after its last file, so a published ensemble is never rebuilt. A new
+    ensemble begins with the latest closed round.
+    """
     clock = clock_of(hub)
     deadlines, built = {}, set()
     for file in hub.model_files():
@@ -110,9 +114,10 @@ def _ensemble_step(round_id: str, step: str, **options: Any) -> Step:
 
 @contextmanager
 def _provisional_ensembles(options: dict[str, Any]) -> Iterator[list[Step]]:
-    """The ensemble of each open round so far, in the hub only while the site is built.
+    """Put an ensemble of each open round into the hub, and remove it on leaving the context.
 
-    Members may still arrive or change, so the hub gets its own file when the round has closed.
+    This lets the site show the ensemble so far. Members may still arrive or change, so the lasting
+    file is built only when the round has closed.
     """
     steps, files, model = [], {}, options["id"]
     if not (model and is_hub(Path())):
@@ -163,7 +168,11 @@ def _replays_hub(folder: Path) -> bool:
 
 
 def _unranked_teams(*, has_others: bool) -> Iterator[Step]:
-    """Pages that rank other models, and none of the hub's, must not pass for the hub's own."""
+    """The step to report when no leaderboard ranks the hub's own teams.
+
+    It fails if the teams should have scores by now and `has_others` says that there are other
+    leaderboards, since readers would take those for the hub's own.
+    """
     hub = load_hub(".")
     today = clock_of(hub).today()
     is_overdue = any(file.date and file.date < today - _TIME_TO_SCORE for file in hub.model_files())

@@ -90,7 +90,7 @@ def table_steps(*, write: bool = True) -> Iterator[Step]:
 
 @dataclass(frozen=True)
 class Board:
-    """One leaderboard. `choice` is what `backtest` is asked for it."""
+    """One leaderboard. `choice` holds the arguments of `backtest` that make it."""
 
     choice: dict[str, Any]
     data_dir: Path
@@ -105,7 +105,7 @@ class Board:
         return bool(submission and enters(submission, task.name, task.settings.target or "", True))
 
     def steps(self, names: list[str], **options: Any) -> Iterator[Step]:
-        """Backtest `names`, or with none the whole field."""
+        """Backtest the submissions `names`, or all that take part if `names` is empty."""
         title, ranked = self.task.output_name, self._ranked()
         self._fetch()
         if self._lacks_history():
@@ -118,7 +118,8 @@ class Board:
             options |= {"data_dir": self.data_dir, "out": self.out}
             table = backtest(submissions=field, **self.choice, **options)
         except HarnessError as error:
-            # A hub need not hold the truth of every target, but one that it ranked stays ranked.
+            # A task with no cutoff yet, or a hub's target with no truth, is only skipped. But if it
+            # already has a leaderboard, the error is real.
             if ranked or not (isinstance(error, NoCutoff) or "hub" in self.choice):
                 raise
             yield title, f"{BACKTEST} {title}", "skipped", one_line(error.problem)
@@ -126,7 +127,10 @@ class Board:
         yield from _model_steps(title, table, names, ranked)
 
     def _lacks_history(self) -> bool:
-        """A shallow clone would hide most releases, and so most cutoffs, without a failure."""
+        """Whether the task reads its releases from git, and the clone is shallow.
+
+        Such a clone would hide most releases, and so most cutoffs, without any error.
+        """
         settings = self.task.settings
         table = settings.data if settings.truth is None else settings.truth
         if settings.reading.releases != GIT or not (isinstance(table, Path) and table.is_file()):
@@ -148,7 +152,10 @@ class Board:
         return list(table.text("model")) if table and table.find("model") else []
 
     def _with_slow(self, ranked: list[str]) -> list[str]:
-        """The default field and the ranked submissions; nothing if that is the default field."""
+        """The submissions that run by default, plus the slow ones among those already `ranked`.
+
+        Returns [] if no slow one is ranked, which leaves the choice to `backtest`.
+        """
         registry = load_registry()
         if not (entered := [name for name in ranked if name in registry.submissions]):
             return []
@@ -169,7 +176,8 @@ def _model_steps(
     """A step for each of `names` or, with none, for each model that ran or was `ranked` before."""
     problems = pd.DataFrame(table.attrs["problems"], columns=["model", "status", "reason"])
     scores, failed = table.set_index("model"), table.attrs["failed"]
-    # One team's failure must not hold up the others. A built-in model's is no team's doing.
+    # A model that drops off the leaderboard is "lost". A team's model that failed is excused, so
+    # that it does not hold up the others. A built-in model is not, since no team is to blame.
     excused = [*scores.index, *(name for name in failed if not name.startswith("ref-"))]
     lost = [] if names else [name for name in ranked if name not in excused]
     for name in names or sorted({*scores.index, *failed, *lost}):
@@ -178,7 +186,8 @@ def _model_steps(
         if name in scores.index:
             step, status, detail = BACKTEST, "passed", f"{_score(scores.loc[name])} {reasons}"
         elif name in lost:
-            # With a reason it was meant to run, and this machine lacks something.
+            # If a problem was recorded, the model was meant to run and this machine lacks
+            # something. Otherwise it has just stopped entering the task.
             step = "leaderboard"
             status = "failed" if reasons else "skipped"
             detail = f"It would leave the leaderboard. {reasons or 'It enters the task no more.'}"

@@ -25,7 +25,7 @@ from harness._validation.git_changes import Changes
 from harness._validation.metadata import refused_id
 from harness._validation.windows import parse_time
 
-# For a team to fetch the data up to a cutoff and run its model.
+# A file may be added this long after its cutoff, so the team can fetch the data and run its model.
 _DAYS_TO_SUBMIT = 3
 _HUB_FOLDERS = ("model-output", "model-metadata")
 
@@ -86,7 +86,7 @@ def _hub_files(folder: Path, base: str, now: dt.datetime) -> Iterator[Step]:
 
 
 def _hubless_files(changes: Mapping[Path, str], folder: Path) -> Iterator[Step]:
-    """Files for a hub, in a folder that is none, could be neither checked nor scored."""
+    """Fail hub files sent to a folder that is not a hub, as they cannot be checked or scored."""
     detail = (
         "This folder has no hub-config, so it takes no forecast files. Make it a hub with "
         "`harness init --data FILE`, or send a submission: `harness new TEAM-MODEL --kind files`."
@@ -111,7 +111,8 @@ def _changed_submissions(
         team_folder = folder / "submissions" / team
         own = {team_folder / f"{model}.toml", team_folder / TEAM_FILE}
         touched = [path for path in changes if path.is_relative_to(team_folder)]
-        # A file that is gone is in nobody's imports any more, so anyone may have needed it.
+        # A removed file no longer shows among any submission's files, so any of the team's
+        # submissions may have needed it.
         lost = any(changes[path] == "removed" and path.suffix != ".toml" for path in touched)
         files = _files_of(registry.submissions.get(name))
         is_unknown = bool(touched) and files is None  # Any of the team's files may be its own.
@@ -129,9 +130,10 @@ def _files_of(submission: Submission | None) -> set[Path] | None:
 def _late_files(
     changes: Mapping[Path, str], folder: Path, registry: Registry, today: dt.date
 ) -> Iterator[Step]:
-    """A forecast made elsewhere is final once the cutoff in its name has passed.
+    """A step for each file of precomputed forecasts that was changed or added too late.
 
-    Only a new submission may bring earlier forecasts along.
+    A file is final once the cutoff in its name has passed, though it may be added up to
+    `_DAYS_TO_SUBMIT` days later. Only a new submission may bring older forecasts along.
     """
     new = [name for name in registry.submissions if _is_new(name, changes, folder)]
     brought = {path: name for name in new for path in _files_of(registry.get(name)) or ()}

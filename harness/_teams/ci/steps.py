@@ -36,7 +36,7 @@ def summary(steps: pd.DataFrame) -> str:
 
 
 def check_summary(path: Path, data_dir: PathLike | None, out: Path) -> None:
-    """Before any work: refuse to append to a file that the command reads or keeps."""
+    """Raise if the --summary file cannot be written, or is one that the command reads or writes."""
     inputs: list[object] = [*_READ, resolve_data_dir(data_dir), *(out / name for name in _WRITTEN)]
     if is_hub(Path()):
         inputs.append(load_hub(".").model_output_dir)

@@ -18,7 +18,8 @@ def suite_steps(names: Sequence[str], data_dir: Path, out: Path) -> Iterator[Ste
     ]
     for suite in own:
         if not choose_suite(suite).is_built_in:
-            # It comes with no results, so the others run first. Most of that is in the cache.
+            # Only a built-in suite comes with stored results, so here the other models must be run
+            # first. Most of those runs are in the cache.
             benchmark(suite=suite, data_dir=data_dir, out=out)
         table = benchmark(names, suite=suite, data_dir=data_dir, out=out)
         left_out = (f"Task {task} does not count." for task in table.attrs["left_out"])

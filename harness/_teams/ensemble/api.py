@@ -122,7 +122,7 @@ def ensemble(
         rows = _medians_from_quantiles(rows, round_)
     if not decimals:
         rows = with_whole_counts(rows, counted_targets(found, rows))
-    if found.is_legacy:  # It states no rules for a file or for its metadata.
+    if found.is_legacy:  # A legacy hub states no rules for a file or for its metadata.
         path, faults = file.write(legacy.to_rows(rows, round_id)), []
     else:
         path = file.write(rows)
@@ -134,7 +134,7 @@ def ensemble(
 
 
 def _facts(method: str) -> dict[str, object]:
-    """What the metadata can say without the maintainers."""
+    """The ensemble's metadata, as far as it can be filled in without asking the maintainers."""
     return {
         "model_name": f"Ensemble ({method})",
         "methods": f"{METHODS[method]}. Probabilities and samples are pooled.",
@@ -160,7 +160,11 @@ def _round(hub: Hub, cutoff: str | dt.date) -> tuple[str, Round]:
 def _combine(
     hub: Hub, round_id: str, given: TaskForecasts, block: Block, method: str
 ) -> tuple[Block, str, Learned]:
-    """The forecasts, and the method that made those for which no weights were learned."""
+    """Combine the members' forecasts in `block`.
+
+    Returns the combined forecasts, the method that was really used for targets that were not
+    trained, and the members' weights for those that were.
+    """
     kind = block.output_type
     if kind in ("pmf", "cdf"):
         return averaged(block, "mean"), "pool", {}
@@ -205,7 +209,10 @@ def _as_text(given: TaskForecasts, rows: pd.DataFrame, round_: Round) -> pd.Data
 def _records(
     given: TaskForecasts, used: pd.DataFrame, how: str, learned: Learned
 ) -> list[dict[str, Any]]:
-    """Each member's count and weight. `used` has a row for each forecast that entered."""
+    """The records of `attrs["members"]`: each member's weight and number of forecasts, by target.
+
+    `used` has a row for each forecast that entered the ensemble.
+    """
     records = []
     for target in given.task.targets:
         own = used

@@ -22,7 +22,11 @@ Ids = frozenset[str]
 
 
 def line_up(given: TaskForecasts, members: Membership) -> Block:
-    """The members' forecasts in one block, where those of one `FORECAST` have the same ids."""
+    """Merge the members' forecasts into one block, and add the key `FORECAST`.
+
+    That key numbers the combinations of task ids, such as location and horizon. Rows with the same
+    number end up with the same levels or categories, so they can be averaged.
+    """
     block = merge(given.blocks)
     if given.type.ids.kind not in NUMERIC:
         order = dict.fromkeys([*given.type.ids.all, *block.ids])
@@ -53,7 +57,11 @@ def averaged(block: Block, method: str) -> Block:
 
 
 def _on_usual_ids(block: Block, members: Membership) -> Block:
-    """A level that only some members give could cross its neighbours, so all must give the same."""
+    """Make the members of each forecast give the same ids, such as quantile levels.
+
+    An average at a level that only some members give could cross its neighbours. So a member that
+    lacks one of the usual ids is left out, and one that has extra ids loses those.
+    """
     rows_of = defaultdict(list)
     for row, forecast in enumerate(block.keys[FORECAST].codes.tolist()):
         rows_of[forecast].append(row)
@@ -74,7 +82,10 @@ def _on_usual_ids(block: Block, members: Membership) -> Block:
 
 
 def _usual_ids(given: Sequence[Ids]) -> Ids:
-    """The most ids that a majority of the members give. As in scoring, a lone level has no vote."""
+    """The largest set of ids that a majority of the members give in full.
+
+    As in scoring, a member that gives a single level has no vote, unless all of them do.
+    """
     votes = Counter(ids for ids in given if len(ids) > 1) or Counter(given)
 
     def rank(ids: Ids) -> tuple[bool, int, int]:

@@ -1,4 +1,4 @@
-"""Which models enter an ensemble, and the account of all that is left out."""
+"""Which models enter an ensemble, and why any model or forecast is left out."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -28,12 +28,13 @@ class Absence(Enum):
 
 @dataclass
 class Membership:
-    """Each model is absent or has a file, and each forecast of a file is used or omitted.
+    """The members of an ensemble, and a tally of what is left out.
 
     Attributes:
-        absent: the reason for each model, and any words that follow it.
+        files: each member's file for the round.
+        absent: for each model that gives nothing, the reason and any further detail.
         given: how many forecasts each model's file has.
-        omitted: for each model, how many of them each reason and detail applies to.
+        omitted: for each model, how many of its forecasts are left out, by reason and detail.
     """
 
     files: dict[str, ModelFile] = field(default_factory=dict)
@@ -95,7 +96,10 @@ def choose_members(
 
 
 def _organisers(hub: Hub, models: set[str]) -> str | None:
-    """The team with both the baseline and an ensemble. Its other models are more of those."""
+    """The team that runs the hub: the one with both the baseline and an ensemble, if any.
+
+    Its other models are taken to be further baselines and ensembles.
+    """
     team = (find_baseline(models) or "").partition("-")[0]
     own = (name for name in models if name.partition("-")[0] == team)
     return team if any(is_hub_ensemble(name, hub.model_metadata(name)) for name in own) else None

@@ -25,10 +25,13 @@ def pooled(block: Block) -> Block:
     """The quantiles of the mixture of the members' distributions."""
     mean, values = averaged(block, "mean"), by_member(block)
     levels, result = np.array(block.ids, float), mean.values
-    # Levels 0 and 1 lie at no finite point of the curves that the pool joins quantiles with.
+    # The pool joins quantiles with curves that reach levels 0 and 1 only at infinity. So those two
+    # levels take the members' lowest and highest values instead.
     given = ~np.isnan(result) & (levels > 0) & (levels < 1)
     for end, extreme in ((0, np.fmin), (1, np.fmax)):
         result[:, levels == end] = extreme.reduce(values[..., levels == end])
+    # The plugin is called once for each set of levels. Each forecast is passed as a location of its
+    # own, with one horizon and a made-up date.
     day = pd.DatetimeIndex(["2000-01-01"])
     for pattern in np.unique(given[given.any(axis=1)], axis=0):
         at = np.flatnonzero((given == pattern).all(axis=1))
@@ -49,7 +52,10 @@ def pooled(block: Block) -> Block:
 def trained(
     hub: Hub, target: str, cutoff: dt.date, block: Block, pool: Block
 ) -> tuple[Block, dict[str, float]]:
-    """`pool` with the target's forecasts replaced where it can learn, and each member's weight.
+    """Apply the ensemble `trained` to one target. Returns the forecasts and each member's weight.
+
+    `block` has the members' forecasts, and `pool` their pooled forecasts. The result is `pool`,
+    with the target's rows replaced wherever the trained ensemble gives a forecast.
 
     It learns from what had been published by the round's deadline, as in a replay.
     """
@@ -84,5 +90,8 @@ def trained(
 
 
 def _built_in(name: str) -> Any:
-    """A model of this package alone, so that no team's code runs in a job that may write a hub."""
+    """Make the built-in model `name`, looking only at harness's own entry points.
+
+    No team's code may run here, since the CI job may be able to write to the hub.
+    """
     return distribution("forecast-harness").entry_points.select(name=name)[name].load()()

@@ -45,7 +45,10 @@ class TaskForecasts:
     blocks: list[Block] = field(default_factory=list)
 
     def frame(self, keys: Mapping[str, Coded]) -> pd.DataFrame:
-        """The model, and each task id as its position in tasks.json, so that rows sort by that."""
+        """A table of the model and the task ids in `keys`.
+
+        Each value of a task id is given as its position in tasks.json, so rows sort in that order.
+        """
         columns = {
             name: positions(keys[name].labels, values)[keys[name].codes]
             for name, values in self.task.task_ids.items()
@@ -53,7 +56,7 @@ class TaskForecasts:
         return pd.DataFrame({"model": keys["model"].apply(str, object), **columns})
 
     def texts(self, rows: pd.DataFrame, column: str) -> np.ndarray:
-        """A column of a `frame`, in the hub's own words."""
+        """A column of a table from `frame`, with positions turned back into the hub's values."""
         values = self.task.values(column).all
         return np.array(values, object)[rows[column]] if values else np.full(len(rows), None)
 
@@ -61,7 +64,10 @@ class TaskForecasts:
 def read_forecasts(
     members: Membership, context: Context, round_: Round, round_id: str
 ) -> list[TaskForecasts]:
-    """All that pass, in the order of tasks.json. The others are counted in `members`."""
+    """The members' forecasts that pass the hub's checks, in the order of tasks.json.
+
+    Those that do not pass are counted in `members`.
+    """
     source = hub_source(context.hub)
     found: dict[tuple[int, str], TaskForecasts] = {}
     for model, file in members.files.items():
@@ -98,7 +104,10 @@ def _in_declared_spelling(block: Block, round_: Round) -> Block:
 
 
 def _as_sheet(blocks: Sequence[Block], round_: Round) -> Sheet:
-    """The file that a team would have saved cleanly: a row for each value, counted from 0."""
+    """Lay the blocks out as a tidy forecast file, so that the hub's checks can be run on them.
+
+    The sheet has a row for each value, and its rows are numbered from 0.
+    """
     keys, values = long_rows(blocks, round_.task_ids)
     columns = {
         name: pa.DictionaryArray.from_arrays(column.codes, pa.array(column.labels, pa.string()))
@@ -115,7 +124,10 @@ def _as_sheet(blocks: Sequence[Block], round_: Round) -> Sheet:
 def _passing(
     blocks: Sequence[Block], parts: Sequence[Part], faults: Faults, members: Membership
 ) -> Iterator[tuple[Part, Block]]:
-    """The faultless forecasts of the blocks that the sheet was made of, by their part of it."""
+    """Yield the forecasts in `blocks` that have no fault, with the `Part` that they belong to.
+
+    `parts` and `faults` come from checking the sheet that `_as_sheet` made of these blocks.
+    """
     sizes = [block.values.size for block in blocks]
     all_owners, all_faults = _verdicts(parts, faults, sum(sizes))
     for block, end in zip(blocks, np.cumsum(sizes), strict=True):
@@ -133,9 +145,10 @@ def _passing(
 
 
 def _verdicts(parts: Sequence[Part], faults: Faults, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each row, its part and a fault that costs it. The first fault of a check stands for all.
+    """For each row of the sheet, the index of its part and of a fault that rules it out.
 
-    A fault costs its whole forecast, and in a sample every forecast that it is joint with.
+    Either is `_NONE` if there is none. All faults of one check get the index of its first fault. A
+    fault in one row rules out the whole forecast and, for samples, all that are joint with it.
     """
     owners, blame = np.full(length, _NONE), np.full(length, _NONE)
     checks = [fault.check for fault in faults.found]

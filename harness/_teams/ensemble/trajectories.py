@@ -19,10 +19,11 @@ from harness._validation.allowed import ID, VALUE, number_key
 def pool_samples(
     tasks: Sequence[TaskForecasts], horizon: str | None, seed: int, members: Membership
 ) -> Iterator[tuple[TaskForecasts, pd.DataFrame]]:
-    """The draws of each model task, as rows of its `frame` with an id and a value.
+    """Yield each model task with its pooled samples: rows of its `frame`, with an id and a value.
 
-    Every compound task gets the same number, since the hubverse refuses a file in which they
-    differ. That is the most that the hub takes and that all the members can give in equal shares.
+    A compound task is a set of forecasts that are sampled jointly, such as one location's horizons.
+    Each gets the same number of samples, since the hubverse refuses a file in which they differ.
+    That is the largest number that the hub takes and that the members can give in equal shares.
     """
     tasks, fewest, most = _reconcile(tasks, members)
     pools = [_candidates(given, horizon, members) for given in tasks]
@@ -48,7 +49,10 @@ def pool_samples(
 def _reconcile(
     tasks: Sequence[TaskForecasts], members: Membership
 ) -> tuple[list[TaskForecasts], int, float]:
-    """The tasks that one number of samples can suit, required ones first, and its limits."""
+    """The model tasks that can share one number of samples, and the least and most it can be.
+
+    Where their limits conflict, tasks that require samples win, and the others are left out.
+    """
     fewest, most, suited = 1, np.inf, set()
     for given in sorted(tasks, key=lambda given: not given.type.is_required):
         sampling, listed_ids = given.type.sampling or Sampling(), given.type.ids
@@ -64,7 +68,12 @@ def _reconcile(
 
 
 def _candidates(given: TaskForecasts, horizon: str | None, members: Membership) -> pd.DataFrame:
-    """A row for each value, with its compound task `_unit`, its `_cell` in that and its `_draw`."""
+    """The members' samples that can be pooled, with a row for each value.
+
+    Three columns are added, each of integer codes. `_unit` is the compound task, such as a
+    location. `_cell` is the place within it, such as a horizon. `_draw` is one member's sample of
+    one unit.
+    """
     sampling = given.type.sampling or Sampling()
     keys, values = long_rows(given.blocks, ["model", *given.task.task_ids])
     ids = [block.sample_ids for block in given.blocks if block.sample_ids is not None]
@@ -87,7 +96,11 @@ def _even_count(rows: pd.DataFrame) -> int:
 
 
 def _draw(rows: pd.DataFrame, count: int, seed: int) -> np.ndarray:
-    """`count` draws of each unit. Members take turns, in an order of their own for each unit."""
+    """Choose `count` draws of each unit, and return their `_draw` codes.
+
+    The members take turns to give a draw, in random order. If a unit has too few, they are
+    repeated.
+    """
     draws = rows.drop_duplicates("_draw").sort_values("_draw")
     draws = draws.sample(frac=1, random_state=np.random.default_rng(seed))
     draws["_turn"] = draws.groupby(["_unit", "model"]).cumcount()
@@ -133,7 +146,11 @@ def _numbered(rows: pd.DataFrame, columns: list[str]) -> pd.Series | int:
 
 
 def _on_one_grid(rows: pd.DataFrame) -> pd.DataFrame:
-    """All draws must cover the same cells, such as horizons: those that keep the most."""
+    """Keep only one set of cells, such as horizons 0 to 3, since all draws must cover the same.
+
+    A member that lacks one of those cells in a unit is dropped from that unit. Of the sets that
+    members give, the one that keeps the most forecasts is chosen.
+    """
     covering = defaultdict(list)
     for owner, cells in rows.groupby(["_unit", "model"])["_cell"].unique().items():
         covering[frozenset(cells)].append(owner)

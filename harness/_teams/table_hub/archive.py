@@ -15,13 +15,17 @@ from harness._base.errors import HarnessError, listed
 from harness._hub.write import TIME_SERIES
 from harness._teams.table_hub.table import AS_OF, DATE, TARGET, VALUE
 
-# The hubverse refuses target data for a location that tasks.json no longer lists.
+# The rows of series that tasks.json no longer lists are kept here, since the hubverse refuses them
+# in the target data.
 RETIRED = "auxiliary-data/retired-series.parquet"
 
 
 @dataclass(frozen=True)
 class Archive:
-    """Each release is the whole series as it then stood. `rows` may hold other targets too."""
+    """The stored releases of `target`. Each holds all of the data as it stood on that day.
+
+    `rows` may hold other targets too.
+    """
 
     rows: pa.Table
     target: str
@@ -54,7 +58,7 @@ class Archive:
         return self._last_release.dropna()
 
     def labels(self, column: str) -> set[str]:
-        """Those of any release."""
+        """The values of `column` that appear in any release of the target, as text."""
         return set(pc.unique(self.rows[column].filter(self._is_own)).cast(pa.string()).to_pylist())
 
     def indexed(self, release: pa.Table) -> pd.Series:
@@ -62,7 +66,9 @@ class Archive:
         return release.to_pandas().set_index([*self.series_columns, DATE])[VALUE].sort_index()
 
     def completed(self, given: pd.Series) -> pd.Series:
-        """`given`, with the latest values of the series that it lacks and from before it begins.
+        """Fill out a new release, `given`, with stored values that its table has merely dropped.
+
+        Those are the latest values of series that it lacks, and of dates before it begins.
 
         Agencies drop old periods from a table, and that does not withdraw them. A value that is
         missing from within the table is withdrawn.
@@ -73,8 +79,8 @@ class Archive:
         return pd.concat([known[is_earlier | is_absent], given]).sort_index()
 
     def with_release(self, day: dt.date, values: pd.Series) -> "Archive":
-        """A day has one release, so this replaces another of the same day."""
-        # A withdrawn value keeps an empty row, since readers would take the one before it.
+        """A copy with `values` as the release of `day`, in place of any other of that day."""
+        # A withdrawn value keeps an empty row, or readers would take it from an earlier release.
         values = values.reindex(self._last_release.index.union(values.index))
         rows = values.reset_index().assign(**{AS_OF: day, TARGET: self.target})
         added = pa.Table.from_pandas(rows, self.rows.schema, preserve_index=False)
@@ -82,7 +88,10 @@ class Archive:
         return replace(self, rows=pa.concat_tables([others, added]))
 
     def split(self, asked: Mapping[str, Collection[str]]) -> tuple["Archive", pa.Table]:
-        """The rows whose labels are among those `asked` for, by column; and the others."""
+        """Split the rows into an archive of the series that the hub asks for, and the rest.
+
+        `asked` gives the labels to keep in each column. Rows of other targets stay in the archive.
+        """
         is_kept = pc.is_valid(self.rows[TARGET])
         for column, labels in asked.items():
             is_kept = pc.and_(

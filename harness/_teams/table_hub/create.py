@@ -92,7 +92,10 @@ class NewHub:
         return self._place(self.table.setup.task.settings.data)
 
     def files(self) -> dict[str, bytes | str]:
-        """All but the oracle output and those that every hub's folder has."""
+        """The hub's configuration, state, time series and locations, by path.
+
+        `init` adds the oracle output, and the files that do not depend on the table.
+        """
         table, spec = self.table, self.spec
         dates = pd.to_datetime(sorted(self.archive.labels(DATE)))
         observed = pd.DataFrame({"date": dates, "as_of": table.today})
@@ -111,7 +114,7 @@ class NewHub:
         return {self._place(path): path.read_bytes() for path in paths}
 
     def words(self) -> dict[str, str]:
-        """What the templates of harness.toml and of the README leave open."""
+        """The values of the placeholders in the templates of harness.toml and the README."""
         spec, table, first = self.spec, self.table, self._coming_round
         asked, calendar = spec.rounds[first], table.setup.timeline.calendar
         keys = {"description": spec.description, "hub": ".", "target": spec.target}
@@ -135,7 +138,7 @@ class NewHub:
         }
 
     def notes(self) -> list[str]:
-        """What the maintainer should know about it, a sentence each."""
+        """What the maintainer should know about the new hub, a sentence each."""
         table, rounds = self.table, list(self.spec.rounds)
         coming = self._coming_round
         locations = sorted(set(self.spec.keys["location"]))
@@ -166,7 +169,10 @@ class NewHub:
         return list(find_totals(timeline.truth(), timeline.dataset.keys)) if is_count else []
 
     def _reading(self) -> dict[str, Any]:
-        """The table's place and how to read it, with every guess written out."""
+        """The keys of `[table]` in harness.toml: where the table is and how to read it.
+
+        Whatever the reader guessed is written out, so that later tables are read in the same way.
+        """
         settings, observed = self.table.setup.task.settings, self.table.setup.timeline.dataset
         reading = observed.ledger.settled if observed.ledger else settings.reading
         if settings.reading.releases:  # The hub has that history now, and keeps its own from here.
@@ -194,7 +200,7 @@ class NewHub:
 
 
 def _is_nameless(setup: LoadedTask) -> bool:
-    """A table with a column for each place has no column that is named after its values."""
+    """Whether the table gives its values no name, as when it has a column for each place."""
     is_wide = "value" not in setup.timeline.dataset.columns
     return is_wide and setup.timeline.target == DEFAULT_TARGET and not setup.task.settings.target
 

@@ -12,12 +12,16 @@ DAYS_OPEN = {"daily": 7, "weekly": 7, "monthly": 28}
 
 _DAY = dt.timedelta(days=1)
 _ROUNDS_A_YEAR = {"weekly": 52, "monthly": 12}
-# A year, less the two months by which a table that is kept up to date may lag.
+# Rounds are listed at least this far past today. It is a year, less the two months by which a table
+# that is kept up to date may lag.
 _LEAST_NOTICE = dt.timedelta(days=300)
 
 
 def round_spacing(calendar: Calendar, a_round: dt.date | None = None) -> Calendar:
-    """The periods on whose last days rounds fall. Days are forecast once a week."""
+    """A calendar whose periods end on the days of the rounds. Daily data has weekly rounds.
+
+    `a_round` is the date of an existing round, whose weekday the others follow.
+    """
     if calendar.period == "monthly":
         return calendar
     if a_round:
@@ -28,7 +32,10 @@ def round_spacing(calendar: Calendar, a_round: dt.date | None = None) -> Calenda
 def rounds_after(
     day: dt.date, spacing: Calendar, table_end: dt.date, today: dt.date
 ) -> list[dt.date]:
-    """Those up to a year past the table's end, and further years if that was long ago."""
+    """The dates of the rounds after `day`, up to a year past the table's end.
+
+    If the table is old, whole years are added until the rounds reach `_LEAST_NOTICE` past today.
+    """
     year = _ROUNDS_A_YEAR[spacing.period]
     last = spacing.end(table_end, year)
     while last < today + _LEAST_NOTICE:
@@ -43,11 +50,12 @@ def release_day(
     opened: dt.date,
     today: dt.date,
 ) -> dt.date:
-    """The day to date a release by: today, so that no round that has closed can see it.
+    """The date to give a new release. It is usually today, so no closed round can see it.
 
-    A maintainer may rehearse on past periods until the hub's first real deadline. Only rounds
-    that closed before the hub opened could tell the difference, and those need data to see. So an
-    old table then counts from the day after it ends, but never for a round that saw `previous`.
+    The exception is a rehearsal, in which the maintainer tries the hub on an old table. It lasts
+    until the first deadline on or after `opened`, the day on which the hub was made. Rounds that
+    closed before then would have no data to see, so the release is dated the day after the table
+    ends. If need be it is moved later, past the first deadline that saw the release of `previous`.
     """
     closed = [deadline for deadline in deadlines if deadline < today]
     if not closed or max(closed) >= opened or max(closed) <= table_end:

@@ -18,8 +18,8 @@ class TableState(BaseModel):
     Attributes:
         target: the id of the hub's target that the table observes.
         opened: the day on which the hub was made.
-        last_round: the latest that harness has added. An earlier one that tasks.json lacks was
-            removed by the maintainer, and stays so.
+        last_round: the latest round that harness has added. If tasks.json lacks an earlier one,
+            the maintainer removed it, and it is not added again.
     """
 
     format: int = _FORMAT

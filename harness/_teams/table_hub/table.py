@@ -24,7 +24,7 @@ def _task_id(column: str) -> str:
 
 @dataclass(frozen=True)
 class HubTable:
-    """`target` is the id under which the hub knows what `setup` observes."""
+    """The maintainer's table, loaded as `setup`. `target` is the hub's id for what it observes."""
 
     setup: LoadedTask
     target: str
@@ -67,13 +67,16 @@ class HubTable:
 
     @property
     def own_release_days(self) -> list[dt.date]:
-        """Those of a table that dates its own releases."""
+        """The dates of the releases up to today, if the table itself dates its releases."""
         timeline = self.setup.timeline
         days = timeline.dataset.signals[timeline.target].release_dates.date
         return [day for day in days if day <= self.today]
 
     def values(self, known_on: dt.date | None = None) -> pd.DataFrame:
-        """Rows of date, location and value. A period that is still running would be too low."""
+        """Rows of date, location and value, as they stood on `known_on`, or else the latest.
+
+        A period that had not ended is left out, since its value would be too low.
+        """
         rows = to_long(self.setup.timeline.truth(known_on))
         return rows[rows["date"] < pd.Timestamp(known_on or self.today)]
 

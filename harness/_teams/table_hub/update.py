@@ -28,11 +28,13 @@ from harness._validation.windows import clock_of
 
 @dataclass
 class Update:
-    """What a hub lacks, worked out in full before anything is written.
+    """The changes that bring a hub up to date, worked out in full before anything is written.
 
     Attributes:
-        files: each holds all that it held before, the maintainer's edits included.
-        oracle: it is made anew, so it replaces only a file that nobody has changed.
+        files: the new content of each file, by path. It keeps all that the file held before,
+            including the maintainer's edits.
+        oracle: the new oracle output, if it differs. It is made from scratch, so it replaces only
+            a file that nobody has changed.
         notes: what changes, a sentence each.
     """
 
@@ -57,7 +59,10 @@ def write_oracle(hub: Path, content: bytes) -> None:
 
 
 def plan_update(folder: Path, task: Task, today: dt.date | None = None) -> Update:
-    """`task` reads the table. Raises HarnessError if that cannot follow the earlier releases."""
+    """Work out what the hub in `folder` needs to catch up with the table that `task` reads.
+
+    Raises HarnessError if the table does not fit the earlier releases.
+    """
     hub, state, update = load_hub(folder), read_state(folder), Update(folder)
     hub.target(state.target)
     table = HubTable(load(task), state.target, today or clock_of(hub).today())
@@ -86,7 +91,10 @@ def plan_update(folder: Path, task: Task, today: dt.date | None = None) -> Updat
 
 
 def _differs(path: Path, rows: pa.Table) -> bool:
-    """By content, since another version of Arrow writes other bytes."""
+    """Whether the parquet file differs from `rows`, or cannot be read.
+
+    Tables are compared and not bytes, since another version of Arrow writes other bytes.
+    """
     try:
         return not pq.read_table(path).equals(rows)
     except (OSError, pa.ArrowException):
@@ -117,9 +125,10 @@ def _check_shape(table: HubTable, hub: Hub, stored: Archive) -> None:
 def _asked_labels(
     table: HubTable, hub: Hub, stored: Archive, notes: list[str]
 ) -> dict[str, set[str]]:
-    """For the location and each stratum: what tasks.json lists, and what is new in the table.
+    """The labels that teams are to forecast, for the location column and each stratum column.
 
-    A label that an earlier release had is not new. The maintainer has removed it.
+    They are those that tasks.json lists, and those that are new in the table. A label that an
+    earlier release had is not new: if tasks.json lacks it, the maintainer has removed it.
     """
     asked = {}
     for column in stored.series_columns:
@@ -147,7 +156,10 @@ def _asked_labels(
 
 
 def _list_new_locations(table: HubTable, stored: Archive, update: Update) -> None:
-    """Only places that no earlier release had, so that a deleted row or file stays deleted."""
+    """Add the table's new places to the hub's list of locations.
+
+    A place is new only if no earlier release had it, so a deleted row or file stays deleted.
+    """
     path = update.folder / LOCATIONS
     new = sorted(set(table.spec.keys["location"]) - stored.labels("location"))
     if not (new and path.is_file()):
@@ -162,7 +174,11 @@ def _list_new_locations(table: HubTable, stored: Archive, update: Update) -> Non
 def _with_releases(
     table: HubTable, hub: Hub, state: TableState, archive: Archive, notes: list[str]
 ) -> Archive:
-    """With the table's own later releases, if it dates any, and then with the table as it is."""
+    """The archive with the table's new releases added.
+
+    First come any later releases that the table dates itself, and then the table as it stands. A
+    release that changes no value is skipped.
+    """
     before = archive
     for day, known_on in _releases(table, hub, state, before.last_day):
         given = archive.indexed(table.release(day, known_on))
