@@ -23,7 +23,10 @@ _DECIMALS_IN_CSV = 6
 
 @dataclass(frozen=True)
 class Briefing:
-    """`notes` are what a reader must be told about how the forecasts were made."""
+    """The findings of an outlook, with methods that format them for the page.
+
+    `notes` are what a reader must be told about how the forecasts were made.
+    """
 
     subject: Subject
     unfinished: Unfinished
@@ -34,7 +37,7 @@ class Briefing:
 
     @property
     def title(self) -> str:
-        """A table with a column for each place has no target's name, so the file's name serves."""
+        """The page's title, which names the target, or the file if the target has no name."""
         setup = self.subject.setup
         is_nameless = setup.timeline.target == "value" and isinstance(
             setup.task.settings.data, Path
@@ -90,7 +93,11 @@ class Briefing:
         )
 
     def number(self, value: float) -> str:
-        """Counts in full, small means of counts to two digits, and other numbers to three."""
+        """Format an observed or forecast value.
+
+        Whole counts, and values from 100 up, have no decimals. Smaller values have three
+        significant digits, or two if they are means of counts.
+        """
         if math.isnan(value):
             return ""
         is_whole_count = self.subject.are_whole_numbers and value % 1 == 0
@@ -101,14 +108,14 @@ class Briefing:
         return f"{value:.{min(decimals, _DECIMALS_IN_CSV)}f}{self._suffix}"
 
     def level(self, value: float) -> str:
-        """A user's own number, unrounded."""
+        """Format a threshold from `--above`. It is the user's own number, so it is not rounded."""
         return "" if math.isnan(value) else f"{value:,.12g}{self._suffix}"
 
     def range(self, row: Mapping[str, float], width: int, between: str = "\N{EN DASH}") -> str:
         return between.join(self.number(row[f"{end}_{width}"]) for end in ("lower", "upper"))
 
     def day(self, date: pd.Timestamp) -> str:
-        """A period in a table."""
+        """A period's short name for a table, such as `Sat 4 Jan`, `4 Jan` or `Jan 2025`."""
         return {
             "daily": f"{date:%a} {date.day} {date:%b}",
             "weekly": f"{date.day} {date:%b}",
@@ -116,7 +123,7 @@ class Briefing:
         }[self.subject.calendar.period]
 
     def period(self, date: pd.Timestamp) -> str:
-        """A period in full."""
+        """A period's full name, such as `the week ending 4 January 2025`."""
         return {
             "daily": f"{date.day} {date:%B %Y}",
             "weekly": f"the week ending {date.day} {date:%B %Y}",
@@ -124,7 +131,7 @@ class Briefing:
         }[self.subject.calendar.period]
 
     def during(self, date: pd.Timestamp) -> str:
-        """A day or week goes without its year, which the page's heading gives."""
+        """A phrase such as `on 4 January`. Days and weeks omit the year, which the page gives."""
         return {
             "daily": f"on {date.day} {date:%B}",
             "weekly": f"in the week ending {date.day} {date:%B}",

@@ -7,17 +7,17 @@ from harness._observations.calendar import Period
 
 @dataclass(frozen=True)
 class Pace:
-    """Each number counts periods.
+    """The spans of time for one kind of period. Each is a number of periods.
 
     Attributes:
         ahead: how far to forecast, unless the user says.
-        cycle: after how long a period is comparable again. Days differ by weekday.
+        cycle: how far apart comparable periods are: 7 for days, which differ by weekday, else 1.
         recent: how far back reports may be unfinished. A series that is silent for longer has
             stopped.
         drawn: how much history a chart shows.
-        remembered: how much history tells how series move together.
-        tests: how many past forecasts to test.
-        test_spacing: how far apart they are. For days it goes through all the weekdays.
+        remembered: how much history is used to estimate how the series move together.
+        tests: at how many past periods the forecast is tested.
+        test_spacing: how far apart the tests are. For days it is 8, so they cover every weekday.
         yardstick: the guess that a forecast must beat, in words.
     """
 

@@ -80,7 +80,7 @@ def screen(briefing: Briefing) -> Iterator[Block]:
 
 
 def _largest(prospects: Sequence[Prospect], count: int) -> list[Prospect]:
-    """Those with the largest forecasts, in their order."""
+    """The `count` prospects with the largest median forecasts, in their original order."""
     sizes = [-1 if each.table.empty else each.table["median"].mean() for each in prospects]
     kept = np.sort(np.argsort(np.negative(sizes), kind="stable")[:count])
     return [prospects[place] for place in kept]

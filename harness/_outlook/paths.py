@@ -1,4 +1,4 @@
-"""Sample paths of many series, whose surprises go together as their past changes did.
+"""Correlating the forecast errors of many series, as their past changes were correlated.
 
 A total's range depends on this. Were the regions independent, their errors would cancel, and the
 range of their sum would be far too narrow.
@@ -8,16 +8,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-# The share of a surprise that every series has, whatever the history says. A short history says
-# little, and the largest surprises, such as a holiday or a turning point, come to all at once.
+# This share of each error's variance is common to all series, whatever the history says. A short
+# history says little, and the largest surprises, such as a holiday or a turning point, come to all
+# series at once.
 _ALWAYS_SHARED = 0.1
 
 
 def joint_scores(history: np.ndarray, steps: Sequence[int], draws: int, seed: int) -> np.ndarray:
     """Standard normal scores, as series x step x draw, from a history of periods x series.
 
-    Each draw is a random mixture of the past. It has the same weights for every series and step,
-    so the scores are correlated as the changes over those steps were.
+    Each draw is a sum of past changes, with random weights. The weights are the same for every
+    series and step, so the scores are correlated as the changes over those steps were.
     """
     rng = np.random.default_rng(seed)
     # Changes in square roots weigh periods with high counts more than changes in logs would, and

@@ -23,14 +23,17 @@ QUANTILES = {
 
 @dataclass(frozen=True)
 class Projection:
-    """The first axis of each array follows `Subject.names`. NaN stands for no forecast.
+    """One cutoff's forecast of every series, including the totals.
+
+    The series in each array are in the order of `Subject.names`. NaN stands for no forecast.
 
     Attributes:
         horizons, dates: the periods. Those up to horizon 0 are reported but unfinished.
         quantiles: series x period, for each name of `QUANTILES`.
         paths: series x period x draw. In each draw a total is the sum of its parts.
         known: past periods x series, with the estimates of any that the model completed.
-        yardstick: series x period; the last known value of a comparable period.
+        yardstick: series x period; the simple guess to beat. It is the last known value, or for
+            daily data the last on the same weekday.
         stopped: the series that had been silent for too long to forecast.
     """
 
@@ -46,7 +49,10 @@ class Projection:
 def project(
     subject: Subject, setup: LoadedTask, cutoff: dt.date, output: Output, completed: int, draws: int
 ) -> Projection:
-    """`completed` is how many of the last reported periods take the model's estimate."""
+    """Turn the model's `output` for the parts into a forecast of every series, totals included.
+
+    `completed` is how many of the last reported periods take the model's estimate as their value.
+    """
     calendar, pace, names = subject.calendar, subject.pace, pd.Index(subject.names)
     horizons = np.array(setup.horizons)
     dates = pd.DatetimeIndex(setup.period_ends(cutoff)).as_unit("ns")

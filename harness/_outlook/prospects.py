@@ -29,11 +29,14 @@ class Direction(Enum):
 
 @dataclass(frozen=True)
 class Trend:
-    """From the latest known value to the end of the forecast. Days are averaged over a week.
+    """The change from a series' latest known value to the end of its forecast.
+
+    For daily data, both ends are averages over a week.
 
     Attributes:
         since: the period of `before`.
-        after: the median.
+        before: the latest known value.
+        after: the median forecast at the end.
     """
 
     direction: Direction
@@ -44,12 +47,12 @@ class Trend:
 
 @dataclass(frozen=True)
 class Prospect:
-    """One series.
+    """What to expect of one series.
 
     Attributes:
         reported: its whole history.
         table: by date, the columns of the CSV; empty if it has no forecast.
-        absence: why it has none.
+        absence: why it has no forecast, or "" if it has one.
         threshold: its level for `--above`, or NaN.
     """
 
@@ -62,7 +65,7 @@ class Prospect:
 
 
 def direction(before: float, paths: np.ndarray, are_counts: bool) -> Direction:
-    """`paths` are the draws of the value that is compared with `before`."""
+    """Say which way a series is heading, from its latest value and the draws of its forecast."""
     change = float(np.median(paths)) - before
     slack = SMALLEST_CHANGE_IN_COUNTS if are_counts else 0
     if abs(change) >= max(SMALLEST_CHANGE * before, slack):

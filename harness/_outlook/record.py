@@ -25,7 +25,10 @@ class TrackRecord:
 
     @classmethod
     def of(cls, subject: Subject, past: Iterable[Projection], unsettled: int) -> "TrackRecord":
-        """The last `unsettled` periods may still change, so nothing is checked against them."""
+        """Match the `past` forecasts with their outcomes.
+
+        The last `unsettled` periods may still change, so nothing is checked against them.
+        """
         last = pd.Timestamp(subject.calendar.end(subject.last_period, -unsettled))
         truth = subject.reported.loc[:last]
         # Any range holds a series that is always zero, which would flatter the model.

@@ -29,9 +29,10 @@ _LOG_CHARACTERS = 2000
 
 @dataclass(frozen=True)
 class OutlookTask(LoadedTask):
-    """A task whose horizons may be periods of the history, to ask for their final values.
+    """A task whose horizons may include reported periods, to ask for their final values.
 
-    A backtest never does so, since it would score what the model had been shown.
+    A backtest never does so, since it would score what the model had been shown. The last
+    `set_aside` periods up to each cutoff are hidden from the model.
     """
 
     set_aside: int = 0
@@ -101,7 +102,7 @@ def _executed(
 
 
 def _schedule(subject: Subject, unfinished: Unfinished) -> LoadedTask:
-    """The task with its cutoffs, of which the last is today's."""
+    """The task to run: its cutoffs are the dates of the tests, followed by today's cutoff."""
     pace, setup, unit = subject.pace, subject.setup, subject.calendar.unit
     ahead = setup.task.settings.horizons or tuple(range(1, pace.ahead + 1))
     periods = subject.calendar.between(subject.reported.index[0].date(), subject.last_period) + 1
@@ -133,13 +134,20 @@ def _schedule(subject: Subject, unfinished: Unfinished) -> LoadedTask:
 
 
 def _is_like_today(setup: LoadedTask, cutoff: dt.date, needed: int) -> bool:
-    """Whether there was enough history, and it was up to date. Publication may have paused."""
+    """Whether the data at `cutoff` had `needed` periods and was up to date, as a test requires.
+
+    The data is out of date at a cutoff when publication had paused.
+    """
     dates = setup.seen(cutoff).index
     return len(dates) >= needed and dates[-1].date() == setup.last_period(cutoff)
 
 
 def _test_cutoffs(subject: Subject) -> list[dt.date]:
-    """Latest first. They are fixed in the calendar, so a new period leaves cached runs valid."""
+    """The possible dates for tests, latest first.
+
+    They are fixed in the calendar, and not counted back from today, so that the cached runs are
+    still of use when the table gains a period.
+    """
     calendar, spacing = subject.calendar, subject.pace.test_spacing
     first = int(calendar.numbers(subject.reported.index[0].date()))
     last = int(calendar.numbers(subject.last_period))

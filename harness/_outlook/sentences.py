@@ -65,7 +65,7 @@ def expectation(briefing: Briefing, prospect: Prospect) -> Paragraph:
 
 
 def passing(briefing: Briefing, prospect: Prospect) -> str:
-    """The chance of passing the level, in the period where it is highest."""
+    """A sentence on the chance of being above the threshold, in the period where it is highest."""
     coming = briefing.coming(prospect)
     if coming.empty or math.isnan(prospect.threshold):
         return ""
@@ -77,7 +77,7 @@ def passing(briefing: Briefing, prospect: Prospect) -> str:
 
 
 def tally(briefing: Briefing) -> str:
-    """How many series go each way. Totals would count their parts twice."""
+    """A sentence on how many series go each way. It omits totals, or parts would count twice."""
     parts = [each for each in briefing.others if each.name not in briefing.subject.totals]
     counts = Counter(map(verdict, parts))
     order = [*(direction.value for direction in Direction), *counts]
@@ -129,7 +129,7 @@ def records(briefing: Briefing) -> dict[str, TrackRecord]:
 
 
 def cautions(briefing: Briefing) -> Iterator[Paragraph]:
-    """What must be read before any forecast."""
+    """The warnings that a reader must see before any forecast."""
     if fall := briefing.unfinished.fall:
         before = " before those set aside" if briefing.unfinished.set_aside else ""
         where = "together, in nearly every series, " if len(briefing.subject.parts) > 1 else ""
@@ -195,7 +195,7 @@ def unfinished_periods(briefing: Briefing) -> str:
 
 
 def gaps(briefing: Briefing) -> Iterator[str]:
-    """The series that lack a forecast or a level."""
+    """Sentences that name the series with no forecast, or with no threshold from `--above`."""
     absent = [each.name for each in briefing.prospects if each.table.empty]
     if absent:
         yield f"There is no forecast for {listed(absent, 10)}."

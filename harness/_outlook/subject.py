@@ -31,7 +31,7 @@ class Subject:
     """The series of a table, as an outlook sees them.
 
     Attributes:
-        setup: the task, with only the series that are no totals. The model sees just those.
+        setup: the task, with only the parts: the series that are not totals. The model sees those.
         keys: the location and strata of each series in the table, totals first.
         totals: the parts of each total. A total that the outlook adds itself is not in `keys`.
         headline: the series that stands for the whole table, if one does. It comes first.
@@ -127,7 +127,7 @@ class Subject:
         return self.signal.unit == "count" and not (self.reported % 1 > 0).any(axis=None)
 
     def with_totals(self, values: pd.DataFrame) -> pd.DataFrame:
-        """From periods x parts to periods x every series."""
+        """Add a column for each total to `values`, which is periods x parts."""
         carried_forward, sums = values.ffill(limit=self.pace.recent), {}
         for total, parts in self.totals.items():
             reported = values[parts].sum(axis=1, min_count=1)

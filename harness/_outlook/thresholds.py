@@ -1,4 +1,4 @@
-"""`--above`: the level of each series, such as its beds."""
+"""`--above`: a threshold (or level) for each series, such as its number of hospital beds."""
 
 import math
 from collections.abc import Mapping
@@ -20,7 +20,10 @@ _FORM = "Give it a heading row, a column of locations and one column of numbers.
 
 
 def read_thresholds(above: Any, subject: Subject) -> pd.Series:
-    """By series; NaN for one that has none. A total without its own takes the sum of its parts'."""
+    """The threshold of each series, or NaN if it has none.
+
+    A total that is not given a threshold takes the sum of its parts' thresholds.
+    """
     if (number := _as_number(above)) is not None:
         return pd.Series(number, subject.names, float)
     if isinstance(above, Mapping | pd.Series):
@@ -89,7 +92,10 @@ def _columns(table: Table, keys: pd.DataFrame) -> tuple[dict[str, str], str]:
 
 
 def _with_added_total(subject: Subject, places: np.ndarray) -> pd.DataFrame:
-    """The series' keys. A row such as `Total` stands for a sum that only the page has."""
+    """The series' keys, plus one for the total that the outlook adds, if `places` names it.
+
+    The data has no such series, but a row such as `Total` in the thresholds can stand for it.
+    """
     total = next((place for place in places if plain_name(place) in TOTAL_ROWS), None)
     if total is None or subject.headline is None or subject.headline in subject.keys.index:
         return subject.keys
@@ -113,7 +119,7 @@ def _no_levels(table: Table) -> HarnessError:
 
 
 def _matches(found: Any, known: list[str]) -> dict[str, str]:
-    """Each name in `found` that stands for one in `known`, with that known name."""
+    """Map each name in `found` to the name in `known` that it stands for, if there is one."""
     loose = {loosely(name): name for name in known}
     matches = {name: loose[loosely(name)] for name in found if loosely(name) in loose}
     return (

@@ -24,19 +24,20 @@ _MISLEADING_REVISION = 0.1
 _NEARLY_EVERY = 0.8
 # A sum that has lost less than this share is not worth a warning.
 _SMALLEST_FALL = 0.15
-# A fall to zero would be infinite in logs.
+# Ratios are raised to at least this, since a fall to zero would be infinite in logs.
 _SMALLEST_RATIO = 0.01
-# A fall must be this many times as abrupt as any before, since chance alone sets narrow records.
+# A fall must be this many times as abrupt as any before, since chance can narrowly break a record.
 _CLEAR_RECORD = 1.1
 # A fall is compared with the trend over this many of the cycles before it.
 _TREND_CYCLES = 2
 # From a count below this, one series' fall is mostly chance.
 _TELLING_COUNT = 5
-# The same holds for the sum of all series below this.
+# From a sum of all series below this, the sum's fall is mostly chance.
 _TELLING_SUM = 30
 # With fewer periods to compare it with, any fall could be the steepest so far.
 _FEWEST_EARLIER_PERIODS = 8
-# An earlier period is part of a fall only if its own change is among this share of the steepest.
+# A fall is extended back by a period only if that period's own change is unusual, which means
+# that it is in this top share of all changes by abruptness.
 _UNUSUAL = 0.05
 
 
@@ -53,8 +54,9 @@ class Unfinished:
     """What is done about the last periods.
 
     Attributes:
-        set_aside: how many the model is not shown. It forecasts them like those to come.
-        completed: how many it is shown, and whose final values it estimates from the releases.
+        set_aside: how many periods are hidden from the model. It forecasts them like future ones.
+        completed: for how many periods the model sees the reports so far, and estimates the final
+            values from how earlier releases were revised.
         is_model_unable: whether periods are set aside only because the model cannot complete them.
         fall: a sign that more periods are unfinished.
     """
@@ -91,13 +93,16 @@ class Unfinished:
 
 
 def publication_delay(subject: Subject) -> dt.timedelta:
-    """From the end of the last period to the last release."""
+    """The time from the end of the last period to the last release; zero without releases."""
     releases = subject.signal.release_dates
     return releases[-1].date() - subject.last_period if len(releases) else dt.timedelta()
 
 
 def _revisions(subject: Subject) -> np.ndarray:
-    """By a period's age, from 0: the share by which its values were revised afterwards."""
+    """The share by which values were later revised, for each age of a period when published.
+
+    Age 0 is the latest period of a release, age 1 the period before it, and so on.
+    """
     pace, timeline, delay = subject.pace, subject.setup.timeline, publication_delay(subject)
     final = timeline.truth()
     changes, sizes = np.zeros(pace.recent), np.zeros(pace.recent)
@@ -112,7 +117,7 @@ def _revisions(subject: Subject) -> np.ndarray:
 
 
 def _periods_revised(revisions: np.ndarray, smallest: float) -> int:
-    """How many of the last periods it takes to include every age that is revised by `smallest`."""
+    """The number of periods back to the oldest age that is revised by at least `smallest`."""
     ages = np.flatnonzero(revisions >= smallest)
     return int(ages[-1]) + 1 if len(ages) else 0
 
@@ -157,14 +162,17 @@ def _abruptness(values: np.ndarray, lag: int, cycle: int) -> np.ndarray:
 
 
 def _growth(values: np.ndarray, lag: int) -> np.ndarray:
-    """For each period, the change of the sum in `lag`, in logs."""
+    """For each period after the first `lag`, the log of the sum's growth over `lag` periods."""
     had, has = _comparable_sums(values[:-lag], values[lag:])
     ratios = np.divide(has, had, np.ones(len(had)), where=had > 0)
     return np.log(ratios.clip(_SMALLEST_RATIO))
 
 
 def _shared_falls(values: np.ndarray, lag: int, are_counts: bool) -> np.ndarray:
-    """For each period, the share that the sum has lost in `lag`; 0 unless nearly all fell."""
+    """For each period after the first `lag`, the share that the sum lost over `lag` periods.
+
+    It is 0 unless nearly every series fell, of those that are large enough to tell.
+    """
     before, after = values[:-lag], values[lag:]
     had, has = _comparable_sums(before, after)
     if are_counts:
