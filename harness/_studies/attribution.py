@@ -133,7 +133,10 @@ def _window(setup: LoadedTask, text: str) -> tuple[str, LoadedTask]:
 
 
 def _rows_of_history(span: str, setup: LoadedTask) -> int | None:
-    """A first date is turned into the task's periods, counted at the last cutoff."""
+    """The number of periods that an item of `--lengths` stands for, or None for `all`.
+
+    A date stands for the periods from then to the last cutoff.
+    """
     if span == "all":
         return None
     if span.isdecimal():
@@ -174,7 +177,8 @@ def _run_grid(
     scores = scores[scores["model"].isin(cells)]
     labels = scores[column] if column else np.zeros(len(scores), int)
     places, locations = pd.factorize(labels, sort=True)
-    # A cell that lacks some of the forecasts would be scored on an easier or a harder set.
+    # A variant that lacks some of a location's forecasts gets no score there, since it would be
+    # scored on an easier or a harder set.
     whole = (scores["n"] == scores["n"].groupby(places).transform("max")).to_numpy()
     values = scores.assign(accuracy=1 - scores["accuracy"])[list(METRICS)].to_numpy(float)
     shape = (len(models), max(map(len, sampled.values())), len(spans))
@@ -222,7 +226,10 @@ def _measures(window: str, grid: _Grids, model: int, length: int) -> pd.DataFram
 def _cells(
     grids: Mapping[str, _Grids], sampled: Mapping[str, list[dict[str, Any]]], spans: Sequence[str]
 ) -> pd.DataFrame:
-    """Every cell's seven metrics; empty where the fit failed."""
+    """A row of metrics for each window, location, model, setting and length.
+
+    The metrics are NaN where the variant failed or lacks some forecasts.
+    """
     rows = []
     for window, grid in grids.items():
         for m, (model, points) in enumerate(sampled.items()):

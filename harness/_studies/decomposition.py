@@ -1,4 +1,4 @@
-"""The arithmetic of attribution, on one region's grid of scores.
+"""The arithmetic of attribution, on the grid of scores for one location and one metric.
 
 A grid is an array of model x setting x length, NaN where there is no score. Settings belong to
 their model: setting 2 of one has nothing to do with setting 2 of another.
@@ -24,7 +24,11 @@ def normalised(losses: np.ndarray, by_rank: bool = False) -> np.ndarray:
 
 
 def typical_scores(scores: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each model's baseline setting, the one nearest its mean score at `length`, and its score."""
+    """Each model's baseline setting, and that setting's score, as two arrays by model.
+
+    The baseline setting is the one whose score is nearest to the model's mean over its settings.
+    `length` is the position of the history length at which they are compared.
+    """
     at_length = scores[:, :, length]
     with warnings.catch_warnings(action="ignore"):
         distance = np.abs(at_length - np.nanmean(at_length, axis=1, keepdims=True))
@@ -33,7 +37,11 @@ def typical_scores(scores: np.ndarray, length: int) -> tuple[np.ndarray, np.ndar
 
 
 def one_at_a_time(scores: np.ndarray, model: int, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """Improvement (best less baseline) and variation (best less worst) along each dimension."""
+    """The improvement and the variation along each of `DIMENSIONS`, with the other two fixed.
+
+    Improvement is the best score minus the baseline's, and variation is the best minus the worst.
+    `model` and `length` are the baseline's positions in the grid.
+    """
     settings, typical = typical_scores(scores, length)
     if np.isnan(typical[model]):
         return np.full(3, np.nan), np.full(3, np.nan)

@@ -143,7 +143,7 @@ def _numbers(
 
 
 def _fits(losses: pd.DataFrame) -> pd.DataFrame:
-    """Least squares of each loss on the size, through all draws and the clean run."""
+    """Fit a straight line to each loss against the size of noise, including the clean run."""
     rows = []
     for (signal, days), group in losses.groupby(["signal", "days"], sort=False):
         for loss in _LOSSES:

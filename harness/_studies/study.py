@@ -49,7 +49,11 @@ class Study:
         check_call(self.setup, self.out)
 
     def page(self, kind: str, others: Sequence[str]) -> str:
-        """The page's name, once it is known that its files may be written. `{}` stands for it."""
+        """Return the name of the study's page, after checking that its files may be written.
+
+        `others` are the paths of its files besides the Markdown and the CSV, with `{}` for the
+        name.
+        """
         name = f"{self.name}-{kind}"
         names = [pattern.replace("{}", name) for pattern in ("{}.md", "{}.csv", *others)]
         self._files(name, names).check(names)
@@ -59,6 +63,7 @@ class Study:
         folder = self.out / "leaderboards" / "studies"
 
         def unrecorded() -> Sequence[str]:
+            """With no record, the files count as ours if the page looks like a study's."""
             page = folder / f"{name}.md"
             return names if page.is_file() and b"Data checksum: " in page.read_bytes() else ()
 
