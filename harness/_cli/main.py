@@ -61,7 +61,7 @@ def _global_options(
 
 
 class _Messages(logging.Handler):
-    """Says each thing once, however many targets or passes come upon it."""
+    """Prints each distinct log message once, even if several targets or passes log it."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -77,7 +77,10 @@ class _Messages(logging.Handler):
 
 
 def _tell(message: str) -> None:
-    """Print safe text. An indented line, such as a command to paste, stays indented."""
+    """Print a message to standard error, with each line made safe for a terminal.
+
+    An indented line, such as a command to paste, stays indented.
+    """
     lines = []
     for line in message.splitlines():
         indent = "  " if line.startswith("  ") else ""
@@ -126,14 +129,18 @@ def _out_of_memory_message(error: Exception) -> str:
 
 
 def _print_any_text() -> None:
-    """Users' text must print under cron's ASCII locale, and in a code page that lacks a letter."""
+    """Make standard output accept any character, so that printing a user's text cannot fail.
+
+    It could otherwise fail under cron's ASCII locale, or in a code page that lacks a letter.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         encoding = "utf-8" if sys.stdout.encoding == "ascii" else None
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def _tune_process() -> None:
-    # Collecting the libraries' long-lived objects took a fifth of a short command's time.
+    # Collect garbage seldom, and not at exit. Going through the libraries' long-lived objects would
+    # take a fifth of a short command's time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     # OpenBLAS keeps idle threads spinning between matrix products, on cores that the runs need.

@@ -17,7 +17,7 @@ def flag(name: str, metavar: str, help: str) -> typer.models.OptionInfo:
 def flags(*groups: Any) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command's `**options` the flags of each group.
 
-    A group is a dataclass of options, a list of some, or a function whose parameters are flags.
+    A group is a dataclass of options, a list of options, or a function whose parameters are flags.
     """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:

@@ -21,7 +21,10 @@ def check_format(name: str) -> None:
 
 
 def print_frame(frame: Any, format_: str = "table") -> None:
-    """In a table the last column, which holds prose, wraps to the terminal's width."""
+    """Print a DataFrame as a table, CSV or JSON.
+
+    In a table the last column, which holds prose, wraps to the terminal's width.
+    """
     if format_ == "json":
         print(frame.to_json(orient="records"))
     elif format_ == "csv":
