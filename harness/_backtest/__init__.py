@@ -1,1 +1,1 @@
-"""Tasks, cutoffs, the plan of runs, workers and the cache."""
+"""Tasks and their cutoffs, the plan of runs, and writing the results as a hub."""

@@ -8,7 +8,10 @@ from harness._observations.totals import find_totals
 
 
 def notes_on_totals(setup: LoadedTask) -> list[str]:
-    """None for a replay, where the hub has chosen what is scored."""
+    """Return a warning if a total, such as a country, is scored beside its parts, such as states.
+
+    A replay gets no warning, because the hub has chosen what is scored.
+    """
     timeline = setup.timeline
     if setup.replay or timeline.dataset.signals[timeline.target].unit != "count":
         return []

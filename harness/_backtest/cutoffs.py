@@ -1,4 +1,4 @@
-"""From a schedule such as `biweekly` and its bounds to the dates of the cutoffs."""
+"""Turning a schedule such as `biweekly`, a start and an end into the dates of the cutoffs."""
 
 import datetime as dt
 from collections.abc import Iterable, Sequence
@@ -42,7 +42,7 @@ class Choices:
 
     Attributes:
         possible: ascending; a hub's rounds, or the days on which the task's periods end.
-        start, end: the bounds where the call sets none.
+        start, end: the default bounds, used if the user gives no start or no end.
     """
 
     possible: Sequence[dt.date]
@@ -106,18 +106,22 @@ def default_bounds(
     reach: int,
     daily: bool,
 ) -> tuple[dt.date, dt.date]:
-    """The last two thirds of the data, as far as a forecast `reach` periods ahead has a truth."""
+    """Return the default first and last cutoff, which span the last two thirds of the data.
+
+    The last cutoff is early enough for a forecast `reach` periods ahead to have a truth. `dates`
+    are the observed periods, and `daily` says whether the schedule is daily.
+    """
     scorable = [date for date in possible if calendar.end(date, reach) <= dates[-1]] or possible
     late = [date for date in scorable if date >= dates[len(dates) // 3]] or scorable[-1:]
     if calendar.period == "daily" and not daily:
-        # Cutoffs that are weeks apart then fall on the last days of weeks.
+        # Start on the last day of a week, so that cutoffs which are weeks apart all end a week.
         first = next((day for day in late if day.weekday() == calendar.week_ends), late[0])
         return first, late[-1]
     return late[0], late[-1]
 
 
 def _thinned(dates: list[dt.date], schedule: str) -> list[dt.date]:
-    """The first date, then each next one that is far enough on, or in a new month."""
+    """Keep the first date, and then one date a day, week, fortnight or month, by `schedule`."""
     kept = dates[:1]
     for date in dates[1:]:
         if schedule == "monthly":

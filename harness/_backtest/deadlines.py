@@ -15,7 +15,8 @@ from harness._base.errors import counted, listed
 from harness._observations.observations import Signal
 
 _DAY = dt.timedelta(days=1)
-# A window that stays open longer than this after its round says nothing of the round's data.
+# A deadline more than this long after the round's date does not tell which data the teams had. The
+# round's own date is then taken as the deadline.
 LONGEST_GRACE = dt.timedelta(days=6)
 
 
@@ -29,7 +30,8 @@ class Deadlines:
         if cutoff not in self._known_on:
             day = self._extension(cutoff) or self.deadline(cutoff)
             if not self._is_dated_by_publication:
-                # A release that is named after its last period appears once that has ended.
+                # A release that is dated by its last period only appears after that period ends. So
+                # a release that is dated by the first forecast period is not known yet.
                 day = min(day, self._end(cutoff, self.first_horizon) - _DAY)
             self._known_on[cutoff] = day
         return self._known_on[cutoff]
@@ -43,7 +45,7 @@ class Deadlines:
         """The horizons that the hub lists.
 
         A hub with no horizon column may list target dates far beyond what it means to ask for,
-        so its horizons are those that half of its teams forecast.
+        so only the horizons that at least half of its teams forecast are kept.
         """
         replay, accepted = self.replay, self.replay.rules().horizons
         if replay.hub.layout.horizon or not replay.held_rounds:
@@ -59,9 +61,11 @@ class Deadlines:
 
     @cached_property
     def first_horizon(self) -> int:
-        """The first from 0 up that was usually still unpublished at the deadline.
+        """The first horizon, 0 or later, whose period was usually unpublished at the deadline.
 
-        Without releases to show that, it is the first that half of the teams forecast.
+        Some hubs accept forecasts of periods that are already reported, and a replay skips those.
+        If no releases show what was published, take the first horizon that half of the teams
+        forecast.
         """
         replay = self.replay
         declared = [horizon for horizon in self.horizons if horizon >= 0] or self.horizons[-1:]
@@ -81,7 +85,10 @@ class Deadlines:
         return next((horizon for horizon in declared if horizon >= first), declared[0])
 
     def notes(self, cutoffs: Sequence[dt.date], days: Sequence[dt.date]) -> list[str]:
-        """On the rounds whose release came late, each seen as of its day in `days`."""
+        """Return notes on the rounds whose data was published late.
+
+        `days` has, for each of `cutoffs`, the last day whose releases the models saw.
+        """
         if self._published is None:
             return []
         seen = dict(zip(cutoffs, days, strict=True))
@@ -118,18 +125,21 @@ class Deadlines:
         return f"{cutoff} (next release {later})" if later else str(cutoff)
 
     def deadline(self, cutoff: dt.date) -> dt.date:
-        """The round's last day for submissions, as the hub states it."""
+        """The round's last day for submissions: as the hub states it, or else an estimate."""
         deadline = self.replay.rules(cutoff).deadline
         if deadline is None:
-            # A round that is named after the period it forecasts closes before that has ended.
+            # If the round's date is the last day of a period that it forecasts, assume that the
+            # round closed before that period ended.
             forecasts_own_period = self._end(cutoff, 0) == cutoff and self._has(0)
             return cutoff - 2 * _DAY if forecasts_own_period else cutoff
         return deadline if deadline - cutoff <= LONGEST_GRACE else cutoff
 
     def _extension(self, cutoff: dt.date) -> dt.date | None:
-        """A release between the deadline and the round's date, if the hub evidently waited for it.
+        """Return the day of a late release that the hub evidently waited for, or None.
 
-        Hubs extend a deadline without recording it, but their baseline repeats its last value.
+        Hubs extend deadlines without recording it. But a hub's baseline repeats the last value that
+        it saw, so its medians show whether it used a release from between the deadline and the
+        round's date.
         """
         replay, deadline = self.replay, self.deadline(cutoff)
         if not (self._is_dated_by_publication and replay.baseline and cutoff in replay.held_rounds):

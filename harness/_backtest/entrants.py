@@ -19,7 +19,8 @@ class Entrants:
 
     Attributes:
         named: submissions to run.
-        kept: submissions that stay on the leaderboard as far as their cached runs still hold.
+        kept: submissions of earlier backtests. They are not run, and stay on the leaderboard as
+            long as their cached runs are valid.
         broken: submissions whose file cannot be read, with the error.
     """
 
@@ -31,7 +32,11 @@ class Entrants:
 def choose_entrants(
     setup: LoadedTask, registry: Registry, ids: Sequence[str] = (), everything: bool = False
 ) -> Entrants:
-    """`ids`, or with none every submission that enters this task; and always the baseline."""
+    """Choose the submissions named in `ids`, and always the baseline.
+
+    If `ids` is empty, choose every submission that enters this task. `everything` adds all of those
+    too, including the slow ones that run only on request.
+    """
     for name in ids:
         if name not in registry.ids:
             raise unknown("submission", name, registry.ids)
@@ -64,8 +69,9 @@ def is_home(hub: Hub) -> bool:
 def ranked_teams(setup: LoadedTask, registry: Registry) -> list[str]:
     """The models that a replay ranks by their own files in the hub, and so does not run.
 
-    In the hub's own folder, a submission with files is that same model. It is replayed until one
-    of the rounds that it forecast in time can be scored.
+    In the hub's own folder, a submission and a team of the same name are one model. That model is
+    run like any other submission until it has a file in the hub that can be scored, meaning one
+    for a cutoff of the task.
     """
     if setup.replay is None:
         return []
@@ -91,7 +97,7 @@ def earlier_entrants(
 
 
 def enters(submission: Submission, task: str, target: str, on_request: bool) -> bool:
-    """Whether it runs on a task without being named; `on_request` admits the slow ones."""
+    """Whether a submission runs on a task without being named; `on_request` admits slow ones."""
     settings = submission.on_task(task, target).settings
     patterns = ("*",) if settings.tasks is None else settings.tasks
     is_listed = any(fnmatchcase(task, pattern) or pattern == target for pattern in patterns)

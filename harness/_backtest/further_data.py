@@ -29,7 +29,8 @@ class Addition:
 
     Attributes:
         key: `with_` or `train_on`.
-        signals, facts, related: the names of what it added, by their place in a history.
+        signals, facts, related: the names of the signals, the facts (such as `ages`) and the sets
+            of related series that it added.
     """
 
     key: str
@@ -138,7 +139,11 @@ def _with_signals(
 
 
 def _matches(dataset: Observations, origin: Observations, given: FurtherData) -> pd.Series:
-    """For each of the task's series, the one of `origin` with its location and shared strata."""
+    """Map each of the task's series to the series of `origin` that describes the same group.
+
+    Two series match if they agree on the location and on every stratum that `origin` has. A series
+    with no match maps to "".
+    """
     if unshared := [name for name in origin.strata if name not in dataset.strata]:
         raise HarnessError(
             f"--with {given.label} is split by {listed(unshared)}, and the task is not.",
@@ -169,7 +174,7 @@ def _matches(dataset: Observations, origin: Observations, given: FurtherData) ->
 
 
 def _related_signals(given: FurtherData, origin: Observations, target: str) -> dict[str, str]:
-    """The name that each chosen signal goes by."""
+    """Choose the signals of `origin` to train on, as {name in `history.related`: signal}."""
     if not origin.signals:
         raise HarnessError(f"--train-on {given.label} has no series.", "Use --with for its facts.")
     if given.reading.target or len(origin.signals) == 1:

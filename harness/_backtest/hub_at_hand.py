@@ -1,4 +1,4 @@
-"""A task whose hub is given by URL, as the same task on a folder of this machine."""
+"""Fetching a hub that a task gives by URL, so that the task can use a local folder."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +14,10 @@ from harness._observations.reader import GIT
 
 
 def with_hub_at_hand(task: Task, data_dir: PathLike | None) -> Task:
-    """Fetch the task's hub. Its command then names the commit, so that it can be repeated."""
+    """Fetch the task's hub if it is a URL, and return the task with the local folder in its place.
+
+    The URL in the task's `arguments` is pinned to the commit, so that the command can be repeated.
+    """
     url = task.settings.hub
     if not isinstance(url, HubUrl):
         return task
@@ -34,7 +37,7 @@ def chosen_rounds(settings: TaskSettings) -> Selection | None:
 
 
 def _truth_within(task: Task, root: Path) -> dict[str, Any]:
-    """The keys to change where `truth` names a file of the hub, not one of this machine."""
+    """Return the settings to change if `truth` is a path inside the hub, and not a local file."""
     truth, reading = task.settings.truth, task.settings.reading
     is_typed = "truth" in task.given
     if not isinstance(truth, Path) or truth.is_absolute() or (is_typed and truth.exists()):

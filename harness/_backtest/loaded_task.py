@@ -31,10 +31,11 @@ def target_id(period: Period, name: str) -> str:
 
 @dataclass(frozen=True)
 class LoadedTask:
-    """What a call runs models on.
+    """A task with its data, cutoffs and horizons: all that is needed to run models on it.
 
     Attributes:
-        horizons, quantiles: those of any round; `asked` has each round's own.
+        horizons, quantiles: for the task as a whole. A hub's rounds may differ, so `asked` gives
+            the horizons and levels of one round.
         data_lag_days: None where a hub's deadlines say what was known.
         additions: what `with` and `train_on` put into the timeline.
         paths: how many sample paths to ask each model for.
@@ -98,7 +99,10 @@ class LoadedTask:
         return self.round_calendar.period_ends(cutoff, self.asked(cutoff).horizons).tolist()
 
     def realigned(self, output: Output, made: dt.date, shown: dt.date) -> Output:
-        """The forecast of round `made` on the horizons and levels of round `shown`."""
+        """Rearrange a forecast from round `made` onto the horizons and levels of round `shown`.
+
+        A horizon or level that round `made` did not ask for is NaN.
+        """
         old, new = self.asked(made), self.asked(shown)
         if (old.horizons, old.levels) == (new.horizons, new.levels):
             return output
@@ -116,7 +120,7 @@ class LoadedTask:
         return cutoff - dt.timedelta(days=self.data_lag_days or 0)
 
     def last_period(self, cutoff: dt.date) -> dt.date:
-        """No later period is shown, even one that was published early."""
+        """The last date that a history may include, even if later periods were published early."""
         last = self.round_calendar.period_ends(cutoff, self.horizons[0]).item() - dt.timedelta(1)
         if self.binding_deadlines:
             return min(last, self.binding_deadlines.last_period(cutoff))
@@ -177,7 +181,10 @@ class LoadedTask:
 
     @property
     def data_names(self) -> list[str]:
-        """What `design_periods` may call the target's data. Simulated data has no name."""
+        """The names by which a submission's `design_periods` can refer to this task's target data.
+
+        Simulated data has no name.
+        """
         settings = self.task.settings
         if self.replay:
             return [self.replay.hub.path.name, self.replay.hub.name or ""]
@@ -189,7 +196,11 @@ class LoadedTask:
         return [source, "covid-counts"] if source in COVID_COUNTS else [source]
 
     def earlier_rounds(self, cutoff: dt.date, count: int) -> list[dt.date]:
-        """Up to `count` rounds before `cutoff`, in order: a hub's own, or a week or month apart."""
+        """Return up to `count` rounds before `cutoff`, oldest first.
+
+        A replay uses the hub's own rounds. Otherwise they are a week apart, or a month apart for a
+        monthly task.
+        """
         if self.replay:
             rounds = self.replay.held_rounds or self.replay.declared_rounds
             earlier = [date for date in rounds if date < cutoff]
@@ -199,5 +210,5 @@ class LoadedTask:
         return [calendar.end(cutoff, -spacing * back) for back in range(count, 0, -1)]
 
     def on_final_data(self) -> "LoadedTask":
-        """The same task, had no release ever been revised."""
+        """Return this task as it would be if every release had given the final values at once."""
         return replace(self, timeline=self.timeline.never_revised())

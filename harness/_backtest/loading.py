@@ -59,7 +59,7 @@ def load(
     expected: Expected | None = None,
     cache: Path | None = None,
 ) -> LoadedTask:
-    """Everything but the cutoffs."""
+    """Read the task's data and fill in its defaults, but do not choose its cutoffs yet."""
     task = with_hub_at_hand(task, data_dir)
     settings, folder = task.settings, resolve_data_dir(data_dir)
     require_sources(settings.public_sources, folder)
@@ -99,6 +99,7 @@ def load(
 
 
 def _under_rules(setup: LoadedTask, replay: Replay) -> LoadedTask:
+    """Add the hub's deadlines, and use its horizons and levels unless the task sets its own."""
     settings, deadlines, rules = setup.task.settings, Deadlines(replay), replay.rules()
     replay.check_horizons(settings.horizons or ())
     horizons = settings.horizons or tuple(
@@ -148,7 +149,7 @@ def _check_first_horizon(setup: LoadedTask) -> None:
 
 
 def _first_unknown(setup: LoadedTask, rounds: RoundCalendar) -> int:
-    """The horizon of the period that holds the first day that is hidden."""
+    """The horizon of the period that contains the first day which models cannot see."""
     last = setup.timeline.dataset.signals[setup.timeline.target].values.index[-1].date()
     cutoff = setup.replay.declared_rounds[-1] if setup.replay else rounds.calendar.end(last)
     hidden = setup.known_on(cutoff) + dt.timedelta(days=1)
@@ -186,11 +187,15 @@ def _choices(setup: LoadedTask) -> Choices:
 
 
 def _hub_rounds(setup: LoadedTask, replay: Replay, last_observed: dt.date) -> list[dt.date]:
-    """The rounds that teams forecast, or else all; of those, the ones that take the horizons."""
+    """Return the hub's rounds that accept at least one of the task's horizons.
+
+    Only rounds that some team forecast count, unless there are none or the task lists its cutoffs.
+    """
     has_listed_dates = not isinstance(setup.task.settings.cutoffs, str)
     held = [] if has_listed_dates else replay.held_rounds
     if held and is_home(replay.hub):
-        # A new hub's first files cannot be scored yet, and must not end its rehearsal.
+        # A new hub's first forecasts cannot be scored yet. Until they can, its maintainer goes on
+        # backtesting on all the declared rounds.
         first_target = setup.round_calendar.period_ends(held[0], setup.horizons[0]).item()
         if first_target > last_observed:
             held = []

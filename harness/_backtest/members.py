@@ -16,7 +16,10 @@ from harness._plugins.output import Output
 def gather(
     rounds: Mapping[dt.date, Mapping[str, Output]], locations: pd.Index, setup: LoadedTask
 ) -> MemberForecasts:
-    """The members' forecasts as arrays. A model with none in `rounds` is not known yet."""
+    """Stack the members' forecasts, given by cutoff and then by model, into arrays.
+
+    A member with no forecast in any of `rounds` is left out, as it is not known yet.
+    """
     models = sorted({model for outputs in rounds.values() for model in outputs})
     asked, dates = setup.asked(list(rounds)[-1]), np.array(list(rounds), "datetime64[D]")
     shape = (len(models), len(rounds), len(locations), len(asked.horizons))
@@ -26,7 +29,7 @@ def gather(
 
     @cache
     def placing(given: tuple[str, ...]) -> tuple[Any, Any]:
-        """The positions among `locations` of a forecast's rows, and the rows that have one."""
+        """Return where a forecast's rows go in `locations`, and which rows have a place there."""
         if given == names:
             return slice(None), slice(None)
         places = np.array([position.get(name, -1) for name in given], int)

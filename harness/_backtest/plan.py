@@ -26,8 +26,10 @@ class Node:
     """A model to run: a submission, or the model inside one that adds `uncertainty` or `tune`.
 
     Attributes:
-        verdict: why it cannot run at any cutoff, if so.
-        cutoffs: those at which it is wanted, each with whether it may be run or only looked up.
+        is_wrapper: whether this node applies `uncertainty` or `tune` to its `members`.
+        verdict: if the model cannot run at all, the failed or skipped outcome that says why.
+        cutoffs: the cutoffs at which a forecast is wanted. The value is True if the model may be
+            run there, and False if the forecast may only come from the cache.
     """
 
     submission: Submission
@@ -87,7 +89,10 @@ class Plan:
         return self._added[key]
 
     def want(self, node: Node, cutoffs: Iterable[dt.date], run: bool) -> None:
-        """Ask for a node at some cutoffs, and so for its members at those and earlier ones."""
+        """Ask for a node's forecasts at `cutoffs`, and for the members' forecasts that they need.
+
+        Members may be needed at earlier rounds too. If `run` is false, only the cache is used.
+        """
         fresh = [
             cutoff
             for cutoff in cutoffs
@@ -104,7 +109,7 @@ class Plan:
         return node.settings.every == 1 or cutoff in self.setup.cutoffs[:: node.settings.every]
 
     def rounds_shown(self, node: Node, cutoff: dt.date) -> list[dt.date]:
-        """The cutoffs whose member forecasts an ensemble sees, its own last."""
+        """The rounds whose members' forecasts an ensemble sees: earlier ones, and then `cutoff`."""
         earlier = self.setup.earlier_rounds(cutoff, node.needs.past_cutoffs)
         if node.settings.warm_up is not None:
             first = self.setup.cutoffs[0]
@@ -141,7 +146,10 @@ class Plan:
             node.members.append(self.add(member, users))
 
     def _check_weights(self, settings: SubmissionSettings, members: list[str]) -> None:
-        """The model sees only members that have forecasts, so it cannot tell a misspelling."""
+        """Refuse a name in the parameter `weights` that is not a member.
+
+        The ensemble cannot check this itself: it sees only the members that have forecasts.
+        """
         weights = settings.params.get("weights")
         if not (members and isinstance(weights, dict)):
             return
@@ -159,7 +167,11 @@ class Plan:
     def _wrapper(
         self, submission: Submission, model: str, params: dict[str, Any], inner: list[Node]
     ) -> Node:
-        """`uncertainty` and `tune` are ensembles of the submission itself, which see its errors."""
+        """Add the node that applies `uncertainty` or `tune` to the nodes in `inner`.
+
+        Both work as an ensemble whose members are the submission's own model, so that they can
+        learn from its past errors.
+        """
         outer = submission.settings.model_copy(
             update={
                 **dict.fromkeys(("command", "members", "hub_members", "include"), ()),
@@ -180,7 +192,7 @@ class Plan:
 
 
 def missing_package(settings: SubmissionSettings) -> str:
-    """Why a submission's `requires` is not met, or nothing."""
+    """Say which package in a submission's `requires` is not installed; "" if none is missing."""
     if settings.python:
         return ""
     for package in settings.requires:
@@ -190,7 +202,11 @@ def missing_package(settings: SubmissionSettings) -> str:
 
 
 def _matching(patterns: Sequence[str], known: Sequence[str]) -> list[str]:
-    """Names in full, known ones that match a pattern, less those that match one after `!`."""
+    """Return the sorted names that `patterns` select.
+
+    A plain name selects itself, even if it is not `known`. A pattern such as `ref-*` selects the
+    known names that match, and one such as `!ref-boost` removes names.
+    """
     names: set[str] = set()
     for pattern in patterns:
         if not pattern.startswith("!"):

@@ -43,9 +43,9 @@ def publish(
     manifest: Manifest,
     previous: Path | None = None,
 ) -> None:
-    """Afterwards the hub holds these forecasts, and none of an earlier call's.
+    """Write the forecasts as a hub in `folder`, in place of those of any earlier backtest.
 
-    A model whose forecasts change has its last ones kept in the folder `previous`.
+    If a model's forecasts change, its old files are first copied to the folder `previous`.
     """
     spec, owned = setup.hub_spec, _owned(folder, setup)
     files = write.hub_files(spec, _truth(setup))
@@ -120,7 +120,8 @@ def locations_csv(setup: LoadedTask) -> bytes:
     dataset, series = setup.timeline.dataset, list(setup.timeline.locations)
     facts = dataset.series.loc[series].set_axis(dataset.keys["location"].loc[series])
     if dataset.strata:
-        # What differs between a location's strata, such as their populations, is not its own.
+        # Keep only the facts on which a location's strata agree. The others, such as an age group's
+        # population, do not describe the location.
         facts = facts.drop(columns=["location", *dataset.strata])
         facts = facts.loc[:, (facts.groupby(level=0).nunique() <= 1).all()]
         facts = facts[~facts.index.duplicated()]
@@ -133,7 +134,7 @@ def locations_csv(setup: LoadedTask) -> bytes:
 
 
 def _truth(setup: LoadedTask) -> pd.DataFrame:
-    """The final series and, where there are releases, the one that each cutoff saw."""
+    """The final truth as a long table, with the release that each cutoff saw, if there are any."""
     timeline = setup.timeline
     releases = timeline.dataset.signals[timeline.target].release_dates
     if releases.empty:

@@ -37,7 +37,10 @@ def step_ahead_targets(hub: Hub) -> list[str]:
 
 
 def replayed_target(hub: Hub, target: str | None) -> str:
-    """`target`, or the hub's only one, if models can be ranked among the teams on it."""
+    """Return the target to replay: `target`, or by default the hub's only one that can be.
+
+    A replay needs a target with horizons and quantiles; any other raises HarnessError.
+    """
     usable = [name for name in step_ahead_targets(hub) if hub.rules(name).levels]
     if target and hub.is_legacy:
         target = legacy.target_name(target)
@@ -87,7 +90,7 @@ class Replay:
         return replay
 
     def with_other_targets(self, timeline: Timeline) -> Timeline:
-        """The hub's other targets join the signals, since the teams could see them too."""
+        """Add the hub's other targets to the timeline as signals, since teams saw them too."""
         covariates, series = dict(timeline.covariates), timeline.dataset.series.index
         for name in step_ahead_targets(self.hub):
             if name not in timeline.signal_names and (origin := self._other_target(name)):
@@ -96,7 +99,7 @@ class Replay:
         return replace(timeline, covariates=covariates)
 
     def _other_target(self, name: str) -> Observations | None:
-        """Another target's observations, if they can stand beside the replayed target's."""
+        """Another target's observations, or None if they cannot be a signal for this target."""
         rounds, own = partial(round_calendar, self.hub, name), self.observations
         try:
             other = hub_observations(self.hub, name, rounds=rounds)

@@ -15,15 +15,15 @@ class DataTooOld(HarnessError):
 
 
 def coming_round(setup: LoadedTask) -> dt.date:
-    """The first whose targets are not yet in the data."""
+    """Return the first round whose forecast periods have not been observed yet."""
     last, calendar = setup.timeline.truth().index[-1].date(), setup.round_calendar
     if setup.replay:
         rounds = setup.replay.declared_rounds
         ends = (calendar.period_ends(day, setup.horizons[0]).item() for day in rounds)
         return next((day for day, end in zip(rounds, ends, strict=True) if end > last), rounds[-1])
     day = calendar.calendar.end(last, 1 - setup.horizons[0])
-    # A task's own lag says how late its data comes, so the data is in time for a later round.
-    # A lag that the call gives asks to hide days, and leaves the round where it is.
+    # A lag in harness.toml says how late the data arrives, so move on to the first round that can
+    # see all of it. A lag given in the call only asks to hide days, and does not move the round.
     if "data_lag_days" not in setup.task.given:
         while setup.known_on(day) < last:
             day = calendar.calendar.end(day, 1)

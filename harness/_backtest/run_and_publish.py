@@ -37,7 +37,7 @@ class Published:
 
 
 def check_folders(setup: LoadedTask, entrants: Entrants, folder: Path, runs_folder: Path) -> None:
-    """Refuse before the runs what `run_and_publish` could not write after them."""
+    """Raise before any model runs if `run_and_publish` could not write its files afterwards."""
     names = [submission.id for submission in (*entrants.named, *entrants.kept)]
     check_destination(folder, names, setup)
     check_runs_folder(runs_folder, names, setup, setup.task.settings.inputs)
@@ -56,7 +56,9 @@ def run_and_publish(
     *,
     review_data: bool = True,
 ) -> Published:
-    """Write the hub `folder`, and times and logs in `runs_folder`. `flags` join its command.
+    """Run the entrants, write their hub in `folder`, and write times and logs in `runs_folder`.
+
+    `flags` are added to the command that the manifest records.
 
     With `review_data`, models run again to see whether they use the task's further data.
     """
@@ -131,7 +133,10 @@ def _log_counts(name: str, plan: Plan, runner: Runner) -> None:
 
 
 def _replayed_hub(setup: LoadedTask, folder: Path) -> Path | None:
-    """Relative where the hub holds its own leaderboards, so that a clone of it finds itself."""
+    """Return the replayed hub's path for the manifest, or None if this is not a replay.
+
+    The path is relative if `folder` is inside that hub, so that it also works in a clone.
+    """
     if setup.replay is None:
         return None
     hub, folder = setup.replay.hub.path.resolve(), folder.resolve()

@@ -54,12 +54,17 @@ class RunReport:
         ]
 
     def run_table(self) -> pd.DataFrame:
-        """A row per run. An ensemble's times are its own; a wrapper adds to its model's."""
+        """Return a row for each run, with its status, time and memory.
+
+        An ensemble's time leaves out its members. The time of a submission with `uncertainty` or
+        `tune` includes the models inside it.
+        """
         rows = []
         for name, node in self._nodes.items():
             for cutoff, run in self.runs_of(node).items():
                 runs = (self._runner.runs.get((part, cutoff)) for part in node.parts)
-                # A wrapper with nothing to wrap has its model's own run, which counts once.
+                # If the inner model made no forecast, the wrapper shares that model's Run object.
+                # Count it only once.
                 outcomes = {id(inner): inner.outcome for inner in runs if inner}.values()
                 seconds = round(sum(outcome.seconds for outcome in outcomes), 3)
                 cpu_seconds = round(sum(outcome.cpu_seconds for outcome in outcomes), 3)
@@ -139,7 +144,10 @@ def _runs_folder(folder: Path, inputs: Iterable[object] = ()) -> Owned:
 
 
 def _design_periods(node: Node, data_names: Sequence[str]) -> set[tuple[dt.date, dt.date]]:
-    """Those in the data with these names. An ensemble inherits what its members' designers saw."""
+    """The periods of the named data that the model's designers saw, as (first day, last day).
+
+    An ensemble inherits the periods of its members.
+    """
     periods: set[tuple[dt.date, dt.date]] = set()
     for pattern, seen in node.settings.design_periods.items():
         if any(fnmatchcase(name.lower(), pattern.lower()) for name in data_names):

@@ -31,6 +31,7 @@ class Run:
     """A run's outcome without its forecast, which stays in the cache until it is needed.
 
     Attributes:
+        key: its key in the cache; empty if it was skipped without being executed.
         absent: the reason for each of the task's locations that has no forecast.
         fresh: whether it was executed in this call.
         checksum: of its forecast, if it has one.
@@ -51,8 +52,8 @@ class Runner:
 
     Attributes:
         rerun: execute runs even if the cache has them.
-        timeout: in place of each submission's own.
-        action: what a worker does with each model. It is no part of a run's key.
+        timeout: the seconds allowed for each run, in place of each submission's own limit.
+        action: what a worker does with each model. It is not part of a run's cache key.
     """
 
     executor: Executor
@@ -63,11 +64,12 @@ class Runner:
     action: Callable[..., Outcome] = work.forecast
     runs: dict[tuple[Node, dt.date], Run] = field(default_factory=dict, init=False)
     _with_paths: set[Node] = field(default_factory=set, init=False)
-    # An ensemble is shown nearly the same earlier rounds at each cutoff.
+    # The members' forecasts that each ensemble was last shown. Its next cutoff needs nearly the
+    # same rounds, so this saves reading them from the cache again.
     _recent: dict[Node, dict[dt.date, dict[str, Output]]] = field(default_factory=dict, init=False)
 
     def describe(self, nodes: Sequence[Node]) -> None:
-        """Fill in each node's needs, or the verdict that its model cannot be built."""
+        """Build each model in a worker to learn its `needs`. If that fails, set its `verdict`."""
 
         def jobs() -> Iterator[tuple[tuple[Node, str], Job]]:
             for node in nodes:
@@ -107,7 +109,8 @@ class Runner:
                 self._run(plan, level, self.rerun, advance)
                 self._run(plan, self._stale(plan, list(level)), rerun=True)
         self._recent.clear()
-        # After all the runs, so that what they wrote does not count as a later change.
+        # Take the time after all the runs, so that the next spot check does not mistake files that
+        # they wrote for changed inputs.
         now = time.time()
         for run in (self.runs[node, cutoff] for node in nodes for cutoff in node.cutoffs):
             if run.fresh or run.repeated:
@@ -119,7 +122,7 @@ class Runner:
                     log.warning("%s", note)
 
     def notes(self, node: Node) -> Iterator[str]:
-        """What a reader of its scores must know about how they were made."""
+        """Yield warnings on how a model's forecasts were made, for the reader of its scores."""
         name = node.submission.id
         runs = (self.runs.get((part, cutoff)) for part in node.parts for cutoff in part.cutoffs)
         if files := carried_files(run.outcome.dependencies for run in runs if run):
@@ -167,7 +170,10 @@ class Runner:
         rerun: bool,
         advance: Callable[[int], None] = lambda count: None,
     ) -> Iterator[tuple[Node, dt.date, Outcome, str]]:
-        """Yield the outcome and key of each run that needs a worker. The others go into `runs`."""
+        """Execute the runs that need a worker, and yield each as (node, cutoff, outcome, key).
+
+        Runs that are cached or skipped are not yielded, but recorded in `self.runs`.
+        """
 
         def jobs() -> Iterator[tuple[tuple[Node, dt.date, str], Job]]:
             for cutoff in sorted(set().union(*cutoffs.values())):
@@ -191,7 +197,10 @@ class Runner:
             yield node, cutoff, outcome, key
 
     def _stale(self, plan: Plan, nodes: Sequence[Node]) -> Cutoffs:
-        """Repeat some cached runs. Returns the other cached runs of each model that disagrees."""
+        """Repeat some cached runs as a check, and return the cutoffs that must be run again.
+
+        If a repeat differs from the cached forecast, all of that model's cached runs are stale.
+        """
         chosen = {node: self._to_repeat(plan, node) for node in nodes}
         repeats = list(self._outcomes(plan, chosen, rerun=True))
         differing: dict[Node, list[dt.date]] = {}
@@ -232,7 +241,7 @@ class Runner:
         )
 
     def _supply_records(self, node: Node, repeat: Outcome) -> None:
-        """Runs that were stored without a record of what they read take that of their repeat."""
+        """Copy the dependencies of `repeat` to the model's cached runs that have none recorded."""
         for cutoff, run in self._cached(node).items():
             if run.outcome.dependencies is None and (stored := self.cache.get(run.key)):
                 self.cache.put(run.key, replace(stored, dependencies=repeat.dependencies))
@@ -240,7 +249,7 @@ class Runner:
                 self.runs[node, cutoff] = replace(run, outcome=outcome)
 
     def _prepare(self, plan: Plan, node: Node, view: View, rerun: bool) -> Run | tuple[str, Job]:
-        """The run if it needs no worker, and otherwise its key and job."""
+        """Return the Run if it is cached or skipped; otherwise its cache key and a worker's job."""
         if len(view.history.target) < max(node.needs.min_history, 1):
             unit = {1: "days", 7: "weeks", 30: "months"}[view.history.period_days]
             reason = f"It needs at least {node.needs.min_history} {unit} of history."

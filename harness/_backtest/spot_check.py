@@ -26,7 +26,8 @@ from harness._plugins.libraries import BUILT_IN_MODELS, is_installed
 SECONDS_PER_MODEL = 10
 # Processors differ in a forecast's last digits, and may share a cache.
 _RELATIVE_TOLERANCE = 1e-6
-# The working folder may be a whole home folder.
+# The search for changed inputs stops at this many files, since the working folder may be a whole
+# home folder.
 _MOST_FILES = 20_000
 # A change to code or settings already changes the keys of the runs that use them.
 _NOT_INPUTS = (".py", ".toml", ".ipynb")
@@ -34,7 +35,7 @@ _NOT_INPUTS = (".py", ".toml", ".ipynb")
 
 @dataclass(frozen=True)
 class CachedRun:
-    """`checked_at` is when it was last made or repeated, in seconds since 1970."""
+    """A cached run. `checked_at` is when it was last made or repeated, in seconds since 1970."""
 
     cutoff: dt.date
     outcome: Outcome
@@ -42,10 +43,15 @@ class CachedRun:
 
 
 def choose(node: Node, cached: Sequence[CachedRun], accounted_for: Sequence[Path]) -> list[dt.date]:
-    """The cutoffs at which to repeat a model. A change to `accounted_for` is no reason to."""
+    """Choose the cutoffs at which to repeat a model's cached runs.
+
+    More are chosen if a file in the team's folder or the working folder has changed. Changes to the
+    paths in `accounted_for` are ignored.
+    """
     code, records = node.code, [run.outcome.dependencies for run in cached]
     assert code is not None
-    # Our own models read only their history, and all that `files` reads is in its key.
+    # A built-in model reads only its history, and the cache key of a `files` submission covers all
+    # of its files. So neither can have a hidden input.
     hides_nothing = code.kind == "files" or code.package == BUILT_IN_MODELS
     if not cached or (hides_nothing and all(records)):
         return []
@@ -66,18 +72,19 @@ def choose(node: Node, cached: Sequence[CachedRun], accounted_for: Sequence[Path
 def runs_to_repeat(cached: Sequence[CachedRun], changed_at: float) -> list[CachedRun]:
     """The runs of one model to repeat, if a file near it last changed at `changed_at`.
 
-    The one checked longest ago comes first. So runs that were refreshed cannot vouch for older
-    ones, and successive backtests go through them all.
+    The run that was checked longest ago comes first. That way a recent run cannot hide stale older
+    ones, and successive backtests check every run in turn.
     """
     oldest, *others = sorted(cached, key=lambda run: (run.checked_at, -run.cutoff.toordinal()))
     # The median, since a backtest's first runs also pay for importing the model's libraries.
     seconds = median(run.outcome.seconds for run in cached)
     if seconds > SECONDS_PER_MODEL:
         is_change_new = all(run.checked_at < changed_at for run in cached)
-        # The first release kept no record of the files that a run read.
+        # A run that was cached in format 1 has no record of the files that it read. A repeat
+        # supplies that record.
         return [oldest] if is_change_new or oldest.outcome.dependencies is None else []
     chosen = [oldest]
-    # The changed file may belong to any one cutoff.
+    # The changed file may matter at only one cutoff, so repeat as many runs as time allows.
     for run in others:
         if run.checked_at < changed_at and (len(chosen) + 1) * seconds <= SECONDS_PER_MODEL:
             chosen.append(run)
@@ -122,7 +129,7 @@ def _latest_change(folder: Path, ignored: Collection[Path]) -> float:
 
 
 def _files(top: str, passed_over: Collection[str]) -> Iterator[str]:
-    """All but hidden files, libraries and the folders that harness writes."""
+    """Yield the files under `top`, except hidden files, libraries and harness's output folders."""
     for parent, folders, names in os.walk(top):
         is_output = RECORDS in folders and parent != top
         if is_output or parent in passed_over or is_installed(parent):

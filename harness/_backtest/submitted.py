@@ -17,7 +17,7 @@ from harness._hub.sources import Source
 from harness._plugins.output import Output
 from harness._tables.grouping import Coded, number_groups
 
-# Levels that agree to this many decimals are one.
+# Levels that agree to this many decimals count as the same level.
 _LEVEL_DIGITS = 10
 
 
@@ -57,7 +57,8 @@ def as_outputs(
         return {}
     quantiles, models = block.values[:, columns], block.keys["model"]
     place, step = locate(block, rules, series, horizons)
-    # Forecasts that differ by scenario answer another question than a model's one does.
+    # If a team has several forecasts for one series and horizon, such as one for each scenario,
+    # none is used: they answer a different question from a model's single forecast.
     cells = number_groups([models.codes, place + 1, step + 1], len(block))
     usable = (place >= 0) & (step >= 0) & (np.bincount(cells)[cells] == 1)
     usable &= ~np.isnan(quantiles).any(axis=1)

@@ -77,9 +77,9 @@ def choose_suite(name: str) -> Suite:
 
 
 def checksum_as_read(task: LoadedTask) -> str:
-    """Of what models are shown and asked at each cutoff, and of the truth that is scored.
+    """Return a checksum of what models see and are asked at each cutoff, and of the scored truth.
 
-    So later seasons and releases do not change it, and nor does the form of the files.
+    It does not change when later seasons or releases are added, or with the format of the files.
     """
     truth, rounds = task.timeline.truth(), []
     for cutoff in task.cutoffs:
@@ -92,7 +92,10 @@ def checksum_as_read(task: LoadedTask) -> str:
 
 
 def _rounded(value: Any) -> Any:
-    """With numbers cut to seven digits, since machines differ in the last digit of a mean."""
+    """Return `value` with the numbers in its tables rounded to float32, about seven digits.
+
+    Machines differ in the last digit of a mean, and that must not change the checksum.
+    """
     if isinstance(value, History):
         parts = {field.name: getattr(value, field.name) for field in fields(value)}
         return _rounded({name: part for name, part in parts.items() if part is not None})

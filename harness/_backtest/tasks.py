@@ -145,7 +145,7 @@ class TaskSettings(BaseModel, TaskOptions):  # type: ignore[misc]
     @model_validator(mode="before")
     @classmethod
     def _gather_reading(cls, keys: dict[str, Any]) -> dict[str, Any]:
-        """The options for reading a table are keys like any other."""
+        """Move the keys that say how to read a table into the one field `reading`."""
         own = {key: value for key, value in keys.items() if key not in _READING_KEYS}
         reading = replace(keys.get("reading", TableOptions()), **picked(TableOptions, keys))
         return own | {"reading": reading}
@@ -209,8 +209,10 @@ class Task:
         return self.alias or self.name
 
     def cannot_obey(self, keys: Iterable[str], reason: str, hint: str = "Leave it out.") -> None:
-        """Refuse those of `keys` that the call set. In harness.toml they only get a warning,
-        since one task serves many calls.
+        """Report that `keys` have no effect, for `reason`.
+
+        A key that the call set is an error. A key from harness.toml only gets a warning, since one
+        task serves many calls.
         """
         for key in keys:
             if key in self.given:
@@ -218,7 +220,10 @@ class Task:
             log.warning("Task %s: `%s` has no effect: %s.", self.name, key.rstrip("_"), reason)
 
     def refuse(self, keys: Iterable[str], reason: str) -> None:
-        """Refuse those of `keys` that the call set, which other commands obey."""
+        """Raise if the call set any of `keys`, which this command cannot obey.
+
+        The same keys in harness.toml get no warning, because other commands obey them.
+        """
         self.cannot_obey((key for key in keys if key in self.given), reason)
 
 
@@ -297,7 +302,7 @@ def choose_task(
 
 
 def task_and_options(group: type[Options], keywords: Mapping[str, Any]) -> tuple[Task, Options]:
-    """A call's keywords, as the options of `group` and the task that the others describe."""
+    """Split a call's keywords into the options of `group`, and a task made from the rest."""
     options = group(**picked(group, keywords))
     keys = {key: value for key, value in keywords.items() if key not in vars(options)}
     return choose_task(options.task, name=options.name, **keys), options
@@ -368,7 +373,10 @@ def _settings_in_file(keys: dict[str, Any], path: Path, where: str) -> TaskSetti
 
 
 def _origins(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Paths start at `folder`, except that a hub given by URL may hold the `truth` itself."""
+    """Resolve the keys `data`, `hub` and `truth` as paths relative to `folder`.
+
+    If the hub is a URL and `truth` is no local file, `truth` is left out: it may be in the hub.
+    """
     origins: dict[str, Any] = {
         key: folder / str(keys[key]) for key in ("data", "hub", "truth") if key in keys
     }
@@ -380,7 +388,7 @@ def _origins(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _located(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """`keys`, with the paths among the reading options starting at `folder`."""
+    """Return `keys`, with the paths among the reading options resolved against `folder`."""
     return keys | {key: folder / path for key, path in _paths_among(keys).items()}
 
 

@@ -17,15 +17,20 @@ from harness._observations.observations import (
 )
 from harness._plugins.contract import FACTS, History
 
-# How many days back a history shows each release. Older values are seldom revised.
+# In `history.releases`, each release has only the values of this many days before its date. Older
+# values are seldom revised.
 _RELEASE_WINDOW = {"daily": 120, "weekly": 120, "monthly": 370}
-# Daily releases would multiply the size of every history and teach a model little more.
+# The releases in a history are at least this far apart. Daily releases would multiply the size of
+# every history and teach a model little more.
 _RELEASE_SPACING = pd.Timedelta(days=4)
 
 
 @dataclass(frozen=True)
 class Covariate:
-    """A signal from another origin. `matches` names, for each of the task's series, its own."""
+    """A signal from another data set, `origin`.
+
+    `matches` maps each of the task's series to the series of `origin` that goes with it.
+    """
 
     origin: Observations
     signal: str
@@ -148,7 +153,10 @@ class Timeline:
         )
 
     def _facts(self, series: pd.Index) -> dict[str, Any]:
-        """What does not change with time. Most cutoffs show the same series, and so share it."""
+        """The fields of a History that do not change with time, such as `locations` and `ages`.
+
+        They are cached, because most cutoffs show the same series.
+        """
         data, key = self.dataset, tuple(series.tolist())
         if key not in self._shared_facts:
             if len(self._shared_facts) > 1:  # Two are in use: the task's own, and the wider.
@@ -223,7 +231,7 @@ def _related(origin: Observations, known_on: dt.date, last: pd.Timestamp) -> pd.
 
 
 def _axes(values: pd.DataFrame) -> tuple[pd.Index, pd.Index]:
-    """The rows, and the columns that have reported."""
+    """Return a copy of the dates of `values`, and the columns that have at least one value."""
     # A slice of the dataset's own index would keep later dates reachable.
     rows = pd.DatetimeIndex(values.index.to_numpy().copy(), name="date")
     reported = ~np.isnan(values.to_numpy()).all(axis=0)

@@ -31,14 +31,15 @@ def review(
     """Check a finished plan's further data, and refuse any that no model uses.
 
     Returns:
-        The additions that had an effect, and a note on the models that each had none on.
+        The additions that count as used, and notes that name the models which ignored an addition.
     """
     setup, used, notes = plan.setup, [], []
     ran = {name: node for name, node in nodes.items() if _forecast_at(runner, node, setup.cutoffs)}
     # A model that failed may be the one that the data was meant for.
     has_failure = any(_has_failed(runner, node) for node in nodes.values())
     for addition in setup.additions:
-        # The last cutoff is enough to find most users. All are tried before a refusal.
+        # The last cutoff is enough to find most models that use the data. Every cutoff is tried
+        # before the data is refused as unused.
         found = users(addition, plan, runner, ran, every_cutoff=False)
         found = found or users(addition, plan, runner, ran, every_cutoff=True)
         if not found and ran and not has_failure:
@@ -95,7 +96,10 @@ def users(
 
 
 def _forecast_quietly(work: job.Job, make_model: Callable[[], Any]) -> Outcome:
-    """A model that counts on the data fails without it, which is no news to its author."""
+    """Forecast, but print no traceback if the model fails.
+
+    A model that relies on the removed data is expected to fail, and its author need not be told.
+    """
     try:
         return job.forecast(work, make_model)
     except Exception:

@@ -16,7 +16,7 @@ from harness._plugins.submission import Alteration
 
 @dataclass(frozen=True)
 class View:
-    """One history, shared by every run that asks for this period and length."""
+    """The history at one cutoff, shared by all runs with the same period and history length."""
 
     setup: LoadedTask
     cutoff: dt.date
@@ -64,7 +64,11 @@ class Views:
     def get(
         self, needs: Needs, history_length: int | None, alter: Alteration | None = None
     ) -> View:
-        """`history_length` counts the task's periods; the task's own limit holds as well."""
+        """Return the view for a model with these `needs`, changed by `alter` if that is given.
+
+        `history_length` is in the task's periods. If the task has a limit too, the shorter one
+        applies.
+        """
         setup = self._setup
         period_days = 1 if needs.period == "daily" else setup.period_days
         limits = filter(None, (history_length, setup.task.settings.history_length))
@@ -83,7 +87,7 @@ class Views:
 
 
 def unmet_need(needs: Needs, setup: LoadedTask) -> str:
-    """Why the task cannot be served, or nothing."""
+    """Say why a model with these `needs` cannot run on the task; "" if it can."""
     dataset, target = setup.timeline.dataset, setup.timeline.target
     if needs.period == "daily" and dataset.calendar.days != 1:
         return "It needs daily data."
