@@ -19,7 +19,7 @@ class Cache:
 
     @classmethod
     def of(cls, out: Path) -> "Cache":
-        """The one in `HARNESS_CACHE_DIR` if that is set, and otherwise the one under `out`."""
+        """The cache in `HARNESS_CACHE_DIR` if that is set, and otherwise the cache under `out`."""
         return cls(Path(os.environ.get("HARNESS_CACHE_DIR") or out / ".harness" / "cache"))
 
     def current(self, key: str, job: Job) -> Outcome | None:
@@ -51,7 +51,8 @@ class Cache:
         return self._path(key).stat().st_mtime
 
     def mark_checked(self, key: str, moment: float) -> None:
-        # In a cache that belongs to someone else, the same run is repeated next time.
+        # This can fail in a cache that belongs to someone else. The only cost is that the next spot
+        # check repeats the same run.
         with contextlib.suppress(OSError):
             os.utime(self._path(key), (moment, moment))
 

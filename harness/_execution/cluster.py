@@ -1,4 +1,4 @@
-"""The same jobs on Dask distributed. Each job carries its history and the team's files."""
+"""Running jobs on Dask distributed. Each job carries its history and the team's files."""
 
 import logging
 import sys
@@ -45,7 +45,7 @@ class ClusterExecutor:
 
     @property
     def slots(self) -> int:
-        """Recounted now and then: a batch queue delivers workers over time."""
+        """The number of worker threads, recounted since a batch queue adds workers over time."""
         if time.monotonic() - self._counted > _SECONDS_BETWEEN_COUNTS:
             self._slots = max(sum(self._client.nthreads().values()), 1)
             self._counted = time.monotonic()

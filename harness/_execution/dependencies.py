@@ -1,4 +1,4 @@
-"""What a run depended on beyond its key, and whether all of that is still the same."""
+"""The files and libraries that a run used beyond its cache key, and whether they have changed."""
 
 import hashlib
 import os
@@ -10,16 +10,19 @@ from harness._plugins.code import Code, behaviour
 from harness._plugins.libraries import module_root, version_of
 
 ALWAYS_IMPORTED = ("python", "numpy", "pandas")
-# Every run would have to read the whole of a larger file, so its size and time stand for it.
+# A file of more bytes than this is known by its size and modification time. To hash it, every run
+# would have to read all of it.
 _LARGEST_HASHED = 32 * 2**20
 
 
 @dataclass(frozen=True)
 class Dependencies:
-    """Files are named `ANCHOR:PATH`, so that a record holds in a clone at another path.
+    """The files and libraries that one run used.
+
+    Files are named `ANCHOR:PATH`, so that the record stays valid if the project is moved or copied.
 
     The anchor is `here` (the working folder), `project` (the folder that holds submissions/),
-    `root`, or `module NAME` (wherever that module is imported from).
+    `root` (the path is absolute), or `module NAME` (wherever that module is imported from).
 
     Attributes:
         read: the `fingerprint` of each local file read, and of each folder listed.

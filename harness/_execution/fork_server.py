@@ -60,7 +60,7 @@ class ForkServer:
                 self._connection.send(request)
                 return self._connection.recv()
             except BaseException as error:
-                # After Ctrl-C too, since the next request would get this one's answer.
+                # Stop the server after Ctrl-C too, or the next request would get this one's answer.
                 self._stop()
                 if isinstance(error, EOFError | OSError):
                     raise ServerGone from error
@@ -69,7 +69,7 @@ class ForkServer:
 
 @dataclass(frozen=True)
 class Fork:
-    """A child of the server, which is asked about as a `Popen` is."""
+    """A run's process, forked by the server. It has `poll` and `wait`, as a `Popen` does."""
 
     server: ForkServer
     pid: int
@@ -91,7 +91,7 @@ def running_server(python: str | None = None) -> ForkServer:
         server = _servers.get(python)
         is_alive = server is not None and server.process.poll() is None
         if not (server and is_alive and server.conditions == _conditions(python)):
-            # One that is replaced stops when its last run is over.
+            # A server that is replaced here stops once its last run is over.
             server = _servers[python] = ForkServer(python)
         return server
 
@@ -103,9 +103,10 @@ def warm_up(jobs: int | None, scheduler: str | None) -> None:
 
 
 def _conditions(python: str | None) -> object:
-    """If any of this changes, a running server is out of date.
+    """Return the search path, package folders' times and thread count that a server starts with.
 
-    The time of a folder of packages changes when a package is installed or upgraded.
+    If any of them changes, a running server is out of date. The modification time of a folder of
+    packages changes when a package is installed or upgraded.
     """
     paths = find_environment(python, Path()).search_path if python else tuple(sys.path)
     sites = [path for path in map(str, paths) if path.endswith("-packages") and os.path.isdir(path)]
@@ -163,7 +164,7 @@ def _import(modules: list[str]) -> None:
 def _become_run(
     folder: str, working_folder: str, environment: dict[str, str], server_memory: int
 ) -> NoReturn:
-    """Take the place and the settings that a new interpreter would have been started with."""
+    """In the forked child: set up what a new interpreter would start with, and then do the run."""
     os.setpgid(0, 0)
     with RunFiles(folder).log.open("ab") as log:
         os.dup2(log.fileno(), 1)

@@ -16,8 +16,10 @@ from harness._plugins.libraries import is_local
 from harness._plugins.loader import TEAM_PACKAGE
 from harness._plugins.objects import checksum_of
 
+# A made-up file name. It stands for the variables of a model that was passed as a Python object.
 _VARIABLES = "here:its variables"
-# A notebook has thousands of them, and examining each for every run took longer than a quick model.
+# The modules that are known not to be the user's own. A notebook has thousands, and examining each
+# of them for every run would take longer than a quick model does.
 _library_modules: dict[str, object] = {}
 
 
@@ -28,7 +30,8 @@ def run_inline(job: Job) -> Outcome:
     with _as_in_a_new_process(hide_own_modules=job.code.packed is None):
         outcome = perform(job, is_inline=True)
     if (used := outcome.dependencies) and checksum_of(original) != before:
-        # Later runs will see the change, as they would through a file.
+        # The run changed the model's own variables, and later runs will see that. Record it as a
+        # file that was read and written, so that the user is warned of the carried state.
         used = replace(
             used, read=used.read | {_VARIABLES: "changed"}, written=[*used.written, _VARIABLES]
         )

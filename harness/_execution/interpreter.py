@@ -22,7 +22,8 @@ _USE_OUR_SEARCH_PATH = """
 import json, sys
 sys.path[:] = json.loads(sys.argv[1])
 """
-# Another environment is lent these packages alone: their neighbours would hide its own libraries.
+# A submission's own environment gets only harness and the built-in models from ours. With our whole
+# search path, our libraries would hide that environment's own.
 _BORROW_OUR_PACKAGES = """
 import importlib.util, json, sys
 for name, file in json.loads(sys.argv[1]).items():
@@ -77,6 +78,7 @@ def start_interpreter(
 
 def run_environment() -> dict[str, str]:
     """The environment variables of a run."""
-    # A fixed count, whatever --jobs is: sums in another order would change the forecasts.
+    # The number of threads does not depend on --jobs. With another number, sums would be added in
+    # another order, and the forecasts would change.
     threads = dict.fromkeys(_THREAD_SETTINGS, os.environ.get("HARNESS_THREADS", "1"))
     return {**os.environ, **threads, "PYTHONHASHSEED": "0"}

@@ -32,7 +32,7 @@ class Job:
     """What is sent to a worker.
 
     Attributes:
-        work: a module-level function that takes the job and a maker of fresh models.
+        work: a module-level function, called with the job and a function that builds a new model.
         history: a pickled History, shared by all the runs at one cutoff.
         week_ends: where daily steps are summed, the step on which each week ends.
     """
@@ -63,7 +63,7 @@ def forecast(job: Job, make_model: Callable[[], Any]) -> Outcome:
 
 
 def answer(job: Job, make_model: Callable[[], Any], history: History) -> Output:
-    """A new model's checked forecast from `history`."""
+    """Build a new model, have it forecast from `history`, and return the checked result."""
     assert job.request is not None
     shown = Shown.of(history.target)
     # For models that use the global generators instead of the request's seed.
@@ -89,7 +89,7 @@ def perform(job: Job, is_inline: bool = False) -> Outcome:
 
 
 def _attempt(job: Job, is_inline: bool) -> Outcome:
-    """Whatever the model raises becomes a failed outcome."""
+    """Do the job's work. An exception from the model becomes a failed outcome."""
     try:
         return job.work(job, lambda: load_model(job.code, copy.deepcopy(job.params)))
     except NoForecast as absence:

@@ -26,7 +26,7 @@ class Outcome:
         output: the forecast of a successful run.
         answer: what a job that makes no forecast found out.
         log: what the run printed, and its traceback.
-        dependencies: what it used beyond its key, where that is known.
+        dependencies: the files and libraries that it used, or None if they were not recorded.
     """
 
     status: Status

@@ -50,14 +50,15 @@ class LocalExecutor:
 
 
 class InlineExecutor:
-    """`--jobs 0`."""
+    """Runs each job at once in the calling process, for `--jobs 0`."""
 
     slots = 0
 
     def __init__(self) -> None:
         from threadpoolctl import threadpool_limits
 
-        # As in a worker: sums in another order would change the forecasts.
+        # Limit the threads as a worker does. With another number, sums would be added in another
+        # order, and the forecasts would change.
         self._limits = threadpool_limits(int(os.environ.get("HARNESS_THREADS", "1")))
 
     def submit(self, job: Job) -> Any:
@@ -96,7 +97,10 @@ def open_executor(jobs: int | None = None, scheduler: str | None = None) -> Iter
 
 
 def run_all(executor: Executor, jobs: Iterable[tuple[Tag, Job]]) -> Iterator[tuple[Tag, Outcome]]:
-    """Jobs are drawn only a little ahead of the workers, since each holds a history."""
+    """Run the jobs, and yield each one's tag and outcome as it finishes.
+
+    Jobs are taken from `jobs` only a little ahead of the workers, since each holds a history.
+    """
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     running: dict[Any, Tag] = {}
 

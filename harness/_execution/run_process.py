@@ -1,4 +1,4 @@
-"""What happens inside the process of one run, and the files through which it is spoken to."""
+"""What happens inside the process of one run, and the files that it shares with its supervisor."""
 
 import contextlib
 import faulthandler
@@ -26,7 +26,8 @@ class RunFiles:
     Attributes:
         job: the pickled Job.
         log: what the run prints.
-        started: the process's id and its memory so far. The time limit counts from its writing.
+        started: the process's id, and its memory in bytes before the job. The time limit starts
+            when this file is written.
         imported: the modules that a fork server could import ahead of later runs.
         outcome: the encoded Outcome, which is written last.
     """
@@ -41,7 +42,10 @@ class RunFiles:
 
 
 def run(folder: str, server_memory: int | None = None) -> NoReturn:
-    """Do the job in `folder`, and exit. A fork is told how much memory its server holds."""
+    """Do the job in `folder`, and exit.
+
+    `server_memory` is the fork server's peak memory in bytes, or None if this is not a fork.
+    """
     try:
         _run(RunFiles(folder), server_memory)
     except BaseException:
@@ -103,7 +107,8 @@ def peak_memory() -> int:
     children = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
     if sys.platform == "darwin":
         return max(own, children)
-    # Linux counts in kilobytes, and its `ru_maxrss` begins at that of the command.
+    # Linux counts in kilobytes. Its `ru_maxrss` starts at the value of the parent process, so this
+    # process's own peak is read from /proc instead.
     with contextlib.suppress(OSError):
         if found := re.search(rb"VmHWM:\s*(\d+)", Path("/proc/self/status").read_bytes()):
             own = int(found[1])

@@ -30,7 +30,8 @@ _MOST_SECONDS_TO_START = 300
 # Between checks on a run, we pause for this share of its time so far, within these limits in
 # seconds. Its end is thus noticed about a twentieth of its time late.
 _PAUSE_SHARE, _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.1, 0.002, 0.05
-# Finding a run's descendants means reading every process on the machine.
+# The memory of a run's child processes is measured only this often, because finding them means
+# reading every process on the machine.
 _SECONDS_BETWEEN_SEARCHES = 2
 _SIGKILL = 9
 _FIRST_WINDOWS_CRASH_CODE = 0xC0000000
@@ -39,7 +40,10 @@ Process = Fork | subprocess.Popen[bytes]
 
 
 def run_in_process(job: Job, stopped: threading.Event | None = None) -> Outcome:
-    """Setting `stopped`, from any thread, ends the run at once."""
+    """Run a job in a new process and return its outcome.
+
+    Setting `stopped`, from any thread, ends the run at once.
+    """
     with tempfile.TemporaryDirectory(prefix="harness-run-", ignore_cleanup_errors=True) as folder:
         files = RunFiles(folder)
         _write_job(job, files.job)
@@ -77,7 +81,8 @@ class _Supervisor:
     def __init__(self, job: Job, files: RunFiles, stopped: threading.Event) -> None:
         self._job, self._files, self._stopped = job, files, stopped
         self._began = self._last_search = time.monotonic()
-        # On Windows this can be a child of the process that was started, which only launches it.
+        # The process that runs the model. On Windows, the process that we started may be only a
+        # launcher, and this is then its child.
         self._interpreter: psutil.Process | None = None
         self._memory_at_start = self._peak_memory = 0
 
@@ -194,7 +199,7 @@ def _content(path: Path) -> bytes:
 
 
 def _shortened_log(path: Path) -> str:
-    """All of it, or the beginning and the end of a long one."""
+    """Return the whole log, or only the beginning and the end of a long one."""
     with path.open("rb") as log:
         if path.stat().st_size <= 2 * _KEPT_LOG_BYTES:
             return log.read(2 * _KEPT_LOG_BYTES).decode(errors="replace")

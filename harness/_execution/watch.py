@@ -33,7 +33,11 @@ _handling = threading.local()
 
 
 class Watch:
-    """Python announces the files that it opens. Compiled code and other programs do not."""
+    """Records the files and libraries that one run uses.
+
+    Python announces the files that it opens through audit events. Compiled code and other programs
+    do not, so their use of files is inferred from file times, where that is possible.
+    """
 
     def __init__(self, code: Code, params: Mapping[str, Any]) -> None:
         self._code, self._params = code, params
@@ -82,11 +86,12 @@ class Watch:
             imported.add("scipy")
         libraries = sorted(name for name in imported if name == "python" or name in sys.modules)
         if self._code.python:
-            # The caller cannot look into that environment; all its versions are in the key.
+            # The main process cannot look up versions in a submission's own environment. They are
+            # all part of the cache key instead.
             libraries = []
         for name in libraries:
             self._anchor_at_module(name)
-        # What has gone by the end of the run was its own scratch work.
+        # A file that was read but is gone by the end of the run was only a scratch file.
         read = {path: was for path, was in self._read.items() if not was or os.path.exists(path)}
         return Dependencies(
             read=dict(sorted((self._names[path], was) for path, was in read.items())),
@@ -138,7 +143,10 @@ class Watch:
                 self._before.setdefault(path, _status(path))
 
     def _note_unannounced_use(self) -> None:
-        """A file that has changed was written, and its access time shows if it was read too."""
+        """Record the files that SQLite or another program used without an audit event.
+
+        A file that has changed was written, and its access time shows whether it was read too.
+        """
         for path, before in self._before.items():
             if path in self._read or path in self._written:
                 continue
@@ -151,7 +159,11 @@ class Watch:
                 self._on_open(path, os.O_RDONLY)
 
     def _local(self, given: Any) -> str | None:
-        """The absolute path, unless the file is no concern of the run's record."""
+        """Return a file's absolute path, and note its `ANCHOR:PATH` name; None to ignore the file.
+
+        Installed libraries, temporary files and the Python files in the code's snapshot are
+        ignored.
+        """
         given = os.fsdecode(given)
         path, code = os.path.abspath(given), self._code
         if self._package and _is_within(path, self._package) and "__pycache__" not in path:
@@ -170,16 +182,24 @@ class Watch:
         return path
 
     def _spells_out(self, folder: Path) -> bool:
-        """Code that names this very folder would read the same files from a clone."""
+        """Whether the model's code or parameters contain the absolute path of `folder`.
+
+        Such a model reads the same files even when it runs from a copy of the project.
+        """
         sources = self._code.snapshot.values()
         return str(folder) in repr(self._params) or any(bytes(folder) in code for code in sources)
 
     def _anchor_at_module(self, name: str) -> None:
-        """A module on the caller's own search path is looked up there again, in case that moves."""
+        """Record a local module's files as `module NAME:PATH`, so that they are found if it moves.
+
+        This applies only to a module on the search path that the run started with, since the main
+        process must be able to look the module up again.
+        """
         file = getattr(sys.modules.get(name), "__file__", None)
         if not file or is_installed(file) or Path(file) in self._code.snapshot:
             return
-        # It may have been imported before the run, or be compiled.
+        # Record the module's own file, which raised no event if it was imported before the run or
+        # is compiled.
         if path := self._local(file):
             self._on_open(path, os.O_RDONLY)
         root = os.path.dirname(file) if hasattr(sys.modules[name], "__path__") else file
@@ -192,7 +212,7 @@ class Watch:
 
 @cache
 def _listen() -> None:
-    """An audit hook cannot be removed, so a process has one for all its watches."""
+    """Install the audit hook, once: a hook cannot be removed, so all watches share one."""
 
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
         if event in _EVENTS and _watches and not getattr(_handling, "now", False):
@@ -207,7 +227,10 @@ def _listen() -> None:
 
 
 def _is_housekeeping(frame: FrameType | None, is_listing: bool, package: str) -> bool:
-    """Whether it is a library starting up, a search for a module, or a debugger showing code."""
+    """Whether a file access comes from Python's own machinery, and not from the model.
+
+    That means a library starting up, a search for a module, or a debugger showing code.
+    """
     while frame:
         file, module = frame.f_code.co_filename, str(frame.f_globals.get("__name__"))
         if module in ("linecache", "pdb", "zipimport") or (is_listing and "importlib" in module):
