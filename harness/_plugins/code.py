@@ -35,7 +35,9 @@ class Code:
     """What a worker needs in order to build a model.
 
     Attributes:
-        kind: a `module` is written for harness, and a `library` knows nothing of it.
+        kind: what the submission names. A `file` or `team-module` is in the team's folder. A
+            `module` is an installed package written for harness, and a `library` is one that
+            knows nothing of harness.
         location: the file or module and the class; a `command`'s words; or the folder of `files`.
         folder: the team's folder.
         snapshot: the files as they were when the checksum was taken. Python runs from these, so an
@@ -174,7 +176,7 @@ def _is_library(package: str) -> bool:
 def _adaptable(
     kind: Literal["library", "object"], location: tuple[str, ...], folder: Path, checksum: str
 ) -> Code:
-    """The code of a model that may be wrapped in an adapter, whose checksum then counts too."""
+    """Return the Code of a model that may need an adapter. Its checksum covers the adapters too."""
     adapters = module_code((ADAPTERS,), folder)
     checksum = digest(kind, location, checksum, adapters.checksum)
     return Code(kind, location, folder, checksum, adapters.snapshot)

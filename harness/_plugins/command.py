@@ -32,7 +32,8 @@ class CommandModel:
 
     def __post_init__(self) -> None:
         program = self.words[0]
-        # Windows would look for it from our own folder, and would not try the suffix .bat.
+        # Find the program here, because Windows would search from our working folder instead of the
+        # team's, and would not try the suffix .bat.
         found = shutil.which(str(self.folder / program) if os.path.dirname(program) else program)
         if found is None:
             raise HarnessError(
@@ -111,7 +112,7 @@ def _write_request(
         "params": params,
     }
     (folder / "request.json").write_text(json.dumps(document, default=str), encoding="utf-8")
-    # The same as tables, since base R cannot read JSON.
+    # Write the request and the parameters as CSV files too, since base R cannot read JSON.
     steps = pd.DataFrame({"step": request.steps, "date": dates})
     grid = steps.merge(pd.DataFrame({"quantile": request.quantiles}), how="cross")
     grid.assign(**shared).to_csv(folder / "request.csv", index=False)

@@ -6,14 +6,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 
-# Python 3.11 keeps one count of the depth of a syntax tree for all its threads.
+# Only one thread parses at a time, because Python 3.11 shares its count of a syntax tree's depth
+# between all threads.
 _PARSING = threading.Lock()
 
 
 def imported_files(
     first: Sequence[Path], folders: Sequence[Path], packages: Mapping[str, Path]
 ) -> dict[Path, bytes]:
-    """`first` and all they import from `folders` or from the named `packages`, with contents."""
+    """Return the contents, by path, of the files in `first` and of all that they import in turn.
+
+    Only relative imports, and imports from `folders` or from the named `packages`, are followed.
+    """
     found: dict[Path, bytes] = {}
     waiting = list(first)
     while waiting:
@@ -42,7 +46,7 @@ def module_files(folder: Path, parts: Sequence[str], is_package: bool = True) ->
 
 
 def without_prose(source: bytes) -> str:
-    """What the code does, whatever its comments, docstrings and layout."""
+    """Return the syntax tree as text, which ignores comments, docstrings and layout."""
     tree = parsed(source)
     for node in ast.walk(tree):
         documented = ast.Module | ast.ClassDef | ast.FunctionDef

@@ -71,7 +71,8 @@ def version_of(name: str) -> str | None:
         return None
     found = _VERSION.search(_read(holder / "METADATA"))
     version = found[1].decode(errors="replace") if found else None
-    # What is installed from a folder or a repository changes while its version stays.
+    # A package that is installed from a folder or a repository can change without a new version
+    # number, so add a checksum of its files.
     if (holder / "direct_url.json").is_file():
         return f"{version} {installed_checksum(name)[:16]}"
     return version
@@ -93,7 +94,8 @@ def _distribution(name: str) -> Path | None:
         for entry in entries
         if entry.endswith(".dist-info")
     }
-    # Only a distribution that is named after none of the modules is searched for this one.
+    # A distribution may be named unlike its module, as scikit-learn is unlike sklearn. Only the
+    # file lists of distributions that share their name with no module are searched.
     unlike = sorted(named.keys() - {entry.lower().removesuffix(".py") for entry in entries})
     listed = f"\n{root.name}{'/' if root.is_dir() else ','}".encode()
     holders = (named[other] for other in unlike if listed in b"\n" + _read(named[other] / "RECORD"))

@@ -80,6 +80,7 @@ def doubts_about(model: Any, params: Mapping[str, Any]) -> list[str]:
 
 @contextlib.contextmanager
 def importing_from(snapshot: Mapping[Path, bytes]) -> Iterator[None]:
+    """Within the block, import the files in `snapshot` from their saved contents, not from disk."""
     sources = {str(path): source for path, source in snapshot.items()}
     from_disk = SourceFileLoader.get_code
 
@@ -150,7 +151,10 @@ def _built(given: Any, params: Mapping[str, Any]) -> Any:
 
 
 def _is_forecast_function(given: Any, params: Mapping[str, Any]) -> bool:
-    """Unlike a function that makes a model, it wants two arguments that are no parameters."""
+    """Whether `given` is a function of (history, request), as opposed to one that makes a model.
+
+    It is if it takes `*args`, or if its first two arguments are required and not in `params`.
+    """
     if inspect.isclass(given) or hasattr(given, "forecast") or not callable(given):
         return False
     accepted = list(inspect.signature(given).parameters.values())
@@ -166,7 +170,7 @@ def _is_forecast_function(given: Any, params: Mapping[str, Any]) -> bool:
 
 
 def _adapter(given: Any) -> Any:
-    """The class that puts another library's model, or its class, under the contract; or None."""
+    """The adapter class for another library's model or model class; None if it needs none."""
     if not (hasattr(given, "fit") and hasattr(given, "predict")):
         return None
     if not hasattr(given, "forecast"):
@@ -177,7 +181,10 @@ def _adapter(given: Any) -> Any:
 
 
 def _adapted(adapter: Any, given: Any, params: Mapping[str, Any]) -> Any:
-    """The adapter takes the parameters that it names, unless the library's model names them too."""
+    """Build a library's model and wrap it in `adapter`, dividing `params` between the two.
+
+    The adapter gets the parameters that only it accepts, and the library's model gets the rest.
+    """
     theirs = inspect.signature(given if inspect.isclass(given) else type(given)).parameters
     names = inspect.signature(adapter).parameters.keys() - theirs.keys()
     own = {name: value for name, value in params.items() if name in names}

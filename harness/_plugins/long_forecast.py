@@ -24,14 +24,18 @@ def column(table: Table, *names: str) -> str:
 
 
 def steps_holding(dates: np.ndarray, history: History) -> np.ndarray:
-    """For each date, how many periods its own is after the last row of the history."""
+    """For each date, the step that contains it: 1 for the period after the history's last row."""
     last = history.target.index[-1].date()
     calendar = Calendar.of(history.period_days, last)
     return np.where(pd.isna(dates), np.nan, calendar.numbers(dates) - calendar.numbers(last))
 
 
 def steps_of(dates: np.ndarray, history: History, dated: str = "end") -> np.ndarray:
-    """As `steps_holding`, but NaN for a date in mid-period. A month may go by either end."""
+    """For each date, the step that it labels; NaN for a date that labels no period.
+
+    `dated` says whether a period is labelled by its first or its last day. A month may be labelled
+    by either.
+    """
     calendar = Calendar.of(history.period_days, history.target.index[-1].date())
     numbers, days = calendar.numbers(dates), np.asarray(dates, "datetime64[D]")
     starts, ends = calendar.first_days(numbers) == days, calendar.last_days(numbers) == days
@@ -92,7 +96,11 @@ def to_forecast(table: Table, steps: np.ndarray, history: History, request: Requ
 
 
 def _series_positions(table: Table, history: History) -> np.ndarray:
-    """Each row's column of the target, or -1. A stratum goes by that name or by all its keys."""
+    """For each row of the table, the position of its series in `history.target`, or -1.
+
+    Where there are strata, a row may give the series' full name as its location, or give the
+    location and each stratum in columns of their own.
+    """
     series, strata = history.target.columns, history.strata
     if len(series) == 1 and table.find(*_LOCATION) is None:
         return np.zeros(len(table), int)

@@ -36,7 +36,7 @@ def pack(model: Any, name: str) -> Packed:
             with _own_modules_by_value():
                 pickled = _pickled(model)
         except Exception:
-            # A worker on this machine can still import them.
+            # Pickle the user's modules by name instead. A worker on this machine can import them.
             pickled = _pickled(model)
     except Exception as error:
         raise HarnessError(
@@ -52,7 +52,8 @@ def _pickled(model: Any) -> bytes:
 
     class NotebookPickler(cloudpickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
-            # It would go by name, which a worker cannot find in a notebook.
+            # An `lru_cache` function is normally pickled by name, and a worker cannot look up a
+            # name in a notebook. So send the function inside it, and wrap that again.
             if isinstance(value, _MEMOISED) and _is_own(value.__module__):
                 return _memoised, (value.__wrapped__, value.cache_parameters())
             return super().reducer_override(value)
@@ -171,7 +172,7 @@ def _global_names(code: types.CodeType) -> Iterator[str]:
 
 
 def _is_imported(value: Any) -> bool:
-    """Whether a worker gets it from a library."""
+    """Whether a class or function comes from a library, so that a worker can import it by name."""
     module: Any = sys.modules.get(value.__module__)
     if module is None or _is_own(value.__module__):
         return False

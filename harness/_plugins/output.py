@@ -142,7 +142,11 @@ def _chosen_array(forecast: Any, shown: Shown, request: Request) -> tuple[str, n
 def _sum_into_weeks(
     daily: np.ndarray, observed: np.ndarray, week_ends: tuple[int, ...]
 ) -> np.ndarray:
-    """Days of a week that are already in the history count as observed."""
+    """Sum daily forecasts, location x step (x draw), into the weeks that end at `week_ends`.
+
+    If a week began before the first step, its earlier days are taken from `observed`, the history
+    as day x location.
+    """
     weeks = []
     for end in week_ends:
         total = daily[:, max(end - 7, 0) : end].sum(axis=1)
@@ -155,7 +159,11 @@ def _sum_into_weeks(
 def _locations_with_gaps(
     values: np.ndarray, shown: Shown, failed: dict[str, str]
 ) -> dict[str, str]:
-    """A series with gaps may fail alone; NaN from a complete series is the model's fault."""
+    """Return the locations whose forecast is NaN or infinite, each with the reason to report.
+
+    That is excused only if the location's history has gaps. With a complete history it is the
+    model's fault, and raises ContractBreach. Locations in `failed` are not checked.
+    """
     locations = shown.locations
     bad = ~np.isfinite(values).reshape(len(values), -1).all(axis=1) & ~shown.among(failed)
     inexcusable = locations[bad & ~np.isnan(shown.values).any(axis=0)]

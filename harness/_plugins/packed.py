@@ -22,5 +22,8 @@ class Packed:
         return Packed, (self.pickled, self.checksum)
 
     def unpacked(self) -> Any:
-        """A fresh copy. Where the original is at hand, its functions and globals are the user's."""
+        """Return a fresh copy of the model.
+
+        In the process that passed the model, the copy shares the user's own functions and globals.
+        """
         return pickle.loads(self.pickled) if self.original is None else copy.deepcopy(self.original)

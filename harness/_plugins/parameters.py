@@ -1,4 +1,4 @@
-"""Holding a submission's parameters against the names and types that its model declares."""
+"""Checking a submission's parameters against the names and types that its model declares."""
 
 import inspect
 import json
@@ -10,7 +10,8 @@ from typing import Any
 
 from harness._base.errors import HarnessError, unknown
 
-# The first that fits is taken: a bool is also an int, and text is also iterable.
+# The kind of TOML value for each Python type. The order matters, since the first match is taken: a
+# bool is also an int, and text is also iterable.
 _TOML_KINDS = {bool: bool, int: int, float: float, str: str, abc.Mapping: dict, abc.Iterable: list}
 _WORDS = {
     bool: "true or false",
@@ -23,7 +24,10 @@ _WORDS = {
 
 
 def check_parameters(factory: Any, params: Mapping[str, Any], where: str = "[params]") -> None:
-    """Refuse unknown names, and text in place of a number or a switch: "false" would be true."""
+    """Refuse unknown parameters, and text where a number or a bool is declared.
+
+    Text would go wrong silently: "false" in quotes counts as true.
+    """
     if not params:
         return
     accepted = inspect.signature(factory).parameters
@@ -40,7 +44,7 @@ def check_parameters(factory: Any, params: Mapping[str, Any], where: str = "[par
 
 
 def doubtful_parameters(factory: Any, params: Mapping[str, Any]) -> list[str]:
-    """The other values that are not of their declared type. They may still work."""
+    """Return a warning for each value that is not of its declared type. It may still work."""
     return [_described(*mismatch, "[params]") for mismatch in _mismatches(factory, params)]
 
 

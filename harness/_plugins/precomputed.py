@@ -19,7 +19,10 @@ _NOT_TABLES = (".md", ".yml", ".yaml", ".toml", ".json", ".py", ".r", "")
 
 
 class Files:
-    """`shift` and `dated` are those of the task's `RoundCalendar`."""
+    """A model that reads its forecasts from the tables in a folder.
+
+    `shift` and `dated` say how horizons and dates map to periods, as in the task's `RoundCalendar`.
+    """
 
     def __init__(
         self,
@@ -51,7 +54,7 @@ class Files:
             raise HarnessError(problem, error.hint) from error
 
     def read(self, path: Path) -> tuple[Table, np.ndarray]:
-        """A file with each row's cutoff, from a column or else from the file's name."""
+        """Return a file's table and each row's cutoff, from a column or else the file's name."""
         table, named = read_table(path, self._options), date_in_name(path)
         column(table, "value", "predicted")
         if named and table.find(*CUTOFF_COLUMNS) is None:

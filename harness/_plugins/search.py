@@ -9,7 +9,10 @@ from harness._plugins.submission import Submission
 
 
 def sample_space(space: Mapping[str, Sequence[Any]], count: int) -> list[dict[str, Any]]:
-    """A seeded sample without replacement. A larger count extends a smaller one's."""
+    """Draw up to `count` different combinations of the values in `space`, with a fixed seed.
+
+    A larger `count` gives the same first combinations, and then more.
+    """
     size = math.prod(map(len, space.values()))
     rng = random.Random(0)
     chosen: dict[int, None] = {}  # A set that keeps the order of drawing.
@@ -26,7 +29,10 @@ def sample_space(space: Mapping[str, Sequence[Any]], count: int) -> list[dict[st
 
 
 def candidates(submission: Submission) -> list[Submission]:
-    """What `tune` chooses from, in the order of their ids: its own `[params]`, then a sample."""
+    """Return the variants that `tune` chooses from, in the order of their ids.
+
+    The first has the submission's own `[params]`, and the rest are sampled from `[search]`.
+    """
     settings = submission.settings
     assert settings.tune is not None
     points = sample_space(settings.search, settings.tune.settings)

@@ -108,7 +108,8 @@ class Submission:
     Attributes:
         folder: the team's folder, which its paths are relative to.
         team: the descriptive keys of team.toml.
-        seed_name: what its seeds derive from. Variants keep it, so they differ only as intended.
+        seed_name: the name that its seeds derive from. Variants keep it, so that they differ by
+            their settings and not by chance.
         alter: for a study, a hashable change to each history that it and its members are shown.
         doubts: warnings about its file, for whoever runs it.
         packed: the model, if it was passed as an object instead of being named in a file.
@@ -181,7 +182,7 @@ def _doubt(key: str, where: str) -> str:
 
 
 def _is_descriptive(key: str, where: str) -> bool:
-    """Keys of the team's own are metadata, unless one looks like a misspelt setting."""
+    """Whether a key is metadata and not a setting. Raise if it looks like a misspelt setting."""
     if key in SubmissionSettings.model_fields:
         return False
     if difflib.get_close_matches(key, SubmissionSettings.model_fields, cutoff=0.8):
