@@ -107,7 +107,7 @@ def backtest(task: str | None = None, **keywords: Any) -> pd.DataFrame:
 
 
 def _folders(out: Path, name: str) -> tuple[Path, Path]:
-    """Where a backtest writes its hub, and where its times and logs."""
+    """Return the folder for a backtest's hub, and the folder for its times and logs."""
     return out / "forecasts" / name, out / "runs" / name
 
 
@@ -140,7 +140,10 @@ def check_call(setup: LoadedTask, out: Path) -> None:
 
 
 def _is_inside(out: Path, hub: Hub) -> bool:
-    """A hub with a harness.toml keeps its own leaderboards, so its root counts as outside."""
+    """Whether the output folder `out` is inside the replayed hub, where nothing may be written.
+
+    The root of a hub with a harness.toml is allowed, since such a hub keeps its own leaderboards.
+    """
     is_home = (hub.path / "harness.toml").is_file() and hub.model_output_dir.name != "forecasts"
     out, root = out.resolve(), hub.path.resolve()
     return out.is_relative_to(root) and not (is_home and out == root)

@@ -81,7 +81,10 @@ def benchmark(
 
 
 def _fetch_missing(tasks: Sequence[Task], data_dir: Path) -> None:
-    """Say how much is missing, and download the sources. A hub comes when its task is loaded."""
+    """Log how much data is missing, and download the missing public sources.
+
+    A missing hub is downloaded later, when its task is loaded.
+    """
     needed = [name for task in tasks for name in task.settings.public_sources]
     sources = absent_sources(needed, data_dir)
     urls = [task.settings.hub for task in tasks if isinstance(task.settings.hub, HubUrl)]

@@ -98,7 +98,7 @@ def _long_table(timeline: Timeline, day: dt.date) -> pd.DataFrame:
 
 
 def _hub_target(settings: TaskSettings) -> Observations:
-    """The observations of a hub's target, by default of the first that has any."""
+    """The observations of the chosen target of a hub; by default, of the first target with data."""
     hub = open_hub(settings.hub, chosen_rounds(settings))
     names = [name for name, target in hub.targets.items() if target.is_series] or list(hub.targets)
     failures = []
@@ -118,7 +118,10 @@ def _hub_target(settings: TaskSettings) -> Observations:
 
 
 def _keyword_for(origin: object) -> str:
-    """`task`, `data` or `hub`. A task's name comes first, since a path can be written as ./NAME."""
+    """Decide whether the first argument of `show_data` is a `task`, `data` or a `hub`.
+
+    A task wins over a file of the same name, since the file can be written as ./NAME.
+    """
     if isinstance(origin, pd.DataFrame):
         return "data"
     if HubUrl.parse(origin):

@@ -35,8 +35,8 @@ def write_leaderboard(
 ) -> pd.DataFrame:
     """Write a task's page, CSV and plots, and the index. The caller holds the task's lock.
 
-    Returns the scores, with the screen for a terminal in `attrs["text"]`. That always shows the
-    submissions that the user named, `own`.
+    Returns the scores, with a summary for the terminal in `attrs["text"]`. The summary always
+    includes `own`, the submissions that the user named.
     """
     board = Leaderboard(Stored.open(hub_folder, loaded=replayed))
     owned = files.owned_files(out, board.manifest.task)
@@ -112,7 +112,10 @@ def _rebuild_task(out: Path, folder: Path, check: bool) -> tuple[Leaderboard, li
 
 
 def _rebuild_suite(out: Path, suite: str, check: bool) -> list[str]:
-    """Do the same for a suite, from its stored results. Returns the faults."""
+    """Write a suite's page from its stored results or, with `check`, only compare the files.
+
+    Returns a sentence for each fault: missing results, or a file that differs.
+    """
     owned = suite_page.owned_files(out, suite)
     with contextlib.nullcontext() if check else locked(out, suite):
         results = read_results(out, suite)
@@ -126,7 +129,7 @@ def _rebuild_suite(out: Path, suite: str, check: bool) -> list[str]:
 
 
 def _intact_backtest(folder: Path) -> Stored:
-    """Raises HarnessError if the folder was renamed, or its forecasts were changed."""
+    """Open a stored backtest. Raise if its folder was renamed or its forecasts were changed."""
     stored = Stored.open(folder)
     if stored.manifest.task != folder.name:
         raise HarnessError(

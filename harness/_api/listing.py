@@ -64,5 +64,8 @@ def list_models() -> pd.DataFrame:
 
 
 def _is_builtin(submission: Submission) -> bool:
-    """Our own models are tested, and importing all their libraries would take seconds."""
+    """Whether a submission comes with harness.
+
+    The list does not build those models: they are tested, and their imports would take seconds.
+    """
     return submission.folder == builtin_folder() / "submissions" / "ref"

@@ -83,7 +83,7 @@ def plot(
 
 
 def _first_models(present: list[str], backtest: Stored | None) -> list[str]:
-    """As many as fit. The backtest's own submissions come before a replayed hub's teams."""
+    """Choose as many models as fit in a figure: the backtest's own first, then a hub's teams."""
     own = backtest.manifest.entrants if backtest else {}
     return sorted(present, key=lambda model: model not in own)[:_MOST_PANELS]
 
@@ -147,7 +147,10 @@ def _backtest_of(rows: pd.DataFrame) -> Stored | None:
 def _observed(
     rows: pd.DataFrame, date: str, series: dict[str, object], backtest: Stored | None
 ) -> pd.Series:
-    """The backtest's whole history, unless the rows' own observations were changed since."""
+    """Return the observations to draw: the backtest's whole history of the series, if possible.
+
+    If the rows' column `observed` no longer agrees with that history, the column is drawn instead.
+    """
     values = rows.get("observed", pd.Series(np.nan, rows.index)).astype(float)
     own = values.groupby(pd.to_datetime(rows[date]).to_numpy()).first().dropna()
     if own.empty and isinstance(made_from := rows.attrs.get("observed"), Observed):

@@ -89,7 +89,10 @@ def _views(
 
 
 def _instead_of_backtests(out: Path) -> list[Path]:
-    """In a folder without backtests: the hub that it is, or else the files of `forecast`."""
+    """Return what to show if `out` has no backtests; an empty list if it has some.
+
+    That is `out` itself if it is a hub, or else the files that `forecast` wrote there.
+    """
     if any(out.glob(f"forecasts/*/{MANIFEST_FILE}")):
         return []
     if is_hub(out):

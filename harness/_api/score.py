@@ -57,7 +57,7 @@ def score(
 
 
 def score_tables(source: Any, *, table: str, by: Any = (), **given: Any) -> Result:
-    """`score` up to the point where its tables are chosen."""
+    """Do the work of `score`, but return the whole Result instead of one table."""
     if table not in TABLES:
         raise unknown("--table", table, TABLES)
     # Scores are kept where runs are, but scoring alone creates no such folder.
@@ -73,7 +73,10 @@ def score_tables(source: Any, *, table: str, by: Any = (), **given: Any) -> Resu
 def _refuse_idle_options(
     options: ScoreOptions, table: str, evaluations: Sequence[Evaluation]
 ) -> None:
-    """Which output types a hub has is known only once it has been read."""
+    """Raise for an option that had no effect, such as `--levels` where there are no quantiles.
+
+    This comes after scoring, because a hub's output types are known only once it has been read.
+    """
     scored = [evaluation for evaluation in evaluations if not evaluation.is_empty]
     types = {evaluation.output_type for evaluation in scored}
     has_quantiles = any(evaluation.levels for evaluation in scored)

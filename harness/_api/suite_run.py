@@ -54,14 +54,15 @@ class SuiteRun:
         earlier = read_results(self.out, self.suite.name)
         self._earlier = earlier.counted if earlier else {}
         shipped = {model for task in self._committed.values() for model in task.scores}
-        # Models of earlier calls stay as long as their cached runs hold, as in a backtest.
+        # Models of earlier calls stay in the ranking while their cached runs are valid, as they do
+        # in a backtest.
         self._kept = set(earlier.models if earlier else ()) - shipped - {*self.ids}
-        # Those of them that can no longer be ranked. Each task may add to these.
+        # The kept models that can no longer be ranked. Each task may add to this set.
         self._stale = self._kept - set(self.registry.submissions)
 
     @property
     def folder(self) -> Path:
-        """Where the tasks' backtests go. It is apart, so that it replaces none of the user's."""
+        """The folder for the suite's backtests, apart so that they replace none of the user's."""
         return self.out / "suites" / self.suite.name
 
     def results(self, tasks: Sequence[Task]) -> SuiteResults:
@@ -78,7 +79,8 @@ class SuiteRun:
             except TaskLeftOut as reason:
                 log.warning("Task %s counts for no model: %s", task.name, reason)
                 results.left_out[task.name] = str(reason)
-                # In harness's own repository the output is the committed file, which keeps it.
+                # Keep the task's committed result. In harness's own repository the output replaces
+                # the committed file, which would otherwise lose it.
                 if task.name in self._committed:
                     results.tasks[task.name] = self._committed[task.name]
         if not results.counted:
@@ -94,7 +96,11 @@ class SuiteRun:
         return results
 
     def _committed_tasks(self) -> dict[str, TaskResult]:
-        """The built-in models' results that come with harness, for the data that are pinned."""
+        """The built-in models' results that come with harness, by task.
+
+        A task is included only if its results were made from the data that the suite's checksum
+        pins.
+        """
         suite = self.suite
         results = read_results(builtin_folder(), suite.name) if suite.is_built_in else None
         if results is None or results.version != suite.settings.version:
@@ -109,7 +115,8 @@ class SuiteRun:
 
     def _result(self, task: Task) -> TaskResult:
         cache = self.runner.cache.folder
-        # Pinned data are not the user's to mend, and the checksum vouches for how they were read.
+        # Hide the warnings about reading pinned data. The user cannot mend that data, and the
+        # checksum confirms that it was read as intended.
         is_pinned = task.name in self.suite.settings.checksums
         with quietly(logging.WARNING) if is_pinned else nullcontext():
             loaded = prepare(task, self.data_dir, cache)
@@ -144,7 +151,8 @@ class SuiteRun:
     ) -> dict[str, TaskScore]:
         """Add the models of earlier calls to `entrants.kept`, to be scored from their cached runs.
 
-        One that made no forecast of these same data has no such runs. Its score is returned.
+        A model that made no forecast when it ran on this same data has no such runs. The earlier
+        scores of those models are returned, to be carried over.
         """
         earlier = self._earlier.get(task)
         named = {submission.id for submission in entrants.named}
@@ -170,7 +178,11 @@ class SuiteRun:
         return checksum
 
     def _entrants(self, loaded: LoadedTask) -> Entrants:
-        """Those named, or else those that enter the task, less the built-in ones with results."""
+        """Choose the submissions that the call names, or by default all that enter the task.
+
+        The default leaves out the built-in models, except the baseline, if their results come with
+        harness.
+        """
         entrants = choose_entrants(loaded, self.registry, self.ids)
         if self._committed and not self.ids:
             entrants.named = [
@@ -182,7 +194,10 @@ class SuiteRun:
 
 
 def _joined(committed: TaskResult, fresh: TaskResult, rerun: Sequence[str]) -> TaskResult:
-    """The committed result with the fresh scores of new models, and of those of `rerun`."""
+    """Add the fresh scores to the committed result of a task.
+
+    A model that has both keeps its committed score, unless it is named in `rerun`.
+    """
     if not math.isclose(fresh.baseline_wis, committed.baseline_wis, rel_tol=_BASELINE_TOLERANCE):
         raise TaskLeftOut(
             f"{DEFAULT_BASELINE} has a WIS of {fresh.baseline_wis:.5g} here, and "

@@ -19,7 +19,10 @@ _DATA_KEYS = ("data", "hub", "truth", "period")
 
 
 def task_text(task: Task, observed: Observations, given: Mapping[str, Any]) -> str:
-    """`given` are the options of the call, which may name a task and change its keys."""
+    """Return the section of harness.toml for a task that reads the data as this call did.
+
+    `given` are the options of the call, which may name a task and change its keys.
+    """
     settings = task.settings
     keys: dict[str, Any] = {}
     if given.get("data") is None and given.get("hub") is None:
@@ -28,11 +31,13 @@ def task_text(task: Task, observed: Observations, given: Mapping[str, Any]) -> s
     keys |= {key: given[key] for key in _DATA_KEYS if given.get(key) is not None}
     if isinstance(settings.hub, HubUrl):
         keys["hub"] = str(settings.hub)
-    # A hub's options apply to several files, so no one file's guesses can stand for them.
+    # Write out the reader's guesses only for a single table. A hub's options apply to several
+    # files, and the guesses for one file may not suit the others.
     ledger = observed.ledger if settings.data is not None else None
     reading = asdict(ledger.settled if ledger else settings.reading)
     for key, value in (reading | {"target": observed.target}).items():
-        # A named task keeps its own spelling, since its paths start at its file.
+        # A key that the named task already states is kept as written, unless the call sets it,
+        # because its paths are relative to its harness.toml.
         if value and (key not in keys or given.get(key)):
             keys[key] = value
     name = re.sub(r"[^\w.+ -]", "-", task.name).lstrip(".+ -") or "data"

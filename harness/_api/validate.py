@@ -82,7 +82,10 @@ def validate(
 
 
 def _local_path(given: str | os.PathLike[str], data_dir: str | os.PathLike[str] | None) -> Path:
-    """The path to check. A hub's URL is fetched with every file that is checked, table or not."""
+    """Return the local path to check, fetching the hub first if `given` is a URL.
+
+    All of that hub's model output and target data is downloaded, even files that are not tables.
+    """
     root = hub_folder(given, data_dir)
     if (checkout := Checkout.at(root)) and is_hub(root):
         folders = (load_hub(root, warn=False).model_output_dir, root / target_data_checks.FOLDER)
@@ -93,7 +96,7 @@ def _local_path(given: str | os.PathLike[str], data_dir: str | os.PathLike[str] 
 
 
 def _by_hub(given: list[Path], hub: Path | None) -> dict[Path, list[Path]]:
-    """The paths in each hub. A hub that is reached in two ways keeps its first name."""
+    """Group the paths by their hub. If two paths spell one hub differently, the first is used."""
     names: dict[Path, Path] = {}
     paths = defaultdict(list)
     for path in given:
@@ -124,7 +127,7 @@ def _find_hub(path: Path, hub: Path | None) -> Path:
 
 
 def _within(path: Path, folder: Path) -> bool:
-    """Links in folders are followed, but a file is where its own name is."""
+    """Whether `path` is inside `folder`. Links to folders are followed, but not links to files."""
     place = path.resolve() if path.is_dir() else path.parent.resolve() / path.name
     return place.is_relative_to(folder.resolve())
 
@@ -167,7 +170,7 @@ class _HubChecker:
         self.schema_faults: list[Fault] = []
 
     def check_all(self, paths: list[Path]) -> list[Faults]:
-        """A file is checked once, however many of `paths` hold it."""
+        """Check the files under `paths`. Each is checked once, even if several paths include it."""
         jobs: dict[str, partial[Faults]] = {}
         for path in paths:
             if self.changes:
@@ -212,7 +215,7 @@ class _HubChecker:
         return files
 
     def _is_checked(self, file: Path) -> bool:
-        """A hub may keep other files in the folder of its target data. Those are not checked."""
+        """Whether to check a file. Unrelated files in the folder of target data are not checked."""
         if self._is_in(file.parent, self.target_folder):
             return self.targets.holds(file)
         return True
