@@ -1,4 +1,4 @@
-"""Advice that works when pasted: the present call, with some of its options changed."""
+"""Advice that can be pasted: the command that is running, with some of its options changed."""
 
 import json
 import shlex
@@ -24,7 +24,10 @@ _calls: list[_Call] = []
 
 @contextmanager
 def invoked_as(arguments: Sequence[str], command: Any) -> Iterator[None]:
-    """Advice inside the block amends `harness ARGUMENTS`. `command` is the parser's root."""
+    """Record the command line, so that advice inside the block amends `harness ARGUMENTS`.
+
+    `command` is the root of the parser, from which the subcommand's flags are looked up.
+    """
     for word in arguments:
         command = getattr(command, "commands", {}).get(word, command)
     flags = frozenset(flag for parameter in command.params for flag in parameter.opts)
@@ -34,15 +37,17 @@ def invoked_as(arguments: Sequence[str], command: Any) -> Iterator[None]:
 
 @contextmanager
 def elsewhere() -> Iterator[None]:
-    """Inside the block, options come from harness.toml, and the command's flags do not apply."""
+    """Make advice inside the block name keys of harness.toml, not the command's flags."""
     with _during(_Call((), frozenset())):
         yield
 
 
 def retry_with(**options: object) -> str:
-    """The present command with `options` set: a list repeats its flag, and None removes it.
+    """Return the running command with `options` set, as text for the user to paste.
 
-    Outside a command these are keywords, and where the command lacks a flag, keys of a task.
+    A list repeats its flag, and None removes the flag. If no command is running, the options are
+    written as Python keywords. If the command lacks one of the flags, they are written as keys of a
+    task in harness.toml.
     """
     flags = {"--" + name.replace("_", "-"): value for name, value in options.items()}
     wanted = {name: _plain(value) for name, value in options.items() if value is not None}

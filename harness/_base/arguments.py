@@ -1,4 +1,4 @@
-"""Arguments that read the same from the command line and from Python."""
+"""Parsing arguments, which may be given as text on the command line or as Python values."""
 
 import datetime as dt
 import os

@@ -55,6 +55,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def parse(model: type[Model], content: object, where: str) -> Model:
+    """Validate `content` as a `model`. `where` names the content's source in any error."""
     try:
         return model.model_validate(content)
     except ValidationError as error:

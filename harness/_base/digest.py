@@ -59,7 +59,10 @@ def _feed(value: Any, add: Callable[[bytes | memoryview], None]) -> None:
 
 
 def _joined_by_arrow(column: pd.Index | pd.Series) -> memoryview | None:
-    """The `_array_bytes` of text that Arrow holds, without a Python string for each item."""
+    """Return what `_array_bytes` would for a text column, without a Python string for each item.
+
+    Return None if the column is short, or is not text that Arrow holds.
+    """
     is_coded = isinstance(column.dtype, pd.CategoricalDtype)
     dtype = column.dtype.categories.dtype if is_coded else column.dtype
     is_arrow_text = isinstance(dtype, pd.StringDtype) and dtype.storage == "pyarrow"

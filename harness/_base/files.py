@@ -29,7 +29,10 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def _replace(scratch: Path, path: Path) -> None:
-    """Windows refuses while either file is open, as it briefly is in a virus scanner."""
+    """Move `scratch` to `path`, with retries on Windows.
+
+    Windows refuses while either file is open, and a virus scanner may open one briefly.
+    """
     pauses = _PAUSES_ON_WINDOWS if sys.platform == "win32" else ()
     for pause in pauses:
         try:
@@ -40,6 +43,6 @@ def _replace(scratch: Path, path: Path) -> None:
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
-    """Write `content` (text as UTF-8 with its own line ends) in one step."""
+    """Write `content` in one step. Text is written as UTF-8, with its line endings unchanged."""
     with replacing(path) as scratch:
         scratch.write_bytes(content.encode() if isinstance(content, str) else content)

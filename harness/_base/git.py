@@ -27,7 +27,7 @@ _FILES_IN_A_BATCH = 500
 
 
 class GitFailed(HarnessError):
-    """`problem` is git's own account of why."""
+    """A git command failed. `problem` is the reason that git printed."""
 
 
 def run_git(folder: Path, *arguments: str, lines: Iterable[str] = ()) -> str:
@@ -76,7 +76,11 @@ def promisor(folder: Path) -> str | None:
 
 
 def fetch_blobs(folder: Path, blobs: Iterable[str], label: str) -> None:
-    """Download those of `blobs` that a partial clone lacks. Git alone would ask one at a time."""
+    """Download those of `blobs` that a partial clone lacks.
+
+    They are fetched in batches, since git itself would ask for one at a time. `label` says in the
+    log what they are.
+    """
     if (remote := promisor(folder)) is None:
         return
     listing = ("cat-file", "--batch-all-objects", "--unordered", "--batch-check=%(objectname)")

@@ -33,8 +33,8 @@ class HubUrl:
 
     Attributes:
         public: the repository, without any user name or password for the web.
-        ref: None for the default branch.
-        address: the repository as git is to be given it.
+        ref: the tag, branch or commit; None for the default branch.
+        address: the URL to pass to git, with any credentials.
     """
 
     public: str
@@ -70,6 +70,6 @@ class HubUrl:
 
     @property
     def name(self) -> str:
-        """The repository's, in a form that can name a folder."""
+        """The repository's name, without characters that are unsafe in a folder's name."""
         last = re.split("[/:]", unquote(self.public).removesuffix(".git").rstrip("/"))[-1]
         return re.sub(r"[^\w.+ -]", "-", last).strip(".-+ ") or "hub"

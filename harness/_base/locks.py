@@ -11,7 +11,10 @@ from harness._base.errors import log
 
 @contextlib.contextmanager
 def locked(out: Path, name: str) -> Iterator[None]:
-    """The system frees the lock of a process that dies, so none is ever stale."""
+    """Hold the lock called `name` in the folder `out`, waiting if another process has it.
+
+    The system frees the lock of a process that dies, so a lock is never stale.
+    """
     (out / ".harness").mkdir(parents=True, exist_ok=True)
     lock = FileLock(out / ".harness" / f"{name}.lock")
     try:

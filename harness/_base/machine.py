@@ -54,7 +54,8 @@ def is_out_of_memory(error: BaseException | None) -> bool:
         return False
     if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
         return True
-    # Our own messages can quote a user's text, or a model's failure.
+    # A HarnessError's message is not searched, since it may quote a user's text or a model's
+    # failure.
     message = "" if isinstance(error, HarnessError) else str(error).lower()
     return any(words in message for words in _OUT_OF_MEMORY) or is_out_of_memory(error.__cause__)
 
@@ -69,7 +70,7 @@ def raise_if_out_of_memory(error: Exception) -> None:
 
 
 def _control_groups(root: Path, controller: str) -> Iterator[Path]:
-    """The folders of this process's group and of those above it, whose limits hold as well."""
+    """Yield the folders of this process's cgroup and of its ancestors, whose limits also apply."""
     for line in _text(root / "proc/self/cgroup").splitlines():
         _, controllers, group = line.split(":", 2)
         if controllers and controller not in controllers.split(","):

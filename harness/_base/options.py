@@ -19,7 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 @dataclass(frozen=True, kw_only=True)
 class Option:
-    """One option of a group. `option` explains the attributes."""
+    """One declared option. The function `option` explains the attributes."""
 
     name: str
     default: Any
@@ -75,7 +75,7 @@ def switch(help: str, *, flag: str | None = None) -> Any:
 
 
 def no_effect(flag: str, reason: str, hint: str = "Leave it out.") -> HarnessError:
-    """An option is obeyed or refused, never ignored."""
+    """Return the error for an option that would do nothing, since no option is ever ignored."""
     return HarnessError(f"{flag} would have no effect: {reason}.", hint)
 
 
@@ -84,7 +84,7 @@ def flag_of(name: str) -> str:
 
 
 def options_of(group: Any) -> list[Option]:
-    """`group` is a dataclass with options, or a list of some of them."""
+    """List the options of `group`, which is a dataclass or already a list of options."""
     if isinstance(group, list):
         return group
     found = []
@@ -117,9 +117,10 @@ def picked(group: Any, given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def takes(*groups: Any, others: bool = False) -> Callable[[Function], Function]:
-    """Spell a function's `**options` out in its signature and its docstring.
+    """Make a decorator that lists the options of `groups` in a function's signature and docstring.
 
-    Any other keyword is refused, unless `others` leaves it for the function to judge.
+    The function receives them as `**options`. Any other keyword raises TypeError, unless `others`
+    is true, in which case it is passed on.
     """
 
     def decorate(function: Function) -> Function:

@@ -1,6 +1,8 @@
-"""harness replaces or removes only what it wrote and nobody has changed since, and never an input.
+"""Writing and removing files without destroying a user's work.
 
-What it wrote is recorded in the folder itself, so the record travels with a clone or a copy.
+harness replaces or removes a file only if harness wrote it, nobody has changed it since, and it is
+not an input. The record of what was written is kept in the output folder, so it travels with a
+clone or a copy.
 """
 
 import contextlib
@@ -22,11 +24,14 @@ from harness._base.files import PARTIAL_SUFFIX, write_atomically
 RECORDS = ".harness-written"
 _HEADER = "# harness record, format 1: checksums of the files that harness may replace\n"
 _FORMAT = re.compile(r"# harness record, format (\d+)")
-# `=` was written; `+` was about to be; `?` looks like the work of a release that kept no record.
+# A line of the record has a mark, a checksum and a file's name. The mark is `=` if the file was
+# written, `+` if it was about to be, and `?` if it looks like the work of a version of harness that
+# kept no record.
 _LINE = re.compile(r"([=+?]) ([0-9a-f]{16}) (.+)")
 _LEFTOVER = re.compile(rf"\.(.+)\.[0-9a-f]{{8}}{re.escape(PARTIAL_SUFFIX)}")
 
 Standing = Literal["absent", "ours", "probably ours", "changed", "foreign"]
+# For each file's name, the (mark, checksum) pairs that the record has for it.
 Entries = Mapping[str, set[tuple[str, str]]]
 Inputs = Iterable[object]
 
@@ -50,8 +55,9 @@ class Owned:
     Attributes:
         record: the set's name, where one folder holds several.
         inputs: the files and folders that the command reads.
-        unrecorded: the names that a release without records left here, judged by their look.
-            It is asked only where there is no record. Such a file is set aside, never destroyed.
+        unrecorded: returns the names of files that look as if they were written by a version of
+            harness that kept no record. It is called only if the folder has no record. Such a file
+            is moved aside, and never destroyed.
         private: whether git should ignore the record, as in a clone of someone else's hub.
     """
 
@@ -62,7 +68,7 @@ class Owned:
     private: bool = False
 
     def check(self, names: Iterable[str] = (), *, prune: bool = True) -> None:
-        """Before any work: refuse if one of `names` may not be written.
+        """Raise if any of `names` may not be written. Call it before doing any work.
 
         With `prune`, the files written last time are checked too.
         """
@@ -78,7 +84,10 @@ class Owned:
         return [name for name in sorted(entries) if self._standing(name, entries) == "changed"]
 
     def write(self, files: Mapping[str, bytes | str], *, prune: bool = True) -> None:
-        """Write all of `files`, or refuse before the first. `prune` removes the set's others."""
+        """Write all of `files`, or raise before writing any if one of them may not be written.
+
+        With `prune`, the other files of the set are removed.
+        """
         entries = self._entries()
         self._refuse([name for name in files if not self._holds(name, files[name])], entries)
         with self.writing(prune=prune) as write:
@@ -140,7 +149,8 @@ class Owned:
             for name in sorted(entries)
             for mark, checksum in sorted(entries[name])
         ]
-        # A merge keeps both branches' lines, by which a merged file is known.
+        # With `merge=union`, git keeps the lines of both branches. `_standing` relies on that to
+        # recognise a merged file.
         files = {self._path.name: _HEADER + "".join(lines), ".gitattributes": "* merge=union\n"}
         files[".gitignore"] = "*\n" if self.private else "/replaced/\n"
         for name, text in files.items():
@@ -212,7 +222,7 @@ class Owned:
         os.replace(self.folder / name, _unused(kept / name))
 
     def _remove_leftovers(self, names: set[str]) -> None:
-        """Scratch files of writes that were killed."""
+        """Delete the scratch files that were left by writes that were killed."""
         paths = {self._path, *(self.folder / name for name in names)}
         for folder in {path.parent for path in paths}:
             for scratch in folder.glob(f".*{PARTIAL_SUFFIX}"):
@@ -233,7 +243,7 @@ def _is_input(path: Path, inputs: Inputs) -> bool:
 
 
 def _is_cut_short(content: bytes) -> bool:
-    """Parquet has its mark at both ends, and JSON its brace."""
+    """Whether a file looks truncated: JSON with unclosed braces, or parquet with no end marker."""
     if content.startswith(b"{"):
         return content.count(b"{") > content.count(b"}")
     return content.startswith(b"PAR1") and content.count(b"PAR1") == 1

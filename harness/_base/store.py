@@ -46,7 +46,8 @@ class CacheEntry:
     """A result that can be worked out again, so that losing it costs only time.
 
     Attributes:
-        key: a checksum of all that the result depends on. What was put under another is not used.
+        key: a checksum of all that the result depends on. A value that was stored under a different
+            key is ignored.
         compress: whether to spend time on making the file small.
     """
 
@@ -72,7 +73,7 @@ class CacheEntry:
         return json.loads(header["value"], object_hook=partial(_restored, data=data))
 
     def put(self, value: Any) -> None:
-        """Store `value`, which is JSON but for its arrays of numbers or text."""
+        """Store `value`, which may hold anything that JSON can, and arrays of numbers or text."""
         data = bytearray()
         text = json.dumps(value, default=partial(_appended, data=data))
         header = {"key": self.key, "value": text, "bytes": len(data)}
@@ -81,7 +82,10 @@ class CacheEntry:
             write_atomically(self.path, encode(_ENTRY, header, [stored]))
 
     def make_room(self, most_bytes: float) -> None:
-        """Delete the least recently used of the entries beside this one, until all of them fit."""
+        """Delete the least recently used entries in this folder, until all fit in `most_bytes`.
+
+        This entry is always kept.
+        """
         alike = "?" * len(self.path.stem) + self.path.suffix
         with suppress(OSError):
             others = set(self.path.parent.glob(alike)) - {self.path}
@@ -94,7 +98,10 @@ class CacheEntry:
 
 @cache
 def code_checksum(*packages: str) -> str:
-    """For a key, so that no correction to these packages leaves old results in use."""
+    """Return a checksum of the source code of these packages of harness.
+
+    As part of a cache's key, it stops old results from being used after the code has changed.
+    """
     root = Path(__file__).parents[1]
     paths = sorted(path for name in packages for path in (root / name).rglob("*.py"))
     return digest([path.read_bytes() for path in paths])

@@ -14,7 +14,10 @@ _MOST_AHEAD = 16
 
 
 def in_threads(jobs: Iterable[Callable[[], Result]]) -> Iterator[Result]:
-    """The results of `jobs`, in their order. Few are made ahead of use, to keep memory flat."""
+    """Run `jobs` in threads, and yield their results in the order of the jobs.
+
+    Only a few jobs run ahead of the caller, so that results do not pile up in memory.
+    """
     pool = ThreadPoolExecutor(min(cores(), _MOST_THREADS))
     begun: deque[Future[Result]] = deque()
     try:

@@ -16,7 +16,7 @@ def read_versioned(
 
     Args:
         path: The file.
-        model: Its field `format` has, as its default, the latest version that can be read.
+        model: The type to read. The default of its field `format` is the latest readable version.
         if_damaged: The fix to suggest if the file does not hold a `model`.
         if_newer: The fix to suggest if a later release wrote the file.
     """
