@@ -128,7 +128,7 @@ SOURCES = {
     ),
 }
 
-# These count one epidemic, so whoever has seen one of them has in effect seen the others.
+# These sources count the same epidemic, so a model that has seen one has in effect seen them all.
 COVID_COUNTS = ("jhu-counties", "jhu-states", "jhu-countries", "nyt-states", "nyt-counties")
 
 # Roughly what the benchmark's hubs take on disk, by the name of the repository.

@@ -73,7 +73,8 @@ def read_nyt_counties(data_dir: Path) -> Observations:
 def read_ilinet(data_dir: Path) -> Observations:
     """The percentage of outpatient visits that are for influenza-like illness, by state.
 
-    New York City reports apart from its state, and is added to it. CDC weights no state's figure.
+    New York City reports separately, and is added to New York State. The percentages are
+    unweighted, since CDC publishes no weighted figure for a state.
     """
     columns = ["region", "year", "week", "ilitotal", "total_patients"]
     file, calendar = SourceFile(data_dir, "ilinet/ilinet_state.csv", columns), WEEK_SYSTEMS["mmwr"]

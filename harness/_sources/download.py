@@ -23,7 +23,11 @@ _PASSING = (408, 425, 429, 500, 502, 503, 504)
 
 
 class DownloadError(Exception):
-    """`passing` faults may be gone at the next attempt; `unreachable` ones affect a whole host."""
+    """A download failed.
+
+    `passing` says that the fault may be gone at the next attempt, and `unreachable` that it affects
+    the whole host. `wait` is how many seconds the server asked us to wait.
+    """
 
     def __init__(
         self, cause: str, *, passing: bool = True, unreachable: bool = False, wait: float = 0
@@ -98,7 +102,11 @@ def _copy(response: http.client.HTTPResponse, file: BinaryIO, name: str) -> None
 
 
 def _check_table(content: bytes) -> None:
-    """Proxies answer with pages of their own, and not every server states a length."""
+    """Raise unless `content` looks like a complete CSV table.
+
+    A proxy may answer with a web page of its own. And not every server states a length, so a table
+    that was cut short may show only in its last row.
+    """
     with io.TextIOWrapper(io.BytesIO(content), "utf-8-sig", "replace", newline="") as file:
         if file.read(1000).lstrip().startswith(("<", "{", "[")):
             raise DownloadError("the server sent a web page, not the table")

@@ -80,7 +80,7 @@ def _size(path: Path) -> int:
 
 
 def _download_all(urls: dict[str, str], folder: Path) -> dict[str, str]:
-    """The files that failed, each with its cause."""
+    """Download each file in `urls` into `folder`. Return the cause of each failure, by file."""
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / ".fetch.lock")
     try:
@@ -88,7 +88,8 @@ def _download_all(urls: dict[str, str], folder: Path) -> dict[str, str]:
     except Timeout:
         log.info("Waiting for another download into %s.", folder)
         lock.acquire()
-    # Files from before there was a record are set aside, since nothing shows who saved them.
+    # If the folder has no record, nothing shows who saved its files. So they are moved aside, and
+    # not overwritten.
     every_file = {file for source in SOURCES.values() for file in source.files}
     owned = Owned(folder, record="data", unrecorded=lambda: every_file)
     problems: dict[str, str] = {}

@@ -51,9 +51,10 @@ def read_opendengue(data_dir: Path) -> Observations:
 
 
 def _joined_outbreaks(data_dir: Path, disease: str, event: str) -> pd.DataFrame:
-    """Weeks x places. A row of the file is one outbreak, whose column k is its week k.
+    """Join IDOBE's outbreaks of a disease into one table of weeks x places.
 
-    The outbreaks of a place overlap. Where two give one week different values, the larger stands.
+    A row of the file is one outbreak, and the column named k holds its week k. The outbreaks of a
+    place overlap. Where two give a week different values, the larger is used.
     """
     file = SourceFile(data_dir, IDOBE_FILE, ["disease", "event", "location", "start_date", "0"])
     rows = (file.text("disease") == disease) & (file.text("event") == event)

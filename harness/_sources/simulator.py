@@ -8,7 +8,7 @@ from harness._observations.observations import Observations, Signal, on_grid, to
 
 _FIRST_DAY = pd.Timestamp("2021-01-03")  # a Sunday
 _WEEKDAY_EFFECT = np.array([0.6, 1.25, 1.15, 1.1, 1.1, 1.0, 0.8])  # Sunday first
-_SHARE_REPORTED = (0.88, 0.97, 1.0)  # in a day's first, second and third weekly release
+_SHARE_REPORTED = (0.88, 0.97, 1.0)  # of a day's cases, by its 1st, 2nd and 3rd weekly release
 _GRID_WIDTH = 4
 _DISPERSION = 60  # Counts are negative binomial with this size, so noisier than Poisson counts.
 # The shares of infections that become cases and deaths, and how many days later they are counted.

@@ -14,7 +14,8 @@ from harness._sources.catalog import SOURCES, fetch_command, require_sources
 from harness._tables.options import TableOptions
 from harness._tables.reader import read_table
 
-# Every source is American, and a file's first days alone would not show it.
+# The sources are read with American conventions. These are stated, since a file with only a few
+# early dates, such as 1/2/20, would not show whether the month comes first.
 _OPTIONS = TableOptions(date_order="month-first", decimal_mark="point")
 
 
@@ -73,7 +74,10 @@ class SourceFile:
 
     @contextmanager
     def _replaceable(self) -> Iterator[None]:
-        """Nobody should correct a public file by hand, so the reader's advice is replaced."""
+        """Replace the hint of any error in the block with advice to download the file again.
+
+        The reader's own hint may be to correct the file, which nobody should do to public data.
+        """
         try:
             yield
         except HarnessError as error:
