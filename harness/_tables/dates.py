@@ -1,4 +1,4 @@
-"""Dates, in the order that a whole column is written in."""
+"""Parsing dates. Whether the day or the month comes first is decided for a whole column."""
 
 import datetime as dt
 import functools
@@ -26,7 +26,7 @@ _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)\.?")
 _DAY_NAME = re.compile(r"(\d\d?)(?:st|nd|rd|th)?[-/. ]*([a-z]{3,9})[-/., ]*(\d{4}|\d\d)")
 _NAME_DAY = re.compile(r"([a-z]{3,9})[-/. ]+(\d\d?)(?:st|nd|rd|th)?[-/, ]+(\d{4}|\d\d)")
 _YEAR_NAME = re.compile(r"(\d{4})[-/. ]+([a-z]{3,9})[-/. ]+(\d\d?)")
-_SPAN = re.compile(r"\d{4}-\d\d-\d\d(?:/| to | [-\u2013] )(?=\d{4}-)")  # dated by its end
+_SPAN = re.compile(r"\d{4}-\d\d-\d\d(?:/| to | [-\u2013] )(?=\d{4}-)")  # a range's start, dropped
 # A spreadsheet's day count, for the years 1954 to 2064.
 _SERIAL = re.compile(r"([2-5]\d{4})(?:[.,]\d+)?")
 _SERIAL_ORIGIN = dt.date(1899, 12, 30)
@@ -34,7 +34,11 @@ _LONGEST = 60  # characters; no date with a weekday, a time and a zone has more
 
 
 def readings(texts: Sequence[str], *, serials: bool = True) -> dict[str, np.ndarray]:
-    """The dates in `texts` under each order; NaT where a text is no date in that order."""
+    """Parse `texts` both day-first and month-first, and return an array of dates for each order.
+
+    A text that is not a date in that order gives NaT. With `serials`, a spreadsheet's day count,
+    such as 45297, is a date too.
+    """
     pairs = [_read(text, serials) for text in texts]
     return {
         order: np.array([pair[i] for pair in pairs], "datetime64[D]")

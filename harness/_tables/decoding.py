@@ -17,7 +17,7 @@ _HINT = "Save it as UTF-8, or name its encoding with --encoding, such as cp1250 
 
 
 def as_utf8(name: str, data: bytes, encoding: str | None) -> tuple[bytes, str]:
-    """`data` as UTF-8, without a byte-order mark or trailing padding, and what it was before."""
+    """Return `data` as UTF-8, with no byte-order mark or end padding, and its original encoding."""
     known = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
     known = known or encoding or _unmarked_utf16(data)
     if known:
@@ -62,7 +62,11 @@ def _decode(name: str, data: bytes, encoding: str) -> str:
 
 
 def _from_windows(name: str, data: bytes, row: int) -> bytes:
-    """Where most accents are UTF-8, the rest was pasted in from elsewhere: convert only that."""
+    """Convert text that is not valid UTF-8 from Windows-1252, with a warning that names `row`.
+
+    If most of the accents are valid UTF-8, the others were pasted in from elsewhere, and only those
+    are converted.
+    """
     lenient = data.decode(errors="ignore")
     strays, accents = len(data) - len(lenient.encode()), len(lenient.encode()) - len(lenient)
     try:

@@ -33,7 +33,11 @@ _LINE_END = re.compile(rb"\r\n|\r|\n")
 
 
 def read_delimited(name: str, data: bytes) -> Grid:
-    """The grid in UTF-8 `data`. Regular files go through pyarrow, the rest record by record."""
+    """Read delimited UTF-8 text into a grid.
+
+    pyarrow reads the file if its rows are of one width and plainly quoted. Any other file is read
+    record by record.
+    """
     if b"\r\r\n" in data[:_SAMPLE_BYTES]:
         data = data.replace(b"\r\r\n", b"\n")
     lines = _first_lines(name, data)
@@ -52,10 +56,10 @@ def read_delimited(name: str, data: bytes) -> Grid:
 def read_plain_csv(
     data: bytes, type_of: Callable[[str], pa.DataType], missing: Collection[str] = ()
 ) -> pa.Table | None:
-    """A file as programs write it: UTF-8, with commas and a header in row 1. None for others.
+    """Quickly read a CSV that is UTF-8, with commas and a header in row 1. Return None otherwise.
 
-    This takes half the time of `read_delimited`, but does not notice a note among the records. So
-    a caller that finds fault with the table must read it again with that.
+    This takes half the time of `read_delimited`, but does not notice a note among the records. So a
+    caller that finds fault with the table must read it again with `read_delimited`.
 
     Args:
         type_of: the Arrow type of a column, from its name.
@@ -80,7 +84,7 @@ def _parse(
     dialect: arrow_csv.ParseOptions,
     missing: Collection[str] = (),
 ) -> pa.Table | None:
-    """The records from the byte `start` on, or None unless each has a cell of every type."""
+    """Parse the records from the byte `start` on. Return None if any does not fit `types`."""
     try:
         return arrow_csv.read_csv(
             pa.BufferReader(pa.py_buffer(data)[start:]),

@@ -19,14 +19,15 @@ class Form:
     """How a table was saved.
 
     Attributes:
-        sheet: of a workbook, the one that was read.
-        other_sheets: its other visible sheets.
+        sheet: the sheet that was read, if the file is a workbook.
+        other_sheets: the workbook's other visible sheets.
         is_one_of_several: whether other sheets hold tables too, and nothing named this one.
     """
 
     format: str  # csv, xlsx, parquet, arrow or frame
     delimiter: str | None = None
-    # What a plain reader of that format would trip over, in words that follow "it".
+    # What a plain reader of the format would trip over. Each completes a sentence that begins with
+    # "It", as "is compressed" does.
     oddities: list[str] = field(default_factory=list)
     sheet: str | None = None
     other_sheets: tuple[str, ...] = ()
@@ -44,7 +45,7 @@ class Grid:
 
     @property
     def typed(self) -> bool:
-        """Whether a program stored the columns, so that there are no notes or blank rows."""
+        """Whether the format has typed columns, as parquet does, and so no notes or blank rows."""
         return self.form.format not in ("csv", "xlsx")
 
     @property
@@ -78,7 +79,7 @@ def find_header(name: str, records: Sequence[Sequence[str]]) -> int:
 
 
 def _starts_with_header(records: Sequence[Sequence[str]]) -> bool:
-    """The usual case, told quickly: no record is wider than a full first one."""
+    """Whether the first record is full and as wide as any: a quick test for the usual case."""
     width = max(map(len, records), default=0)
     return width > 1 and filled(records[0]) == width and not _is_comment(records[0])
 
@@ -92,7 +93,10 @@ def _heads_row_labels(record: Sequence[str]) -> bool:
 
 
 def _is_title(records: Sequence[Sequence[str]], counts: list[int], position: int) -> bool:
-    """Whether a fuller record, all words, follows: `Exported, May 2024` above the real header."""
+    """Whether the record at `position` is a title, such as `Exported, May 2024`.
+
+    It is if a fuller record without numbers follows, which is then the real header.
+    """
     for later in range(position + 1, len(records)):
         if counts[later] > 1:
             cells = [cell.strip() for cell in records[later] if cell.strip()]

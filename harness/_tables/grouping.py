@@ -17,7 +17,10 @@ _LARGEST = np.iinfo(np.int64).max
 
 @dataclass(frozen=True)
 class Coded:
-    """The column `labels[codes]`. Labels are distinct; some may be unused."""
+    """A text column in which row i holds `labels[codes[i]]`.
+
+    The labels are distinct, and some may be unused.
+    """
 
     codes: np.ndarray
     labels: Sequence[str]
@@ -80,7 +83,10 @@ def concatenate(columns: Sequence[Coded], key: Callable[[str], Any] | None = Non
 
 
 def combine(columns: Iterable[tuple[np.ndarray, int]], length: int) -> np.ndarray:
-    """An integer per row that sorts and compares as the row does, from (codes, size) pairs."""
+    """Merge several columns into one integer key per row, which sorts and compares as the rows do.
+
+    Each column is a pair: its codes, and how many different codes it can have.
+    """
     key, span = np.zeros(length, np.int64), 1
     for codes, size in columns:
         if size > 1:
@@ -93,7 +99,7 @@ def combine(columns: Iterable[tuple[np.ndarray, int]], length: int) -> np.ndarra
 
 
 def number_rows(key: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's rank among the distinct keys, and the first row of each."""
+    """Return each row's rank among the distinct keys, and the first row that has each key."""
     groups = _ranks(key)
     return groups, first_rows(groups)
 
@@ -138,7 +144,7 @@ def take(columns: Mapping[str, Coded], rows: Any) -> dict[str, Coded]:
 
 
 def codes_of(column: pd.Series) -> tuple[np.ndarray, int]:
-    """A categorical column as `combine` takes it; missing values come first."""
+    """Return a categorical column's (codes, size) pair for `combine`. Missing values get code 0."""
     return column.array.codes + 1, len(column.array.categories) + 1
 
 

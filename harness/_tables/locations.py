@@ -18,7 +18,11 @@ def _digits(code: str) -> str | None:
 
 
 def location_repairs(found: Iterable[str], known: Iterable[str]) -> dict[str, str]:
-    """For each code of `found` that is not known, the one known code that it can stand for."""
+    """Map each code of `found` that is not in `known` to the known code that it stands for.
+
+    For example, `1001.0` stands for `01001`, and `us` for `US`. A code that matches several known
+    codes, or none, is left out.
+    """
     valid = set(known)
     strangers = [code for code in dict.fromkeys(found) if code not in valid]
     if not strangers:
@@ -41,7 +45,10 @@ def repair_locations(found: Iterable[str], known: Iterable[str], where: str) -> 
 
 
 def usual_codes(found: Iterable[str], *, fips: bool) -> list[str]:
-    """How codes are meant to be written, where there is no list of known ones to go by."""
+    """Guess how each code was meant to be written, when there is no list of known codes.
+
+    For example, `1001.0` becomes `1001`, or `01001` if the codes are FIPS codes.
+    """
     codes = list(found)
     padded = {_digits(code): code for code in codes if code.isdecimal() and code[0] == "0"}
     widths = {len(code) for code in padded.values()}
@@ -53,7 +60,8 @@ def usual_codes(found: Iterable[str], *, fips: bool) -> list[str]:
         if fips:
             # A state's code has two digits, and a county's has five.
             return match[1].zfill(2 if len(match[1]) <= 2 else 5)
-        # `1` beside `01` is one place, unless the codes have several levels.
+        # `1` and `01` are the same place, unless the padded codes differ in width, as those of
+        # states and counties do.
         if len(widths) == 1 and _digits(code) in padded:
             return padded[_digits(code)]
         return match[1]

@@ -1,4 +1,4 @@
-"""Numbers, in the style that a whole column is written in."""
+"""Parsing numbers. Whether the decimal mark is a point or a comma is decided for a whole column."""
 
 import numpy as np
 import pyarrow as pa
@@ -24,7 +24,7 @@ _STYLES = {"point": _style(",", r"\."), "comma": _style(r"\.", ",")}
 
 
 def plain_numbers(cells: pa.Array) -> np.ndarray | None:
-    """The quick way, for text as programs write it; None if any cell needs more care."""
+    """Quickly parse numbers as programs write them. Return None if any cell needs more care."""
     blank = pc.is_in(cells, _USUAL_MISSING)
     if blank.true_count:
         cells = pc.if_else(blank, None, cells)

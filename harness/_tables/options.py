@@ -22,7 +22,10 @@ _CHOICES = {
 
 
 class Unsettled(HarnessError):
-    """A question that the table leaves open. Each of `answers` is a set of options for it."""
+    """The table cannot be read until the user answers a question, such as which column to use.
+
+    Each of `answers` is a possible answer, as values of `TableOptions`: `{"weeks": "iso"}`.
+    """
 
     def __init__(self, problem: str, hint: str, answers: Iterable[dict[str, Any]] = ()) -> None:
         super().__init__(problem, hint)

@@ -87,7 +87,11 @@ def _read_grid(name: str, data: bytes, options: TableOptions) -> Grid:
 
 
 def _named_columns(name: str, grid: Grid) -> dict[str, pa.Array]:
-    """Columns without a name are dropped if empty; a repeated name must repeat its cells."""
+    """Return the grid's columns by their tidied names.
+
+    An empty column without a name is dropped from a CSV or a workbook. Two columns may share a name
+    only if they have the same cells.
+    """
     columns: dict[str, pa.Array] = {}
     for position, (label, array) in enumerate(zip(grid.header, grid.columns, strict=True), 1):
         if array.type in (pa.null(), pa.large_string(), pa.string_view()):
@@ -115,7 +119,11 @@ def _blank(array: pa.Array) -> np.ndarray:
 
 
 def _not_records(table: Table, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """The blank rows; and comments, repeats of the header, and notes under the table."""
+    """Return two masks of the rows that hold no data.
+
+    The first marks blank rows. The second marks comments, repeats of the header, and notes under
+    the table.
+    """
     arrays = [table.raw(column) for column in table.columns]
     first = pc.utf8_trim_whitespace(arrays[0])
     lone = np.ones(len(table), bool)  # nothing beyond the first cell
@@ -140,7 +148,11 @@ def _not_records(table: Table, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _notes(first: pa.Array, candidates: np.ndarray, lone: np.ndarray) -> list[int]:
-    """Phrases that stand alone after the last record. A lone date or code is a record."""
+    """Return the positions of the notes under the table, such as `Source: CDC`.
+
+    A note is a phrase alone in the first column, after the last record. A date or a code that
+    stands alone is a record. `lone` marks the rows with nothing beyond their first cell.
+    """
     if lone.all() or not lone[-1]:
         return []
     end = len(lone) - int(lone[::-1].argmin())

@@ -23,7 +23,10 @@ _PACKINGS = (".gz", ".bz2", ".xz", ".zst", ".zip")
 
 
 def read_tables(source: TableInputs, options: TableOptions | None = None) -> Table:
-    """As `read_table`. Folders named like `target=wk%20inc` become columns."""
+    """Read one table as `read_table` does, or a list or a folder of files as one table.
+
+    A subfolder that is named like `target=wk%20inc` gives its files a column.
+    """
     if isinstance(source, Table):
         return source.under(options) if options else source
     if isinstance(source, pd.DataFrame):

@@ -36,7 +36,10 @@ def plain_name(name: str) -> str:
 
 
 def loosely(text: str) -> str:
-    """A label without the differences that people type: case, width, quotes and a full stop."""
+    """Normalise a label, so that case, spacing, character width and the like do not matter.
+
+    A curly apostrophe becomes a straight one, and a final full stop is dropped.
+    """
     text = unicodedata.normalize("NFKC", text).casefold().replace("\u2019", "'")
     return " ".join(text.split()).rstrip(".") or text
 
@@ -75,9 +78,9 @@ class Table:
         self.rows = rows
         self.options = options
         self.form = form
-        self.files = files  # of each record, where several files make one table
+        self.files = files  # each record's file, where several files make one table
         self.left_out = left_out or Counter()  # how many of the file's rows are not here, and why
-        self.are_numbers: dict[str, bool] = {}  # what readers have found out about the columns
+        self.are_numbers: dict[str, bool] = {}  # by column, the cached result of `holds_numbers`
         self._arrays = columns
         self._labels: dict[str, tuple[np.ndarray, list[str]]] = {}
 
@@ -137,7 +140,7 @@ class Table:
         return table
 
     def place(self, where: np.ndarray) -> str:
-        """`cases.csv, rows 7, 9` for a mask or for positions."""
+        """Say where the records of a mask, or at some positions, are: `cases.csv, rows 7, 9`."""
         if self.files is None:
             return f"{self.name}, {rows_phrase(self.rows[where])}"
         files, rows = self.files[where], self.rows[where]
@@ -169,7 +172,10 @@ class Table:
         return values
 
     def try_numbers(self, column: str, unit: str = "") -> tuple[np.ndarray, np.ndarray]:
-        """The numbers, which `unit` may follow, and a mask of the cells with something else."""
+        """Return the numbers, and a mask of the cells that are neither numbers nor missing.
+
+        A number may be followed by `unit`, such as `%`.
+        """
         array, values = self._arrays[column], None
         if is_number_type(array.type):
             values = array.cast(pa.float64(), safe=False).to_numpy(False, writable=True)
@@ -211,7 +217,11 @@ class Table:
         return np.array(list(map(dates.time_of_day, texts)))[codes]
 
     def parse_dates(self, texts: list[str], where: str) -> np.ndarray:
-        """`texts` in the one order that they, or else the other columns, allow."""
+        """Parse `texts` as dates, all day-first or all month-first.
+
+        The order comes from --date-order, or else from the texts, or else from the table's other
+        columns. If it matters and nothing shows it, the error names `where` as the texts' place.
+        """
         readings = dates.readings(texts)
         order = self.options.date_order or dates.evident_order(readings)
         if order is None and (unsure := dates.ambiguous(readings)).any():
@@ -232,7 +242,7 @@ class Table:
         return {plain_name(name): name for name in reversed(self.columns)}
 
     def first_of(self, column: str, bad: np.ndarray) -> str:
-        """The place of the cells in a mask, and what the first holds."""
+        """Say, for a message, where the cells in the mask `bad` are and what the first holds."""
         codes, texts = self.labels(column)
         return f"{self.place(bad)}: {quoted(texts[codes[bad.argmax()]])} in column {quoted(column)}"
 
@@ -286,7 +296,7 @@ class Table:
 
     @cached_property
     def evident_mark(self) -> str | None:
-        """The mark of the other columns, where they agree. Codes such as 1001.0 count too."""
+        """The decimal mark, if the text columns show it and agree. Codes like 1001.0 count."""
         marks = {NumberCells(sample).evident_mark() for sample in self._text_samples()} - {None}
         return marks.pop() if len(marks) == 1 else None
 

@@ -98,7 +98,10 @@ def _zip_opener(name: str, data: bytes) -> Callable[[], Any] | None:
 
 
 def _unpack(name: str, opener: Callable[[], Any]) -> bytes:
-    """Large content is measured before it is kept, so a refusal costs no memory."""
+    """Return the decompressed content, or raise if it is over the size limit.
+
+    Large content is first measured without being kept, so that refusing it takes little memory.
+    """
     with opener() as stream:
         start = stream.read(_KEPT_UNMEASURED)
         size = len(start)

@@ -62,10 +62,10 @@ def _named_sheet(name: str, sheets: list[Any], title: str) -> Any:
 def _likeliest_sheets(
     name: str, sheets: list[Any], options: TableOptions
 ) -> list[tuple[str, Cells]]:
-    """The sheets that may hold the data, each with its title.
+    """Return the title and the cells of each sheet that may hold the data.
 
-    That is the first table with a cell that names the target. Failing that, it is the tables whose
-    titles name it, and failing that too, all tables.
+    If no target is named, that is the first sheet with a table. Otherwise it is the first table
+    with a cell that names the target, or else the tables whose titles name it, or else all tables.
     """
     wanted = options.value_column or options.target
     tables, others = [], []
@@ -83,7 +83,7 @@ def _likeliest_sheets(
 
 
 def _is_table(records: Cells) -> bool:
-    """Unlike a cover sheet of notes, a table has rows of several cells, with numbers."""
+    """Whether a sheet has rows of several cells with numbers, unlike a cover sheet of notes."""
     wide = [record for record in records[: 2 * HEADER_SEARCH_ROWS] if filled(record) > 1]
     return sum(any(cell[:1].isdigit() for cell in record) for record in wide) > 1
 
@@ -138,6 +138,6 @@ def _text(cell: Any, mark: str | None) -> str:
         value = int(value)
     if isinstance(value, int) and _ZERO_PADDED.fullmatch(cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))
-    if isinstance(value, float) and mark == "comma":  # as the sheet's numbers in text are
+    if isinstance(value, float) and mark == "comma":  # to match the numbers stored as text
         return str(value).replace(".", ",")
     return str(value)
