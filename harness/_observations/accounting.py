@@ -1,4 +1,4 @@
-"""Drawing up the ledger of a reading, and the options that would repeat it."""
+"""Building the `Ledger`, which says how a table was read and which options would repeat that."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -27,7 +27,10 @@ def draw_up(
     withheld: Sequence[Withheld],
     expected: Expected,
 ) -> Ledger:
-    """`facts` are the columns that describe the places."""
+    """Build the ledger of a table that has been read.
+
+    `facts` are the columns that describe the places, such as their populations.
+    """
     records, table = grid.records, grid.records.table
     signals = {name: own.signal for name, own in placed.items() if own.signal}
     used, left_out = _rows(grid, placed)
@@ -49,7 +52,10 @@ def draw_up(
 
 
 def _rows(grid: Placement, placed: Mapping[str, Placed]) -> tuple[int, Counter[LeftOut]]:
-    """A row is used if any signal uses it. Otherwise the first reason against it counts."""
+    """Count the table's rows that were used, and those left out for each reason.
+
+    A row is used if any signal uses it. Any other row counts under the first reason that applies.
+    """
     records = grid.records
     is_open = np.ones(len(records.table), bool)
 
@@ -106,6 +112,7 @@ def _periods(grid: Placement) -> str:
 
 
 def _settled(grid: Placement, signals: Mapping[str, Signal]) -> TableOptions:
+    """Return the table's options, with what the reader guessed filled in where they were unset."""
     records, table, timing = grid.records, grid.records.table, grid.records.timing
     target = records.measures[records.target]
     guesses = {
@@ -116,7 +123,8 @@ def _settled(grid: Placement, signals: Mapping[str, Signal]) -> TableOptions:
         "value_column": target.column if target.label else None,
     }
     if not timing.is_header:
-        # The column of a period's other end is found from the first.
+        # If the table gives both ends of each period, only the first column is named. The reader
+        # finds the other from it.
         has_both_ends = timing.starts is not None
         guesses["date_column"] = timing.columns[0] if has_both_ends else ",".join(timing.columns)
     if not timing.is_numbered:
@@ -128,7 +136,7 @@ def _settled(grid: Placement, signals: Mapping[str, Signal]) -> TableOptions:
         guesses["decimal_mark"] = table.evident_mark
     if records.release and table.options.rows != "count":
         guesses["reports"] = "total"
-    # One option covers every signal, so it can be written out only where they agree.
+    # --aggregate applies to every signal, so it can be filled in only if all are of one kind.
     kinds = {signal.kind for signal in signals.values()}
     if grid.calendar == DAYS and kinds in ({"new"}, {"level"}):
         guesses["aggregate"] = "sum" if kinds == {"new"} else "mean"

@@ -34,7 +34,10 @@ def assemble(whole: Table, expected: Expected) -> Observations:
 
 
 def assemble_release(whole: Table, expected: Expected) -> tuple[Observations, str]:
-    """A past release without its values that contradict each other, and the first such conflict."""
+    """Read a past release, leaving out the values on which its rows contradict each other.
+
+    Also return a description of the target's first such conflict, or "" if there is none.
+    """
     grid, placed = _placed(whole, expected, [], lenient=True)
     return _observations(grid, placed)[0], placed[grid.records.target].conflict
 
@@ -95,7 +98,7 @@ def _located(records: Records) -> np.ndarray:
 
 
 def _warn_of_spellings(records: Records) -> None:
-    """`Peru` beside `PERU.` would split one series in two."""
+    """Warn of labels such as `Peru` and `PERU.`, which split what may be one series in two."""
     labels = [records.table.labels(column)[1] for column in records.strata.values()]
     for texts in (list(records.locations.categories), *labels):
         first: dict[str, str] = {}

@@ -1,6 +1,6 @@
 """Periods, and how a round and a horizon give one.
 
-A period goes by its last day everywhere inside harness.
+Everywhere inside harness, a period is named by its last day.
 """
 
 import datetime as dt

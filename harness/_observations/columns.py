@@ -18,19 +18,19 @@ _CODE = re.compile(r"0\d+")
 _SAMPLE = 200
 # Fewer headers than this can look like a run of periods by chance.
 FEWEST_PERIOD_HEADERS = 3
-# Fewer counts than this can rise one by one by chance.
+# With fewer rows than this, real counts can rise one by one by chance, as row numbers do.
 _FEWEST_COUNTED = 6
-# In the first column fewer will do, since measurements seldom stand there.
+# In the first column, fewer rows are enough, since that column seldom holds measurements.
 _FEWEST_IN_MARGIN = 3
-# A column counts the rows if this share of its steps match theirs. It need not be all, since
-# a counter may skip a deleted row or start again each year.
+# A column numbers the rows if at least this share of its steps equal the steps in row number. It
+# need not be all, since a counter may skip a deleted row or start again each year.
 _MOST_STEPS = 0.8
 # Identifiers that do not count up are padded to one width, of at least this many digits.
 _SHORTEST_ID = 4
 
 
 def words(name: str) -> list[str]:
-    """`ILI_weekStart2` as ili, week, start, 2."""
+    """Split a name into lower-case words: `ILI_weekStart2` gives ili, week, start and 2."""
     return re.findall(r"[^\W\d_]+|\d+|%", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
 
@@ -40,13 +40,13 @@ def present(table: Table, wanted: Sequence[str]) -> list[str]:
 
 
 def named(table: Table, given: str) -> list[str]:
-    """The columns of an option that takes several, joined with commas."""
+    """Return the columns that an option's value names, such as `year,week`. Each must exist."""
     parts = [given] if table.find(given) else given.split(",")
     return [table.require(part.strip()) for part in parts]
 
 
 def is_called(column: str, usual: Sequence[str] | re.Pattern[str]) -> bool:
-    """Whether a column's name is in a list of `names`, or fits one of its patterns."""
+    """Whether a column's name is in the list `usual`, or matches it if `usual` is a pattern."""
     if isinstance(usual, re.Pattern):
         return bool(usual.search(plain_name(column)))
     return plain_name(column) in map(plain_name, usual)
@@ -79,7 +79,10 @@ def written(table: Table, column: str) -> list[str]:
 
 
 def holds_dates(table: Table, column: str) -> bool:
-    """A spreadsheet's day counts pass only under a name that is plainly a date's."""
+    """Whether most of the column's distinct texts are dates.
+
+    A spreadsheet's day count, such as 45297, is a date only if the column's name suggests dates.
+    """
     texts = written(table, column)
     serials = "date" in words(column) or is_called(column, names.BOUNDS)
     serials = serials or column in present(table, names.PERHAPS_RELEASES)
@@ -118,7 +121,11 @@ def _day_counts(table: Table) -> dict[str, str]:
 
 
 def unrecognised_place(table: Table, others: list[str]) -> str | None:
-    """The one column of words or codes that can tell apart the records of a date."""
+    """Guess the column of locations, in a table where none has a usual name for that.
+
+    It is the only column of `others` with varying words or codes. One that sounds like a stratum is
+    taken only as a last resort. Return None if there is no such column, or there are several.
+    """
     texts = [
         column
         for column in others
@@ -183,12 +190,16 @@ def _holds_codes(table: Table, column: str) -> bool:
 
 
 def holds_decimals(table: Table, column: str) -> bool:
-    """Whether its numbers are measurements with fractions, which label nothing."""
+    """Whether the column has numbers with fractions, which must be measurements and not labels."""
     return holds_numbers(table, column) and bool((_sampled_numbers(table, column) % 1 > 0).any())
 
 
 def holds_measurements(table: Table, column: str) -> bool:
-    """Whether it holds numbers that may be a signal. Under a label's name they must show it."""
+    """Whether the column holds numbers that may be a signal.
+
+    A column that is named like a label, such as `indicator` or `area_code`, needs further evidence,
+    such as fractions.
+    """
     if plain_name(column) in _NEVER_MEASURED or is_unnamed(column):
         return False
     if not holds_numbers(table, column) or _holds_codes(table, column):
@@ -214,7 +225,7 @@ def may_hold_values(table: Table, column: str) -> bool:
 
 
 def row_counters(table: Table, others: list[str], wanted: Collection[str]) -> list[str]:
-    """The columns of `others` that number the rows. Those that are `wanted` never do."""
+    """Return the columns of `others` that only number the rows. None of `wanted` is among them."""
     numeric = [column for column in others if column not in wanted and holds_numbers(table, column)]
     counters = [column for column in numeric if _is_identifier(table, column)]
     rest = [
@@ -233,7 +244,7 @@ def row_counters(table: Table, others: list[str], wanted: Collection[str]) -> li
 
 
 def is_row_number(column: str) -> bool:
-    """Whether it is named as the row numbers that R and pandas write are."""
+    """Whether the column has a name that R or pandas gives to row numbers, such as `X`."""
     return is_unnamed(column) or is_called(column, names.ROW_NUMBERS)
 
 
@@ -266,7 +277,10 @@ def _counts_up(table: Table, column: str) -> bool:
 
 
 def _numbers_from_margin(table: Table, column: str) -> bool:
-    """Whether it comes first, where measurements seldom do, and rises evenly or with few gaps."""
+    """Whether this is the first column, and its whole numbers rise evenly or with few gaps.
+
+    Such a column probably numbers the rows, since measurements seldom come first.
+    """
     if column != table.columns[0] or len(table) < _FEWEST_IN_MARGIN:
         return False
     numbers = _sampled_numbers(table, column, keep_missing=True)

@@ -18,7 +18,10 @@ from harness._tables import limits
 
 @contextmanager
 def committed_versions(path: Path) -> Iterator[list[Snapshot]]:
-    """The last version of each day, on the line of the current branch and through renames."""
+    """Yield the file's last version of each day, from the first-parent history of this branch.
+
+    Renames are followed. The versions' content can be read only inside the block.
+    """
     folder = path.resolve().parent
     try:
         if run_git(folder, "rev-parse", "--is-shallow-repository").strip() == "true":
@@ -71,7 +74,7 @@ def _last_of_each_day(path: Path) -> dict[dt.date, tuple[str, str]]:
     file = path.resolve()
     # To find a file that was renamed and changed at once, git would download every other file.
     renames = ["-M100%"] if promisor(file.parent) else []
-    # A change is published when it reaches this branch, so a merge dates what it brings.
+    # A change is published when it reaches this branch, so a merged change has the merge's date.
     listing = run_git(
         file.parent,
         *["log", "--first-parent", "-m", "--follow", *renames, "--raw", "--no-abbrev", "--root"],
@@ -90,7 +93,7 @@ def _last_of_each_day(path: Path) -> dict[dt.date, tuple[str, str]]:
 
 
 def _versions(listing: str) -> list[tuple[str, str, dt.date, dt.date]]:
-    """Commit, blob and both dates, newest first.
+    """Parse git's log into (commit, blob, commit date, author date), newest first.
 
     The lines are `@ COMMIT DATE DATE` and `:MODE MODE OLD NEW STATUS PATH`.
     """

@@ -19,7 +19,11 @@ _FEWEST_STEPS = 10
 
 
 def new_reports(name: str, cells: np.ndarray, values: np.ndarray) -> Unsettled | None:
-    """The question to ask if releases look like new reports. `values` are in order of release."""
+    """Return a question for the user if each release seems to hold only newly reported counts.
+
+    Return None if the releases look like revised totals. `values` are in order of release, and
+    `cells` has a number for the period and series of each. `name` is the table's name.
+    """
     given = ~np.isnan(values)
     cells, values = cells[given], values[given]
     releases = np.bincount(cells)
@@ -41,7 +45,7 @@ def new_reports(name: str, cells: np.ndarray, values: np.ndarray) -> Unsettled |
 
 
 def is_too_steady(daily: np.ndarray) -> bool:
-    """Whether days x series vary less than counts of new events can, as a census does."""
+    """Whether `daily` (days x series) varies too little to be new events, as a census does."""
     steps = np.diff(daily, axis=0)
     known = ~np.isnan(steps)
     if known.sum() < _FEWEST_STEPS:

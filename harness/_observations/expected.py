@@ -9,9 +9,9 @@ from harness._observations.calendar import Calendar
 
 
 class NoSuchSignal(HarnessError):
-    """The table says what each row observes, and none observes what is expected.
+    """The table names the signal of each row, and no row has the expected signal.
 
-    Each of `answers` is the options that would take other rows for it.
+    Each of `answers` is a set of options that would read other rows as that signal.
     """
 
     def __init__(self, problem: str, hint: str, answers: Iterable[dict[str, Any]] = ()) -> None:
@@ -25,15 +25,19 @@ class IrregularDates(HarnessError):
 
 @dataclass(frozen=True, kw_only=True)
 class Expected:
-    """Unlike a user's options, these give way where the table lacks a column or shows otherwise.
+    """What the caller expects of a table.
+
+    Unlike a user's options, an expectation is dropped if the table lacks the column, or contradicts
+    it.
 
     Attributes:
-        target: the forecast target. Only its signal is read, and goes by this name.
+        target: the forecast target. Only its signal is read, and is given this name.
         any_target: take the first signal as the target where none is named.
         keys: the value, or values, of the rows to keep, by column.
-        locations: codes such as `1001.0` are matched to these.
+        locations: the known location codes. A damaged code, such as `1001.0`, is matched to these.
         ignored: columns in which repeats of one observation may differ.
-        calendar: settles what single or sparse dates, or bare week numbers, leave open.
+        calendar: used where the table does not show its calendar, because it has few dates, or week
+            numbers that may be MMWR or ISO.
         any_dates: read dates that are not of one calendar as days, for the caller to sort out.
     """
 

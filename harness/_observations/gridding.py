@@ -1,4 +1,4 @@
-"""Records placed on the grid of periods and series, as a signal each."""
+"""Placing records on a grid of periods x series, to make a `Signal` of each measure."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -22,10 +22,10 @@ class Placed:
     """One signal on the grid.
 
     Attributes:
-        signal: None if it cannot be used, which is never so of the target.
+        signal: None if the signal cannot be used. The target is never None.
         used: the positions of the records that gave its values.
-        left_out: those of the others, by reason.
-        conflict: in words, the first of the contradictions that were passed over.
+        left_out: the positions of its other records, by the reason that they were not used.
+        conflict: a description of the first contradiction whose values were left out, or "".
     """
 
     signal: Signal | None
@@ -43,9 +43,9 @@ class Placement:
     """The target's periods and series, and each record's cell among them.
 
     Attributes:
-        series: of each record; missing where the target has no such series.
+        series: each record's series; missing where the target has no such series.
         cells: each record's position in the flattened grid, or -1.
-        closed: as `Signal.closed`.
+        closed: the weekdays on which daily data is never reported, as in `Signal.closed`.
     """
 
     records: Records
@@ -89,7 +89,11 @@ class Placement:
         return cls(records, calendar, dated, index, series, cells, closed or None)
 
     def place(self, name: str, expected: Expected, lenient: bool) -> Placed:
-        """`lenient` leaves out the target's values that contradict each other."""
+        """Put the records of the signal `name` on the grid, merging any repeats.
+
+        If the target's records contradict each other, that is an error. With `lenient`, those
+        values are left out instead, unless they are more than half of all.
+        """
         records, measure = self.records, self.records.measures[name]
         options, is_target = records.table.options, name == records.target
         rows = np.flatnonzero(measure.rows & (self.cells >= 0))
@@ -137,9 +141,11 @@ class Placement:
         return Placed(signal, kept, left_out, conflict)
 
     def _by_release(self, rows: np.ndarray, adds_up: bool) -> tuple[np.ndarray, ...]:
-        """The records that count, their groups, the first of each group, and those replaced.
+        """Group the records `rows` by release and cell, dropping any replaced on the same day.
 
-        Of several releases in one day the last counts, unless each adds to the one before.
+        Of several releases in one day only the last counts, unless `adds_up` says that each adds to
+        the one before. Return the records that count, the group of each, the position among them of
+        each group's first, and the records that were replaced.
         """
         records = self.records
         groups, firsts = self._grouped(rows)
@@ -154,7 +160,10 @@ class Placement:
         return rows[counts], *self._grouped(rows[counts]), rows[~counts]
 
     def _grouped(self, rows: np.ndarray, *times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The records of each release and cell as a group, in order of release."""
+        """Group `rows` by release and cell, numbering the groups in order of release.
+
+        Return each record's group, and the position in `rows` of each group's first record.
+        """
         released = [self.records.release[1][rows]] if self.records.release else []
         return group_integers([*released, *times, self.cells[rows]])
 
@@ -170,7 +179,7 @@ class Placement:
         if counted and released is not None:
             ends = self.index.to_numpy().astype("datetime64[D]").repeat(len(names))
             cells, values, released = _with_zeros(cells, values, released, ends)
-        latest[cells] = values  # in order of release, so the last stands
+        latest[cells] = values  # The values are in order of release, so the latest wins.
         frame = pd.DataFrame(latest.reshape(-1, len(names)), self.index, names)
         if released is None:
             return Signal(frame)
@@ -187,7 +196,10 @@ class Placement:
 def _dated(
     records: Records, spaced: Calendar, example: np.datetime64
 ) -> tuple[Calendar, Literal["start", "end"]]:
-    """The calendar of periods, from that of the dates, and which of its days a date is."""
+    """Return the calendar of the periods, and whether the table dates them by start or by end.
+
+    `spaced` is the calendar that the dates would have as last days, and `example` is one of them.
+    """
     if spaced == MONTHS:
         return spaced, "start" if MONTHS.first_days(MONTHS.numbers(example)) == example else "end"
     if spaced == DAYS or records.timing.dated == "end":
@@ -201,7 +213,11 @@ def _dated(
 def _with_zeros(
     cells: np.ndarray, counts: np.ndarray, released: np.ndarray, ends: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A period that ends without any reported case has none yet."""
+    """Add a report of zero, on the period's last day, for each cell with no case reported by then.
+
+    `ends` has that day for every cell. Return the cells, counts and release dates, in order of
+    release.
+    """
     empty = np.setdiff1d(np.arange(len(ends)), cells[released <= ends[cells]])
     released = np.concatenate([ends[empty], released])
     order = np.argsort(released, kind="stable")

@@ -104,7 +104,10 @@ def _strata(table: Table, expected: Expected) -> dict[str, str]:
 
 
 def _name_for_cells(table: Table, expected: Expected) -> str:
-    """A wide table does not say what its numbers are, so the target's name is taken on trust."""
+    """Return the name to give the values of a wide table.
+
+    Such a table does not say what its numbers are, so the target's name is taken on trust.
+    """
     target, form = expected.target or table.options.target, table.form
     if target and form.is_one_of_several:
         raise Unsettled(

@@ -48,12 +48,14 @@ class Ledger:
 
     Attributes:
         used: how many rows gave a value, or said that one is missing.
-        left_out: how many did not, by reason. With `used`, these are all rows but the header.
-        roles: of every column.
-        lost_signals: those, other than the target, that could not be used, and why.
+        left_out: how many other rows there were, by reason. With `used`, that covers every row but
+            the header.
+        roles: the role of each column.
+        lost_signals: the signals, other than the target, that could not be used, and why.
         periods: how the dates name their periods, such as `ISO week numbers`.
-        settled: options under which the table reads the same, with the guesses written out.
-        is_aggregate_guessed: whether only names say if days add up; no option or hub does.
+        settled: the options with the reader's guesses filled in. They read the table the same way.
+        is_aggregate_guessed: whether the choice to sum or average days was guessed from names,
+            because neither --aggregate nor a hub's target was given.
         copies: the names of the dated copies that its releases came from.
     """
 

@@ -16,7 +16,10 @@ _FORM = "Give two columns: the forecasts' names for places, and then the truth's
 
 @dataclass(frozen=True)
 class LocationMap:
-    """`places` gives the truth's name for each of the forecasts' names."""
+    """A map that was read from the file `name`.
+
+    `places` maps the forecasts' name for each place to the truth's name for it.
+    """
 
     name: str
     places: Mapping[str, str]
@@ -65,7 +68,7 @@ class LocationMap:
         return {old: f"{old} (unmapped)" if old in taken else old for old in found} | names
 
     def aliases(self) -> dict[str, str]:
-        """For each of the forecasts' names, the first that they have for the same place."""
+        """Map each of the forecasts' names to the first one listed for the same place."""
         first = {truth: forecast for forecast, truth in reversed(list(self.places.items()))}
         return {forecast: first[truth] for forecast, truth in self.places.items()}
 

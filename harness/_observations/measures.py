@@ -16,8 +16,9 @@ from harness._tables.table import Table, is_number_type, plain_name, quoted
 
 # Runs of nines, such as -999 or 999999, which agencies write for a missing value.
 _SENTINELS = [sign * (10.0**digits - 1) for digits in range(3, 11) for sign in (-1, 1)]
-# A run of nines marks a missing value if it is this many times as large as the other values of its
-# sign. Corrections are alike in size, but an outbreak can dwarf other weeks.
+# A run of nines marks a missing value if it is over this many times as large as any other value of
+# its sign. The positive margin is wider: negative corrections are alike in size, but an outbreak
+# can dwarf other weeks.
 _NEGATIVE_MARGIN, _POSITIVE_MARGIN = 10, 50
 _LARGEST_COMMON_NINES = 999
 # These may mark a missing value too, but may as well be corrections, so they get only a warning.
@@ -31,9 +32,10 @@ _MOST_MARKS = 5
 
 
 def read_values(table: Table, column: str, report: list[Withheld] | None) -> np.ndarray:
-    """Floats, with NaN for what is missing.
+    """Return the column as floats, with NaN for missing values.
 
-    Doubtful cells are warned of, and withheld ones added to `report`, unless that is None.
+    Cells that are taken for withheld, such as `<5` or -999, are added to `report` with a warning.
+    Doubtful cells get a warning too. If `report` is None, there are no warnings.
     """
     values, bad = table.try_numbers(column, "%")
     marks, told = table.options.missing, []
@@ -70,7 +72,7 @@ def read_values(table: Table, column: str, report: list[Withheld] | None) -> np.
 
 
 def _sentinels(values: np.ndarray) -> np.ndarray:
-    """Numbers such as -999999, where no real value is anywhere near."""
+    """Mask the runs of nines, such as -999999, that are too far from other values to be real."""
     found = np.zeros(len(values), bool)
     ends = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)
     for end in set(ends) & set(_SENTINELS):
@@ -81,7 +83,10 @@ def _sentinels(values: np.ndarray) -> np.ndarray:
 
 
 def _largest_real(reach: float, *, is_negative: bool) -> float:
-    """The largest run of nines that may be a real value, where the others go as far as `reach`."""
+    """Return the size above which a run of nines is taken to mark a missing value.
+
+    `reach` is the size of the largest other value of the same sign.
+    """
     if is_negative:
         return _NEGATIVE_MARGIN * reach
     if not reach:
@@ -130,7 +135,7 @@ def _descriptions(records: Records, name: str) -> list[str]:
 
 
 def measured(records: Records, name: str, is_daily: bool) -> tuple[Unit, Kind]:
-    """A signal's unit, and whether its days add up."""
+    """Work out a signal's unit and kind, from what the table calls it and from --aggregate."""
     text, aggregate = " ".join(_descriptions(records, name)), records.table.options.aggregate
     measure = records.measures[name]
     found, plain = columns.words(text), plain_name(text)
@@ -152,7 +157,7 @@ def measured(records: Records, name: str, is_daily: bool) -> tuple[Unit, Kind]:
 
 
 def is_running_total(grid: np.ndarray) -> bool | None:
-    """Whether periods x series hardly ever fall; None if they change too seldom to show it."""
+    """Whether `grid` (periods x series) hardly ever falls; None if there are too few changes."""
     series, periods = np.nonzero(~np.isnan(grid.T))
     steps = np.diff(grid[periods, series])[np.diff(series) == 0]
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())

@@ -9,7 +9,7 @@ _MEANINGS = {name: re.compile(pattern) for kind in MEANINGS for name, pattern in
 
 
 def meanings(name: str) -> set[str]:
-    """The words of a name that say what is measured, with synonyms as one."""
+    """The words of a name that say what is measured. Synonyms become the same word."""
     found = [word for word in words(name) if word not in FILLERS and not word.isdigit()]
     return {_meaning(word) for word in found}
 
@@ -22,7 +22,11 @@ def _meaning(word: str) -> str:
 
 
 def word_fit(target: str, name: str) -> int:
-    """How many words they share; 0 if they are about another disease, outcome or unit."""
+    """Count the meanings that `name` shares with `target`.
+
+    Return 0 if they differ in disease, outcome or unit, or if one is incident and the other
+    cumulative. Sharing only "incident" or "cumulative" also gives 0.
+    """
     wanted, found = meanings(target), meanings(name)
     for kind in map(set, MEANINGS):
         if wanted & kind and found & kind and not wanted & found & kind:
@@ -31,7 +35,10 @@ def word_fit(target: str, name: str) -> int:
 
 
 def best_fit(target: str, names: list[str]) -> str | None:
-    """The one name that fits best, with the fewest words of its own."""
+    """Return the name that shares most with `target`, or None if none fits or several tie.
+
+    Of names that share equally much, the one with the fewest other words is best.
+    """
     fits = {
         name: (word_fit(target, name), -len(meanings(name) - meanings(target))) for name in names
     }
@@ -40,6 +47,6 @@ def best_fit(target: str, names: list[str]) -> str | None:
 
 
 def same_meaning(target: str, names: list[str]) -> str | None:
-    """The one name that says no more and no less than `target`."""
+    """Return the only name that means the same as `target`, ignoring "incident"; else None."""
     found = [name for name in names if meanings(name) - {"inc"} == meanings(target) - {"inc"}]
     return found[0] if len(found) == 1 else None

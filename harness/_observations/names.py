@@ -1,7 +1,8 @@
 """Every name that the reader knows: of columns, of what they measure, and of agencies' exports.
 
-Names only propose. What a column holds outranks them, `data_checks.py` and `order.py` test the
-result, and an option overrides each. So a file that is not understood needs an option, not a name.
+A name only suggests a role. What the column holds outranks it, `data_checks.py` and `order.py` test
+the result, and an option overrides them all. So a file that is not understood needs an option, not
+another name here.
 
 Lists hold whole names, in any case or spacing, the likeliest first. Patterns are matched against
 `plain_name`, or against single words where that is said.
@@ -15,11 +16,11 @@ _words = str.split
 
 @dataclass(frozen=True)
 class Export:
-    """What an agency's files leave unsaid.
+    """How to recognise an agency's files, and what is known of them that they do not state.
 
     Attributes:
         columns: a table that has all of these is such a file.
-        weeks: the system of its weeks. A date that stands for a week may be its first day.
+        weeks: its week system, `mmwr` or `iso`. A date that stands for a week may be its first day.
         places: further columns of places, for when the usual ones are not filled.
     """
 
@@ -62,15 +63,16 @@ BOUNDS = re.compile(r"^(week|month|period)?(start|begin|commenc|end)(n?ing)?(dat
 # Releases
 
 RELEASES = _words("as_of as_of_date release_date issue_date issue release vintage")
-# These date the observation itself where nothing else does.
+# These are taken for the date of the observation if no other column gives that.
 REPORT_DATES = _words("date_reported report_date date_rep reporting_date date_of_report")
-# These often stamp a whole download, so their dates must behave as releases do.
+# These often hold the date of a whole download, so they count only if their dates behave like those
+# of releases.
 PERHAPS_RELEASES = REPORT_DATES + _words(
     "version data_version version_date snapshot snapshot_date published published_date "
     "date_published publication_date pub_date data_as_of date_updated last_updated updated "
     "updated_at update_date extract_date revision_date datenstand"
 )
-# These name a week by its first day, where the periods are named so.
+# If the table dates weeks by their first day, these columns may date a release's week that way too.
 WEEKLY_RELEASES = _words("issue")
 # Words in a file's name that do not say what it holds.
 INCIDENTAL = frozenset(_words("latest current snapshot as of asof v csv parquet gz"))
@@ -104,7 +106,7 @@ STRATUM_WORDS = frozenset(
 TOTAL_STRATA = frozenset(_words("total all overall allages both any 00 gesamt default"))
 TOTAL_ROWS = frozenset(_words("total totals sum grandtotal"))
 
-# Values, and numbers that are none
+# Values, and numbers that are not values
 
 # Each row names its signal in one of these. The first two hold a hub's own names for targets.
 HUB_TARGETS = _words("target target_variable")
@@ -149,7 +151,8 @@ TASK_IDS = {
     "date": _words("target_end_date target_date date time_value week_ending_date"),
     "location": _words("location geo_value fips location_id region state"),
 }
-# Every role that --forecast-column can give, but for single quantiles.
+# Every role that --forecast-column can give, except that of a single quantile, with its usual
+# names.
 FORECAST_ROLES: dict[str, list[str]] = {
     "model": _words("model_id model"),
     "target": _words("target"),
@@ -174,7 +177,7 @@ FORECAST_ROLES: dict[str, list[str]] = {
 }
 # Scores are never averaged over these, so where they vary they are part of the target.
 KEPT_APART = _words("scale unit units target_variable target_name signal indicator")
-# These only order the commands that a refusal offers.
+# Words that suggest a column of models. They only affect the commands that an error offers.
 MODEL_WORDS = re.compile("model|team|method|forecaster|algorithm")
 
 # What a signal measures, by single words of its name
@@ -188,14 +191,15 @@ RATE_WORDS = re.compile(
 RATE_OR_COUNT_WORDS = re.compile(r"incidence")
 LEVEL_WORDS = re.compile(r"avg|average|mean|median|occupancy|occupied|currently|prevalence|index")
 
-# And by its whole name
+# What a signal measures, by its whole name
 
 TRAILING = re.compile(r"(?<!bi)weekly|(?<!\d)(?:7|seven)(?:d|tage)|(?:last|prior|previous)week")
 DAILY_MEAN = re.compile(r"avg|average|mean|smooth")
 PER_PERIOD = re.compile(r"per(day|week|month)")
 PER_PEOPLE = re.compile(r"100k|100000|inc100")
 
-# Words of one meaning. Names that differ within one of these classes are of different things.
+# Each dictionary is one aspect, such as the disease, and has a pattern of synonyms for each
+# meaning. Two names with different meanings in the same aspect are of different things.
 MEANINGS = [
     {
         "covid": r"covid\w*|sars\w*|c19",

@@ -34,8 +34,9 @@ _SPELLINGS = [
 ]
 _EXPONENT = re.compile(r"\d(?:\.\d+)?e\+?\d\d?", re.IGNORECASE)  # a spreadsheet's 2.024E+03
 _SEASON = re.compile(r"(\d{4})[-/_ \u2013]+(?:\d\d)?\d\d")
-_SEASON_STARTS = (27, 40)  # the earliest and the latest week in use
-# A step of this many weeks or months, between the numbers in use, is the pause between two seasons.
+_SEASON_STARTS = (27, 40)  # the earliest and the latest week in which seasons begin
+# A gap of at least this many weeks or months, between the numbers that a table has, is taken for
+# the pause between two seasons.
 _WEEKS_PAUSE, _MONTHS_PAUSE = 4, 2
 # Numbers are weeks if more than this share are over 12. Fewer may be slips in a column of months.
 _SHARE_PAST_DECEMBER = 0.2
@@ -53,7 +54,9 @@ class Numbered:
     """Each record's year and its week or month; 0 where a cell holds no such thing.
 
     Attributes:
-        are_seasons: whether the years are the first of seasons such as 2023/24.
+        iso_notation: whether the weeks are written like 2024-W05.
+        are_seasons: whether the table gives seasons such as 2023/24. `years` then has the first
+            year.
     """
 
     table: Table
@@ -65,13 +68,13 @@ class Numbered:
     are_seasons: bool = False
 
     def as_written(self, expected: Calendar | None) -> np.ndarray:
-        """Each record's last day, taking its year at its word."""
+        """The last day of each record's period, with its year taken as written and not checked."""
         return self._last_days(self._system(expected))
 
     def observed(self, expected: Calendar | None) -> tuple[Calendar, np.ndarray, str | None]:
-        """The calendar, each record's last day and the system of weeks.
+        """Return the calendar, the last day of each record's period, and the week system.
 
-        The years are checked against the order of the file.
+        The week system is None for months. The years are checked against the order of the rows.
         """
         table, given = self.table, self.table.options.years
         is_open = not (given or self.are_seasons)
@@ -100,9 +103,10 @@ class Numbered:
         return WEEK_SYSTEMS[system] if system else MONTHS, ends, system
 
     def lags(self, days: np.ndarray) -> np.ndarray:
-        """How many periods after its own each record's day is, in the nearer system of weeks.
+        """Count the weeks or months from each record's period to its date in `days`.
 
-        Years are ignored, since they may be those of seasons.
+        Weeks are counted in whichever system gives the smaller lag. Years are ignored, since they
+        may be those of seasons.
         """
         if not self.is_weekly:
             return (MONTHS.numbers(days) + 1 - self.numbers) % 12
@@ -110,7 +114,7 @@ class Numbered:
         return np.min(lags, axis=0)
 
     def _in_calendar_years(self) -> "Numbered":
-        """Numbers before a season's first fall in its second year."""
+        """Turn the years of seasons into calendar years: week 5 of 2023/24 is in 2024."""
         given = self.table.options.years
         if not self.are_seasons and given not in _SEASON_YEARS:
             return self
@@ -131,7 +135,8 @@ class Numbered:
             return int(starts[0])
         if start := self._after_pause():
             return start
-        # One season, from its first row on or, if the newest come first, from its last.
+        # If the table holds a single season, that starts in its first row, or in its last row if
+        # the newest come first.
         for direction, start in ((1, numbers[0]), (-1, numbers[-1])):
             if not year_steps.any() and (steps == direction).sum() > np.count_nonzero(steps) / 2:
                 return int(start)
@@ -149,6 +154,7 @@ class Numbered:
         return int(used[gaps.argmax() + 1]) if gaps.max(initial=0) >= shortest else None
 
     def _in_own_years(self, system: str) -> "Numbered":
+        """Correct the year of any week that spans New Year, as `order.own_years` explains."""
         table = self.table
         years = order.own_years(table, self.columns, self.years, self.numbers, system)
         if (moved := years != self.years).any():
@@ -197,7 +203,10 @@ class Numbered:
         return [{"years": choice} for choice in _SEASON_YEARS]
 
     def _long_years(self) -> np.ndarray:
-        """The years with a week 53. One that follows week 52 of the year before belongs to that."""
+        """Return the years that have a week 53 in the table.
+
+        A week 53 of 2021 that comes straight after week 52 of 2020 counts as that of 2020.
+        """
         numbers, years = self.numbers, self.years
         is_52_and_53 = numbers[1:] + numbers[:-1] == 52 + 53
         beside = is_52_and_53 & (np.diff(years) == np.diff(numbers))
@@ -266,7 +275,10 @@ def find(table: Table, others: list[str]) -> Numbered | None:
 
 
 def find_by_cells(table: Table, others: list[str]) -> Numbered | None:
-    """The one column, of any name, that is written like 2022-01. Bare digits could be anything."""
+    """Find the periods in the only text column, of any name, that is written like 2022-01.
+
+    Columns of plain numbers, such as 202201, are passed over, since those could be anything.
+    """
     texts = [column for column in others if not columns.holds_numbers(table, column)]
     found = [periods for column in texts if (periods := in_one_column(table, column, chosen=True))]
     return found[0] if len(found) == 1 else None
@@ -311,7 +323,11 @@ def names_weeks(column: str) -> bool:
 
 
 def in_one_column(table: Table, column: str, *, chosen: bool = False) -> Numbered | None:
-    """Bare digits count only in a column that is `chosen`, or named after weeks or months."""
+    """Read a column of periods such as `2024-W05` or `202405`. Return None if it holds none.
+
+    Texts that do not say week or month, such as `202405`, count only if the column is `chosen`, or
+    is named like a column of weeks, months or dates.
+    """
     matches = [_match(text) for text in columns.written(table, column)[:20]]
     found = [match for match in matches if match]
     if len(found) * 2 <= len(matches) or any(word in plain_name(column) for word in names.SEASONS):

@@ -27,8 +27,9 @@ class Signal:
 
     Attributes:
         values: periods x series as last reported, with no period skipped.
-        kind: `new` and `cumulative` counts are summed into weeks; a `level` is averaged. A
-            `trailing` value covers the last seven days, so a week takes that of its last day.
+        kind: how days are joined into weeks. `new` counts are summed, and a `level` is averaged.
+            For a `cumulative` total, and for a `trailing` value, which covers the last seven days,
+            a week takes the value of its last day.
         reports: with releases, rows of (as_of, date, location, value), sorted by as_of. A value
             stands until a later row replaces it, and NaN withdraws it. `location` holds the
             series' name.
@@ -97,7 +98,8 @@ class Signal:
     def has_news(self, day: pd.Timestamp) -> bool:
         """Whether the release of `day` changed a value, or confirmed one that was unfinished.
 
-        A table with an as_of column may repeat a release, where snapshots leave no trace of it.
+        A table with an as_of column may have a release that only repeats the one before. Dated
+        copies of a table leave no trace of such a release.
         """
         before, after = (self._latest_reports(day - pd.Timedelta(days=back)) for back in (1, 0))
         restated = before != after
@@ -109,14 +111,14 @@ class Signal:
         return not is_same or bool(was_unfinished.any())
 
     def never_revised(self) -> "Signal":
-        """As if each release had given the final values at once."""
+        """Return the signal as if every report had given the final value."""
         if self.reports is None:
             return self
         final = self.values.to_numpy().ravel()[self._cells]
         return replace(self, reports=self.reports.assign(value=final))
 
     def _latest_reports(self, day: dt.date | None) -> np.ndarray:
-        """For each of the flattened values, its last report by `day`, or -1."""
+        """For each of the flattened values, the position of its last report by `day`, or -1."""
         published = len(self._as_of)
         if day is not None:
             published = int(self._as_of.searchsorted(np.datetime64(day, "ns"), side="right"))
@@ -176,7 +178,7 @@ class Observations:
         target: the signal that was asked for, or that the origin is about.
         strata: the names of the keys, beside the location, that tell series apart.
         ledger: what became of each row and column, if it was read from a table.
-        notes: what was done to it since, a sentence each.
+        notes: what was done to the data after it was read, a sentence each.
         origin: the file and the column that the target came from, in words.
         columns: the file's own name for each of `date`, `location`, `value` and `as_of` that it
             has, and under `signal` the label of the target's rows.
@@ -242,7 +244,10 @@ class Observations:
         ]
 
     def _joining_notes(self, joined: Mapping[str, Signal], calendar: Calendar) -> list[str]:
-        """How the target's days were joined. What a reader would not assume is also told now."""
+        """Return notes on how the target's days were joined into longer periods.
+
+        Anything that a user would not expect is also logged at once.
+        """
         daily, periods = self.signals[self.target], joined[self.target].values
         is_count = daily.kind in ("new", "cumulative")
         how = f"{'summed' if is_count else 'averaged'} into {calendar}"
@@ -325,7 +330,11 @@ def coarsened(daily: pd.DataFrame, calendar: Calendar, kind: Kind) -> pd.DataFra
 
 
 def _over_closed_days(daily: pd.DataFrame, closed: tuple[int, ...], kind: Kind) -> pd.DataFrame:
-    """Fill the closed days with nothing new, and add those that complete the outer weeks."""
+    """Fill in the weekdays that are never reported, so that they do not make a week missing.
+
+    New counts get 0, a level gets NaN, and other kinds repeat the last open day. Closed days just
+    before the first date and just after the last are added, to complete those weeks.
+    """
     first, last, day = daily.index[0], daily.index[-1], pd.Timedelta(days=1)
     while (first - day).weekday() in closed:
         first -= day
@@ -341,7 +350,11 @@ def _over_closed_days(daily: pd.DataFrame, closed: tuple[int, ...], kind: Kind) 
 
 
 def changes(states: Iterable[tuple[Any, np.ndarray]], like: pd.DataFrame) -> pd.DataFrame:
-    """Reports, from each release's date and all values after it, which are shaped as `like`."""
+    """Make the rows of `Signal.reports` from the values that changed at each release.
+
+    `states` yields each release's date, and all values as they stood after it. Those are arrays of
+    periods x series, with the rows and columns of `like`.
+    """
     ends = like.index.to_numpy()
     before = np.full(like.shape, np.nan)
     unfinished = np.zeros((len(like), 1), bool)

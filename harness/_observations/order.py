@@ -1,4 +1,4 @@
-"""The order of a file's rows, as a witness to the years that its periods are in."""
+"""Using the order of a file's rows to check the years of its periods."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,8 +11,9 @@ from harness._tables.grouping import group_integers
 from harness._tables.table import Table
 
 _WEEK = 7
-_APART = 10**6  # days, more than any two dates are
-# In days, a step to a next period that was put a year early. Two months may be missing between.
+_APART = 10**6  # more days than lie between any two dates
+# The range of a step, in days, to a next period whose year was written one too low. It allows for
+# two missing months between the periods.
 _YEAR_BACK = (-364, -300)
 # A file is in order if nearly every step goes the same way, which allows for late additions.
 _IN_ORDER = 0.9
@@ -22,7 +23,9 @@ _LABELS_PER_PERIOD = 1.5
 
 @dataclass(frozen=True)
 class Visits:
-    """Each series' periods in the order of the file. Rows that stay on a period are one visit.
+    """Each series' periods, in the order of the file.
+
+    A visit is a run of a series' rows that all have the same period.
 
     Attributes:
         of_row: the visit of each row.
@@ -82,10 +85,12 @@ def year_jumps(table: Table, time_columns: Sequence[str], days: np.ndarray) -> n
 def own_years(
     table: Table, time_columns: Sequence[str], years: np.ndarray, weeks: np.ndarray, system: str
 ) -> np.ndarray:
-    """The year that each week belongs to, where a file gives the year of one of its days.
+    """Return the year of each week, corrected where the file gave the year of one of its days.
 
-    That matters only for a week that spans New Year. Such a week is moved if its neighbours are
-    all in the other year: those in the file, or, in a file of any order, those in time.
+    For example, ISO week 1 of 2025 begins on 30 December 2024, and may be written as week 1 of
+    2024. Only a week that spans New Year can be affected. It is moved if it has a neighbouring week
+    in the other year and none in the year as written. Neighbours are the adjacent rows of a file
+    that is in order, or any weeks of the same series that are adjacent in time.
     """
     other_years = years + np.where(weeks == 1, 1, -1)
     others = week_ends(other_years, weeks, system)
@@ -106,7 +111,7 @@ def own_years(
 
 
 def _series(table: Table, time_columns: Sequence[str], days: np.ndarray) -> np.ndarray:
-    """A number for each row's series, by its labels, before the columns have their roles."""
+    """Number each row's series, guessing from the labels, since the columns have no roles yet."""
     options, period_count = table.options, len(np.unique(days))
     named = filter(None, [options.location_column, options.series_column])
     keys = [column for given in named for column in columns.named(table, given)]

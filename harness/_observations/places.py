@@ -15,7 +15,10 @@ ONLY_LOCATION = "all"
 
 
 def choose_places(table: Table, others: list[str], expected: Expected, needed: bool) -> list[str]:
-    """The columns that name each record's location. They are `needed` if dates repeat."""
+    """Return the columns that name each record's location.
+
+    `needed` says that dates repeat, so a column without a usual name may be taken as a guess.
+    """
     if table.options.location_column:
         return columns.named(table, table.options.location_column)
     export = columns.export_of(table)
@@ -90,9 +93,10 @@ def repaired(
 def read_facts(
     table: Table, places: list[str], series: pd.Categorical
 ) -> tuple[pd.DataFrame, list[str]]:
-    """`name`, `population` and `parent`, where each series has one; and the columns of those.
+    """Return a table of facts about each series, and the columns that they came from.
 
-    `series` is that of each row.
+    The facts are `name`, `population` and `parent`. A fact is left out if it varies within any
+    series. `series` has the series of each row.
     """
     facts = pd.DataFrame(index=pd.Index(series.categories.astype(str), name="location"))
     if not places:
@@ -134,7 +138,10 @@ def read_facts(
 
 
 def _constant(owners: np.ndarray, count: int, values: np.ndarray) -> np.ndarray | None:
-    """Each owner's value, NaN aside; None if one has several."""
+    """Return the one value of each of `count` groups, ignoring NaN; None if any group has several.
+
+    `owners` has the group of each of `values`.
+    """
     found, given = np.full(count, np.nan), ~np.isnan(values)
     found[owners[given]] = values[given]
     return found if (found[owners[given]] == values[given]).all() else None

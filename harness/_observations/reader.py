@@ -55,9 +55,10 @@ def read_snapshots(
     expected: Expected | None = None,
     latest: TableInputs | None = None,
 ) -> Observations:
-    """Each file is a release, dated by its name. Files may be of sources with other locations.
+    """Read `files` as the releases of a table, each dated by its name.
 
-    The values of `latest`, the table as it is now, are final.
+    The files may come from several sources that cover different locations. If `latest`, the table
+    as it is now, is given, its values are final.
     """
     snapshots = dated_files(files)
     table = read_tables(snapshots[-1].name if latest is None else latest, options)
@@ -67,12 +68,13 @@ def read_snapshots(
 def _with_releases(
     table: Table, snapshots: list[Snapshot], expected: Expected, is_final: bool = True
 ) -> Observations:
-    # With this option set, no column of a loosely fitting name is taken for the releases.
+    # With `releases` set, a column such as `last_updated` is not taken for the release dates.
     table = table.under(replace(table.options, releases=table.options.releases or GIT))
 
     def read(expected: Expected) -> Observations:
         latest = _read(table, expected)
-        # An early release may be too short to settle what the last one does.
+        # An early release may be too short to show how its dates are meant, so every release is
+        # read as the latest one was.
         settled = replace(
             table.options,
             releases=GIT,  # the folder's name is no part of how a release is read

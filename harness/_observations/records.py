@@ -1,4 +1,4 @@
-"""Observations as a table gives them, whatever its layout, repeats included."""
+"""The records of a table, in one form for every layout, before repeats are merged."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,9 +18,9 @@ class Measure:
     """One signal's value in each record.
 
     Attributes:
-        column: that the values are in; None where they span many.
-        label: of its rows, where one column names the signal.
-        members: a mask of those rows.
+        column: the column that holds the values; None if they are spread over many.
+        label: the text that marks this signal's rows, if a column names each row's signal.
+        members: a mask of the records with that label; None if all belong to the signal.
     """
 
     values: np.ndarray
@@ -35,14 +35,17 @@ class Measure:
 
 @dataclass(frozen=True)
 class Records:
-    """Every array has an entry per record.
+    """A table's records. Every array has an entry for each record.
+
+    A long table has a record for each row. A wide table, with a column for each location or date,
+    has one for each cell of those columns.
 
     Attributes:
-        positions: of each record in `table`.
+        positions: the position of each record's row in `table`.
         places: the columns that the locations came from.
         strata: the column of each stratum.
-        release: the column of release dates, and those.
-        signal_column: in which each row names its signal.
+        release: the name of the column of release dates, and each record's release date.
+        signal_column: the column in which each row names its signal.
         location_headers: the columns that are a location each.
         counters: the columns that number the rows.
     """
@@ -80,7 +83,8 @@ class Records:
     def label_columns(self) -> list[str]:
         """The columns that describe a record and measure nothing, dates aside."""
         taken = {*self.timing.columns, self.measures[self.target].column, *self.location_headers}
-        # Rows with different ids are different records, but any two rows have different numbers.
+        # An id is a label, since it shows that two rows are different records. A row number is not,
+        # since it differs even between true repeats.
         taken |= {column for column in self.counters if columns.is_row_number(column)}
         others = (column for column in self.table.columns if column not in taken)
         return [column for column in others if columns.holds_labels(self.table, column)]

@@ -55,7 +55,10 @@ class Contents:
 
 
 class ReleaseCache:
-    """A file for each content and way of reading it. A damaged one is simply read anew."""
+    """A cache with a file for each release's content and way of reading it.
+
+    `reading` is everything that affects how a release is read. A damaged file counts as absent.
+    """
 
     def __init__(self, *reading: object) -> None:
         root = os.environ.get("HARNESS_CACHE_DIR") or user_cache_path("forecast-harness")

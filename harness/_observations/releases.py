@@ -69,7 +69,10 @@ def dated_files(paths: Sequence[Path]) -> list[Snapshot]:
 
 
 def snapshots_in(folder: Path, current: Path | None) -> list[Path]:
-    """The dated files of a folder; those named like `current`, where it holds several tables."""
+    """List the tables in `folder` that have a date in their path.
+
+    If some are named like the `current` file, apart from the date, only those are listed.
+    """
     if not folder.is_dir():
         raise HarnessError(
             f"--releases {folder} is not a folder.", "Give a folder of dated files, or git."
@@ -99,7 +102,10 @@ def with_history(
     *,
     is_final: bool,
 ) -> Observations:
-    """`latest`, with what each snapshot said. If it `is_final`, it is the last release."""
+    """Return `latest` with the history of its values, read from `snapshots`.
+
+    With `is_final`, `latest` itself is added as the last release.
+    """
     if "as_of" in latest.columns:
         raise HarnessError(
             f"{latest.origin} dates its own releases, in the column {latest.columns['as_of']}.",
@@ -180,7 +186,10 @@ def _read(
 
 
 def _check_sources(read: list[tuple[Snapshot, Contents]], target: str) -> None:
-    """Files of one day may cover different series, but must not be tables of different things."""
+    """Raise if two differently named files of the same day disagree on a value of the target.
+
+    Files of one day may cover different series, but must not be tables of different things.
+    """
     for (one, first), (other, second) in itertools.pairwise(read):
         if one.day == other.day and _subject(Path(one.source)) != _subject(Path(other.source)):
             a, b = first.frame(target).align(second.frame(target), join="inner")
@@ -195,7 +204,8 @@ def _check_sources(read: list[tuple[Snapshot, Contents]], target: str) -> None:
 def _warn_of_new_reports(origin: str, signal: Signal) -> None:
     """Warn if the releases look like new reports and not like revisions.
 
-    Only a warning, since the values that no copy changed are no longer there to be counted.
+    It is only a warning, because the evidence is partial. `signal.reports` holds only changes, so
+    the values that every copy repeated unchanged cannot be counted.
     """
     assert signal.reports is not None
     cells = signal.reports.groupby(["date", "location"], observed=True).ngroup().to_numpy()
@@ -239,7 +249,11 @@ def _history(
 
 
 def _apply(given: np.ndarray, state: np.ndarray, own: np.ndarray, start: int) -> None:
-    """A release withdraws the values of its source that it omits, from its first period on."""
+    """Update `state` (periods x series) in place with the values `given` by one release.
+
+    `own` marks the values that came from this release's source. If the release omits any of them
+    from its first period on, which is the row `start`, they are withdrawn.
+    """
     present = ~np.isnan(given)
     omitted = own & ~present & ~np.isnan(state)
     omitted[:start] = False

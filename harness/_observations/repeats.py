@@ -16,7 +16,8 @@ from harness._tables.grouping import group_integers
 from harness._tables.options import Unsettled
 from harness._tables.table import plain_name, quoted
 
-# A column with more labels than this, nearly one a row, identifies cases and not strata.
+# Columns identify cases, and not strata, if they have more distinct labels than this and also more
+# than one for every two rows.
 _MOST_STRATA = 200
 # Fewer values than this can all be 1 by chance, without being a list of cases.
 _FEWEST_CASES = 3
@@ -39,7 +40,10 @@ def merged(
 
 
 def check(records: Records, rows: np.ndarray, groups: np.ndarray, expected: Expected) -> None:
-    """Whether the target's repeats may be merged. `rows` are its records, `groups` their keys."""
+    """Raise if the target's repeated records cannot be merged, or warn if --rows sum adds totals.
+
+    `rows` are the target's records. `groups` has a number for each, which repeats share.
+    """
     if records.table.options.rows is None:
         _refuse_rivals(records, rows, groups, expected)
     elif records.table.options.rows == "sum":
@@ -146,7 +150,11 @@ def _differing(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
 def _telling_apart(
     groups: np.ndarray, values: np.ndarray, cells: dict[str, np.ndarray]
 ) -> list[str]:
-    """A few of the columns that together part all rival records; none if they cannot."""
+    """Choose a few of the columns in `cells` that together explain why records are repeated.
+
+    They split the groups as finely as all of `cells` do. Return [] if even all of them leave
+    records with different values together.
+    """
 
     def parts(names: list[str]) -> int:
         return len(group_integers([groups, *(cells[name] for name in names)])[1])

@@ -1,4 +1,4 @@
-"""Which rows of a table count: `--where`, a hub's keys, and a spreadsheet's margins."""
+"""Which rows of a table are read: `--where`, a hub's keys, and rows of units or totals."""
 
 import difflib
 from collections.abc import Sequence
@@ -18,7 +18,10 @@ MOST_CONDITIONS = 30  # in a suggested command
 
 
 def selected(table: Table, expected: Expected) -> Table:
-    """Conditions on one column are alternatives; those on different columns must all hold."""
+    """Return the rows that meet the conditions of --where and have the caller's `expected.keys`.
+
+    Several `COL=V` on one column are alternatives. All other conditions must hold together.
+    """
     wanted: dict[str, np.ndarray] = {}
     keep = np.ones(len(table), bool)
     for condition in table.options.where:
@@ -46,12 +49,15 @@ def selected(table: Table, expected: Expected) -> Table:
 
 
 def narrowed(table: Table, *conditions: str) -> dict[str, list[str]]:
-    """The option that adds `conditions` to those in force."""
+    """Return the `where` option, with `conditions` added to those that the table was read with."""
     return {"where": [*table.options.where, *conditions]}
 
 
 def leaving_out(table: Table, keys: Sequence[str], rows: np.ndarray) -> list[dict[str, list[str]]]:
-    """The option that leaves out just the mask `rows`, by their cells in `keys`, if one does."""
+    """Suggest a `where` option that drops exactly the mask `rows`, by their cells in `keys`.
+
+    Return a list of that one answer, or [] if it would drop other rows or need too many conditions.
+    """
     cells = pd.Series(list(map(",".join, zip(*map(table.text, keys), strict=True))))
     texts = sorted(set(cells[rows]))
     if len(texts) > MOST_CONDITIONS or cells[~rows].isin(texts).any():
@@ -115,7 +121,10 @@ def _rows_with_all(table: Table, keys: list[str], value: str, negated: bool) -> 
 
 
 def _rows_with(table: Table, column: str, values: Sequence[str]) -> np.ndarray:
-    """Another spelling matches too, and so does a code without its leading zeros."""
+    """Mask the rows in which `column` has one of `values`.
+
+    Spelling is compared loosely, and a code matches with or without its leading zeros.
+    """
     codes, texts = table.labels(column)
     repairs = location_repairs(values, texts)
     wanted = {loosely(repairs.get(value, value)) for value in values}
@@ -123,7 +132,7 @@ def _rows_with(table: Table, column: str, values: Sequence[str]) -> np.ndarray:
 
 
 def without_margins(table: Table, date: str) -> Table:
-    """A spreadsheet may give units under its header, and sums in its last row."""
+    """Drop a first row of units and a last row of totals, which spreadsheets often have."""
     codes, texts = table.labels(date)
     for position, kind in ((0, "units"), (-1, "totals")):
         if len(table) < 2 or any(map(str.isdigit, texts[codes[position]])):

@@ -22,7 +22,11 @@ KEYS = ("date", "location", "as_of")
 def read_measures(
     table: Table, others: list[str], kind: str | None, expected: Expected, withheld: list[Withheld]
 ) -> tuple[str, dict[str, Measure]]:
-    """The target's name, and every signal, the target first. `kind` is as `signal_column` gives."""
+    """Return the target's name, and each signal's values, with the target's first.
+
+    `others` are the columns that have no role yet. `kind` is the column in which each row names its
+    signal, if there is one.
+    """
     options = table.options
     wanted = expected.target or options.target
     if options.rows == "count":
@@ -54,7 +58,7 @@ def read_measures(
 
 
 def _rows_name_it(table: Table, kind: str, value: str, wanted: str | None) -> bool:
-    """Whether `kind` says more of the signal than the name of its column of values does."""
+    """Whether the signal's name should come from the column `kind`, not from `value`'s header."""
     is_vague = value in columns.present(table, names.VALUES) or columns.is_unnamed(value)
     return bool(wanted) or is_vague or len(table.labels(kind)[1]) > 1
 
@@ -86,7 +90,11 @@ def _may_name_signals(table: Table, column: str) -> bool:
 def by_label(
     table: Table, kind: str, whole: Measure, expected: Expected
 ) -> tuple[str, dict[str, Measure]]:
-    """A signal for each text of the column `kind`. The records repeat the rows in order."""
+    """Split `whole` into a signal for each text of the column `kind`.
+
+    Return the target's name, and the signals. If the caller expects a target, only that signal is
+    returned. The records of `whole` must be the table's rows in order, once or several times over.
+    """
     codes, texts = table.labels(kind)
     codes = np.resize(codes, len(whole.values))
     labels = [text for text in texts if text and text not in KEYS]

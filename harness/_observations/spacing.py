@@ -13,12 +13,13 @@ from harness._tables.options import Unsettled
 from harness._tables.table import quoted
 
 FEWEST_DATES = 4  # Fewer dates do not show whether they are days, weeks or months.
-# A first or last date is doubted if it lies this many days, and this many usual gaps, from others.
+# A first or last date is doubted if the gap to the other dates is at least this many days, and at
+# least this many times the median gap.
 _MONTHS_APART, _USUAL_GAPS_APART = 180, 10
-# At this many days it is refused, however many series have it.
+# If that gap is over this many days, the date is refused, however many series have it.
 _YEARS_APART = 700
-# Dates are weeks with a few strays if over this share of the rows fall on one weekday. It takes
-# more to show that where the dates could also be days.
+# Dates are weeks with a few strays if over this share of the rows fall on one weekday. The second,
+# higher share applies if the dates could also be days.
 _ON_ONE_WEEKDAY, _ON_ONE_WEEKDAY_AMONG_DAYS = 0.5, 0.75
 # Months differ in length by up to this many days, so such a gap is not odd.
 _GAP_TOLERANCE = 3
@@ -29,11 +30,14 @@ _LONGER = "quarters or years"
 
 
 class UnevenDates(IrregularDates, Unsettled):
-    """Leaving out some rows would leave one calendar."""
+    """The dates are not of one calendar, but would be if some rows were left out."""
 
 
 def find_calendar(records: Records, rows: np.ndarray, expected: Calendar | None) -> Calendar:
-    """The calendar of the records in the mask `rows`. Weeks end where their dates fall."""
+    """Work out the calendar of the records in the mask `rows`.
+
+    Weeks are taken to end on the weekday of their dates, even if those are really first days.
+    """
     timing, all_days = records.timing, records.timing.days
     days = distinct_days(all_days[rows])
     if timing.starts is not None:
@@ -77,7 +81,7 @@ def distinct_days(days: np.ndarray) -> np.ndarray:
 
 
 def fits(calendar: Calendar, days: np.ndarray, example: np.datetime64) -> np.ndarray:
-    """Which `days` lie in their period where `example` lies in its own."""
+    """Mask the `days` that are on the same day of their week or month as `example` is."""
     if calendar == MONTHS:
         is_same_day = _day_of_month(days) == _day_of_month(example)
         are_last_days = (_day_of_month(days + 1) == 0) & (_day_of_month(example + 1) == 0)
@@ -86,7 +90,7 @@ def fits(calendar: Calendar, days: np.ndarray, example: np.datetime64) -> np.nda
 
 
 def closed_days(days: np.ndarray) -> tuple[int, ...]:
-    """Saturday and Sunday, or the like, where daily data never has them."""
+    """Return the one or two weekdays (Monday is 0) that daily data never has, such as weekends."""
     absent = tuple(sorted(set(range(7)) - set(weekdays(days).tolist())))
     span = (days[-1] - days[0]).astype(int)
     whole_weeks = span >= _TWO_WEEKS_SPAN and len(days) >= _TWO_WEEKS_DATES
@@ -124,7 +128,7 @@ def _spacing(days: np.ndarray) -> str | None:
 
 
 def _check_series(records: Records, rows: np.ndarray, days: np.ndarray) -> None:
-    """Every series that shows a spacing must show the same."""
+    """Raise if the series differ in their spacing, as when some are daily and others weekly."""
     codes, names = records.series.codes, records.series.categories
     seen = np.zeros((len(names), len(days)), bool)
     # For each day from the first, its position in `days`.
@@ -218,7 +222,11 @@ def _leaving_out(records: Records, stray: np.ndarray) -> list[dict[str, list[str
 
 
 def _check_lone_dates(records: Records, rows: np.ndarray, days: np.ndarray) -> None:
-    """A mistyped year would stretch the calendar, and draw every default cutoff to itself."""
+    """Refuse, or warn of, a first or last date that is far from all the others.
+
+    It may have a mistyped year, which would stretch the calendar and pull the default cutoffs
+    towards that date.
+    """
     if len(days) <= FEWEST_DATES:
         return
     gaps = np.diff(days).astype(np.int64)

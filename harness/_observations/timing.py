@@ -18,7 +18,7 @@ from harness._tables.options import Unsettled
 from harness._tables.table import Table, quoted
 
 NO_COLUMN = "none"
-# Later than this after its period, a date stamps a download and not a release.
+# A date that comes later than this after its period is taken for that of a download, not a release.
 _LONGEST_LAG = np.timedelta64(60, "D")
 # A date has the wrong year only if someone typed it, so a table with more rows is not checked.
 _MOST_TYPED_ROWS = 20_000
@@ -39,11 +39,13 @@ class Timing:
     """When each record was observed.
 
     Attributes:
-        days: as the table dates it, or the last day of a numbered period.
-        calendar: where the periods are numbered, and so leave no doubt.
+        columns: the columns that the dates came from.
+        days: each record's date as the table gives it, or the last day of a numbered period.
+        calendar: set only if the table leaves no doubt, because it numbers its periods or gives
+            both ends of whole months.
         starts: each period's first day, where the table gives both ends.
         is_numbered: whether the table gives weeks or months by number.
-        weeks: the system of such weeks.
+        weeks: the system of numbered weeks, `mmwr` or `iso`.
         is_header: whether the periods are the names of `columns`.
     """
 
@@ -71,7 +73,8 @@ def time_columns(table: Table, expected: Expected) -> list[str]:
     others = [column for column in others if column not in stamps]
     if found := [column for column in others if columns.holds_dates(table, column)]:
         column = _likeliest(table, found)
-        # A week's first day beside a report on its last is no history of releases.
+        # If every report is dated on the last day of the week that starts in `column`, the report
+        # dates are just the weeks' ends, and not releases.
         if reported and _is_start(column):
             lags = table.try_dates(reported[0])[0] - table.try_dates(column)[0]
             return reported[:1] if (lags == _TO_LAST_DAY).all() else [column]
@@ -127,7 +130,10 @@ def _reports_later(table: Table, column: str, others: list[str]) -> bool:
 
 
 def _follows_closely(table: Table, column: str, others: list[str]) -> bool:
-    """Whether its dates come soon after some periods, as releases do, whatever the names."""
+    """Whether the column's dates come soon after periods that other columns give, as releases do.
+
+    The columns of numbered periods are found by their cells, whatever their names.
+    """
     days = table.try_dates(column, "D")[0]
     if all(map(table.find, names.DATE_PARTS)):
         return bool((days > _days_of(table, columns.present(table, names.DATE_PARTS))).mean() > 0.5)
@@ -275,7 +281,7 @@ def _open_weeks(table: Table, column: str, days: np.ndarray) -> bool:
 def read_releases(
     table: Table, timing: Timing | None, expected: Expected
 ) -> tuple[str, np.ndarray] | None:
-    """The column of release dates, and each record's."""
+    """Return the column of release dates and each record's release date; None if there is none."""
     if table.options.as_of_column == NO_COLUMN and not table.find(NO_COLUMN):
         return None
     if table.options.as_of_column:
@@ -310,7 +316,11 @@ def read_releases(
 
 
 def _unusual_release_column(table: Table, timing: Timing, expected: Expected) -> str | None:
-    """A column that is named and behaves like releases. One that only behaves so gets a warning."""
+    """Find a column of release dates that has a less certain name, such as `last_updated`.
+
+    Its dates must also behave like those of releases. A column that behaves so under any other name
+    is not used, but gets a warning.
+    """
     named = columns.present(table, names.PERHAPS_RELEASES)
     taken = (*timing.columns, *columns.present(table, [*expected.ignored, *expected.strata]))
     for column in dict.fromkeys([*named, *table.columns]):
@@ -326,7 +336,8 @@ def _unusual_release_column(table: Table, timing: Timing, expected: Expected) ->
         if is_too_early or not (lags > 0).any() or len(np.unique(days[dated])) < 2:
             continue
         is_prompt = (lags <= _LONGEST_LAG).mean() > 0.5
-        # Dates that all come after the data ended stamp its downloads, unless they revise it.
+        # If all these dates come after the data ended, they are dates of downloads, unless most
+        # periods have several of them.
         overlaps = days[dated].min() < timing.days.max() or _revises(timing.days, days)
         if not (is_prompt or (overlaps and column in named)):
             continue
