@@ -57,7 +57,10 @@ class Assembler:
         return self.field.options
 
     def evaluations(self, parts: Mapping[str, Sequence[Scored]]) -> Iterator[Evaluation]:
-        """Point forecasts also stand in the quantile table, if their model gives no quantiles."""
+        """Yield an evaluation for each output type in `parts`.
+
+        A model that gives no quantiles has its point forecasts included in the quantile evaluation.
+        """
         points = [kind for kind in POINT_TYPES if kind in parts]
         if self.source.target(self.target).type == "binary":
             points = []
@@ -120,7 +123,11 @@ class Assembler:
         forecast: np.ndarray,
         used: np.ndarray,
     ) -> np.ndarray:
-        """One row for each forecast that several files hold, if they agree or the last one wins."""
+        """Choose one row for each forecast, where several files hold the same forecast.
+
+        In a legacy hub, the last file wins. Elsewhere, a forecast whose copies disagree is left
+        out.
+        """
         rows = np.flatnonzero(used)
         files = concatenate([part.keys["file"] for part in parts]).codes
         rows = rows[np.lexsort((files[rows], forecast[rows]))]
@@ -180,7 +187,10 @@ class Assembler:
         )
 
     def _drop_mismatches(self, table: _ScoreTable, truth: Truth) -> list[str]:
-        """Leave out what was joined to another period or stratum, and say what may have been."""
+        """Drop the forecasts that were matched with an observation of another period or stratum.
+
+        Returns notes on matches that are doubtful or missing.
+        """
         layout = self.source.layout
         remarks: list[str] = []
         if truth.index is None:
@@ -207,7 +217,10 @@ class Assembler:
         return remarks
 
     def _drop_unrivalled(self, table: _ScoreTable) -> None:
-        """Keep a replay to what the teams forecast, so that its columns compare like with like."""
+        """In a replay, drop the forecasts of anything that none of the hub's teams forecast.
+
+        That way, every column of the table compares like with like.
+        """
         is_team = table.frame["model"].isin(self.options.teams).to_numpy()
         if is_team.any():
             unit, _ = group_frame(table.frame, self.source.layout.columns)

@@ -14,7 +14,10 @@ _TIE_TOLERANCE = 1e-12
 
 
 class Groups:
-    """Rows numbered by group. NaN rows do not count, and a group without rows gives NaN."""
+    """Averages rows within groups. `numbers` gives each row's group, from 0 to `size` - 1.
+
+    NaN values do not count, and a group without rows gives NaN.
+    """
 
     def __init__(self, numbers: np.ndarray, size: int) -> None:
         self.numbers, self.size = numbers, size
@@ -71,7 +74,11 @@ def _correlation(groups: Groups, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def best_shares(errors: np.ndarray, group: Groups) -> np.ndarray:
-    """From pairs x models, the share of each group's pairs that each model wins, ties split."""
+    """How often each model has the lowest error, as groups x models. Tied models split the win.
+
+    `errors` has a row for each pair of location and horizon, and a column for each model. `group`
+    groups those rows.
+    """
     lowest = np.fmin.reduce(errors, axis=1, keepdims=True)
     wins = errors <= lowest * (1 + _TIE_TOLERANCE)
     shares = ratio(wins.astype(float), wins.sum(axis=1, keepdims=True))

@@ -10,7 +10,11 @@ _INTERVAL = re.compile(rf"([\[(]){_END},{_END}([\])])", re.IGNORECASE)
 
 
 def category_of(observation: str, categories: Collection[str]) -> str:
-    """The one interval, such as `[10,20)`, that holds a number; or else the observation itself."""
+    """The category that an observation falls in: 12 falls in the interval `[10,20)`.
+
+    The observation is returned unchanged if it is a category itself, or if not exactly one interval
+    holds it.
+    """
     if observation in categories:
         return observation
     holding = [label for label in categories if _holds(label, cells.number(observation))]
@@ -18,7 +22,10 @@ def category_of(observation: str, categories: Collection[str]) -> str:
 
 
 def are_counts(categories: Collection[str]) -> bool:
-    """Whether they are successive whole numbers, so that any other count is a category too."""
+    """Whether the categories are counts: all whole numbers, and at least two of them consecutive.
+
+    If so, an observed count that is not listed is a category too.
+    """
     if not all(label.isdecimal() for label in categories):
         return False
     numbers = set(map(int, categories))

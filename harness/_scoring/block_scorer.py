@@ -67,7 +67,10 @@ def left_out(block: Block) -> Scored:
 
 
 def _weeks_spanning(labels: set[str]) -> tuple[str, ...]:
-    """The categories of a season whose dates the hub no longer lists."""
+    """Every week from the first date in `labels` to the last, as ISO dates.
+
+    These serve as the categories of a season whose dates the hub no longer lists.
+    """
     days = sorted(filter(None, map(iso_date, labels)))
     count = (days[-1] - days[0]).days // 7 if days else 0
     weeks = (days[0] + dt.timedelta(weeks=week) for week in range(count))

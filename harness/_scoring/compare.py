@@ -1,7 +1,10 @@
 """Comparing models on the forecasts that they share.
 
-The method is that of Cramer et al., "Evaluation of individual and ensemble probabilistic
-forecasts of COVID-19 mortality in the United States".
+The method is that of Cramer et al., "Evaluation of individual and ensemble probabilistic forecasts
+of COVID-19 mortality in the United States".
+
+A unit is one thing to be forecast, such as one location at one cutoff and horizon. A cell is a
+group of units that are added up together, such as all the units of one cutoff.
 """
 
 import math
@@ -89,16 +92,17 @@ def overlap(scores: np.ndarray, starts: np.ndarray) -> Overlap:
         own = filled.take(units, axis=1).swapaxes(0, 1)
         rivals = patterns.take(units, axis=1).swapaxes(0, 1)
         sums[cells] = np.einsum("ciu,cju->cij", own, rivals)
-        # Whole numbers add up exactly, so BLAS is safe for the counts.
+        # `@` uses BLAS, whose last digit can vary with its threads. That is safe for the counts,
+        # since whole numbers add up exactly.
         counts[cells] = rivals @ rivals.swapaxes(1, 2)
     return Overlap(sums.take(column, axis=2), counts.take(column, axis=1).take(column, axis=2))
 
 
 def skill(shared: Overlap, *, is_part: bool = False) -> np.ndarray:
-    """Each model's geometric mean score ratio against all that it overlaps, itself included.
+    """Each model's skill: the geometric mean of its score ratios against the models it overlaps.
 
-    A rival that scored exactly 0 would make every ratio infinite, so it is no yardstick; its own
-    skill is 0. The result has the shape (..., models).
+    Those include the model itself. A rival that scored exactly 0 is left out, as the ratio would be
+    infinite; that rival's own skill is 0. The result has the shape (..., models).
 
     `is_part` says that `shared` covers only some of the cutoffs, as a resample does. Two models may
     then share only a value that was already known, and a score of 0 on it must not make a model's
@@ -117,9 +121,10 @@ def skill(shared: Overlap, *, is_part: bool = False) -> np.ndarray:
 
 
 def linked(counts: np.ndarray, baseline: int | None) -> np.ndarray:
-    """Which models a chain of shared units joins to the baseline, or else to the best connected.
+    """Which models share units with the baseline, directly or through a chain of other models.
 
-    `counts` has the shape (..., models, models).
+    Without a baseline, the model that overlaps the most others takes its place. `counts` has the
+    shape (..., models, models).
     """
     shares = counts > 0
     rivals = shares.sum(axis=-1)
@@ -131,7 +136,7 @@ def linked(counts: np.ndarray, baseline: int | None) -> np.ndarray:
             break
         reached = wider
     if baseline is None:
-        # Where there are several models and no two meet, none of them stands for the field.
+        # If there are several models and no two share a unit, none of them counts as linked.
         some_meet, is_only_model = rivals.max(axis=-1) > 1, rivals.sum(axis=-1) == 1
         reached &= (some_meet | is_only_model)[..., None]
     return reached
@@ -181,7 +186,10 @@ class Bootstrap:
         return np.array([np.minimum(low, estimate), np.maximum(high, estimate)])
 
     def _percentiles(self, baseline: int | None) -> np.ndarray:
-        """The 2.5th and 97.5th, as 2 x models. They are NaN for a model with too few cutoffs."""
+        """The 2.5th and 97.5th percentiles of the resampled relative skill, as 2 x models.
+
+        They are NaN for a model with too few cutoffs.
+        """
         ends = np.full((2, self.models), np.nan)
         draws = np.sort(_scaled(self.draws, baseline), axis=0)
         valid = (~np.isnan(draws)).sum(axis=0)
@@ -250,7 +258,10 @@ def widening(blocks: np.ndarray) -> np.ndarray:
 
 
 def block_length(cutoffs: int, reach: int) -> int:
-    """Long enough to hold overlapping forecasts together, short enough to leave four blocks."""
+    """The number of consecutive cutoffs that the bootstrap draws together as a block.
+
+    A block should hold the cutoffs that forecast the same dates, but leave at least four blocks.
+    """
     wanted = max(reach, round(cutoffs ** (1 / 3)))
     return max(1, min(wanted, cutoffs // _FEWEST_BLOCKS))
 
@@ -261,6 +272,10 @@ def _draws(by_cutoff: Overlap, length: int) -> np.ndarray:
 
 
 def _resampled(by_cutoff: Overlap, weights: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield the skill in each resample, in chunks of resamples x models.
+
+    `weights` is resamples x cutoffs, and says how often each cutoff is drawn.
+    """
     models = by_cutoff.sums.shape[1]
     own_sums = np.einsum("cii->ci", by_cutoff.sums)
     own_counts = np.einsum("cii->ci", by_cutoff.counts)
@@ -270,7 +285,8 @@ def _resampled(by_cutoff: Overlap, weights: np.ndarray) -> Iterator[np.ndarray]:
             # With every unit shared, the rivals cancel out of the ratios.
             yield totals / np.exp(np.log(totals).mean(axis=1, keepdims=True))
             return
-    # Unless some total is 0, the sums show as well as the counts which models meet.
+    # `skill` uses the counts only to see which models overlap. Unless some total is 0, the sums
+    # show that too, and the counts need not be resampled.
     is_positive = np.array_equal(by_cutoff.sums > 0, by_cutoff.counts > 0)
     for chunk in np.array_split(weights, 1 + len(weights) * models**2 // _MOST_CELLS):
         sums = np.einsum("rc,cij->rij", chunk, by_cutoff.sums)
@@ -312,7 +328,7 @@ def signed_rank_p_value(differences: np.ndarray) -> float:
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:
-    """Holm's step-down adjustment for making all of these tests. NaN is no test."""
+    """Adjust p-values for multiple testing, by Holm's step-down method. NaNs are not counted."""
     order = np.argsort(p_values, kind="stable")[: (~np.isnan(p_values)).sum()]
     adjusted = np.full(len(p_values), np.nan)
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))

@@ -30,7 +30,7 @@ class Exclusions:
         self._location, self._known = layout.location, layout.known.get(layout.location or "", ())
 
     def split(self, block: Block) -> Iterator[Block]:
-        """What each rule excludes, as refused blocks, and then the rest."""
+        """Yield a refused block for the rows that each rule excludes, then the remaining rows."""
         rest = np.ones(len(block), bool)
         for rule in self._rules:
             if (hit := self._hits(rule, block.keys) & rest).any():

@@ -1,4 +1,7 @@
-"""Several sources as one field of models, with the first one's configuration and truth."""
+"""The field: all the models that are compared, which may come from several sources.
+
+The first source supplies the configuration and the truth.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -68,7 +71,7 @@ class Field:
 
     @property
     def column_notes(self) -> list[str]:
-        """What was made of the tables' columns, where their names did not say."""
+        """A note on the roles guessed for tables' columns whose names did not make them clear."""
         notes = [note for source in self.sources if source.table for note in source.table.notes]
         advice = "--forecast-column ROLE=NAME gives a column a role, such as model or unused."
         return [" ".join([*dict.fromkeys(notes), advice])] if notes else []
@@ -81,7 +84,7 @@ class Field:
         return [f"The hub is {record.url} at commit {record.commit}." for record in records]
 
     def shares(self, selection: Selection) -> Iterator[tuple[Source, Selection]]:
-        """Each source, and what to read of it."""
+        """Yield each source, with `selection` narrowed to the models to read from that source."""
         taken: set[str] = set()
         for source in self.sources:
             # Several files may hold one model's rounds; several hubs may not.
@@ -105,7 +108,8 @@ class Field:
                 batch.repairs |= {old: new for old, new in pairs if old != new}
                 block = replace(block, keys=keys)
             if layout.target_date and layout.undated_rounds:
-                # A replay writes the date in every round, and must meet the teams' forecasts.
+                # Some of the hub's rounds have no target date, but a replay always writes one. Fill
+                # it in for all, so that a replay's task ids match the teams'.
                 dates = self.target_dates(block.keys, block.target)
                 block = replace(block, keys={**block.keys, layout.target_date: dates})
             yield from self.exclusions.split(block)
@@ -134,9 +138,10 @@ class Field:
         return observed
 
     def history(self, target: str) -> pd.DataFrame:
-        """Rows of the series' task ids, date, value and as_of; none if the truth is no series.
+        """The target's observations, in rows of the series' task ids, date, value and as_of.
 
-        Dates are as the forecasts give them. The last row for a date and series is its latest.
+        There are no rows if the truth is not a time series. Periods are dated as the forecasts date
+        them. If a date and series has several rows, the last is the latest release.
         """
         layout = self.main.layout
         names = [name for name in (layout.location, *layout.others) if name]
@@ -166,7 +171,7 @@ class Field:
         return dating.target_dates(keys)
 
     def nothing_selected(self) -> HarnessError:
-        """Why no forecast was found, from a look at the unrestricted sources."""
+        """The error for options that select no forecast. It says what the sources do hold."""
         seen: dict[str, set[str]] = defaultdict(set)
         layout = self.main.layout
         jobs = []

@@ -16,12 +16,15 @@ _CELLS_AT_ONCE = 2_000_000
 
 
 def compound_ids(source: Source, target: str) -> list[str]:
-    """The task ids that a joint sample holds fixed. Undeclared, a sample is one series' path."""
+    """The task ids that a joint sample holds fixed.
+
+    If the hub does not declare them, each draw is taken to be one series' path over the horizons.
+    """
     layout, hub = source.layout, source.hub
     sample = hub.rules(target).output_types.get("sample") if hub and target in hub.targets else None
     declared = sample.sampling.compound if sample and sample.sampling else None
     path = [name for name in layout.columns if name not in (layout.horizon, layout.target_date)]
-    # Scenarios never happen together.
+    # Scenarios never happen together, so one draw cannot span several of them.
     return [name for name in layout.columns if name in (declared or path) or "scenario" in name]
 
 

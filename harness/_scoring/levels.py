@@ -58,14 +58,15 @@ class RequestedLevels:
 
 
 def cut(block: Block, ids: Ids) -> Block:
-    """`block` on `ids`, if it has them all."""
+    """`block` with only the levels or thresholds `ids`, or unchanged if it lacks any of them."""
     return block.at_ids(ids) if ids and set(ids) <= set(block.ids) else block
 
 
 def choose(parts: Sequence[Scored], asked: Ids, in_common: bool) -> tuple[Ids, str]:
-    """The levels or thresholds to score, and a note unless every forecast gives just those.
+    """Choose the levels or thresholds to score. Also returns a note, if forecasts give other sets.
 
-    They are those asked for, or else the most that a majority of forecasts or of models give.
+    With `in_common`, they are the ones that every forecast has. Otherwise they are `asked`, if any
+    forecast has all of those, or else the largest set that most forecasts or most models include.
     """
     kind = "levels" if parts[0].output_type == "quantile" else "thresholds"
     by_model: dict[str, Counter[Ids]] = defaultdict(Counter)
@@ -121,7 +122,7 @@ def _majority_set(by_model: Mapping[str, Counter[Ids]], counts: Counter[Ids]) ->
             weights[model] * sum(count * vote(given) for given, count in own.items())
             for model, own in by_model.items()
         )
-        # A lead of half a forecast or less is a tie, which the weights have left inexact.
+        # The weights add rounding error, so a lead of half a forecast or less counts as a tie.
         return lead > 0.5 or sum(map(vote, usual)) > 0
 
     shared = filter(is_majority, counts)
@@ -129,7 +130,10 @@ def _majority_set(by_model: Mapping[str, Counter[Ids]], counts: Counter[Ids]) ->
 
 
 def refuse_others(parts: Sequence[Scored], ids: Ids) -> list[Scored]:
-    """Forecasts without `ids` are left out, though a model of medians alone counts as points."""
+    """Mark as left out the forecasts that were not scored on the levels or thresholds `ids`.
+
+    A model that only ever gives the median is kept, and counts as making point forecasts.
+    """
     with_quantiles = {
         model for part in parts if part.given != MEDIAN_ONLY for model in part.keys["model"].labels
     }

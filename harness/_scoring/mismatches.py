@@ -28,7 +28,10 @@ def undated(frame: pd.DataFrame, layout: Layout) -> np.ndarray:
 def misdated(
     frame: pd.DataFrame, layout: Layout, period: Period | None, is_legacy: bool
 ) -> np.ndarray:
-    """The rows whose target date departs from the rule that the field's other forecasts follow."""
+    """Which rows have a target date that does not fit their cutoff and horizon.
+
+    Hubs differ in how these are related, so the rule is inferred from what most forecasts do.
+    """
     names = [layout.cutoff, layout.horizon, layout.target_date]
     if not (period and all(names) and len(frame)):
         return np.zeros(len(frame), bool)
@@ -45,7 +48,8 @@ def misdated(
     rows = rows.assign(offset=offset, rule=weekday, round=cutoff)
     usual = _usual_offset(rows, "rule")
     if is_legacy:
-        # That format fixes which period a horizon is, so even a lone file can be checked.
+        # The legacy format fixes which period a horizon means, so the usual offset cannot include
+        # whole periods. Removing them lets even a lone file be checked.
         usual -= (usual / PERIOD_DAYS[period]).round() * PERIOD_DAYS[period]
     is_wrong = (offset != usual).to_numpy()
     if is_wrong.any():
@@ -71,10 +75,11 @@ def _usual_offset(rows: pd.DataFrame, within: str) -> pd.Series:
 def unobserved_splits(
     frame: pd.DataFrame, layout: Layout, truth_keys: Collection[str], are_declared: bool
 ) -> Iterator[tuple[str, np.ndarray | None]]:
-    """Each task id that the truth lacks and that matters, with the rows to leave out.
+    """Yield each task id that splits the forecasts but not the truth, with the rows to leave out.
 
-    A row for the total, such as all ages, is kept. The rows are None if the task id may be
-    something other than a part of the population, so that only a note is called for.
+    For example, forecasts by age group cannot be scored against a total. The rows for the total
+    itself, such as all ages, are kept. The rows are None if only a note is called for, as when the
+    task id may be something other than a part of the population.
     """
     lacking = [
         name for name in (layout.location, *layout.others) if name and name not in truth_keys

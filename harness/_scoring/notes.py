@@ -24,7 +24,7 @@ _MOST_MODELS_NAMED = 3
 
 
 def describe(evaluation: Scores, remarks: Iterable[str]) -> Iterator[str]:
-    """What was left out, then `remarks` on the truth, then what the scores call for."""
+    """Yield the notes: what was left out, the `remarks` on the truth, then notes on the scores."""
     for reason, rows in evaluation.left_out.groupby("reason", sort=True):
         yield f"{_forecasts(rows['n'].sum())} left out: {reason} ({_whose(rows)})."
     yield from remarks
@@ -79,7 +79,7 @@ def places(scored: pd.DataFrame, unmatched: pd.DataFrame | None, index: Index) -
 
 
 def dating(scored: pd.DataFrame, unmatched: pd.DataFrame | None, index: Index) -> Iterator[str]:
-    """How forecasts were given a date, or why none meets the truth."""
+    """A note on why no forecast's date is in the truth, or on how target dates were inferred."""
     layout, calendar = index.dating.layout, index.dating.calendar
     if layout.target_date and scored.empty and unmatched is not None:
         asked = unmatched[layout.target_date].dropna().astype("datetime64[ns]")
@@ -102,7 +102,7 @@ def dating(scored: pd.DataFrame, unmatched: pd.DataFrame | None, index: Index) -
 
 
 def _apart(scores: Scores) -> Iterator[str]:
-    """Models that cannot be compared with the rest, the cause, and how to rank them apart."""
+    """A note on the models that cannot be compared with the rest: why, and how to rank them."""
     linked = scores.linked_models
     if linked.all():
         return

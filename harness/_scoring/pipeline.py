@@ -56,7 +56,10 @@ def evaluate(
 
 
 def evaluate_field(field: Field) -> list[Evaluation]:
-    """As `evaluate`, but every evaluation may be empty."""
+    """An evaluation for each target and output type; those with nothing scored come last.
+
+    Unlike `evaluate`, this does not raise an error if all of them are empty.
+    """
     run = _ScoringRun(field)
     found = run.read(field.selection, {})
     parts: dict[Kind, list[Scored]] = defaultdict(list)
@@ -159,13 +162,14 @@ class _ScoringRun:
         ids, note = levels.choose(parts, self.asked.levels(*kind), self.options.levels == "common")
         usable = (part for part in parts if not part.problem)
         if ids and any(part.ids != ids and set(part.given) >= set(ids) for part in usable):
-            # Some were scored on more levels than were chosen, and their values are gone.
+            # Some forecasts were scored on more levels than were chosen. Their quantiles were not
+            # kept, so the files are read and scored again.
             again = replace(self.field.selection, target=target, output_types=[output_type])
             parts = self.read(again, {kind: ids}).parts
         return levels.refuse_others(parts, ids), note
 
     def _check_that_truths_differ(self, kinds: Sequence[Kind]) -> None:
-        """One series cannot be the truth of two targets, unless it names each."""
+        """Raise if several targets would share a truth that does not say which it observes."""
         users: dict[str, set[str]] = defaultdict(set)
         for target, output_type in kinds:
             truth = self._truth(target, output_type)

@@ -27,7 +27,7 @@ class Result:
         return [(part, getattr(part, kind)(self.by)) for part in scored]
 
     def _in_groups(self, evaluation: Evaluation) -> pd.DataFrame:
-        """A row per forecast cannot be broken down further, so `by` orders the rows."""
+        """The table with a row per forecast, sorted by `by`, since it cannot be grouped further."""
         table, names = evaluation.per_forecast, evaluation.group_columns(self.by)
         return table.sort_values(names, kind="stable", ignore_index=True) if names else table
 
@@ -47,16 +47,16 @@ class Result:
         return table[[*leading, *(name for name in table if name not in leading)]]
 
     def warn_of_damage(self) -> None:
-        """For callers who may not look at the notes."""
+        """Log the warnings, such as unreadable files, for callers who may not look at the notes."""
         for warning in self.evaluations[0].warnings:
             log.warning("%s", warning)
 
     def hints(self) -> list[str]:
-        """The commands that choose a truth, for the targets that could have several."""
+        """The hints that offer commands for choosing a truth, where a target's was not found."""
         return list(dict.fromkeys(part.hint for part in self.evaluations if "\n" in part.hint))
 
     def notes(self) -> list[str]:
-        """Each note once, led by its table's title unless it holds for all."""
+        """Each note once. A note that only some tables have begins with its table's title."""
         first, *others = self.evaluations
         shared = [note for note in first.notes if all(note in other.notes for other in others)]
         own = [

@@ -24,7 +24,7 @@ class ScoreCache:
     def of(
         cls, field: Field, source: Source, share: Selection, variant: object
     ) -> "ScoreCache | None":
-        """The cache for a share of a source, or None if its scores are not to be kept.
+        """The cache for the part of `source` that `share` selects, or None if it is not cached.
 
         `variant` stands for whatever else decides the scores, besides the options.
         """
@@ -34,7 +34,8 @@ class ScoreCache:
         roots = [given.root.resolve() for given in field.sources if given.root]
         if any(folder.resolve().is_relative_to(root) for root in roots):
             return None  # Scoring writes nothing into a hub.
-        # The truth is checked by its values, and the selection is in `share`.
+        # These options are left out of the cache's key. The truth is checked by a checksum of its
+        # values instead, and `share` already says which forecasts are selected.
         options = replace(field.options, truth=None, cache=None, baseline=None, guess_baseline=True)
         options = replace(options, models=None, cutoffs=None, horizons=None, locations=None)
         options = replace(options, teams=())

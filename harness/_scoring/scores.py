@@ -122,12 +122,15 @@ class Scores:
 
     @cached_property
     def linked_models(self) -> np.ndarray:
-        """Which models get a relative skill, as a chain of shared units joins them."""
+        """Which models get a relative skill: those that `compare.linked` joins by shared units."""
         return compare.linked(self.shared_units, self._baseline_code)
 
     @cached_property
     def compared_models(self) -> np.ndarray:
-        """The models whose forecasts show what was asked for: those linked, if several are."""
+        """Which models have a say in what forecasts are `expected`.
+
+        They are the linked models, or all models if fewer than two are linked.
+        """
         linked = self.linked_models
         return linked if linked.sum() > 1 else np.ones_like(linked)
 
@@ -164,7 +167,8 @@ class Scores:
         by_baseline = np.bincount(unit, (frame["model"] == self.baseline).to_numpy())[unit] > 0
 
         def exceeds(counts: np.ndarray, least: np.ndarray | float) -> np.ndarray:
-            # At a tie, the baseline shows what the hub asks for.
+            # A count exactly at the threshold passes if the baseline forecast the unit, since the
+            # baseline shows what the hub asks for.
             return (counts > least) | ((counts == least) & by_baseline)
 
         expected = exceeds(forecasters, entrants.clip(max=usual) / 2)
@@ -190,6 +194,7 @@ class Scores:
         return present @ present.T
 
     def _from_counts(self, name: str) -> np.ndarray | None:
+        """Each forecast's coverage or bias, from how many of its quantiles lie below the truth."""
         counts = np.array(self.levels), self.column("below"), self.column("at_or_below")
         if name.startswith("coverage_"):
             return metrics.covered(*counts, float(name.removeprefix("coverage_")))

@@ -19,7 +19,10 @@ _MOST_PAIRS = 1_000_000
 
 
 class ModelsByUnits:
-    """Forecasts laid out as models x units, with units in order of group, cutoff and horizon."""
+    """Forecasts laid out as models x units, with units in order of group, cutoff and horizon.
+
+    A unit is one combination of task ids, and a group is one combination of the columns `by`.
+    """
 
     def __init__(self, evaluation: Scores, by: Sequence[str]) -> None:
         frame = evaluation.frame
@@ -59,7 +62,7 @@ class ModelsByUnits:
         return labels
 
     def spans(self, step: int = 1) -> Iterator[slice]:
-        """The units of each run of `step` groups."""
+        """Yield slices of the units, each of which covers `step` consecutive groups."""
         return (slice(*ends) for ends in pairs([*self.group_starts[::step], len(self.units)]))
 
 
@@ -69,7 +72,8 @@ def summarise(evaluation: Scores, by: Sequence[str]) -> pd.DataFrame:
     rows = grid.rows()
     columns = {"n": rows.counts, "participation": _participation(grid, rows)}
     columns |= _averages(grid, rows)
-    # Means are ranked by squared error, and keep the comparison that all points have.
+    # Forecasts of the mean are ranked by squared error. They also get a relative WIS, as all other
+    # point forecasts do.
     if "wis" in columns and evaluation.metric != "wis":
         columns |= _comparisons(grid, "wis")
     columns |= _comparisons(grid, evaluation.metric)
@@ -88,7 +92,7 @@ def summarise(evaluation: Scores, by: Sequence[str]) -> pd.DataFrame:
 def _participation(grid: ModelsByUnits, rows: Groups) -> np.ndarray:
     expected = np.zeros(len(grid.units), bool)
     expected[grid.unit] = grid.evaluation.expected
-    # A group with no expected unit, such as an optional horizon, is measured by all of its own.
+    # In a group with no expected unit, such as an optional horizon, all its units count instead.
     expected |= (np.bincount(grid.group_of_unit, expected) == 0)[grid.group_of_unit]
     units = np.repeat(np.bincount(grid.group_of_unit, expected), len(grid.models))
     return np.bincount(rows.numbers, expected[grid.unit], rows.size) / units
@@ -167,7 +171,10 @@ def _within(starts: np.ndarray, span: slice) -> np.ndarray:
 
 
 def _best_share(grid: ModelsByUnits) -> np.ndarray:
-    """Within each location and horizon, models are compared on the forecasts that they share."""
+    """For each row of the summary, the share of location-horizon pairs in which its model is best.
+
+    Within a pair, models are compared by squared error on the forecasts that they share.
+    """
     pair, first = group_frame(grid.units, [*grid.by, grid.location, grid.horizon])
     errors, models = grid.evaluation.column("mse"), len(grid.models)
     owners = Groups(grid.group_of_unit[first], grid.groups)
@@ -235,6 +242,7 @@ def _signed_ranks(scores: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 
 def _adjusted(p_values: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Holm's adjustment of models x models p-values, with one test for each overlapping pair."""
     own, rival = np.nonzero(np.triu(counts, 1))
     adjusted = p_values.copy()
     larger = np.maximum(p_values, p_values.T)
