@@ -15,7 +15,7 @@ ABSURD_FACTOR = 100
 
 
 def absurdities(evaluation: Evaluation) -> Iterator[tuple[str, str]]:
-    """Each model that made any, with a sentence on how many and the worst."""
+    """Yield each model that made absurd forecasts, with a sentence on how many and the worst."""
     if "point" not in evaluation.columns or evaluation.options.scale == "log":
         return
     frame, observed = evaluation.frame, evaluation.column("observed")

@@ -1,4 +1,7 @@
-"""A document as a list of blocks, written as Markdown or for a terminal. All text stays text."""
+"""A document as a list of blocks, written as Markdown or for a terminal.
+
+Text is escaped, so that it is never taken for markup.
+"""
 
 import math
 import re
@@ -145,12 +148,12 @@ def _as_terminal(block: Block, width: int) -> str:
 
 
 def _line(text: str) -> str:
-    """Text that begins a line, where it must not start a heading, list or rule."""
+    """Escape text that begins a Markdown line, so that it cannot start a heading, list or rule."""
     return re.sub(r"^(\d+(?=[.)](?: |$))|(?=[#+=-]))", r"\1\\", markdown_text(text))
 
 
 def _wrapped(text: str, width: int, lead: str = "") -> str:
-    """Words stay whole, so that a path or an option can be copied."""
+    """Wrap text without breaking any word, so that a path or an option can be copied."""
     return textwrap.fill(
         one_line(text),
         width,
@@ -162,7 +165,7 @@ def _wrapped(text: str, width: int, lead: str = "") -> str:
 
 
 def _shell_lines(words: Sequence[str]) -> str:
-    """Lines that break only before an option."""
+    """A quoted shell command, wrapped so that lines break only before an option."""
     phrases = [""]
     for word in words:
         if word.startswith("--"):
@@ -223,13 +226,16 @@ def _aligned(column: Column) -> list[str]:
 
 
 def _filled(table: TableBlock) -> list[int]:
-    """The places of the columns after the keys that hold anything."""
+    """The positions of the columns that are not empty, other than the key columns."""
     places = range(table.keys, len(table.columns))
     return [place for place in places if any(table.columns[place].cells)]
 
 
 def _pieces(table: TableBlock, widths: Sequence[int], room: int) -> Iterator[list[Column]]:
-    """The fewest tables that fit, with the columns shared out evenly where that fits too."""
+    """Split a table into the fewest tables that are at most `room` characters wide.
+
+    Each repeats the key columns, and the other columns are shared out about evenly.
+    """
     keys, rest = list(table.columns[: table.keys]), _filled(table)
     if not table.splits:
         yield [*keys, *(table.columns[place] for place in rest)]

@@ -28,7 +28,8 @@ from harness._report.plot_style import (
 
 _MOST_OVERLAID = 2
 _FEWEST_BEFORE = 10
-# One wild forecast must not flatten the data: the axis ends at this multiple of their peak.
+# One wild forecast must not flatten the data, so forecasts are cut off at this multiple of the
+# highest observation.
 _ROOM = 3
 _SLIDE_INCHES = (40 / 3, 7.5)
 _SLIDE_LINE = 110  # characters
@@ -37,7 +38,7 @@ _ALERT = "#c23b22"
 
 class FanChart(Figure):
     def _repr_png_(self) -> bytes:
-        """A notebook shows a plain figure only once pyplot is in use."""
+        """Draw the chart in a notebook, which shows a plain Figure only once pyplot is in use."""
         image = io.BytesIO()
         self.savefig(image, format="png", dpi=96)
         return image.getvalue()
@@ -67,7 +68,7 @@ class Fans:
         return cls(table)
 
     def spaced(self, first: pd.Timestamp | None = None) -> list[pd.Timestamp]:
-        """Cutoffs whose fans do not overlap, with `first` among them."""
+        """Choose cutoffs whose fans do not overlap, starting with `first` and working outwards."""
         spans = self.table.index.to_frame(index=False).groupby("cutoff")["date"].agg(["min", "max"])
         chosen: dict[pd.Timestamp, tuple[pd.Timestamp, pd.Timestamp]] = {}
         for cutoff in sorted(spans.index, key=lambda day: abs(day - (first or spans.index[0]))):
@@ -81,7 +82,7 @@ class Fans:
 def fan_chart(
     fans: Fans, observed: pd.Series, models: Sequence[str], cutoffs: Sequence[object], title: str
 ) -> Figure:
-    """Two models share a panel; more get one each."""
+    """Draw the models' forecasts at `cutoffs`. Two models share a panel; more get one each."""
     panels = [models] if len(models) <= _MOST_OVERLAID else [[model] for model in models]
     columns = min(len(panels), 2)
     rows = math.ceil(len(panels) / columns)
@@ -179,7 +180,7 @@ def _slide_panel(axes: Axes, fan: Fan, most_dates: int) -> None:
 
 
 def _fan(axes: Axes, fan: pd.DataFrame, colour: str) -> list[int]:
-    """Returns the widths of the intervals that it drew."""
+    """Draw one forecast, given as dates x levels. Returns the widths of the intervals drawn."""
     fan = fan.dropna(axis=1, how="all")
     widths = shown_widths(tuple(fan.columns))
     for width, alpha in zip(widths, (0.17, 0.28), strict=False):

@@ -18,7 +18,8 @@ from harness._report.plot_style import printable
 _WIDTH, _HEIGHT = 440, 236
 _TOP, _BOTTOM, _RIGHT = 12, 24, 26
 _DIGIT_WIDTH = 8.5
-# One wide range must not flatten the data: the axis ends at this multiple of the rest.
+# One wide 95% interval must not flatten the data. It is cut off at this multiple of the highest
+# value among the observations and the 50% intervals.
 _ROOM = 2.5
 # The axis reaches its top in at most this many steps of a round size.
 _MOST_STEPS = 5
@@ -52,7 +53,7 @@ class Fan:
         return self.observed.index.union(self.unfinished.index).union(self.forecast.index)
 
     def attached(self) -> pd.DataFrame:
-        """The forecast, opening from the last observation."""
+        """The forecast with the last observation as its first row, so the fan opens from it."""
         if self.observed.empty or math.isnan(last := self.observed.iloc[-1]):
             return self.forecast
         values = np.insert(self.forecast.to_numpy(), 0, last, axis=0)
@@ -60,7 +61,7 @@ class Fan:
         return pd.DataFrame(values, dates, self.forecast.columns)
 
     def value_labels(self) -> dict[float, str]:
-        """Round numbers from 0. The last is the top of the chart."""
+        """The ticks of the y axis and their labels: round numbers from 0 to the chart's top."""
         core = np.nanmax([*self.observed, *self.unfinished, *self.forecast["upper_50"], 0])
         top = self.forecast["upper_95"].max()
         top = min(top, _ROOM * core) if core else top
@@ -79,13 +80,16 @@ class Fan:
         return f"Level: {self.threshold:,.12g}{self.suffix}"
 
     def is_label_below(self, top: float) -> bool:
-        """The level's label is at the left, on the side of its line that the data leaves free."""
+        """Whether the threshold's label goes below its line, on an axis that ends at `top`.
+
+        The label is at the left of the chart, on the side of the line that the data leaves free.
+        """
         start = self.observed.iloc[: len(self.observed) // 3].mean()
         room = _LABEL_HEIGHT * top
         return bool(self.threshold > top - room or room < self.threshold < start)
 
     def date_labels(self, most: int = _MOST_DATE_LABELS) -> dict[pd.Timestamp, str]:
-        """Some of the periods, counted back from the last."""
+        """Labels for at most `most` evenly spaced dates, counted back from the last."""
         dates = self.dates
         chosen = dates[:: -math.ceil(len(dates) / most)]
         if self.is_monthly:
@@ -111,7 +115,7 @@ class _Frame:
         return round(_HEIGHT - _BOTTOM - share * (_HEIGHT - _BOTTOM - _TOP), 1)
 
     def points(self, values: pd.Series) -> list[str]:
-        """An empty text for each missing value."""
+        """Each value's position in the drawing as `x,y`, or an empty string if it is missing."""
         pairs = zip(values.index.date, values.tolist(), strict=True)
         return ["" if math.isnan(y) else f"{self.x(x):g},{self.y(y):g}" for x, y in pairs]
 

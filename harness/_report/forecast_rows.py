@@ -14,7 +14,10 @@ VALUE_COLUMNS = ("output_type", "output_type_id", "value", "observed")
 
 
 def forecast_rows(field: Field, target: str) -> pd.DataFrame:
-    """Quantiles and points, in order of model and task ids. A target date is always among those."""
+    """The target's quantile and point forecasts as hubverse rows, sorted by model and task ids.
+
+    If the forecasts have no column for the target date, one is added.
+    """
     layout, found = field.main.layout, list(field.blocks(target, QUANTILES_OR_POINTS))
     if not found:
         return pd.DataFrame(columns=["model", *layout.columns, *VALUE_COLUMNS])
@@ -64,7 +67,7 @@ class Observed:
         return "Observed(...)"
 
     def of(self, series: dict[str, object]) -> pd.Series:
-        """By date. Empty unless these task ids name exactly one series."""
+        """The values of one series, by date. Empty unless the task ids name exactly one series."""
         found = []
         for values, task_ids in self.parts:
             for name in series.keys() & set(task_ids.columns):

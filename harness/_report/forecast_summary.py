@@ -12,7 +12,10 @@ _MOST_SERIES = 8
 
 
 def forecast_summary(rows: pd.DataFrame) -> str:
-    """The largest series of one round's hubverse rows, at the first and last horizon."""
+    """A terminal table of one round's largest series, at the first and last horizon.
+
+    `rows` are the round's forecasts in the hubverse format.
+    """
     task_ids = [name for name in rows if name not in VALUE_COLUMNS]
     layout = guess_layout(task_ids, (), {})
     time = layout.target_date or layout.horizon

@@ -1,4 +1,7 @@
-"""leaderboards/README.md. It is made from the pages alone, whichever forecasts are at hand."""
+"""The index of the leaderboards, `leaderboards/README.md`.
+
+It is made from the comment that ends each page, so it does not need the pages' forecasts.
+"""
 
 import json
 import re
@@ -76,7 +79,10 @@ def _stamps(folder: Path, pattern: re.Pattern[str]) -> dict[str, dict[str, Any]]
 
 
 def write_index(out: Path) -> None:
-    """Write the index. Call this after writing a page; whoever comes last sees every page."""
+    """Write the index. Call this after writing a page.
+
+    If several processes do so at once, a lock ensures that the last of them sees every page.
+    """
     folder = out / "leaderboards"
     with locked(out, ".index"):
         try:

@@ -1,4 +1,7 @@
-"""The central intervals that pages show. Deciles, for one, have neither a 50% nor a 95%."""
+"""Which central intervals pages show.
+
+They prefer the 95% and the 50%, but some sets of levels, such as deciles, have neither.
+"""
 
 import numpy as np
 

@@ -41,7 +41,7 @@ class PlotFile:
 
 
 def plot_texts(plots: Mapping[str, PlotFile], root: Path) -> Iterator[tuple[str, str]]:
-    """What each of these files in `root` should hold."""
+    """Yield each plot's file name and SVG text, reusing the file in `root` if it is up to date."""
     for name, plot in plots.items():
         found = _read(root / name)
         yield name, found if plot.is_shown_by(found) else plot.text()
@@ -52,5 +52,6 @@ def _read(path: Path) -> str:
 
 
 def _rounded(value: float) -> float:
-    # Twice, so that noise in the last bit cannot tip a value that ends in 5.
+    # Round to 10 digits and then to 5, so that noise in the last bit cannot decide which way a
+    # value that ends in 5 is rounded.
     return float(f"{float(f'{value:.10g}'):z.5g}")

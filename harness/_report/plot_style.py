@@ -17,7 +17,7 @@ from harness._base.text import one_line
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Okabe and Ito's colours, adjusted to stand out from both backgrounds.
+# Okabe and Ito's colours, adjusted to stand out from both a light and a dark background.
 COLOURS = ("#2f81d8", "#e08600", "#12a37a", "#d65ba5", "#9370e8", "#e5533d", "#2bb3d1", "#a39a12")
 GREY = "#858d97"
 INK, _PAPER, _GRID = "#24292f", "#ffffff", "#e2e6ea"
@@ -99,7 +99,10 @@ def as_svg(figure: "Figure", title: str) -> str:
 
 
 def _compact(node: ElementTree.Element, classes: dict[str, str]) -> Iterator[ElementTree.Element]:
-    """Copy a node without idle groups or spare digits. Each style is stored once, in `classes`."""
+    """Copy an SVG node, dropping the groups that do nothing and rounding the coordinates.
+
+    Each style is replaced by a class name, which is recorded in `classes`.
+    """
     tag = node.tag.rpartition("}")[2]
     if tag in ("metadata", "style"):
         return

@@ -44,7 +44,7 @@ def dots(
     limit: float = math.inf,
     colours: Sequence[str] | None = None,
 ) -> str:
-    """A row per label of the index, from the columns value, low and high in that order.
+    """Plot a dot and its interval for each row of `table`, whose columns are value, low and high.
 
     The axis ends at `limit` if values lie beyond it.
     """
@@ -167,7 +167,10 @@ def _finished(axes: "Axes", title: str) -> str:
 
 
 def _rows(index: pd.Index, title: str, height: float, parts: Iterable[object] = ()) -> "Axes":
-    """Axes with a labelled row of `height` for each of `index`, under a key to `parts`."""
+    """Axes with a labelled row, `height` pixels high, for each item of `index`.
+
+    Above them is a legend that gives the colour of each of `parts`.
+    """
     x, y, key = 12, _TOP + 7, []
     for name in map(label, parts):
         if x + 30 + _width([name]) > WIDTH:
@@ -188,6 +191,7 @@ def _rows(index: pd.Index, title: str, height: float, parts: Iterable[object] = 
 
 
 def _figure_of_row(axes: "Axes", row: int, text: str, is_cut: bool) -> None:
+    """Write a row's number in the right margin, with an arrow if its dot or bar was cut off."""
     right, text = 1 + 72 / axes.bbox.width, f"▸ {text}" if is_cut else text
     axes.text(right, row + 4 / _ROW, text, ha="right", transform=axes.get_yaxis_transform())
 
@@ -210,7 +214,7 @@ def _drawable(values: np.ndarray, limit: float = math.inf, log: bool = False) ->
 
 
 def _scale(axis: "Axis", values: Iterable[float], log: bool = False) -> None:
-    """Limits around `values`, with a grid at round numbers."""
+    """Set the axis's limits to enclose `values`, and draw a grid at round numbers."""
     from matplotlib import ticker
 
     known = [value for value in values if not math.isnan(value)] or [1.0]
@@ -246,7 +250,10 @@ def _log_limits(low: float, high: float) -> tuple[float, float]:
 
 
 def _ticks_in_a_decade(ratio: float) -> tuple[float, ...]:
-    """The wider a log axis, the fewer. A narrow one has none, and is ticked as a linear one is."""
+    """The multiples of each power of ten to tick, on a log axis whose ends differ by `ratio`.
+
+    A wider axis gets fewer. A narrow axis gets none, and is ticked as a linear axis is.
+    """
     if ratio <= 3:
         return ()
     if ratio < 15:
@@ -257,7 +264,7 @@ def _ticks_in_a_decade(ratio: float) -> tuple[float, ...]:
 
 
 def _x_positions(axes: "Axes", index: pd.Index) -> np.ndarray:
-    """Where each of `index` lies, once the axis is labelled."""
+    """Set up the x axis for an index of numbers or dates, and return each item's position."""
     is_dated = isinstance(index, pd.DatetimeIndex)
     x = index.to_numpy("datetime64[D]" if is_dated else float).astype(float)
     _scale(axes.xaxis, x)

@@ -46,7 +46,10 @@ _LEAST_IMPORTANT_FIRST = (
 
 
 def score_blocks(result: Result, kind: str, *, in_full: bool) -> Iterator[Block]:
-    """The tables of one `kind`, and the notes. A terminal has no room to show them `in_full`."""
+    """Yield the tables of one `kind`, and the notes.
+
+    `in_full` adds the summary's detailed tables, for which a terminal has no room.
+    """
     for evaluation, table in result.tables(kind):
         title = _title(evaluation)
         yield Heading(title) if in_full else Paragraph(title)

@@ -17,7 +17,10 @@ _MOST_HORIZON_COLUMNS = 6
 
 
 class Slices:
-    """A cell is a cutoff and a horizon. Frames have a row per model."""
+    """Breaks scores down, in DataFrames with a row per model.
+
+    Scores are first summed by cell, which is one cutoff and one horizon.
+    """
 
     def __init__(self, evaluation: Evaluation, never_ranked: Sequence[str] = ()) -> None:
         self.evaluation, self._never_ranked = evaluation, never_ranked
@@ -55,12 +58,12 @@ class Slices:
         return float(low), float(high)
 
     def fewer_cutoffs(self, model: str, rival: str) -> int:
-        """How many cutoffs were forecast by whichever of the two forecast fewer."""
+        """The smaller of the two models' numbers of cutoffs."""
         pair = self.models.get_indexer([model, rival])
         return int((self._by_cutoff.counts[:, pair, pair] > 0).sum(axis=0).min())
 
     def p_values(self) -> np.ndarray:
-        """Models x models: for the two having the same relative skill."""
+        """Models x models: the p-value of the hypothesis that the two have the same skill."""
         return compare.p_values(self._by_cutoff, self.reach)
 
     def skill_by_cutoff(self) -> pd.DataFrame:
@@ -115,9 +118,13 @@ class Slices:
 
 
 def horizon_bins(horizons: Sequence[int]) -> dict[str, list[int]]:
-    """Each horizon alone if there are few; otherwise equal runs, whole weeks where they fit."""
+    """Group the horizons into at most six columns, by label, such as `{"1-2": [1, 2], ...}`.
+
+    If there are few horizons, each has a column of its own.
+    """
     size = math.ceil(len(horizons) / _MOST_HORIZON_COLUMNS)
-    if size > 3:  # Only daily data has this many horizons, so round up to whole weeks.
+    # Over 18 horizons are taken to be days, so round up to whole weeks.
+    if size > 3:
         size = math.ceil(size / 7) * 7
     runs = [list(horizons[start : start + size]) for start in range(0, len(horizons), size)]
     return {str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}": run for run in runs}

@@ -87,7 +87,7 @@ class Standings:
 
     @cached_property
     def coverage(self) -> pd.DataFrame:
-        """Models x the widths of the intervals that are shown."""
+        """Each model's coverage, with a column for each width of interval that pages show."""
         models = Groups(self.slices.grid.model, len(self.slices.models))
         held = coverages(self.evaluation)
         return pd.DataFrame(
@@ -100,7 +100,10 @@ class Standings:
         ]
 
     def foremost(self, count: int, also: Iterable[str] = ()) -> list[str]:
-        """At most `count` leaders, counting the baseline; and those of `also`."""
+        """The baseline and the best models, `count` in all, plus the models in `also`.
+
+        They come in the table's order. A model that sees the future is never included.
+        """
         everyone = self.ranked or self.unranked
         baseline = [self.evaluation.baseline] if self.evaluation.baseline else []
         chosen = {*list(dict.fromkeys([*baseline, *everyone]))[:count], *also} - {*self.leaking}
@@ -108,7 +111,7 @@ class Standings:
 
     @cached_property
     def verdict(self) -> Verdict:
-        """Who leads, and what is wholly absent from the scores."""
+        """Who leads, and which horizons, locations or models have no scores for lack of a truth."""
         lead = self._lead()
         return replace(lead, detail=" ".join([lead.detail, *self.evaluation.gaps]).strip())
 
@@ -198,7 +201,7 @@ class Standings:
 
 
 def was_seen(entrant: Entrant, manifest: Manifest) -> bool:
-    """Whether a design period holds a day that some cutoff forecasts."""
+    """Whether any forecast is for a day whose data the model's designers had seen."""
     start = dt.timedelta((min(manifest.horizons) - 1) * manifest.period_days + 1)
     end = dt.timedelta(max(manifest.horizons) * manifest.period_days)
     return any(

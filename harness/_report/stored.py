@@ -40,7 +40,11 @@ class Stored:
 
     @classmethod
     def open(cls, folder: Path, *, loaded: Hub | None = None) -> "Stored":
-        """`loaded` is the hub that was replayed, if the caller has it with what it read there."""
+        """Open the finished backtest in `folder`.
+
+        If the caller has already loaded the replayed hub, passing it as `loaded` saves reading it
+        again.
+        """
         manifest = read_manifest(folder)
         if manifest is None or not manifest.complete:
             raise HarnessError(
@@ -125,7 +129,11 @@ class Stored:
         return replace(options, baseline=manifest.baseline if manifest.baseline in models else None)
 
     def score(self, *others: pd.DataFrame, **changes: Any) -> ScoredBacktest:
-        """The scores under the backtest's options or `changes` to them, with `others`' models."""
+        """Score the backtest, together with any forecasts in the tables `others`.
+
+        `changes` override the backtest's own `ScoreOptions`, except that exclusions are added to
+        its own.
+        """
         if not self.sources:
             return ScoredBacktest(None, ["No submission made a forecast."])
         options = self.options()
@@ -155,7 +163,7 @@ class Stored:
         return Stored.open(self.folder.with_name(Path(name).name)) if name else None
 
     def without_paths(self, texts: Iterable[str]) -> list[str]:
-        """Hubs by their names alone, so that a page reads the same on every machine."""
+        """Replace hubs' paths by their names, so that a page reads the same on every machine."""
         texts = list(texts)
         for hub in filter(None, (self.folder, self.manifest.replayed_hub)):
             for path in (os.path.abspath(hub), str(hub)):
@@ -183,7 +191,11 @@ class Stored:
 
 
 def _evaluated(sources: Sequence[Path | pd.DataFrame | Hub], options: ScoreOptions) -> Evaluation:
-    """A replay asks for quantiles, to pass over the teams' samples. Its field may have none."""
+    """Score the sources, falling back on medians if quantiles were asked for and there are none.
+
+    A replay asks for quantiles so as to skip the teams' samples, but its models may give only
+    points.
+    """
     asked, errors = options.output_type, []
     kinds = [asked, "median"] if asked == "quantile" else [asked]
     for kind in kinds:
@@ -197,7 +209,10 @@ def _evaluated(sources: Sequence[Path | pd.DataFrame | Hub], options: ScoreOptio
 
 
 def stored_folders(out: Path, task: str | None) -> dict[str, Path]:
-    """Each task's hub, or that of `task`. A twin on final data belongs to its task's page."""
+    """The folder of each stored backtest by task, or only that of `task`.
+
+    A task's second backtest on final data is not listed, since it is shown on the task's own page.
+    """
     found = {path.parent.name: path.parent for path in out.glob(f"forecasts/*/{MANIFEST_FILE}")}
     names = sorted(found.keys() - {name + FINAL_DATA_SUFFIX for name in found})
     if not names:

@@ -1,4 +1,4 @@
-"""A document's blocks as one HTML file, with no script and nothing to fetch. Text stays text."""
+"""A document's blocks as one HTML file, with no script and nothing to fetch. Text is escaped."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -80,7 +80,7 @@ def _table(table: TableBlock) -> str:
 
 
 def _cell(tag: str, column: Column, text: str) -> str:
-    """What a figure has in brackets is set apart, so that the figure itself stands out."""
+    """A table cell. Brackets after a number are set in small type, so the number stands out."""
     if column.is_text:
         return f'<{tag} class="text">{_text(text)}</{tag}>'
     figure, bracket, remark = _text(text).partition(" (")

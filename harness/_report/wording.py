@@ -30,7 +30,10 @@ def fixed(value: float, decimals: int) -> str:
 
 
 def numbers(values: Iterable[float], decimals: int | None = None) -> list[str]:
-    """A column with one number of decimals: by default, four digits for its typical value."""
+    """Format a column of numbers, all with the same number of decimals.
+
+    By default, that is enough to give the column's median size four significant digits.
+    """
     column = np.array(list(values), float)
     if decimals is None:
         sizes = np.abs(column[np.isfinite(column) & (column != 0)])
@@ -51,7 +54,7 @@ def signed(values: Iterable[float]) -> list[str]:
 
 
 def shares(values: Iterable[float]) -> list[str]:
-    """Percentages. Only all is 100%, and only none is 0%."""
+    """Format shares as whole percentages. A share between 0 and 1 never rounds to 0% or 100%."""
     return ["" if math.isnan(value) else _share(value) for value in values]
 
 

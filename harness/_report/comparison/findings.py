@@ -49,7 +49,10 @@ class Findings:
 
     @property
     def _clear_gaps(self) -> list[bool]:
-        """Whether each known interval, of the difference and of the ratio, leaves out a tie."""
+        """For the difference and the ratio of WIS, whether the 95% interval rules out a tie.
+
+        An interval that could not be computed is left out of the list.
+        """
         difference = self.pairing.overall[["difference_low", "difference_high"]]
         intervals = difference, self.pairing.ratio_interval - 1
         return [bool(low > 0 or high < 0) for low, high in intervals if not math.isnan(low)]

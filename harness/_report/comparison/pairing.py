@@ -83,7 +83,7 @@ class Pairing:
 
     @cached_property
     def breakdowns(self) -> dict[str, pd.DataFrame]:
-        """`by` each task id that varies."""
+        """The table of `by` for each task id that varies: location, strata, cutoff and horizon."""
         layout = self.evaluation.layout
         times = varying(self.keys, filter(None, (layout.cutoff, layout.horizon)))
         return {name: self.by([name]) for name in (*self.series, *times)}

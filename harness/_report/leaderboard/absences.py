@@ -32,8 +32,10 @@ def absences(problems: Iterable[Problem], cutoffs: int, *, brief: bool = False) 
 
 
 def _sentences(problems: Sequence[Problem], cutoffs: int) -> list[str]:
-    """For one model and status. Only the first few reasons are given, since an error that names
-    its cutoff counts as another reason at every cutoff.
+    """A sentence for each problem of one model and status.
+
+    Only the first few reasons are given, since an error that names its cutoff counts as another
+    reason at every cutoff.
     """
     shown, rest = problems[:_MOST_REASONS], problems[_MOST_REASONS:]
     sentences = [_with_reason(_extent([problem], cutoffs), problem) for problem in shown]

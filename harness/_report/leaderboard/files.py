@@ -39,7 +39,7 @@ def score_table(board: Leaderboard) -> pd.DataFrame:
 
 
 def file_names(task: str) -> list[str]:
-    """All that a leaderboard may have, within `leaderboards`."""
+    """The names of all the files that a task's leaderboard may have, within `leaderboards`."""
     return [f"{task}.md", f"{task}.csv", *(f"plots/{task}/{name}.svg" for name in DESCRIPTIONS)]
 
 

@@ -15,7 +15,11 @@ from harness._scoring.evaluation import Evaluation
 
 
 def flattery(standings: Standings, final: Stored) -> pd.DataFrame:
-    """By model, the mean WIS of the forecasts in both runs, their ratio and its interval."""
+    """Compare each model's mean WIS on the data as it `stood` with that on the `final` data.
+
+    Only the forecasts in both backtests count. `ratio` is final over stood, and `low` and `high`
+    are the ends of its 95% interval.
+    """
     models = [model for model in standings.rows.index if model in final.manifest.entrants]
     scored = final.score(models=models, baseline=None).evaluation if models else None
     if scored and scored.levels not in ((), standings.evaluation.levels):

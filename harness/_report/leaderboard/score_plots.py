@@ -37,7 +37,7 @@ def score_plots(standings: Standings) -> dict[str, PlotFile]:
 
 
 def _chosen(standings: Standings, count: int) -> list[str]:
-    """The leaders, the baseline, and in a replay the best of our own."""
+    """The models to plot: the leaders, the baseline, and a replay's best retrospective runs."""
     rows = standings.rows
     ours = list(rows.index[rows["retrospective"]])[: count // _MODELS_PER_RETROSPECTIVE_RUN]
     return standings.foremost(count, ours)
@@ -107,7 +107,7 @@ def _calibration(standings: Standings) -> PlotFile | None:
     models = [model for model in _chosen(standings, _MOST_LINES) if model in with_quantiles]
     if not models:
         return None
-    # Counts often equal a quantile; those count half.
+    # An observed count often equals a quantile. It then counts as half below and half above.
     found = found.assign(share=(found["below"] + found["at_or_below"]) / 2)
     table = found.pivot(index="level", columns="model", values="share")[models]
     return PlotFile(

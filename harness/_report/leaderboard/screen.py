@@ -34,7 +34,7 @@ _MARKS = {
 
 
 def screen(board: Leaderboard, runs: pd.DataFrame | None, page: Path, own: Collection[str]) -> str:
-    """`own` are the submissions that the user named."""
+    """The backtest's summary for a terminal. `own` are the submissions that the user named."""
     verdict, standings = board.verdict, board.standings
     head = [
         *_lines(f"{board.manifest.task}: {board.scope}", 2),
@@ -113,7 +113,11 @@ def _key(standings: Standings, models: Sequence[str]) -> str:
 
 
 def _troubles(board: Leaderboard, standings: Standings, own: Sequence[str]) -> list[str]:
-    """The gravest first. That another model skipped a run or a location is no news."""
+    """Sentences on what went wrong, the gravest first.
+
+    Skipped runs and locations are mentioned only for the user's `own` models, and for models that
+    have no scores.
+    """
     manifest = board.manifest
 
     def sentences(problems: Iterable[Problem]) -> list[str]:

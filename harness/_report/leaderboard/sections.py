@@ -51,7 +51,11 @@ _PART_COLUMNS = {
 
 
 def markdown(board: Leaderboard, plots: str, drawn: Collection[str], attribution: Path) -> str:
-    """The page, with the plots `drawn` in the folder `plots` and any study's summary."""
+    """The leaderboard's page.
+
+    `drawn` names the plots that are in the folder `plots`. If the file `attribution` exists, the
+    study's summary in it is included.
+    """
     manifest = board.manifest
     figures = {name: [Figure(f"{plots}/{name}.svg", DESCRIPTIONS[name])] for name in drawn}
     blocks = list(_opening(board))

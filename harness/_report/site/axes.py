@@ -80,6 +80,7 @@ class Axes:
 
     @cached_property
     def scored(self) -> tuple[np.ndarray, ...]:
+        """The positions of the scored forecasts along the three axes: models, series and cells."""
         return self.locate(self._frame)
 
     def locate(self, frame: pd.DataFrame) -> tuple[np.ndarray, ...]:

@@ -73,7 +73,10 @@ def board_files(view: SiteView, standings: Standings) -> Iterator[tuple[str, dic
 
 
 def _within_backtest(bands: ForecastBands | None, evaluation: Evaluation) -> ForecastBands | None:
-    """Without the later rounds of a replayed hub, which were read only in case they are open."""
+    """Drop the forecasts of rounds that the backtest did not replay.
+
+    A replayed hub's latest rounds were read only in case they are still open.
+    """
     cutoffs, column = evaluation.options.cutoffs, evaluation.layout.cutoff
     if bands is None or cutoffs is None or column is None:
         return bands
@@ -113,10 +116,10 @@ def _description(view: SiteView, standings: Standings, axes: Axes) -> dict[str, 
 def _truth_and_releases(
     history: TargetHistory, evaluation: Evaluation, axes: Axes
 ) -> tuple[dict[str, Any], np.ndarray]:
-    """A description, and layers x series x dates: the truth that was scored, then some releases.
+    """The fan charts' observations: a description, and an array of layers x series x dates.
 
-    The description has the `dates`, and for each cutoff the layer and date of the release that its
-    forecasters had.
+    Layer 0 is the truth that was scored, and each other layer is a release. The description has the
+    `dates`, and for each cutoff the layer and date of the release that its forecasters had.
     """
     targets = pd.to_datetime(pd.Index(axes.dates), errors="coerce")
     dates = _shown_dates(pd.DatetimeIndex(history.reports["date"].unique()), targets.dropna())
@@ -153,7 +156,7 @@ def _standing_releases(history: TargetHistory, axes: Axes) -> Iterator[tuple[str
 
 
 def _strata(axes: Axes) -> list[dict[str, Any]]:
-    """Each value of each stratum that has a few, with the positions of its series."""
+    """Each stratum for the page's menu, such as `age=65+`, with the positions of its series."""
     strata = []
     for name in axes.layout.others:
         texts = np.array(axes.series.texts(name))
@@ -169,9 +172,10 @@ def _strata(axes: Axes) -> list[dict[str, Any]]:
 def _scores(
     evaluation: Evaluation, axes: Axes, subsets: list[list[int]]
 ) -> tuple[dict[str, np.ndarray], list[dict[str, Any]]]:
-    """Each score of each forecast, and the totals by cell from which any filter's table follows.
+    """Each score as an array of models x series x cells, and its totals over the series.
 
-    The totals are over all series, and then over each of `subsets`.
+    The page adds up the cells' totals to make the table for any choice of cutoffs and horizons. The
+    first totals are over all series, and the rest over each of `subsets`.
     """
     cubes: dict[str, np.ndarray] = {}
     chosen: list[slice | list[int]] = [slice(None), *subsets]
@@ -194,7 +198,7 @@ def _scores(
 
 
 def _columns(evaluation: Evaluation) -> Iterator[tuple[str, str, np.ndarray]]:
-    """The name, heading and values of each. One without a heading is not shown."""
+    """Yield each score column's name, heading and values. A column with no heading is not shown."""
     for name in dict.fromkeys([evaluation.metric, "mae", "log_score", "bias"]):
         if name in evaluation.columns and not np.isnan(values := evaluation.column(name)).all():
             label = metric_name(name)

@@ -35,7 +35,7 @@ _FIXED = (_PAGE, *(f"harness/{name}" for name in (*_ASSETS, "plotly.min.js", "si
 
 
 def owned_site(folder: Path, inputs: Iterable[object]) -> Owned:
-    """The site's files. It refuses if a user's file is in their way."""
+    """The files that harness owns in the site's folder. Raises if a user's file is in their way."""
 
     def unrecorded() -> list[str]:
         if not ((folder / _PAGE).is_file() and _SIGNATURE in (folder / _PAGE).read_bytes()):
@@ -51,9 +51,10 @@ def owned_site(folder: Path, inputs: Iterable[object]) -> Owned:
 def write_site(
     owned: Owned, views: Iterable[SiteView], suites: Mapping[str, Mapping[str, Any]]
 ) -> Path:
-    """Nothing is written until all is built, so a failure leaves the old site whole.
+    """Write the site, and return the path of its page.
 
-    `suites` are the results that head every page, as `stamped_suites` gives them.
+    Nothing is written until all is built, so a failure leaves the old site whole. `suites` are the
+    results that head every page, as `stamped_suites` gives them.
     """
     built = {f"harness/{name}": data for name, data in _scripts(views, suites)}
     # The checksum keeps browsers from mixing cached files with new ones.

@@ -43,7 +43,10 @@ def card(view: SiteView, standings: Standings, model: str) -> dict[str, Any]:
 
 
 def _text(value: object, depth: int = 2) -> str:
-    """Depth and length are bounded, since YAML aliases can make a small file vast."""
+    """A value from a model's metadata, as text.
+
+    Depth and length are bounded, since YAML aliases can make a small file vast.
+    """
     if not isinstance(value, Mapping | list):
         return "" if value is None else str(value)[:_LONGEST]
     if not depth:

@@ -54,14 +54,17 @@ def _verdict(view: SiteView) -> Verdict:
 
 
 def _best_first(view: SiteView, models: Sequence[str]) -> list[str]:
-    """As in the ranking. Models without scores follow it, and a baseline comes last among them."""
+    """Sort models as in the ranking. Those without scores follow, with any baseline last."""
     order = list(view.standings.rows.index) if view.standings else []
     scored = [model for model in order if model in models]
     return [*scored, *sorted((model for model in models if model not in order), key=is_baseline)]
 
 
 def _ensemble(view: SiteView, models: Sequence[str]) -> str | None:
-    """The hub's own ensemble. Teams combine the hub's models too, and a hub may have several."""
+    """The model that is most likely the hub's own ensemble, or None.
+
+    It has to be guessed, since teams also combine the hub's models, and a hub may have several.
+    """
     baseline = view.field.options.baseline or find_baseline(models) or ""
     hub_team = baseline.partition("-")[0]
     by_name = f"{hub_team}-ensemble"

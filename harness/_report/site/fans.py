@@ -43,7 +43,11 @@ class ForecastBands:
     def spread(
         self, positions: Sequence[np.ndarray], shape: Sequence[int], dtype: type = float
     ) -> np.ndarray:
-        """The values as (the point, then the ends) x `shape`. A position of -1 is left out."""
+        """Scatter the values into an array with a layer of `shape` for the point and each end.
+
+        `positions` has each forecast's index along each axis of `shape`. A forecast with an index
+        of -1 is left out.
+        """
         cube: np.ndarray = np.full((self.values.shape[1], *shape), np.nan, dtype)
         is_placed = np.all([position >= 0 for position in positions], axis=0)
         for layer, values in zip(cube, self.values.T, strict=True):
@@ -56,7 +60,10 @@ class ForecastBands:
 def read_bands(
     field: Field, target: str, output_type: str, scored_levels: tuple[float, ...] | None
 ) -> ForecastBands | None:
-    """None if there is nothing to draw. `scored_levels` is None if nothing was scored."""
+    """Read the points and intervals to draw for a target, or return None if there are none.
+
+    `scored_levels` is None if nothing was scored.
+    """
     if output_type not in DRAWN_TYPES:
         return None
     # As in the ranking, a model with only point forecasts stands among those with quantiles.

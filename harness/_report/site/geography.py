@@ -26,7 +26,10 @@ _FEWEST_TILES = 20
 
 
 def geography(places: pd.DataFrame) -> dict[str, Any] | None:
-    """`kind`, and a label, x and y per place (NaN if it is off the map); None if unknown."""
+    """The map of the places, or None if it is not known where they are.
+
+    Its `kind` is tiles or points. Each place has a label, and an x and y that are NaN off the map.
+    """
     codes = list(places.index)
     if _are_states(places):
         labels, x, y = zip(*(_TILES.get(code, ("", np.nan, np.nan)) for code in codes), strict=True)
@@ -44,7 +47,10 @@ def geography(places: pd.DataFrame) -> dict[str, Any] | None:
 
 
 def _are_states(places: pd.DataFrame) -> bool:
-    """Other countries number their regions too, but without the gaps that FIPS codes have."""
+    """Whether the places' codes are the FIPS codes of US states.
+
+    Other countries number their regions too, but without the gaps that FIPS codes have.
+    """
     codes = set(places.index) - {"US"}
     if not codes or not codes <= _TILES.keys():
         return False

@@ -13,7 +13,8 @@ from harness._hub.manifest import MANIFEST_FILE
 from harness._report.site.axes import Axis
 from harness._scoring.field import Field
 
-# Where horizon 0 is forecast, its own week was unpublished, however the hub dates its releases.
+# If horizon 0 is forecast, the cutoff's own week had not been published, whatever dates the hub
+# gives its releases. So forecasters are taken to have had releases up to this long before it.
 _NOWCAST_LAG = dt.timedelta(days=2)
 
 
@@ -36,7 +37,7 @@ class TargetHistory:
 
     @cached_property
     def latest(self) -> pd.DataFrame:
-        """The observations as the truth has them, which `--as-of` may put in the past."""
+        """The latest value of each series and date, or with `--as-of` the latest on that day."""
         reports, as_of = self.reports, self.field.options.as_of
         if as_of:
             day = pd.Timestamp(as_of)
@@ -45,7 +46,7 @@ class TargetHistory:
         return reports.dropna(subset="value")
 
     def grid(self, reports: pd.DataFrame, series: Axis, dates: pd.DatetimeIndex) -> np.ndarray:
-        """Some of the reports as series x dates. The last report of each stands.
+        """The values of `reports` as series x dates. Of several for one date, the last is used.
 
         Series that differ only in what is not observed, such as a scenario, share their values.
         """

@@ -18,7 +18,7 @@ _RECENT_PERIODS = 26
 
 @dataclass(frozen=True)
 class OpenRounds:
-    """`forecasts` are those of the open rounds, and `observed` those that have an observation."""
+    """`forecasts` are the open rounds'. `observed` are any round's that have an observation."""
 
     forecasts: ForecastBands
     observed: ForecastBands
@@ -41,7 +41,10 @@ def find_open_rounds(bands: ForecastBands, history: TargetHistory) -> OpenRounds
 def _closed_in_time(
     cutoffs: list[pd.Timestamp], bands: ForecastBands, history: TargetHistory
 ) -> list[pd.Timestamp]:
-    """`--as-of` shows the hub as it stood on a day, without the rounds that came after it."""
+    """The cutoffs whose rounds had closed by `--as-of`, or the first cutoff if none had.
+
+    That option shows the hub as it stood on a day, so later rounds must not appear.
+    """
     as_of, horizon = history.field.options.as_of, history.field.main.layout.horizon
     if as_of is None:
         return cutoffs
@@ -91,7 +94,11 @@ def history_alone(history: TargetHistory) -> dict[str, Any]:
 def _recent_history(
     history: TargetHistory, series: Axis, observed: ForecastBands | None
 ) -> dict[str, Any]:
-    """`observed` supplies the values where the truth is no time series, as an oracle is not."""
+    """The series and their recent observations, for the file `open`.
+
+    The forecasts in `observed` carry their own observations. These supply the values where the
+    truth is not a time series, as with a hub's oracle output.
+    """
     days = np.unique(_days(history.latest["date"]))
     if observed is not None:
         days = np.union1d(days, observed.dates)

@@ -9,7 +9,10 @@ import numpy as np
 
 
 def script(name: str, content: Any) -> str:
-    """Arrays may stand anywhere in `content`; assets/data.js unpacks them."""
+    """A script that hands `content` to the page under `name`.
+
+    numpy arrays may stand anywhere in `content`; assets/data.js unpacks them.
+    """
     text = json.dumps(content, default=_packed, separators=(",", ":"))
     return f"Data.receive({json.dumps(name)},{text});\n"
 
@@ -20,7 +23,10 @@ def single(values: np.ndarray) -> np.ndarray:
 
 
 def coarse(values: np.ndarray) -> np.ndarray:
-    """Rounded to about five digits, which is more than a chart shows and a quarter smaller."""
+    """The values as float32, rounded so that the last of each number's four bytes is 0.
+
+    That leaves about five digits, more than a chart shows, and packs a quarter smaller.
+    """
     bits = np.ascontiguousarray(single(values)).view(np.uint32)
     return ((bits + np.uint32(0x80)) & np.uint32(0xFFFFFF00)).view(np.float32)
 

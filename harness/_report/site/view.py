@@ -78,7 +78,10 @@ def view_of_backtest(folder: Path, changes: Mapping[str, Any]) -> SiteView | lis
 
 
 def _with_latest_rounds(options: ScoreOptions, hub: Hub | None) -> ScoreOptions:
-    """A replay ends at the last round that can be scored, but its hub may have gone on."""
+    """Add the hub's latest rounds to the cutoffs, so that the site can show any that are open.
+
+    A replay ends at the last round that can be scored, but its hub may have gone on.
+    """
     if hub is None or options.cutoffs is None:
         return options
     rounds = sorted({file.date for file in hub.model_files() if file.date})
@@ -124,7 +127,10 @@ def _scored_views(field: Field, evaluations: Sequence[Evaluation]) -> Iterator[S
 
 
 def _unscored_views(field: Field, evaluations: Sequence[Evaluation]) -> Iterator[SiteView]:
-    """One for each target that has no scores, from the first output type that can be drawn."""
+    """A view for each target that has open rounds but no scores.
+
+    It shows the first output type that can be drawn.
+    """
     shown = {evaluation.target for evaluation in evaluations if not evaluation.is_empty}
     hub = field.main.hub
     if hub:
@@ -133,7 +139,8 @@ def _unscored_views(field: Field, evaluations: Sequence[Evaluation]) -> Iterator
     for evaluation in evaluations:
         if evaluation.target in shown or evaluation.output_type not in DRAWN_TYPES:
             continue
-        # Such forecasts wait for the user to mend or choose the truth, not for time to pass.
+        # If the truth could not be used, the round is not open: its forecasts wait for the user to
+        # mend or choose the truth, not for time to pass.
         if field.truths.get(evaluation.target, evaluation.output_type).is_refused:
             continue
         view = _view_of(field, evaluation)

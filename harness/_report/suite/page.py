@@ -62,7 +62,7 @@ def screen(ranking: Ranking, page: Path, own: Collection[str]) -> str:
 
 
 def place(table: pd.DataFrame, model: str) -> str:
-    """A sentence on one row of a ranking's table."""
+    """A sentence that gives the model's rank and relative WIS, from a `Ranking.table`."""
     row = table.set_index("model").loc[model]
     return (
         f"{model} ranks {row['rank']:.0f} of {len(table)}, with a relative WIS of "
@@ -250,7 +250,7 @@ def _tasks(ranking: Ranking) -> Iterator[Block]:
 
 
 def _problems(ranking: Ranking, models: Iterable[str]) -> Iterator[str]:
-    """Where a model lacks forecasts that are scored. Tasks with one trouble share a sentence."""
+    """Sentences on why models lack forecasts. Tasks with the same problem share a sentence."""
     for model in models:
         tasks_by_problem: dict[str, list[str]] = {}
         for task, result in ranking.results.counted.items():

@@ -16,7 +16,7 @@ class Ranking:
         self.results = results
 
     def score(self, task: str, model: str) -> TaskScore:
-        """On a task that it does not enter, a model has the baseline's forecasts."""
+        """The model's score on a task. If it did not enter the task, it gets the baseline's."""
         scores = self.results.tasks[task].scores
         unmade = {"participation": 0, "cpu_seconds": 0, "marks": [], "problems": []}
         return scores.get(model) or scores[self.results.baseline].model_copy(update=unmade)

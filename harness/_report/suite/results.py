@@ -87,7 +87,7 @@ class SuiteResults(BaseModel):
 
 
 def read_results(folder: Path, suite: str) -> SuiteResults | None:
-    """Those in `folder/leaderboards`, if there are any."""
+    """Read the suite's results from `folder/leaderboards`, or return None if there are none."""
     path = folder / "leaderboards" / f"{suite}.json"
     if not path.is_file():
         return None

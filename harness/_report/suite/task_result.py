@@ -1,4 +1,7 @@
-"""From one task's backtest to its result in a suite, where a missing forecast is the baseline's."""
+"""Turning one task's backtest into its result in a suite.
+
+Wherever a model made no forecast, it gets the baseline's score.
+"""
 
 import math
 from collections.abc import Collection
