@@ -12,11 +12,15 @@ from ..pretrained.network import LEVELS, MEDIAN
 from .hindsight import Hindsight
 
 _LOW, _HIGH = LEVELS.index(0.15), LEVELS.index(0.85)
-_LARGEST_ERROR = 1.5  # in spreads; a larger one, such as a backlog, is taken as this large
-_RIDGE = 4.0  # as many forecasts as it takes to move a slope halfway
-_SHARED_NOISE = 2.0  # the variance of a surprise that all series share, against a series' own
-_MOST_INDEPENDENT = 100  # More series than this share too much to count in full.
-_INTERCEPT = 0.3  # its size beside the hidden layer's, so that it is shrunk about as much
+# in units of `Prediction.spread`; a larger error, such as from a backlog, is clipped to this
+_LARGEST_ERROR = 1.5
+_RIDGE = 4.0  # the penalty, as the number of independent forecasts that move a slope halfway
+# the variance of an error that all series share, relative to that of a series' own error
+_SHARED_NOISE = 2.0
+_MOST_INDEPENDENT = 100  # Series err together, so they count as at most this many independent ones.
+# The value in the constant column. At this size, the ridge shrinks the intercept about as much as
+# it does the slopes.
+_INTERCEPT = 0.3
 _FOLDS = 3
 _ORIGINS_TOGETHER = 4  # Neighbouring origins share their outcomes, so they are held out together.
 
@@ -35,17 +39,23 @@ class Prediction:
 
     @property
     def spread(self) -> np.ndarray:
-        """About a standard deviation, in which errors are measured."""
+        """Roughly each forecast's standard deviation. Errors are measured in multiples of it."""
         return (self.logs[..., _HIGH] - self.logs[..., _LOW]) / 2 + 0.02
 
     def moved(self, spreads: np.ndarray) -> np.ndarray:
+        """The quantiles, all shifted by `spreads` times the forecast's spread, within a limit."""
         return self.logs + (self.spread * spreads.clip(-_LARGEST_ERROR, _LARGEST_ERROR))[..., None]
 
 
 def adapted(
     now: Prediction, past: Prediction, steps: np.ndarray, hindsight: Hindsight
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The refitted network's forecast, and its past ones, each from a fit to other origins."""
+    """Correct the network's forecasts by a regression on its past errors.
+
+    Returns:
+        The corrected `now.logs` and `past.logs`. Each past forecast is corrected by a fit to other
+        origins, so that its error is a fair test.
+    """
     errors = (hindsight.truth - past.logs[..., MEDIAN]) / past.spread
     known = np.isfinite(errors)
     if not known.any():
@@ -72,13 +82,17 @@ def adapted(
         corrections[fold == held] = design[fold == held] @ slopes(total - moment)
     # The correction fades over steps that are further ahead than any that it was fitted to.
     reach = np.minimum(hindsight.steps[-1] / steps, 1)
-    # So it does for a series that is unlike any in the past, whose rows have a length of about 1.
+    # It also fades for a series that is unlike any in the past. Past rows of the design have a norm
+    # of about 1, so a larger norm marks such a series.
     reach = reach / np.maximum(np.linalg.norm(new, axis=-1), 1)
     return now.moved(reach * (new @ slopes(total))), past.moved(corrections)
 
 
 def _designs(past: np.ndarray, now: np.ndarray, weight: np.ndarray) -> list[np.ndarray]:
-    """Both hidden layers, centred and scaled as the past one is, with a constant."""
+    """The regression's design matrices for the hidden layers `past` and `now`.
+
+    Both are centred and scaled by the mean and size of `past`, and get a constant column.
+    """
     centre = np.tensordot(weight, past, weight.ndim)
     size = np.sqrt(np.sum(weight * ((past - centre) ** 2).sum(axis=-1))) + 1e-3
     constant = (0, 0), (0, 0), (0, 0), (0, 1)

@@ -1,4 +1,4 @@
-"""What the members would have said at earlier origins, and what that teaches."""
+"""The members' forecasts from earlier origins, judged against what then happened."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,26 +11,30 @@ from ..series import pinball_loss
 
 RECENT_ORIGINS = 10
 _EARLIER_YEARS = 12
-_WEEKS_AROUND = (0, -3, 3, -6, 6)  # today's date in an earlier year, in the order of their use
-_MOST_FORECASTS = 1800  # series x origins, which is what a forecast's time goes on
-_FEWEST_ORIGINS = 5  # even of thousands of series, so that every step has an outcome
-_HALF_LIFE = 8.0  # in origins
-_HALF_BELIEVED = 4.0  # origins
+# The origins in an earlier year, as weeks from today's date. The first are preferred.
+_WEEKS_AROUND = (0, -3, 3, -6, 6)
+_MOST_FORECASTS = 1800  # the limit on series x origins, since these take most of the time
+_FEWEST_ORIGINS = 5  # even for thousands of series, so that every step has a known outcome
+_HALF_LIFE = 8.0  # An origin's weight halves with every this many blocks back.
+_HALF_BELIEVED = 4.0  # With this many origins, a record is given half of its full effect.
 _LOW, _HIGH = LEVELS.index(0.05), LEVELS.index(0.95)
-_TRUST = 0.4  # The errors of a few weeks say only this much about the next.
+# A few weeks' errors say little about the next, so the stretch that they call for is applied only
+# to this power.
+_TRUST = 0.4
 _STRETCH_LIMITS = (0.6, 4)
 
 
 @dataclass(frozen=True)
 class Hindsight:
-    """Forecasts are given as origin x series x step x `LEVELS`, in log(1 + value / unit).
+    """The earlier origins at which the members are tested, and the truth that followed.
 
+    The methods take forecasts as origin x series x step x `LEVELS`, in log(1 + value / unit).
     A member has NaN at origins for which it has no forecast.
 
     Attributes:
         blocks_back: how far each origin is before the last row. The recent ones come first.
         truth: origin x series x step, on the same scale; NaN where it is not yet known.
-        unit: by series.
+        unit: by series, `Window.unit`.
     """
 
     blocks_back: np.ndarray
@@ -42,22 +46,28 @@ class Hindsight:
     def of(cls, window: Window) -> "Hindsight":
         rows, block = len(window.values), window.rows_in_block
         blocks_back = _origins(window)
-        # On daily data, each step is another weekday.
+        # On daily data, these four steps fall on different weekdays.
         steps = np.array([2, 10, 19, 28]) if block > 1 else np.arange(1, 5)
         origin = rows - 1 - block * blocks_back
         target = origin[:, None] + steps
         values = np.where(target[..., None] < rows, window.values[target.clip(0, rows - 1)], np.nan)
-        # A series that was silent at an origin was forecast from long before, if at all.
+        # Leave out a series at an origin where it had no report: its forecast rests on older data.
         values = np.where(np.isnan(window.values[origin, None]), np.nan, values)
         truth = np.log1p(values / window.unit).transpose(0, 2, 1)
         return cls(blocks_back, steps, truth, window.unit)
 
     def importance(self, forecasts: np.ndarray) -> np.ndarray:
-        """Origin x series x step. Large values count more, as they do in the scores."""
+        """Origin x series x step: a weight for each forecast.
+
+        Forecasts of large values count more, as they do in the scores.
+        """
         return np.sqrt(np.exp(forecasts[..., MEDIAN]) * self.unit[:, None])
 
     def merit(self, forecasts: np.ndarray, rival: np.ndarray) -> float:
-        """The rival's pinball loss over that of `forecasts`, drawn to 1 by a short record."""
+        """The rival's pinball loss over that of `forecasts`, so above 1 if `forecasts` are better.
+
+        The ratio is shrunk towards 1 where few origins have a known outcome.
+        """
         losses = pinball_loss(np.array([forecasts, rival]), self.truth, np.array(LEVELS))
         known = np.isfinite(losses).all(axis=0)
         if not known.any():
@@ -66,7 +76,11 @@ class Hindsight:
         return float((other / own) ** _belief(known))
 
     def stretch(self, forecasts: np.ndarray) -> float:
-        """A factor for the intervals, part of the way to one that would have covered 90%."""
+        """The factor by which to widen the intervals, or to narrow them if it is below 1.
+
+        It goes part of the way to the factor with which the 90% intervals of `forecasts` would have
+        covered 90% of the outcomes.
+        """
         low, median, high = (forecasts[..., level] for level in (_LOW, MEDIAN, _HIGH))
         error = self.truth - median
         needed = np.abs(error) / np.maximum(np.where(error > 0, high - median, median - low), 0.01)
@@ -79,7 +93,7 @@ class Hindsight:
 
     @cached_property
     def _recency(self) -> np.ndarray:
-        """The same season of an earlier year counts as the oldest of the recent origins does."""
+        """A weight for each origin. Older origins count as much as the oldest recent one."""
         return 0.5 ** (np.minimum(self.blocks_back, RECENT_ORIGINS) / _HALF_LIFE)
 
     def _weights(self, forecasts: np.ndarray) -> np.ndarray:
@@ -87,7 +101,10 @@ class Hindsight:
 
 
 def _origins(window: Window) -> np.ndarray:
-    """In blocks back: the recent origins, then this season in earlier years, then any others."""
+    """Choose the origins to test at, as numbers of blocks before the last row.
+
+    The recent origins come first, then this season in earlier years, then any others.
+    """
     block = window.rows_in_block
     is_reported = np.isfinite(window.values[::-block]).any(axis=1)
     usable = is_reported[: max(len(window.values) // block - 2, 0)]
@@ -101,6 +118,6 @@ def _origins(window: Window) -> np.ndarray:
 
 
 def _belief(known: np.ndarray) -> float:
-    """From 0 to 1, by how many origins have a known outcome."""
+    """How far to trust a record, from 0 to 1. It grows with the origins that have an outcome."""
     origins = np.count_nonzero(known.any(axis=(1, 2)))
     return origins / (origins + _HALF_BELIEVED)

@@ -18,15 +18,19 @@ from .hindsight import Hindsight
 from .seasonal import Seasonal
 
 _BOOST_AGE = (4, 16)  # the epidemic's weeks over which the trees' weight rises from 0 to 1
-_BOOST_REACH = (5, 9)  # the weeks ahead over which it falls to 0
-_UNDER_WAY = 0.05  # of the highest total so far
+_BOOST_REACH = (5, 9)  # the weeks ahead over which the trees' weight falls to 0
+# A week counts towards the epidemic's age if its total is above this share of the highest so far.
+_UNDER_WAY = 0.05
 _SEASONAL_YEARS = (1, 6)  # the earlier years over which the autoregression's weight rises
-_SEASONAL_ORIGINS = 6  # It is fitted to one time of year, so its record is of these latest weeks.
+# The autoregression is fitted to one time of year, so it is tested on only this many recent weeks.
+_SEASONAL_ORIGINS = 6
 _MERIT_POWER = 3.0  # Over a long record, a loss that is a quarter higher halves the weight.
-_LARGEST_MERIT = 1.15  # A few good weeks must not make it the only member.
+_LARGEST_MERIT = 1.15  # A few good weeks must not make the autoregression the only member.
 _LOW, _HIGH = LEVELS.index(0.1), LEVELS.index(0.9)
-_STRETCHED_REACH = 1.5  # in logs; tails beyond this are moved, not stretched
-_RESERVE = 1e-9  # so that the network still fills what the other members leave out
+_STRETCHED_REACH = 1.5  # in logs from the median; quantiles beyond this are moved, not stretched
+# This is added to the network's weight, so that even at a weight of 0 the network fills in where
+# the other members have no forecast.
+_RESERVE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -43,14 +47,14 @@ class Contribution:
     weight: float
 
     def joined(self, other: "Contribution") -> "Contribution":
-        """Their weighted mean. Either stands alone where the other has no forecast."""
+        """The weighted mean of two members. Where only one has a forecast, that one is used."""
         weights = np.array([self.weight, other.weight])
         now = weighted_mean(np.array([self.now, other.now]), weights)
         past = weighted_mean(np.array([self.past, other.past]), weights)
         return Contribution(now, past, weights.sum())
 
     def near(self, other: "Contribution") -> "Contribution":
-        """Each forecast moved, if need be, until its median is in the other's 80% interval."""
+        """Shift each forecast, if need be, until its median is in the 80% interval of `other`."""
 
         def moved(own: np.ndarray, limits: np.ndarray) -> np.ndarray:
             median = own[..., [MEDIAN]]
@@ -111,7 +115,8 @@ class Blend:
         blend = self._network(window, steps, hindsight)
         if seasonal := self._seasonal(window, history, steps, hindsight):
             if self.has_network:
-                # A regression carries a wrong report on, where the network has learned to doubt it.
+                # The regression would extrapolate from a wrong report, which the network has
+                # learned to doubt.
                 seasonal = seasonal.near(blend)
             merit = min(hindsight.merit(seasonal.past, blend.past), _LARGEST_MERIT)
             blend = blend.joined(replace(seasonal, weight=seasonal.weight * merit**_MERIT_POWER))
@@ -131,7 +136,7 @@ class Blend:
             return Contribution(now.logs, np.empty((*shape, len(LEVELS))), self.pretrained)
         earlier = window.at_origins(window.rows_in_block * hindsight.blocks_back)
         change, hidden = self.network.changes(earlier, hindsight.steps)
-        # A rate's unit follows its mean, which was another at each origin.
+        # A rate's unit depends on its mean, and so differs between origins. Convert to today's.
         values = np.expm1(earlier.anchor[:, None, None] + change) * earlier.unit[:, None, None]
         logs = _logs(values.reshape(*shape, -1).clip(0), window)
         if not self.adapt:
@@ -158,7 +163,11 @@ class Blend:
     def _with_trees(
         self, blend: Contribution, window: Window, history: History, request: Request
     ) -> np.ndarray:
-        """Trees that have seen only an outbreak's rise expect it to go on, so they join late."""
+        """The blend's logs, averaged with the forecast of boosted trees at the nearer steps.
+
+        Trees that have seen only an outbreak's rise expect it to go on, so their weight grows with
+        the age of the epidemic.
+        """
         total = np.nansum(window.totals, axis=1)
         age = np.count_nonzero(total > _UNDER_WAY * total.max())
         reach = 1 - _ramp(np.asarray(request.steps) / window.rows_in_block, _BOOST_REACH)
@@ -176,9 +185,10 @@ class Blend:
 
 
 def _logs(quantiles: np.ndarray, window: Window) -> np.ndarray:
-    """From ... x series x step x level."""
+    """Convert quantiles (... x series x step x level) to log(1 + value / unit)."""
     return np.log1p(quantiles / window.unit[:, None, None])
 
 
 def _ramp(values: ArrayLike, ends: tuple[int, int]) -> np.ndarray:
+    """0 up to `ends[0]`, 1 from `ends[1]` on, and a straight line between them."""
     return np.interp(np.asarray(values, float), ends, (0, 1))

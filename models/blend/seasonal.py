@@ -14,7 +14,9 @@ from ..pretrained.window import known_mean
 from ..series import column_quantiles
 
 _POWER = 1 / 3
-_WIDTH_DAYS = 16.0  # of the bell that weighs a date by its distance from today's in the year
+# Past dates are weighted by a bell curve around today's date in the year. This is its standard
+# deviation.
+_WIDTH_DAYS = 16.0
 _RIDGE = 3e-3
 _MOST_EXAMPLES = 8000
 _FEWEST_EXAMPLES = 15
@@ -22,7 +24,9 @@ _FEWEST_EXAMPLES = 15
 
 @dataclass(frozen=True)
 class Whitened:
-    """Series on one scale, whatever they measure: roots, with a usual trough at 0 and peak at 1.
+    """Series brought to one scale, whatever they measure.
+
+    The values are cube roots, rescaled so that a usual trough is 0 and a usual peak is 1.
 
     Attributes:
         values: period x series.
@@ -48,12 +52,16 @@ class Whitened:
         return replace(self, values=self.values[:rows], days=self.days[:rows])
 
     def restored(self, values: np.ndarray) -> np.ndarray:
-        """From ... x series x step x level."""
+        """Convert `values` (... x series x step x level) back to the series' own scale."""
         roots = values * self.span[:, None, None] + self.trough[:, None, None]
         return np.maximum(roots, 0) ** (1 / _POWER)
 
     def predictors(self, rows: np.ndarray) -> np.ndarray:
-        """Row x series x predictor: the level and the latest changes, own and of all series."""
+        """Row x series x predictor: the regression's inputs at these rows.
+
+        They are a constant, the series' level and three latest changes, and the means of those four
+        over all series.
+        """
         lags = self.values[np.maximum(rows[:, None] - np.arange(5), 0)]
         level = lags[:, 0]
         changes = [lags[:, 0] - lags[:, 1], lags[:, 1] - lags[:, 2], lags[:, 2] - lags[:, 4]]
@@ -92,7 +100,10 @@ class Seasonal:
         return self.recall(steps, np.array([0]))[0]
 
     def recall(self, steps: np.ndarray, rows_back: np.ndarray) -> np.ndarray:
-        """Origin x series x step x `LEVELS`, from one fit to what the earliest origin knew."""
+        """Origin x series x step x `LEVELS`: forecasts from `rows_back` rows before the last.
+
+        One fit serves all these origins, and uses only the data up to the earliest of them.
+        """
         own = self.sources[0]
         origins = len(own.values) - 1 - rows_back
         known = [source.until(own.days[origins.min()]) for source in self.sources]
@@ -146,7 +157,11 @@ def _change(values: np.ndarray, rows: np.ndarray, step: int) -> np.ndarray:
 def _regression_quantiles(
     design: np.ndarray, change: np.ndarray, weight: np.ndarray, new: np.ndarray
 ) -> np.ndarray:
-    """New case x level: the median's regression, plus its errors at the size expected of them."""
+    """Row of `new` x `LEVELS`: quantiles of the change.
+
+    A median regression gives the centre, and a second regression predicts the size of its errors.
+    The quantiles of the past errors, each divided by its predicted size, give the shape.
+    """
     weight = weight / weight.sum()
     slopes, errors = np.zeros(design.shape[1]), change
     for _ in range(5):
@@ -160,7 +175,11 @@ def _regression_quantiles(
 
 
 def _unrest(design: np.ndarray) -> np.ndarray:
-    """The constant, the level, and how far a series' latest changes were from everyone's."""
+    """The predictors of an error's size.
+
+    They are the constant, the level, and how far a series' latest changes were from the mean of all
+    series.
+    """
     return np.c_[design[:, :2], np.abs(design[:, 2:5] - design[:, 6:9])]
 
 

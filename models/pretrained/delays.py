@@ -1,4 +1,4 @@
-"""Simulated releases, in which reports arrive late and are corrected, and examples from them."""
+"""Simulated releases with late and corrected reports, on which the nowcast network is trained."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,13 +12,13 @@ from .seasons import near_christmas
 from .vintages import MOST_RELEASES, UNSETTLED_ROWS, Vintages
 from .world import World
 
-_LARGEST_ERROR = 50.0  # in multiples of the doubt; beyond any level that is forecast
+_LARGEST_ERROR = 50.0  # in multiples of `Nowcast.doubt`; beyond any forecast quantile
 _AGES_IN_BATCH = 4
 _LATER_RELEASES = 25  # Half a year on, values are taken as final.
 
 
 class Publisher:
-    """Publishes the last rows of some panels. Arrays are row x panel x region.
+    """Simulates how the last rows look in each release. Arrays are row x panel x region.
 
     Args:
         final: the values that the releases will come to.
@@ -41,7 +41,7 @@ class Publisher:
         self.share_waiting = np.ones(final.shape)
 
     def _delays(self, world: World, days: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The pace and shape of a Weibull delay, and the share of cases that have one."""
+        """Draw the Weibull reporting delay: its rate per block, its shape, and the share late."""
         # Hospitals report all but a few per cent at once. Deaths and onsets take weeks: at worst
         # a twentieth of the newest week is known, and half after a month.
         is_heavy = world.chance(0.4)
@@ -61,7 +61,7 @@ class Publisher:
         return pace, np.where(is_heavy, world.uniform(0.8, 2), 0.8), np.minimum(slow, 1)
 
     def _flaws(self, world: World) -> tuple[np.ndarray, np.ndarray]:
-        """The log error of a flawed report, and the age in blocks at which it is mended."""
+        """Draw each report's error in logs (0 if none), and the age in blocks when it is fixed."""
         shape = (world.weeks, *world.size.shape)
         # From one report in 100 to most of them, and far more in some regions than in others.
         often = world.chance(0.75) * world.log_uniform(0.01, 0.8) * np.exp(world.local())
@@ -73,10 +73,12 @@ class Publisher:
         return error.clip(-4, 1.5) * (world.rng.random(shape) < often), lasting
 
     def release(self, first: int, end: int, restated: np.ndarray) -> np.ndarray:
-        """The rows from `first` to before `end`, when they are the newest. Call it in order.
+        """The rows from `first` to before `end`, as shown by the release that ends with them.
+
+        Call this for the oldest release first, since it remembers which cases are still unreported.
 
         Args:
-            restated: panel x region, a log error of all these rows.
+            restated: panel x region, an error in logs that all these rows have in this release.
         """
         rows = slice(first, end)
         age = (np.arange(end - first)[::-1, None, None] + 1) / self.rows_in_block
@@ -91,8 +93,8 @@ class Publisher:
 def _restatements(world: World, releases: int) -> np.ndarray:
     """Release x panel x region: log errors that a whole series has until it is restated.
 
-    A hospital joins with all its past, say, or drops out of one release. Some restatements are
-    still to come, so that even old values are not quite certain.
+    For example, a hospital joins and its whole past is added, or it is missing from one release.
+    Some restatements come after the last release, so even old values are not quite certain.
     """
     shape = (releases + _LATER_RELEASES, *world.size.shape)
     often = world.chance(0.6) * world.log_uniform(0.002, 0.04)
@@ -105,7 +107,11 @@ def _restatements(world: World, releases: int) -> np.ndarray:
 def simulated_releases(
     world: World, reports: Reports, first: int, end: int
 ) -> tuple[np.ndarray, Vintages]:
-    """The last rows before `end` as they were then reported, and the releases before that."""
+    """Simulate the release that ends just before row `end`, and the releases before it.
+
+    Returns:
+        The last rows as that release shows them (row x series), and the earlier releases.
+    """
     rng, is_daily = world.rng, reports.period_days == 1
     spacing = rng.choice([4, 7]) if is_daily else rng.choice([1, 2], p=[0.9, 0.1])
     count = rng.integers(0, 8) if rng.random() < 0.4 else rng.integers(8, MOST_RELEASES + 1)
@@ -127,7 +133,7 @@ def simulated_releases(
 
 
 def nowcast_examples(rng: np.random.Generator, without: frozenset[str]) -> Iterator[ExampleBatch]:
-    """Batches without end, each with a few ages at one origin of one world."""
+    """Yield training batches for ever, each with a few ages at one origin of one world."""
     for world, reports, first, end in simulated_histories(rng, without):
         latest, vintages = simulated_releases(world, reports, first, end)
         window = simulated_window(world, reports, first, end)

@@ -1,14 +1,14 @@
-"""Simulated transmission. Each kind gives weekly infections per head, as week x panel x region.
+"""Simulated epidemics. Each kind gives weekly infections per head, as week x panel x region.
 
 Every panel draws its own parameters. The ranges are wider than those of the diseases named, so that
-the network must tell from a history which case it has before it. They are in these terms:
+the network must work out from a history what kind of disease it faces. The parameters are:
 
 - `contact` is the log of the reproduction number. Adding 0.1 raises transmission by a tenth.
 - `speed` is the generations in a week: 2 for influenza, 1.2 for COVID-19, 0.6 for measles.
-- `waning` is the share of the immune who become susceptible in a week, by birth too.
+- `waning` is the share of the immune who become susceptible in a week, counting births.
 - `imports` are infections per head and week from outside. Fewer make deeper troughs.
-- `world.drift(shared, local, memory)` is chance that lasts about `memory` weeks.
-- `world.local()` differs by region, with a standard deviation of 1.
+- `world.drift(shared, local, memory)` is random variation that lasts about `memory` weeks.
+- `world.local()` is a random number for each region, with a standard deviation of 1.
 """
 
 import numpy as np
@@ -21,7 +21,8 @@ _NORTHERN_WINTER = 5.0  # the day of the year on which transmission is typically
 
 def seasonal(world: World) -> np.ndarray:
     """Strains that return every year, over a background of other causes."""
-    # Most peak within a month of midwinter. A country's regions differ by days, countries by weeks.
+    # Most peak within a month of midwinter. The peaks of one country's regions are days apart, and
+    # those of different countries are weeks apart.
     peak = np.where(
         world.chance(0.7), _NORTHERN_WINTER + world.uniform(-30, 35), world.uniform(0, YEAR)
     )
@@ -74,11 +75,12 @@ def recurrent(world: World) -> np.ndarray:
 
 def endemic(world: World) -> np.ndarray:
     """A disease with lasting immunity, whose large years come when births have built up."""
-    # School terms put the peak of transmission between autumn and late winter; rains, anywhere.
+    # Where school terms drive transmission, it peaks between autumn and late winter. Where rains
+    # do, it can peak at any time of year.
     peak = np.where(world.chance(0.6), world.uniform(-100, 40), world.uniform(0, YEAR))
     angle = year_angle(world.days - peak - (5 + 70 * world.distance**2) * world.local())
     profile = np.cos(angle) + world.uniform(0, 0.6) * np.cos(2 * angle + world.uniform(0, 6.3))
-    # Regions have more chance of their own than they share, so their large years differ.
+    # Most of the random variation is local, so regions have their large years at different times.
     contact = _holidays(world) + world.drift(
         world.uniform(0.01, 0.05), world.uniform(0.03, 0.12), world.log_uniform(3, 30)
     )
@@ -97,7 +99,7 @@ def outbreak(world: World) -> np.ndarray:
     """A new disease, which grows until it is controlled or runs out of people."""
     weeks = np.arange(world.weeks, dtype=np.float32)[:, None, None]
     speed = world.uniform(0.6, 1.4)
-    # In logs a week: doubling times from two and a half days to sixteen.
+    # The weekly growth in logs. It gives doubling times from two and a half days to sixteen.
     growth = world.log_uniform(0.3, 2.0) * np.exp(0.12 * world.local())
     controlled = world.chance(0.9) & world.has("interventions")
     start, lateness = world.uniform(0, 7), (0.5 + 2 * world.distance) * world.local()
@@ -106,7 +108,7 @@ def outbreak(world: World) -> np.ndarray:
     response = response + world.uniform(0.2, 0.8) * (lateness + world.local())
     seeds = world.log_uniform(1e-7, 2e-6) * np.exp(world.uniform(0.5, 1.5) * world.local())
     control = controlled * _sigmoid((weeks - response) / world.uniform(0.3, 1.3))
-    # It leaves the reproduction number near 1, and is eased after 6 to 25 weeks.
+    # The response leaves the reproduction number near 1, and is eased after 6 to 25 weeks.
     after = world.uniform(-0.1, 0.2) + (0.07 + 0.12 * world.distance) * world.local()
     eased = world.uniform(0, 0.35) * _sigmoid((weeks - response - world.uniform(6, 25)) / 4)
     contact = _holidays(world) + world.drift(
@@ -126,7 +128,7 @@ def outbreak(world: World) -> np.ndarray:
 
 
 def wandering(world: World) -> np.ndarray:
-    """Smooth chance around a yearly profile, for all that the mechanisms do not describe."""
+    """A smooth random curve around a yearly profile, for what the other kinds do not describe."""
     # From a nearly flat series to one that wanders by a factor of ten, over weeks or a year.
     memory = world.log_uniform(3, 60)
     level = world.drift(world.log_uniform(0.05, 1), world.log_uniform(0.05, 1), memory)
@@ -143,7 +145,7 @@ def wandering(world: World) -> np.ndarray:
 
 
 def delayed(values: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    """Spread over later weeks by a geometric delay with this mean."""
+    """Spread each week's values over later weeks, by a geometric delay of `mean` weeks."""
     values, kept = values.copy(), mean / (1 + mean)
     for week in range(1, len(values)):
         values[week] += kept * (values[week - 1] - values[week])
@@ -158,10 +160,12 @@ def _transmit(
     imports: np.ndarray,
     caution: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Coupled SIRS regions.
+    """Weekly infections per head from an SIRS model whose regions infect each other.
+
+    In SIRS, people pass from susceptible to infected to recovered, and then lose their immunity.
 
     Args:
-        contact: the log of the reproduction number among the wholly susceptible.
+        contact: the log of the reproduction number when everyone is susceptible.
         speed: generations in a week.
         caution: for a new disease, how strongly people cut their contacts as infections rise.
             None for one that is already established.
@@ -194,7 +198,7 @@ def _transmit(
 
 
 def _each_year(world: World, peak: np.ndarray) -> np.ndarray:
-    """A strain's fitness, which changes between one season and the next."""
+    """A random addition to `contact` for each season, as a strain's fitness changes yearly."""
     season = ((world.days[..., 0] - peak[:, 0]) / YEAR + 1.5).astype(int).clip(0)
     years = season.max() + 1
     fitness = world.uniform(0.02, 0.12) * world.shared(years) + 0.025 * world.local(years)
@@ -202,10 +206,13 @@ def _each_year(world: World, peak: np.ndarray) -> np.ndarray:
 
 
 def _variants(world: World) -> np.ndarray:
-    """The advantage of each new variant: it sweeps the regions in turn, and immunity catches up."""
+    """What new variants add to `contact`. Each reaches the regions in turn, and then fades.
+
+    The fading stands for immunity catching up with the variant.
+    """
     weeks = np.arange(world.weeks, dtype=np.float32)[:, None, None]
     advantage = np.zeros((world.weeks, world.panels, world.regions), np.float32)
-    # One comes every 40 weeks, and is 4% to 65% more transmissible.
+    # On average a variant comes every 40 weeks, and is 4% to 65% more transmissible.
     for _ in range(world.weeks // 40 if world.has("variants") else 0):
         since = weeks - world.uniform(0, world.weeks) - (1 + 5 * world.distance) * world.local()
         fading = np.exp(-np.maximum(since, 0) / world.uniform(8, 30))

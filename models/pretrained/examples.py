@@ -12,7 +12,8 @@ from .reporting import Reports, as_first_released, report
 from .window import YEARS, Window, common_course, in_blocks, known_mean, pooled_mean
 from .world import World
 
-# The chance of each choice, roughly as hubs and agencies have them.
+# The chance of drawing each kind of epidemic, length of period in days, and number of regions. They
+# are roughly as common as in the data of hubs and agencies.
 _KINDS = {
     epidemics.seasonal: 0.36,
     epidemics.recurrent: 0.22,
@@ -25,13 +26,13 @@ _REGIONS = {1: 0.05, 3: 0.10, 8: 0.33, 16: 0.27, 48: 0.25}
 
 _SERIES_IN_WORLD = 480  # enough that numpy's overhead does not count
 _KEPT_IN_PANEL = 24  # more series of one panel would teach little more
-_ORIGINS = 14  # in each world; more are cheaper, but more alike
+_ORIGINS = 14  # origins drawn from each world; more would be cheaper, but more alike
 _SETTLING_WEEKS = 60  # until an established disease has forgotten how it was started
 _SHORTEST_HISTORY = 2
 
 
 class ExampleBatch(NamedTuple):
-    """Some series' inputs, and what followed.
+    """Training examples: the network's inputs for some series, and the outcomes to predict.
 
     Attributes:
         origin: example x input.
@@ -54,7 +55,10 @@ class ExampleBatch(NamedTuple):
         weight: np.ndarray,
         kept: np.ndarray,
     ) -> "ExampleBatch":
-        """The series that are `kept`, from arrays that have the step first."""
+        """Make a batch of the series where `kept` is true.
+
+        `steps`, `outcome` and `weight` come as step x series, and are transposed.
+        """
         return cls(
             InputTable(origin.names, origin.values[kept]),
             InputTable(steps.names, steps.values.transpose(1, 0, 2)[kept]),
@@ -64,7 +68,7 @@ class ExampleBatch(NamedTuple):
 
 
 def forecast_examples(rng: np.random.Generator, without: frozenset[str]) -> Iterator[ExampleBatch]:
-    """Batches without end, each from one origin of one world."""
+    """Yield training batches for ever, each from one origin of one world."""
     for world, reports, first, end in simulated_histories(rng, without):
         window = simulated_window(world, reports, first, end)
         near = rng.integers(1, 4 * window.rows_in_block + 2, (3, world.panels))
@@ -85,7 +89,10 @@ def forecast_examples(rng: np.random.Generator, without: frozenset[str]) -> Iter
 def simulated_histories(
     rng: np.random.Generator, without: frozenset[str]
 ) -> Iterator[tuple[World, Reports, int, int]]:
-    """Worlds without end, each several times, with the first row of a history and its end."""
+    """Yield (world, reports, first, end) for ever. The history is `reports.values[first:end]`.
+
+    Each world is used for `_ORIGINS` histories.
+    """
 
     def draw(chances: dict) -> Any:
         return list(chances)[rng.choice(len(chances), p=list(chances.values()))]
@@ -101,7 +108,7 @@ def simulated_histories(
         rows_in_week = len(reports.values) / weeks
         start = 0 if is_new else int(_SETTLING_WEEKS * rows_in_week)
         for _ in range(_ORIGINS):
-            if is_new:  # Its first months are the hardest, and are drawn most often.
+            if is_new:  # An outbreak's first months are the hardest, so are drawn most often.
                 end = max(int((5 + 70 * rng.random() ** 1.7) * rows_in_week), 3)
             else:
                 end = int(rng.integers(start + 3, int(len(reports.values) - 4 * rows_in_week)))
@@ -143,14 +150,18 @@ def simulated_window(world: World, reports: Reports, first: int, end: int) -> Wi
 
 
 def _related(world: World, reports: Reports, end: int) -> np.ndarray:
-    """Block x panel: the course of related series, made from the panel's own whole past."""
+    """Block x panel: simulated related series, as a curve in logs; NaN for a panel with none.
+
+    The curve is made from the panel's own values, over their whole past.
+    """
     rows_in_block = 7 if reports.period_days == 1 else 1
     few = reports.values[:end, :, :8]  # Eight regions show the common course well enough.
     totals = in_blocks(few.reshape(end, -1), rows_in_block)
     counts = totals * np.where(reports.are_counts, 1, world.size)[:, :8].ravel().astype(np.float32)
     regions = few.shape[2]
     course = common_course(np.log1p(counts), np.arange(world.panels).repeat(regions))[:, ::regions]
-    # Half measure the same thing. The others swing less, as a syndrome does, or a little more.
+    # Half of the related series measure the same thing as the target. The others rise and fall
+    # less, as a syndrome does, or a little more.
     swing = np.where(world.chance(0.5), 1, world.log_uniform(0.3, 1.3))
     # Some have nothing to do with the target, so that the network learns to check.
     course = np.where(world.chance(0.12).T, np.roll(course, 1, axis=1), course)

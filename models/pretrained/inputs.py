@@ -1,9 +1,9 @@
-"""The inputs of the network that forecasts. Each method yields (name, array) pairs.
+"""The inputs of the forecasting network. Each group of inputs yields (name, array) pairs.
 
-All inputs are in logs or of a like size: the constant factors only bring them to about 1. What is
-not known becomes zero. A weights file lists the names of its inputs, so an input can be added here
-without spoiling older files. Files of format 1 have no names and take the first inputs in order,
-so new inputs go last.
+All inputs are in logs or of a similar size: the constant factors only bring them to about 1. An
+unknown input becomes zero. A weights file lists the names of its inputs, so an input can be added
+here without spoiling older files. Files of format 1 have no names and take the first inputs in
+order, so new inputs go last.
 """
 
 from functools import cached_property
@@ -15,9 +15,11 @@ from .network import InputTable, NamedArrays
 from .seasons import YEAR, near_christmas, year_angle
 from .window import YEARS, Window, in_blocks, known_mean, last_rows, pooled_mean, pooled_sum
 
-LONGEST_STEP = {1: 84, 7: 40, 30: 12}  # by period; later steps are forecast as this one is
-RELATED_YEARS = 15  # of related series that are read
-_LAGS = 14  # a quarter of a year, block by block; what is older is summarised
+# By the period's length in days: the furthest step that the network is trained on. It is told that
+# any later step is this far ahead.
+LONGEST_STEP = {1: 84, 7: 40, 30: 12}
+RELATED_YEARS = 15  # how many years of related series are read
+_LAGS = 14  # the latest blocks, which are shown one by one; older ones are summarised
 _BEFORE = 8  # blocks before the origin's date that are read in earlier years
 
 
@@ -34,7 +36,7 @@ class ForecastInputs:
         )
 
     def of_origin(self) -> InputTable:
-        """Series x input."""
+        """Series x input: the inputs that are the same for every step."""
         arrays = chain(
             self._facts(),
             self._own(),
@@ -49,7 +51,10 @@ class ForecastInputs:
         return InputTable.of(arrays, self.level.shape, self.level.dtype)
 
     def of_steps(self, steps: np.ndarray) -> InputTable:
-        """From step x series to step x series x input. A panel's series have the same steps."""
+        """Step x series x input: the inputs that depend on the step.
+
+        `steps` is step x series, and must be the same for all series of a panel.
+        """
         arrays = chain(
             self._calendar(steps),
             self._earlier_years(steps),
@@ -61,16 +66,18 @@ class ForecastInputs:
 
     @cached_property
     def _roughness(self) -> np.ndarray:
+        """Block x series: how much the growth changed from block to block, as a gauge of noise."""
         return np.minimum(np.abs(np.diff(self.growth, axis=0)), 2)
 
     @cached_property
     def _weight(self) -> np.ndarray:
-        """How much a series says about its panel: more if it is smooth and not sparse."""
+        """Each series' weight in its panel's means: more if it is smooth and not sparse."""
         size = np.expm1(known_mean(self.recent[-8:]))
         noise = np.nan_to_num(known_mean(self._roughness[-12:]), nan=0.5)
         return np.nan_to_num(size / (size + 5) / (noise**2 + 0.15)) + 1e-4
 
     def _panel(self, values: np.ndarray) -> np.ndarray:
+        """For each series, the weighted mean of `values` (... x series) over its panel."""
         return pooled_mean(values, self._weight, self.window.panel)
 
     def _with_panel(self, name: str, values: np.ndarray) -> NamedArrays:
@@ -78,7 +85,10 @@ class ForecastInputs:
         yield f"panel: {name}", self._panel(values)
 
     def _for_each_series(self, by_panel: NamedArrays) -> NamedArrays:
-        """A panel's series share their related series, so those inputs are worked out once."""
+        """Expand arrays of ... x panel to ... x series.
+
+        A panel's series share their related series, so those inputs are worked out once per panel.
+        """
         return ((name, array[..., self._panel_number]) for name, array in by_panel)
 
     @property
@@ -137,7 +147,7 @@ class ForecastInputs:
         return self._panel(self.growth[-26:].clip(-2, 2))
 
     def _shared(self) -> NamedArrays:
-        """The growth of the series around, which is less noisy than a series' own."""
+        """The growth of a series' panel and group, which is less noisy than its own."""
         window, growth, shared = self.window, self.growth[-26:].clip(-2, 2), self._panel_growth
         yield "panel: growth", 4 * shared[-_LAGS:]
         yield "panel: growth long before", np.nansum(shared[:-_LAGS], axis=0) / 2
@@ -186,7 +196,7 @@ class ForecastInputs:
 
     @cached_property
     def _last_three_years(self) -> np.ndarray:
-        """Year x block x series, oldest first, each about its own mean."""
+        """Year x block x series: the logs, oldest year first, each year less its own mean."""
         year = round(self.window.year)
         logs = last_rows(self.window.logs, 3 * year).reshape(3, year, -1)
         return logs - known_mean(logs, axis=1)[:, None]
@@ -206,7 +216,7 @@ class ForecastInputs:
 
     @cached_property
     def _daily_logs(self) -> np.ndarray:
-        """Week x day x series for the last eight weeks; nothing is known of longer periods."""
+        """Week x day x series: the logs of the last eight weeks; all NaN unless data is daily."""
         window = self.window
         if window.period_days > 1:
             return np.full((8, 7, len(self.level)), np.nan, self.level.dtype)
@@ -219,7 +229,7 @@ class ForecastInputs:
         return (self._daily_logs - means[:, None]).clip(-4, 4)
 
     def _days(self) -> NamedArrays:
-        """What daily data show within the last weeks."""
+        """The last weeks' growth and weekday pattern, day by day. Only daily data has these."""
         logs, excess = self._daily_logs, self._daily_excess
         change = (logs[-1] - logs[-2]).clip(-2, 2)
         yield "growth by weekday", 2 * change
@@ -230,7 +240,10 @@ class ForecastInputs:
         yield "days with none", 2 * known_mean(np.exp(-3 * logs[-3:]).reshape(21, -1))
 
     def _cycles(self) -> NamedArrays:
-        """A large year uses up the susceptible, so that some diseases return every other year."""
+        """How the last three years compare, to reveal a disease that returns every other year.
+
+        Such cycles arise because a large year uses up the susceptible.
+        """
         year = round(self.window.year)
         totals = last_rows(self.window.totals, 3 * year).reshape(3, year, -1)
         sizes = np.log1p(known_mean(totals, axis=1))
@@ -240,7 +253,7 @@ class ForecastInputs:
         yield from self._with_panel("years alternate", 2 * alternation)
 
     def _related_so_far(self) -> NamedArrays:
-        """What related series usually did in the weeks before today's date, and if that fits."""
+        """How related series usually grew before today's date, and how well the target matches."""
         years = self._related_years
         count = np.isfinite(years[:, _BEFORE]).sum(axis=0)
         yield "related: is known", count > 0
@@ -252,7 +265,7 @@ class ForecastInputs:
         yield "related: spread of growth", 6 * known_mean(known_mean(np.abs(growth - usual)))
         own = self._panel_growth[:, self._first_of_panel]
         yield "related: fits lately", 2 * _likeness(own[-_BEFORE:], usual[:_BEFORE])
-        # The end of the latest earlier year is the present itself, which would always fit.
+        # Leave out the latest year: it ends at the present, so it would always match.
         before = known_mean(growth[1:])[-len(own) :]
         own = own[-len(before) :]
         yield "related: fits over half a year", 2 * _likeness(own, before)
@@ -260,9 +273,10 @@ class ForecastInputs:
         yield "related: moves less", np.log(sizes[0] / sizes[1])
 
     def _oddness(self) -> NamedArrays:
-        """How far the last reports are from those before, so that a wrong one can be undone.
+        """How far the last reports are from earlier ones, so the network can discount an error.
 
-        The inputs of growth are scaled for ordinary weeks, and cannot tell tenfold from a hundred.
+        The growth inputs are scaled for ordinary weeks, so a tenfold jump and a hundredfold one
+        look alike in them.
         """
         filled = last_rows(self.window.filled, 5)
         steps = np.diff(filled, axis=0)
@@ -312,7 +326,10 @@ class ForecastInputs:
         return _by_year(related, self.window.year, RELATED_YEARS)
 
     def _around(self, years: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Year x block x step x series: the blocks around the target's date, and the origin's."""
+        """Pick from `years` the blocks around the date to forecast, and around the origin's date.
+
+        The first array is year x block x step x series. The second has a step axis of length 1.
+        """
         window = self.window
         ahead = (-(-steps // window.rows_in_block) - 1) % round(window.year) + 1
         offsets = np.array([0] if window.period_days == 30 else [-1, 0, 1])[:, None, None]
@@ -338,7 +355,7 @@ class ForecastInputs:
         yield "panel: usual bump at the origin", np.broadcast_to(at_origin, steps.shape)
 
     def _weekday(self, steps: np.ndarray) -> NamedArrays:
-        """How the target's weekday has lately stood against its week."""
+        """How far the weekday to forecast has lately been above the mean of its week."""
         cells = slice(None), (steps - 1) % 7, np.arange(len(self.level))
         excess = self._daily_excess[cells]
         usual = known_mean(excess[-4:])
@@ -368,9 +385,10 @@ class ForecastInputs:
 
 
 def _by_year(logs: np.ndarray, year: float, most: int) -> np.ndarray:
-    """Year x block x series: each earlier year, from `_BEFORE` blocks before today's date.
+    """Year x block x series: `logs` cut into at most `most` years, which overlap.
 
-    The latest year comes first.
+    Each runs from `_BEFORE` blocks before the origin's date in an earlier year to a year after that
+    date. The latest year comes first. `year` is the length of a year in blocks.
     """
     count = int(np.clip(np.ceil(len(logs) / year), 1, most))
     starts = np.round(np.arange(1, count + 1) * year).astype(int)
@@ -384,7 +402,10 @@ def _bump(around: np.ndarray) -> np.ndarray:
 
 
 def _likeness(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """The correlation about zero of two arrays of rows x series, drawn to 0 by few rows."""
+    """By series: the correlation of two row x series arrays, without subtracting their means.
+
+    It is shrunk towards 0 where few rows are known.
+    """
     product = one * other
     known = np.isfinite(product)
     sums = [np.where(known, part, 0).sum(axis=0) for part in (product, one**2, other**2)]

@@ -19,7 +19,7 @@ from .window import Window
 
 WEIGHTS = ASSETS / "weights.npz"
 _LARGEST_RISE = 7.0  # in logs: a thousandfold
-_SUMMED_PATHS = 200
+_SUMMED_PATHS = 200  # how many paths are drawn when daily steps will be summed into weeks
 _SOUTHERN_LATITUDE = -20  # Nearer the equator, winter means little.
 
 
@@ -86,7 +86,11 @@ class Pretrained:
         return np.concatenate(quantiles, axis=1)
 
     def changes(self, window: Window, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The quantiles of the change in logs, and the last hidden layer; see `Networks.run`."""
+        """Run the network, and return its quantiles and its last hidden layer.
+
+        The quantiles are series x step x `LEVELS`, as changes in logs from `window.anchor`. The
+        hidden layer is series x step x unit.
+        """
         inputs = ForecastInputs(window)
         ahead = inputs.of_steps(np.repeat(steps[:, None], len(window.day), axis=1))
         change, hidden = Networks.load(self.weights).run(inputs.of_origin(), ahead)
@@ -95,7 +99,7 @@ class Pretrained:
         return np.minimum(change, (fall + _LARGEST_RISE)[:, None, None]), hidden
 
     def _final_values(self, window: Window, age: int) -> np.ndarray:
-        """Series x `LEVELS`, for the row that is `age` before the last."""
+        """Series x `LEVELS`: quantiles of the final value of the row `age` rows before the last."""
         rows = len(window.values)
         if age >= rows:
             raise ValueError(f"Step {-age} is before the history, which has {rows} periods.")
@@ -109,7 +113,7 @@ class Pretrained:
 
 
 def _completed(window: Window, vintages: Vintages) -> Window:
-    """The window with the median of each unsettled row's final value in place of its report."""
+    """The window with each report that may yet be revised replaced by its median nowcast."""
     unsettled = Nowcast(window, vintages).quantiles()
     if not len(unsettled):
         return window
@@ -121,7 +125,10 @@ def _completed(window: Window, vintages: Vintages) -> Window:
 
 
 def answer(quantiles: np.ndarray, history: History, request: Request) -> Forecast:
-    """From series x step x `LEVELS`, for the series of `history.wider` where there is one."""
+    """Turn quantiles (series x step x `LEVELS`) into the `Forecast` that the request asks for.
+
+    Where there is a `history.wider`, `quantiles` has a row for each of its series.
+    """
     wide, locations = history.wider or history, history.target.columns
     quantiles = quantiles[wide.target.columns.get_indexer(locations)]
     counts = are_counts(wide.target.to_numpy(dtype=float), history.unit)
@@ -133,7 +140,7 @@ def answer(quantiles: np.ndarray, history: History, request: Request) -> Forecas
     paths = None
     if count := request.paths or request.summed * _SUMMED_PATHS:
         rng = np.random.default_rng(request.seed)
-        # Paths count time from the last period that is certain.
+        # Paths need times from 1 up, so if steps of 0 or below are asked for, all are shifted.
         times = [step + max(1 - request.steps[0], 0) for step in request.steps]
         paths = possible(sample_paths(quantiles, LEVELS, times, count, rng))
     return Forecast(

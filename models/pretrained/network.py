@@ -1,4 +1,7 @@
-"""The network and its weights files. The layers serve numpy, to forecast, and torch, to train."""
+"""The network and its weights files.
+
+The layers work both on numpy arrays, for forecasting, and on torch tensors, for training.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,21 +18,25 @@ LEVELS = Request.quantiles
 MEDIAN = LEVELS.index(0.5)
 ASSETS = Path(__file__).parent / "assets"
 _FORMAT = 2  # Format 1 lacks the names of the inputs.
-_LARGEST_INPUT = 6.0  # Larger values are drawn in, so that no odd report takes over.
+_LARGEST_INPUT = 6.0  # Inputs are squashed to within this, so that no odd report takes over.
 
 NamedArrays = Iterable[tuple[str, np.ndarray]]
 
 
 @dataclass(frozen=True)
 class InputTable:
-    """Values of any shape, with a last axis that has an entry for each name."""
+    """The network's inputs. The last axis of `values` has an entry for each of `names`."""
 
     names: tuple[str, ...]
     values: np.ndarray
 
     @classmethod
     def of(cls, arrays: NamedArrays, shape: tuple[int, ...], dtype: DTypeLike) -> "InputTable":
-        """Each array has this shape, or a first axis more, whose rows are numbered from the end."""
+        """Stack named arrays into a table. Unknown values become 0, and large ones are squashed.
+
+        An array of this `shape` is one input. An array with an extra first axis is an input for
+        each row, named as in "growth, 1 back" and, for the last row, "growth, 0 back".
+        """
         names, parts = [], []
         for name, array in arrays:
             parts.append(np.reshape(array, (-1, *shape)))
@@ -58,7 +65,11 @@ class Networks:
     @staticmethod
     @cache
     def load(path: Path) -> "Networks":
-        """In double precision, so that the digits that are written hold on any processor."""
+        """Read a weights file.
+
+        The weights become double precision, so that the digits of a written forecast are the same
+        on any processor.
+        """
         with np.load(path, allow_pickle=False) as file:
             stored = dict(file)
         version = stored.pop("format", None)
@@ -93,11 +104,11 @@ class Networks:
         return [places[name] for name in self.input_names[layer]]
 
     def run(self, origin: InputTable, steps: InputTable) -> tuple[np.ndarray, np.ndarray]:
-        """From series x input and step x series x input.
+        """Run the networks on `origin` (series x input) and `steps` (step x series x input).
 
         Returns:
-            The quantiles as series x step x `LEVELS`, and the first network's last hidden layer
-            as series x step x unit.
+            The mean of their quantiles as series x step x `LEVELS`, and the first network's last
+            hidden layer as series x step x unit.
         """
         at_origin = origin.values[..., self.columns("origin", origin.names)]
         at_steps = steps.values[..., self.columns("step", steps.names)].transpose(1, 0, 2)
@@ -125,7 +136,10 @@ def last_hidden(
     steps: Any,
     relu: Callable[[Any], Any] = lambda values: values.clip(min=0),
 ) -> Any:
-    """From series x input and series x step x input to series x step x unit."""
+    """Series x step x unit: one network's last hidden layer.
+
+    `origin` is series x input, and `steps` is series x step x input.
+    """
     state = relu(_layer(weights, "origin", origin))
     state = state + relu(_layer(weights, "first", state))
     state = state + relu(_layer(weights, "second", state))

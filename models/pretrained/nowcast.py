@@ -1,8 +1,10 @@
-"""The final values of the latest rows, which later releases will revise.
+"""Nowcasting: estimating the final values of the latest rows, which later releases will revise.
 
-A chain ladder gives a first estimate, and the size of its errors on earlier releases. A small
-network then gives the quantiles around it. It weighs each report against the weeks before and the
-other series, which matters most where little has been reported.
+A first estimate comes from a "chain ladder": each report is scaled by how much reports of its age
+grew after earlier releases. Its errors on those releases show how far it can be trusted.
+
+A small network then gives the quantiles around that estimate. It weighs each report against the
+weeks before and the other series, which matters most where little has been reported.
 """
 
 from collections.abc import Iterator
@@ -17,15 +19,19 @@ from .vintages import Vintages
 from .window import Window, known_mean, last_rows, pooled_mean, pooled_sum
 
 NOWCAST_WEIGHTS = ASSETS / "nowcast.npz"
-_HALF_LIFE = 8.0  # in releases
-_PRIOR_RELEASES = 2.0  # A series' own record counts as much as its panel's after this many.
-_PRIOR_COUNT = 30.0  # It counts half as much if it holds only this many cases.
+_HALF_LIFE = 8.0  # A release's weight halves with every this many newer releases.
+# A series' own revisions count as much as its panel's once it has this many releases.
+_PRIOR_RELEASES = 2.0
+# The weight of a series' own revisions is halved if its reports add up to only this many cases.
+_PRIOR_COUNT = 30.0
 _LARGEST_SURPRISE = 0.7  # in logs; a revision further from the panel's is taken for a one-off
 _DOUBT_WITHOUT_RECORD = 0.1  # in logs
 
 
 class Nowcast:
-    """Arrays are age x series or release x age x series, in the window's units or their logs.
+    """Estimates the final values of a window's latest rows.
+
+    Arrays are age x series or release x age x series, in the window's units or their logs.
 
     Args:
         window: the series as they were last reported.
@@ -43,7 +49,7 @@ class Nowcast:
         self.completed, self.factors = self._chain_ladder()
 
     def quantiles(self) -> np.ndarray:
-        """Age x series x level, for the ages at which values are still revised."""
+        """Age x series x level: quantiles of the final values, at ages that are still revised."""
         ages = np.arange(self._unsettled_ages)
         if not len(ages):
             return np.empty(0)
@@ -54,28 +60,35 @@ class Nowcast:
 
     @property
     def _unsettled_ages(self) -> int:
-        """Rows older than any that was ever seen to change are taken as final."""
+        """How many of the latest rows may still be revised.
+
+        A row is taken as final if it is older than any row that was ever seen to change.
+        """
         changes = np.abs(self._at_releases(self.reported) - self.released)
         if not np.isfinite(changes).any():
             return self.ages
         return int(np.flatnonzero((changes > 0).any(axis=(0, 2))).max(initial=-1)) + 1
 
     def _at_releases(self, values: np.ndarray) -> np.ndarray:
-        """From age x series today, to the same rows by their age in each release."""
+        """Arrange today's `values` (age x series) like `released`, so the two can be compared."""
         return values[self.rows_back[:, None] + np.arange(self.ages)]
 
     def _chain_ladder(self) -> tuple[np.ndarray, np.ndarray]:
-        """The reports scaled up as reports of their age were before, and the logs of the factors.
+        """Scale each report by how much earlier reports of its age went on to grow.
 
         It works from the oldest age to the newest, since what an earlier release showed must be
         compared with a value that has itself been completed.
+
+        Returns:
+            The scaled reports and the logs of the factors, both as age x series.
         """
         completed, factors = self.reported.copy(), np.zeros_like(self.reported[: self.ages])
         for age in reversed(range(self.ages)):
             first, final = self.released[:, age], completed[self.rows_back + age]
             weight = self.recency * np.isfinite(first + final)
             first, final = np.nan_to_num(first), np.nan_to_num(final)
-            # All but small counts have the same say, so that no one restated series decides.
+            # In the panel's factor, all but the smallest reports have about the same weight, so
+            # that one large restated series cannot decide it.
             say = weight * _PRIOR_COUNT / (np.maximum(first, final) + _PRIOR_COUNT)
             before, after = (
                 pooled_sum((say * part).sum(axis=0), self.window.panel) for part in (first, final)
@@ -93,18 +106,18 @@ class Nowcast:
 
     @cached_property
     def logs(self) -> np.ndarray:
-        """Of the chain ladder's estimates, and of some settled rows before them."""
+        """The logs of the chain ladder's estimates, followed by those of older, settled rows."""
         return np.log1p(self.completed)
 
     @cached_property
     def _errors(self) -> np.ndarray:
-        """Those that today's factors would have made on the earlier releases."""
+        """The errors, in logs, that today's factors would have made on the earlier releases."""
         estimates = np.log1p(_scaled_up(self.released, self.factors))
         return (self._at_releases(self.logs) - estimates).clip(-2, 2)
 
     @cached_property
     def _size(self) -> np.ndarray:
-        """How much a series says about its panel."""
+        """Each series' weight in its panel's means, which grows with the size of its values."""
         return np.nan_to_num(known_mean(self.logs)).clip(0.01, 6)
 
     def _panel(self, values: np.ndarray) -> np.ndarray:
@@ -112,7 +125,10 @@ class Nowcast:
 
     @cached_property
     def doubt(self) -> np.ndarray:
-        """The size of error to expect, in which the network's outputs are measured."""
+        """Age x series: the expected size of the chain ladder's error, in logs.
+
+        The network gives its quantiles in multiples of this.
+        """
         own = known_mean(np.abs(self._errors))
         shared = np.nan_to_num(self._panel(own), nan=_DOUBT_WITHOUT_RECORD)
         unreported = -np.expm1(-np.abs(self.factors))
@@ -120,7 +136,10 @@ class Nowcast:
         return 0.003 + np.where(np.isnan(own), shared, own) + shared + chance
 
     def inputs(self, ages: np.ndarray) -> tuple[InputTable, InputTable]:
-        """The network's two tables. Each age of each series is an example with one step."""
+        """The `origin` and `steps` tables for `Networks.run`, which here hold the same inputs.
+
+        Each age of each series is an example with one step.
+        """
         shape, dtype = (len(ages), self.reported.shape[1]), self.reported.dtype
         arrays = chain(self._facts(ages), self._record(ages), self._neighbours(ages))
         table = InputTable.of(((n, np.broadcast_to(a, shape)) for n, a in arrays), shape, dtype)
@@ -169,7 +188,7 @@ class Nowcast:
         yield "panel: size of shared errors", 4 * known_mean(np.abs(self._panel(errors))) / doubt
 
     def _neighbours(self, ages: np.ndarray) -> NamedArrays:
-        """How each estimate stands against the rows around. A dip may be a late report."""
+        """How each estimate compares with the rows around it, since a dip may be a late report."""
         logs, block, doubt = self.logs, self.window.rows_in_block, self.doubt[ages]
         older = logs[ages + np.arange(1, 4 * block + 1)[:, None]]
         weeks = known_mean(np.expm1(older).reshape(4, block, *doubt.shape), axis=1)
@@ -198,6 +217,9 @@ class Nowcast:
 
 
 def _scaled_up(reported: np.ndarray, log_factor: np.ndarray) -> np.ndarray:
-    """Where much is still to come, a report of none does not mean that there were none."""
+    """Multiply reports by their factors, and add a little where the factor is above 1.
+
+    Otherwise a report of zero would stay zero, even where most cases are still to be reported.
+    """
     factor = np.exp(log_factor)
     return reported * factor + np.maximum(factor - 1, 0) / 2

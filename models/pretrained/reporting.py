@@ -33,8 +33,9 @@ class Reports:
 
 def report(world: World, infections: np.ndarray, period_days: int) -> Reports:
     has_leading = world.chance(0.3) & (period_days < 30)
-    # Half the weeks from infection to report. A signal leads by up to three weeks, as cases lead
-    # deaths, or by only days, as emergency visits lead admissions.
+    # `lag` is applied twice, so it is half the mean weeks from infection to report. A signal leads
+    # by up to three weeks, as cases lead deaths, or by only days, as emergency visits lead
+    # admissions.
     lead = np.where(world.chance(0.35), world.uniform(0, 0.3), world.uniform(0.2, 1.5))
     lag = np.where(has_leading, lead, world.log_uniform(0.05, 1))
     # Typical counts run from a few in a month to a million in a week.
@@ -65,10 +66,13 @@ def report(world: World, infections: np.ndarray, period_days: int) -> Reports:
 def as_first_released(
     world: World, values: np.ndarray, rows_in_block: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Period x panel x region with its last rows unsettled, and the known doubt about them.
+    """Add the errors of a first release to the last rows of `values` (period x panel x region).
 
-    Where earlier releases are kept, the usual shortfall has been corrected and the size of the
-    remaining error is known. Elsewhere the doubt is NaN, and a shortfall may go unannounced.
+    Some panels stand for data that has earlier releases. There the usual shortfall has been
+    corrected, and the size of the remaining error is known. Others may fall short without warning.
+
+    Returns:
+        The new values, and that size of error in logs, as panel x region; NaN where not known.
     """
     known = world.chance(0.35) & world.has("backfill")
     hidden = ~known & world.chance(0.15) & world.has("backfill")
@@ -94,7 +98,8 @@ def _mistakes(world: World, periods: int, often: np.ndarray) -> np.ndarray:
     is_wrong = world.rng.random(factors.shape, np.float32) < often * world.has("mistakes")
     count = np.count_nonzero(is_wrong)
     # Most wrong reports are too low, because some or all hospitals are missing. The others are at
-    # least twice too high, from a typing error or a running total. A tenth of those are thirtyfold.
+    # least twice too high, from a typing error or a running total. A tenth of those are at least
+    # thirty times too high.
     partial = world.rng.uniform(-0.2, 0.6, count).clip(0)
     inflated = 2 * np.exp(world.rng.exponential(1.2, count).clip(0, 6))
     factors[is_wrong] = np.where(world.rng.random(count) < 0.6, partial, inflated)
@@ -121,6 +126,7 @@ def _ascertainment(world: World) -> np.ndarray:
 def _in_periods(
     weekly: np.ndarray, days: np.ndarray, period_days: int
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Turn weekly values and their last days into daily, weekly or monthly ones."""
     if period_days == 7:
         return weekly, days
     if period_days == 1:
@@ -133,6 +139,7 @@ def _in_periods(
 
 
 def _between(values: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """Interpolate linearly between the rows of `values`, at fractional row numbers."""
     below = position.astype(int).clip(0, len(values) - 2)
     share = (position - below).astype(np.float32)[:, None, None]
     return (1 - share) * values[below] + share * values[below + 1]
@@ -148,7 +155,10 @@ def _weekdays(world: World, days: np.ndarray) -> np.ndarray:
 
 
 def _holidays(world: World, days: np.ndarray, period_days: int) -> np.ndarray:
-    """Closed offices lower a count, which then catches up, or they raise a share of visits."""
+    """Factors for the effect of holidays on reports.
+
+    Closed offices either lower a count, which then catches up, or raise a share of visits.
+    """
     effect = np.where(world.chance(0.6), world.uniform(-0.6, 0), world.uniform(0, 0.35))
     effect = effect * world.chance(0.8) * (1 + 0.5 * world.local()) * world.has("holidays")
     middle = days - (period_days - 1) / 2
@@ -163,8 +173,9 @@ def _holidays(world: World, days: np.ndarray, period_days: int) -> np.ndarray:
 
 
 def _counted(world: World, expected: np.ndarray, period_days: int) -> np.ndarray:
-    """Poisson counts of clusters, around a mean with heavy-tailed noise."""
-    # From 1.5%, as in a large state's admissions, to 25%. One report in 25 has three times that.
+    """Draw counts around `expected`, with heavy-tailed noise and cases that come in clusters."""
+    # The noise is from 1.5%, as in a large state's admissions, to 25%. It is tripled in one report
+    # out of 25.
     noise = world.log_uniform(0.015, 0.25) * (1.6 if period_days == 1 else 1)
     own = noise * np.exp(0.4 * world.local()) * world.size**-0.15 * world.normal(*expected.shape)
     own[world.rng.random(own.shape, np.float32) < 0.04] *= 3
@@ -178,7 +189,10 @@ def _counted(world: World, expected: np.ndarray, period_days: int) -> np.ndarray
 
 
 def _in_batches(world: World, values: np.ndarray, period_days: int) -> np.ndarray:
-    """Reports held over to the next period, days on which none is made, and old backlogs."""
+    """Add late reports, weekdays without a report, and sudden backlogs to `values`.
+
+    What is late, or falls on such a weekday, is moved to the next period.
+    """
     # In half the panels, from 0.2% to 6% of reports are late. A backlog is six times rarer.
     often = world.chance(0.5) * world.log_uniform(0.002, 0.06) * np.exp(world.local())
     luck = world.rng.random(values.shape, np.float32)
@@ -196,7 +210,7 @@ def _in_batches(world: World, values: np.ndarray, period_days: int) -> np.ndarra
 
 
 def _gaps(world: World, days: np.ndarray, period_days: int) -> np.ndarray:
-    """Single reports that are missing, summers without surveillance, and long silences."""
+    """Where values are missing: single reports, summers without surveillance, and long silences."""
     shape = (len(days), *world.size.shape)
     gaps = world.rng.random(shape, np.float32) < world.chance(0.3) * world.log_uniform(0.003, 0.1)
     # Surveillance rests for 16 to 21 weeks around late July. A silence lasts 12 to 400 days.

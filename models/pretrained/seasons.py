@@ -12,6 +12,9 @@ def year_angle(days: np.ndarray) -> np.ndarray:
 
 
 def near_christmas(days: np.ndarray, offset: ArrayLike, width: ArrayLike) -> np.ndarray:
-    """A bell that is 1 at `offset` days after Christmas."""
+    """A bell curve over the year that peaks at 1, `offset` days after Christmas.
+
+    `width` is its standard deviation in days.
+    """
     distance = (days - _CHRISTMAS - np.asarray(offset) + YEAR / 2) % YEAR - YEAR / 2
     return np.exp(-0.5 * np.minimum((distance / np.asarray(width)) ** 2, 50))

@@ -9,16 +9,21 @@ from ..boost.panel import are_counts, rows_in_week
 from .inputs import RELATED_YEARS
 from .window import RATE_UNIT, common_course, in_blocks, known_mean, last_rows
 
-_LEAST_LEAD = 0.1  # a correlation; weaker ones are often chance
+# A signal is used only if its `_link` to the target exceeds this. Weaker ones are often chance.
+_LEAST_LEAD = 0.1
 _FEWEST_PAIRS = 20
-_INTERPOLATED = 0.25  # the share of counts that may be fractions; nearly all rates are
-_RATE_AS_COUNT = 20.0  # times the target: the middle of what the simulator's signals are
+# A table is taken for counts if at most this share of its positive values are fractions. In a table
+# of rates, nearly all are.
+_INTERPOLATED = 0.25
+# A signal that is a rate is rescaled to this many times the target's size, which is typical of the
+# simulator's signals.
+_RATE_AS_COUNT = 20.0
 
 
 def leading_signal(history: History) -> np.ndarray:
     """Period x series: the signal that best foretells the target's growth, or all NaN.
 
-    One that the target foretells better is not used.
+    A signal is not used if the target foretells it better than it foretells the target.
     """
     target = np.maximum(history.target.to_numpy(float), 0)
     best, strongest = np.full_like(target, np.nan), _LEAST_LEAD
@@ -41,7 +46,7 @@ def leading_signal(history: History) -> np.ndarray:
 
 
 def _as_counts(rates: np.ndarray, target: np.ndarray, target_is_count: bool) -> np.ndarray:
-    """A rate or percentage at the size of the counts that the network knows as signals."""
+    """Rescale a rate or percentage to the size of the signals that the network was trained on."""
     both = np.isfinite(rates + target)
     size, target_size = (known_mean(np.where(both, part, np.nan)) for part in (rates, target))
     wanted = _RATE_AS_COUNT * (target_size + 1 if target_is_count else 1 / RATE_UNIT)
@@ -49,7 +54,10 @@ def _as_counts(rates: np.ndarray, target: np.ndarray, target_is_count: bool) -> 
 
 
 def _link(earlier: np.ndarray, later: np.ndarray) -> float:
-    """The correlation of one growth with another two weeks later, over all series."""
+    """The correlation of the growth `earlier` with the growth `later` two weeks on.
+
+    Both are week x series, and all series are pooled.
+    """
     pairs = np.array([earlier[:-2].ravel(), later[2:].ravel()])
     pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
     if pairs.shape[1] < _FEWEST_PAIRS or not pairs.std(axis=1).all():
@@ -82,13 +90,16 @@ def _related_blocks(history: History) -> list[np.ndarray]:
 
 
 def _mostly_whole(values: np.ndarray) -> bool:
-    """Whether they are counts, even if some gaps in them were interpolated."""
+    """Whether `values` look like counts, even if some gaps in them were interpolated."""
     positive = values[values > 0]
     return bool(np.count_nonzero(positive % 1) <= _INTERPOLATED * len(positive))
 
 
 def related_course(history: History) -> np.ndarray:
-    """By block: the course in logs that the related series share. Each table counts the same."""
+    """By block: one curve in logs that rises and falls as the related series do on average.
+
+    Each table of `history.related` counts equally, however many series it has.
+    """
     tables = _related_blocks(history)
     if not tables:
         return np.full(1, np.nan)

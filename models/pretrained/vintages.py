@@ -1,4 +1,4 @@
-"""How the latest rows of earlier releases stood, to be compared with how they stand now."""
+"""The latest rows as each earlier release showed them, to compare with their values today."""
 
 from dataclasses import dataclass
 
@@ -7,19 +7,21 @@ import pandas as pd
 
 from harness import History
 
-# By period, the latest rows that may yet be revised. Releases show little more than this.
+# By the period's length in days: how many of the latest rows may yet be revised. `History.releases`
+# reaches back little further than this.
 UNSETTLED_ROWS = {1: 42, 7: 12, 30: 6}
 MOST_RELEASES = 20  # Older ones say little about how an agency reports today.
-_RESTATED = 3.0  # a factor that no delay explains after two months
+# Late reports cannot explain a change by this factor in rows that are two months old.
+_RESTATED = 3.0
 
 
 @dataclass(frozen=True)
 class Vintages:
-    """Earlier releases, the oldest first. A row's age is 0 if it is the newest.
+    """Earlier releases, the oldest first. The newest row of a release has age 0.
 
     Attributes:
         released: release x age x series; NaN where a release had no value.
-        rows_back: by release, how far its age 0 is before the last row of the history.
+        rows_back: for each release, the rows from its newest row to the last row of the history.
     """
 
     released: np.ndarray
@@ -48,7 +50,10 @@ class Vintages:
         return cls(released[earlier], rows_back[earlier])._without_restated(history)
 
     def _without_restated(self, history: History) -> "Vintages":
-        """A series whose oldest rows have changed severalfold has new units, not late reports."""
+        """Blank a series in each release whose oldest rows differ severalfold from today's.
+
+        Such a change means that the series has new units, and says nothing about late reports.
+        """
         ages = self.released.shape[1]
         if ages < UNSETTLED_ROWS[history.period_days]:
             return self

@@ -1,4 +1,4 @@
-"""What the network is shown of some series, whether real or simulated, on its own scale."""
+"""Real or simulated series, in the form and on the scale that the network reads."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -7,8 +7,8 @@ import numpy as np
 
 from .seasons import YEAR
 
-YEARS = 5  # of history that are read
-RATE_UNIT = 0.03  # of a rate's mean; what a count of 1 is to a count
+YEARS = 5  # how many years of history are read
+RATE_UNIT = 0.03  # For a rate, this share of its mean plays the part of a count of 1.
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,12 @@ class Window:
         leading: likewise, a signal that runs ahead of them; NaN where there is none.
         related: block x series: the course in logs that related series have in common, up to
             the origin; NaN where there is none.
-        day: by series, as are the rest: the origin, in days from 1970.
-        panel: a label shared by series that are forecast together.
-        group: a label shared by those of a panel that are close to each other.
-        doubt: the expected size of the last value's revision, in logs; NaN if not known.
-        unsettled: age x series x level: the final values of the rows that will be revised. The
-            last row has age 0.
+        day: by series, the origin's date in days from 1970.
+        panel: by series, a label shared by series that are forecast together.
+        group: by series, a label shared by the series of a panel that are close to each other.
+        doubt: by series, the expected size of the last value's revision, in logs; NaN if not known.
+        unsettled: age x series x level: quantiles of the final values of the rows that will be
+            revised. The last row has age 0.
     """
 
     values: np.ndarray
@@ -47,19 +47,23 @@ class Window:
 
     @property
     def year(self) -> float:
-        """In blocks."""
+        """The length of a year, in blocks."""
         return 12 if self.period_days == 30 else 52.18
 
     @cached_property
     def unit(self) -> np.ndarray:
-        """1 for counts. For a rate, a small share of its mean, or of its panel's if that is 0."""
+        """By series: what its values are divided by before logs are taken.
+
+        It is 1 for counts. For a rate it is a small share of the series' mean, or of the panel's
+        mean if the series' own is 0.
+        """
         size = known_mean(self.values[-round(YEARS * self.year * self.rows_in_block) :])
         size = np.where(size > 0, size, pooled_mean(size, np.ones_like(size), self.panel))
         return np.where(self.are_counts | ~(size > 0), 1, RATE_UNIT * size).astype(size.dtype)
 
     @cached_property
     def totals(self) -> np.ndarray:
-        """Block x series, in units. The last block ends at the origin."""
+        """Block x series: each block's total over `unit`. The last block ends at the origin."""
         return in_blocks(self.values, self.rows_in_block)[-round(YEARS * self.year) :] / self.unit
 
     @cached_property
@@ -68,13 +72,13 @@ class Window:
 
     @cached_property
     def filled(self) -> np.ndarray:
-        """`logs`, with the last report standing in a gap."""
+        """`logs`, with each gap filled by the last value before it."""
         rows = np.arange(len(self.logs))[:, None] * np.isfinite(self.logs)
         return np.take_along_axis(self.logs, np.maximum.accumulate(rows, axis=0), axis=0)
 
     @cached_property
     def anchor(self) -> np.ndarray:
-        """The log of the last block's mean period, from which changes are forecast."""
+        """By series: the log of the mean value in the last block. Changes are forecast from it."""
         return np.log1p(np.expm1(self.filled[-1]) / self.rows_in_block)
 
     def earlier(self, rows: int) -> "Window":
@@ -90,7 +94,10 @@ class Window:
         )
 
     def at_origins(self, rows_back: np.ndarray) -> "Window":
-        """A panel for each of these earlier origins, side by side, to be forecast in one pass."""
+        """One window with a copy of the series as they stood at each of these earlier origins.
+
+        Each copy is a panel of its own, so that the network can forecast them all in one pass.
+        """
         windows = [self.earlier(rows) for rows in rows_back]
         blocks, series = round(YEARS * self.year), len(self.day)
         rows = min(max(len(window.values) for window in windows), blocks * self.rows_in_block)
@@ -115,12 +122,12 @@ class Window:
         )
 
     def change(self, outcomes: np.ndarray) -> np.ndarray:
-        """From ... x series to the scale that the network forecasts."""
+        """Put `outcomes` (... x series) on the network's scale: changes in logs from `anchor`."""
         return np.log1p(outcomes / self.unit) - self.anchor
 
 
 def in_blocks(values: np.ndarray, rows: int) -> np.ndarray:
-    """Totals of `rows` rows, counted from the end. A missing row stands at its block's mean."""
+    """Sum each `rows` rows, counting from the end. A missing row counts as its block's mean."""
     if rows == 1:
         return values
     padded = last_rows(values, -(-len(values) // rows) * rows)
@@ -128,7 +135,7 @@ def in_blocks(values: np.ndarray, rows: int) -> np.ndarray:
 
 
 def last_rows(values: np.ndarray, count: int) -> np.ndarray:
-    """With NaN before the first."""
+    """The last `count` rows, padded at the start with NaN if there are too few."""
     lacking = np.full((max(count - len(values), 0), *values.shape[1:]), np.nan, values.dtype)
     return np.concatenate([lacking, values[-count:]])
 
@@ -141,7 +148,10 @@ def known_mean(values: np.ndarray, axis: int = 0) -> np.ndarray:
 
 
 def pooled_sum(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """For each series, the sum of what is known of ... x series over those with its label."""
+    """Give each series the sum of `values` (... x series) over all series with its label.
+
+    NaN counts as 0, and the result has the shape of `values`.
+    """
     rows = np.where(np.isfinite(values), values, 0).reshape(-1, len(labels))
     count = labels.max() + 1
     cells = (count * np.arange(len(rows))[:, None] + labels).ravel()

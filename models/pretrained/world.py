@@ -22,7 +22,9 @@ REGIONS_IN_GROUP = 4
 
 @dataclass(frozen=True)
 class World:
-    """Arrays are week x panel x region, or broadcast to that. Each panel is another disease.
+    """A batch of simulated panels, each with a disease of its own, and its random draws.
+
+    Arrays are week x panel x region, or broadcast to that.
 
     Attributes:
         without: those of `PARTS` that are left out, for an ablation.
@@ -38,7 +40,7 @@ class World:
         return part not in self.without
 
     def uniform(self, low: float, high: float) -> np.ndarray:
-        """A value for each panel, as are `log_uniform` and `chance`."""
+        """Panel x 1: a uniform draw for each panel. `log_uniform` and `chance` have this shape."""
         return self.rng.uniform(low, high, (self.panels, 1)).astype(np.float32)
 
     def log_uniform(self, low: float, high: float) -> np.ndarray:
@@ -51,7 +53,7 @@ class World:
         return self.rng.standard_normal(shape, np.float32)
 
     def local(self, *leading: int) -> np.ndarray:
-        """Standard normal by region, and alike among the regions of a group."""
+        """... x panel x region: standard normal draws, correlated among the regions of a group."""
         own = self.normal(*leading, self.panels, self.regions)
         if not self.has("coupling"):
             return own
@@ -59,11 +61,18 @@ class World:
         return np.sqrt(1 - self._kinship) * own + np.sqrt(self._kinship) * shared
 
     def shared(self, *leading: int) -> np.ndarray:
-        """Standard normal, and the same in all of a panel's regions."""
+        """... x panel x 1: standard normal draws that all of a panel's regions share.
+
+        Without the part "coupling", each region has its own draw.
+        """
         return self.normal(*leading, self.panels, 1 if self.has("coupling") else self.regions)
 
     def drift(self, shared: np.ndarray, local: np.ndarray, memory: np.ndarray) -> np.ndarray:
-        """A stationary autoregression with these standard deviations and memory in weeks."""
+        """Week x panel x region: random variation around 0 that lasts about `memory` weeks.
+
+        It is a stationary autoregression. `shared` and `local` are the standard deviations of the
+        part that a panel's regions have in common, and of each region's own part.
+        """
         local = np.hypot(local, shared * self.distance)
         shared = shared * np.sqrt(1 - self.distance**2)
         shocks = shared * self.shared(self.weeks) + local * self.local(self.weeks)
