@@ -12,7 +12,8 @@ from harness import Forecast, History, Needs, Request
 from .marquardt import minimise
 
 _LARGEST_CORRELATION = 0.995  # partial autocorrelations below 1 keep the model stationary
-_LARGEST_FIRST_CORRELATION = 0.9  # the fit starts from the series' own at lag 1, up to this
+# The fit starts from the series' own autocorrelation at lag 1, limited to this size.
+_LARGEST_FIRST_CORRELATION = 0.9
 
 
 class ARMA:
@@ -53,7 +54,10 @@ class ARMA:
         return stationary(free[: self.p]), -stationary(free[self.p : -1]), free[-1]
 
     def _fit(self, values: np.ndarray) -> np.ndarray:
-        """The unconstrained parameters (p + q + 1 of them x location), from time x location."""
+        """Fit `values` (time x location), and return the unconstrained parameters.
+
+        They are (p + q + 1) x location; `_coefficients` converts them.
+        """
 
         def residuals(free: np.ndarray, locations: np.ndarray) -> np.ndarray:
             phi, theta, level = self._coefficients(free)
@@ -70,7 +74,10 @@ class ARMA:
     def _predict(
         self, free: np.ndarray, values: np.ndarray, steps: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Means and variances, step x location. The future is filtered as missing reports."""
+        """The forecast's means and variances, each step x location.
+
+        The Kalman filter gives them if the future is treated as missing reports.
+        """
         phi, theta, level = self._coefficients(free)
         centred = np.vstack([values - level, np.full((steps, len(level)), np.nan)])
         predicted, variance = kalman_filter(centred, phi, theta)
@@ -80,7 +87,10 @@ class ARMA:
 
 
 def stationary(free: np.ndarray) -> np.ndarray:
-    """Coefficients of a stationary autoregression, through partial autocorrelations."""
+    """Map any real numbers (lag x location) to the coefficients of a stationary autoregression.
+
+    They are first squashed to between -1 and 1, and read as partial autocorrelations.
+    """
     coefficients = _LARGEST_CORRELATION * np.tanh(free)
     for lag in range(1, len(free)):
         coefficients[:lag] = coefficients[:lag] - coefficients[lag] * coefficients[:lag][::-1]
@@ -132,7 +142,7 @@ def _stationary_covariance(phi: np.ndarray, disturbance: np.ndarray) -> np.ndarr
 def likelihood_residuals(
     values: np.ndarray, predicted: np.ndarray, variance: np.ndarray
 ) -> np.ndarray:
-    """Errors scaled so that their least sum of squares is the greatest likelihood."""
+    """The errors, scaled so that minimising their sum of squares maximises the likelihood."""
     seen = np.isfinite(values)
     geometric_mean = np.exp((np.log(variance) * seen).sum(axis=0) / seen.sum(axis=0))
     return np.where(seen, values - predicted, 0) * np.sqrt(geometric_mean / variance)

@@ -19,9 +19,10 @@ _ARIMA_SEARCH = {"max_p": 2, "max_q": 1, "allowdrift": False, "approximation": T
 
 
 class Automatic:
-    """Each location's square roots, less their yearly season, forecast by ETS or ARIMA.
+    """Forecast the square roots of each location's values by ETS or ARIMA.
 
-    Neither method suits a season as long as 52 periods, so STL takes the season out first.
+    ETS is exponential smoothing. Neither method suits a season as long as 52 periods, so the yearly
+    season is first taken out by STL, a decomposition into season, trend and remainder.
 
     Args:
         method: `ets` for AutoETS, or `arima` for AutoARIMA.

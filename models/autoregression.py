@@ -86,7 +86,7 @@ class GAR(AR):
         return np.repeat(pooled, len(lags), axis=0)
 
     def _intercept(self, unexplained: np.ndarray, usable: np.ndarray) -> np.ndarray:
-        # A location that has only ever reported zero has no scale to apply a constant in.
+        # A location that has only ever reported zero gets no constant, as it has no scale for one.
         has_counts = np.count_nonzero(unexplained, axis=1) > 0
         active = usable & has_counts[:, None]
         pooled = (unexplained * active).sum() / max(active.sum(), 1)
@@ -107,7 +107,10 @@ def lagged(values: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray, np.n
 
 
 def least_squares(lags: np.ndarray, following: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """Location x order: the slopes of a regression with an intercept, of least norm if tied."""
+    """Location x order: the slopes of a regression with an intercept.
+
+    Where several sets of slopes fit equally well, it takes the one with the least norm.
+    """
     share = usable / np.maximum(usable.sum(axis=1, keepdims=True), 1)
     centred = (lags - np.einsum("lt,ltp->lp", share, lags)[:, None]) * usable[..., None]
     gram = centred.transpose(0, 2, 1) @ centred
@@ -116,7 +119,10 @@ def least_squares(lags: np.ndarray, following: np.ndarray, usable: np.ndarray) -
 
 
 def limit_growth(weights: np.ndarray, limit: float) -> np.ndarray:
-    """Scale the characteristic roots so that none exceeds `limit` in size."""
+    """Shrink the weights (location x order) so that forecasts grow by at most `limit` a period.
+
+    This scales the roots of the characteristic polynomial until none exceeds `limit` in size.
+    """
     count, order = weights.shape
     companion = np.tile(np.eye(order, k=-1), (count, 1, 1))
     companion[:, 0] = weights
@@ -128,7 +134,7 @@ def limit_growth(weights: np.ndarray, limit: float) -> np.ndarray:
 def iterate(
     weights: np.ndarray, intercept: np.ndarray, recent: np.ndarray, steps: int
 ) -> np.ndarray:
-    """Location x step: the recursion from `recent` (location x order, latest first)."""
+    """Location x step: run the autoregression on from `recent` (location x order, latest first)."""
     path = []
     for _ in range(steps):
         path.append(intercept + (weights * recent).sum(axis=1))

@@ -90,10 +90,12 @@ class Baseline:
     def _walk(
         self, pool: np.ndarray, shuffles: list[np.ndarray], request: Request, sampled: np.ndarray
     ) -> np.ndarray:
-        """The offsets of some locations, shifted so that each step's median is zero.
+        """Simulate the random walks of some locations, and return their part of `_offsets`.
+
+        Each step is shifted so that its median is zero.
 
         Args:
-            pool: change x location.
+            pool: change x location, the past changes and their negatives.
             shuffles: for each step after the first, the order in which the paths get the changes.
             sampled: the numbers of the paths that are returned after the quantiles.
         """
@@ -121,7 +123,7 @@ def _rounded_outwards(quantiles: np.ndarray, levels: Sequence[float]) -> np.ndar
 
 
 def evenly_spaced_quantiles(pool: np.ndarray, count: int) -> np.ndarray:
-    """Location x `count`, from the least to the greatest of `pool` (change x location)."""
+    """Location x `count`: quantiles of `pool` (change x location) at even levels from 0 to 1."""
     levels = np.linspace(0, 1, count)
     if np.isnan(pool).any():
         return column_quantiles(pool, levels)

@@ -10,7 +10,10 @@ _PERSISTENCE = 0.85  # the share that moves as a random walk; the rest is new at
 
 
 def at_levels(quantiles: np.ndarray, known: Sequence[float], wanted: Sequence[float]) -> np.ndarray:
-    """Change the levels of the last axis. Between and beyond them, the shape is normal."""
+    """Convert quantiles (last axis) from the levels `known` to the levels `wanted`.
+
+    Between and beyond the known levels, the distribution has the shape of a normal one.
+    """
     scores = ndtri(np.clip(wanted, 1e-6, 1 - 1e-6))
     scores = np.broadcast_to(scores, (*quantiles.shape[:-1], len(scores)))
     return np.maximum.accumulate(_at_scores(quantiles, known, scores), axis=-1)
@@ -32,13 +35,14 @@ def sample_paths(
     mixing = np.linalg.cholesky(_PERSISTENCE * closeness + (1 - _PERSISTENCE) * np.eye(len(times)))
     shocks = np.sqrt(1 - _SHARED) * rng.standard_normal((series, len(times), count))
     shocks += np.sqrt(_SHARED) * rng.standard_normal((len(times), count))
-    # Paths get evenly spaced levels, in the order of their shocks, so even few match the quantiles.
+    # Paths get evenly spaced levels, in the order of their shocks, so that even a few paths match
+    # the quantiles.
     ranks = (mixing @ shocks).argsort(axis=2).argsort(axis=2)
     return _at_scores(quantiles, levels, ndtri((np.arange(count) + 0.5) / count)[ranks])
 
 
 def _at_scores(quantiles: np.ndarray, known: Sequence[float], scores: np.ndarray) -> np.ndarray:
-    """The values at these normal scores, on straight lines through the quantiles' own scores."""
+    """The values at these z-scores, by linear interpolation of the quantiles against z-score."""
     knots = ndtri(known)
     piece = (np.searchsorted(knots, scores) - 1).clip(0, len(knots) - 2)
     below = np.take_along_axis(quantiles, piece, axis=-1)

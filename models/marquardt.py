@@ -5,12 +5,14 @@ from functools import partial
 
 import numpy as np
 
-# From parameters (parameter x column) and each column's problem to residuals (residual x column).
+# Takes parameters (parameter x column) and the number of the problem that each column belongs to.
+# Returns the residuals (residual x column).
 Residuals = Callable[[np.ndarray, np.ndarray], np.ndarray]
-# From the same to residuals (column x residual) and derivatives (column x residual x parameter).
+# Takes the same arguments as `Residuals`. Returns the residuals (column x residual) and their
+# derivatives (column x residual x parameter).
 Linearised = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
-_STEP = 1e-6  # of the finite differences
+_STEP = 1e-6  # how far a parameter is nudged, to find a derivative by finite differences
 # The damping falls after a step that lowers the error, and rises after one that does not. A problem
 # whose damping reaches the largest is left as it is.
 _FIRST_DAMPING, _LARGEST_DAMPING = 1e-2, 1e3
@@ -31,7 +33,7 @@ def jacobian(
 
 
 def minimise(residuals: Residuals, start: np.ndarray, iterations: int = 50) -> np.ndarray:
-    """`descend` without bounds, on derivatives by finite differences."""
+    """The best parameters by `descend`, with no bounds and derivatives by finite differences."""
     return descend(partial(jacobian, residuals), start, iterations=iterations)[0]
 
 
@@ -43,12 +45,17 @@ def descend(
     iterations: int = 50,
     tolerance: float = 1e-5,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Levenberg-Marquardt for parameters of about size one: the best, and their squared errors.
+    """Minimise each problem's sum of squared residuals, by the Levenberg-Marquardt method.
+
+    The parameters should be of about size one.
 
     Args:
         start: parameter x problem.
         bounds: parameter x (lowest, highest).
         tolerance: a problem is solved once a step removes less than this share of its error.
+
+    Returns:
+        The best parameters (parameter x problem), and each problem's sum of squared residuals.
     """
     count = start.shape[1]
     low, high = (-np.inf, np.inf) if bounds is None else bounds.T
@@ -90,7 +97,10 @@ def _damped_step(
 def _quadratic(
     linearised: Linearised, parameters: np.ndarray, problems: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By problem: the squared error r'r, the gradient J'r and the curvature J'J."""
+    """By problem: the squared error r'r, the gradient J'r and the curvature J'J.
+
+    r is the vector of residuals, and J the matrix of their derivatives.
+    """
     count, size = parameters.shape
     cost, gradient = np.empty(count), np.empty((count, size))
     curvature = np.empty((count, size, size))

@@ -1,4 +1,4 @@
-"""SEIR with a weekly effective reproduction number, calibrated per location and then persisted.
+"""SEIR with a weekly effective reproduction number, fitted per location and carried forward.
 
 Follows sections IV-C and IV-D of Wang et al., "Examining Deep Learning Models with Multiple Data
 Sources for COVID-19 Forecasting". A location's parameters are the log of its infections on the
@@ -16,7 +16,8 @@ from .marquardt import Residuals, jacobian, minimise
 
 _WEEK = 7
 _REPORTING_ERROR = 0.15  # of a large weekly count, relative to its size
-# Beyond a standard deviation of one in the log count, the linearisation means nothing.
+# The largest standard deviation on `error_scale`, which is about 1 in the log of the count. Beyond
+# that, the linearisation means nothing.
 _WIDEST = 1 / _REPORTING_ERROR
 _FIRST_R_SPREAD = 0.5  # of log R in the first week, around R = 1
 _FEWEST_SUSCEPTIBLE = 0.05  # as a share of the population
@@ -90,8 +91,8 @@ class SEIR:
     ) -> np.ndarray:
         """Cases confirmed on `days` past and `future` coming days, day x location.
 
-        An effective R already allows for immunity. Only once it is persisted, from the last onset
-        that has been confirmed, does it fall with the `susceptible` people who remain.
+        On past days, the fitted R already allows for immunity. On coming days, which start after
+        the last onset that has been confirmed, it falls as the `susceptible` people are used up.
         """
         lead = -self.delay_days % _WEEK  # so that R changes where a reporting week does
         reproduction = np.exp(parameters[1:])
@@ -130,7 +131,10 @@ class SEIR:
     def _predict(
         self, observed: np.ndarray, susceptible: np.ndarray, period: int, steps: tuple[int, ...]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Centre and variance on the error scale, location x step, by linearising at the fit."""
+        """The forecast's centre and variance on `error_scale`, each location x step.
+
+        The variance comes from a linear approximation of the model around the fitted parameters.
+        """
         days, future = _WEEK * len(observed), period * max(steps)
         persisted = np.pad(self.calibrate(observed), ((0, future // _WEEK), (0, 0)), mode="edge")
 
@@ -144,7 +148,8 @@ class SEIR:
         precision = slopes.swapaxes(1, 2) @ slopes + 1e-9 * np.eye(len(persisted))
         # The 1 is the noise of the reports themselves.
         variance = ((sensitivity @ np.linalg.inv(precision)) * sensitivity).sum(axis=2) + 1
-        # The assumed errors are rescaled by the location's own, as if they had been seen once.
+        # Scale the variance by how badly the location was fitted. The assumed size of the errors
+        # counts as one more observation.
         seen = np.isfinite(observed).sum(axis=0)
         roughness = ((errors**2).sum(axis=1) + 1) / np.maximum(seen, 1)
         return centre, roughness[:, None] * variance
@@ -165,7 +170,10 @@ def weekday_variance(periods: np.ndarray) -> np.ndarray:
 
 
 def error_scale(counts: np.ndarray) -> np.ndarray:
-    """The scale on which Poisson noise plus a relative reporting error has size one."""
+    """Transform counts so that their noise has a standard deviation of 1 at any size.
+
+    The noise is Poisson, plus a reporting error that is proportional to the count.
+    """
     return 2 / _REPORTING_ERROR * np.arcsinh(_REPORTING_ERROR * np.sqrt(counts + 3 / 8))
 
 

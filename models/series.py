@@ -5,7 +5,7 @@ import pandas as pd
 
 
 def filled(values: pd.DataFrame) -> np.ndarray:
-    """Dates x locations without gaps: the last report stands, and zero comes before the first."""
+    """Dates x locations, with each gap filled by the last report, or by zero before the first."""
     return values.ffill().fillna(0.0).to_numpy()
 
 

@@ -62,7 +62,7 @@ class Rate:
 
 
 class RateCategory:
-    """The example hub's four levels of that rate."""
+    """The example hub's four categories of admissions per 100,000 people."""
 
     def source(self, target: str) -> str | None:
         return "wk inc flu hosp" if target == "wk flu hosp rate category" else None
@@ -74,7 +74,7 @@ class RateCategory:
 
 
 class PeakSize:
-    """The season's highest weekly value. It is unknown until the season's last week is."""
+    """The season's highest weekly value. It is unknown until the season's last week is known."""
 
     seasonal = True
 
@@ -87,7 +87,7 @@ class PeakSize:
 
 
 class PeakWeek:
-    """The week of that value. A path with equal ones counts for the first."""
+    """The week of the season's highest value. If a path has a tie, the first such week counts."""
 
     seasonal = True
 

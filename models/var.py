@@ -2,7 +2,8 @@
 
 A baseline in Wang et al., "Examining Deep Learning Models with Multiple Data Sources for COVID-19
 Forecasting". Each equation has `order x locations` unknowns, far more than there are periods, so
-the coefficients are shrunk towards a random walk, and the problem is solved in its dual form.
+the coefficients are shrunk towards a random walk. The problem is solved in its dual form, which has
+an unknown for each period instead.
 """
 
 from collections.abc import Iterator
@@ -54,7 +55,7 @@ class VAR:
 
         weeks_ahead = np.ceil(np.arange(1, steps + 1) * period / 7)
         ceiling = total(values[-rows_in_week:]).max() * self.max_growth**weeks_ahead
-        # If every penalty grows too fast, the largest one stands.
+        # If the forecast grows too fast under every penalty, the largest penalty is used.
         for prediction in self._predictions(values, steps, _RECENT_WEEKS * rows_in_week):
             mean, deviation = prediction
             if not (total(mean) > ceiling).any():
@@ -99,7 +100,7 @@ def iterate(
     constant: np.ndarray | float,
     steps: int,
 ) -> np.ndarray:
-    """Step x path x location, from `lags` (path x order x location)."""
+    """Step x path x location: run the fitted model on from `lags` (path x order x location)."""
     paths = []
     for _ in range(steps):
         paths.append(lags[:, -1] + constant + lags.reshape(len(lags), -1) @ regressors.T @ weights)
@@ -110,7 +111,10 @@ def iterate(
 def error_variance(
     errors: np.ndarray, regressors: np.ndarray, weights: np.ndarray, steps: int
 ) -> np.ndarray:
-    """Step x location: past errors are sent through the fitted dynamics as shocks."""
+    """Step x location: the variance of the forecast's error.
+
+    It is found by sending the past one-step errors through the fitted equations, as shocks.
+    """
     order = regressors.shape[1] // errors.shape[1]
     shocks = np.pad(errors[:, None], ((0, 0), (order - 1, 0), (0, 0)))
     responses = np.concatenate([errors[None], iterate(shocks, regressors, weights, 0.0, steps)])

@@ -9,7 +9,8 @@ from .panel import rows_in_week
 
 _RELEASE_WEEKS = 16  # how far back releases are learned from
 _REVISED_WEEKS = 4  # how many of the latest weeks are corrected
-_PRIOR_RELEASES = 4.0  # a location's own record counts as much as all others' after this many
+# A location's own revisions count as much as those of all locations once it has this many releases.
+_PRIOR_RELEASES = 4.0
 _LARGEST_REVISION = 1.0  # in logs; anything larger is taken for a one-off
 
 

@@ -1,4 +1,4 @@
-"""The centre of each forecast: a robust linear trend, of which trees correct the errors."""
+"""The centre of each forecast: a robust linear trend, and trees that correct its errors."""
 
 import numpy as np
 
@@ -12,7 +12,8 @@ _TREND_SHARE = 0.5  # the trees start from this much of the linear forecast
 _TYPICAL_NOISE = 0.4  # in logs; a series with this much noise is neither rough nor smooth
 _LARGEST_RISE = 3.0  # in logs: twentyfold
 _SMALL_ERROR = 0.3  # in logs; the trend's larger errors count in proportion, not squared
-_LARGEST_SURPRISE = 1.5  # in logs; the trees take a larger one, such as a backlog, as this large
+# in logs; a larger error of the trend, such as from a backlog, is clipped to this for the trees
+_LARGEST_SURPRISE = 1.5
 
 
 def expected_changes(

@@ -38,7 +38,7 @@ class Features:
 
     @property
     def for_trees(self) -> pd.DataFrame:
-        """Without the growth of all locations together, by which trees would recognise a date."""
+        """All features but the growth of all locations, from which trees would recognise a date."""
         local = [name for name in self.trends if not name.startswith("all: growth")]
         return pd.concat([self.trends[local], self.context], axis=1)
 
@@ -97,7 +97,7 @@ class _Group:
 
 
 def parent_labels(history: History) -> np.ndarray:
-    """A number for each series' parent. The strata of one location have it as their parent."""
+    """A number for each series' parent. With strata, a series' parent is its location."""
     parents = history.locations["parent"] if history.strata is None else history.strata["location"]
     return pd.factorize(parents, use_na_sentinel=False)[0]
 
@@ -186,7 +186,10 @@ def _season(history: History) -> Named:
 def _weekday_effects(
     cases: Cases, panel: Panel, groups: dict[str, _Group]
 ) -> dict[str, np.ndarray]:
-    """How the target's weekday has lately stood against its week, here and in the places around."""
+    """How far the weekday to forecast has lately been above the mean of its week.
+
+    This is measured in the location itself, and in each of its groups.
+    """
     excess = panel.log(panel.values) - panel.anchor
     # The latest row, up to the origin, that has the weekday of the day to forecast.
     same_day = cases.origin - (-cases.step) % 7
@@ -202,7 +205,8 @@ def _weekday_effects(
 
     effects = {f"weekday over {weeks}": at_target(by_weekday(weeks)) for weeks in (3, 8)}
     usual = by_weekday(4)
-    # A location with less than one count a day gives, and takes, less of its group's effect.
+    # A location with less than one count a day adds less to its group's effect, and gets less of
+    # it.
     size = np.minimum(panel.weekly / (7 * panel.unit), 1)
     for name, group in groups.items():
         effects[f"{name}: weekday"] = at_target(group.mean(usual, size) * size)

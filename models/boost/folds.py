@@ -1,4 +1,4 @@
-"""Predicting every example by a fit that has not seen its dates."""
+"""Cross-validation: each example is predicted by a fit that has not seen its outcome's date."""
 
 from collections.abc import Callable
 
@@ -9,10 +9,12 @@ _BLOCK_WEEKS = 8
 
 
 class Folds:
-    """Blocks of neighbouring dates, which share their surprises, dealt in turn to the folds.
+    """Splits the examples into folds, by dealing out blocks of dates in turn.
+
+    Neighbouring dates have similar errors, so they are held out together.
 
     Args:
-        dates: the row of each example's outcome. There must be two different ones.
+        dates: the row of each example's outcome. There must be at least two different rows.
         week: rows in a week.
     """
 
@@ -31,7 +33,7 @@ class Folds:
         Args:
             fit: is given the indices of the examples to learn from and of the cases to predict,
                 and returns those predictions.
-            cases: how many there are, the examples included.
+            cases: the number of cases, the examples included.
         """
         folds, new = np.unique(self._fold), np.arange(len(self._fold), cases)
         predicted = np.zeros(cases)

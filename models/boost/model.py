@@ -107,7 +107,8 @@ class Boost:
         size = error_sizes(np.c_[ranks, predicted_ranks], errors, weight, folds, request.seed)
         counts, levels = np.exp(predicted) / panel.unit, np.asarray(request.quantiles)
         standard_quantiles = error_quantiles(errors / size[of_examples], weight, counts, levels)
-        # The examples show neither unsettled data nor steps longer than the history.
+        # The examples' errors include neither revisions of the last value nor steps longer than the
+        # history, so the spread is widened for both.
         spread = np.hypot(size[of_new], doubt[new.location])
         spread *= np.sqrt(np.maximum(new.step / examples.step.max(), 1))
         logs = predicted[of_new, None] + spread[:, None] * standard_quantiles

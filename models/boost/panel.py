@@ -47,12 +47,12 @@ class Panel:
 
     @cached_property
     def weekly(self) -> np.ndarray:
-        """The total of the week up to each row. The last known one stands in a gap."""
+        """The total of the week up to each row. A gap is filled with the last known total."""
         return weekly_totals(self.values, self.week)
 
     @cached_property
     def anchor(self) -> np.ndarray:
-        """The log of that week's mean, from which changes are forecast."""
+        """The log of the mean value in the week up to each row. Changes are forecast from it."""
         return self.log(self.weekly / self.week)
 
     def log(self, values: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ _SMALLEST_SHARE = 0.2  # no case is expected to err by less than this share of t
 # Examples are grouped by their predicted count, and each group has its own quantiles of errors.
 _SMALLEST_GROUP = 1000
 _MOST_GROUPS = 30
-_SMALL_COUNT = 30  # where counts pass from small to large, in the two functions that say how
+_SMALL_COUNT = 30  # the count that divides small from large, for median errors and upper tails
 
 
 def error_sizes(
@@ -23,7 +23,8 @@ def error_sizes(
         trees = Trees(count=25, leaves=6, leaf_size=200, rate=0.2)
         return trees.predict(ranks[seen], sizes[seen], weight[seen], ranks[unseen], seed)
 
-    # Errors are divided by these, and a series that has been flat so far may yet move.
+    # The sizes need a floor: errors are divided by them, and a series that has been flat so far may
+    # yet move.
     floor = _SMALLEST_SHARE * np.average(sizes, weights=weight) + 1e-9
     return np.maximum(folds.cross_fit(fit, len(ranks)), floor)
 
@@ -31,10 +32,11 @@ def error_sizes(
 def error_quantiles(
     errors: np.ndarray, weight: np.ndarray, counts: np.ndarray, levels: np.ndarray
 ) -> np.ndarray:
-    """New case x level: the quantiles of `errors` among examples with a like predicted count.
+    """New case x level: the quantiles of `errors` among examples with a similar predicted count.
 
-    Near zero most outcomes are zero and a few are far above, so the median error is real. For
-    large counts it is taken out: it shows only that a held-out fold differs from the others.
+    For large counts the median error is subtracted, since it shows only that a held-out fold
+    differs from the others. For small counts it is real, and is kept: most outcomes there are zero,
+    and a few are far above.
 
     Args:
         counts: the predicted count of every case, the examples first.

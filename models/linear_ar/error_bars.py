@@ -32,7 +32,9 @@ def add_error_bars(
     stretch: float,
     power: float,
 ) -> np.ndarray:
-    """Location x day x level around `points`. Days after the validated ones use the last's bars.
+    """Location x day x level: quantiles around the point forecasts `points`.
+
+    Days after the last validation day use the error bars of that day.
 
     Args:
         validated, errors: location x validation day: the predictions, and the truth less them.
@@ -69,9 +71,10 @@ def _cluster(values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def sample_paths(quantiles: np.ndarray, errors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Paths that take each day's evenly spaced quantiles in turn, location x day x draw.
+    """Location x day x draw: paths made by reordering each day's evenly spaced quantiles.
 
-    Days are tied by a normal copula with the correlation of the validation errors' signs.
+    The order is random, but correlated between days as the signs of the validation errors were.
+    This is a normal copula.
     """
     signs = np.sign(np.nan_to_num(errors))
     days, squares = signs.shape[1], (signs**2).sum()

@@ -1,4 +1,8 @@
-"""The whole method: validate the grid, blend per tier, refit, deflate, and add error bars."""
+"""The whole method: test candidate settings, blend the best, refit, deflate, add error bars.
+
+Locations are grouped into tiers by their cumulative deaths, and each tier has its own blend. To
+deflate is to multiply the later days' predictions by a factor below 1.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,7 +30,7 @@ class LinearAR:
             averaged over the schemes.
         blend: the weights of a tier's models, in the order in which they are chosen.
         loss: what the validation minimises.
-        growth_method: 1 or 2, as in section 2.2.1.
+        growth_method: how the limit on a daily increase is set, 1 or 2; see `regression.Growth`.
         growth_bounds: a floor and a ceiling for method 2's ratio; None leaves it unbounded.
         deflation: predictions from day 7 are multiplied by 1 - deflation x min(day, 14).
         clusters: how many clusters of predictions have their own error bars.

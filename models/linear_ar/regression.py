@@ -13,7 +13,10 @@ _RIDGE = 1e-9
 
 
 class RegressionInputs(NamedTuple):
-    """One regression's inputs: how many days of each kind, ending a delay before the last day."""
+    """One regression's inputs: how many days of totals and of increases it reads of each signal.
+
+    The days that are read end `case_delay` or `death_delay` days before the last day.
+    """
 
     case_delay: int = 0
     death_delay: int = 0
@@ -60,7 +63,8 @@ class Growth(NamedTuple):
 
     Attributes:
         factor: c, for method 1.
-        days: d, for method 2, where c is the last d days' largest increase over the earlier one.
+        days: d, for method 2, where c is the largest increase in the last d days divided by the
+            largest before them.
         bounds: a floor and a ceiling for method 2's c; None is "unbounded".
     """
 
@@ -69,7 +73,10 @@ class Growth(NamedTuple):
     bounds: tuple[float, float] | None = None
 
     def limit(self, totals: np.ndarray) -> np.ndarray:
-        """Per location, from one signal's totals (location x day)."""
+        """By location, the largest daily increase allowed, given one signal's totals by day.
+
+        `totals` is location x day.
+        """
         increases = np.diff(totals, axis=1)
         largest = increases.max(axis=1, initial=0)
         if self.days is None:
@@ -82,7 +89,10 @@ class Growth(NamedTuple):
 
 
 class Candidate(NamedTuple):
-    """A point of the grid: features and growth bounds for (cases, deaths), and the filter."""
+    """One setting to try. Its features and growth bounds are pairs, for cases and for deaths.
+
+    Only days with at least `min_deaths` deaths so far are fitted.
+    """
 
     features: tuple[RegressionInputs, RegressionInputs]
     growth: tuple[Growth, Growth]
@@ -102,7 +112,7 @@ class Regression:
 
 
 def fit(totals: np.ndarray, signal: int, features: RegressionInputs, min_deaths: int) -> Regression:
-    """OLS for every location at once, on the days with at least `min_deaths` deaths so far.
+    """Least squares for all locations at once, on days with at least `min_deaths` deaths so far.
 
     Before the first day the totals are taken to be what they were on it. A location without a
     usable day predicts a total of zero, which the growth bound turns into no increase.

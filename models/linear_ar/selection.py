@@ -7,7 +7,8 @@ import numpy as np
 
 from .regression import DEATHS, Candidate, Growth, RegressionInputs
 
-# The paper does not publish its grid. Each entry is written for the deaths regression.
+# The choices of inputs for the target's regression. The paper does not publish its grid. They are
+# written for a target of deaths, and are mirrored for cases.
 _OWN_FEATURES = (
     RegressionInputs(total_deaths=1),
     RegressionInputs(total_deaths=1, new_deaths=3),
@@ -19,7 +20,7 @@ _OWN_FEATURES = (
     RegressionInputs(total_deaths=2, total_cases=2, case_delay=3),
     RegressionInputs(total_deaths=1, total_cases=1, death_delay=2),
 )
-# Written for the cases regression, when it only feeds the other.
+# The choices for the other signal's regression, which only feeds the target's.
 _SUPPORTING_FEATURES = (
     RegressionInputs(total_cases=1),
     RegressionInputs(total_cases=1, new_cases=7),
@@ -27,7 +28,7 @@ _SUPPORTING_FEATURES = (
 _MIN_DEATHS = (0, 1, 10)
 _GROWTH_FACTORS = (0.1, 0.25, 0.5, 1.0)
 _GROWTH_DAYS = (3, 5, 7, 14)
-# From a tier's fewest deaths to the most features that it may use.
+# The most features that a tier may use, by the cumulative deaths at which the tier begins.
 _MOST_FEATURES = {40: 9, 10: 4, 0: 2}
 
 
@@ -62,7 +63,11 @@ def _mirrored(features: RegressionInputs) -> RegressionInputs:
 
 
 def suits_tier(candidate: Candidate, signal: int, fewest_deaths: float) -> bool:
-    """Small tiers get small models, and no filter that would leave a member without data."""
+    """Whether the tier that begins at `fewest_deaths` deaths may use this candidate.
+
+    Tiers with few deaths get few features, and no `min_deaths` that would leave one of their
+    locations with no day to fit.
+    """
     most = next(count for floor, count in _MOST_FEATURES.items() if fewest_deaths >= floor)
     return candidate.features[signal].width <= most and candidate.min_deaths <= fewest_deaths
 
@@ -74,7 +79,11 @@ def assign_tiers(deaths: np.ndarray, floors: Sequence[float]) -> np.ndarray:
 
 
 def greedy_blend(errors: np.ndarray, weights: Sequence[float], power: int) -> np.ndarray:
-    """Each candidate's share, from errors (candidate x case): the best, then its best partners."""
+    """Each candidate's share of the blend, from their errors (candidate x case).
+
+    The best candidate gets the first of `weights`. Each further weight goes to the unused candidate
+    that gives the best blend with those already chosen.
+    """
     shares, blended = np.zeros(len(errors)), np.zeros(errors.shape[1])
     for weight in weights[: len(errors)]:
         losses = (np.abs(blended + weight * errors) ** power).sum(axis=1)

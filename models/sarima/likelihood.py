@@ -40,7 +40,7 @@ class FittedModel:
 
         shocks, filtered, levels = continued(errors), continued(changes), continued(self.series)
         shocks[-steps:, 1:] = np.eye(steps)
-        # The changes are fewer than the levels, so `time` counts the first and `now` the second.
+        # Differencing shortens the series, so `time` indexes the changes and `now` the levels.
         for time, now in enumerate(range(len(self.series), len(levels)), seen):
             back = np.arange(min(len(factor), time + 1))
             filtered[time] = factor[back, time - back] @ shocks[time - back]
@@ -79,7 +79,7 @@ def maximum_likelihood(series: np.ndarray, order: Order, start: np.ndarray) -> F
         return np.concatenate([from_correlations(part) for part in parts])
 
     def residuals(free: np.ndarray) -> np.ndarray:
-        """Scaled so that their least sum of squares is the greatest likelihood."""
+        """Errors, scaled so that minimising their sum of squares maximises the likelihood."""
         try:
             errors, factor = innovations(changes, *order.polynomials(coefficients(free)))
         except np.linalg.LinAlgError:  # a step too near a unit root, which is then refused
@@ -87,7 +87,8 @@ def maximum_likelihood(series: np.ndarray, order: Order, start: np.ndarray) -> F
         return errors * np.exp(np.log(factor[0]).sum() / len(errors))
 
     correlations = np.concatenate([to_correlations(part) for part in order.split(start)])
-    # A whole turn keeps the angles from zero, where MINPACK's relative steps would vanish.
+    # Adding 2 pi keeps the angles away from zero. `leastsq` takes steps relative to each value,
+    # which would vanish there.
     first = np.arcsin(correlations) + np.pi * 2
     most = _ITERATIONS * (len(first) + 1)
     best, status = optimize.leastsq(residuals, first, ftol=1e-5, maxfev=most, factor=0.1)
@@ -97,10 +98,14 @@ def maximum_likelihood(series: np.ndarray, order: Order, start: np.ndarray) -> F
 def innovations(
     changes: np.ndarray, ar: np.ndarray, ma: np.ndarray, ahead: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Standardised one-step errors, and the Cholesky factor as lag x time, `ahead` steps beyond."""
+    """The standardised one-step errors, and the Cholesky factor of the series' covariance.
+
+    The factor is in banded form, as lag x time, and extends `ahead` steps beyond the series.
+    """
     p, q, count = len(ar) - 1, len(ma) - 1, len(changes)
     equations, band = _layout(p, q, count + ahead)
-    # By lag: the covariances of the series, of it with its moving average, and of that alone.
+    # Each row has a covariance by lag. Row 0 is of the series with itself, row 1 of the series with
+    # its moving-average part, and row 2 of that part with itself.
     covariances = np.zeros((3, max(p, q) + 1))
     impulse_response = signal.lfilter([1.0], ar, ma) if p else ma
     covariances[1, : q + 1] = np.correlate(ma, impulse_response, "full")[q:]

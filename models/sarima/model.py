@@ -16,16 +16,20 @@ from .search import Search, run_searches
 TABLE_V = {"p": range(5), "d": (1, 2), "q": range(5), "P": range(5), "D": range(3), "Q": range(5)}
 _SEASONS = {1: 7, 30: 12}  # by the days in a period
 _FEWEST_REPORTS = 6
-_SEASONS_PER_ORDER = 3  # the data that each seasonal lag or difference needs, to be searched
+_SEASONS_PER_ORDER = 3  # seasons of data needed for each seasonal lag or difference searched
 # The augmented Dickey-Fuller (ADF) test's significance level, most lags and fewest values.
 _ADF_LEVEL, _ADF_LAGS, _ADF_FEWEST = 0.05, 14, 20
-# Nearer the logarithm, a few weeks of early growth give upper quantiles above the population.
+# With a power nearer 0, which is the logarithm, a few weeks of early growth give upper quantiles
+# above the population.
 _LOWEST_POWER = 0.25
 _ATTEMPTS = 3  # a location fails if this many of its best orders all do
 
 
 class BoxCox:
-    """Counts as `series`: transformed, starting from zero, and with changes of size one."""
+    """The Box-Cox transform of counts: a power that evens out their variance.
+
+    `series` is the result, shifted to start at zero and scaled so that its changes have size one.
+    """
 
     def __init__(self, counts: np.ndarray, power: float | None) -> None:
         self.power = box_cox_power(counts) if power is None else power
@@ -120,7 +124,10 @@ class SARIMA:
 
 
 def _quantiles(name: str, search: Search, transform: BoxCox, request: Request) -> np.ndarray:
-    """Step x level, from the best order that can be fitted. The transform keeps quantiles."""
+    """Step x level, from the best order that can be fitted.
+
+    The transform is increasing, so quantiles of the transformed series can be transformed back.
+    """
     problem = f"{len(search.series)} periods are too few for these orders"
     rows = np.asarray(request.steps) - 1
     for order in search.ranked()[:_ATTEMPTS]:
@@ -142,7 +149,7 @@ def _quantiles(name: str, search: Search, transform: BoxCox, request: Request) -
 
 
 def since_first_count(counts: np.ndarray) -> np.ndarray:
-    """Without the zeros before an outbreak, except those needed to make up a usable length."""
+    """Drop the zeros before an outbreak, except those needed to make up a usable length."""
     return counts[min(int(np.argmax(counts > 0)), len(counts) - _FEWEST_REPORTS) :]
 
 
@@ -161,7 +168,8 @@ def differences_needed(series: np.ndarray) -> int:
         return 1
     from statsmodels.tsa.stattools import adfuller
 
-    # Its regressions may be singular, and it announces a new result type that unpacks alike.
+    # `adfuller` warns of singular regressions, and of a coming result type that unpacks as the
+    # present one does.
     with warnings.catch_warnings(action="ignore"):
         longest = min(_ADF_LAGS, len(changes) // 8)
         _, p_value, *_ = adfuller(changes, maxlag=longest, regression="n")

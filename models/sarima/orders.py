@@ -1,7 +1,10 @@
 """A seasonal ARIMA's orders, and the polynomials that its coefficients stand for.
 
-Coefficients are those of phi, theta, Phi and Theta in turn. Each polynomial is
-1 + c[1] B + c[2] B^2 + ..., so an autoregressive one has the opposite sign to the usual.
+An array of coefficients holds those of four polynomials in turn: phi (p autoregressive terms),
+theta (q moving-average terms), and their seasonal counterparts Phi (P terms) and Theta (Q terms).
+
+Each polynomial is 1 + c[1] B + c[2] B^2 + ..., where the backshift B moves a series one period
+back. So autoregressive coefficients have the opposite sign to the usual.
 """
 
 from typing import NamedTuple
@@ -37,13 +40,13 @@ class Order(NamedTuple):
         return Order(*(min(max(value, low), high) for value, low, high in ranges))
 
     def split(self, coefficients: np.ndarray) -> list[np.ndarray]:
-        """Those of phi, theta, Phi and Theta, along the first axis."""
+        """Split `coefficients` along the first axis into those of phi, theta, Phi and Theta."""
         p, q, P, _ = self.lags
         ends = (0, p, p + q, p + q + P)
         return [coefficients[end : end + lags] for end, lags in zip(ends, self.lags, strict=True)]
 
     def polynomials(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """phi Phi and theta Theta, in rising powers of the backshift B."""
+        """The products phi x Phi and theta x Theta, in rising powers of the backshift B."""
         phi, theta, seasonal_phi, seasonal_theta = self.split(coefficients)
         return self._product(phi, seasonal_phi), self._product(theta, seasonal_theta)
 
@@ -66,7 +69,10 @@ class Order(NamedTuple):
 
 
 def from_correlations(correlations: np.ndarray) -> np.ndarray:
-    """A polynomial's coefficients; it is stable if these partial correlations are within one."""
+    """A polynomial's coefficients, from its partial autocorrelations.
+
+    The polynomial is stable if they all lie between -1 and 1.
+    """
     coefficients = correlations.copy()
     for lag in range(1, len(coefficients)):
         coefficients[:lag] = coefficients[:lag] + coefficients[lag] * coefficients[:lag][::-1]

@@ -1,4 +1,8 @@
-"""The search over orders, ranked by conditional least squares, for all series in step."""
+"""The search for the best orders, run for all series together.
+
+Each order gets a quick fit by conditional least squares, which takes everything before the series
+as zero. It is judged by AICc, which weighs its error against its number of coefficients.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -17,7 +21,7 @@ _TOLERANCE = 1e-3
 
 @dataclass(eq=False)
 class Search:
-    """Steps downhill in AICc from a few small models, for one series.
+    """One series' search. From a few small models, it moves to neighbours with a lower AICc.
 
     Attributes:
         lowest, highest: the range of each order.
@@ -31,7 +35,10 @@ class Search:
 
     @property
     def scored(self) -> int:
-        """Every order is scored on these last observations, so different D can be compared."""
+        """How many of the last observations are scored.
+
+        It is the same for every order, so that orders with different D can be compared.
+        """
         return len(self.series) - self.highest.d - self.highest.season * self.highest.D
 
     def ranked(self) -> list[Order]:
@@ -50,7 +57,7 @@ class Search:
 
 
 def run_searches(searches: Sequence[Search], budget: int) -> None:
-    """Fill each one's `tried`. Their seasons must be the same."""
+    """Run each search to its end, filling its `tried`. All must have the same season."""
     while trials := [
         (order, search) for search in searches for order in search.next_orders(budget)
     ]:
@@ -82,9 +89,10 @@ def _neighbours(order: Order, lowest: Order, highest: Order) -> tuple[Order, ...
 
 
 def conditional_fits(trials: Sequence[tuple[Order, Search]]) -> list[tuple[float, np.ndarray]]:
-    """Each AICc, with its coefficients: infinity and zeros if not stationary and invertible.
+    """Fit each trial's order to its series, and return each fit's AICc and coefficients.
 
-    Zeros before a series, and coefficients held at zero, give all the trials one shape.
+    A fit that is not stationary and invertible gets an AICc of infinity, and zeros. To be fitted
+    together, series are padded with leading zeros, and unused coefficients are held at zero.
     """
     lags = np.array([order.lags for order, _ in trials]).T
     p, q, P, Q = map(int, lags.max(axis=1))
@@ -125,7 +133,7 @@ def _errors_and_slopes(changes: np.ndarray, order: Order, coefficients: np.ndarr
     divided = _divide(_divide(changes, theta, 1), seasonal_theta, season)
     without_phi = _multiply(divided, seasonal_phi, season)
     errors = _multiply(without_phi, phi, 1)
-    # A polynomial's derivatives are one series at several lags.
+    # The derivatives by one polynomial's coefficients are all the same series, at different lags.
     sources = (
         without_phi,
         _divide(-errors, theta, 1),
@@ -150,7 +158,10 @@ def _multiply(values: np.ndarray, coefficients: np.ndarray, spacing: int) -> np.
 
 
 def _divide(values: np.ndarray, coefficients: np.ndarray, spacing: int) -> np.ndarray:
-    """The inverse of `_multiply`. It takes `spacing` times at once, as none depends on another."""
+    """The inverse of `_multiply`.
+
+    It works on `spacing` consecutive times at once, as none of them depends on another.
+    """
     quotient = values.copy()
     rows = list(quotient.reshape(-1, spacing, values.shape[1]))
     terms = [(lag, term) for lag, term in enumerate(coefficients[:, None], 1) if term.any()]

@@ -1,5 +1,7 @@
 """The differential equations, and the two ways of choosing the state from which they start.
 
+The compartments are susceptible, exposed, infectious, recovered, in hospital, critical and dead.
+
 A parameter set is a column: Table VI's eight values and, where R decays, k and L. All locations'
 sets are solved together. `counts` is always new cases and deaths, as signal x day x location.
 """
@@ -15,8 +17,8 @@ _FROM, _TO = np.array([(S, E), (E, I), (I, R), (I, H), (H, R), (H, C), (C, H), (
 _MOVES = np.eye(7)[:, _TO] - np.eye(7)[:, _FROM]
 _LONGEST_STEP_DAYS = 2
 
-# From parameters (parameter x set), each set's location and the days past the data, to totals
-# (cases and deaths x day x set) from the day before the modelled ones.
+# Takes parameters (parameter x set), each set's location, and the number of days to forecast.
+# Returns cumulative cases and deaths (signal x day x set), from the day before the fitted ones.
 Curves = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
 
 
@@ -70,7 +72,10 @@ def outbreak_days(counts: np.ndarray) -> np.ndarray:
 
 
 def from_seed(ages: np.ndarray, days: int, population: np.ndarray) -> Curves:
-    """One infected person on the first of each location's last `ages` days; `days` are shown."""
+    """Curves that start from one infected person, on the first day of each location's outbreak.
+
+    `ages` is each outbreak's length in days. The curves cover the last `days` days of the data.
+    """
 
     def curves(parameters: np.ndarray, places: np.ndarray, ahead: int) -> np.ndarray:
         state = np.zeros((7, len(places)))
@@ -86,7 +91,10 @@ def from_seed(ages: np.ndarray, days: int, population: np.ndarray) -> Curves:
 
 
 def from_recent(counts: np.ndarray, days: int, population: np.ndarray) -> Curves:
-    """The state `days` before the end that gives the daily cases and deaths seen around then."""
+    """Curves that start `days` days before the end of the data.
+
+    They start from the state that gives the daily cases and deaths that were seen around then.
+    """
     first = counts.shape[1] - days
     around = counts[:, first - WEEK // 2 : first + WEEK // 2 + 1]
     # Half a case, so that an outbreak which starts inside the window can still be fitted.

@@ -29,8 +29,9 @@ SIGNALS = ("cases", "deaths")
 _DECAY_BOUNDS = ((0.5, 5.0), (1.0, 1000.0))
 _DECAY_GUESSES = ((1.0, 20.0), (1.0, 60.0), (2.0, 150.0), (5.0, 1000.0))
 _LOWEST_RECENT_R0 = 0.2
-# Totals pin a curve's level a thousand times harder than its slope, and an optimiser crawls along
-# so narrow a valley. Each stage is a weight for the error in the level, and its iterations.
+# Cumulative counts fix a curve's level a thousand times more tightly than its slope, which makes
+# the optimiser crawl. So the error in the level starts with a small weight, which is raised in
+# stages. Each stage is (that weight, the number of iterations).
 _SEED_STAGES = ((0.003, 35), (0.05, 20), (1.0, 15))
 _RECENT_STAGES = ((1.0, 40),)
 _SETS_AT_ONCE = 3000
@@ -129,7 +130,7 @@ class SeirHcd:
         return Forecast(samples=samples, failed=failed)
 
     def _expected(self, counts: np.ndarray, population: np.ndarray, ahead: int) -> np.ndarray:
-        """The fit to `counts`, also as signal x day x location, and then `ahead` days more."""
+        """Signal x day x location: the daily counts on the fitted days, then `ahead` days more."""
         if self.start == "seed":
             days = min(max(self.fit_days, WEEK), counts.shape[1])
             curves, summary = from_seed(outbreak_days(counts), days, population), _totals
@@ -164,9 +165,9 @@ def _weekly_counts(totals: np.ndarray) -> np.ndarray:
 
 
 def log_errors(modelled: np.ndarray, observed: np.ndarray, level_weight: float) -> np.ndarray:
-    """Error x set, scaled so that the k-th latest day's square has weight 1 / k.
+    """Error x set: the errors in logs, scaled so that the k-th latest day's square weighs 1 / k.
 
-    Each signal's mean error counts `level_weight` times.
+    Each signal's mean error, which is the error in its level, is multiplied by `level_weight`.
     """
     weights = 1 / np.arange(modelled.shape[1], 0, -1)
     errors = np.log1p(np.maximum(modelled, 0)) - np.log1p(observed)

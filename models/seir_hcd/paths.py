@@ -13,9 +13,10 @@ _LEAST_EXCESS, _MOST_EXCESS = 1e-4, 2  # of the daily variance over Poisson's, p
 def sample_paths(
     observed: np.ndarray, expected: np.ndarray, ahead: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Day x draw around the last `ahead` of `expected`, with three errors seen in the history.
+    """Day x draw: random paths around the last `ahead` days of the curve `expected`.
 
-    They are the curve's recent misfit, a random walk of the level, and daily reporting noise.
+    Each path has three errors, whose sizes are measured on the history: the curve's recent misfit,
+    a random walk of the level, and daily reporting noise.
     """
     weeks = observed[len(observed) % WEEK :].reshape(-1, WEEK)[-_NOISE_WEEKS:]
     fitted = np.pad(expected[:-ahead], (WEEK, 0))[-WEEK:]
