@@ -12,10 +12,10 @@ from ..pretrained.network import LEVELS, MEDIAN
 from .hindsight import Hindsight
 
 _LOW, _HIGH = LEVELS.index(0.15), LEVELS.index(0.85)
-# in units of `Prediction.spread`; a larger error, such as from a backlog, is clipped to this
+# A larger error, such as from a backlog, is clipped to this many times `Prediction.spread`.
 _LARGEST_ERROR = 1.5
 _RIDGE = 4.0  # the penalty, as the number of independent forecasts that move a slope halfway
-# the variance of an error that all series share, relative to that of a series' own error
+# The variance of an error that all series share, relative to that of a series' own error.
 _SHARED_NOISE = 2.0
 _MOST_INDEPENDENT = 100  # Series err together, so they count as at most this many independent ones.
 # The value in the constant column. At this size, the ridge shrinks the intercept about as much as

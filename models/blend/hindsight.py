@@ -93,7 +93,7 @@ class Hindsight:
 
     @cached_property
     def _recency(self) -> np.ndarray:
-        """A weight for each origin. Older origins count as much as the oldest recent one."""
+        """A weight for each origin. One in an earlier year counts as the oldest recent one does."""
         return 0.5 ** (np.minimum(self.blocks_back, RECENT_ORIGINS) / _HALF_LIFE)
 
     def _weights(self, forecasts: np.ndarray) -> np.ndarray:

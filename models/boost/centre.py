@@ -12,7 +12,7 @@ _TREND_SHARE = 0.5  # the trees start from this much of the linear forecast
 _TYPICAL_NOISE = 0.4  # in logs; a series with this much noise is neither rough nor smooth
 _LARGEST_RISE = 3.0  # in logs: twentyfold
 _SMALL_ERROR = 0.3  # in logs; the trend's larger errors count in proportion, not squared
-# in logs; a larger error of the trend, such as from a backlog, is clipped to this for the trees
+# For the trees, a larger error of the trend, such as from a backlog, is clipped to this, in logs.
 _LARGEST_SURPRISE = 1.5
 
 

@@ -21,7 +21,10 @@ def staggered_atoms(
 
 
 def atom_weights(atoms: np.ndarray, daily: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Equation 4 for one series: `atoms` is day x atom, and days of no weight are left out."""
+    """The weight of each atom, from 0 to 1, that best fits one series' `daily` (equation 4).
+
+    `atoms` is day x atom. `weights` is by day, and days with a weight of 0 are left out.
+    """
     used = weights > 0
     root = np.sqrt(weights[used])
     design, target = atoms[used] * root[:, None], daily[used] * root
@@ -29,7 +32,7 @@ def atom_weights(atoms: np.ndarray, daily: np.ndarray, weights: np.ndarray) -> n
         return (SHIFTS == 0).astype(float)
     scale = np.abs(design).max()
     design, target = design / scale, target / scale
-    # Far quicker than the general solver, and the upper bound seldom binds.
+    # Try without the upper bound first: `nnls` is far quicker, and that bound is seldom reached.
     unbounded = nnls(design, target, maxiter=1000)[0]
     if unbounded.max() <= 1:
         return unbounded

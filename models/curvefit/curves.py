@@ -15,7 +15,7 @@ Curve = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 Space = Literal["log", "linear", "log_increments", "increments"]
 
 _STEP = 1e-30  # the imaginary step from which a gradient is read
-_TINY = 1e-250  # a user's curve is raised to this, so that it has a logarithm
+_TINY = 1e-250  # the least value of a user's curve, so that it has a logarithm
 
 
 def erf(t: np.ndarray, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -38,7 +38,7 @@ CURVES: dict[str, Curve] = {"erf": erf, "logistic": logistic}
 
 
 def own_curve(function: Callable[..., np.ndarray]) -> Curve:
-    """From D = function(t, *parameters), which must accept complex arrays."""
+    """Make a `Curve` from a user's D = function(t, *parameters), which must take complex arrays."""
 
     def curve(t: np.ndarray, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         value, gradient = complex_step(partial(function, t), parameters)
@@ -51,7 +51,10 @@ def own_curve(function: Callable[..., np.ndarray]) -> Curve:
 def complex_step(
     function: Callable[..., np.ndarray], parameters: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The value and gradient of `function`, which gets each parameter as a column."""
+    """The value and gradient of `function`, which gets each parameter as a column.
+
+    A tiny imaginary step in a parameter puts the derivative in the imaginary part of the result.
+    """
     steps = 1j * _STEP * np.eye(parameters.shape[1])
     values = np.stack([function(*(parameters + step).T[..., None]) for step in steps], axis=-1)
     if not np.iscomplexobj(values):
@@ -86,6 +89,9 @@ def data_in_space(log_rates: np.ndarray, space: Space) -> np.ndarray:
 def _gradient(
     slope: np.ndarray, t: np.ndarray, alpha: np.ndarray, beta: np.ndarray, p: np.ndarray
 ) -> np.ndarray:
-    """`slope` is the derivative of log D by alpha (t - beta)."""
+    """The gradient of log D by alpha, beta and p.
+
+    `slope` is the derivative of log D with respect to x = alpha (t - beta).
+    """
     by_p = np.broadcast_to(1 / p, slope.shape)
     return np.stack([slope * (t - beta), -slope * alpha, by_p], axis=-1)

@@ -56,7 +56,11 @@ def days_without(
 
 
 def _check_names(found: set[str]) -> None:
-    """A policy that is yet to be issued is absent too, so only a strange name shows a fault."""
+    """Raise an error if a policy seems to have been renamed.
+
+    An expected name may be absent just because nobody has issued that policy yet. So it is an error
+    only if an unknown name is present too.
+    """
     expected = {name for names in _MEASURES.values() for name in names}
     absent = ", ".join(sorted(expected - found))
     strange = [
@@ -75,7 +79,7 @@ def _check_names(found: set[str]) -> None:
 
 
 def covariate(name: str, days: pd.DataFrame, reference_days: float) -> np.ndarray:
-    """By location: the expected days from day 0 to the peak, over those of the reference."""
+    """By location: the expected days from day 0 to the peak, divided by `reference_days`."""
     if name in _WEIGHTS:
         exposed = days[_WEIGHED].to_numpy() @ _WEIGHTS[name]
     else:

@@ -12,11 +12,12 @@ from .stages import Stage
 
 _WINDOW = 5  # the paper's a and b: errors are pooled over this many days of data and of horizon
 _MOST_REFITS = 5000
-# These two are standard deviations in log deaths. The second serves where no error is known.
+# These two are standard deviations in log deaths. The second is used where no error is known.
 _LEAST_SPREAD = 0.01
 _SPREAD_WITHOUT_ERRORS = 1.0
 _BLEND_DAYS = 28  # short-term draws pass into long-term ones over this many days
-# Of log alpha, gamma and log p, until there are enough locations to measure it.
+# The standard deviations of log alpha, gamma and log p between locations. They are assumed until
+# there are enough locations to measure them.
 _SPREAD_BETWEEN_FEW = np.array([0.3, 10.0, 1.0])
 _LOCATIONS_FOR_COVARIANCE = 6
 
@@ -26,7 +27,7 @@ class Trial:
     """Locations to forecast, with the past forecasts that will show how far off they may be.
 
     Attributes:
-        first_day: by location to forecast, the first day after the cutoff on its own clock.
+        first_day: by location to forecast, the first day after the cutoff, counted from its day 0.
         past_lengths: by past series, the days of data that it was given.
         outcomes: past series x day ahead, the smoothed daily deaths that followed, or NaN.
     """
@@ -43,9 +44,11 @@ class Trial:
 
 
 def hold_out(epidemics: Epidemics, whole: Series, wanted: np.ndarray, days: int) -> Trial:
-    """Cut every location back to the amounts of data that bear on the `wanted` ones.
+    """Set up the past forecasts whose errors will give the `wanted` locations their spread.
 
-    Pooling and then smoothing reach two windows, so other amounts need no refit.
+    Every location is cut back to each length of data that is near a wanted location's. Errors are
+    pooled over `_WINDOW` days and then smoothed over as many, so lengths further away have no
+    effect and are not fitted.
     """
     lengths, amounts = epidemics.lengths, np.arange(1, epidemics.lengths.max() + 1)
     near = (np.abs(amounts[:, None] - lengths[wanted]) <= 2 * _WINDOW).any(axis=1)
@@ -75,7 +78,10 @@ def even_normals(locations: int, draws: int, rng: np.random.Generator) -> np.nda
 
 
 def predictive_validity_draws(stage: Stage, trial: Trial, normals: np.ndarray) -> np.ndarray:
-    """One normal number for a whole path, scaled by the spread of the errors in log deaths."""
+    """Draws around the forecast, as wide as the past errors in log deaths at each horizon.
+
+    Each path uses one of `normals` (location x draw) for all of its days.
+    """
     days, lengths = trial.outcomes.shape[1], trial.epidemics.lengths
     residuals = trial.outcomes
     if len(residuals):
@@ -93,8 +99,12 @@ def predictive_validity_draws(stage: Stage, trial: Trial, normals: np.ndarray) -
 def fisher_draws(
     stage: Stage, trial: Trial, whole: Series, draws: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Curves whose effects are drawn around the fit. Atoms keep their weights."""
-    # The printed sigma is a weight for fitting, far below the errors that it would stand for here.
+    """Draws from the uncertainty of the fit: curves with random effects around the fitted ones.
+
+    The atoms keep their weights.
+    """
+    # The sigma that the paper prints is only a weight for fitting, and is far below the real
+    # errors.
     cautious = replace(stage, settings=replace(stage.settings, sigma="rescaled"))
     everywhere, fit = cautious.fit(whole), stage.fit(trial.present)
     between = np.diag(_SPREAD_BETWEEN_FEW**2)

@@ -58,15 +58,15 @@ def fit_jointly(specification: Specification, data: FittingData) -> JointFit:
     separate = fit_each(specification, data)
     fixed_start = separate.mean(axis=0)
     start = np.where(varies, separate, fixed_start)
-    # Alpha, beta and p trade off closely. In whitened variables the search takes tens of steps,
-    # not thousands.
+    # A change in one of alpha, beta and p can be nearly undone by the others. So the search runs in
+    # rescaled, uncorrelated ("whitened") variables, and takes tens of steps, not thousands.
     information = specification.linearised(data, start)[2]
     whiten = _inverse_root(information + np.diag(random_precision), varies)
     fixed_information = np.where(varies, random_precision, np.diagonal(information, 0, 1, 2))
     unit = (fixed_information.sum(axis=0) + sd**-2.0 + _JITTER) ** -0.5
 
     def unpack(x: np.ndarray) -> JointFit:
-        """From the search's variables: the fixed effects' moves, then every series' own."""
+        """The fit that `x` stands for: moves of the fixed effects, then of each series' own."""
         fixed = fixed_start + unit * x[: len(unit)]
         effects = start + (whiten @ x[len(unit) :].reshape(*start.shape, 1))[..., 0]
         return JointFit(fixed, np.where(varies, effects - fixed, 0))
@@ -146,7 +146,10 @@ def _levenberg_marquardt(
 def _damped_step(
     gradient: np.ndarray, information: np.ndarray, free: np.ndarray, damping: np.ndarray
 ) -> np.ndarray:
-    """Effects that press against a bound are not `free`, and stay."""
+    """Series x parameter: the damped Gauss-Newton step.
+
+    Effects that press against a bound are not `free`, and do not move.
+    """
     diagonal = np.diagonal(information, 0, 1, 2)
     diagonal = diagonal + _JITTER * diagonal.max(axis=1, keepdims=True) + 1e-300
     matrix = information * free[:, None] * free[..., None]

@@ -74,7 +74,10 @@ class CurveFit:
     def _draws(
         self, stages: list[Stage], trial: Trial, whole: Series, rng: np.random.Generator
     ) -> list[np.ndarray]:
-        """The stages share their random numbers, so that blending them keeps the spread."""
+        """Each stage's draws, as location x day x draw.
+
+        The stages share their random numbers, so that blending their draws keeps the spread.
+        """
         seed, draws = rng.integers(2**63), self.settings.draws
         if self.settings.intervals == "fisher":
             return [

@@ -19,7 +19,8 @@ def shaped_spline(t: np.ndarray, y: np.ndarray, intervals: int, shape: Shape) ->
     knots = np.pad(np.linspace(t[0], t[-1], intervals + 1), _DEGREE, mode="edge")
     size = intervals + _DEGREE
     order = 1 if shape in ("increasing", "decreasing") else 2
-    # The shape is the sign of a derivative's coefficients, so solve for those, within bounds.
+    # A shape fixes the sign of a derivative's coefficients. So solve for those coefficients, with a
+    # bound at zero.
     identity = np.eye(size)
     derivative = BSpline(knots, identity, _DEGREE).derivative(order).c[: size - order]
     to_coefficients = np.linalg.inv(np.vstack([identity[:order], derivative]))

@@ -63,7 +63,7 @@ class Series:
 
 
 def age_factors(ages: pd.DataFrame, mortality: Sequence[float]) -> pd.Series:
-    """What each location's death rate is multiplied by, to give all of them the pooled ages.
+    """By location, the factor that standardises its death rate to the ages of all locations.
 
     Args:
         mortality: relative rates in ten-year bands, the last being open-ended.

@@ -17,7 +17,7 @@ _GAMMA = Parameter(link="identity", start=25, bounds=(15, 100), random_sd=10)
 _LEVEL = Parameter(link="exp", start=-9, bounds=(-15, -6))
 
 _FEWEST_PEAKED = 3  # with fewer peaked locations, the peak is expected at `reference_days`
-_NARROWEST_PRIOR_DAYS = 1.0  # the least standard deviation of the prior that they give
+_NARROWEST_PRIOR_DAYS = 1.0  # the least standard deviation of the prior from peaked locations
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class StageFit:
     weights: np.ndarray
 
     def daily_rates(self, first_day: np.ndarray, days: int) -> np.ndarray:
-        """Series x day, from `first_day` on each series' own clock."""
+        """Series x day, from `first_day`, which is counted from each series' day 0."""
         parameters = self.specification.linked(self.effects, self.data.covariates)[0]
         atoms = staggered_atoms(self.specification.curve, parameters, first_day, days)
         return np.maximum(np.einsum("sda,sa->sd", atoms, self.weights), 0)
@@ -59,7 +59,7 @@ class Stage:
     gamma_prior: tuple[float, float] = (0.0, np.inf)
 
     def informed_by(self, peaked: Series) -> "Stage":
-        """With the prior from a joint fit to the locations that have peaked."""
+        """This stage, with a prior on gamma from a joint fit to the locations that have peaked."""
         if len(peaked.counts) < _FEWEST_PEAKED:
             return replace(self, gamma_prior=(self.settings.reference_days, _GAMMA.random_sd))
         data = self._observations(peaked, jointly=True)
@@ -75,7 +75,8 @@ class Stage:
         if self.extended:
             parameters = specification.linked(effects, data.covariates)[0]
             atoms = staggered_atoms(specification.curve, parameters, 0, data.t.shape[1])
-            # Smoothing projects the last day too high, and the latest atom would magnify that.
+            # Fit the unsmoothed deaths. Smoothing projects the last day too high, and the latest
+            # atom would magnify that.
             used = series.weights(self.settings.pseudo_weight) * np.isfinite(series.daily)
             weights = np.array(list(map(atom_weights, atoms, series.daily, used)))
         return StageFit(specification, data, effects, weights)
@@ -92,11 +93,15 @@ class Stage:
         )
 
     def _prior_scale(self, counts: np.ndarray) -> np.ndarray | float:
-        """Equation 13: the less data, the closer a long-term fit keeps to the peaked places."""
+        """By series, the multiplier of the prior's standard deviation (equation 13).
+
+        The less data a series has, the closer its long-term fit keeps to the peaked locations.
+        """
         if not self.long_term:
             return 1.0
         spread = 10 ** np.clip(counts / 10 - 1.5, -1, 0)
-        # As printed it is the prior's standard deviation; rescaled, it multiplies the peaked ones'.
+        # As printed in the paper, `spread` is the prior's standard deviation itself. When rescaled,
+        # it multiplies the standard deviation among the peaked locations.
         is_printed = self.settings.timing_prior == "printed" and np.isfinite(self.gamma_prior[1])
         return spread / self.gamma_prior[1] if is_printed else spread
 
@@ -107,7 +112,8 @@ class Stage:
         weights = series.weights(self.settings.pseudo_weight) * np.isfinite(y)
         y = np.where(weights > 0, y, 0)
         sd = 1 / (1 + t) if self.long_term else 1 / (0.1 + t**2)  # equations 12 and 11
-        # Rescaled, their mean is the mean absolute observation, and the priors count for far more.
+        # Rescaling makes the mean of `sd` equal the mean absolute observation. The priors then
+        # count for far more.
         axis = None if jointly else 1
         size = np.abs(y).sum(axis, keepdims=True)
         total = np.where(weights > 0, sd, 0).sum(axis, keepdims=True)
@@ -125,7 +131,10 @@ class Stage:
 def _level_through_last_day(
     specification: Specification, series: Series, data: FittingData, effects: np.ndarray
 ) -> np.ndarray:
-    """By series, log p. Increments of log D do not depend on it, so they cannot tell it."""
+    """By series, the log p with which the curve passes through the last day of data.
+
+    Increments of log D do not depend on p, so a fit to them cannot find it.
+    """
     last = series.counts[:, None] - 1
     fitted = specification.curve(last, specification.linked(effects, data.covariates)[0])[0]
     gap = np.take_along_axis(series.log_rates, last, axis=1) - fitted

@@ -19,7 +19,10 @@ def weighted_mean(quantiles: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def weighted_median(quantiles: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Midway between two members where the weight divides evenly, as the plain median is."""
+    """The members' weighted median at each level.
+
+    Where the weight divides evenly, it is midway between two members, as the plain median is.
+    """
     values, share = _ranked(quantiles, weights)
     reached = share.cumsum(axis=0)
 
@@ -41,7 +44,8 @@ def trimmed_mean(quantiles: np.ndarray, weights: np.ndarray, trim: float) -> np.
 def _ranked(quantiles: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The members' values in ascending order at each level, and their shares in the same order."""
     order = np.argsort(quantiles, axis=0)
-    # These are positions in the flattened array. The shares have one for all of a cell's levels.
+    # `cells` are positions in the flattened `quantiles`. The shares have no axis of levels, so
+    # their positions are these divided by the number of levels.
     cells = order * order[0].size + np.arange(order[0].size).reshape(order.shape[1:])
     return quantiles.take(cells), shares(quantiles, weights).take(cells // order.shape[-1])
 

@@ -89,7 +89,8 @@ class _Distribution:
     """One member's distributions, from its quantiles as location x step x level.
 
     A piece runs from one quantile to the next, and on it the normal score is a straight line.
-    `_starts` and `_slopes` list every piece, and `_first` points to each location and step's first.
+    `_starts` and `_slopes` list every piece. `_first` has the position in them of the first piece
+    of each location and step.
     """
 
     def __init__(self, quantiles: np.ndarray, levels: np.ndarray) -> None:

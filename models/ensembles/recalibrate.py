@@ -1,6 +1,6 @@
 """Corrections to an ensemble from its own earlier errors.
 
-`rounds` is always round x location x step x level: what the ensemble would have said in each.
+`rounds` is always round x location x step x level: the ensemble's forecast in each round.
 """
 
 import numpy as np
@@ -19,9 +19,10 @@ _STRETCH_LIMITS = (0.25, 4.0)
 def follow_errors(
     rounds: np.ndarray, record: Record, levels: np.ndarray, feedback: float
 ) -> np.ndarray:
-    """Shift each round by a share of the error, common to all locations, of the round before.
+    """Shift each round by the share `feedback` of the last round's median error in logs.
 
-    Members lag behind a wave together, and take the same unsettled reports at face value.
+    Such an error, common to all locations, tends to persist: members lag behind a wave together,
+    and take the same incomplete reports at face value.
     """
     centre = np.maximum(_median(rounds, levels), 0) + record.unit
     errors = np.log((np.maximum(record.truth, 0) + record.unit) / centre)
@@ -41,7 +42,7 @@ def follow_errors(
 def stretch_intervals(
     rounds: np.ndarray, record: Record, levels: np.ndarray, half_life: float
 ) -> np.ndarray:
-    """The last round, with each central interval stretched until it would have covered its share.
+    """The last round, with its intervals stretched to have their stated coverage in the past.
 
     The intervals are stretched between the square roots of the values. The past is weighed with a
     long memory and with a short one, and whichever gives the wider interval holds.
@@ -63,7 +64,7 @@ def stretch_intervals(
 
 
 def _outcome_weights(record: Record, scored: np.ndarray, half_life: float) -> np.ndarray:
-    """The weight of each outcome that is `scored`, such that their sum counts rounds."""
+    """The weight of each outcome that is `scored`. A whole round with no decay sums to 1."""
     rounds, locations, steps = scored.shape
     memory = record.memory(rounds - 1, half_life)[:, None].repeat(locations, axis=1)
     return memory[scored] / (locations * steps)

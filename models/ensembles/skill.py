@@ -8,7 +8,7 @@ from ..series import pinball_loss
 from .combine import weighted_median
 from .record import Record
 
-_PRIOR_ROUNDS = 2.0  # a record of this length is half believed
+_PRIOR_ROUNDS = 2.0  # with this many rounds, a member's log relative loss is shrunk by half
 _RESERVE = 1e-9  # so that unselected members still fill what the selected ones left out
 
 

@@ -16,7 +16,7 @@ from .record import Record
 from .skill import Losses, select_and_weigh
 
 _TRIM = 0.2  # the share of the weight that the trimmed mean leaves out at each end
-_CEILING = 4.0  # times the median member's highest quantile
+_CEILING = 4.0  # a member's values are capped at this times the median of the highest quantiles
 _LEAST_SHARE = 1e-6  # a member that nowhere has more of the weight is left out of a round
 
 
@@ -85,7 +85,8 @@ class Trained:
         The recalibration therefore learns from errors that the weights were not fitted to.
         """
         weights = self._weights(quantiles, record, levels)
-        # One absurd tail would become the pool's, before its member has a record to lose by.
+        # Cap the members. Otherwise one absurd tail would become the pool's tail, before its member
+        # had a bad record to lower its weight.
         highest = weighted_median(quantiles[..., -1:], np.ones(len(quantiles)))
         ceiling = _CEILING * (np.abs(highest) + record.unit)
         rounds = []
@@ -97,7 +98,10 @@ class Trained:
     def _blend(
         self, quantiles: np.ndarray, weights: np.ndarray, levels: np.ndarray, is_past: bool
     ) -> np.ndarray:
-        """The trimmed mean withstands a wild member; the pool widens where members disagree."""
+        """Combine one round's members, by a mix of their trimmed mean and their linear pool.
+
+        The trimmed mean withstands a wild member, and the pool widens where members disagree.
+        """
         # Most of a hub's teams have almost no weight, and leaving them out saves time.
         used = (shares(quantiles[..., :1], weights) > _LEAST_SHARE).any(axis=(1, 2, 3))
         if not used.any():

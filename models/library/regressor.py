@@ -19,7 +19,7 @@ class Regressor:
     """For each step, predict the change from the last value.
 
     Related series are further examples to learn from.
-    Quantiles come from the errors on each half of the history of a fit to the other half.
+    Quantiles come from held-out errors: each half of the history is predicted from the other.
 
     Args:
         estimator: anything with `fit(X, y)` and `predict(X)`.
@@ -114,7 +114,7 @@ def _with_related(history: History) -> pd.DataFrame:
 
 
 def _on_periods(table: pd.DataFrame, history: History) -> pd.DataFrame:
-    """The table's mean in each of the target's periods. It has no columns if its own are longer.
+    """The table's mean in each of the target's periods; no columns if its periods are longer.
 
     A mean serves as well as a sum, since every series is scaled afterwards.
     """
@@ -137,7 +137,11 @@ def _mean_size(values: pd.DataFrame) -> np.ndarray:
 
 
 def _offsets(errors: np.ndarray, levels: Sequence[float]) -> np.ndarray:
-    """Location x level: all locations' errors, mirrored, at the size of each location's own."""
+    """Location x level: what to add to each point forecast, from `errors` (date x location).
+
+    Each location's errors are divided by their typical size, pooled with their negatives and those
+    of all other locations, and the quantiles are scaled back.
+    """
     sizes, known = np.abs(errors), np.isfinite(errors)
     prior = _PRIOR_ERRORS * sizes[known].mean() + 1e-12
     typical = (np.nansum(sizes, axis=0) + prior) / (known.sum(axis=0) + _PRIOR_ERRORS)

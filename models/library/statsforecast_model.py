@@ -11,7 +11,10 @@ _ORIGINS = 20  # a model without intervals is tested from about this many of the
 
 
 class StatsForecastModel:
-    """Quantiles are the model's own intervals or, where it has none, its mirrored recent errors.
+    """Forecast each location with a statsforecast model.
+
+    Quantiles come from the model's own intervals. If it has none, they come from its recent errors
+    and their negatives.
 
     Args:
         estimator: such as `statsforecast.models.AutoETS()`.

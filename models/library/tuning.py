@@ -1,4 +1,4 @@
-"""What the key `tune` runs: the setting with the best record known at the cutoff."""
+"""The model behind a submission's key `tune`: it picks the setting that has done best so far."""
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from ..series import pinball_loss, truth_on
 class BestSoFar:
     """The forecast of the member with the least quantile loss in earlier rounds.
 
-    Members are compared on the forecasts that they all made. The first wins a tie, and so stands
-    until some truth is known.
+    Members are compared on the forecasts that they all made. The first member wins a tie, so it is
+    chosen until some truth is known.
     """
 
     def __init__(self, *, rounds: int) -> None:
@@ -25,7 +25,8 @@ class BestSoFar:
         # The losses are member x round x location x step.
         losses = np.array([pinball_loss(member, truth, levels) for member in values])
 
-        # A member is passed over if another forecasts more now, or has a record where it has none.
+        # A member is passed over if another made more forecasts in this round, or if it has no
+        # scored forecast and another has.
         forecasts_made = np.isfinite(values[:, -1]).all(axis=3).sum(axis=(1, 2))
         eligible = np.flatnonzero(forecasts_made == forecasts_made.max())
         has_record = np.isfinite(losses[eligible]).any(axis=(1, 2, 3))

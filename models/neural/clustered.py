@@ -20,12 +20,14 @@ class Clustered(Recurrent):
     Attributes:
         method: `geo` joins locations with the same parent. `kmeans`, `tskmeans` and `kshape` join
             those whose scaled curves up to the cutoff are alike.
-        clusters: how many those three look for; at most the root of the number of locations.
+        clusters: how many clusters the last three methods look for; at most the square root of the
+            number of locations.
     """
 
     method: str = "kmeans"
     clusters: int = 50
-    # An epoch shows a network only a sample of its cluster, so it needs more than the paper's.
+    # An epoch shows a network only a sample of its cluster, so it needs more epochs than the
+    # paper's.
     epochs: int = 1500
     patience: int = 150
     min_gain: float = 0.0

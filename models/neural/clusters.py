@@ -16,8 +16,8 @@ def tskmeans(curves: np.ndarray, count: int, seed: int) -> np.ndarray:
 
     From Huang et al., "Time series k-means: A new k-means type smooth subspace clustering for
     time series data". The penalty on roughness is in proportion to a cluster's own scatter. With
-    one for all, a large cluster puts its weight on the weeks before the outbreak, when every curve
-    is the same, and then absorbs the others.
+    the same penalty for all, a large cluster puts its weight on the weeks before the outbreak, when
+    every curve is the same, and then absorbs the other clusters.
     """
     labels = kmeans(curves, count, seed)
     smoothness = curves.shape[1] ** 2 / 3  # No time then weighs over 1.5 times the average.
@@ -90,7 +90,10 @@ def best_shifts(curves: np.ndarray, shapes: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def _distant_curves(curves: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """The start of k-means++ under the shape-based distance; fewer if the curves are all alike."""
+    """Choose `count` curves of unlike shape as the first centres, in the way of k-means++.
+
+    It returns fewer if there are not that many different shapes.
+    """
     distance = curves.any(axis=1).astype(float)
     chosen: list[int] = []
     while len(chosen) < count and distance.max() > 1e-9:

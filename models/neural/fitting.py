@@ -79,7 +79,8 @@ class Learner:
         examples = examples.usable()
         if not len(examples.owners):
             return
-        # A last example that counts for nothing is what the tables' padding, -1, points to.
+        # Add a last example whose target is NaN. The tables of `rows_of` are padded with -1, which
+        # then points to an example that counts for nothing.
         inputs = self._tensor(np.concatenate([examples.inputs, examples.inputs[:1]]))
         targets = self._tensor(np.concatenate([examples.targets, examples.targets[:1] * np.nan]))
         numbers, sizes = np.unique(examples.owners, return_counts=True)
@@ -94,7 +95,11 @@ class Learner:
         return torch.tensor(values, dtype=torch.float32, device=self.device)
 
     def _groups(self, sizes: np.ndarray, room: int) -> Iterator[np.ndarray]:
-        """Networks of like size, all with as many batches in an epoch, at most `room` at a time."""
+        """Yield groups of networks to train together, as positions in `sizes`.
+
+        `sizes` has each network's number of examples. A group has at most `room` networks, of
+        similar size and with the same number of batches in an epoch.
+        """
         order = np.argsort(sizes, kind="stable")
         trained = sizes - self._held(sizes)
         batches = np.minimum(np.ceil(trained / self.batch_size), _MOST_BATCHES)[order]
@@ -154,7 +159,10 @@ class Learner:
 
 
 def rows_of(owners: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """Network x position: where `owners` names each of `numbers`, padded with -1."""
+    """For each network in `numbers`, a row of the positions in `owners` that belong to it.
+
+    Shorter rows are padded with -1.
+    """
     order = np.argsort(owners, kind="stable")
     first, end = (np.searchsorted(owners[order], numbers, side) for side in ("left", "right"))
     positions = first[:, None] + np.arange((end - first).max())

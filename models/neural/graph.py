@@ -1,4 +1,4 @@
-"""Two networks that forecast all locations together along their borders, with one per step.
+"""Two models that forecast all locations together, using their borders. Each step has a network.
 
 CNNRNN-Res is from Wu et al., "Deep Learning for Epidemiological Predictions". Cola-GNN is from Deng
 et al., "Graph Message Passing with Cross-location Attentions for Long-term ILI Prediction".
@@ -31,7 +31,8 @@ class _GraphModel(WindowLearner):
     """
 
     hidden: int = 20
-    # An example is a whole period. The one or two held out would stop a network before it learns.
+    # An example is a whole period, so only one or two would be held out. Stopping by so few would
+    # stop a network before it learns.
     held_out: float = 0.0
 
     # Memory and time grow with the square of the number of locations.
@@ -64,7 +65,10 @@ class _GraphModel(WindowLearner):
 
 
 def normalised_adjacency(history: History) -> np.ndarray:
-    """D^-1/2 A D^-1/2 with self-loops, which are the only edges where no borders are known."""
+    """Location x location: D^-1/2 A D^-1/2, where D has the row sums of A on its diagonal.
+
+    A is 1 where two locations share a border, and on its diagonal.
+    """
     locations = history.target.columns
     edges = np.eye(len(locations))
     if history.adjacency is not None:
@@ -79,11 +83,11 @@ class CNNRNNRes(_GraphModel):
     """A GRU over each location's mix of its neighbours, plus a linear map of its own past.
 
     Attributes:
-        ratio: the scale of the recurrent read-out beside the residual link.
+        ratio: what the GRU's output is multiplied by, before it is added to the linear map's.
     """
 
     ratio: float = 0.1
-    epochs: int = 2000  # Each is one small step, and 500 end with the error still falling.
+    epochs: int = 2000  # An epoch is one small step, and after 500 the error is still falling.
 
     most_locations = 4000
 
@@ -101,7 +105,8 @@ class CNNRNNResNetwork(nn.Module):
         self.dropout = nn.Dropout(settings.dropout)
         self.output = Dense(networks, settings.hidden, locations)
         self.residual = Dense(networks, settings.window, 1)
-        # Adam's small steps could not carry a random start this far in the epochs allowed.
+        # Start as the mean of the window. From a random start, Adam's small steps could not get
+        # there in the epochs allowed.
         nn.init.constant_(self.residual.weight, 1 / settings.window)
 
     def forward(self, x: Tensor) -> Tensor:
@@ -162,7 +167,8 @@ class ColaGNNNetwork(nn.Module):
 
     def edge_weights(self, states: Tensor, grid: torch.Size) -> Tensor:
         """Network x row x receiver x source: attention, mixed with the borders by a gate."""
-        # With the few units before the many pairs, the sum over them is several times faster.
+        # The axis of hidden units is put before that of the pairs of locations, which makes the sum
+        # over units several times faster.
         source, receiver = (
             each.mT.contiguous().unflatten(2, grid)
             for each in (states @ self.from_source, self.from_receiver(states))

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 
 def glorot(*shape: int) -> nn.Parameter:
-    """Glorot's uniform start for matrices that are the last two axes, inputs x outputs."""
+    """Random first weights, by Glorot's uniform rule. The last two axes are inputs x outputs."""
     limit = math.sqrt(6 / (shape[-2] + shape[-1]))
     return nn.Parameter(torch.empty(shape).uniform_(-limit, limit))
 
@@ -75,7 +75,7 @@ class LSTMLayer(RecurrentLayer):
 
     def __init__(self, networks: int, inputs: int, hidden: int, branches: int = 1) -> None:
         super().__init__(networks, inputs, hidden, branches)
-        nn.init.ones_(self.input.bias[..., hidden : 2 * hidden])  # Start by remembering.
+        nn.init.ones_(self.input.bias[..., hidden : 2 * hidden])  # The forget gate starts open.
 
     def run(self, drives: tuple[Tensor, ...], recurrent: Tensor) -> list[Tensor]:
         states: list[Tensor] = []

@@ -1,4 +1,7 @@
-"""RNN, GRU and LSTM forecasters with a network per location, and MC dropout for uncertainty.
+"""RNN, GRU and LSTM forecasters, with a network per location.
+
+Uncertainty comes from Monte Carlo (MC) dropout: units are turned off at random when forecasting
+too, so repeated forecasts differ.
 
 From Wang et al., "Examining Deep Learning Models with Multiple Data Sources for COVID-19
 Forecasting"; the defaults are the settings of its section IV-D.
@@ -29,7 +32,8 @@ class Recurrent(WindowLearner):
         cell: `rnn`, `gru`, `lstm` or `lstm_half_slope`.
         features: `single` reads the target alone and feeds its forecasts back. `multi` reads every
             feature at once and `attention` has a branch for each; both predict steps directly.
-        separate_steps: whether those two have a network per step, or one with an output per step.
+        separate_steps: whether `multi` and `attention` have a network per step, or one network with
+            an output per step.
         growth: whether the features include growth rates.
         testing: whether they include tests and the share that were positive.
         hidden: the units of each of the `layers` recurrent layers.
@@ -92,7 +96,10 @@ class Recurrent(WindowLearner):
     def _paths(
         self, examples: Examples, latest: np.ndarray, owners: np.ndarray, length: int
     ) -> np.ndarray:
-        """Train, then continue each window of `latest` by its owner: window x `length` x draw."""
+        """Train the networks, and forecast from each window of `latest`.
+
+        `owners` has the number of each window's network. The result is window x `length` x draw.
+        """
         kind = AttentionNetwork if self.features == "attention" else PlainNetwork
         outputs = examples.targets.shape[1]
         build = partial(kind, features=latest.shape[-1], outputs=outputs, settings=self)
@@ -159,7 +166,7 @@ def draw_paths(network: nn.Module, latest: Tensor, length: int, draws: int) -> T
 
 
 class Network(nn.Module):
-    """Network x row x time x feature -> network x row x output; `encode` is the subclass's."""
+    """Network x row x time x feature -> network x row x output. A subclass defines `encode`."""
 
     def __init__(self, networks: int, outputs: int, settings: Recurrent) -> None:
         super().__init__()
@@ -175,7 +182,7 @@ class Network(nn.Module):
 
 
 class PlainNetwork(Network):
-    """Equations 2 and 3."""
+    """Recurrent layers that read all features together, then a dense one (equations 2 and 3)."""
 
     def __init__(self, networks: int, features: int, outputs: int, settings: Recurrent) -> None:
         super().__init__(networks, outputs, settings)
@@ -186,7 +193,10 @@ class PlainNetwork(Network):
 
 
 class AttentionNetwork(Network):
-    """Equations 4 to 6. The target is the first feature."""
+    """A recurrent branch for each feature, joined by a learned weighting (equations 4 to 6).
+
+    The target is the first feature.
+    """
 
     def __init__(self, networks: int, features: int, outputs: int, settings: Recurrent) -> None:
         super().__init__(networks, outputs, settings)

@@ -19,7 +19,8 @@ from .layers import Dense
 from .training import seeded
 from .windows import counts
 
-# In units of a location's largest count: forecasts far below this are alike.
+# This is added to forecasts before taking logs, so that all far below it look alike. It is a share
+# of the location's largest count.
 _NEGLIGIBLE = 0.01
 
 
@@ -90,7 +91,7 @@ class Stack(Learner):
 
 
 def completed(forecasts: np.ndarray) -> np.ndarray:
-    """The mean of the others stands in for a missing member (the last axis)."""
+    """Fill in each missing member (the last axis) with the mean of the others."""
     known = np.isfinite(forecasts)
     count = known.sum(axis=-1, keepdims=True)
     mean = np.nansum(forecasts, axis=-1, keepdims=True) / np.where(count, count, np.nan)
@@ -116,10 +117,11 @@ class CountNetwork(nn.Module):
 
 
 class WeightNetwork(nn.Module):
-    """The same shapes and start, but it weighs the members by how each stands to their mean.
+    """A weighted mean of the members, with weights from how each compares with their mean.
 
-    It cannot leave their range. A free network learns that they were too low during a rise, and
-    then overshoots the peak further than they do.
+    It has the shapes of `CountNetwork`, and also starts as the plain mean. But it cannot leave the
+    members' range. `CountNetwork` learns that they were too low during a rise, and then overshoots
+    the peak further than they do.
     """
 
     def __init__(self, networks: int, members: int, hidden: int) -> None:

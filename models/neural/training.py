@@ -107,11 +107,11 @@ def train(
 
     Args:
         losses: yields the loss of each batch of one epoch; a step follows each. It is given the
-            indices of the networks still in training, whose rows are all that the weights hold.
+            indices of the networks still in training. The others have been cut out of the weights.
         validation: the score to minimise, given the same indices and run without gradients.
             The default is the epoch's mean training loss.
-        after_step: run without gradients after each step, for an update that is decoupled from
-            the optimisers or a projection.
+        after_step: run without gradients after each step, to change the weights outside the
+            optimisers, such as to apply a prior or a constraint.
         networks: how many independent networks the weights hold.
     """
     groups = [group for optimiser in optimisers for group in optimiser.param_groups]

@@ -19,7 +19,7 @@ class WindowLearner(Learner):
 
     Attributes:
         window: the periods that a network reads.
-        draws: the Monte Carlo predictions.
+        draws: how many forecasts are made, each with other units turned off at random.
         history_start: periods that end before this date are not read, as long as enough remain.
     """
 

@@ -1,4 +1,7 @@
-"""Split conformal intervals around a point forecast, or conformalised quantiles."""
+"""Conformal intervals: each is made just wide enough to have held its share of past outcomes.
+
+They are put around a point forecast ("split conformal"), or adjust the model's own quantiles.
+"""
 
 import numpy as np
 from scipy.special import ndtri
@@ -49,7 +52,11 @@ class Conformal:
 
 
 def _steps_to_learn_from(has_errors: np.ndarray) -> np.ndarray:
-    """Each step itself, or else the nearest earlier one with errors, or else the first."""
+    """For each step, the step whose past errors it uses.
+
+    That is itself if it has errors, or else the nearest earlier step that has, or else the first
+    step that has.
+    """
     usable = np.flatnonzero(has_errors)
     earlier = np.searchsorted(usable, np.arange(len(has_errors)), side="right") - 1
     return usable[np.maximum(earlier, 0)]

@@ -12,7 +12,9 @@ _FEWEST_DEGREES = 3  # below this, Student's tails are too wide to be of use
 
 
 class PredictiveValidity:
-    """Bell-shaped errors, as wide as those made with as much data and as far ahead.
+    """Put Student's t distribution around the point forecast, scaled by past errors.
+
+    The errors are those of forecasts that had about as much data, and looked about as far ahead.
 
     Args:
         past_cutoffs: how many earlier rounds to learn from.

@@ -18,7 +18,7 @@ _MOST_GROUPS = 20
 
 @dataclass(frozen=True)
 class Scale:
-    """Where errors are measured: counts to a power, or log(1 + count) for the power 0."""
+    """The scale of errors: counts to a power, or log(1 + count) for the power 0."""
 
     power: float
 

@@ -13,7 +13,7 @@ def spread_matrix(
 ) -> np.ndarray:
     """Amount of data x horizon: the smoothed and extrapolated standard deviation.
 
-    It is all NaN if there are too few residuals for any.
+    It is all NaN if no cell has enough residuals.
 
     Args:
         amounts: for each past forecast, how much data it had; from 0 to `rows` - 1.

@@ -1,4 +1,7 @@
-"""Holt's smoothing with a damped trend, and its four numbers learned for each region."""
+"""Holt's exponential smoothing, with a damped trend.
+
+Four numbers are learned for each region: the starting level and trend, alpha and beta.
+"""
 
 import torch
 from torch import Tensor, nn
@@ -28,7 +31,7 @@ class Holt(nn.Module):
         """The level and the trend of some `regions` after each day, each as region x day.
 
         The state follows s_t = M s_t-1 + g y_t, so it is the series convolved with M^k g, plus
-        what is left of the start. That takes a few operations, where a loop takes some per day.
+        what is left of the start. That takes a few operations in all, rather than a few per day.
         """
         series, start, days = series[regions], self.start[regions], series.shape[1]
         alpha, beta = torch.sigmoid(self.logits[regions]).T
@@ -53,7 +56,10 @@ class Holt(nn.Module):
 
 
 def _orbit(matrix: Tensor, vectors: Tensor, count: int) -> Tensor:
-    """M^k v for k below `count`, by doubling: region x 2 x k x vector."""
+    """Region x 2 x k x vector: `matrix` to the power k times `vectors`, for k below `count`.
+
+    Each pass doubles the number of powers that are known.
+    """
     width = vectors.shape[2]
     while vectors.shape[2] < count * width:
         vectors = torch.cat([vectors, matrix @ vectors], dim=2)

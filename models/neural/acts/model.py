@@ -59,7 +59,7 @@ class ACTS:
         )
 
     def _days_needed(self, days_ahead: int) -> int:
-        """A segment, its development, and after that one target to train on."""
+        """The days of history needed: a segment, its development, and an outcome to train on."""
         return self.segment_days + 2 * days_ahead
 
     def forecast(self, history: History, request: Request) -> Forecast:
@@ -114,7 +114,7 @@ class ACTS:
 
 
 def _sample(regions: Tensor, count: int, first: int, last: int) -> Places:
-    """Segments of these regions that end between two days, inclusively."""
+    """Draw `count` segments of `regions` at random, that end on a day from `first` to `last`."""
     positions = torch.randint(len(regions), (count,), device=regions.device)
     return positions, torch.randint(first, last + 1, (count,), device=regions.device)
 

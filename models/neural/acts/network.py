@@ -1,4 +1,4 @@
-"""Attention across regions and times, over what Holt's smoothing leaves."""
+"""Attention across regions and times, over the residuals of Holt's smoothing."""
 
 import math
 
@@ -8,7 +8,8 @@ from torch.nn import functional
 
 from .holt import Holt
 
-BLOCK_DAYS = 7  # A segment's development, which is what followed it, is read in such blocks.
+# A segment's development, which is what followed it, is read in blocks of this many days.
+BLOCK_DAYS = 7
 _KERNEL, _POOL = 6, 2  # the days that the convolution reads, and that pooling averages
 _SHARPNESS = 10  # attention is the softmax of this times the correlation of a query and a key
 _LEAST_RANGE = 0.01  # is added to a segment's range, so that a flat one can be scaled too
@@ -81,7 +82,10 @@ class ActsNetwork(nn.Module):
         return line[:, :, None] + query_ranges[:, :, None] * residuals
 
     def _segments(self, totals: Tensor, places: Places) -> tuple[Tensor, Tensor]:
-        """The cumulated residuals, min-max scaled, as segment x day; their ranges, segment x 1."""
+        """Each segment's cumulative residuals scaled from 0 to 1, and their range before that.
+
+        The arrays are segment x day and segment x 1.
+        """
         curves = days_around(totals, places, 1 - self.segment_days, 0)
         lowest = curves.amin(dim=1, keepdim=True)
         ranges = curves.amax(dim=1, keepdim=True) - lowest + _LEAST_RANGE

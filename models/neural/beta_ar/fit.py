@@ -27,7 +27,7 @@ _GREATEST_MEAN = 1e12  # a path's expected count is capped at this
 
 @dataclass(frozen=True, kw_only=True)
 class GridPoint:
-    """One point of the grid; `BetaAR` explains the names."""
+    """One candidate setting of the hyperparameters; `BetaAR` explains the names."""
 
     window: int
     coupling: float
@@ -42,7 +42,10 @@ class GridPoint:
 
 
 class Training:
-    """The weights for one set of inputs. Days are those of the inputs' whole weeks."""
+    """Trains the model's weights on one set of inputs, and forecasts with them.
+
+    A day axis covers the whole weeks of `Inputs`, without the earlier days that only the lags read.
+    """
 
     def __init__(self, inputs: Inputs, settings: GridPoint, device: torch.device) -> None:
         self.settings = settings
@@ -84,7 +87,7 @@ class Training:
         def apply_prior() -> None:
             if self.coupling is not None:
                 share = optimiser.param_groups[-1]["lr"] / settings.prior_scale**2
-                # Even without the prior, a pull keeps each region uncoupled from itself.
+                # Even without the prior, `pull` is needed to uncouple each region from itself.
                 self.coupling.pull(next(pulled), min(share, 1.0) if settings.prior else 0.0)
 
         steps = settings.steps
@@ -103,8 +106,9 @@ class Training:
             {"params": others, "lr": rate},
         ]
         if self.coupling is not None:
-            # An alpha has few steps, and a gradient far below Adam's usual epsilon.
-            # The blocks take turns, so from a far start each needs longer steps to arrive.
+            # An alpha is updated in few of the steps, and its gradient is far below Adam's usual
+            # epsilon. The blocks take turns, so with more blocks each needs longer steps to get
+            # from the sparse start to its fit.
             speed = _ALPHA_SPEED * (math.sqrt(self.blocks) if self.settings.sparse_start else 1)
             groups.append({"params": list(self.coupling.alphas), "lr": rate * speed, "eps": 1e-14})
         return torch.optim.AdamW(groups, weight_decay=0.0, fused=True)
@@ -145,7 +149,10 @@ class Training:
         return counts[lead:].transpose(0, 1)
 
     def _future_beta(self, days: int, weights: Tensor | None) -> Tensor:
-        """Region x day: the network's beta, fading to the one at which equal rates stay put."""
+        """Region x day ahead: the network's beta, fading towards a steady state.
+
+        That is the beta at which counts would stay constant, if all regions had the same rate.
+        """
         beta = self.damping(self.covariates, slice(None)).repeat_interleave(WEEK, dim=1)
         beta = beta[:, self.observed.shape[1] :][:, :days]
         total = softplus(self.own).sum()
@@ -169,13 +176,16 @@ def centred(paths: Tensor, expected: Tensor) -> Tensor:
 
 
 def _importance(level: Tensor, reported: Tensor) -> Tensor:
-    """Weigh a count by the level before it; weights that knew the count would bias the growth."""
+    """Region x day: the weight of each count in the loss, which grows with the level before it.
+
+    A weight that depended on the count itself would bias the fitted growth.
+    """
     weight = level.clamp(max=_FULL_WEIGHT_COUNT) + 0.1
     return reported * weight / weight.mean(dim=0)
 
 
 def _moment_dispersion(observed: Tensor, lags: Tensor) -> Tensor:
-    """By region, where the dispersion starts: from how days vary around the week before them."""
+    """By region, a first estimate of the dispersion, from how days vary around the week before."""
     mean = lags.mean(dim=2) + 0.05
     excess = ((observed - mean).square() - mean).sum(dim=1) / mean.square().sum(dim=1)
     return 1 / excess.clamp(0.005, 5.0)

@@ -66,13 +66,16 @@ def cleaned(target: pd.DataFrame) -> np.ndarray:
 
 
 def _monotone(counts: np.ndarray) -> np.ndarray:
-    """Take each negative correction from the days just before it."""
+    """Remove negative counts, by subtracting each correction from the days just before it."""
     totals = np.minimum.accumulate(counts.cumsum(axis=0)[::-1], axis=0)[::-1]
     return np.diff(np.maximum(totals, 0), axis=0, prepend=0)
 
 
 def _without_backlogs(counts: np.ndarray) -> np.ndarray:
-    """Cap each day by the busiest other day near it, which spares those who report weekly."""
+    """Cap each day's count by a multiple of the busiest other day near it.
+
+    A region that reports once a week is not capped, since its other reports are as large.
+    """
     others = np.ones((2 * _BACKLOG_REACH + 1, 1), dtype=bool)
     others[_BACKLOG_REACH] = False
     busiest = maximum_filter(counts, footprint=others, mode="constant")
@@ -108,7 +111,10 @@ def sizes(counts: np.ndarray, population: pd.Series) -> np.ndarray:
 
 
 def _weekly_mean(values: np.ndarray) -> np.ndarray:
-    """Of the last seven days' reports, or else the latest such mean; NaN before any report."""
+    """Each day's mean of the reports in the last seven days.
+
+    Where there are none, the latest such mean is used. Before the first report it is NaN.
+    """
     padded = np.pad(values, ((WEEK - 1, 0), (0, 0)), constant_values=np.nan)
     totals, reports = (
         sliding_window_view(each, WEEK, axis=0).sum(axis=2)

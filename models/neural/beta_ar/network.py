@@ -8,7 +8,8 @@ from torch.nn import functional
 
 _HIDDEN, _LAYERS = 2, 2  # the size of the authors' LSTM
 _UNRELATED = -30.0  # a region's alpha with itself, whose sigmoid is as good as zero
-_INITIAL_SPREAD = 2.0  # alpha starts higher by this times two regions' excess correlation
+# Alpha starts higher by this times two regions' correlation, less its mean over the row.
+_INITIAL_SPREAD = 2.0
 
 
 class Damping(nn.Module):
@@ -25,7 +26,10 @@ class Damping(nn.Module):
 
     @torch.no_grad()
     def _start_near_linear(self) -> None:
-        """Two units with random gates are often dead, and a short training cannot revive them."""
+        """Set the LSTM's first weights so that it is nearly linear.
+
+        With only two units, random gates often shut both, and a short training cannot reopen them.
+        """
         for weight in self.lstm.parameters():
             weight.mul_(0.05)
         # Torch orders the rows as input gate, forget gate, cell input, output gate.
@@ -42,7 +46,7 @@ class Damping(nn.Module):
 
 
 class Coupling(nn.Module):
-    """The weights w_ij = sigmoid(alpha_ij), with w_ii = 0.
+    """How much region j informs region i: the weights w_ij = sigmoid(alpha_ij), with w_ii = 0.
 
     Block k holds the rows k, k + blocks, ..., so that a step on one block leaves the others alone.
     """
@@ -69,7 +73,10 @@ class Coupling(nn.Module):
 
     @torch.no_grad()
     def pull(self, block: int, share: float) -> None:
-        """The decoupled step of the logit-normal prior: move `share` of the way to its mean."""
+        """Apply the prior: move a block's alphas `share` of the way to the prior's mean.
+
+        This is done outside the optimiser. It also resets each region's weight on itself to zero.
+        """
         alpha = self.alphas[block]
         alpha.lerp_(alpha.new_tensor(self.centre), share)
         alpha[:, block :: len(self.alphas)].diagonal().fill_(_UNRELATED)
@@ -84,7 +91,10 @@ class Coupling(nn.Module):
 
 
 def log_likelihood(counts: Tensor, mean: Tensor, dispersion: Tensor | None) -> Tensor:
-    """Of the negative binomial with variance mean + mean^2 / dispersion; Poisson for None."""
+    """The negative binomial log likelihood of each count, or Poisson if `dispersion` is None.
+
+    The variance is mean + mean^2 / dispersion.
+    """
     constant = torch.lgamma(counts + 1)
     if dispersion is None:
         return counts * mean.log() - mean - constant
