@@ -58,7 +58,7 @@ class Source:
     table: SingleTable | None = None
     options: TableOptions = field(default_factory=TableOptions)
     is_part: bool = False
-    """Whether this is less than a whole hub, so that other sources may continue its models."""
+    """Whether this is less than a whole hub, so that its models may be in other sources too."""
     unreadable: Sequence[str] = ()
     """Why each file of a plain folder was left out. Only the folder's first table has these."""
 

@@ -33,9 +33,9 @@ class Layout:
     known: Mapping[str, frozenset[str]] = field(default_factory=dict)
     """The values that a column is declared to take."""
     period: Period | None = None
-    """Where two dates stand in for a horizon column, the period that a horizon counts."""
+    """The period that horizons count, if they come from two dates and have no column."""
     stand_ins: Mapping[str, str] = field(default_factory=dict)
-    """Columns of dates that some rounds have in place of the cutoff or target date, and which."""
+    """Maps a column that some rounds use for the cutoff or target date to the usual column."""
     undated_rounds: frozenset[str] = frozenset()
     """The cutoffs of the rounds that ask for a horizon but no target date, though others do."""
 

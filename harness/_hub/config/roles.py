@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 _BASELINES = (r"(.*-)?baseline", r".*baseline", r".*baseline.*")
-"""From the surest name to the least sure."""
+"""Patterns for a baseline's name, from the most certain to the least."""
 _HUB_TEAM = re.compile(r"[^-]*hub[^-]*-.*|.*-.*hub.*", re.IGNORECASE)
 
 

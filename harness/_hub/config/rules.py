@@ -80,7 +80,7 @@ class OutputType:
     minimum: float = -math.inf
     maximum: float = math.inf
     sampling: Sampling | None = None
-    """None for all but samples, and for those before schema v3, which listed their ids."""
+    """None for other output types, and for samples before schema v3, which listed their ids."""
 
 
 @dataclass(frozen=True)

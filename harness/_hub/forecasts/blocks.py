@@ -30,7 +30,7 @@ _SUM_TOLERANCE = 0.0101
 
 
 DRAWS = "draws"
-"""A key of samples, equal for forecasts whose draws have the same ids, and so may be joint."""
+"""A key of sample blocks. Forecasts with the same sample ids share its value, and may be joint."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Block:
     problem: Reason | None = None
     """Why these forecasts cannot be used; such a block has no values."""
     detail: str = ""
-    """What completes the problem's phrase."""
+    """Text that is shown after the problem's phrase; see `Reason.phrase`."""
     dips: bool = False
     """Whether these quantiles are out of order, by too little to matter."""
     sample_ids: Coded | None = None

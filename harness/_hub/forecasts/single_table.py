@@ -91,7 +91,7 @@ class LongTable:
     model: str
     """Whose forecasts they are, if the table has no model column."""
     asked: ForecastColumns
-    """The roles that the user gave, on which any advice builds."""
+    """The roles that the user gave. Suggested commands add to these."""
     as_points: bool
 
     def understand(self, table: pa.Table, columns: ForecastColumns) -> SingleTable:

@@ -21,7 +21,7 @@ _DATE = re.compile(r"(?<!\d)(?:19|20)\d\d(-?)[01]\d\1[0-3]\d(?!\d)")
 _SEASON = re.compile(r"(?:19|20)\d\d(?:[-_]W?\d+)?")
 
 FileRole = Literal["given", "observed", "time-series", "oracle-output", "other"]
-"""Why a table is looked at. `observed` is that column of a table of forecasts."""
+"""How a table came to be a candidate. `observed` means a forecast table's own observations."""
 
 
 @dataclass(frozen=True)
