@@ -15,18 +15,12 @@ from harness._backtest.replay import Replay
 from harness._backtest.tasks import Task
 from harness._backtest.timeline import Timeline
 from harness._base.digest import digest
-from harness._hub.write import LONGEST_TARGET_ID, Columns, HubSpec, RoundRequest
-from harness._observations.calendar import DAYS, Period, RoundCalendar
+from harness._hub.write import Columns, HubSpec, RoundRequest
+from harness._observations.calendar import DAYS, RoundCalendar
+from harness._observations.target_id import target_id
 from harness._plugins.output import Output
 from harness._sources.catalog import COVID_COUNTS, SOURCES
 from harness._sources.load import SIMULATED
-
-_TARGET_PREFIXES = {"daily": "day", "weekly": "wk", "monthly": "month"}
-
-
-def target_id(period: Period, name: str) -> str:
-    """What a hub that harness writes calls its target, such as `wk inc cases`."""
-    return f"{_TARGET_PREFIXES[period]} inc {name}"[:LONGEST_TARGET_ID].rstrip()
 
 
 @dataclass(frozen=True)

@@ -95,7 +95,7 @@ class Replay:
         for name in step_ahead_targets(self.hub):
             if name not in timeline.signal_names and (origin := self._other_target(name)):
                 covariates[name] = Covariate(origin, name, series.to_series())
-                log.info("history.signals gains the hub's target '%s'.", name)
+                log.info("Models can also see the hub's target '%s', in history.signals.", name)
         return replace(timeline, covariates=covariates)
 
     def _other_target(self, name: str) -> Observations | None:

@@ -43,7 +43,8 @@ def parse_names(values: str | float | Iterable[object] | None) -> list[str]:
     if isinstance(values, str | int | float):
         values = [values]
     texts = () if values is None else map(str, values)
-    return list(dict.fromkeys(name.strip() for text in texts for name in text.split(",") if name))
+    names = (name.strip() for text in texts for name in text.split(","))
+    return list(dict.fromkeys(name for name in names if name))
 
 
 def parse_horizons(value: str | int | Iterable[int]) -> tuple[int, ...]:

@@ -13,6 +13,7 @@ from harness._plugins.output import Output
 # Format 1 has neither dependencies nor samples.
 _FORMATS = (b"harness-run 1\n", b"harness-run 2\n")
 _ARRAYS = ("values", "samples")
+_LOG_END_CHARACTERS = 2000  # enough for a traceback
 
 Status = Literal["ok", "failed", "skipped"]
 
@@ -38,6 +39,11 @@ class Outcome:
     cpu_seconds: float = 0.0
     memory_mb: float = 0.0
     dependencies: Dependencies | None = None
+
+    @property
+    def log_end(self) -> str:
+        """The end of the log, which has the error of a failed run."""
+        return self.log[-_LOG_END_CHARACTERS:]
 
     def encode(self) -> bytes:
         """The outcome as bytes in the format of the caches, with the arrays as float64."""

@@ -16,7 +16,6 @@ import pyarrow.parquet as pq
 from harness._hub.config.roles import is_designated
 from harness._observations.calendar import RoundCalendar
 
-LONGEST_TARGET_ID = 30
 TIME_SERIES = "target-data/time-series.parquet"
 ORACLE = "target-data/oracle-output.parquet"
 LOCATIONS = "auxiliary-data/locations.csv"

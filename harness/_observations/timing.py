@@ -27,6 +27,8 @@ _NEARLY_ALL = 0.9
 # A release cannot come over a week before its period's date, but a few slips are allowed.
 _MOST_TOO_EARLY = 0.01
 _WEEK = np.timedelta64(7, "D")
+# A date that follows its numbered period by at most this many weeks, or months, may be a release's.
+_MOST_PERIODS_LATE = 8
 _TO_LAST_DAY = np.timedelta64(6, "D")  # from the first day of a week
 
 
@@ -140,7 +142,7 @@ def _follows_closely(table: Table, column: str, others: list[str]) -> bool:
     for found in numbered.possible_columns(table, others):
         if periods := _numbered(table, found):
             lags = periods.lags(days)
-            if (lags > 0).mean() > 0.5 and (lags <= _LONGEST_LAG / _WEEK).all():
+            if (lags > 0).mean() > 0.5 and (lags <= _MOST_PERIODS_LATE).all():
                 return True
     return False
 
@@ -213,7 +215,7 @@ def _from_parts(table: Table, parts: list[str]) -> np.ndarray:
 
 
 def _from_dates(table: Table, column: str) -> Timing:
-    if numbered.names_weeks(column) and numbered.holds_numbers(table, column):
+    if numbered.names_weeks(column) and numbered.holds_period_numbers(table, column):
         years = [other for other in table.columns if numbered.holds_years(table, other)]
         raise Unsettled(
             f"{table.name}: {quoted(column)} holds week numbers without their year.",
@@ -263,7 +265,7 @@ def _open_weeks(table: Table, column: str, days: np.ndarray) -> bool:
         if other != column and numbered.names_weeks(other):
             if labels := numbered.in_one_column(table, other):
                 numbers = labels.numbers
-            elif numbered.holds_numbers(table, other):
+            elif numbered.holds_period_numbers(table, other):
                 numbers = numbered.cell_numbers(table, other)
             else:
                 continue

@@ -23,8 +23,6 @@ _MOST_PERIODS = 52
 _DRAWS_NOW = 1000
 # A past forecast gives only ranges, and there are many of them, so fewer paths will do.
 _DRAWS_IN_TESTS = 400
-# How much of a failed run's log is shown. Its end has the error.
-_LOG_CHARACTERS = 2000
 
 
 @dataclass(frozen=True)
@@ -73,7 +71,7 @@ def run_model(
         outcome = run.outcome if run else node.verdict
         assert outcome is not None
         if outcome.log:
-            log.info("%s", outcome.log[-_LOG_CHARACTERS:])
+            log.info("%s", outcome.log_end)
         raise HarnessError(
             f"{model} gave no forecast. {outcome.reason}",
             "Give more data, or choose another --model from `harness list`.",

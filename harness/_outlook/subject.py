@@ -24,6 +24,9 @@ _MOST_UNREPORTED = 0.05
 # A series whose ratio to the sum of the others is usually in this range may be their total, with
 # some cases of unknown location added. Adding up all the series would then count most cases twice.
 _NEAR_THE_SUM = (0.9, 1.25)
+# A correction makes a count negative now and then. A series that is negative at least this many
+# times, and in over this share of its reports, is a difference such as excess deaths.
+_FEWEST_NEGATIVES, _MOST_NEGATIVE_SHARE = 3, 0.2
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Subject:
         keys: the location and strata of each series in the table, totals first.
         totals: the parts of each total. A total that the outlook adds itself is not in `keys`.
         headline: the series that stands for the whole table, if one does. It comes first.
-        notes: what a reader must be told about the totals.
+        notes: what a reader must be told about the totals, and about negative values.
     """
 
     setup: LoadedTask
@@ -49,9 +52,10 @@ class Subject:
         timeline = setup.timeline
         values, keys = timeline.truth(), timeline.dataset.keys
         _check_size(values, timeline.calendar)
+        _check_signs(values)
         is_count = timeline.dataset.signals[timeline.target].unit == "count"
         totals = find_totals(values, keys) if is_count else {}
-        notes = _notes_on_totals(values, totals)
+        notes = [*_notes_on_totals(values, totals), *_notes_on_corrections(values)]
         parts = [name for name in timeline.locations if name not in totals]
         total_in_name_only = [
             name for name in parts if plain_name(keys["location"][name]) in _NAMES_OF_TOTALS
@@ -144,6 +148,30 @@ def _check_size(values: pd.DataFrame, calendar: Calendar) -> None:
         )
     if values.empty:
         raise HarnessError(f"The data has no whole {calendar.unit}.", "Give a longer history.")
+
+
+def _check_signs(values: pd.DataFrame) -> None:
+    """Refuse series that are often negative, since an outlook never goes below zero."""
+    negatives = (values < 0).sum()
+    is_often = (negatives >= _FEWEST_NEGATIVES) & (
+        negatives > _MOST_NEGATIVE_SHARE * values.count()
+    )
+    if names := list(values.columns[is_often]):
+        raise HarnessError(
+            f"The values of {listed(names)} are often negative ({negatives[names[0]]:,} times for "
+            f"{names[0]}), and an outlook cannot forecast below zero.",
+            "Give a quantity that is never negative, such as deaths in place of excess deaths. If "
+            "a negative number marks a missing value, name it with --missing.",
+        )
+
+
+def _notes_on_corrections(values: pd.DataFrame) -> list[str]:
+    if not (negatives := int((values < 0).to_numpy().sum())):
+        return []
+    return [
+        f"The data has {counted(negatives, 'negative value')}. A negative value is taken for a "
+        "correction, so no forecast goes below zero."
+    ]
 
 
 def _may_be_added_up(values: pd.DataFrame) -> bool:

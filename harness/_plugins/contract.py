@@ -36,7 +36,8 @@ class History:
             ended, expiry), with dates after the cutoff blanked, or None.
         adjacency: a row per ordered pair of neighbours (location, neighbor), or None.
         releases: the target as each earlier release showed it (as_of, date, location, value),
-            for the last 120 days before each release, or None where the data has no releases.
+            or None where the data has no releases. Each covers the 120 days before it, or 370 for
+            monthly data. Releases are thinned so that they are at least four days apart.
         wider: the same history over every location that may be used for training, where the
             task forecasts only some of them; otherwise None.
         members: for an ensemble, its members' forecasts; otherwise None.
@@ -151,7 +152,7 @@ class MemberForecasts:
     Attributes:
         models: the members' names.
         cutoffs: ascending; the last is the request's. Earlier ones are a hub's earlier rounds,
-            and otherwise a week apart.
+            and otherwise a week apart, or a month apart for monthly data.
         target_dates: cutoff x step, as datetime64. The truth is known for those that are rows of
             `history.target`.
         quantiles: model x cutoff x location x step x level; NaN for a point-only member.

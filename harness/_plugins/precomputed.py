@@ -1,12 +1,15 @@
 """Forecasts that were made elsewhere, read from a folder of tables."""
 
 import datetime as dt
+import os
 import re
 from pathlib import Path
 
 import numpy as np
 
 from harness._base.errors import HarnessError, listed
+from harness._observations.calendar import Calendar
+from harness._observations.target_id import target_id
 from harness._plugins.contract import Forecast, History, Request
 from harness._plugins.long_forecast import column, steps_holding, steps_of, to_forecast
 from harness._plugins.output import NoForecast
@@ -50,7 +53,7 @@ class Files:
         try:
             return self._forecast(history, request)
         except HarnessError as error:
-            problem = error.problem.replace(f"{self._folder.parent}/", "")
+            problem = error.problem.replace(f"{self._folder.parent}{os.sep}", "")
             raise HarnessError(problem, error.hint) from error
 
     def read(self, path: Path) -> tuple[Table, np.ndarray]:
@@ -109,8 +112,8 @@ class Files:
     def _on_target(self, table: Table, history: History) -> Table:
         if (name := table.find("target")) is None:
             return table
-        unit = {1: "day", 7: "wk", 30: "month"}[history.period_days]
-        own = [history.target_name, f"{unit} inc {history.target_name}"]
+        period = Calendar.of(history.period_days, history.target.index[-1].date()).period
+        own = [history.target_name, target_id(period, history.target_name)]
         codes, texts = table.labels(name)
         return table.take(np.isin(texts, [self._target] if self._target else own)[codes])
 

@@ -15,6 +15,7 @@ from harness._report.document import (
     Preformatted,
     TableBlock,
 )
+from harness._report.ranks import ranks
 from harness._report.wording import fixed, numbers, shares
 from harness._scoring.averages import POINT_METRICS
 from harness._scoring.evaluation import Evaluation
@@ -117,8 +118,10 @@ def _ranking(evaluation: Evaluation, table: pd.DataFrame, groups: list[str]) -> 
     is_ranked = table["participation"] >= RANKED_PARTICIPATION
     if is_ranked.any():
         rows = table[is_ranked]
-        skill = rows.groupby(groups, dropna=False)[relative] if groups else rows[relative]
-        rows = rows.assign(rank=skill.rank(method="min").astype("Int64"))
+        if groups:
+            rows = rows.assign(rank=rows.groupby(groups, dropna=False)[relative].transform(ranks))
+        else:
+            rows = rows.assign(rank=ranks(rows[relative]))
         yield _score_table(rows, [*groups, "rank", "model"], scores, spare)
     if not is_ranked.all():
         yield Paragraph(

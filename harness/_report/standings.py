@@ -13,6 +13,7 @@ from harness._base.errors import listed
 from harness._hub.manifest import Entrant, Manifest
 from harness._report.absurdities import ABSURD_FACTOR, absurdities
 from harness._report.intervals import coverages
+from harness._report.ranks import ranks
 from harness._report.slices import Slices
 from harness._report.wording import change, metric_name
 from harness._scoring import compare
@@ -193,10 +194,8 @@ class Standings:
             others = replace(self.evaluation, frame=self.evaluation.frame[fair]).summary()
             places = others.set_index("model").reindex(index=table["model"], columns=_PLACINGS)
             table = table.assign(**{name: places[name].to_numpy(float) for name in _PLACINGS})
-        # Rounded, so that equal forecasts tie whatever order their scores were added in.
-        skill = table[self.relative].map(lambda value: float(f"{value:.12g}"))
         is_ranked = (table["participation"] >= RANKED_PARTICIPATION) & ~table["leaks"]
-        table = table.assign(rank=skill.where(is_ranked).rank(method="min").astype("Int64"))
+        table = table.assign(rank=ranks(table[self.relative].where(is_ranked)))
         return table.sort_values(["leaks", "rank"], kind="stable", ignore_index=True)
 
 

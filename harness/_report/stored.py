@@ -18,6 +18,7 @@ from harness._hub.config.selection import Selection
 from harness._hub.legacy_hub import is_any_hub, open_hub
 from harness._hub.manifest import MANIFEST_FILE, Manifest, read_manifest
 from harness._hub.remote import hub_folder
+from harness._scoring.field import NothingSelected
 from harness._scoring.options import parse_exclusions
 from harness._scoring.pipeline import Evaluation, NothingToScore, ScoreOptions, evaluate
 
@@ -201,9 +202,7 @@ def _evaluated(sources: Sequence[Path | pd.DataFrame | Hub], options: ScoreOptio
     for kind in kinds:
         try:
             return evaluate(sources, replace(options, output_type=kind))[0]
-        except HarnessError as error:
-            if not error.problem.startswith(("Unknown output type", "No forecasts in")):
-                raise
+        except NothingSelected as error:
             errors.append(error)
     raise NothingToScore(errors[0].problem, errors[0].hint)
 

@@ -41,6 +41,10 @@ class NothingToScore(HarnessError):
     """No forecast was selected, or none could be matched with an observation."""
 
 
+class NothingSelected(NothingToScore):
+    """The sources have no forecast of the output type, cutoffs or horizons that were asked for."""
+
+
 class Field:
     """The models to compare. Where several hubs have a model of one name, the first is taken."""
 
@@ -188,19 +192,22 @@ class Field:
                     seen["output type"].add(block.output_type)
                     for name, column in (("cutoff", layout.cutoff), ("horizon", layout.horizon)):
                         seen[name].update(filter(None, block.keys[column].used() if column else ()))
-        for kind, wanted in (
-            ("target", self.selection.target),
-            ("output type", self.options.output_type),
-        ):
-            if wanted and wanted not in seen[kind]:
-                return unknown(kind, wanted, sorted(filter(None, seen[kind])), "these forecasts")
+        targets, output_types = sorted(filter(None, seen["target"])), sorted(seen["output type"])
+        target, output_type = self.selection.target, self.options.output_type
+        if target and target not in targets:
+            return unknown("target", target, targets, "these forecasts")
+        if output_type and output_type not in output_types:
+            error = unknown(
+                "output type", output_type, filter(None, output_types), "these forecasts"
+            )
+            return NothingSelected(error.problem, error.hint)
         cutoffs, horizons = sorted(seen["cutoff"]), sorted(seen["horizon"], key=int)
         hints = []
         if cutoffs:
             hints.append(f"Cutoffs run from {cutoffs[0]} to {cutoffs[-1]}.")
         if horizons:
             hints.append(f"The horizons are {listed(horizons, 30)}.")
-        return NothingToScore(
+        return NothingSelected(
             f"No forecasts in {self.main.name} match the options.", " ".join(hints)
         )
 

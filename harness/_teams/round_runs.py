@@ -19,8 +19,6 @@ from harness._teams.distributions import DRAWS, Distribution
 
 _PERIODS_SHOWN = 60
 """How much history the rule of a derived target gets: more than a year of weeks."""
-_LOG_CHARACTERS_SHOWN = 2000
-"""How much of the end of a failed run's log is shown: enough for a traceback."""
 
 
 class RunFailed(HarnessError):
@@ -139,7 +137,7 @@ class RoundRuns:
             return output
         outcome = run.outcome if run else node.verdict
         assert outcome is not None
-        log.info("%s", outcome.log[-_LOG_CHARACTERS_SHOWN:])
+        log.info("%s", outcome.log_end)
         raise RunFailed(f"{self.name} gave no forecast. {outcome.reason}")
 
 

@@ -288,3 +288,17 @@ def test_files_as_agencies_publish_them(shared, name, options):
     ordered = rows[["lower_95", "lower_50", "median", "upper_50", "upper_95"]].to_numpy()
     assert len(rows) and (np.diff(ordered) >= 0).all()
     assert rows.attrs["paths"][0].stat().st_size < 2_000_000
+
+
+def test_a_series_that_is_often_negative_is_refused():
+    excess = growing({"North": 0, "South": 0})
+    excess["South"] = np.round(80 * np.sin(np.arange(len(excess)) / 4))
+    with pytest.raises(harness.HarnessError, match=r"South are often negative.*below zero"):
+        quick_outlook(long(excess))
+    assert not Path("outlook").exists()
+
+
+def test_a_negative_correction_is_mentioned_on_the_page():
+    wide = growing(RATES)
+    wide.iloc[0, 0] = -4
+    assert "1 negative value." in page(quick_outlook(long(wide)))

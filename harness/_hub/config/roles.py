@@ -1,7 +1,7 @@
 """Which of a hub's models are its baselines, its ensembles and its designated models."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 _BASELINES = (r"(.*-)?baseline", r".*baseline", r".*baseline.*")
@@ -34,6 +34,29 @@ def is_hub_ensemble(model: str, metadata: Mapping[str, Any]) -> bool:
     return is_named_so and (
         bool(_HUB_TEAM.fullmatch(model)) or model.lower().startswith("ensemble")
     )
+
+
+def hub_ensembles(
+    models: Sequence[str],
+    metadata_of: Callable[[str], Mapping[str, Any]],
+    baseline: str | None = None,
+) -> list[str]:
+    """The models that combine the others. The one that is most likely the hub's own comes first.
+
+    That has to be guessed, since teams also combine the hub's models, and a hub may have several.
+    """
+    # A hub runs its baseline and its ensemble under one team's name.
+    hub_team = (baseline or find_baseline(models) or "").partition("-")[0]
+    of_the_hub = [model for model in models if model.startswith(f"{hub_team}-")]
+    declared = [model for model in models if is_hub_ensemble(model, metadata_of(model))]
+    likeliest_first = [
+        # The shortest name is the main one: `Hub-ensemble`, before `Hub-trained_ensemble`.
+        *sorted((model for model in of_the_hub if "ensemble" in model.lower()), key=len),
+        *(model for model in declared if model in of_the_hub),
+        *(model for model in declared if model.lower().endswith("-ensemble")),
+        *declared,
+    ]
+    return list(dict.fromkeys(likeliest_first))
 
 
 def is_designated(metadata: Mapping[str, Any]) -> bool:

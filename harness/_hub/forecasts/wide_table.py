@@ -37,7 +37,7 @@ class _Meaning:
 
 def is_wide(present: list[str], columns: ForecastColumns) -> bool:
     """Whether the columns' roles or names show that a row holds several values."""
-    if any(role in POINT_ROLES or level_of(role) for role in columns.given.values()):
+    if any(role in POINT_ROLES or level_of(role) is not None for role in columns.given.values()):
         return True
     free = [name for name in present if name not in columns.given]
     levels = [name for name in free if _END.fullmatch(name) or _LEVEL.fullmatch(name)]
@@ -142,7 +142,7 @@ class WideTable:
                 level = interval_level(end["side"], float(end["number"]))
                 meanings[name] = _Meaning(end["model"] or "", "quantile", level)
         for name, role in self._columns.given.items():
-            if given_level := level_of(role):
+            if (given_level := level_of(role)) is not None:
                 meanings[self._by_plain_name[name]] = _Meaning("", "quantile", given_level)
         return meanings
 

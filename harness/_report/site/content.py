@@ -3,9 +3,10 @@
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
-from harness._hub.config.roles import find_baseline, is_baseline, is_hub_ensemble
+from harness._hub.config.roles import hub_ensembles, is_baseline
 from harness._report.site.board import board_files
 from harness._report.site.cards import metadata_of
 from harness._report.site.open_round import history_alone, open_round_files
@@ -61,16 +62,6 @@ def _best_first(view: SiteView, models: Sequence[str]) -> list[str]:
 
 
 def _ensemble(view: SiteView, models: Sequence[str]) -> str | None:
-    """The model that is most likely the hub's own ensemble, or None.
-
-    It has to be guessed, since teams also combine the hub's models, and a hub may have several.
-    """
-    baseline = view.field.options.baseline or find_baseline(models) or ""
-    hub_team = baseline.partition("-")[0]
-    by_name = f"{hub_team}-ensemble"
-    if by_name in models:
-        return by_name
-    ensembles = [model for model in models if is_hub_ensemble(model, metadata_of(view, model))]
-    of_the_hub = [model for model in ensembles if model.partition("-")[0] == hub_team]
-    named_so = [model for model in ensembles if model.lower().endswith("-ensemble")]
-    return next(iter(of_the_hub or named_so or ensembles), None)
+    """The model that is most likely the hub's own ensemble, or None."""
+    ensembles = hub_ensembles(models, partial(metadata_of, view), view.field.options.baseline)
+    return ensembles[0] if ensembles else None

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from harness._report.ranks import ranks
 from harness._report.suite.results import SuiteResults, TaskScore
 
 _RESAMPLES = 10_000
@@ -34,8 +35,7 @@ class Ranking:
         overall = geometric_mean(relative)
         low, high = resampled_interval(relative)
         columns = {
-            # Rounded, so that equal scores tie whatever order they were added in.
-            "rank": overall.map(lambda value: float(f"{value:.10g}")).rank(method="min"),
+            "rank": ranks(overall),
             "tasks": (participation > 0).sum(),
             "relative_wis": overall,
             "relative_wis_low": low,

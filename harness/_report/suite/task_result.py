@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from harness._hub.config.hub import Hub
-from harness._hub.config.roles import find_baseline, is_baseline, is_hub_ensemble
+from harness._hub.config.roles import hub_ensembles, is_baseline
 from harness._hub.manifest import Entrant
 from harness._report.leaderboard.absences import absences
 from harness._report.standings import MARKS, was_seen
@@ -104,7 +103,7 @@ def team_scores(stored: Stored, cache: Path) -> dict[str, TeamScore]:
         return {}
     relative = grid.relative_wis()
     teams = [team for team in teams if grid.made.loc[team].any()]
-    ensembles = _ensembles(hub, teams)
+    ensembles = hub_ensembles(teams, hub.model_metadata)
     others = [team for team in teams if team not in ensembles and not is_baseline(team)]
     chosen = {
         "ensemble": next(iter(ensembles), None),
@@ -115,15 +114,6 @@ def team_scores(stored: Stored, cache: Path) -> dict[str, TeamScore]:
         for role, team in chosen.items()
         if team
     }
-
-
-def _ensembles(hub: Hub, teams: list[str]) -> list[str]:
-    """The models that combine the others. First comes the one that the hub itself publishes."""
-    # A hub runs its baseline and its ensemble under one team's name.
-    hub_team = (find_baseline(teams) or "").partition("-")[0]
-    own = [team for team in teams if team.startswith(f"{hub_team}-") and "ensemble" in team.lower()]
-    declared = [team for team in teams if is_hub_ensemble(team, hub.model_metadata(team))]
-    return [*sorted(own, key=len), *declared]
 
 
 def _grid(

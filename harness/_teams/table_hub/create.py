@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from harness._api.task_text import toml_section
-from harness._backtest.loaded_task import LoadedTask, target_id
+from harness._backtest.loaded_task import LoadedTask
 from harness._backtest.loading import load
 from harness._backtest.publish import locations_csv
 from harness._backtest.tasks import Task
@@ -21,6 +21,7 @@ from harness._hub import write
 from harness._hub.config.extend import TASKS_FILE
 from harness._observations.calendar import WEEKDAYS
 from harness._observations.layouts import DEFAULT_TARGET
+from harness._observations.target_id import target_id
 from harness._observations.totals import find_totals
 from harness._teams.table_hub import schedule
 from harness._teams.table_hub.archive import Archive
@@ -190,12 +191,15 @@ class NewHub:
 
     def _example(self, round_: dt.date) -> str:
         """A valid forecast file for one series and one horizon, as an indented block."""
-        last, asked = self.table.values().iloc[-1], self.spec.rounds[round_]
+        observed, asked = self.table.values(), self.spec.rounds[round_]
+        last = observed.iloc[-1]
         spec = replace(self.spec, rounds={round_: replace(asked, horizons=asked.horizons[:1])})
         # From about half of the last value to one and a half times it.
-        values = np.sort((last["value"] * (0.5 + np.array(asked.levels))).round())
+        values = np.sort(last["value"] * (0.5 + np.array(asked.levels)))
+        if (observed["value"] % 1 == 0).all():
+            values = values.round()
         rows = write.forecast_table(spec, round_, [last["location"]], values[None, None])
-        text = rows.to_pandas().to_csv(index=False, float_format="%.15g")
+        text = rows.to_pandas().to_csv(index=False, float_format="%.12g")
         return "\n".join(f"    {one_line(line)}" for line in text.splitlines())
 
 

@@ -43,6 +43,14 @@ def test_a_column_inside_every_interval_is_the_median(tmp_path, name, digits):
     assert "is the median" in table.attrs["notes"][-1]
 
 
+def test_a_column_may_be_named_as_level_zero():
+    wide = WIDE.assign(least=WIDE["lower_90"] - 1)
+    lowest = LONG[LONG["quantile"] == 0.05].assign(
+        quantile=0.0, value=lambda rows: rows["value"] - 1
+    )
+    assert_same(scored(wide, forecast_column="q0.0=least"), pd.concat([LONG, lowest]))
+
+
 def test_between_two_such_columns_the_user_chooses():
     wide = WIDE.rename(columns={"median": "pred"}).assign(fit=WIDE["upper_50"] - 0.001)
     first, second = advice(wide)

@@ -83,6 +83,13 @@ def test_the_readmes_example_is_a_valid_file(hub, folder):
     assert harness.validate("model-output/acme-drift").empty
 
 
+def test_the_readmes_example_keeps_the_decimals_of_a_rate(folder, monkeypatch):
+    set_today(monkeypatch, "2024-01-02")
+    counts(0.03, "2023-12-30").to_csv("../rates.csv", index=False)
+    harness.init(data="../rates.csv", series_column="Age group")
+    assert ",quantile,0.5,0.03\n" in Path("README.md").read_text()
+
+
 def test_a_wide_table_names_the_target_after_its_file_and_shows_a_total(
     folder, monkeypatch, caplog
 ):
