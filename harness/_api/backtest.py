@@ -144,6 +144,8 @@ def _is_inside(out: Path, hub: Hub) -> bool:
 
     The root of a hub with a harness.toml is allowed, since such a hub keeps its own leaderboards.
     """
-    is_home = (hub.path / "harness.toml").is_file() and hub.model_output_dir.name != "forecasts"
+    keeps_own_leaderboards = (
+        hub.path / "harness.toml"
+    ).is_file() and hub.model_output_dir.name != "forecasts"
     out, root = out.resolve(), hub.path.resolve()
-    return out.is_relative_to(root) and not (is_home and out == root)
+    return out.is_relative_to(root) and not (keeps_own_leaderboards and out == root)

@@ -75,7 +75,7 @@ def show_data(
     if chosen.settings.hub and "task" not in options:
         found = _hub_target(with_hub_at_hand(chosen, data_dir).settings)
         if chosen.settings.period not in (None, found.calendar.period):
-            chosen.cannot_obey(["period"], f"the hub's target is {found.calendar.period}")
+            chosen.refuse_or_warn(["period"], f"the hub's target is {found.calendar.period}")
         timeline = Timeline(found, found.target, found.calendar, list(found.series.index))
     else:
         timeline = load(chosen, data_dir, expected=Expected(any_target=True)).timeline

@@ -37,9 +37,9 @@ def history(
         options: those of `backtest` that change the task or say how to read its data.
     """
     chosen = choose_task(task, data, hub, target=target, **options)
-    chosen.refuse(["baseline", "exclude"], "nothing is scored here")
+    chosen.refuse_if_given(["baseline", "exclude"], "nothing is scored here")
     if cutoff is not None:
-        chosen.refuse(["cutoffs", "start", "end"], "`cutoff` gives the date")
+        chosen.refuse_if_given(["cutoffs", "start", "end"], "`cutoff` gives the date")
     setup, settings = load(chosen, data_dir), chosen.settings
     day = optional_date(cutoff, "cutoff")
     if day is None:

@@ -111,7 +111,7 @@ class Deadlines:
         extended = [
             cutoff
             for cutoff, day in seen.items()
-            if self.deadline(cutoff) < day == self.known_on(cutoff)
+            if day > self.deadline(cutoff) and day == self.known_on(cutoff)
         ]
         if extended:
             notes.append(

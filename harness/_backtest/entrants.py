@@ -61,7 +61,7 @@ def choose_entrants(
     )
 
 
-def is_home(hub: Hub) -> bool:
+def is_working_folder(hub: Hub) -> bool:
     """Whether the working folder is the hub's own, as it is for its maintainer."""
     return hub.path.resolve() == Path.cwd().resolve()
 
@@ -76,7 +76,7 @@ def ranked_teams(setup: LoadedTask, registry: Registry) -> list[str]:
     if setup.replay is None:
         return []
     hub = setup.replay.hub
-    if not is_home(hub):
+    if not is_working_folder(hub):
         return setup.replay.teams
     scored = {file.model for file in hub.model_files() if file.date in setup.cutoffs}
     return [name for name in setup.replay.teams if name in scored or name not in registry.ids]

@@ -9,7 +9,7 @@ import numpy as np
 
 from harness._backtest.cutoffs import Choices, NoCutoff, Schedule, default_bounds
 from harness._backtest.deadlines import Deadlines
-from harness._backtest.entrants import is_home
+from harness._backtest.entrants import is_working_folder
 from harness._backtest.further_data import with_further_data
 from harness._backtest.hub_at_hand import chosen_rounds, with_hub_at_hand
 from harness._backtest.loaded_task import LoadedTask
@@ -72,7 +72,7 @@ def load(
     elif settings.data is not None:
         dataset = read_observations(settings.data, settings.table_options, expected)
     else:
-        task.cannot_obey(
+        task.refuse_or_warn(
             reading_keys(settings.reading),
             f"it says how to read a table, and task {task.name} has public sources",
             "Leave it out, or give your own table with --data.",
@@ -122,7 +122,7 @@ def _timeline(task: Task, dataset: Observations) -> Timeline:
     if settings.week_ends and (
         calendar.period == "monthly" or WEEKDAYS[calendar.week_ends] != settings.week_ends
     ):
-        task.cannot_obey(["week_ends"], "only days that `period` joins into weeks take it")
+        task.refuse_or_warn(["week_ends"], "only days that `period` joins into weeks take it")
     places = dataset.keys["location"]
     if strangers := {*settings.locations, *settings.exclude_locations} - set(places):
         raise unknown("location", min(strangers), places.unique(), where)
@@ -193,7 +193,7 @@ def _hub_rounds(setup: LoadedTask, replay: Replay, last_observed: dt.date) -> li
     """
     has_listed_dates = not isinstance(setup.task.settings.cutoffs, str)
     held = [] if has_listed_dates else replay.held_rounds
-    if held and is_home(replay.hub):
+    if held and is_working_folder(replay.hub):
         # A new hub's first forecasts cannot be scored yet. Until they can, its maintainer goes on
         # backtesting on all the declared rounds.
         first_target = setup.round_calendar.period_ends(held[0], setup.horizons[0]).item()

@@ -107,7 +107,7 @@ class Runner:
             for depth in sorted({node.depth for node in nodes}):
                 level = {node: node.cutoffs for node in nodes if node.depth == depth}
                 self._run(plan, level, self.rerun, advance)
-                self._run(plan, self._stale(plan, list(level)), rerun=True)
+                self._run(plan, self._spot_check(plan, list(level)), rerun=True)
         self._recent.clear()
         # Take the time after all the runs, so that the next spot check does not mistake files that
         # they wrote for changed inputs.
@@ -196,7 +196,7 @@ class Runner:
                 outcome = replace(outcome, status="failed", reason=reason, output=None)
             yield node, cutoff, outcome, key
 
-    def _stale(self, plan: Plan, nodes: Sequence[Node]) -> Cutoffs:
+    def _spot_check(self, plan: Plan, nodes: Sequence[Node]) -> Cutoffs:
         """Repeat some cached runs as a check, and return the cutoffs that must be run again.
 
         If a repeat differs from the cached forecast, all of that model's cached runs are stale.

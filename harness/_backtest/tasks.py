@@ -208,7 +208,7 @@ class Task:
     def output_name(self) -> str:
         return self.alias or self.name
 
-    def cannot_obey(self, keys: Iterable[str], reason: str, hint: str = "Leave it out.") -> None:
+    def refuse_or_warn(self, keys: Iterable[str], reason: str, hint: str = "Leave it out.") -> None:
         """Report that `keys` have no effect, for `reason`.
 
         A key that the call set is an error. A key from harness.toml only gets a warning, since one
@@ -219,12 +219,12 @@ class Task:
                 raise no_effect(flag_of(key), reason, hint)
             log.warning("Task %s: `%s` has no effect: %s.", self.name, key.rstrip("_"), reason)
 
-    def refuse(self, keys: Iterable[str], reason: str) -> None:
+    def refuse_if_given(self, keys: Iterable[str], reason: str) -> None:
         """Raise if the call set any of `keys`, which this command cannot obey.
 
         The same keys in harness.toml get no warning, because other commands obey them.
         """
-        self.cannot_obey((key for key in keys if key in self.given), reason)
+        self.refuse_or_warn((key for key in keys if key in self.given), reason)
 
 
 def reading_keys(reading: TableOptions) -> list[str]:

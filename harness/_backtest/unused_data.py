@@ -56,7 +56,7 @@ def review(
 
 
 def refuse_unused(task: Task, addition: Addition, models: Collection[str]) -> None:
-    task.cannot_obey(
+    task.refuse_or_warn(
         [addition.key],
         f"the forecasts of {listed(sorted(models))} are the same without {addition.given.label}",
         f"Leave it out, or run a model that uses it. {_WHO_USES[addition.key]}",

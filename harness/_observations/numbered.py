@@ -267,7 +267,7 @@ def find(table: Table, others: list[str]) -> Numbered | None:
     years += [column for column in columns.present(table, names.SEASONS) if column in others]
     for pattern in (names.WEEKS, names.MONTHS):
         for column in others:
-            if years and columns.is_called(column, pattern) and holds_numbers(table, column):
+            if years and columns.is_called(column, pattern) and holds_period_numbers(table, column):
                 stem = plain_name(column)[:3]  # MMWR_WEEK goes with MMWR_YEAR
                 year = max(years, key=lambda name: plain_name(name).startswith(stem))
                 return in_two_columns(table, year, column)
@@ -288,7 +288,7 @@ def possible_columns(table: Table, others: list[str]) -> list[list[str]]:
     """Each column, and each pair of a year and a number, whose cells could name periods."""
     singles = [[column] for column in others if in_one_column(table, column, chosen=True)]
     years = [column for column in others if holds_years(table, column)]
-    numbers = [column for column in others if holds_numbers(table, column)]
+    numbers = [column for column in others if holds_period_numbers(table, column)]
     numbers = [column for column in numbers if cell_numbers(table, column).max() <= 53]
     return singles + [[year, number] for year in years for number in numbers]
 
@@ -301,7 +301,7 @@ def holds_years(table: Table, column: str) -> bool:
     )
 
 
-def holds_numbers(table: Table, column: str) -> bool:
+def holds_period_numbers(table: Table, column: str) -> bool:
     """Whether the column holds weeks or months without their year."""
     numbers = [_number(text) for text in columns.written(table, column)]
     return sum(1 <= number <= 53 for number in numbers) > len(numbers) / 2
@@ -349,7 +349,7 @@ def in_one_column(table: Table, column: str, *, chosen: bool = False) -> Numbere
 
 
 def in_two_columns(table: Table, year: str, number: str) -> Numbered:
-    if holds_numbers(table, year) and not holds_numbers(table, number):
+    if holds_period_numbers(table, year) and not holds_period_numbers(table, number):
         year, number = number, year
     numbers = cell_numbers(table, number)
     named_months = any(_month(text.lower()) for text in columns.written(table, number)[:5])

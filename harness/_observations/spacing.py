@@ -231,20 +231,23 @@ def _check_lone_dates(records: Records, rows: np.ndarray, days: np.ndarray) -> N
         return
     gaps = np.diff(days).astype(np.int64)
     # The last and first gaps, and then those beside them, since two dates may share a slip.
-    for gap in dict.fromkeys((len(gaps) - 1, 0, len(gaps) - 2, 1)):
-        if gaps[gap] < max(_MONTHS_APART, _USUAL_GAPS_APART * np.median(gaps)):
+    outer_positions = dict.fromkeys((len(gaps) - 1, 0, len(gaps) - 2, 1))
+    for position in outer_positions:
+        gap = gaps[position]
+        if gap < max(_MONTHS_APART, _USUAL_GAPS_APART * np.median(gaps)):
             continue
-        is_late = gap >= len(gaps) / 2
-        lone = rows & ((records.timing.days > days[gap]) == is_late)
+        is_late = position >= len(gaps) / 2
+        lone = rows & ((records.timing.days > days[position]) == is_late)
         # After a summer's pause a new season starts with one date too, but for every series.
-        is_sparse = lone.sum() < 0.5 * rows.sum() / len(days) or np.median(gaps) == 1
-        years = gaps[gap] / 365.25
-        span = f"{years:.0f} years" if years >= 1.5 else f"{gaps[gap]} days"
+        rows_per_date = rows.sum() / len(days)
+        is_sparse = lone.sum() < rows_per_date / 2 or np.median(gaps) == 1
+        years = round(gap / 365.25)
+        span = f"{years} years" if years > 1 else f"{gap} days"
         problem = (
             f"{records.place(lone)}: {records.timing.days[lone][0]} is {span} "
             f"{'after' if is_late else 'before'} all the other dates."
         )
-        if gaps[gap] > _YEARS_APART or (is_sparse and is_late):
+        if gap > _YEARS_APART or (is_sparse and is_late):
             raise UnevenDates(
                 problem,
                 "If it is a mistake, leave it out with --where.",

@@ -26,12 +26,13 @@ def with_commands(
     read: Callable[[TableOptions], object],
 ) -> HarnessError:
     """`error`, with a command for each answer that works. Later questions are answered too."""
-    later: dict[str, None] = {}
-    trials = iter(range(_MOST_TRIALS))
+    further_problem, trials_left = "", _MOST_TRIALS
 
     def completed(answer: dict[str, Any], depth: int) -> list[dict[str, Any]]:
-        if depth > _MOST_QUESTIONS or next(trials, None) is None:
+        nonlocal further_problem, trials_left
+        if depth > _MOST_QUESTIONS or trials_left == 0:
             return []
+        trials_left -= 1
         try:
             read(replace(options, **answer))
         except Unsettled as question:
@@ -39,8 +40,8 @@ def with_commands(
             settled = set(answer) - {"where", "missing"}
             fresh = [more for more in question.answers if not settled & set(more)]
             found = [whole for more in fresh[:2] for whole in completed(answer | more, depth + 1)]
-            if found and not later:
-                later[question.problem] = None
+            if found and not further_problem:
+                further_problem = question.problem
             return found
         except HarnessError:
             return []
@@ -54,7 +55,7 @@ def with_commands(
     if len(found) > _MOST_SHOWN:
         found.sort(key=lambda answer: "where" in answer)
     if found:
-        lead = "\n".join([error.hint, *(f"Also: {problem}" for problem in later)])
+        lead = f"{error.hint}\nAlso: {further_problem}" if further_problem else error.hint
         error.hint = choices(lead, found)
         error.args = (error.problem, error.hint)
     return error

@@ -123,8 +123,9 @@ def _output_rows(
         name = column(table, "output_type_id", "quantile", "quantile_level")
         levels = np.round(table.take(rows).numbers(name), _LEVEL_DIGITS)
         position = pd.Index(np.round(request.quantiles, _LEVEL_DIGITS)).get_indexer(levels)
-        rows[rows] = position >= 0
-        return "quantiles", rows, position[position >= 0], len(request.quantiles)
+        is_requested = position >= 0
+        rows[np.flatnonzero(rows)[~is_requested]] = False
+        return "quantiles", rows, position[is_requested], len(request.quantiles)
     if (rows := wanted & (types == "sample")).any():
         draws, names = pd.factorize(
             table.take(rows).labels(column(table, "output_type_id", "sample", "sample_id"))[0]

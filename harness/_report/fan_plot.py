@@ -47,7 +47,7 @@ class FanChart(Figure):
 @dataclass(frozen=True)
 class Fans:
     table: pd.DataFrame
-    """By model, cutoff and date, a column per level. A point forecast stands at 0.5."""
+    """A row per model, cutoff and date, and a column per level. A point forecast has level 0.5."""
 
     @classmethod
     def of(cls, rows: pd.DataFrame, cutoff: str, date: str) -> "Fans":

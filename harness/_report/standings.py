@@ -22,7 +22,7 @@ from harness._scoring.evaluation import Evaluation
 from harness._scoring.summary import RANKED_PARTICIPATION
 
 _PLACINGS = ["mean_rank", "best_share"]
-"""What a model that leaks must not take from the others."""
+"""These columns leave out the models that see the future, which would displace the others."""
 MARKS = {
     "retrospective": (
         "retro",

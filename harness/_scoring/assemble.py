@@ -89,10 +89,7 @@ class Assembler:
             columns["point_only"] = np.array(is_point)[part_of]
         forecast, chosen = group_frame(keys, keys.columns)
         table = _ScoreTable(keys)
-        used = rank == rank[chosen][forecast]
-        if len(ranked) > 1:
-            model = keys["model"].array.codes
-            used &= (rank == 0) | ~np.isin(model, model[rank == 0])
+        used = _of_preferred_type(keys["model"].array.codes, rank, rank[chosen][forecast])
         has_problem = np.array([bool(part.problem) for part in parts])[part_of]
         if len(chosen) < len(keys):
             _borrow_points(columns, forecast, chosen, ~used & ~has_problem)
@@ -100,14 +97,7 @@ class Assembler:
         if used.sum() > len(chosen):
             chosen = self._settle_repeats(table, parts, columns, forecast, used)
         refused = chosen[has_problem[chosen]]
-        problems = [(part.problem, part.detail) for part in parts]
-        for reason, detail in dict.fromkeys(problems):
-            if reason:
-                is_alike = np.array([problem == (reason, detail) for problem in problems])
-                alike = refused[is_alike[part_of[refused]]]
-                table.count(keys["model"].iloc[alike], reason.phrase(detail))
-        is_unmatched = np.array([part.problem in UNMATCHED.values() for part in parts])
-        table.unmatched = keys.iloc[refused[is_unmatched[part_of[refused]]]]
+        _record_refusals(table, keys.iloc[refused], parts, part_of[refused])
         chosen = chosen[~has_problem[chosen]]
         frame = {name: keys[name].array[chosen] for name in keys}
         frame |= {name: columns.pop(name)[chosen] for name in list(columns)}
@@ -280,6 +270,36 @@ def _stacked_columns(parts: Sequence[Scored]) -> dict[str, np.ndarray]:
         pieces = [part.columns.get(name, np.broadcast_to(missing, len(part))) for part in parts]
         columns[name] = np.concatenate(pieces)
     return columns
+
+
+def _of_preferred_type(model: np.ndarray, rank: np.ndarray, best_rank: np.ndarray) -> np.ndarray:
+    """Mask the rows whose output type is the most preferred of those that their forecast has.
+
+    Each array has an entry for each row. `rank` is its output type's place in the order of
+    preference, and `best_rank` is the best place among the rows of the same model and unit.
+    """
+    is_preferred = rank == best_rank
+    if rank.any():
+        # A model that gives the first type at all is judged on that type alone.
+        is_first_type = rank == 0
+        is_preferred &= is_first_type | ~np.isin(model, model[is_first_type])
+    return is_preferred
+
+
+def _record_refusals(
+    table: _ScoreTable, refused: pd.DataFrame, parts: Sequence[Scored], part_of: np.ndarray
+) -> None:
+    """Count the `refused` forecasts by reason, and keep those that found no observation.
+
+    `part_of` has the position in `parts` of each of those forecasts.
+    """
+    problems = [(part.problem, part.detail) for part in parts]
+    for reason, detail in dict.fromkeys(problems):
+        if reason:
+            is_alike = np.array([problem == (reason, detail) for problem in problems])
+            table.count(refused["model"][is_alike[part_of]], reason.phrase(detail))
+    is_unmatched = np.array([part.problem in UNMATCHED.values() for part in parts])
+    table.unmatched = refused[is_unmatched[part_of]]
 
 
 def _borrow_points(

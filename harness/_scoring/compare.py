@@ -17,11 +17,11 @@ import numpy as np
 FEWEST_CUTOFFS = 3
 """With fewer cutoffs than this to resample, no interval is given."""
 FEWEST_CONCLUSIVE_CUTOFFS = 6
-"""Of two equal models, one wins five cutoffs out of five more than 5% of the time."""
+"""A clear lead needs this many. With five, one of two equal models wins all over 5% of the time."""
 ROUGH_BELOW_CUTOFFS = 10
 """With fewer cutoffs than this, a note warns that the intervals are rough."""
 _FAR_FEWER = 0.75
-"""A baseline with under this share of a model's cutoffs limits what is known of their ratio."""
+"""If the baseline has under this share of a model's cutoffs, its count sets the interval width."""
 _FEWEST_BLOCKS = 4
 """Resamples of fewer blocks than this are too much alike."""
 _EXACT_BELOW_PAIRS = 50

@@ -9,7 +9,7 @@ from harness._scoring.scores import Scores
 from harness._tables.grouping import group_frame
 
 _LARGE_SHARE = 0.2
-"""The national count of a season's peak week makes up about a twentieth of a hub's scores."""
+"""The share of a score that earns a note. A real national peak week makes up about a twentieth."""
 _TIMES_AN_EVEN_SHARE = 5
 """In a table of a few observations, each has a large share, and that is no news."""
 

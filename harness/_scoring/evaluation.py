@@ -24,7 +24,7 @@ class Evaluation(Scores):
     notes: tuple[str, ...] = ()
     """Sentences to show under the table. They include `left_out`, `gaps` and `warnings`."""
     warnings: tuple[str, ...] = ()
-    """Faults in the sources or the options: unreadable files, repaired codes, idle exclusions."""
+    """Unreadable files, repaired location codes, and --exclude rules that match nothing."""
     unreadable: tuple[str, ...] = ()
 
     @cached_property

@@ -87,7 +87,7 @@ class Field:
         records = (checkout.record for checkout in checkouts)
         return [f"The hub is {record.url} at commit {record.commit}." for record in records]
 
-    def shares(self, selection: Selection) -> Iterator[tuple[Source, Selection]]:
+    def selections_by_source(self, selection: Selection) -> Iterator[tuple[Source, Selection]]:
         """Yield each source, with `selection` narrowed to the models to read from that source."""
         taken: set[str] = set()
         for source in self.sources:
@@ -179,7 +179,7 @@ class Field:
         seen: dict[str, set[str]] = defaultdict(set)
         layout = self.main.layout
         jobs = []
-        for source, share in self.shares(Selection(models=self.selection.models)):
+        for source, share in self.selections_by_source(Selection(models=self.selection.models)):
             # A hub is not downloaded whole for the sake of a message.
             examples = at_hand(source.root, source.files)
             unread = set(source.files) - set(examples)
@@ -213,7 +213,9 @@ class Field:
 
     def _jobs(self, selection: Selection) -> list[Callable[[], Batch]]:
         return [
-            job for source, own in self.shares(selection) for job in source.jobs(own, self.main)
+            job
+            for source, own in self.selections_by_source(selection)
+            for job in source.jobs(own, self.main)
         ]
 
     def _target(self) -> str | None:

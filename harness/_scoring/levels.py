@@ -21,7 +21,7 @@ Ids = tuple[str, ...]
 MEDIAN_ONLY = ("0.5",)
 
 _FEWEST_FROM_THE_REST = 0.1
-"""If the other models made under this share of the forecasts, the busiest model is the field."""
+"""The busiest model's vote on levels is capped only if the rest made this share of forecasts."""
 
 
 @dataclass(frozen=True)

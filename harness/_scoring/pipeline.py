@@ -105,7 +105,7 @@ class _ScoringRun:
     def read(self, selection: Selection, chosen: Mapping[Kind, levels.Ids]) -> ScoredFiles:
         """Every source's scores, from the cache where it has them."""
         whole = ScoredFiles()
-        for source, share in self.field.shares(selection):
+        for source, share in self.field.selections_by_source(selection):
             cache = ScoreCache.of(self.field, source, share, (chosen, self.scorer.in_full))
             found = cache.get() if cache else None
             if found is None:

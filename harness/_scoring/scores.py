@@ -44,7 +44,7 @@ class Scores:
     layout: Layout
     options: ScoreOptions
     frame: pd.DataFrame
-    """The least that must be kept of each forecast; `column` gives the rest."""
+    """A row per forecast, with only the scores that must be stored. `column` derives the rest."""
     levels: tuple[float, ...]
     left_out: pd.DataFrame
     """The count `n` of forecasts left out, by `reason` and `model`."""

@@ -69,7 +69,7 @@ def attribute(
     """
     study = Study(options)
     if windows:
-        study.setup.task.refuse(
+        study.setup.task.refuse_if_given(
             ["cutoffs", "start", "end", "horizons"], "--windows gives the cutoffs and the horizons"
         )
     models = [study.submission(name) for name in dict.fromkeys(items(submissions))]
@@ -158,15 +158,17 @@ def _run_grid(
     tuning_rounds: int,
 ) -> _Grids:
     cells, variants = {}, []
-    for m, model in enumerate(models):
-        for s, params in enumerate(sampled[model.id]):
-            for n, span in enumerate(spans):
-                rows = _rows_of_history(span, setup)
+    for model_index, model in enumerate(models):
+        for setting_index, params in enumerate(sampled[model.id]):
+            for length_index, span in enumerate(spans):
                 variant = model.changed(
-                    f"{model.id}_{s}_{n}", params=params, history_length=rows, tune=None
+                    f"{model.id}_{setting_index}_{length_index}",
+                    params=params,
+                    history_length=_rows_of_history(span, setup),
+                    tune=None,
                 )
                 variants.append(variant)
-                cells[variant.id] = (m, s, n)
+                cells[variant.id] = (model_index, setting_index, length_index)
     middle = len(spans) // 2
     for model in models:
         rows = _rows_of_history(spans[middle], setup)
@@ -183,11 +185,11 @@ def _run_grid(
     values = scores.assign(accuracy=1 - scores["accuracy"])[list(METRICS)].to_numpy(float)
     shape = (len(models), max(map(len, sampled.values())), len(spans))
     losses = np.full((len(locations), len(METRICS), *shape), np.nan)
-    m, s, n = np.array([cells[model] for model in scores["model"]])[whole].T
-    losses[places[whole], :, m, s, n] = values[whole]
+    of_model, of_setting, of_length = np.array([cells[model] for model in scores["model"]])[whole].T
+    losses[places[whole], :, of_model, of_setting, of_length] = values[whole]
     grid = {
-        name: [f"{name}_{s}_{middle}" for s in range(len(points))]
-        for name, points in sampled.items()
+        model: [f"{model}_{setting}_{middle}" for setting in range(len(settings))]
+        for model, settings in sampled.items()
     }
     gains = tuning.gains(trial.evaluation.summary(), grid)
     return _Grids(list(map(str, locations)), losses, trial.problems, gains)

@@ -43,7 +43,7 @@ class Study:
     def __init__(self, keywords: Mapping[str, Any]) -> None:
         """`keywords` are those that every study shares with `harness.backtest`."""
         task, self._options = task_and_options(RunOptions, keywords)
-        task.refuse(["baseline"], "a study compares its own variants")
+        task.refuse_if_given(["baseline"], "a study compares its own variants")
         self.name, self.out = task.output_name, self._options.out
         self.setup, self.registry = prepare(task, self._options.data_dir), load_registry()
         check_call(self.setup, self.out)

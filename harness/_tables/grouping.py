@@ -47,7 +47,7 @@ class Coded:
         return self.apply(frozenset(values).__contains__, bool)
 
     def map(self, function: Callable[[str], str]) -> "Coded":
-        return _recode(self.codes, [function(label) for label in self.labels])
+        return from_codes(self.codes, [function(label) for label in self.labels])
 
     def compact(self) -> "Coded":
         """This column without unused labels, and with codes as narrow as they can be."""
@@ -71,7 +71,7 @@ def encode(column: pa.ChunkedArray) -> Coded:
     if indices.null_count:
         indices = indices.cast(pa.int32()).fill_null(len(labels))
         labels.append(MISSING)
-    return _recode(indices.to_numpy(), labels)
+    return from_codes(indices.to_numpy(), labels)
 
 
 def concatenate(columns: Sequence[Coded], key: Callable[[str], Any] | None = None) -> Coded:
@@ -185,7 +185,8 @@ def _narrow(size: int) -> type:
     return np.int32
 
 
-def _recode(codes: np.ndarray, labels: list[str]) -> Coded:
+def from_codes(codes: np.ndarray, labels: list[str]) -> Coded:
+    """The column whose row i holds `labels[codes[i]]`. Labels that repeat are merged."""
     if len(set(labels)) == len(labels):
         return Coded(codes, labels)
     position = {label: i for i, label in enumerate(dict.fromkeys(labels))}

@@ -34,7 +34,7 @@ _MEMBER_ROUNDS = 3
 _STAND_INS = ("baseline", "trailing", "gar")
 
 Change = Callable[[np.ndarray, int], np.ndarray]
-"""From a signal's days x locations and the days in a period to other values."""
+"""Takes a signal's values (days x locations) and the days in a period, and returns new values."""
 
 
 @dataclass

@@ -53,7 +53,7 @@ def forecast(
     """
     decimals = options.pop("decimals", False)
     chosen, run = task_and_options(RunOptions, options)
-    chosen.refuse(NOT_FOR_ONE_ROUND, "a forecast is for one round, and is not scored")
+    chosen.refuse_if_given(NOT_FOR_ONE_ROUND, "a forecast is for one round, and is not scored")
     if run.name:
         raise no_effect("--name", "a hub names the file")
     registry, day = load_registry(), optional_date(cutoff, "--cutoff")

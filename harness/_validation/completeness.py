@@ -50,31 +50,45 @@ def check_tasks_complete(faults: Faults, parts: list[Part], hub: Hub, round_: Ro
     Each required value of a task id must appear with every combination of the other task ids that
     the file gives. If horizons 1 and 2 are required, a location with horizon 1 needs horizon 2.
     """
-    # Since schema v4, an output type that the file gives counts as required, but only for the
-    # optional tasks that it is given for.
-    is_modern = hub.schema_version >= (4,)
     for part in parts:
-        is_forced = is_modern and len(part.at) > 0
-        # The parts whose forecasts decide which ones this part must have: the part itself or, for a
-        # required output type, all the parts of its model task.
-        seeding = parts if part.type.is_required and not is_forced else [part]
-        seeding = [other for other in seeding if other.task is part.task and len(other.at)]
+        # Since schema v4, an output type that the file gives counts as required, but only for the
+        # optional tasks that it is given for.
+        is_required_as_given = hub.schema_version >= (4,) and len(part.at) > 0
         # How many values each task id requires. Those have the lowest codes.
         required = [len(part.task.task_ids[key].required) for key in part.named_by]
-        is_due = part.type.is_required and all(required)
-        if not (is_due or any(other is not part or any(required) for other in seeding)):
+        # Even an empty file needs the forecast with each id's first required value.
+        is_always_due = part.type.is_required and all(required)
+        deciding = _deciding_parts(part, parts, is_required_as_given)
+        can_lack_any = is_always_due or any(
+            other is not part or any(required) for other in deciding
+        )
+        if not can_lack_any:
             continue
-        found, seeds = _forecasts([part]), _forecasts(seeding or [part])
-        if is_due:  # Even an empty file needs the forecast with each id's first required value.
+        found, seeds = _forecasts([part]), _forecasts(deciding or [part])
+        if is_always_due:
             seeds = np.concatenate([seeds, np.zeros((1, len(required)), np.intp)])
         expected = _expected(seeds, required)
         # hubValidations asks an optional output type for the tasks whose values are all required
         # only if the file gives at least one of them.
-        is_bare = {*part.task.task_ids} <= {*part.named_by, round_.id_column}
-        is_excused = is_bare and not (is_forced or part.type.is_required)
-        if is_excused and not (found < required).all(axis=1).any():
-            expected = expected[~(expected < required).all(axis=1)]
+        is_optional = not (is_required_as_given or part.type.is_required)
+        is_named_by_every_id = {*part.task.task_ids} <= {*part.named_by, round_.id_column}
+        if is_optional and is_named_by_every_id and not _all_required(found, required).any():
+            expected = expected[~_all_required(expected, required)]
         _report_missing(faults, part, _not_among(expected, found))
+
+
+def _deciding_parts(part: Part, parts: list[Part], is_required_as_given: bool) -> list[Part]:
+    """The parts whose forecasts decide which ones `part` must have. Empty parts are left out.
+
+    That is the part itself or, for a required output type, all the parts of its model task.
+    """
+    candidates = parts if part.type.is_required and not is_required_as_given else [part]
+    return [other for other in candidates if other.task is part.task and len(other.at)]
+
+
+def _all_required(forecasts: np.ndarray, required: list[int]) -> np.ndarray:
+    """For each row of `forecasts` (forecast x task id codes), whether every value is required."""
+    return np.all(forecasts < required, axis=1)
 
 
 def _not_among(rows: np.ndarray, others: np.ndarray) -> np.ndarray:

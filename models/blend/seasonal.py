@@ -67,7 +67,8 @@ class Whitened:
         changes = [lags[:, 0] - lags[:, 1], lags[:, 1] - lags[:, 2], lags[:, 2] - lags[:, 4]]
         own = np.stack([level - 0.5, *np.nan_to_num(changes)], axis=-1)
         shared = known_mean(np.where(np.isnan(level[..., None]), np.nan, own), axis=1)[:, None]
-        return np.concatenate([np.ones((*level.shape, 1)), own, shared + 0 * own], axis=-1)
+        shared = np.where(np.isnan(own), np.nan, shared)
+        return np.concatenate([np.ones((*level.shape, 1)), own, shared], axis=-1)
 
 
 @dataclass(frozen=True)

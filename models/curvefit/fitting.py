@@ -40,7 +40,7 @@ def fit_each(
     prior_sd = specification.each("prior")[1] * np.reshape(prior_scale, (-1, 1))
     prior_precision = np.broadcast_to(prior_sd**-2.0, data.covariates.shape)
     effects = np.empty(data.covariates.shape)
-    by_length = np.argsort((data.precision > 0).sum(axis=1), kind="stable")
+    by_length = np.argsort((data.inverse_sd > 0).sum(axis=1), kind="stable")
     for first in range(0, len(by_length), _BATCH):
         rows = by_length[first : first + _BATCH]
         effects[rows] = _levenberg_marquardt(specification, data.take(rows), prior_precision[rows])

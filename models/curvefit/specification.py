@@ -43,21 +43,21 @@ class FittingData:
 
     Attributes:
         t, y: series x time, with `y` in the fitting space.
-        precision: series x time, one over the standard deviation; 0 where there is no observation.
+        inverse_sd: series x time, one over the standard deviation; 0 where there is no observation.
         covariates: series x parameter; 1 makes the effect an intercept.
     """
 
     t: np.ndarray
     y: np.ndarray
-    precision: np.ndarray
+    inverse_sd: np.ndarray
     covariates: np.ndarray
 
     def take(self, rows: np.ndarray) -> "FittingData":
         """Some series, without the times that none of them uses."""
-        used = np.flatnonzero(self.precision[rows].any(axis=0))
+        used = np.flatnonzero(self.inverse_sd[rows].any(axis=0))
         cells = rows, slice(used.max(initial=0) + 1)
         return FittingData(
-            self.t[cells], self.y[cells], self.precision[cells], self.covariates[rows]
+            self.t[cells], self.y[cells], self.inverse_sd[cells], self.covariates[rows]
         )
 
 
@@ -88,8 +88,8 @@ class Specification:
         """
         parameters, derivatives = self.linked(effects, data.covariates)
         value, gradient = in_space(self.curve, self.space, data.t, parameters)
-        residuals = (value - data.y) * data.precision
-        jacobian = gradient * data.precision[..., None]
+        residuals = (value - data.y) * data.inverse_sd
+        jacobian = gradient * data.inverse_sd[..., None]
         for prior in self.functional_priors:
             value, gradient = complex_step(prior.function, parameters)
             residuals = np.concatenate([residuals, (value - prior.mean) / prior.sd], axis=1)

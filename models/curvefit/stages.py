@@ -122,10 +122,10 @@ class Stage:
         if self.settings.sigma == "printed" and self.settings.space == "log":
             printed_from = 0 if jointly else self.settings.printed_from
             rescaling = np.where(series.counts[:, None] < printed_from, rescaling, 1)
-        precision = np.sqrt(weights) / sd * rescaling
+        inverse_sd = np.sqrt(weights) / sd * rescaling
         covariates = np.ones((len(y), 3))
         covariates[:, 1] = self.covariate[series.locations]
-        return FittingData(t, y, precision, covariates)
+        return FittingData(t, y, inverse_sd, covariates)
 
 
 def _level_through_last_day(

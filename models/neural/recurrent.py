@@ -105,7 +105,9 @@ class Recurrent(WindowLearner):
         build = partial(kind, features=latest.shape[-1], outputs=outputs, settings=self)
         paths = np.full((len(latest), length, self.draws), np.nan)
         for numbers, network in self._fit(build, examples):
-            rows = _in_blocks(rows_of(owners, numbers), network)
+            rows, network_of_row = _in_blocks(rows_of(owners, numbers))
+            for weight in network.parameters():  # Each block gets a copy of its network's weights.
+                weight.data = weight.data[network_of_row]
             drawn = draw_paths(network, self._tensor(latest[rows]), length, self.draws)
             paths[rows[rows >= 0]] = drawn.cpu().numpy()[rows >= 0]
         # A network may have had examples of its near steps only.
@@ -141,8 +143,8 @@ def growth_rate(values: np.ndarray) -> np.ndarray:
     return np.diff(logs, axis=0, prepend=logs[:1])
 
 
-def _in_blocks(rows: np.ndarray, network: nn.Module) -> np.ndarray:
-    """Cut network x window `rows` into short rows, and give each a copy of its network's weights.
+def _in_blocks(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Cut network x window `rows` into short rows. Also return the network of each short row.
 
     Otherwise every network would be run on as many windows as the largest cluster has.
     """
@@ -150,9 +152,7 @@ def _in_blocks(rows: np.ndarray, network: nn.Module) -> np.ndarray:
     rows = np.pad(rows, [(0, 0), (0, -rows.shape[1] % width)], constant_values=-1)
     blocks = rows.reshape(len(rows), -1, width)
     owner, block = np.nonzero(blocks[..., 0] >= 0)
-    for weight in network.parameters():
-        weight.data = weight.data[owner]
-    return blocks[owner, block]
+    return blocks[owner, block], owner
 
 
 def draw_paths(network: nn.Module, latest: Tensor, length: int, draws: int) -> Tensor:

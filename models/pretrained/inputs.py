@@ -269,7 +269,9 @@ class ForecastInputs:
         before = known_mean(growth[1:])[-len(own) :]
         own = own[-len(before) :]
         yield "related: fits over half a year", 2 * _likeness(own, before)
-        sizes = [known_mean(np.abs(part + 0 * own * before)) + 0.02 for part in (own, before)]
+        both_known = np.isfinite(own + before)
+        changes = [np.where(both_known, np.abs(part), np.nan) for part in (own, before)]
+        sizes = [known_mean(change) + 0.02 for change in changes]
         yield "related: moves less", np.log(sizes[0] / sizes[1])
 
     def _oddness(self) -> NamedArrays:

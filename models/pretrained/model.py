@@ -138,7 +138,8 @@ def answer(quantiles: np.ndarray, history: History, request: Request) -> Forecas
         return np.round(values) if counts else values
 
     paths = None
-    if count := request.paths or request.summed * _SUMMED_PATHS:
+    if request.paths or request.summed:
+        count = request.paths or _SUMMED_PATHS
         rng = np.random.default_rng(request.seed)
         # Paths need times from 1 up, so if steps of 0 or below are asked for, all are shifted.
         times = [step + max(1 - request.steps[0], 0) for step in request.steps]

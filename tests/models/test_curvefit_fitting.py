@@ -53,7 +53,7 @@ def population(locations, noise, sds=(0.1, 2, 0.5), seed=0):
 def residuals(data, effects):
     log_alpha, beta, log_p = (np.atleast_2d(effects) * data.covariates).T[..., None]
     fitted = np.log(erf(data.t, np.exp(log_alpha), beta, np.exp(log_p)))
-    return ((fitted - data.y) * data.precision).ravel()
+    return ((fitted - data.y) * data.inverse_sd).ravel()
 
 
 @pytest.mark.parametrize("space", SPACES)
@@ -146,7 +146,7 @@ def test_fisher_information_gives_the_spread_of_repeated_fits():
     fixed, own = fisher_covariances(ERF, data, effects, 1e6 * np.eye(3))
     assert own.mean(axis=0) == pytest.approx(np.cov(effects.T), rel=0.15)
     assert fixed == pytest.approx(own.mean(axis=0) / 600, rel=0.02)
-    unseen = replace(data, precision=0 * data.precision)
+    unseen = replace(data, inverse_sd=0 * data.inverse_sd)
     between = np.diag([1.0, 2, 3])
     assert fisher_covariances(ERF, unseen, effects, between)[1][0] == pytest.approx(between)
 

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 
 from harness._base.errors import listed
+from harness._hub.config import cells
 from harness._hub.config.json_entry import JsonEntry
 from harness._hub.config.layout import CUTOFF_NAMES, HORIZON_NAMES, TARGET_DATE_NAMES
 from harness._hub.config.rules import (
@@ -167,8 +168,8 @@ def _check_horizons(entry: JsonEntry, values: Values, targets: tuple[Target, ...
     days = max(target.period_days or 1 for target in targets)
     farthest = _MOST_YEARS_AHEAD * _DAYS_IN_A_YEAR // days
     for text in values.all:
-        if abs(_as_number(text)) > farthest:
-            cause = f"lists {_as_number(text):g}, which is over {_MOST_YEARS_AHEAD} years away"
+        if abs(cells.number(text)) > farthest:
+            cause = f"lists {cells.number(text):g}, which is over {_MOST_YEARS_AHEAD} years away"
             raise entry.error(cause, f"Use horizons from {-farthest} to {farthest}.")
 
 
@@ -206,7 +207,7 @@ def _levels(entry: JsonEntry) -> Values:
 
 
 def _level(entry: JsonEntry) -> str:
-    if not 0 <= _as_number(entry.label()) <= 1:
+    if not 0 <= cells.number(entry.label()) <= 1:
         raise entry.error(f"is '{entry.label()}'", "Give quantile levels as numbers from 0 to 1.")
     return entry.label()
 
@@ -272,13 +273,6 @@ def _target_keys(entry: JsonEntry, task_ids: dict[str, Values]) -> dict[str, str
             cause = f"is '{keys[column]}', which is not among the values of that task id"
             key.note(cause, f"Add it to task_ids.{column}, or correct it.")
     return keys
-
-
-def _as_number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return math.nan
 
 
 def _repeated(values: list[str]) -> list[str]:

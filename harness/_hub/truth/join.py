@@ -14,7 +14,15 @@ from harness._hub.config.rules import iso_date
 from harness._hub.truth.outcomes import DATE, Outcomes, coded
 from harness._hub.truth.round_calendar import nearest_periods
 from harness._observations.calendar import Calendar
-from harness._tables.grouping import MISSING, Coded, concatenate, constant, group_rows, number_rows
+from harness._tables.grouping import (
+    MISSING,
+    Coded,
+    concatenate,
+    constant,
+    from_codes,
+    group_rows,
+    number_rows,
+)
 
 # `Index.rows` gives these in place of a row number. ABSENT means that there is no observation, and
 # UNFINISHED that it was released before its period ended.
@@ -48,14 +56,14 @@ class Dating:
         columns = (own, cutoffs, keys[layout.horizon])
         group, first = group_rows(columns, len(own))
 
-        def date(code: str) -> str:
-            given, cutoff, horizon = (column.at(first[int(code)]) for column in columns)
+        def date(row: int) -> str:
+            given, cutoff, horizon = (column.at(row) for column in columns)
             is_undated = not layout.target_date or cutoff in layout.undated_rounds
             if given or not (is_undated and cutoff and horizon and self.calendar):
                 return given
             return self.target_date(dt.date.fromisoformat(cutoff), int(horizon))
 
-        return Coded(group, [str(code) for code in range(len(first))]).map(date)
+        return from_codes(group, [date(row) for row in first])
 
     def target_date(self, cutoff: dt.date, horizon: int) -> str:
         assert self.calendar

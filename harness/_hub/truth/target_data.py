@@ -1,7 +1,7 @@
 """Choosing the file that observes a target. Scoring and replays both come through here."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -126,11 +126,7 @@ class TargetData:
         """Split `found` into the files that keep up with the forecasts, and the outdated ones."""
         if not (found and self.reader.dates) or found[0].file.role != "other":
             return found, []
-        first, last = min(self.reader.dates), max(self.reader.dates)
-        latest = max(file.last_day for file in found)
-        needed = max(first, min(last, latest)) - _LONGEST_LAG
-        if latest >= first:
-            needed = max(needed, first)
+        needed = _earliest_current_end(self.reader.dates, max(file.last_day for file in found))
         current = [file for file in found if file.last_day >= needed]
         return current, [file for file in found if file.last_day < needed]
 
@@ -208,3 +204,16 @@ def _may_name(file: TruthFile, target: Target) -> bool:
         names = map(plain_name, (target.id, *SIGNALS))
         return path.suffix != ".csv" or any(name in header for name in names)
     return False
+
+
+def _earliest_current_end(forecast_dates: Collection[dt.date], latest_end: dt.date) -> dt.date:
+    """The earliest day on which a file of observations may end without being outdated.
+
+    `latest_end` is the day on which the most recent of the candidate files ends.
+    """
+    first, last = min(forecast_dates), max(forecast_dates)
+    if latest_end < first:
+        # Nothing that is forecast has been observed yet, as in a hub's first round.
+        return first - _LONGEST_LAG
+    # A file must reach the forecasts, and must not be far behind the best file within them.
+    return max(first, min(last, latest_end) - _LONGEST_LAG)

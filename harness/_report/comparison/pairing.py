@@ -22,7 +22,7 @@ class Pairing:
     keys: pd.DataFrame
     """The task ids of each shared forecast."""
     own: pd.DataFrame
-    """The model's WIS, its parts and its coverages on each."""
+    """The model's WIS, its parts and its coverages, with a row for each shared forecast."""
     other: pd.DataFrame
     unshared: tuple[int, int]
     """How many forecasts only the model made, and only the other."""
@@ -49,12 +49,18 @@ class Pairing:
         return self._interval(self.own["wis"], self.other["wis"])
 
     @cached_property
-    def overall(self) -> pd.Series:
+    def difference_interval(self) -> np.ndarray:
+        """The 95% interval of the model's WIS minus the other's."""
         # The bootstrap gives intervals for ratios. (c + gap) / c is 1 + gap / c for a constant c,
         # so that ratio's interval gives the gap's. A large c keeps the ratio close to 1.
         gaps = self.own["wis"] - self.other["wis"]
-        constant = pd.Series(1e4 * (gaps.abs().max() or 1), gaps.index)
-        low, high = (self._interval(constant + gaps, constant) - 1) * constant[0]
+        large = 1e4 * (gaps.abs().max() or 1)
+        constant = pd.Series(large, gaps.index)
+        return (self._interval(constant + gaps, constant) - 1) * large
+
+    @cached_property
+    def overall(self) -> pd.Series:
+        low, high = self.difference_interval
         return self.by([]).assign(difference_low=low, difference_high=high).iloc[0]
 
     def _interval(self, scores: pd.Series, yardstick: pd.Series) -> np.ndarray:

@@ -17,7 +17,7 @@ from harness._teams.ensemble.screening import TaskForecasts
 from harness._validation.allowed import NUMERIC
 
 FORECAST = "forecast number"
-"""A key that is equal for the members' forecasts of one thing, and sorts as tasks.json does."""
+"""The key that numbers each combination of task ids, in the order of tasks.json."""
 Ids = frozenset[str]
 
 

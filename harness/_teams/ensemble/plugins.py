@@ -35,7 +35,8 @@ def pooled(block: Block) -> Block:
     day = pd.DatetimeIndex(["2000-01-01"])
     for pattern in np.unique(given[given.any(axis=1)], axis=0):
         at = np.flatnonzero((given == pattern).all(axis=1))
-        quantiles = values[:, None, at, None][..., pattern]
+        chosen = values[:, at][..., pattern]  # model x forecast x level
+        quantiles = np.expand_dims(chosen, (1, 3))  # model x cutoff x location x step x level
         members = MemberForecasts(
             models=tuple(block.keys["model"].labels),
             cutoffs=day,
