@@ -18,6 +18,13 @@ _THREAD_SETTINGS = (
     "NUMBA_NUM_THREADS",
     "LOKY_MAX_CPU_COUNT",
 )
+# By default, a new Linux process hands each large array's memory back to the system when it is
+# freed, and a short run then spends up to a third of its time getting it again. With these settings
+# glibc keeps freed memory for reuse, as it learns to in a long run. Other systems ignore them.
+_KEEP_FREED_MEMORY = {
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
+}
 _USE_OUR_SEARCH_PATH = """
 import json, sys
 sys.path[:] = json.loads(sys.argv[1])
@@ -81,4 +88,4 @@ def run_environment() -> dict[str, str]:
     # The number of threads does not depend on --jobs. With another number, sums would be added in
     # another order, and the forecasts would change.
     threads = dict.fromkeys(_THREAD_SETTINGS, os.environ.get("HARNESS_THREADS", "1"))
-    return {**os.environ, **threads, "PYTHONHASHSEED": "0"}
+    return {**_KEEP_FREED_MEMORY, **os.environ, **threads, "PYTHONHASHSEED": "0"}
