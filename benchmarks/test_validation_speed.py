@@ -59,7 +59,7 @@ def county_table(tmp_path_factory):
 
 
 def read_with_harness(path):
-    return read_observations(path, TableOptions(target="cases")).signals["cases"].values
+    return read_observations(path, TableOptions(target="cases")).signals["cases"].values.stack()
 
 
 def read_with_pandas(path):
