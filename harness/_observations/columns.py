@@ -45,6 +45,11 @@ def named(table: Table, given: str) -> list[str]:
     return [table.require(part.strip()) for part in parts]
 
 
+def are_said_to_be_locations(table: Table) -> bool:
+    """Whether `--location-column headers` says that each column of numbers is a location."""
+    return table.options.location_column == "headers" and not table.find("headers")
+
+
 def is_called(column: str, usual: Sequence[str] | re.Pattern[str]) -> bool:
     """Whether a column's name is in the list `usual`, or matches it if `usual` is a pattern."""
     if isinstance(usual, re.Pattern):

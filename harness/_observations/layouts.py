@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from harness._base.errors import HarnessError, listed, log
+from harness._base.options import no_effect
 from harness._observations import columns, names, numbered, places, signals
 from harness._observations.expected import Expected
 from harness._observations.ledger import Withheld
@@ -40,7 +41,8 @@ def read_records(table: Table, expected: Expected, withheld: list[Withheld]) -> 
     wanted = columns.present(table, [table.options.value_column or table.options.target or ""])
     counters = _counters(table, others, wanted, expected)
     others = [column for column in others if column not in counters]
-    kind = signals.signal_column(table, others, expected)
+    is_said_to_be_wide = columns.are_said_to_be_locations(table)
+    kind = None if is_said_to_be_wide else signals.signal_column(table, others, expected)
     keys = [timing.days, *(table.labels(column)[0] for column in strata.values())]
     if release:
         keys.append(release[1])
@@ -49,7 +51,11 @@ def read_records(table: Table, expected: Expected, withheld: list[Withheld]) -> 
     # A target that names no column leaves the numbers to be places, beside any strata.
     if table.options.target and not (wanted or kind):
         unclaimed = [column for column in unclaimed if not columns.sounds_like_stratum(column)]
-    where = places.choose_places(table, unclaimed, expected, bool(repeats))
+    where = (
+        []
+        if is_said_to_be_wide
+        else places.choose_places(table, unclaimed, expected, bool(repeats))
+    )
     others = [column for column in others if column not in where]
     kind = None if kind in where else kind
     wide = [] if where or kind else _location_headers(table, others, expected)
@@ -66,7 +72,9 @@ def read_records(table: Table, expected: Expected, withheld: list[Withheld]) -> 
     else:
         positions = np.arange(len(table))
         locations = places.read_locations(table, where, expected.locations)
-        target, measures = signals.read_measures(table, others, kind, expected, withheld)
+        target, measures = signals.read_measures(
+            table, others, kind, expected, withheld, has_locations=bool(where)
+        )
     records = Records(table, positions, timing, locations, where, strata, release, measures, target)
     kind = kind if measures[target].label else None
     return replace(records, signal_column=kind, location_headers=wide, counters=counters)
@@ -122,17 +130,32 @@ def _across(table: Table, headers: list[str], withheld: list[Withheld]) -> Measu
     return Measure(np.concatenate([read_values(table, header, withheld) for header in headers]))
 
 
-def _location_headers(table: Table, others: list[str], expected: Expected) -> list[str]:
-    """The columns that are locations, in a table without a column of locations."""
-    wanted = table.options.value_column or expected.target or table.options.target
-    if table.options.rows == "count" or table.find(*([wanted] if wanted else names.VALUES)):
-        return []
-    numeric = [
+def _refuse_options_for_long_tables(table: Table) -> None:
+    reason = "with --location-column headers, each column holds the values of a location"
+    if table.options.value_column:
+        raise no_effect("--value-column", reason)
+    if table.options.rows == "count":
+        raise no_effect("--rows count", reason)
+
+
+def _columns_of_numbers(table: Table, others: list[str]) -> list[str]:
+    return [
         column
         for column in others
         if columns.holds_measurements(table, column)
         or (column in names.PLACES_LIKE_LABELS and columns.holds_numbers(table, column))
     ]
+
+
+def _location_headers(table: Table, others: list[str], expected: Expected) -> list[str]:
+    """The columns that are locations, in a table without a column of locations."""
+    wanted = table.options.value_column or expected.target or table.options.target
+    if columns.are_said_to_be_locations(table):
+        _refuse_options_for_long_tables(table)
+        return _columns_of_numbers(table, others)
+    if table.options.rows == "count" or table.find(*([wanted] if wanted else names.VALUES)):
+        return []
+    numeric = _columns_of_numbers(table, others)
     if places.known_count(numeric, expected.locations):
         return numeric
     mistyped = wanted and difflib.get_close_matches(wanted, numeric, cutoff=_LIKE_A_TYPO)

@@ -64,7 +64,8 @@ def read_values(table: Table, column: str, report: list[Withheld] | None) -> np.
         if report is not None:
             cited = tuple(pd.unique(table.text(column)[absent]))
             report.append(Withheld(column, int(absent.sum()), cited))
-            log.warning("%s: %s To confirm a mark, set --missing.", table.place(absent), report[-1])
+            advice = "If that is right, name such cells with --missing to stop this warning."
+            log.warning("%s: %s %s", table.place(absent), report[-1], advice)
     if report is not None:
         _warn_of_doubtful(table, column, values)
         _warn_of_mixed_signs(table, column, values)

@@ -116,7 +116,7 @@ VALUES = _words(
 )
 UNITS = _words("unit units measure metric")
 SIGNAL_WORDS = re.compile(
-    r"case|death|hospital|admission|tests|positive|count(?!r?y)|incidence|confirmed|value"
+    r"case|death|hospital|admission|tests|positive|count(?!r?y|r?ies)|incidence|confirmed|value"
 )
 # What R and pandas call the row numbers that they write.
 ROW_NUMBERS = _words("x x1 v1 1 index")

@@ -113,7 +113,8 @@ def own_years(
 def _series(table: Table, time_columns: Sequence[str], days: np.ndarray) -> np.ndarray:
     """Number each row's series, guessing from the labels, since the columns have no roles yet."""
     options, period_count = table.options, len(np.unique(days))
-    named = filter(None, [options.location_column, options.series_column])
+    location_column = None if columns.are_said_to_be_locations(table) else options.location_column
+    named = filter(None, [location_column, options.series_column])
     keys = [column for given in named for column in columns.named(table, given)]
     keys += columns.present(table, [*names.CODES, *names.PLACES])
     for column in table.columns:

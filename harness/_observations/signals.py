@@ -20,7 +20,13 @@ KEYS = ("date", "location", "as_of")
 
 
 def read_measures(
-    table: Table, others: list[str], kind: str | None, expected: Expected, withheld: list[Withheld]
+    table: Table,
+    others: list[str],
+    kind: str | None,
+    expected: Expected,
+    withheld: list[Withheld],
+    *,
+    has_locations: bool,
 ) -> tuple[str, dict[str, Measure]]:
     """Return the target's name, and each signal's values, with the target's first.
 
@@ -40,7 +46,7 @@ def read_measures(
         value = _value_column(table, others)
     if kind and value and value != kind and _rows_name_it(table, kind, value, wanted):
         return by_label(table, kind, Measure(read_values(table, value, withheld), value), expected)
-    column = column or _choose_column(table, others, expected)
+    column = column or _choose_column(table, others, expected, has_locations)
     name = wanted if wanted and (expected.target or options.value_column) else column
     measures = {name: Measure(read_values(table, column, withheld), column)}
     if expected.target:
@@ -153,7 +159,7 @@ def _value_column(table: Table, others: list[str]) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
-def _choose_column(table: Table, others: list[str], expected: Expected) -> str:
+def _choose_column(table: Table, others: list[str], expected: Expected, has_locations: bool) -> str:
     numeric = _numeric(table, others)
     if expected.target:
         usual = _value_column(table, others)
@@ -175,18 +181,23 @@ def _choose_column(table: Table, others: list[str], expected: Expected) -> str:
             f"Choose one with --value-column: {listed(filled, 80)}.",
             ({"value_column": column} for column in filled),
         )
-    return _only_signal(table, filled, expected)
+    # Headers such as `Royal Hospital` sound like signals, but the user may know better.
+    may_be_places = len(filled) > 1 and not has_locations
+    advice = (
+        " If each column is a location, give --location-column headers." if may_be_places else ""
+    )
+    return _only_signal(table, filled, expected, advice)
 
 
-def _only_signal(table: Table, signals: list[str], expected: Expected) -> str:
+def _only_signal(table: Table, signals: list[str], expected: Expected, advice: str = "") -> str:
     if (wanted := table.options.target) is not None:
         error = unknown("--target", wanted, signals, table.name)
         close = difflib.get_close_matches(wanted, signals) or signals
-        raise Unsettled(error.problem, error.hint, ({"target": name} for name in close))
+        raise Unsettled(error.problem, error.hint + advice, ({"target": name} for name in close))
     if len(signals) == 1 or (signals and expected.any_target):
         return max(signals, key=columns.sounds_like_signal)
     raise Unsettled(
         f"{table.name} holds several signals.",
-        f"Choose one with --target: {listed(signals, 80)}.",
+        f"Choose one with --target: {listed(signals, 80)}.{advice}",
         ({"target": name} for name in signals),
     )

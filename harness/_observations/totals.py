@@ -23,7 +23,11 @@ def find_totals(values: pd.DataFrame, keys: pd.DataFrame) -> dict[str, list[str]
     for group in _groups(keys.loc[values.columns].rename_axis(None)):
         largest = values[group].mean().fillna(0).idxmax()
         others = [name for name in group if name != largest]
-        if _is_sum(values[largest].to_numpy(), values[others].to_numpy()):
+        total, parts = values[largest].to_numpy(), values[others].to_numpy()
+        # A total may include the counts that are suppressed in its parts. It then agrees only in
+        # the periods that have every part.
+        is_complete = ~np.isnan(parts).any(axis=1)
+        if _is_sum(total, parts) or _is_sum(total[is_complete], parts[is_complete]):
             found.setdefault(largest, others)
 
     def smallest_parts(name: str) -> list[str]:

@@ -65,7 +65,7 @@ def screen(briefing: Briefing) -> Iterator[Block]:
     yield Heading(f"{briefing.title}, from data up to {briefing.period(briefing.last_period)}", 1)
     yield from sentences.cautions(briefing)
     shown = _largest(briefing.prospects, _MOST_ROWS_IN_A_TERMINAL)
-    yield _overview(briefing, shown)
+    yield _overview(briefing, shown, with_latest=True)
     if len(shown) < len(briefing.prospects):
         yield Paragraph(f"These are the largest. {sentences.tally(briefing)}")
     notes = [
@@ -86,8 +86,14 @@ def _largest(prospects: Sequence[Prospect], count: int) -> list[Prospect]:
     return [prospects[place] for place in kept]
 
 
-def _overview(briefing: Briefing, prospects: Sequence[Prospect]) -> TableBlock:
-    """A row per series, with the first and the last coming period."""
+def _overview(
+    briefing: Briefing, prospects: Sequence[Prospect], *, with_latest: bool = False
+) -> TableBlock:
+    """A row per series, with the first and the last coming period.
+
+    `with_latest` adds the value that the direction starts from. The page gives that in each
+    series' sentence instead, since a phone has no room for another column.
+    """
     dates = max((briefing.coming(each).index for each in briefing.prospects), key=len)
     tables = [each.table.reindex(dates) for each in prospects]
     kind = "Location" if len(briefing.subject.keys.columns) == 1 else "Series"
@@ -95,6 +101,9 @@ def _overview(briefing: Briefing, prospects: Sequence[Prospect]) -> TableBlock:
         Column(kind, [label(each.name) for each in prospects], is_text=True),
         Column("Direction", list(map(sentences.verdict, prospects)), is_text=True),
     ]
+    if with_latest:
+        latest = [briefing.number(each.trend.before) if each.trend else "" for each in prospects]
+        columns.append(Column("Latest", latest))
     for date in dict.fromkeys([dates[0], dates[-1]]):
         cells = [_estimate(briefing, table.loc[date]) for table in tables]
         columns.append(Column(f"{briefing.day(date)} (95% range)", cells))

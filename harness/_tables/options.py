@@ -48,7 +48,9 @@ class TableOptions:
     value_column: str | None = option("NAME", "The column that observes the target.")
     date_column: str | None = option("NAME[,NAME]", "The column of dates, or YEAR,WEEK.")
     location_column: str | None = option(
-        "NAME[,NAME]", "The column of locations, or several that together name one."
+        "NAME[,NAME]",
+        "The column of locations, or several that together name one. Give `headers` if each column "
+        "is a location.",
     )
     location_map: str | None = option(
         "FILE", "Two columns: the forecasts' names for places, and the truth's."

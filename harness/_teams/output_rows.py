@@ -215,8 +215,8 @@ def _this_season(ids: list, forecast: Distribution) -> list:
     """
     if forecast.categories and all(map(iso_date, map(str, ids))) and ids != [*forecast.categories]:
         log.info(
-            "The pmf is written for the dates of this round's season, %s to %s, in place of "
-            "the other season's that tasks.json lists.",
+            "The file gives a probability for each date of this round's season, %s to %s. "
+            "tasks.json lists the dates of another season, so those are not used.",
             forecast.categories[0],
             forecast.categories[-1],
         )

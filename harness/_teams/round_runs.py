@@ -97,8 +97,9 @@ class RoundRuns:
             )
         if not source.is_sampled:
             log.info(
-                "Derived targets come from paths drawn from the model's quantiles, with ranks that "
-                "follow a random walk. Return `samples` to choose the paths yourself."
+                "Targets such as a trend or a peak are worked out from sample paths. The model "
+                "gives only quantiles, so harness draws paths that fit them. To use paths of your "
+                "own, return `samples`."
             )
         past = seen.reindex(columns=list(source.series)).iloc[-_PERIODS_SHOWN:]
         observed = np.repeat(past.to_numpy().T[:, :, None], source.draws.shape[2], axis=2)

@@ -16,6 +16,12 @@ def test_a_sum_is_a_total_whatever_its_name():
     assert totals_of(COUNTS.assign(Utopia=COUNTS.sum(axis=1))) == {"Utopia": REGIONS}
 
 
+def test_a_total_may_include_the_counts_that_are_suppressed_in_a_part():
+    parts = COUNTS.copy()
+    parts.iloc[::2, 0] = np.nan
+    assert totals_of(parts.assign(Total=COUNTS.sum(axis=1))) == {"Total": REGIONS}
+
+
 def test_a_total_survives_a_typo_and_a_missing_part():
     parts = COUNTS.copy()
     parts.iloc[3:6, 0] = np.nan

@@ -109,7 +109,7 @@ class Findings:
         worst = gaps.idxmax()
         yield Heading("Too high or too low")
         if gaps[worst] > 0:
-            yield Paragraph(f"{self.model} loses most through {_MEANINGS[worst]}.")
+            yield Paragraph(f"The main weakness of {self.model} is {_MEANINGS[worst]}.")
         scores = numbers([*own, *other])
         yield TableBlock(
             [

@@ -54,6 +54,11 @@ def screen(ranking: Ranking, page: Path, own: Collection[str]) -> str:
         Paragraph(" ".join([*_verdict(ranking), *_places(ranking, own)])),
         Bullets(_left_out(ranking)),
         _overall(ranking),
+        Paragraph(
+            "Log is relative WIS on a log scale, Wins is how often it beat another model on a "
+            "task, and Made is its share of the forecasts. (seen on N): its designers had seen the "
+            "data of N tasks."
+        ),
         TableBlock([*_by_task(ranking, models), *_hub_columns(ranking)]),
         Bullets(list(_problems(ranking, own or in_order))),
         Paragraph(f"Lower is better; {ranking.results.baseline} is 1. Full page: {page}"),
