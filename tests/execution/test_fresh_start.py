@@ -7,7 +7,14 @@ import sys
 from pathlib import Path
 
 import pytest
-from plugin_support import LAST_VALUE, published_bytes, stored, submit, weekly_table
+from plugin_support import (
+    LAST_VALUE,
+    published_bytes,
+    stored,
+    submit,
+    weekly_table,
+    without_other_built_in_models,
+)
 
 import harness
 from harness._execution.interpreter import uses_fork
@@ -104,6 +111,7 @@ def start_project():
     """A repository with a task, and a submission that is not yet committed."""
     weekly_table().to_csv("cases.csv", index=False)
     Path("harness.toml").write_text(TASK)
+    without_other_built_in_models("pretrained")
     identity = ["-c", "user.name=Test", "-c", "user.email=test@example.org"]
     for words in (["init", "-b", "main"], ["add", "."], ["commit", "-m", "Start"]):
         subprocess.run(["git", *identity, *words], check=True, capture_output=True)

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from harness._base.config import builtin_folder
+
 REPOSITORY = Path(__file__).parents[2]
 TWO_CUTOFFS = "2021-06-05,2021-06-12"
 LAST_VALUE = "return Forecast(points=np.repeat(y[-1][:, None], len(request.steps), axis=1))"
@@ -52,3 +54,11 @@ def published_bytes(out):
 
 def reasons(leaderboard, model):
     return " ".join(p["reason"] for p in leaderboard.attrs["problems"] if p["model"] == model)
+
+
+def without_other_built_in_models(*kept):
+    """Leave only the baseline and `kept` in a default run. The rest would take most of its time."""
+    Path("submissions/ref").mkdir(parents=True)
+    for path in (builtin_folder() / "submissions/ref").glob("*.toml"):
+        if path.stem not in ("baseline", "team", *kept):
+            Path("submissions/ref", path.name).write_text('model = "naive"\ntasks = []\n')

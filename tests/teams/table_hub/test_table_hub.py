@@ -6,12 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from plugin_support import submit
+from plugin_support import submit, without_other_built_in_models
 from spreadsheet_hub import STEADY, assert_fits_the_schemas, counts, send_file, set_today
 from workflow_runner import git
 
 import harness
-from harness._base.config import builtin_folder
 from harness._hub.config.hub import load_hub
 from harness._hub.truth.hub_series import hub_observations
 from harness._teams.ci.refresh import table_steps
@@ -34,14 +33,6 @@ def hub(folder, monkeypatch):
         return status, detail
 
     return replace_table
-
-
-def without_other_built_in_models():
-    """They would take most of a backtest's time."""
-    Path("submissions/ref").mkdir()
-    for path in (builtin_folder() / "submissions/ref").glob("*.toml"):
-        if path.stem not in ("baseline", "team"):
-            Path("submissions/ref", path.name).write_text('model = "naive"\ntasks = []\n')
 
 
 def releases():
