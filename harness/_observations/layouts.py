@@ -41,24 +41,23 @@ def read_records(table: Table, expected: Expected, withheld: list[Withheld]) -> 
     wanted = columns.present(table, [table.options.value_column or table.options.target or ""])
     counters = _counters(table, others, wanted, expected)
     others = [column for column in others if column not in counters]
-    is_said_to_be_wide = columns.are_said_to_be_locations(table)
-    kind = None if is_said_to_be_wide else signals.signal_column(table, others, expected)
-    keys = [timing.days, *(table.labels(column)[0] for column in strata.values())]
-    if release:
-        keys.append(release[1])
-    repeats = table.find(*names.CODES) or len(group_integers(keys)[1]) < len(table)
-    unclaimed = [column for column in others if column not in (*wanted, kind)]
-    # A target that names no column leaves the numbers to be places, beside any strata.
-    if table.options.target and not (wanted or kind):
-        unclaimed = [column for column in unclaimed if not columns.sounds_like_stratum(column)]
-    where = (
-        []
-        if is_said_to_be_wide
-        else places.choose_places(table, unclaimed, expected, bool(repeats))
-    )
-    others = [column for column in others if column not in where]
-    kind = None if kind in where else kind
-    wide = [] if where or kind else _location_headers(table, others, expected)
+    if columns.are_said_to_be_locations(table):
+        _refuse_options_for_long_tables(table)
+        kind, where, wide = None, [], _columns_of_numbers(table, others)
+    else:
+        kind = signals.signal_column(table, others, expected)
+        keys = [timing.days, *(table.labels(column)[0] for column in strata.values())]
+        if release:
+            keys.append(release[1])
+        repeats = table.find(*names.CODES) or len(group_integers(keys)[1]) < len(table)
+        unclaimed = [column for column in others if column not in (*wanted, kind)]
+        # A target that names no column leaves the numbers to be places, beside any strata.
+        if table.options.target and not (wanted or kind):
+            unclaimed = [column for column in unclaimed if not columns.sounds_like_stratum(column)]
+        where = places.choose_places(table, unclaimed, expected, bool(repeats))
+        others = [column for column in others if column not in where]
+        kind = None if kind in where else kind
+        wide = [] if where or kind else _location_headers(table, others, expected)
     if wide:
         positions = np.tile(np.arange(len(table)), len(wide))
         codes = np.repeat(np.arange(len(wide)), len(table))
@@ -150,9 +149,6 @@ def _columns_of_numbers(table: Table, others: list[str]) -> list[str]:
 def _location_headers(table: Table, others: list[str], expected: Expected) -> list[str]:
     """The columns that are locations, in a table without a column of locations."""
     wanted = table.options.value_column or expected.target or table.options.target
-    if columns.are_said_to_be_locations(table):
-        _refuse_options_for_long_tables(table)
-        return _columns_of_numbers(table, others)
     if table.options.rows == "count" or table.find(*([wanted] if wanted else names.VALUES)):
         return []
     numeric = _columns_of_numbers(table, others)

@@ -192,14 +192,13 @@ class Field:
                     seen["output type"].add(block.output_type)
                     for name, column in (("cutoff", layout.cutoff), ("horizon", layout.horizon)):
                         seen[name].update(filter(None, block.keys[column].used() if column else ()))
-        targets, output_types = sorted(filter(None, seen["target"])), sorted(seen["output type"])
+        targets = sorted(filter(None, seen["target"]))
+        output_types = sorted(filter(None, seen["output type"]))
         target, output_type = self.selection.target, self.options.output_type
         if target and target not in targets:
             return unknown("target", target, targets, "these forecasts")
         if output_type and output_type not in output_types:
-            error = unknown(
-                "output type", output_type, filter(None, output_types), "these forecasts"
-            )
+            error = unknown("output type", output_type, output_types, "these forecasts")
             return NothingSelected(error.problem, error.hint)
         cutoffs, horizons = sorted(seen["cutoff"]), sorted(seen["horizon"], key=int)
         hints = []

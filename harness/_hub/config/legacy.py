@@ -11,7 +11,7 @@ from harness._base.errors import HarnessError
 from harness._hub.config import cells
 from harness._hub.config.layout import STRATUM, Layout, guess_layout
 from harness._hub.config.rules import Target
-from harness._tables.grouping import Coded, group_rows
+from harness._tables.grouping import Coded, from_codes, group_rows
 
 FOLDERS = ("data-processed", "data-forecasts")
 COLUMNS = ("forecast_date", "target", "target_end_date", "location", "type", "quantile")
@@ -67,19 +67,15 @@ def to_keys(columns: Mapping[str, Coded]) -> dict[str, Coded]:
     combination, first = group_rows((dates, targets, types, scenarios), len(dates))
     aligned = [_align(dates.at(row), targets.at(row)) for row in first]
     output_types = [_output_type(types.at(row), scenarios.at(row)) for row in first]
-
-    def for_every_row(labels: list[str]) -> Coded:
-        return Coded(combination, labels).map(str)  # `map` merges the labels that are equal.
-
     return {
         "model": columns["model"],
         # If a model submits twice in a round, the later file counts. So a file is known by its
         # date.
         "file": dates.map(cells.date_label),
-        "output_type": for_every_row(output_types),
-        "reference_date": for_every_row([cutoff for cutoff, _, _ in aligned]),
-        "target": for_every_row([name for _, name, _ in aligned]),
-        "horizon": for_every_row([horizon for _, _, horizon in aligned]),
+        "output_type": from_codes(combination, output_types),
+        "reference_date": from_codes(combination, [cutoff for cutoff, _, _ in aligned]),
+        "target": from_codes(combination, [name for _, name, _ in aligned]),
+        "horizon": from_codes(combination, [horizon for _, _, horizon in aligned]),
         "location": columns["location"],
         "target_end_date": columns["target_end_date"],
         **{name: column for name, column in columns.items() if STRATUM.fullmatch(name)},

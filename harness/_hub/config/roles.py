@@ -36,6 +36,11 @@ def is_hub_ensemble(model: str, metadata: Mapping[str, Any]) -> bool:
     )
 
 
+def hub_team(models: Iterable[str], baseline: str | None = None) -> str:
+    """The baseline's team, under whose name a hub also runs its ensemble; "" if there is none."""
+    return (baseline or find_baseline(models) or "").partition("-")[0]
+
+
 def hub_ensembles(
     models: Sequence[str],
     metadata_of: Callable[[str], Mapping[str, Any]],
@@ -45,9 +50,8 @@ def hub_ensembles(
 
     That has to be guessed, since teams also combine the hub's models, and a hub may have several.
     """
-    # A hub runs its baseline and its ensemble under one team's name.
-    hub_team = (baseline or find_baseline(models) or "").partition("-")[0]
-    of_the_hub = [model for model in models if model.startswith(f"{hub_team}-")]
+    team = hub_team(models, baseline)
+    of_the_hub = [model for model in models if model.startswith(f"{team}-")]
     declared = [model for model in models if is_hub_ensemble(model, metadata_of(model))]
     likeliest_first = [
         # The shortest name is the main one: `Hub-ensemble`, before `Hub-trained_ensemble`.

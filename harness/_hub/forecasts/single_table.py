@@ -20,7 +20,7 @@ from harness._hub.forecasts.forecast_columns import ID_ROLES, TASK_ID_ROLES, For
 from harness._observations.calendar import SATURDAY
 from harness._observations.names import KEPT_APART
 from harness._tables.grid import Form
-from harness._tables.grouping import Coded, constant, encode, group_rows, take
+from harness._tables.grouping import Coded, constant, encode, from_codes, group_rows, take
 from harness._tables.options import TableOptions
 from harness._tables.table import Table
 
@@ -272,7 +272,7 @@ def _ids(table: pa.Table, column: str | None, bin_end: str | None) -> Coded:
     for row in first:
         start, end = starts.at(row), ends.at(row)
         labels.append(start if np.isnan(cells.number(start)) else f"[{start},{end})")
-    return Coded(bins, labels).map(str)
+    return from_codes(bins, labels)
 
 
 def _as_fractions(levels: Coded) -> Coded:

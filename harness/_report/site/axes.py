@@ -13,7 +13,7 @@ from harness._base.errors import HarnessError
 from harness._report.series import series_columns
 from harness._scoring.evaluation import Evaluation
 from harness._scoring.field import Field
-from harness._tables.grouping import Coded, group_frame
+from harness._tables.grouping import Coded, from_codes, group_frame
 
 # Beyond these, the arrays of a view no longer fit the memory of a laptop or of a browser.
 _MOST_FORECASTS = 50_000_000
@@ -74,7 +74,7 @@ class Axes:
     def dates(self) -> list[str]:
         """The date that each cell forecasts, or empty."""
         rows = np.arange(len(self.cells))
-        keys = {name: Coded(rows, self.cells.texts(name)).map(str) for name in self.cells.columns}
+        keys = {name: from_codes(rows, self.cells.texts(name)) for name in self.cells.columns}
         dates = self._field.target_dates(keys | {"model": Coded(rows, [])}, self._target)
         return [dates.at(row) for row in range(len(dates))]
 

@@ -7,7 +7,12 @@ from enum import Enum
 
 from harness._base.errors import unknown
 from harness._hub.config.hub import Hub, ModelFile
-from harness._hub.config.roles import find_baseline, is_baseline, is_designated, is_hub_ensemble
+from harness._hub.config.roles import (
+    hub_team,
+    is_baseline,
+    is_designated,
+    is_hub_ensemble,
+)
 from harness._hub.forecasts.blocks import Block
 from harness._hub.forecasts.reasons import Reason
 
@@ -100,6 +105,6 @@ def _organisers(hub: Hub, models: set[str]) -> str | None:
 
     Its other models are taken to be further baselines and ensembles.
     """
-    team = (find_baseline(models) or "").partition("-")[0]
+    team = hub_team(models)
     own = (name for name in models if name.partition("-")[0] == team)
     return team if any(is_hub_ensemble(name, hub.model_metadata(name)) for name in own) else None
