@@ -56,7 +56,11 @@ class Result:
         return list(dict.fromkeys(part.hint for part in self.evaluations if "\n" in part.hint))
 
     def notes(self) -> list[str]:
-        """Each note once. A note that only some tables have begins with its table's title."""
+        """The notes of all the tables.
+
+        A note that applies to every table is given once. Any other note starts with the title of
+        the table that it applies to.
+        """
         first, *others = self.evaluations
         shared = [note for note in first.notes if all(note in other.notes for other in others)]
         own = [

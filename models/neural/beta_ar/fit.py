@@ -20,7 +20,7 @@ _SPARSE_COUPLING = 1 / (1 + math.exp(3))  # The authors start alpha at -3.
 # As in the authors' settings: the weight decay, the largest norm of a gradient, and the penalty on
 # squared changes of beta.
 _WEIGHT_DECAY, _CLIP, _SMOOTHNESS = 0.25, 5.0, 100.0
-_FULL_WEIGHT_COUNT = 300.0  # a day's weight grows with the level before it, up to this
+_FULL_WEIGHT_COUNT = 300.0  # A day's weight grows with the week before's mean count, up to this.
 _LEAST_MEAN = 0.01  # is added in training, so that a count after a run of zeros is possible
 _GREATEST_MEAN = 1e12  # a path's expected count is capped at this
 
@@ -176,9 +176,10 @@ def centred(paths: Tensor, expected: Tensor) -> Tensor:
 
 
 def _importance(level: Tensor, reported: Tensor) -> Tensor:
-    """Region x day: the weight of each count in the loss, which grows with the level before it.
+    """Region x day: how much each day's count weighs in the loss.
 
-    A weight that depended on the count itself would bias the fitted growth.
+    The weight grows with `level`, the region's mean count in the week before that day. A weight
+    that depended on the day's own count would bias the fitted growth.
     """
     weight = level.clamp(max=_FULL_WEIGHT_COUNT) + 0.1
     return reported * weight / weight.mean(dim=0)
